@@ -1,0 +1,63 @@
+"""The built-in codes, targets, rate profiles, decoders, noise models and protocol libraries."""
+
+from pathlib import Path
+
+from qcir.hooks import Lazy, Provided, hookimpl
+
+_HERE = Path(__file__).parent
+
+
+@hookimpl
+def qcir_codes() -> Provided:
+    return {
+        "quantum_reed_solomon": Lazy(
+            f"{__name__}.codes.reed_solomon:quantum_reed_solomon", "[[n, n-2(d-1), d]]: (n, d)"
+        ),
+        "css": Lazy(f"{__name__}.codes.css:css", "any qudit CSS code: (x_checks, z_checks)"),
+    }
+
+
+@hookimpl
+def qcir_functions() -> Provided:
+    return {
+        "time_like_matrix": Lazy(
+            f"{__name__}.codes.time_like:time_like_matrix", "the matrix β: (checks, M, seed)"
+        ),
+    }
+
+
+@hookimpl
+def qcir_libraries() -> Provided:
+    return {path.stem: path for path in sorted((_HERE / "protocols").glob("*.qcir"))}
+
+
+@hookimpl
+def qcir_targets() -> Provided:
+    here = f"{__name__}.targets.gross"
+    return {
+        "gross": Lazy(f"{here}:GROSS", "[[144,12,12]] modules, 36 inter-module measurements"),
+        "gross-pivot": Lazy(f"{here}:GROSS_PIVOT", "as gross, with only X1:X1 and Z1:Z1"),
+        "two-gross": Lazy(f"{here}:TWO_GROSS", "[[288,12,18]] modules"),
+    }
+
+
+@hookimpl
+def qcir_rate_profiles() -> Provided:
+    here = f"{__name__}.rates.published"
+    return {
+        "wills-1e-3": Lazy(f"{here}:WILLS_1E3", "Wills et al., p = 1e-3"),
+        "wills-1e-4": Lazy(f"{here}:WILLS_1E4", "Wills et al., p = 1e-4"),
+        "wills-1e-3-morphing": Lazy(f"{here}:WILLS_MORPHING", "with the morphing idle rate"),
+        "tour-de-gross-1e-3": Lazy(f"{here}:TOUR_1E3", "Yoder et al., p = 1e-3"),
+        "tour-de-gross-1e-4": Lazy(f"{here}:TOUR_1E4", "Yoder et al., p = 1e-4"),
+        "none": Lazy(f"{here}:NONE", "no noise"),
+    }
+
+
+@hookimpl
+def qcir_circuit_noise() -> Provided:
+    here = f"{__name__}.circuit_noise"
+    return {
+        "uniform": Lazy(f"{here}:uniform", "every operation and idle step fails with p"),
+        "si1000": Lazy(f"{here}:si1000", "superconducting-inspired, with slow measurements"),
+    }

@@ -1,0 +1,36 @@
+"""From qudit Paulis to Paulis on the data qubits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+
+from qcir.interfaces import Pass
+from qcir.ir.gadget import Gadget
+from qcir.ir.program import Measure, Op, Program
+from qcir.options import Options
+
+
+@attrs.frozen
+class Binarise(Pass):
+    """Give each qudit measurement a gadget of s qubit measurements, one for each outcome bit.
+
+    Measurements that come to the same qubit operators share one gadget, whichever rows they use.
+    """
+
+    level: ClassVar[str] = "qudit"
+
+    def run(self, program: Program, options: Options) -> Program:
+        names: dict[Gadget, str] = {}
+
+        def lower(op: Op) -> Iterator[Op]:
+            if isinstance(op, Measure):
+                bases = [program.bases[module.column] for module in op.modules]
+                gadget = Gadget.measuring(op.pauli, bases, op.exponents)
+                op = attrs.evolve(op, gadget=names.setdefault(gadget, f"g{len(names)}"))
+            yield op
+
+        rewritten = program.rewrite(lower)
+        return attrs.evolve(rewritten, level="qubit", gadgets={n: g for g, n in names.items()})

@@ -1,0 +1,121 @@
+"""The interface of an outer code: a CSS code over Galois qudits."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from itertools import combinations
+
+import attrs
+
+from qcir.algebra import matrix
+from qcir.algebra.field import Field
+from qcir.algebra.matrix import Matrix, Vector
+from qcir.errors import QcirError
+
+MAX_SUPPORTS = 200_000
+"""The general decoder refuses a syndrome that needs more supports than this to be tried."""
+
+
+@attrs.frozen(slots=False)
+class OuterCode:
+    """The qudit CSS code with these X and Z checks, one row each.
+
+    A subclass may bring a faster `lightest_errors`. `distance` is a promise from the plugin,
+    or None if it is not known.
+    """
+
+    field: Field
+    x_checks: Matrix
+    z_checks: Matrix
+    distance: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        rows = self.x_checks + self.z_checks
+        if not rows or not rows[0] or any(len(row) != len(rows[0]) for row in rows):
+            raise QcirError(
+                f"the checks must all have one length, but have {sorted(set(map(len, rows)))}",
+                "give each check one entry for each qudit",
+            )
+        for row in rows:
+            for entry in row:
+                self.field.element(entry)
+        for i, x in enumerate(self.x_checks):
+            for j, z in enumerate(self.z_checks):
+                if overlap := self.field.dot(x, z):
+                    raise QcirError(
+                        f"X check {i} and Z check {j} do not commute: their product is {overlap}",
+                        "a CSS code needs H_X · H_Zᵀ = 0 over the field",
+                    )
+
+    @property
+    def length(self) -> int:
+        """The number n of qudits."""
+        return len((self.x_checks + self.z_checks)[0])
+
+    def checks(self, pauli: str) -> Matrix:
+        """The checks of one type. X checks detect Z errors."""
+        return self.x_checks if pauli == "X" else self.z_checks
+
+    def logicals(self, pauli: str) -> Matrix:
+        """The logical X or Z operators, with X_i · Z_j = 1 just where i = j."""
+        return self._logicals[pauli == "Z"]
+
+    @cached_property
+    def _logicals(self) -> tuple[Matrix, Matrix]:
+        # In standard form, the columns that lead no check carry the logical qudits.
+        field, n = self.field, self.length
+        z_kernel = matrix.null_space(field, self.x_checks, n)
+        free = list(z_kernel)
+        x_kernel = matrix.null_space(
+            field, [[z[i] for i in free] for z in self.z_checks], len(free)
+        )
+        placed = (dict(zip(free, row, strict=True)) for row in x_kernel.values())
+        xs = tuple(tuple(entries.get(i, 0) for i in range(n)) for entries in placed)
+        return xs, tuple(z_kernel[free[i]] for i in x_kernel)
+
+    def syndrome(self, pauli: str, error: Sequence[int]) -> Vector:
+        """What the `pauli` checks give for an error of the other type."""
+        return tuple(self.field.dot(row, error) for row in self.checks(pauli))
+
+    def lightest_errors(
+        self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = ()
+    ) -> list[Vector]:
+        """The errors with this syndrome that touch the fewest qudits outside `erasures`, sorted.
+
+        This general form tries every support, lightest first, up to `MAX_SUPPORTS`. It gives one
+        error for each support, and none if no error has the syndrome.
+        """
+        field, checks, n = self.field, self.checks(pauli), self.length
+        if matrix.solve(field, checks, syndrome, n) is None:
+            return []
+        others = [i for i in range(n) if i not in erasures]
+        found: set[Vector] = set()
+        weight = tried = 0
+        while not found:
+            if (tried := tried + math.comb(len(others), weight)) > MAX_SUPPORTS:
+                raise QcirError(
+                    f"decoding at weight {weight} on {n} qudits needs {tried:,} supports, "
+                    f"past the general decoder's limit of {MAX_SUPPORTS:,}",
+                    "register the code as a plugin with its own `lightest_errors`",
+                )
+            for chosen in combinations(others, weight):
+                support = [*sorted(erasures), *chosen]
+                columns = [[row[i] for i in support] for row in checks]
+                if (values := matrix.solve(field, columns, syndrome, len(support))) is not None:
+                    entries = dict(zip(support, values, strict=True))
+                    found.add(tuple(entries.get(i, 0) for i in range(n)))
+            weight += 1
+        return sorted(found)
+
+    def decode(
+        self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = (), seed: int = 0
+    ) -> Vector:
+        """One of the lightest errors, chosen by `seed`; zero if no error has the syndrome."""
+        if not any(syndrome) or not (errors := self.lightest_errors(pauli, syndrome, erasures)):
+            return (0,) * self.length
+        if len(errors) == 1:
+            return errors[0]
+        return errors[random.Random(f"{seed} {list(map(int, syndrome))}").randrange(len(errors))]

@@ -1,0 +1,1 @@
+"""The intermediate representation: one immutable program form with three levels."""

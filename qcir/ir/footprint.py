@@ -1,0 +1,81 @@
+"""Which modules an operation uses, and in what state it takes and leaves them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import attrs
+
+from qcir.ir import program as ir
+
+
+@attrs.frozen
+class Footprint:
+    """The `modules` used; those `fresh` are prepared first, and those `dead` are read out last."""
+
+    modules: frozenset[ir.Module] = frozenset()
+    fresh: frozenset[ir.Module] = frozenset()
+    dead: frozenset[ir.Module] = frozenset()
+
+
+def modules_used(op: ir.Op) -> tuple[ir.Module, ...]:
+    """The modules that an operation names itself, leaving out its blocks and callees."""
+    if isinstance(op, ir.Measure | ir.Decode):
+        return op.modules
+    if isinstance(op, ir.Prepare | ir.Readout | ir.Frame | ir.Idle | ir.Wait):
+        return (op.module,)
+    return ()
+
+
+class Footprints:
+    """The footprints in one program, each routine's worked out once."""
+
+    def __init__(self, program: ir.Program) -> None:
+        self._program = program
+        self._calls: dict[tuple[str, int], Footprint] = {}
+        # An entry holds its operation, so that no other can take the same id.
+        self._nested: dict[int, tuple[ir.Op, Footprint]] = {}
+
+    def of(self, op: ir.Op) -> Footprint:
+        """The footprint of one operation, with everything inside it."""
+        if isinstance(op, ir.Call):
+            return self._call(op.routine, op.row)
+        if blocks := ir.blocks_of(op):
+            if id(op) not in self._nested:
+                self._nested[id(op)] = op, self.of_block(o for block in blocks for o in block)
+            return self._nested[id(op)][1]
+        modules = frozenset(modules_used(op))
+        if isinstance(op, ir.Prepare):
+            return Footprint(modules, fresh=modules)
+        return Footprint(modules, dead=modules if isinstance(op, ir.Readout) else frozenset())
+
+    def of_block(self, ops: Iterable[ir.Op]) -> Footprint:
+        """The footprint of operations in sequence."""
+        modules: set[ir.Module] = set()
+        fresh: set[ir.Module] = set()
+        dead: set[ir.Module] = set()
+        for inner in map(self.of, ops):
+            fresh |= inner.fresh - modules
+            modules |= inner.modules
+            dead -= inner.modules
+            dead |= inner.dead
+        return Footprint(frozenset(modules), frozenset(fresh), frozenset(dead))
+
+    def _call(self, routine: str, row: int) -> Footprint:
+        if (routine, row) not in self._calls:
+            if row:
+                base = self._call(routine, 0)
+                sets = (base.modules, base.fresh, base.dead)
+                found = Footprint(*(frozenset(m.moved(row) for m in s) for s in sets))
+            else:
+                found = self.of_block(self._program.routines[routine].body)
+            self._calls[routine, row] = found
+        return self._calls[routine, row]
+
+    def offline(self, op: ir.Op) -> frozenset[ir.Module]:
+        """The modules that are ancillas inside an operation.
+
+        A block that can restart remakes whatever it prepares, so those modules hold no data.
+        Paper accounting does not charge their waiting.
+        """
+        return self.of(op).fresh if isinstance(op, ir.Retry | ir.Postselect) else frozenset()

@@ -1,0 +1,106 @@
+"""Derive a gadget's result and frame updates from its measurements.
+
+A pass need only choose what to measure. Here each data qubit starts in a Bell pair with a
+reference, and the stabilisers are followed through the measurements with their signs as parities
+of outcomes. Those left on the reference alone give the result. Those that pair an operator with
+its own reference show which sign it has picked up, and a frame update removes that sign.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import attrs
+
+from qcir.algebra.binary import Span, null_space, ones
+from qcir.errors import QcirError
+from qcir.ir.gadget import Correction, Gadget, Instruction, Parity, ports_of, with_offsets
+from qcir.ir.program import dual
+from qcir.target import PIVOT, UNSHIFTED, Target
+
+# i^phase · X^x · Z^z has the eigenvalue (-1)^(sum of the outcomes in the mask).
+_Stabiliser = tuple[int, int, int, int]
+
+
+def _times(a: _Stabiliser, b: _Stabiliser) -> _Stabiliser:
+    phase = a[2] + b[2] + 2 * (a[1] & b[0]).bit_count()
+    return a[0] ^ b[0], a[1] ^ b[1], phase & 3, a[3] ^ b[3]
+
+
+def _measured(body: Iterable[Instruction], target: Target) -> list[_Stabiliser]:
+    measured: list[_Stabiliser] = []
+    offsets = (UNSHIFTED, UNSHIFTED)
+    for instruction, offsets in with_offsets(body, target):
+        if sides := ports_of(instruction):
+            x = z = phase = 0
+            for module, ports in sides.items():
+                pauli = target.unshifted(target.port_pauli(ports), offsets[module])
+                x |= pauli.x << module * target.logical_qubits
+                z |= pauli.z << module * target.logical_qubits
+                phase += pauli.phase
+            measured.append((x, z, phase, 1 << len(measured)))
+    if offsets != (UNSHIFTED, UNSHIFTED):
+        raise QcirError("a gadget leaves a module shifted", "end it with the shift back")
+    return measured
+
+
+def _after(rows: list[_Stabiliser], measurement: _Stabiliser) -> list[_Stabiliser]:
+    x, z = measurement[:2]
+    kept, lost = [], None
+    # The newest stabiliser goes, so that a sign depends on as few outcomes as it can.
+    for row in reversed(rows):
+        if not (row[0] & z ^ row[1] & x).bit_count() & 1:
+            kept.append(row)
+        elif lost is None:
+            lost = row
+        else:
+            kept.append(_times(row, lost))
+    return [*reversed(kept), measurement]
+
+
+def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target) -> Gadget:
+    """The gadget with these instructions as its body, and the frames and result that they need.
+
+    Corrections among the instructions are dropped and derived afresh, at the end of the body.
+
+    Raises:
+        QcirError: If the instructions do not measure just the gadget's operators.
+    """
+    body: list[Instruction] = [i for i in instructions if not isinstance(i, Correction)]
+    size = target.logical_qubits
+    width = gadget.modules * size
+    paired = 1 | 1 << width
+    data = [qubit for qubit in range(width) if not PIVOT >> qubit % size]
+
+    rows = [row for q in data for row in ((paired << q, 0, 0, 0), (0, paired << q, 0, 0))]
+    for measurement in _measured(body, target):
+        rows = _after(rows, measurement)
+    span = Span(x << 2 * width | z for x, z, _, _ in rows)
+
+    def sign(pauli: str, mask: int, failure: str) -> Parity:
+        selection = span.express(mask << 2 * width if pauli == "X" else mask)
+        if selection is None:
+            raise QcirError(
+                f"a gadget's instructions {failure}", "the pass that chose them is wrong"
+            )
+        total = (0, 0, 0, 0)
+        for index in ones(selection):
+            total = _times(total, rows[index])
+        return Parity(total[3], total[2] >> 1)
+
+    operators = [sum(m << k * size for k, m in enumerate(masks)) for masks in gadget.operators]
+    result = [sign(gadget.pauli, o << width, "do not measure its operators") for o in operators]
+
+    other = dual(gadget.pauli)
+    commuting = null_space(operators, width)
+    kept = [(gadget.pauli, q, 1 << q) for q in data]
+    kept += [(other, q, commuting[q]) for q in data if q in commuting]
+    fixes: dict[tuple[int, Parity], dict[str, int]] = {}
+    for pauli, qubit, mask in kept:
+        when = sign(pauli, mask * paired, "disturb an operator that they should keep")
+        if any(when):
+            # Of the kept operators of this type, this one alone acts on `qubit`.
+            flips = fixes.setdefault((qubit // size, when), {"X": 0, "Z": 0})
+            flips[pauli] |= 1 << qubit % size
+    body += [Correction(module, f["Z"], f["X"], when) for (module, when), f in fixes.items()]
+    return attrs.evolve(gadget, body=tuple(body), result=tuple(result))

@@ -1,0 +1,135 @@
+"""Gadgets: how one qudit measurement is carried out, on whichever modules it runs.
+
+A gadget numbers its modules 0 and 1, in the order of the measurement's factors. Its pivots may
+hold anything on entry and on exit, and its modules start and end unshifted. Each measurement
+instruction gives one outcome bit, numbered in order, which is 0 for the eigenvalue +1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import attrs
+
+from qcir.algebra.basis import Basis
+from qcir.target import UNSHIFTED, Offset, Target
+
+
+class Parity(NamedTuple):
+    """The sum of a constant bit and the outcome bits in the mask `outcomes`."""
+
+    outcomes: int = 0
+    constant: int = 0
+
+
+@attrs.frozen
+class Shift:
+    """The shift automorphism x^a y^b, which takes as many basic shifts as its route has."""
+
+    module: int
+    by: Offset
+
+
+@attrs.frozen
+class InModule:
+    """A measurement on one module's ports, such as "XZ" for X1·Z7."""
+
+    module: int
+    ports: str
+
+
+@attrs.frozen
+class InterModule:
+    """A joint measurement on the ports of modules 0 and 1."""
+
+    ports: tuple[str, str]
+
+
+@attrs.frozen
+class Correction:
+    """A frame update X^x Z^z on a module's logical qubits as they stand, if `when` is 1."""
+
+    module: int
+    x: int
+    z: int
+    when: Parity
+
+
+@attrs.frozen
+class Pause:
+    """Time for which a module waits for the other."""
+
+    module: int
+    timesteps: int
+
+
+Instruction = Shift | InModule | InterModule | Correction | Pause
+
+
+@attrs.frozen(cache_hash=True)
+class Gadget:
+    """A set of commuting qubit measurements, and at the bicycle level how to make them.
+
+    Attributes:
+        pauli: "X" or "Z".
+        operators: For each bit of the outcome, the mask of logical qubits in each module on
+            which `pauli` is measured.
+        body: The bicycle instructions. It is empty at the qubit level.
+        result: Each bit of the outcome, from the body's outcome bits.
+    """
+
+    pauli: str
+    operators: tuple[tuple[int, ...], ...]
+    body: tuple[Instruction, ...] = ()
+    result: tuple[Parity, ...] = ()
+
+    @classmethod
+    def measuring(cls, pauli: str, bases: Sequence[Basis], exponents: Sequence[int]) -> Gadget:
+        """The qubit-level gadget for the product of `pauli`^exponent under these bases."""
+        sides = (b.outcome_supports(pauli, e) for b, e in zip(bases, exponents, strict=True))
+        # Data qubit k is logical qubit k + 1.
+        return cls(pauli, tuple(tuple(s << 1 for s in bit) for bit in zip(*sides, strict=True)))
+
+    @property
+    def modules(self) -> int:
+        """How many modules it acts on: 1 or 2."""
+        return len(self.operators[0])
+
+
+def modules_of(instruction: Instruction) -> tuple[int, ...]:
+    """The gadget's modules that an instruction touches."""
+    return (0, 1) if isinstance(instruction, InterModule) else (instruction.module,)
+
+
+def ports_of(instruction: Instruction) -> dict[int, str]:
+    """What an instruction measures in each module; empty if it is no measurement."""
+    if isinstance(instruction, InModule):
+        return {instruction.module: instruction.ports}
+    return dict(enumerate(instruction.ports)) if isinstance(instruction, InterModule) else {}
+
+
+def with_offsets(
+    body: Iterable[Instruction], target: Target
+) -> Iterator[tuple[Instruction, tuple[Offset, Offset]]]:
+    """Each instruction, with how far each module stands shifted once it has run."""
+    offsets = [UNSHIFTED, UNSHIFTED]
+    for instruction in body:
+        if isinstance(instruction, Shift):
+            module = instruction.module
+            offsets[module] = target.add_shifts(offsets[module], instruction.by)
+        yield instruction, (offsets[0], offsets[1])
+
+
+def charged_as(instruction: Instruction, target: Target) -> tuple[str, float]:
+    """The entry of a rate table that an instruction fails by, and how many times over."""
+    match instruction:
+        case InModule():
+            return target.kind(instruction.ports), 1
+        case InterModule():
+            return "inter", 1
+        case Shift():
+            return "shift", len(target.shift_routes[instruction.by])
+        case Pause():
+            return "idle", instruction.timesteps / target.cycle_timesteps
+    return "idle", 0

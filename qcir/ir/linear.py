@@ -1,0 +1,52 @@
+"""Field values that depend on outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import attrs
+
+from qcir.algebra.field import Field
+
+
+@attrs.frozen
+class Linear:
+    """`constant + Σ coefficient · value`, with `terms` as sorted (value number, coefficient)."""
+
+    terms: tuple[tuple[int, int], ...] = ()
+    constant: int = 0
+
+    @classmethod
+    def of(cls, value: int) -> Linear:
+        """The value with this number."""
+        return cls(((value, 1),))
+
+    @classmethod
+    def combination(cls, field: Field, parts: Iterable[tuple[int, Linear]]) -> Linear:
+        """The sum of `scale · form` over the parts."""
+        terms: dict[int, int] = {}
+        constant = 0
+        multiply = field.multiply
+        for scale, form in parts:
+            constant ^= multiply(scale, form.constant)
+            for value, coefficient in form.terms:
+                terms[value] = terms.get(value, 0) ^ multiply(scale, coefficient)
+        return cls(tuple(sorted(term for term in terms.items() if term[1])), constant)
+
+    def substitute(self, field: Field, forms: Mapping[int, Linear]) -> Linear:
+        """This form with each value replaced by another form."""
+        parts = [(coefficient, forms[value]) for value, coefficient in self.terms]
+        if not self.constant and len(parts) == 1 and parts[0][0] == 1:
+            return parts[0][1]
+        return Linear.combination(field, [*parts, (1, Linear((), self.constant))])
+
+    def evaluate(self, field: Field, values: Mapping[int, int]) -> int:
+        """The element that this is, given an element for each value."""
+        total = self.constant
+        for value, coefficient in self.terms:
+            total ^= field.multiply(coefficient, values[value])
+        return total
+
+    def __str__(self) -> str:
+        parts = [f"%{v}" if c == 1 else f"{c}*%{v}" for v, c in self.terms]
+        return " + ".join(parts + [str(self.constant)] * bool(self.constant or not parts))

@@ -1,0 +1,294 @@
+"""Programs: routines of operations on grid modules, with their control flow kept rolled.
+
+The levels differ in how a `Measure` is carried out. At the "qudit" level it stands alone. At the
+"qubit" level it names a gadget of qubit Paulis, and at the "bicycle" level that gadget has a body
+of instructions. Preparation, readout and frames act on a whole module at every level, through its
+column's basis.
+
+Values are field elements, numbered within a routine and each defined once. A routine's rows
+count from the `row` of the call, so one routine serves every place where it runs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import attrs
+
+from qcir.algebra.basis import Basis
+from qcir.algebra.field import Field
+from qcir.errors import Location
+from qcir.ir.gadget import Gadget
+from qcir.ir.linear import Linear
+
+LEVELS = ("qudit", "qubit", "bicycle")
+MAIN = "main"
+
+Constant = int | str | tuple["Constant", ...]
+
+
+class Module(NamedTuple):
+    """A place in the grid."""
+
+    row: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"[{self.row},{self.column}]"
+
+    def moved(self, rows: int) -> Module:
+        """The module this many rows further on."""
+        return Module(self.row + rows, self.column)
+
+
+@attrs.frozen
+class Op:
+    """An operation. `where` is its place in the source, and takes no part in equality."""
+
+    where: Location | None = attrs.field(default=None, eq=False, repr=False, kw_only=True)
+
+
+@attrs.frozen
+class Prepare(Op):
+    """Put every logical qubit of a module, with the pivot, in |0⟩ ("Z") or |+⟩ ("X")."""
+
+    pauli: str
+    module: Module
+
+
+@attrs.frozen
+class Measure(Op):
+    """Measure the product of `pauli`^exponent over one module or two linked ones."""
+
+    result: int
+    pauli: str
+    modules: tuple[Module, ...]
+    exponents: tuple[int, ...]
+    gadget: str | None = None
+
+
+@attrs.frozen
+class Readout(Op):
+    """Measure a module destructively. It must be prepared before its next use."""
+
+    result: int
+    pauli: str
+    module: Module
+
+
+@attrs.frozen
+class Frame(Op):
+    """Apply `pauli`^exponent in software. It takes no time and cannot fail."""
+
+    pauli: str
+    module: Module
+    exponent: Linear
+
+
+@attrs.frozen
+class Idle(Op):
+    """Syndrome cycles that the source asks for."""
+
+    module: Module
+    cycles: int
+
+
+@attrs.frozen
+class Wait(Op):
+    """Time for which the fault-free schedule leaves a module waiting for others."""
+
+    module: Module
+    timesteps: int
+
+
+@attrs.frozen
+class Let(Op):
+    """Name a value, so that a running sum is not spelt out at each use."""
+
+    result: int
+    value: Linear
+
+
+@attrs.frozen
+class Require(Op):
+    """Unless `value` is 0, restart the innermost `Retry`, or the innermost one with `label`.
+
+    The search goes out through calls. With no `Retry` around it, the run has failed.
+    """
+
+    value: Linear
+    label: str | None = None
+
+
+@attrs.frozen
+class Observe(Op):
+    """Report a value as an output of the program."""
+
+    value: Linear
+
+
+@attrs.frozen
+class Decode(Op):
+    """A lightest error with this syndrome under the `pauli` checks of the block on `modules`."""
+
+    results: tuple[int, ...]
+    code: str
+    pauli: str
+    syndrome: tuple[Linear, ...]
+    modules: tuple[Module, ...]
+
+
+@attrs.frozen
+class Call(Op):
+    """Run a routine with its row 0 on `row`."""
+
+    results: tuple[int, ...]
+    routine: str
+    row: int
+    arguments: tuple[Linear, ...]
+
+
+@attrs.frozen
+class Repeat(Op):
+    """Run the body `count` times. Its values are not seen outside it."""
+
+    count: int
+    body: Block
+
+
+@attrs.frozen
+class Retry(Op):
+    """Run the body until nothing restarts it. Its values are those of the last attempt."""
+
+    label: str | None
+    body: Block
+
+
+@attrs.frozen
+class Postselect(Op):
+    """Run the body with the inner decoder rejecting suspicious instructions by `condition`.
+
+    A rejection restarts this body or, with `restarts_retry`, a `Retry` as a `Require` would.
+    """
+
+    condition: str
+    body: Block
+    restarts_retry: bool = False
+    label: str | None = None
+
+
+@attrs.frozen
+class Parallel(Op):
+    """Branches that share no module and use none of each other's values."""
+
+    branches: tuple[Block, ...]
+
+
+Block = tuple[Op, ...]
+
+
+@attrs.frozen
+class Routine:
+    """A definition of the source, specialised to its compile-time arguments.
+
+    Attributes:
+        origin: The definition's name, as `library.name` if it came from a registered library.
+        constants: Its arguments that are integers, Pauli types or the names of codes.
+        parameters: How many values it takes. They are numbered from 0.
+    """
+
+    origin: str
+    body: Block
+    constants: tuple[tuple[str, int | str], ...] = ()
+    parameters: int = 0
+    results: tuple[Linear, ...] = ()
+
+
+@attrs.frozen
+class CodeDeclaration:
+    """An outer code, as the plugin that builds it and the arguments to build it with."""
+
+    family: str
+    arguments: tuple[tuple[str, Constant], ...]
+
+
+@attrs.frozen(kw_only=True)
+class Program:
+    """A whole protocol. Running it is running the routine `main`.
+
+    Attributes:
+        bases: The qudit-to-qubit mapping of each column.
+        routines: Every routine, each after those that it calls.
+        target: The name of the target that the gadgets' bodies are for.
+        scheduled: The accounting under which waits were inserted, once they have been.
+    """
+
+    field: Field
+    rows: int
+    columns: int
+    bases: tuple[Basis, ...]
+    routines: Mapping[str, Routine]
+    codes: Mapping[str, CodeDeclaration] = attrs.field(factory=dict)
+    gadgets: Mapping[str, Gadget] = attrs.field(factory=dict)
+    level: str = "qudit"
+    target: str | None = None
+    scheduled: str | None = None
+
+    @property
+    def main(self) -> Routine:
+        """The top level of the source file."""
+        return self.routines[MAIN]
+
+    def operations(self) -> Iterator[Op]:
+        """Every operation as written, once, without following calls."""
+        for routine in self.routines.values():
+            yield from walk(routine.body)
+
+    def rewrite(self, change: Callable[[Op], Iterable[Op]]) -> Program:
+        """The program with each operation replaced by `change(op)`, innermost first."""
+
+        def block(ops: Block) -> Block:
+            return tuple(new for op in ops for new in change(with_blocks(op, block)))
+
+        routines = {name: attrs.evolve(r, body=block(r.body)) for name, r in self.routines.items()}
+        return attrs.evolve(self, routines=routines)
+
+
+def blocks_of(op: Op) -> tuple[Block, ...]:
+    """The blocks directly inside an operation."""
+    if isinstance(op, Repeat | Retry | Postselect):
+        return (op.body,)
+    return op.branches if isinstance(op, Parallel) else ()
+
+
+def with_blocks(op: Op, change: Callable[[Block], Block]) -> Op:
+    """The operation with each block directly inside it changed."""
+    if isinstance(op, Repeat | Retry | Postselect):
+        return attrs.evolve(op, body=change(op.body))
+    if isinstance(op, Parallel):
+        return attrs.evolve(op, branches=tuple(map(change, op.branches)))
+    return op
+
+
+def walk(block: Block) -> Iterator[Op]:
+    """Every operation in a block and in the blocks inside it."""
+    for op in block:
+        yield op
+        for inner in blocks_of(op):
+            yield from walk(inner)
+
+
+def in_sequence(block: Block) -> Iterator[Op]:
+    """A block's operations with each `Parallel` opened, which leaves the meaning as it is."""
+    for op in block:
+        if isinstance(op, Parallel):
+            for branch in op.branches:
+                yield from in_sequence(branch)
+        else:
+            yield op
+
+
+def dual(pauli: str) -> str:
+    """Z for X, and X for Z."""
+    return "Z" if pauli == "X" else "X"

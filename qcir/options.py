@@ -1,0 +1,76 @@
+"""The settings that compiling and every backend share."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, cast
+
+import attrs
+
+from qcir import registry
+from qcir.errors import QcirError, suggest
+from qcir.rates import Rate, RateProfile
+from qcir.target import Target
+
+ACCOUNTINGS = ("full", "paper")
+
+
+def _target(given: str | Target) -> Target:
+    found = registry.get("targets", given) if isinstance(given, str) else given
+    if not isinstance(found, Target):
+        raise QcirError(f"the target {given!r} is no qcir.Target", "mend the plugin that gives it")
+    return found
+
+
+def _rates(given: str | os.PathLike[str] | RateProfile) -> RateProfile:
+    found: object = given
+    if isinstance(given, str):
+        looks_like_file = os.path.exists(given) or os.sep in given or given.endswith(".json")
+        named = given in registry.installed().entries("rate_profiles") or not looks_like_file
+        found = registry.get("rate_profiles", given) if named else Path(given)
+    if isinstance(found, os.PathLike):
+        return RateProfile.load(found)
+    if not isinstance(found, RateProfile):
+        raise QcirError(f"the rates {given!r} are no qcir.RateProfile", "mend their plugin")
+    return found
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Options:
+    """How to compile and what to charge. Names are looked up among the plugins.
+
+    Attributes:
+        target: The hardware.
+        strategy: The pipeline of passes, unless `passes` spells one out.
+        passes: Such as "binarise, batched(attempts=20), absorb, merge-shifts, schedule".
+        rates: A profile, its name, or its file.
+        accounting: "paper" treats shifts and the waiting of ancillas as free; "full" does not.
+        seed: Seeds random bases, searches and sampling.
+        workers: How many processes may be used. None leaves it to the job.
+    """
+
+    target: Target = attrs.field(default=cast(Any, "gross"), converter=_target)
+    strategy: str = "shifted"
+    passes: str | None = None
+    rates: RateProfile = attrs.field(default=cast(Any, "wills-1e-3"), converter=_rates)
+    accounting: str = "full"
+    seed: int = 0
+    workers: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.accounting not in ACCOUNTINGS:
+            raise QcirError(
+                f"unknown accounting '{self.accounting}'", suggest(self.accounting, ACCOUNTINGS)
+            )
+
+    @property
+    def rate_table(self) -> Mapping[str, Rate]:
+        """The profile's rates for the target's inner code, by instruction kind."""
+        return self.rates.table(self.target.inner_code)
+
+    def gadget_rates(self) -> dict[str, float]:
+        """The probability charged for each kind of instruction inside a gadget."""
+        free = ("shift", "idle") if self.accounting == "paper" else ()
+        return {kind: 0.0 if kind in free else r.rate for kind, r in self.rate_table.items()}

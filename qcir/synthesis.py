@@ -1,0 +1,103 @@
+"""The frame of a pass that turns qubit measurements into bicycle instructions."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import multiprocessing
+import secrets
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import attrs
+
+from qcir.algebra.binary import echelon
+from qcir.cache import cached_json
+from qcir.interfaces import Pass
+from qcir.ir.frames import complete
+from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift
+from qcir.ir.program import Program
+from qcir.options import Options
+from qcir.progress import track
+
+
+@attrs.frozen
+class SynthesisPass(Pass):
+    """A pass from the qubit level to the bicycle level.
+
+    A subclass only chooses shifts and measurements. Frames, signs and the result are derived
+    from them, each distinct gadget is synthesised once, and the choice is cached on disk.
+    """
+
+    level: ClassVar[str] = "qubit"
+
+    @abstractmethod
+    def synthesise(self, gadget: Gadget, options: Options) -> Iterable[Instruction]:
+        """Shifts and measurements that measure the span of the gadget's operators, and no more.
+
+        The answer may depend only on the arguments and the pass's fields.
+        """
+
+    def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
+        """The gadgets with their bodies."""
+        spans = [_canonical(gadget, options.target.logical_qubits) for gadget in gadgets]
+        distinct = list(dict.fromkeys(spans))
+        find = partial(self._cached, options=options)
+        if (options.workers or 1) > 1 and len(distinct) > 16:
+            context = multiprocessing.get_context("spawn")
+            with ProcessPoolExecutor(options.workers, context) as pool:
+                found = list(track(pool.map(find, distinct, chunksize=8), len(distinct), "gadgets"))
+        else:
+            found = list(track(map(find, distinct), len(distinct), "gadgets"))
+        bodies = dict(zip(distinct, found, strict=True))
+        return [complete(g, bodies[s], options.target) for g, s in zip(gadgets, spans, strict=True)]
+
+    def run(self, program: Program, options: Options) -> Program:
+        lowered = self.lower(list(program.gadgets.values()), options)
+        gadgets = dict(zip(program.gadgets, lowered, strict=True))
+        return attrs.evolve(program, level="bicycle", target=options.target.name, gadgets=gadgets)
+
+    def _cached(self, gadget: Gadget, options: Options) -> list[Instruction]:
+        rates = {c: [r.rate for r in table.values()] for c, table in options.rates.codes.items()}
+        key = [
+            [repr(self), _source_hash(type(self)), options.target.fingerprint],
+            [options.accounting, options.seed, rates, gadget.pauli, gadget.operators],
+        ]
+        rows = cached_json("gadgets", key, lambda: _to_rows(self.synthesise(gadget, options)))
+        return [_from_row(row) for row in rows]
+
+
+def _canonical(gadget: Gadget, size: int) -> Gadget:
+    """The gadget with the one reduced basis of its operators, which is all that a body needs."""
+    rows = echelon(sum(m << k * size for k, m in enumerate(masks)) for masks in gadget.operators)
+    split = [tuple(row >> k * size & ~(-1 << size) for k in range(gadget.modules)) for row in rows]
+    return Gadget(gadget.pauli, tuple(split))
+
+
+@cache
+def _source_hash(kind: type) -> str:
+    """Changes whenever the pass's code does, so that no stale gadget outlives an edit."""
+    try:
+        file = Path(inspect.getfile(kind))
+        files = (
+            sorted(file.parent.glob("*.py")) if (file.parent / "__init__.py").exists() else [file]
+        )
+        return hashlib.sha256(b"".join(f.read_bytes() for f in files)).hexdigest()
+    except (OSError, TypeError):
+        # Defined in a notebook: there is no file to watch, so nothing is reused.
+        return secrets.token_hex()
+
+
+def _to_rows(body: Iterable[Instruction]) -> list[list[Any]]:
+    kept = (i for i in body if isinstance(i, Shift | InModule | InterModule))
+    return [[type(i).__name__, *attrs.astuple(i)] for i in kept]
+
+
+def _from_row(row: list[Any]) -> Instruction:
+    if row[0] == "Shift":
+        return Shift(row[1], tuple(row[2]))
+    return InModule(*row[1:]) if row[0] == "InModule" else InterModule(tuple(row[1]))
