@@ -1,0 +1,201 @@
+"""The graphs of a logical processing unit, derived from a code's logical operators.
+
+The construction is that of Yoder et al., "Tour de gross" (arXiv:2506.03094). Each half has a
+vertex for each qubit of X1 (left) or X7 (right), and an edge for each Z check that meets two of
+them. The code's ZX duality lets the same halves serve Z7 and Z1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import count, pairwise
+from typing import NamedTuple
+
+from qcir.algebra.binary import Span, null_space, ones, transpose
+from qcir.bicycle_code import BicycleCode, Lpu, Site
+from qcir.errors import QcirError
+
+from .checks import check_ancilla
+
+
+class Vertex(NamedTuple):
+    """Its ancilla, and the data qubit that it reaches to measure X and to measure Z."""
+
+    ancilla: int
+    ports: dict[str, int]
+
+
+class Edge(NamedTuple):
+    """Its qubit, its vertices' ancillas, and the code check that an X or Z port extends onto it."""
+
+    qubit: int
+    ends: tuple[int, int]
+    extends: dict[str, int]
+
+
+class Cycle(NamedTuple):
+    """The ancilla of a cycle check, and the edge qubits round it."""
+
+    ancilla: int
+    edges: tuple[int, ...]
+
+
+class Half(NamedTuple):
+    """One half of the LPU. `shared` is its side of the vertex that both halves have.
+
+    `path` lists the vertices that the bridge joins, and `path_edges` the edges between them.
+    """
+
+    vertices: tuple[Vertex, ...]
+    edges: tuple[Edge, ...]
+    cycles: tuple[Cycle, ...]
+    shared: int
+    path: tuple[int, ...]
+    path_edges: tuple[int, ...]
+
+
+class LpuGraph(NamedTuple):
+    """Both halves, and the bridge. Qubits are numbered within the module, which ends at `end`.
+
+    `squares` are the ancillas of the cycles between neighbouring bridge edges; the `triangle` runs
+    through the first bridge edge and the shared vertex.
+    """
+
+    halves: tuple[Half, Half]
+    bridge: tuple[int, ...]
+    squares: tuple[int, ...]
+    triangle: Cycle
+    end: int
+
+
+def lpu_of(code: BicycleCode) -> Lpu:
+    """The code's declared LPU."""
+    if code.lpu is None:
+        raise QcirError(
+            f"code '{code.name}' declares no logical processing unit, so it has no physical "
+            "circuit for a measurement",
+            "use --target gross, or give the code an `Lpu` (see docs/physical.md)",
+        )
+    return code.lpu
+
+
+def invalid_lpu(code: BicycleCode, cause: str) -> QcirError:
+    """The error for a declaration that makes no working LPU."""
+    return QcirError(f"code '{code.name}': {cause}", "correct its logical operators or its `Lpu`")
+
+
+@cache
+def lpu_graph(code: BicycleCode) -> LpuGraph:
+    """Derive the graphs, and number their qubits after the code's."""
+    lpu = lpu_of(code)
+    if len(lpu.bridge[0]) != len(lpu.bridge[1]) or not lpu.bridge[0]:
+        raise invalid_lpu(code, "the bridge needs two paths of one length")
+    if code.mask(code.x1) & code.mask(code.z7) or len(set(code.x1) & set(code.z1)) != 1:
+        raise invalid_lpu(code, "X1 must meet Z1 on one qubit, and Z7 on none")
+    qubits = count(4 * code.width * code.height)
+    left, right = _half(code, 0, qubits), _half(code, 1, qubits)
+    bridge = tuple(next(qubits) for _ in left.path)
+    squares = tuple(next(qubits) for _ in left.path_edges)
+    sides = [_walk_edges(code, half.edges, (half.shared, half.path[0])) for half in (left, right)]
+    triangle = Cycle(next(qubits), (*sides[0], bridge[0], *sides[1]))
+    return LpuGraph((left, right), bridge, squares, triangle, next(qubits))
+
+
+def _dual(code: BicycleCode, site: Site, centre: tuple[int, int]) -> Site:
+    block, i, j = site
+    return "R" if block == "L" else "L", (centre[0] - i) % code.width, (centre[1] - j) % code.height
+
+
+def _duality_centre(code: BicycleCode) -> tuple[int, int]:
+    for centre in code.monomials:
+        images = [code.mask(_dual(code, site, centre) for site in x) for x in (code.x1, code.x7)]
+        if images == [code.mask(code.z7), code.mask(code.z1)]:
+            return centre
+    raise invalid_lpu(code, "no ZX duality takes X1 to Z7 and X7 to Z1")
+
+
+def _half(code: BicycleCode, side: int, qubits: Iterator[int]) -> Half:
+    lpu, centre = lpu_of(code), _duality_centre(code)
+    support, partner = ((code.x1, code.z1), (code.x7, code.z7))[side]
+    vertices = {
+        site: Vertex(
+            next(qubits), {"X": code.index(site), "Z": code.index(_dual(code, site, centre))}
+        )
+        for site in sorted(support, key=code.index)
+    }
+    edges = []
+    for at in code.monomials:
+        met = [vertices[site].ancilla for site in code.check("Z", at) if site in vertices]
+        if len(met) > 2:
+            raise invalid_lpu(code, f"Z check {at} meets X{1 + 6 * side} on more than two qubits")
+        if met:
+            dual = centre[0] - at[0], centre[1] - at[1]
+            extends = {"X": check_ancilla(code, "Z", at), "Z": check_ancilla(code, "X", dual)}
+            edges.append(Edge(next(qubits), (met[0], met[1]), extends))
+
+    def ancillas(walk: Iterable[Site]) -> tuple[int, ...]:
+        if strangers := [site for site in walk if site not in vertices]:
+            raise invalid_lpu(code, f"{strangers[0]} is no vertex of its half of the LPU")
+        return tuple(vertices[site].ancilla for site in walk)
+
+    if lpu.cycles is None:
+        loops = _shortest_cycles(code, edges)
+    else:
+        loops = [_walk_edges(code, edges, ancillas((*w, *w[:1]))) for w in lpu.cycles[side]]
+    path = ancillas(lpu.bridge[side])
+    if len(set(path)) < len(path):
+        raise invalid_lpu(code, "a path of the bridge visits a vertex twice")
+    return Half(
+        tuple(vertices.values()),
+        tuple(edges),
+        tuple(Cycle(next(qubits), loop) for loop in loops),
+        ancillas(set(support) & set(partner))[0],
+        path,
+        _walk_edges(code, edges, path),
+    )
+
+
+def _walk_edges(code: BicycleCode, edges: Sequence[Edge], walk: Sequence[int]) -> tuple[int, ...]:
+    between = {frozenset(edge.ends): edge.qubit for edge in edges}
+    if any(frozenset(step) not in between for step in pairwise(walk)):
+        raise invalid_lpu(
+            code, "a cycle or a path of the bridge steps between vertices that no Z check joins"
+        )
+    return tuple(between[frozenset(step)] for step in pairwise(walk))
+
+
+def _shortest_cycles(code: BicycleCode, edges: Sequence[Edge]) -> list[tuple[int, ...]]:
+    """The shortest cycles that, with those that redundant Z checks imply, span all cycles."""
+    checks = [code.mask(code.check("Z", at)) for at in code.monomials]
+    first = check_ancilla(code, "Z", (0, 0))
+    known = Span(
+        sum(1 << edge.qubit for edge in edges if relation >> edge.extends["X"] - first & 1)
+        for relation in null_space(transpose(checks, len(code.sites)), len(checks)).values()
+    )
+    ends = {edge.qubit: edge.ends for edge in edges}
+    # Horton: some shortest basis consists of fundamental cycles of shortest-path trees.
+    roots = sorted({end for pair in ends.values() for end in pair})
+    candidates = {cycle for root in roots for cycle in fundamental_cycles(ends, root)}
+    ordered = sorted(candidates, key=lambda cycle: (cycle.bit_count(), cycle))
+    return [tuple(ones(cycle)) for cycle in ordered if known.add(cycle)]
+
+
+def tree_paths(ends: dict[int, tuple[int, int]], root: int) -> dict[int, int]:
+    """For each vertex that the root reaches, a shortest path to it as a mask of edges."""
+    paths = {root: 0}
+    queue = [root]
+    for vertex in queue:
+        for edge, (first, second) in ends.items():
+            other = first + second - vertex
+            if vertex in (first, second) and other not in paths:
+                paths[other] = paths[vertex] | 1 << edge
+                queue.append(other)
+    return paths
+
+
+def fundamental_cycles(ends: dict[int, tuple[int, int]], root: int) -> list[int]:
+    """A basis of the cycles of the root's component, as masks of edges."""
+    paths = tree_paths(ends, root)
+    closed = (paths[u] ^ paths[v] ^ 1 << edge for edge, (u, v) in ends.items() if u in paths)
+    return [cycle for cycle in closed if cycle]

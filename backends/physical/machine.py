@@ -1,0 +1,333 @@
+"""Runs instructions on physical modules, and tracks what the outcomes say about them.
+
+No correction is applied to a qubit. The machine keeps the value of every check, and the sign of
+every logical operator, as parities of outcomes. A detector compares a check with its kept value,
+whichever instruction measured it last, so detectors continue across instructions.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import xor
+from typing import NamedTuple
+
+from qcir.algebra.binary import Span, ones
+from qcir.bicycle_code import Monomial
+
+from .checks import CYCLE_STEPS, MIXED, X_TYPE, Z_TYPE, Check, check_ancilla, syndrome_cycle
+from .layout import Layout
+from .shifts import MOVE_STEPS, move_gates, moved_logicals
+from .surgery import Surgery, surgery
+from .timeline import EVEN, IDEAL, Parity, Timeline
+
+# Enough overlapping rounds for two whole periods to be alike.
+_PLACED_ROUNDS = 5
+
+
+class Activity(NamedTuple):
+    """An instruction on numbered modules; the fields are those of `names.Instruction`.
+
+    A shift here is one basic shift.
+    """
+
+    kind: str
+    modules: tuple[int, ...]
+    paulis: tuple[str, ...] = ()
+    by: Monomial = (0, 0)
+
+
+def total(parities: Iterable[Parity]) -> Parity:
+    """The sum of parities."""
+    return reduce(xor, parities, EVEN)
+
+
+class _Round:
+    """One round of checks, with its gates grouped by step."""
+
+    def __init__(self, checks: Sequence[Check], layout: Layout) -> None:
+        self.gates: dict[tuple[int, str], list[int]] = defaultdict(list)
+        self.readings = []
+        for check in checks:
+            measured = []
+            for step, name, qubits in check.operations():
+                if name.startswith("M"):
+                    measured.append((step, name, qubits[0]))
+                else:
+                    self.gates[step, name] += qubits
+            self.readings.append((check.name, check.kind, layout.coordinates(check.name), measured))
+
+
+class Machine:
+    """The modules of a layout, and the circuit so far.
+
+    Attributes:
+        signs: For each module that holds a state, the parity by which each logical operator differs
+            from its physical representative: every X, and then every Z.
+        values: The known value of each check, by its name.
+        rounds: The rounds of checks so far.
+    """
+
+    def __init__(self, layout: Layout, schedule_seed: int | None = None) -> None:
+        self.layout = layout
+        self.code = code = layout.code
+        self.timeline = Timeline()
+        self.signs: dict[int, list[Parity]] = {}
+        self.values: dict[int, Parity] = {}
+        self.rounds = 0
+        self._schedule_seed = schedule_seed
+        self._kinds: dict[int, int] = {}
+        self._placed: dict[tuple[tuple[int, ...], tuple[str, ...]], _Round] = {}
+        self._logicals = [(p, code.mask(operator)) for p in "XZ" for operator in code.logicals(p)]
+
+    def logical(self, module: int, index: int) -> tuple[str, list[int]]:
+        """The Pauli and the qubits of a logical operator's representative."""
+        pauli, mask = self._logicals[index]
+        return pauli, [self._base(module) + qubit for qubit in ones(mask)]
+
+    def checks(self, module: int) -> list[Check]:
+        """The code's checks on one module."""
+        return [check.moved(self._base(module).__add__) for check in syndrome_cycle(self.code)]
+
+    def flip(self, module: int, x: int, z: int, when: Parity) -> None:
+        """Apply the logical X^x Z^z in software, if `when` is odd."""
+        for index in ones(z | x << self.code.logical_qubits):
+            self.signs[module][index] ^= when
+
+    def start_ideally(self, module: int, pauli: str | None) -> None:
+        """Put a module in the code space without noise, in a basis state or else as it comes."""
+        if pauli:
+            data = " ".join(map(str, self._data(module)))
+            self.timeline.lines.append(f"{_in_basis('R', pauli)}[{IDEAL}] {data}")
+        self._begin(module, pauli)
+        unknown = [check for check in self.checks(module) if check.name not in self.values]
+        independent, relations = _relations(unknown)
+        self.values |= zip((c.name for c in independent), self._ideal(independent), strict=True)
+        for *others, last in relations:
+            self.values[last.name] = total(self.values[check.name] for check in others)
+
+    def finish_ideally(self) -> None:
+        """Measure every check of every module that holds a state once more, without noise."""
+        checks = [check for module in sorted(self.signs) for check in self.checks(module)]
+        for check, outcome in zip(checks, self._ideal(checks), strict=True):
+            place = self.layout.coordinates(check.name)
+            self._compare(0, check.name, check.kind, place, outcome, self.rounds)
+        self.timeline.flush()
+
+    def apply_signs(self) -> None:
+        """Make the software frame physical, by ideal Paulis that outcomes control."""
+        size = self.code.logical_qubits
+        for module, signs in sorted(self.signs.items()):
+            for index, sign in enumerate(signs):
+                pauli, qubits = self.logical(module, (index + size) % (2 * size))
+                pairs = [f"{r} {qubit}" for r in self.timeline.records(sign) for qubit in qubits]
+                if pairs:
+                    self.timeline.lines.append(f"C{pauli}[{IDEAL}] {' '.join(pairs)}")
+                signs[index] = EVEN
+
+    def text(self) -> str:
+        """The circuit, after the coordinates of the qubits that it uses."""
+        lines = [
+            "QUBIT_COORDS({}, {}) {}".format(*self.layout.coordinates(qubit), qubit)
+            for qubit in sorted(self.timeline.qubits)
+        ]
+        return "\n".join(lines + self.timeline.lines) + "\n"
+
+    def run(self, activities: Sequence[Activity], rounds: int) -> list[list[Parity]]:
+        """Run instructions on separate modules side by side, while all the others idle.
+
+        A readout takes the first step. A preparation or a shift comes before the rounds. Every
+        module keeps the period of the slowest, so that the rounds repeat.
+
+        Returns:
+            For each activity its outcome bits: one, or one for each logical qubit, or none.
+        """
+        results: dict[Activity, list[Parity]] = defaultdict(list)
+        start = (MOVE_STEPS - 1) * any(activity.kind == "shift" for activity in activities)
+        surgeries: dict[Activity, Surgery] = {}
+        for activity in activities:
+            module = activity.modules[0]
+            if activity.kind == "readout":
+                results[activity] = self._read_out(module, activity.paulis[0])
+            elif activity.kind == "prepare":
+                self.timeline.gate(start, _in_basis("R", activity.paulis[0]), self._data(module))
+                self._begin(module, activity.paulis[0])
+            elif activity.kind == "shift":
+                self._move(module, activity.by)
+            else:
+                surgeries[activity] = surgery(self.code, activity.paulis, self._schedule_seed)
+        if not self.signs:
+            self.timeline.flush()
+            return [results[activity] for activity in activities]
+
+        period = max((plan.period for plan in surgeries.values()), default=CYCLE_STEPS)
+        busy = {module for activity in surgeries for module in activity.modules}
+        keys = [(a.modules, a.paulis) for a in surgeries]
+        keys += [((module,), ()) for module in sorted(self.signs.keys() - busy)]
+        fresh = [a for a in activities if a.kind == "prepare"]
+        for activity, plan in surgeries.items():
+            self._merge(activity, plan, start)
+        placed = min(rounds, _PLACED_ROUNDS)
+        for k in range(placed):
+            for key in keys:
+                self._place(self._round(*key), start + k * period, self.rounds + k)
+            for activity in fresh if k == 0 else ():
+                self._close_relations(activity, start + CYCLE_STEPS)
+        self.rounds += placed
+        for activity, plan in surgeries.items():
+            results[activity] = [self._split(activity, plan, start + (placed - 1) * period)]
+        self.timeline.flush(period, rounds - placed)
+        self.rounds += rounds - placed
+        return [results[activity] for activity in activities]
+
+    def _base(self, module: int) -> int:
+        return module * self.layout.module_qubits
+
+    def _data(self, module: int) -> range:
+        return range(self._base(module), self._base(module) + len(self.code.sites))
+
+    def _begin(self, module: int, pauli: str | None) -> None:
+        self.timeline.qubits.update(self._data(module))
+        self.signs[module] = [EVEN] * len(self._logicals)
+        for check in self.checks(module):
+            self.values.pop(check.name, None)
+            self._kinds[check.name] = check.kind
+            if check.gates[0].pauli == pauli:
+                self.values[check.name] = EVEN
+
+    def _ideal(self, checks: Sequence[Check]) -> list[Parity]:
+        products = ["*".join(f"{g.pauli}{g.qubit}" for g in check.gates) for check in checks]
+        return self.timeline.append_measurements(f"MPP[{IDEAL}]", products)
+
+    def _compare(
+        self, step: int, name: int, kind: int, place: tuple[int, int], outcome: Parity, round: int
+    ) -> None:
+        if (before := self.values.get(name)) is not None:
+            both = kind if self._kinds.get(name, kind) == kind else MIXED
+            self.timeline.detector(step, before ^ outcome, place, round, both)
+        self.values[name] = outcome
+        self._kinds[name] = kind
+
+    def _round(self, modules: tuple[int, ...], ports: tuple[str, ...]) -> _Round:
+        if (modules, ports) not in self._placed:
+            code = self.code
+            checks = (
+                surgery(code, ports, self._schedule_seed).checks if ports else syndrome_cycle(code)
+            )
+            moved = [check.moved(lambda q: self.layout.qubit(modules, q)) for check in checks]
+            self._placed[modules, ports] = _Round(moved, self.layout)
+        return self._placed[modules, ports]
+
+    def _place(self, checks: _Round, start: int, round: int) -> None:
+        timeline = self.timeline
+        for (step, name), qubits in checks.gates.items():
+            timeline.gate(start + step, name, qubits)
+        for check, kind, place, measured in checks.readings:
+            outcome = total(timeline.measure(start + step, name, q) for step, name, q in measured)
+            self._compare(start + max(measured)[0], check, kind, place, outcome, round)
+
+    def _close_relations(self, preparation: Activity, step: int) -> None:
+        """The checks that a preparation leaves random still multiply to 1 where they depend."""
+        checks = self.checks(preparation.modules[0])
+        random = [check for check in checks if check.gates[0].pauli != preparation.paulis[0]]
+        for relation in _relations(random)[1]:
+            parity = total(self.values[check.name] for check in relation)
+            place = self.layout.coordinates(relation[-1].name)
+            self.timeline.detector(step, parity, place, self.rounds, relation[-1].kind)
+
+    def _read_out(self, module: int, pauli: str) -> list[Parity]:
+        name = _in_basis("M", pauli)
+        read = {qubit: self.timeline.measure(0, name, qubit) for qubit in self._data(module)}
+        for check in self.checks(module):
+            if check.gates[0].pauli == pauli:
+                outcome = total(read[gate.qubit] for gate in check.gates)
+                place = self.layout.coordinates(check.name)
+                self._compare(0, check.name, check.kind, place, outcome, self.rounds)
+        logicals = [self.logical(module, index) for index in range(len(self._logicals))]
+        return [
+            sign ^ total(read[qubit] for qubit in qubits)
+            for sign, (letter, qubits) in zip(self.signs.pop(module), logicals, strict=True)
+            if letter == pauli
+        ]
+
+    def _move(self, module: int, by: Monomial) -> None:
+        code, base, signs = self.code, self._base(module), self.signs[module]
+        for step, name, qubits in move_gates(code, by):
+            self.timeline.gate(step, name, (base + qubit for qubit in qubits))
+        self.signs[module] = [
+            total(signs[k] for k in logicals) ^ total(self.values[base + c] for c in checks)
+            for logicals, checks in moved_logicals(code, by)
+        ]
+        sources = {
+            base + check_ancilla(code, pauli, (i + by[0], j + by[1])): base
+            + check_ancilla(code, pauli, (i, j))
+            for pauli in "XZ"
+            for i, j in code.monomials
+        }
+        self.values |= {name: self.values[source] for name, source in sources.items()}
+        self._kinds |= {name: self._kinds[source] for name, source in sources.items()}
+
+    def _merge(self, activity: Activity, plan: Surgery, start: int) -> None:
+        def qubit(local: int) -> int:
+            return self.layout.qubit(activity.modules, local)
+
+        for edge, (first, _) in plan.edge_steps.items():
+            self.timeline.gate(start + first - 1, _in_basis("R", plan.edges[edge]), [qubit(edge)])
+        self.values |= dict.fromkeys(map(qubit, plan.cycles), EVEN)
+
+    def _split(self, activity: Activity, plan: Surgery, last_round: int) -> Parity:
+        def qubit(local: int) -> int:
+            return self.layout.qubit(activity.modules, local)
+
+        read = {
+            edge: self.timeline.measure(
+                last_round + last + 1, _in_basis("M", plan.edges[edge]), qubit(edge)
+            )
+            for edge, (_, last) in plan.edge_steps.items()
+        }
+        end = last_round + 1 + max(gate.step for check in plan.checks for gate in check.gates)
+        for edges, checks in plan.closures:
+            parity = total(
+                [*map(read.__getitem__, edges), *(self.values[qubit(c)] for c in checks)]
+            )
+            kinds = {self._kinds[qubit(check)] for check in checks}
+            place = self.layout.coordinates(qubit(checks[0] if len(checks) == 1 else edges[0]))
+            kind = kinds.pop() if kinds in ({X_TYPE}, {Z_TYPE}) else MIXED
+            self.timeline.detector(end, parity, place, self.rounds, kind)
+        for check, edges in plan.extensions.items():
+            self.values[qubit(check)] ^= total(read[edge] for edge in edges)
+
+        outcome = total(self.values[qubit(vertex)] for vertex in plan.vertices)
+        for name in map(qubit, plan.vertices + plan.cycles):
+            del self.values[name], self._kinds[name]
+        size = self.code.logical_qubits
+        for module, ports in zip(activity.modules, activity.paulis, strict=True):
+            for letter, index in zip(ports, (0, size // 2), strict=True):
+                outcome ^= self.signs[module][index] if letter in "XY" else EVEN
+                outcome ^= self.signs[module][size + index] if letter in "ZY" else EVEN
+        for port, pauli, path in plan.byproducts:
+            side, site = divmod(port, self.layout.module_qubits)
+            applied = total(read[edge] for edge in path)
+            for index, (letter, mask) in enumerate(self._logicals):
+                if letter != pauli and mask >> site & 1:
+                    self.signs[activity.modules[side]][index] ^= applied
+        return outcome
+
+
+def _in_basis(gate: str, pauli: str) -> str:
+    return gate + "X" * (pauli == "X")
+
+
+def _relations(checks: Sequence[Check]) -> tuple[list[Check], list[list[Check]]]:
+    """Independent checks, and for each other one the product that is 1, with that check last."""
+    span = Span()
+    independent, relations = [], []
+    for check in checks:
+        vector = sum(1 << 2 * gate.qubit + (gate.pauli == "X") for gate in check.gates)
+        if (selection := span.express(vector)) is None:
+            independent.append(check)
+        else:
+            relations.append([*(checks[k] for k in ones(selection)), check])
+        span.add(vector)
+    return independent, relations
