@@ -1,0 +1,74 @@
+"""The flags of every command that samples."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from qcir.cli.flags import Command
+from qcir.runner.job import Sampling
+
+_MAX_COUNT = 10**18
+
+
+class _Count(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """A whole number from 1 up, which may be written as 2e6."""
+
+    name = "N"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            number = int(value) if str(value).isdecimal() else float(value)
+            if 1 <= number <= _MAX_COUNT and number == int(number):
+                return int(number)
+        except ValueError:
+            pass
+        self.fail(f"{value!r} is not a whole number from 1 to 1e18", param, ctx)
+
+
+def sampling_flags(shots: int | None = None) -> Callable[[Command], Command]:
+    """Add --shots (with this default), --max-failures, --scheduler, --csv and --resume.
+
+    The command receives `sampling`. Put this below `program_flags` or
+    `option_flags("seed", "workers")`, whose `options` give it the seed and the workers.
+    """
+    default: dict[str, Any] = {"required": True} if shots is None else {"default": shots}
+    flags = (
+        click.option("--shots", type=_Count(), show_default=True, help="At most.", **default),
+        click.option("--max-failures", type=_Count(), help="Stop once this many are seen."),
+        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+        click.option("--csv", metavar="FILE", help="Append results here, in sinter's format."),
+        click.option(
+            "--resume",
+            metavar="[FILE]",
+            is_flag=False,
+            flag_value="",
+            help="Continue the results in FILE, or in that of --csv.",
+        ),
+    )
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(options: Any, resume: str | None, csv: str | None, **arguments: Any) -> None:
+            if resume is not None and len({resume, csv} - {"", None}) != 1:
+                raise click.UsageError("--resume needs one file: its own, or that of --csv")
+            sampling = Sampling(
+                arguments.pop("shots"),
+                max_failures=arguments.pop("max_failures"),
+                seed=options.seed,
+                workers=options.workers,
+                scheduler=arguments.pop("scheduler"),
+                csv=resume or csv,
+                resume=resume is not None,
+            )
+            command(options=options, sampling=sampling, **arguments)
+
+        flagged: Command = run
+        for flag in reversed(flags):
+            flagged = flag(flagged)
+        return flagged
+
+    return decorate

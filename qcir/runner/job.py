@@ -1,0 +1,133 @@
+"""What a sampling job is, how much of it to run, and what comes back."""
+
+from __future__ import annotations
+
+import os
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any
+
+import attrs
+
+from qcir.errors import QcirError
+
+
+def binomial_interval(failures: int, shots: int, confidence: float = 0.95) -> tuple[float, float]:
+    """The two-sided Clopper–Pearson interval, which covers at least as often as it says.
+
+    >>> [round(limit, 4) for limit in binomial_interval(0, 100)]
+    [0.0, 0.0362]
+    """
+    from scipy.special import betaincinv
+
+    tail, passes = (1 - confidence) / 2, shots - failures
+    low = betaincinv(failures, passes + 1, tail) if failures else 0.0
+    high = betaincinv(failures + 1, passes, 1 - tail) if passes else 1.0
+    return float(low), float(high)
+
+
+def _whole_counts(counts: Mapping[str, Any]) -> Counter[str]:
+    return Counter({key: int(count) for key, count in counts.items() if count})
+
+
+@attrs.frozen
+class Tally:
+    """The results of some shots. Tallies add.
+
+    Attributes:
+        seconds: Whatever time the job chooses to report, summed over the workers.
+        counts: Any other integers that add, such as the bins of a histogram. A missing one is 0.
+        discards: Shots that were post-selected away. They are among `shots`.
+    """
+
+    shots: int = attrs.field(default=0, converter=int)
+    failures: int = attrs.field(default=0, converter=int)
+    seconds: float = attrs.field(default=0.0, converter=float, eq=False)
+    counts: Counter[str] = attrs.field(factory=Counter, converter=_whole_counts, hash=False)
+    discards: int = attrs.field(default=0, converter=int)
+
+    def __add__(self, other: Tally) -> Tally:
+        counts = self.counts.copy()
+        counts.update(other.counts)
+        return Tally(
+            self.shots + other.shots,
+            self.failures + other.failures,
+            self.seconds + other.seconds,
+            counts,
+            self.discards + other.discards,
+        )
+
+    @property
+    def rate(self) -> float:
+        """Failures per kept shot."""
+        return self.failures / max(1, self.shots - self.discards)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval of `rate`."""
+        return binomial_interval(self.failures, self.shots - self.discards)
+
+
+Sampler = Callable[[int, int], Tally]
+"""From (shots, a seed below 2^63) to their tally, which must depend on nothing else."""
+
+
+class Job(ABC):
+    """Something to sample. It is pickled once for each worker, so keep it to plain data."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """A short label, for the progress bar and the `decoder` column of the results."""
+
+    @abstractmethod
+    def metadata(self) -> Mapping[str, Any]:
+        """JSON data that describes the job in each row of results. It is part of the key."""
+
+    @abstractmethod
+    def identity(self) -> str:
+        """Everything else that affects the results, such as a circuit's text. It is hashed.
+
+        Include the batch sizes if they can vary, and a version of the sampling algorithm.
+        """
+
+    @abstractmethod
+    def batch_shots(self, index: int) -> int:
+        """The size of batch `index`. Aim at a second or so, but never measure time to choose it."""
+
+    @abstractmethod
+    def start(self) -> Sampler:
+        """Do the slow set-up. Each worker calls this once."""
+
+
+def _positive(_owner: object, field: attrs.Attribute[Any], value: object) -> None:
+    if value is not None and (not isinstance(value, Integral) or int(value) < 1):
+        raise QcirError(f"{field.name} is {value!r}", "give a whole number, 1 or more")
+
+
+@attrs.frozen
+class Sampling:
+    """How much to sample, where, and where the results go.
+
+    Attributes:
+        max_failures: Stop after the first batch that brings the failures to this many.
+        workers: 1 samples in this process. None does so for a short job, and uses every core
+            for a long one.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        csv: A file to which each batch is appended.
+        resume: Whether to continue from the batches of this job that the file holds.
+    """
+
+    shots: int = attrs.field(validator=_positive)
+    max_failures: int | None = attrs.field(default=None, validator=_positive, kw_only=True)
+    seed: int = attrs.field(default=0, kw_only=True)
+    workers: int | None = attrs.field(default=1, validator=_positive, kw_only=True)
+    scheduler: str | None = attrs.field(default=None, kw_only=True)
+    csv: str | os.PathLike[str] | None = attrs.field(default=None, kw_only=True)
+    resume: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.resume and self.csv is None:
+            raise QcirError("there is no file to resume from", "name the CSV file of results")
