@@ -61,3 +61,12 @@ def qcir_circuit_noise() -> Provided:
         "uniform": Lazy(f"{here}:uniform", "every operation and idle step fails with p"),
         "si1000": Lazy(f"{here}:si1000", "superconducting-inspired, with slow measurements"),
     }
+
+
+@hookimpl
+def qcir_decoders() -> Provided:
+    here = f"{__name__}.decoders"
+    return {
+        "relay-lanes": Lazy(f"{here}.lanes:DECODER", "Relay-BP on 32 shots at once; the default"),
+        "relay-bp": Lazy(f"{here}.package:DECODER", "Relay-BP by the relay-bp package, in float32"),
+    }

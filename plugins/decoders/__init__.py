@@ -1,0 +1,1 @@
+"""Inner decoders: two implementations of Relay-BP."""

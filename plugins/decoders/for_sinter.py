@@ -1,0 +1,57 @@
+"""Inner decoders as sinter decoders.
+
+From sinter's command line, pass
+`--custom_decoders_module_function qcir.plugins.decoders.for_sinter:sinter_decoders`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sinter
+from numpy.typing import NDArray
+
+from qcir import registry
+from qcir.decoding import DecodingProblem, InnerDecoder
+
+if TYPE_CHECKING:
+    import stim
+
+
+class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
+    """An inner decoder that reads all detectors, or those of one basis."""
+
+    def __init__(self, decoder: InnerDecoder, basis: str = "both") -> None:
+        self.decoder = decoder
+        self.basis = basis
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> _Compiled:
+        return _Compiled(self, dem)
+
+
+class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
+    def __init__(self, source: SinterDecoder, model: stim.DetectorErrorModel) -> None:
+        self._problem = DecodingProblem.from_error_model(model, source.basis)
+        self._decode = source.decoder.compile(self._problem)
+
+    def decode_shots_bit_packed(
+        self, *, bit_packed_detection_event_data: NDArray[np.uint8]
+    ) -> NDArray[np.uint8]:
+        bits = np.unpackbits(bit_packed_detection_event_data, axis=1, bitorder="little")
+        flips = self._decode(bits[:, self._problem.detectors] == 1).flips
+        return np.packbits(flips, axis=1, bitorder="little")
+
+
+def sinter_decoders(
+    settings: Mapping[str, Any] | None = None, basis: str = "both"
+) -> dict[str, SinterDecoder]:
+    """`relay-lanes` and `relay-bp` with these settings, for sinter's `custom_decoders`.
+
+    sinter resumes by a decoder's name alone, so give each set of settings its own resume file.
+    """
+    return {
+        name: SinterDecoder(registry.get("decoders", name).with_settings(settings or {}), basis)
+        for name in ("relay-lanes", "relay-bp")
+    }

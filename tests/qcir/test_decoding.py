@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+import stim
+
+from qcir.decoding import DecodingProblem
+from qcir.errors import QcirError
+
+
+def faults(model, basis="both"):
+    problem = DecodingProblem.from_error_model(stim.DetectorErrorModel(str(model)), basis)
+    return {
+        (tuple(problem.checks[:, j].indices), tuple(problem.observables[:, j].indices)): p
+        for j, p in enumerate(problem.priors)
+    }
+
+
+def test_faults_merge_only_when_they_act_alike():
+    text = """
+        error(0.1) D0 D1 D2
+        error[a tag)](0.2) D0 D3 ^ D3 D1 ^ D2
+        error(0.25) D0 D1 D2 L0
+        error(0) D3
+        error(0.1) D1 ^ D1
+    """
+    assert faults(text) == pytest.approx({((0, 1, 2), ()): 0.26, ((0, 1, 2), (0,)): 0.25})
+
+
+def test_the_matrices_predict_the_circuit():
+    circuit = stim.Circuit.generated(
+        "color_code:memory_xyz", distance=3, rounds=12, after_clifford_depolarization=0.02
+    )
+    problem = DecodingProblem.from_error_model(circuit.detector_error_model())
+    expected = (1 - np.exp(problem.checks @ np.log1p(-2 * problem.priors))) / 2
+    seen = circuit.compile_detector_sampler(seed=0).sample(40_000).mean(axis=0)
+    assert np.allclose(seen, expected, atol=0.01)
+
+
+def test_one_basis_keeps_its_own_detectors():
+    text = """
+        detector(5, 0) D0
+        detector(5, 1) D1
+        detector(5, 2) D2
+        error(0.1) D0 D1 L0
+        error(0.2) D1 D2 L0
+        error(0.3) D0
+    """
+    assert faults(text, "Z") == pytest.approx({((0,), (0,)): 0.26})
+    assert DecodingProblem.from_error_model(stim.DetectorErrorModel(text), "Z").detectors == [1]
+
+
+@pytest.mark.parametrize(
+    ("text", "basis"), [("error(0.1) D0", "X"), ("detector(0, 3) D0", "Z"), ("", "Y")]
+)
+def test_a_basis_that_cannot_be_picked_out(text, basis):
+    with pytest.raises(QcirError):
+        faults(text, basis)
