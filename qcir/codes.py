@@ -7,6 +7,7 @@ import random
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import combinations
+from numbers import Integral
 
 import attrs
 
@@ -80,6 +81,27 @@ class OuterCode:
         """What the `pauli` checks give for an error of the other type."""
         return tuple(self.field.dot(row, error) for row in self.checks(pauli))
 
+    def checked_erasures(
+        self, pauli: str, syndrome: Sequence[int], erasures: Collection[int]
+    ) -> list[int]:
+        """The erased qudits, sorted and each once. Refuses arguments that no decoder can take."""
+        if pauli not in ("X", "Z"):
+            raise QcirError(f"there are no {pauli!r} checks", 'name the checks as "X" or "Z"')
+        if len(syndrome) != len(self.checks(pauli)):
+            raise QcirError(
+                f"the syndrome has {len(syndrome)} entries, for {len(self.checks(pauli))} checks",
+                f"give one for each {pauli} check",
+            )
+        for entry in syndrome:
+            self.field.element(int(entry) if isinstance(entry, Integral) else entry)
+        for qudit in erasures:
+            if qudit not in range(self.length):
+                raise QcirError(
+                    f"the erased qudit {qudit!r} is not in the block",
+                    f"its qudits are 0 to {self.length - 1}",
+                )
+        return sorted(set(map(int, erasures)))
+
     def lightest_errors(
         self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = ()
     ) -> list[Vector]:
@@ -88,10 +110,11 @@ class OuterCode:
         This general form tries every support, lightest first, up to `MAX_SUPPORTS`. It gives one
         error for each support, and none if no error has the syndrome.
         """
+        erased = self.checked_erasures(pauli, syndrome, erasures)
         field, checks, n = self.field, self.checks(pauli), self.length
         if matrix.solve(field, checks, syndrome, n) is None:
             return []
-        others = [i for i in range(n) if i not in erasures]
+        others = [i for i in range(n) if i not in erased]
         found: set[Vector] = set()
         weight = tried = 0
         while not found:
@@ -102,7 +125,7 @@ class OuterCode:
                     "register the code as a plugin with its own `lightest_errors`",
                 )
             for chosen in combinations(others, weight):
-                support = [*sorted(erasures), *chosen]
+                support = [*erased, *chosen]
                 columns = [[row[i] for i in support] for row in checks]
                 if (values := matrix.solve(field, columns, syndrome, len(support))) is not None:
                     entries = dict(zip(support, values, strict=True))
@@ -114,8 +137,12 @@ class OuterCode:
         self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = (), seed: int = 0
     ) -> Vector:
         """One of the lightest errors, chosen by `seed`; zero if no error has the syndrome."""
-        if not any(syndrome) or not (errors := self.lightest_errors(pauli, syndrome, erasures)):
-            return (0,) * self.length
-        if len(errors) == 1:
-            return errors[0]
-        return errors[random.Random(f"{seed} {list(map(int, syndrome))}").randrange(len(errors))]
+        errors = self.lightest_errors(pauli, syndrome, erasures)
+        if len(errors) < 2:
+            return errors[0] if errors else (0,) * self.length
+        return tie_breaker(seed, syndrome).choice(errors)
+
+
+def tie_breaker(seed: int, syndrome: Sequence[int]) -> random.Random:
+    """The source of a decoder's choice among equally light errors."""
+    return random.Random(f"{seed} {list(map(int, syndrome))}")

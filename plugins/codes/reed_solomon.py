@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import json
+import math
+from collections.abc import Collection, Iterable, Sequence
 from functools import cache, reduce
+from itertools import combinations, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +14,13 @@ import attrs
 
 from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix, Vector
-from qcir.codes import OuterCode
+from qcir.codes import OuterCode, tie_breaker
 from qcir.errors import QcirError
+
+MAX_GUESSES = 500_000_000
+"""The decoder refuses a weight that needs more guesses: about a minute's work."""
+MAX_LISTED = 1_000_000
+"""`lightest_errors` refuses to list more errors than this. `decode` has no such limit."""
 
 
 @attrs.frozen(slots=False)
@@ -20,6 +28,125 @@ class ReedSolomonCode(OuterCode):
     """A code whose check a has the entries multiplier_b · points_b^a. Row 0 is the multipliers."""
 
     points: Vector = ()
+
+    def lightest_errors(
+        self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = ()
+    ) -> list[Vector]:
+        """Every error with this syndrome that touches the fewest qudits outside `erasures`, sorted.
+
+        With more erasures than checks, it is the one error on the first d − 1 of them.
+
+        >>> code = quantum_reed_solomon(Field(0b1011), n=7, d=4)
+        >>> code.lightest_errors("X", code.syndrome("X", (0, 0, 5, 0, 0, 0, 0)))
+        [(0, 0, 5, 0, 0, 0, 0)]
+        """
+        erased, others, found = self._lightest_supports(pauli, syndrome, erasures)
+        spare = len(syndrome) - len(erased)
+        count = math.comb(len(others), spare) if found is None else len(found)
+        if count > MAX_LISTED:
+            raise QcirError(
+                f"{count:,} errors are equally light, past the limit of {MAX_LISTED:,} on a list",
+                "`decode` chooses one of them without listing them",
+            )
+        chosen = combinations(others, spare) if found is None else found
+        return sorted(self._error_on(pauli, syndrome, [*erased, *rest]) for rest in chosen)
+
+    def decode(
+        self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = (), seed: int = 0
+    ) -> Vector:
+        """One of the lightest errors, each as likely as any other over the choice of `seed`."""
+        erased, others, found = self._lightest_supports(pauli, syndrome, erasures)
+        rest: Iterable[int]
+        if found is None:
+            rest = tie_breaker(seed, syndrome).sample(others, len(syndrome) - len(erased))
+        else:
+            rest = found[0] if len(found) == 1 else tie_breaker(seed, syndrome).choice(found)
+        return self._error_on(pauli, syndrome, [*erased, *rest])
+
+    def rival_counts(self, weight: int, samples: int, seed: int) -> list[int]:
+        """Entry k: how many sampled errors of this weight share their syndrome with just k others.
+
+        Divided by `samples`, these are the paper's fractions F_{w→k×w}. They depend on the points
+        alone, so they are the same for X and Z.
+        """
+        import numpy as np
+
+        from . import list_decoder
+
+        if not 0 < weight < len(self.x_checks):
+            raise QcirError(
+                f"rivals are not counted at weight {weight}", "give a weight from 1 to d - 2"
+            )
+        powers, logs = list_decoder.tables(self.field)
+        points = np.array(sorted(self.points), np.int64)
+        generator = np.random.default_rng([seed, weight, self.length, len(self.x_checks)])
+        rivals = []
+        for done in range(0, samples, 1000):
+            shape = (min(1000, samples - done), self.length)
+            support = points[np.argsort(generator.random(shape))[:, :weight]]
+            terms = generator.integers(1, self.field.order, support.shape)
+            sums = np.empty((len(terms), len(self.x_checks)), np.int64)
+            for a in range(len(self.x_checks)):
+                sums[:, a] = np.bitwise_xor.reduce(terms, axis=1)
+                terms = powers[logs[terms] + logs[support]]
+            rivals += [
+                len(list_decoder.supports(s, points, weight, powers, logs)) - 1 for s in sums
+            ]
+        return list(map(int, np.bincount(rivals)))
+
+    def _lightest_supports(
+        self, pauli: str, syndrome: Sequence[int], erasures: Collection[int]
+    ) -> tuple[list[int], list[int], Any]:
+        """The erased qudits, the others, and the lightest supports among the others, one a row.
+
+        The supports are None at the covering radius, where any qudits at all will do.
+        """
+        erased = self.checked_erasures(pauli, syndrome, erasures)[: len(syndrome)]
+        sums = list(map(int, syndrome))
+        for qudit in erased:
+            point = self.points[qudit]
+            sums = [b ^ self.field.multiply(point, a) for a, b in pairwise(sums)]
+        if not any(sums):
+            return erased if any(syndrome) else [], [], [()]
+
+        import numpy as np
+
+        from . import list_decoder
+
+        others = [i for i in range(self.length) if i not in erased]
+        r, tables = len(sums), list_decoder.tables(self.field)
+        left = np.array(sums, np.int64)
+        points = np.array([self.points[i] for i in others], np.int64)
+        shortest = list_decoder.locator(left, r, np.empty((3, r + 1), np.int64), *tables)
+        # No error is lighter than the shortest recurrence, of length L. Any other of length up to
+        # r − L is a multiple of it, so if it locates no error then neither do they.
+        for weight in (shortest, *range(max(shortest + 1, r + 1 - shortest), r)):
+            if weight == r:
+                break
+            guessed = max(0, 2 * weight - r)
+            if (guesses := math.comb(len(others) - weight + guessed, guessed)) > MAX_GUESSES:
+                raise QcirError(
+                    f"decoding at weight {weight} on {self.length} qudits needs {guesses:,} "
+                    f"guesses, past the Reed-Solomon decoder's limit of {MAX_GUESSES:,}",
+                    "this far beyond half the distance, use a shorter code or lower noise",
+                )
+            if len(found := list_decoder.supports(left, points, weight, *tables)):
+                return erased, others, np.array(others)[found]
+        return erased, others, None
+
+    def _error_on(self, pauli: str, syndrome: Sequence[int], support: Sequence[int]) -> Vector:
+        error = [0] * self.length
+        if support:
+            import numpy as np
+
+            from . import list_decoder
+
+            points = np.array([self.points[i] for i in support], np.int64)
+            sums = np.array(syndrome, np.int64)
+            scaled = list_decoder.values(sums, points, *list_decoder.tables(self.field))
+            for qudit, value in zip(support, scaled.tolist(), strict=True):
+                error[qudit] = self.field.divide(value, self.checks(pauli)[0][qudit])
+        return tuple(error)
 
 
 @cache
