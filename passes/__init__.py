@@ -7,7 +7,11 @@ from qcir.hooks import Lazy, Provided, hookimpl
 def qcir_passes() -> Provided:
     return {
         "binarise": Lazy(f"{__name__}.binarise:Binarise", "qudit Paulis to qubit Paulis"),
+        "single": Lazy(f"{__name__}.rotations.single:Single", "rotate for each measurement"),
+        "absorb": Lazy(f"{__name__}.absorb:Absorb", "drop repeated pivot measurements"),
+        "merge-shifts": Lazy(f"{__name__}.merge_shifts:MergeShifts", "add up adjacent shifts"),
         "schedule": Lazy(f"{__name__}.schedule:Schedule", "write out every wait"),
+        "shifted": Lazy(f"{__name__}.shifted.synthesis:Shifted", "measure through shifts"),
     }
 
 

@@ -1,0 +1,1 @@
+"""Measure through shifts, with no rotations."""
