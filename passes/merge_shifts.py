@@ -1,0 +1,63 @@
+"""Merge the shifts that a module makes between two of its measurements."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import attrs
+
+from qcir.interfaces import Pass
+from qcir.ir.gadget import Correction, Gadget, Instruction, Shift, ports_of
+from qcir.ir.program import Program
+from qcir.options import Options
+from qcir.target import UNSHIFTED, Pauli, Target
+
+from .schedule import Schedule
+
+
+def merge_shifts(body: Iterable[Instruction], target: Target) -> list[Instruction]:
+    """The body with at most one shift before each measurement of a module, and one at its end.
+
+    A frame update that a shift is moved past is conjugated by it. Pauses stay where they are.
+    """
+    merged: list[Instruction] = []
+    owed = [UNSHIFTED, UNSHIFTED]
+
+    def settle(modules: Iterable[int]) -> None:
+        for module in modules:
+            if owed[module] != UNSHIFTED:
+                merged.append(Shift(module, owed[module]))
+                owed[module] = UNSHIFTED
+
+    for instruction in body:
+        if isinstance(instruction, Shift):
+            owed[instruction.module] = target.add_shifts(owed[instruction.module], instruction.by)
+        elif isinstance(instruction, Correction):
+            moved = target.unshifted(Pauli(instruction.x, instruction.z), owed[instruction.module])
+            merged.append(attrs.evolve(instruction, x=moved.x, z=moved.z))
+        else:
+            settle(ports_of(instruction))
+            merged.append(instruction)
+    settle(range(len(owed)))
+    return merged
+
+
+def rewrite_gadgets(
+    program: Program, options: Options, change: Callable[[Gadget], Gadget]
+) -> Program:
+    """The program with each gadget changed. If it had waits, they are worked out again."""
+    changed = attrs.evolve(program, gadgets={n: change(g) for n, g in program.gadgets.items()})
+    if program.scheduled is None:
+        return changed
+    return Schedule().run(changed, attrs.evolve(options, accounting=program.scheduled))
+
+
+@attrs.frozen
+class MergeShifts(Pass):
+    """Replace each run of shifts on a module by their sum, and drop those that cancel."""
+
+    def run(self, program: Program, options: Options) -> Program:
+        def merged(gadget: Gadget) -> Gadget:
+            return attrs.evolve(gadget, body=tuple(merge_shifts(gadget.body, options.target)))
+
+        return rewrite_gadgets(program, options, merged)

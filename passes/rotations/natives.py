@@ -1,0 +1,123 @@
+"""A target's native measurements, sorted by the use that they can be put to.
+
+Each is B⊗P for a letter B on the pivot and a Pauli P on the n data qubits. Signs play no part in
+the choice of instructions, so P is the 2n-bit integer x + 2^n·z.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from qcir.ir.gadget import InModule, Instruction, InterModule, Shift
+from qcir.target import PIVOT, UNSHIFTED, Native, Pauli
+
+from .prices import Prices
+
+LETTERS = "XZY"
+
+
+def pivot_letter(pauli: Pauli) -> str:
+    """What an operator does to the pivot: I, X, Y or Z."""
+    return "IXZY"[(pauli.x & PIVOT) + 2 * (pauli.z & PIVOT)]
+
+
+def others(letter: str) -> str:
+    """The two letters that anticommute with this one."""
+    return LETTERS.replace(letter, "")
+
+
+class Move(NamedTuple):
+    """The cheapest native that measures `letter` on the pivot times `data`."""
+
+    letter: str
+    data: int
+    price: float
+    native: Native
+
+
+class Natives:
+    """The natives of one target under one set of prices, and the instructions made of them.
+
+    Attributes:
+        pivots: The measurement of the pivot alone in each letter that has one, cheapest first.
+        moves: The natives that touch data, cheapest first.
+        rotations: Those that give a rotation: both other letters can be measured on the pivot.
+        joints: The pairs of letters in which two pivots can be measured jointly.
+    """
+
+    def __init__(self, prices: Prices) -> None:
+        self.prices = prices
+        self.target = target = prices.target
+        cheapest: dict[tuple[str, int], Move] = {}
+        for native in sorted(target.natives, key=prices):
+            key = pivot_letter(native.pauli), self.data(native.pauli)
+            cheapest.setdefault(key, Move(*key, prices(native), native))
+        self.pivots = {move.letter: move for move in cheapest.values() if not move.data}
+        self.moves = [move for move in cheapest.values() if move.data]
+        turning = [b for b in LETTERS if set(others(b)) <= set(self.pivots)]
+        self.rotations = [move for move in self.moves if move.letter in turning]
+        usable = [b + "I" for b in LETTERS if set(others(b)) & set(self.pivots)]
+        self.joints = [(a[0], b[0]) for a, b in target.inter_module if {a, b} <= set(usable)]
+
+    def data(self, pauli: Pauli) -> int:
+        """An operator's part on the data qubits."""
+        return pauli.x >> 1 | pauli.z >> 1 << self.target.data_qubits
+
+    def typed(self, pauli: str, mask: int) -> int:
+        """X or Z on a mask of logical qubits, as a Pauli on the data."""
+        return self.data(Pauli(mask, 0) if pauli == "X" else Pauli(0, mask))
+
+    def of_type(self, pauli: str, letters: str) -> list[tuple[int, Move]]:
+        """The moves with one of these letters and only X, or only Z, on the data, with masks."""
+        found = []
+        for move in self.moves:
+            mask = (move.native.pauli.x if pauli == "X" else move.native.pauli.z) & ~PIVOT
+            if move.letter in letters and self.typed(pauli, mask) == move.data:
+                found.append((mask, move))
+        return found
+
+    def resting(self, letter: str) -> str:
+        """The cheapest letter that anticommutes with this one."""
+        return next(a for a in self.pivots if a != letter)
+
+    def run(self, module: int, moves: Iterable[Move]) -> list[Instruction]:
+        """Each native as its shift, its measurement and the shift back."""
+        body: list[Instruction] = []
+        for move in moves:
+            offset, measurement = move.native.offset, InModule(module, move.native.ports)
+            if offset == UNSHIFTED:
+                body.append(measurement)
+            else:
+                back = self.target.add_shifts(UNSHIFTED, offset, -1)
+                body += [Shift(module, offset), measurement, Shift(module, back)]
+        return body
+
+    def rotate(self, module: int, moves: Iterable[Move]) -> list[Instruction]:
+        """For each B⊗R, measure A, B⊗R and C, which applies exp(±iπR/4) to the data.
+
+        Doing so twice applies a Pauli, so the same moves in reverse order undo a sequence.
+        """
+        body: list[Instruction] = []
+        for move in moves:
+            first, last = (self.pivots[letter] for letter in others(move.letter))
+            body += self.run(module, (first, move, last))
+        return body
+
+    def measure_alone(self, module: int, move: Move) -> list[Instruction]:
+        """Measure P through B⊗P, with the pivot made an eigenstate of B."""
+        return self.run(module, [move] if move.letter == "I" else [self.pivots[move.letter], move])
+
+    def measure_jointly(self, moves: Sequence[Move]) -> list[Instruction]:
+        """Measure P⊗P′ through B⊗P, B′⊗P′ and B⊗B′ on the pivots, which are then measured out."""
+        resets = [self.pivots[self.resting(move.letter)] for move in moves]
+        body = [i for m, move in enumerate(moves) for i in self.run(m, (resets[m], move))]
+        body.append(InterModule((moves[0].letter + "I", moves[1].letter + "I")))
+        return body + [i for m, reset in enumerate(resets) for i in self.run(m, [reset])]
+
+
+@lru_cache(maxsize=8)
+def natives_under(prices: Prices) -> Natives:
+    """The natives under these prices, sorted once."""
+    return Natives(prices)

@@ -1,0 +1,232 @@
+"""Which products of a gadget's operators to measure, and in which rotated frames.
+
+Any basis of the operators' span will do. One module, the anchor, makes native measurements only:
+on a full-sized qudit they are rows such as those of the paper's matrix V. The other module walks a
+tree of frames, in which each edge is a rotation, done on the way down and undone on the way up.
+The strategies differ only in how they grow that tree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import attrs
+
+from qcir.algebra.binary import Span, combine, echelon
+from qcir.errors import QcirError
+from qcir.ir.gadget import Instruction
+
+from .natives import Move, Natives
+from .routes import Route, Router, router_for
+
+_PRODUCTS_TRIED = 31
+
+
+class Candidate(NamedTuple):
+    """An operator that may be measured.
+
+    Attributes:
+        data: Its Pauli on the module that rotates.
+        residue: The operator modulo all that has been measured. It is of use only if non-zero.
+        price: What the anchor pays for it.
+    """
+
+    data: int
+    residue: int
+    price: float
+
+
+@attrs.define
+class Frame:
+    """A node of the tree: the candidates measured here, by index, and the rotations onward."""
+
+    readings: list[tuple[int, Move]] = attrs.Factory(list)
+    children: list[tuple[Move, Frame]] = attrs.Factory(list)
+
+    def branch(self, rotations: Iterable[Move]) -> Frame:
+        """Add a new path below this frame, and return its end."""
+        frame = self
+        for move in rotations:
+            frame.children.append((move, Frame()))
+            frame = frame.children[-1][1]
+        return frame
+
+
+Grower = Callable[[Router, Sequence[Candidate], bool], Frame]
+"""Gives a tree whose readings are a basis of the residues. The flag is set for joint readings."""
+
+
+def cheapest_basis(candidates: Sequence[Candidate]) -> list[int]:
+    """The indices of a basis of least price; greed is exact on a matroid. For anchors this is V."""
+    span = Span()
+    ordered = sorted(range(len(candidates)), key=lambda index: candidates[index].price)
+    return [index for index in ordered if span.add(candidates[index].residue)]
+
+
+def one_by_one(router: Router, candidates: Sequence[Candidate], joint: bool) -> Frame:
+    """Rotate, measure and rotate back for each member of the cheapest basis."""
+    root = Frame()
+    for index in cheapest_basis(candidates):
+        route = router.route(candidates[index].data)
+        root.branch(route.rotations).readings.append((index, route.reader))
+    return root
+
+
+def plan(
+    natives: Natives,
+    pauli: str,
+    operators: Iterable[Sequence[int]],
+    grow: Grower,
+    measured: Iterable[Sequence[int]] = (),
+) -> list[Instruction]:
+    """Instructions that measure the span of the operators, given that `measured` are known."""
+    planner = _Planner(natives, pauli, operators, measured, grow)
+    for stage in (planner.local, planner.anchored):
+        for module in (0, 1):
+            if planner.pending():
+                stage(module)
+    if planner.pending():
+        planner.rotate_both()
+    return planner.body
+
+
+class _Planner:
+    """Holds an operator as one integer, with module 1's mask above module 0's."""
+
+    def __init__(
+        self,
+        natives: Natives,
+        pauli: str,
+        operators: Iterable[Sequence[int]],
+        measured: Iterable[Sequence[int]],
+        grow: Grower,
+    ) -> None:
+        self.natives, self.pauli, self.grow = natives, pauli, grow
+        self.size = natives.target.logical_qubits
+        self.done = echelon(map(self._joined, measured))
+        self.wanted = echelon([*self.done, *map(self._joined, operators)])
+        self.body: list[Instruction] = []
+
+    def _joined(self, masks: Sequence[int]) -> int:
+        return sum(mask << module * self.size for module, mask in enumerate(masks))
+
+    def _mask(self, operator: int, module: int) -> int:
+        return operator >> module * self.size & ~(-1 << self.size)
+
+    def _data(self, operator: int, module: int) -> int:
+        return self.natives.typed(self.pauli, self._mask(operator, module))
+
+    def _residue(self, operator: int) -> int:
+        for row in self.done:
+            operator = min(operator, operator ^ row)
+        return operator
+
+    def _products(self, basis: Sequence[int]) -> list[int]:
+        """The basis and a bounded number of its products, without those already known."""
+        count = min(_PRODUCTS_TRIED, (1 << len(basis)) - 1)
+        members = dict.fromkeys([*basis, *(combine(basis, k + 1) for k in range(count))])
+        return [operator for operator in members if self._residue(operator)]
+
+    def pending(self) -> bool:
+        return len(self.done) < len(self.wanted)
+
+    def local(self, module: int) -> None:
+        """Measure the operators that act on this module alone."""
+        ordered = (
+            self._joined((self._mask(o, module), self._mask(o, 1 - module))) for o in self.wanted
+        )
+        masks = [row for row in echelon(ordered) if not row >> self.size]
+        shift, span = module * self.size, Span(masks)
+        letters = "I" + "".join(self.natives.pivots)
+        for mask, move in self.natives.of_type(self.pauli, letters):
+            if mask in span and self._residue(mask << shift):
+                self.body += self.natives.measure_alone(module, move)
+                self.done = echelon([*self.done, mask << shift])
+        if rest := self._products([mask << shift for mask in masks]):
+            candidates = [Candidate(self._data(o, module), self._residue(o), 0.0) for o in rest]
+            tree = self.grow(router_for(self.natives, letters), candidates, False)
+            self._walk(tree, module, rest, lambda _, move: self.natives.measure_alone(module, move))
+
+    def _letters(self) -> tuple[str, str]:
+        """The anchor's letter on the pivot, and those that the other module may pair with it."""
+        joints = self.natives.joints
+        if not joints:
+            raise QcirError(
+                f"target '{self.natives.target.name}' cannot measure two pivots jointly and "
+                "then reset them, as synthesis by rotations does",
+                "give it the inter-module measurement ZI:ZI and the in-module measurement XI, "
+                "or use another strategy",
+            )
+        own = next((a for a, _ in joints if a == self.pauli), joints[0][0])
+        return own, "".join(b for a, b in joints if a == own)
+
+    def anchored(self, anchor: int) -> None:
+        """Measure as much as can be with no rotation on the module `anchor`."""
+        natives, other = self.natives, 1 - anchor
+        own, letters = self._letters()
+        span = Span(self._mask(operator, anchor) for operator in self.wanted)
+        rows = [
+            (operator, move)
+            for mask, move in natives.of_type(self.pauli, own)
+            if self._residue(operator := combine(self.wanted, span.express(mask) or 0))
+        ]
+        if not rows:
+            return
+        candidates = [
+            Candidate(self._data(o, other), self._residue(o), natives.prices(m.native, hidden=True))
+            for o, m in rows
+        ]
+        router = router_for(natives, letters)
+        tree = _unrotated(router, candidates) or self.grow(router, candidates, True)
+
+        def read(index: int, move: Move) -> list[Instruction]:
+            pair = rows[index][1], move
+            return natives.measure_jointly(pair[::-1] if anchor else pair)
+
+        self._walk(tree, other, [operator for operator, _ in rows], read)
+
+    def rotate_both(self) -> None:
+        """Measure what is native on neither module, which happens when the qudit is small."""
+        routers = [router_for(self.natives, letters) for letters in self._letters()]
+        choices: list[tuple[int, list[Route]]] = [
+            (o, [router.route(self._data(o, module)) for module, router in enumerate(routers)])
+            for o in self._products(self.wanted)
+        ]
+        choices.sort(key=lambda choice: sorted((r.price for r in choice[1]), reverse=True))
+        for operator, routes in choices:
+            if self._residue(operator):
+                for module, route in enumerate(routes):
+                    self.body += self.natives.rotate(module, route.rotations)
+                self.body += self.natives.measure_jointly([route.reader for route in routes])
+                for module, route in enumerate(routes):
+                    self.body += self.natives.rotate(module, reversed(route.rotations))
+                self.done = echelon([*self.done, operator])
+
+    def _walk(
+        self,
+        frame: Frame,
+        module: int,
+        operators: Sequence[int],
+        read: Callable[[int, Move], list[Instruction]],
+    ) -> None:
+        for index, move in frame.readings:
+            self.body += read(index, move)
+            self.done = echelon([*self.done, operators[index]])
+        for move, child in frame.children:
+            self.body += self.natives.rotate(module, [move])
+            self._walk(child, module, operators, read)
+            self.body += self.natives.rotate(module, [move])
+
+
+def _unrotated(router: Router, candidates: Sequence[Candidate]) -> Frame | None:
+    """The tree with no rotation, if the candidates that are native already span the rest."""
+    rank = len(Span(candidate.residue for candidate in candidates))
+    native = [(i, m) for i, c in enumerate(candidates) for m in router.readers.get(c.data, ())]
+    # One letter throughout lets every reading share its pivot measurements with the next.
+    for letters in (*router.letters, router.letters):
+        usable = [(i, move) for i, move in native if move.letter in letters]
+        priced = [candidates[i]._replace(price=candidates[i].price + m.price) for i, m in usable]
+        if len(basis := cheapest_basis(priced)) == rank:
+            return Frame(sorted((usable[index] for index in basis), key=lambda r: r[1].letter))
+    return None
