@@ -74,7 +74,9 @@ def locator(sums: Integers, count: int, work: Integers, powers: Integers, logs: 
 def values(sums: Integers, support: Integers, powers: Integers, logs: Integers) -> Integers:
     """The y_b on these points that give the first len(support) sums (Björck-Pereyra)."""
     period, size = len(logs) - 1, len(support)
-    y = sums[:size].copy()
+    y = np.empty(size, np.int64)
+    for i in range(size):
+        y[i] = sums[i]
     for k in range(size - 1):
         for i in range(size - 1, k, -1):
             y[i] ^= powers[logs[support[k]] + logs[y[i - 1]]]
@@ -94,7 +96,7 @@ def supports(
     r, n = len(sums), len(points)
     guesses = max(0, 2 * weight - r)
     rest = weight - guesses
-    found = np.empty((4, weight), np.int64)
+    found = []
     work = np.empty((3, r + 1), np.int64)
     # Row k holds the sums once the first k guesses are erased.
     erased = np.empty((guesses + 1, r), np.int64)
@@ -105,18 +107,39 @@ def supports(
     located = np.empty(weight, np.int64)
     for k in range(weight):
         chosen[k] = k
-    total = changed = 0
+    point_logs = np.empty(n, np.int64)
+    for b in range(n):
+        point_logs[b] = logs[points[b]]
+    changed = 0
     while changed >= 0:
         for k in range(changed, guesses):
-            scale = logs[points[chosen[k]]]
+            scale = point_logs[chosen[k]]
             for a in range(r - k - 1):
                 erased[k + 1, a] = erased[k, a + 1] ^ powers[scale + logs[erased[k, a]]]
         size = guesses
-        if locator(last, r - guesses, work, powers, logs) == rest:
-            for b in range(chosen[guesses - 1] + 1 if guesses else 0, n):
-                scale, value = logs[points[b]], 1
+        start = chosen[guesses - 1] + 1 if guesses else 0
+        # The many guesses at high weight leave one or two errors, whose locators are written out.
+        if guesses and rest == 1:
+            s0, s1 = logs[last[0]], last[1]
+            for b in range(start, n if last[0] else 0):
+                if powers[s0 + point_logs[b]] == s1:
+                    chosen[size] = b
+                    size += 1
+        elif guesses and rest == 2:
+            s0, s1, s2, s3 = logs[last[0]], logs[last[1]], logs[last[2]], logs[last[3]]
+            top = powers[s0 + s2] ^ powers[s1 + s1]
+            middle = powers[s0 + s3] ^ powers[s1 + s2]
+            bottom = powers[s1 + s3] ^ powers[s2 + s2]
+            for b in range(start, n if top else 0):
+                x = point_logs[b]
+                if powers[x + logs[powers[x + logs[top]] ^ middle]] == bottom:
+                    chosen[size] = b
+                    size += 1
+        elif locator(last, r - guesses, work, powers, logs) == rest:
+            for b in range(start, n):
+                value = 1
                 for j in range(1, rest + 1):
-                    value = powers[scale + logs[value]] ^ work[0, j]
+                    value = powers[point_logs[b] + logs[value]] ^ work[0, j]
                 if value == 0:
                     chosen[size] = b
                     size += 1
@@ -124,12 +147,11 @@ def supports(
             for k in range(weight):
                 located[k] = points[chosen[k]]
             # A guess with the value 0 belongs to a lighter error.
-            if values(sums, located, powers, logs).all():
-                if total == len(found):
-                    found = np.concatenate((found, found))
+            for value in values(sums, located, powers, logs):
+                size -= value == 0
+            if size == weight:
                 for k in range(weight):
-                    found[total, k] = chosen[k]
-                total += 1
+                    found.append(chosen[k])
         changed = guesses - 1
         while changed >= 0 and chosen[changed] >= n - weight + changed:
             changed -= 1
@@ -137,4 +159,7 @@ def supports(
             chosen[changed] += 1
             for k in range(changed + 1, guesses):
                 chosen[k] = chosen[k - 1] + 1
-    return found[:total]
+    rows = np.empty((len(found) // weight, weight), np.int64)
+    for i, b in enumerate(found):
+        rows[i // weight, i % weight] = b
+    return rows

@@ -114,6 +114,15 @@ def test_weight_five_is_listed_at_the_headline_size():
     assert max(sizes) > 1
 
 
+@pytest.mark.parametrize(("d", "weight"), [(7, 4), (8, 4), (9, 5), (10, 6), (11, 4)])
+def test_errors_on_the_point_zero_are_listed(d, weight):
+    code, generator = quantum_reed_solomon(Field.of_degree(5), 32, d), random.Random(d)
+    for _ in range(10):
+        error = (*random_error(generator, code, weight - 1)[:-1], 9)
+        listed = code.lightest_errors("Z", code.syndrome("Z", error))
+        assert error in listed or weight_of(listed[0]) < weight_of(error)
+
+
 def test_erasures_cost_one_check_each():
     code, generator = quantum_reed_solomon(GF2048, 40, 8), random.Random(6)
     error = random_error(generator, code, 6)
