@@ -8,6 +8,7 @@ def qcir_passes() -> Provided:
     return {
         "binarise": Lazy(f"{__name__}.binarise:Binarise", "qudit Paulis to qubit Paulis"),
         "single": Lazy(f"{__name__}.rotations.single:Single", "rotate for each measurement"),
+        "batched": Lazy(f"{__name__}.rotations.batched:Batched", "rotate a batch at a time"),
         "absorb": Lazy(f"{__name__}.absorb:Absorb", "drop repeated pivot measurements"),
         "merge-shifts": Lazy(f"{__name__}.merge_shifts:MergeShifts", "add up adjacent shifts"),
         "schedule": Lazy(f"{__name__}.schedule:Schedule", "write out every wait"),

@@ -34,7 +34,6 @@ from qcir.ir.program import Program
 from qcir.options import Options
 from qcir.target import PIVOT, UNSHIFTED, Offset, Target
 
-from .merge_shifts import rewrite_gadgets
 from .rotations.natives import Natives, natives_under, others, pivot_letter
 from .rotations.prices import Prices, known_objective
 
@@ -145,4 +144,5 @@ class Absorb(Pass):
         return complete(gadget, absorb_pivots(gadget.body, natives), options.target)
 
     def run(self, program: Program, options: Options) -> Program:
-        return rewrite_gadgets(program, options, lambda gadget: self.absorbed(gadget, options))
+        gadgets = {name: self.absorbed(gadget, options) for name, gadget in program.gadgets.items()}
+        return attrs.evolve(program, gadgets=gadgets)

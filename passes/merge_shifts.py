@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import attrs
 
 from qcir.interfaces import Pass
-from qcir.ir.gadget import Correction, Gadget, Instruction, Shift, ports_of
+from qcir.ir.gadget import Correction, Instruction, Shift, ports_of
 from qcir.ir.program import Program
 from qcir.options import Options
 from qcir.target import UNSHIFTED, Pauli, Target
-
-from .schedule import Schedule
 
 
 def merge_shifts(body: Iterable[Instruction], target: Target) -> list[Instruction]:
@@ -42,22 +40,13 @@ def merge_shifts(body: Iterable[Instruction], target: Target) -> list[Instructio
     return merged
 
 
-def rewrite_gadgets(
-    program: Program, options: Options, change: Callable[[Gadget], Gadget]
-) -> Program:
-    """The program with each gadget changed. If it had waits, they are worked out again."""
-    changed = attrs.evolve(program, gadgets={n: change(g) for n, g in program.gadgets.items()})
-    if program.scheduled is None:
-        return changed
-    return Schedule().run(changed, attrs.evolve(options, accounting=program.scheduled))
-
-
 @attrs.frozen
 class MergeShifts(Pass):
     """Replace each run of shifts on a module by their sum, and drop those that cancel."""
 
     def run(self, program: Program, options: Options) -> Program:
-        def merged(gadget: Gadget) -> Gadget:
-            return attrs.evolve(gadget, body=tuple(merge_shifts(gadget.body, options.target)))
-
-        return rewrite_gadgets(program, options, merged)
+        gadgets = {
+            name: attrs.evolve(gadget, body=tuple(merge_shifts(gadget.body, options.target)))
+            for name, gadget in program.gadgets.items()
+        }
+        return attrs.evolve(program, gadgets=gadgets)

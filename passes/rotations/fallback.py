@@ -9,8 +9,9 @@ from qcir.options import Options
 
 from ..absorb import absorb_pivots
 from ..merge_shifts import merge_shifts
+from .batched import Batched
 from .natives import natives_under
-from .plan import one_by_one, plan
+from .plan import plan
 from .prices import Prices
 
 
@@ -37,5 +38,5 @@ def measure_by_rotations(
         QcirError: If the target's natives cannot do it.
     """
     natives = natives_under(Prices.of(options, objective))
-    body = plan(natives, pauli, operators, one_by_one, measured)
+    body = plan(natives, pauli, operators, Batched(objective=objective).grow, measured)
     return merge_shifts(absorb_pivots(body, natives), options.target)

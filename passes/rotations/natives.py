@@ -60,6 +60,11 @@ class Natives:
         self.rotations = [move for move in self.moves if move.letter in turning]
         usable = [b + "I" for b in LETTERS if set(others(b)) & set(self.pivots)]
         self.joints = [(a[0], b[0]) for a, b in target.inter_module if {a, b} <= set(usable)]
+        paulis = [(move.native.pauli, move) for move in self.moves]
+        self._of_type = {
+            "X": [(p.x & ~PIVOT, move) for p, move in paulis if not p.z & ~PIVOT],
+            "Z": [(p.z & ~PIVOT, move) for p, move in paulis if not p.x & ~PIVOT],
+        }
 
     def data(self, pauli: Pauli) -> int:
         """An operator's part on the data qubits."""
@@ -71,12 +76,7 @@ class Natives:
 
     def of_type(self, pauli: str, letters: str) -> list[tuple[int, Move]]:
         """The moves with one of these letters and only X, or only Z, on the data, with masks."""
-        found = []
-        for move in self.moves:
-            mask = (move.native.pauli.x if pauli == "X" else move.native.pauli.z) & ~PIVOT
-            if move.letter in letters and self.typed(pauli, mask) == move.data:
-                found.append((mask, move))
-        return found
+        return [entry for entry in self._of_type[pauli] if entry[1].letter in letters]
 
     def resting(self, letter: str) -> str:
         """The cheapest letter that anticommutes with this one."""

@@ -139,7 +139,9 @@ class _Planner:
         masks = [row for row in echelon(ordered) if not row >> self.size]
         shift, span = module * self.size, Span(masks)
         letters = "I" + "".join(self.natives.pivots)
-        for mask, move in self.natives.of_type(self.pauli, letters):
+        direct = self.natives.of_type(self.pauli, letters)
+        # Those that leave the pivot alone go first, since the others need it prepared.
+        for mask, move in sorted(direct, key=lambda entry: entry[1].letter != "I"):
             if mask in span and self._residue(mask << shift):
                 self.body += self.natives.measure_alone(module, move)
                 self.done = echelon([*self.done, mask << shift])

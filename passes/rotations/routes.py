@@ -88,10 +88,10 @@ class Router:
 
     def _next_layer(self, layers: Sequence[Paulis]) -> Paulis:
         last = layers[-1][:: 1 + len(layers[-1]) * len(self.axes) // MOST_PAIRS]
-        reached: Paulis = np.sort((last[:, None] ^ self.axes)[self.anticommuting(last)])
-        reached = reached[np.diff(reached, prepend=-1) != 0]
+        turned = np.sort((last[:, None] ^ self.axes)[self.anticommuting(last)])
+        reached: Paulis = turned[np.diff(turned, prepend=-1) != 0]
         for layer in layers:
-            reached = reached[~among(reached, layer)]
+            reached = np.compress(~among(reached, layer), reached)
         return reached
 
     def layer(self, distance: int) -> Paulis:
