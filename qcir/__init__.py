@@ -1,0 +1,40 @@
+"""qcir: a compiler and IR for concatenated quantum error correction.
+
+The names in `__all__` are the public API. Each is imported on first use, so that the command line
+starts quickly.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "qcir.pipeline": ("load", "loads", "lower", "emit", "dumps"),
+    "qcir.options": ("Options",),
+    "qcir.errors": ("QcirError",),
+    "qcir.checking": ("check",),
+    "qcir.hooks": ("hookimpl", "Lazy"),
+    "qcir.registry": ("load_plugin",),
+    "qcir.conformance": ("list_plugins", "check_code", "check_target"),
+    "qcir.algebra.field": ("Field",),
+    "qcir.algebra.basis": ("Basis", "binary_checks"),
+    "qcir.codes": ("OuterCode",),
+    "qcir.bicycle_code": ("BicycleCode",),
+    "qcir.target": ("Target",),
+    "qcir.rates": ("Rate", "RateProfile"),
+    "qcir.interfaces": ("Pass", "Backend"),
+    "qcir.synthesis": ("SynthesisPass",),
+    "qcir.ir.program": ("Program",),
+}
+_HOME = {name: module for module, names in _HOMES.items() for name in names}
+
+__all__ = list(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'qcir' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOME[name]), name)

@@ -69,7 +69,7 @@ class Registry:
         try:
             provided = _provided(name, load())
         except (Exception, SystemExit) as error:
-            self.problems.append(f"plugin '{name}' is broken and was skipped: {_cause(error)}")
+            self.problems.append(f"plugin '{name}' is broken and was skipped: {cause(error)}")
             return
         for kind, objects in provided.items():
             for key, value in objects.items():
@@ -104,12 +104,13 @@ class Registry:
             return getattr(importlib.import_module(module), attribute)
         except Exception as error:
             raise QcirError(
-                f"plugin '{entry.plugin}' cannot load its {KINDS[kind]} '{name}': {_cause(error)}",
+                f"plugin '{entry.plugin}' cannot load its {KINDS[kind]} '{name}': {cause(error)}",
                 "mend or uninstall that plugin",
             ) from error
 
 
-def _cause(error: BaseException) -> str:
+def cause(error: BaseException) -> str:
+    """A plugin's failure, in one line."""
     if isinstance(error, QcirError):
         return "; ".join(filter(None, (error.message, error.hint)))
     return f"{type(error).__name__}: {error}"
@@ -191,6 +192,6 @@ def call(kind: str, name: str, field: object, /, *arguments: Any, **named: Any) 
         taken = list(inspect.signature(function).parameters)[1:] if callable(function) else []
         raise QcirError(
             f"the {KINDS[kind]} '{name}' of plugin '{installed().entries(kind)[name].plugin}' "
-            f"failed: {_cause(error)}",
+            f"failed: {cause(error)}",
             f"check its arguments, which are: {', '.join(taken) or 'none'}",
         ) from error

@@ -16,3 +16,6 @@ def css(field: Field, x_checks: Matrix, z_checks: Matrix) -> OuterCode:
                 f"{name} is not a matrix", "give a list of rows, such as [[1, 1, 1, 1]]"
             )
     return OuterCode(field, x_checks, z_checks)
+
+
+css.examples = [{"field": 2, "x_checks": ((1, 1, 1, 1),), "z_checks": ((1, 2, 3, 0),)}]  # type: ignore[attr-defined]

@@ -194,3 +194,6 @@ def quantum_reed_solomon(
         )
 
     return ReedSolomonCode(field, checks(v), checks(u), d, alpha)
+
+
+quantum_reed_solomon.examples = [{"n": 20, "d": 5}, {"field": 3, "n": 8, "d": 3}]  # type: ignore[attr-defined]

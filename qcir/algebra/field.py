@@ -25,11 +25,12 @@ def _remainder(value: int, modulus: int) -> int:
     return value
 
 
-def _slow_product(a: int, b: int, modulus: int) -> int:
+def polynomial_product(a: int, b: int) -> int:
+    """The product of two binary polynomials."""
     total = 0
     for i in ones(b):
         total ^= a << i
-    return _remainder(total, modulus)
+    return total
 
 
 def _smallest_factor(polynomial: int) -> int | None:
@@ -54,7 +55,7 @@ def _tables(modulus: int) -> tuple[list[int], list[int]]:
     while len(powers) < order - 1:
         generator += 1
         powers = [1]
-        while (power := _slow_product(powers[-1], generator, modulus)) != 1:
+        while (power := _remainder(polynomial_product(powers[-1], generator), modulus)) != 1:
             powers.append(power)
     logs = [0] * order
     for exponent, power in enumerate(powers):

@@ -60,3 +60,11 @@ def solve(field: Field, rows: Rows, right: Sequence[int], width: int) -> Vector 
     if width in reduced:
         return None
     return tuple(reduced[i][width] if i in reduced else 0 for i in range(width))
+
+
+def right_inverse(field: Field, rows: Rows, width: int) -> Matrix:
+    """A matrix G with H·G·y = y for every y = H·x, even if the rows of H are dependent."""
+    count = len(rows)
+    extended = [(*row, *(int(i == j) for j in range(count))) for i, row in enumerate(rows)]
+    reduced = echelon(field, extended)
+    return tuple(reduced[i][width:] if i in reduced else (0,) * count for i in range(width))

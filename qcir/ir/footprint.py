@@ -11,11 +11,15 @@ from qcir.ir import program as ir
 
 @attrs.frozen
 class Footprint:
-    """The `modules` used; those `fresh` are prepared first, and those `dead` are read out last."""
+    """The `modules` used; those `fresh` are prepared first, and those `dead` are read out last.
+
+    A `Decode` is software: it only names its modules, which are kept apart as `decoded`.
+    """
 
     modules: frozenset[ir.Module] = frozenset()
     fresh: frozenset[ir.Module] = frozenset()
     dead: frozenset[ir.Module] = frozenset()
+    decoded: frozenset[ir.Module] = frozenset()
 
 
 def modules_used(op: ir.Op) -> tuple[ir.Module, ...]:
@@ -45,6 +49,8 @@ class Footprints:
                 self._nested[id(op)] = op, self.of_block(o for block in blocks for o in block)
             return self._nested[id(op)][1]
         modules = frozenset(modules_used(op))
+        if isinstance(op, ir.Decode):
+            return Footprint(decoded=modules)
         if isinstance(op, ir.Prepare):
             return Footprint(modules, fresh=modules)
         return Footprint(modules, dead=modules if isinstance(op, ir.Readout) else frozenset())
@@ -54,18 +60,20 @@ class Footprints:
         modules: set[ir.Module] = set()
         fresh: set[ir.Module] = set()
         dead: set[ir.Module] = set()
+        decoded: set[ir.Module] = set()
         for inner in map(self.of, ops):
+            decoded |= inner.decoded
             fresh |= inner.fresh - modules
             modules |= inner.modules
             dead -= inner.modules
             dead |= inner.dead
-        return Footprint(frozenset(modules), frozenset(fresh), frozenset(dead))
+        return Footprint(*map(frozenset, (modules, fresh, dead, decoded)))
 
     def _call(self, routine: str, row: int) -> Footprint:
         if (routine, row) not in self._calls:
             if row:
                 base = self._call(routine, 0)
-                sets = (base.modules, base.fresh, base.dead)
+                sets = (base.modules, base.fresh, base.dead, base.decoded)
                 found = Footprint(*(frozenset(m.moved(row) for m in s) for s in sets))
             else:
                 found = self.of_block(self._program.routines[routine].body)

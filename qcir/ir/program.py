@@ -234,6 +234,7 @@ class Program:
     level: str = "qudit"
     target: str | None = None
     scheduled: str | None = None
+    field_where: Location | None = attrs.field(default=None, eq=False, repr=False)
 
     @property
     def main(self) -> Routine:
@@ -292,3 +293,10 @@ def in_sequence(block: Block) -> Iterator[Op]:
 def dual(pauli: str) -> str:
     """Z for X, and X for Z."""
     return "Z" if pauli == "X" else "X"
+
+
+def results_of(op: Op) -> tuple[int, ...]:
+    """The values that an operation defines itself."""
+    if isinstance(op, Measure | Readout | Let):
+        return (op.result,)
+    return op.results if isinstance(op, Call | Decode) else ()

@@ -13,6 +13,7 @@ from qcir.ir import program as ir
 from qcir.ir.footprint import Footprints, modules_used
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
+from qcir.ir.prove import prove
 from qcir.limits import MAX_UNROLLED_OPERATIONS
 
 V = TypeVar("V")
@@ -38,13 +39,15 @@ class Step(Generic[V]):
     routines: tuple[str, ...]
 
 
-def unrolled_size(program: ir.Program) -> int:
-    """How many operations and instructions the fault-free path has."""
+def unrolled_size(program: ir.Program, count_cycles: bool = False) -> int:
+    """How many operations and instructions the fault-free path has, with or without idles."""
     sizes: dict[str, int] = {}
 
     def size(op: ir.Op) -> int:
         if isinstance(op, ir.Call):
             return 1 + sizes[op.routine]
+        if isinstance(op, ir.Idle) and count_cycles:
+            return op.cycles
         if isinstance(op, ir.Measure) and op.gadget:
             return 1 + len(program.gadgets[op.gadget].body)
         inner = sum(size(o) for block in ir.blocks_of(op) for o in block)
@@ -55,18 +58,26 @@ def unrolled_size(program: ir.Program) -> int:
     return sizes[ir.MAIN]
 
 
-def unroll(program: ir.Program, evaluate: Evaluate[V]) -> Iterator[Step[V]]:
+def unroll(
+    program: ir.Program, evaluate: Evaluate[V], count_cycles: bool = False
+) -> Iterator[Step[V]]:
     """Every step of one run in which nothing restarts.
 
     `evaluate(form, values)` works out a linear form in the consumer's own kind of value. A
-    `Decode` gets the constant result that it has without faults, which presumes a syndrome that
-    is certain; `qcir.ir.prove` shows that.
+    `Decode` gets the constant result that it has without faults, so its syndrome must be certain.
+    A consumer that writes out each cycle of an `Idle` says so with `count_cycles`.
     """
-    if (size := unrolled_size(program)) > MAX_UNROLLED_OPERATIONS:
+    if (size := unrolled_size(program, count_cycles)) > MAX_UNROLLED_OPERATIONS:
         raise QcirError(
             f"unrolled, the program has {size:,} operations, past the limit of "
             f"{MAX_UNROLLED_OPERATIONS:,}",
             "use smaller parameters; `qcir cost` and `--emit bicycle` do not unroll",
+        )
+    if program.codes and (uncertain := prove(program).random_decodes):
+        raise QcirError(
+            "this syndrome is random even without noise, and a circuit cannot run a decoder",
+            "encode the block first, or use `qcir simulate`",
+            uncertain[0].where,
         )
     frame: _Frame[V] = _Frame(0, {}, {}, frozenset(), (ir.MAIN,))
     return _Unroller(program, evaluate).block(program.main.body, frame)

@@ -1,0 +1,1 @@
+"""The logical stim circuit, in which a module is its ideal logical qubits."""

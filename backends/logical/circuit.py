@@ -1,0 +1,154 @@
+"""Writing the fault-free path of a program as a stim circuit on logical qubits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import IO
+
+from qcir.errors import QcirError
+from qcir.flows import instruction_lines
+from qcir.interfaces import Backend
+from qcir.ir import program as ir
+from qcir.ir.gadget import charged_as, modules_of, ports_of
+from qcir.ir.linear import Linear
+from qcir.ir.unroll import Step, unroll
+from qcir.options import Options
+
+from . import records
+from .noise import SAMPLED_PAULIS, fault_lines
+from .records import ONE, Bit, Bits
+
+# stim cannot refer to a record further back than this.
+_LONGEST_LOOKBACK = (1 << 24) - 1
+
+
+class _Writer:
+    def __init__(self, program: ir.Program, options: Options) -> None:
+        self._program = program
+        self._options = options
+        self._size = options.target.logical_qubits
+        self._rates = options.gadget_rates()
+        self._records = 0
+        self._observables = 0
+        self._waits = 0
+        self._gadget = lru_cache(maxsize=2048)(self._gadget_text)
+
+    def header(self) -> Iterator[str]:
+        options, program = self._options, self._program
+        yield f"# The fault-free path of a qcir program, on {options.target.name!a} modules."
+        if any(rate.rate for rate in options.rate_table.values()):
+            yield f"# Noise: the rates {options.rates.name!a}, {options.accounting} accounting."
+            yield f"# Each fault is approximated by {SAMPLED_PAULIS} seeded uniform Paulis."
+            yield "# Nothing restarts, and the outer decoder does not run."
+        for row in range(program.rows):
+            for column in range(program.columns):
+                for j, qubit in enumerate(self._qubits(ir.Module(row, column))):
+                    yield f"QUBIT_COORDS({column * self._size + j}, {row}) {qubit}"
+
+    def _qubits(self, module: ir.Module) -> range:
+        first = self._size * (module.row * self._program.columns + module.column)
+        return range(first, first + self._size)
+
+    def _new_records(self, count: int) -> list[Bit]:
+        self._records += count
+        return [frozenset({record}) for record in range(self._records - count, self._records)]
+
+    def _targets(self, bit: Bit) -> list[str]:
+        found = sorted(bit - {ONE})
+        if found and self._records - found[0] > _LONGEST_LOOKBACK:
+            raise QcirError(
+                f"an outcome is used more than {_LONGEST_LOOKBACK:,} measurements after it is made",
+                "stim cannot look back so far; use it sooner",
+            )
+        return [f"rec[{record - self._records}]" for record in found]
+
+    def lines(self, step: Step[Bits]) -> Iterator[str]:
+        op, target = step.op, self._options.target
+        match op:
+            case ir.Prepare():
+                gate = "RX" if op.pauli == "X" else "R"
+                yield f"{gate} {' '.join(map(str, self._qubits(step.modules[0])))}"
+            case ir.Measure(gadget=str(name)):
+                text, count = self._gadget(name, step.modules)
+                outcomes = self._new_records(count)
+                result = self._program.gadgets[name].result
+                step.values[op.result] = tuple(records.parity_bit(bit, outcomes) for bit in result)
+                yield text
+            case ir.Readout():
+                gate = "MX" if op.pauli == "X" else "M"
+                yield f"{gate} {' '.join(map(str, self._qubits(step.modules[0])))}"
+                basis, data = (
+                    self._program.bases[op.module.column],
+                    self._new_records(self._size)[1:],
+                )
+                step.values[op.result] = records.readout_bits(basis, op.pauli, data)
+            case ir.Frame():
+                yield from self._frame(op, step)
+            case ir.Idle():
+                yield from self._idle(step.modules[0], op.cycles)
+            case ir.Wait():
+                if self._options.accounting == "full" or step.modules[0] not in step.offline:
+                    yield from self._idle(step.modules[0], op.timesteps / target.cycle_timesteps)
+            case ir.Require():
+                yield from self._parities(op.value, step)
+            case ir.Observe():
+                yield from self._parities(op.value, step, observable=True)
+            case ir.Decode():
+                for form in op.syndrome:
+                    yield from self._parities(form, step)
+
+    def _gadget_text(self, name: str, modules: tuple[ir.Module, ...]) -> tuple[str, int]:
+        target, lines, measured = self._options.target, [], 0
+        firsts = [self._qubits(module)[0] for module in modules]
+        for index, instruction in enumerate(self._program.gadgets[name].body):
+            kind, times = charged_as(instruction, target)
+            qubits = [q for m in modules_of(instruction) for q in self._qubits(modules[m])]
+            key = f"{self._options.seed} {name} {index} {firsts}"
+            lines += fault_lines(self._rates[kind], times, qubits, key)
+            lines += instruction_lines(instruction, target, firsts, measured)
+            measured += bool(ports_of(instruction))
+        return "\n".join([*lines, "TICK"]), measured
+
+    def _idle(self, module: ir.Module, cycles: float) -> list[str]:
+        self._waits += 1
+        rate, key = self._options.rate_table["idle"].rate, f"{self._options.seed} {self._waits}"
+        return fault_lines(rate, cycles, self._qubits(module), key)
+
+    def _frame(self, op: ir.Frame, step: Step[Bits]) -> Iterator[str]:
+        exponent = records.evaluate(self._program.field, op.exponent, step.values)
+        bits = records.frame_bits(self._program.bases[op.module.column], op.pauli, exponent)
+        flips = list(zip(self._qubits(step.modules[0])[1:], bits, strict=False))
+        if constant := [str(qubit) for qubit, bit in flips if ONE in bit]:
+            yield f"{op.pauli} {' '.join(constant)}"
+        if pairs := [f"{rec} {qubit}" for qubit, bit in flips for rec in self._targets(bit)]:
+            yield f"C{op.pauli} {' '.join(pairs)}"
+
+    def _parities(self, form: Linear, step: Step[Bits], observable: bool = False) -> Iterator[str]:
+        bits = records.evaluate(self._program.field, form, step.values)
+        if any(ONE in bit for bit in bits):
+            # A record that is always 1, so that plain parities are the value's own bits.
+            yield "MPAD 1"
+            (always,) = self._new_records(1)
+            bits = tuple(bit | always if ONE in bit else bit for bit in bits)
+        for bit in bits:
+            gate = f"OBSERVABLE_INCLUDE({self._observables})" if observable else "DETECTOR"
+            self._observables += observable
+            yield " ".join([gate, *self._targets(bit)])
+
+
+def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
+    """Stream the circuit of a bicycle-level program."""
+    if options.rate_table["idle"].rate and program.scheduled != options.accounting:
+        raise QcirError(
+            "the program's waits are not scheduled, so their noise would be left out",
+            "end the passes with `schedule`, or pass --rates none",
+        )
+    writer = _Writer(program, options)
+    steps = unroll(program, partial(records.evaluate, program.field))
+    stream.writelines(line + "\n" for line in writer.header())
+    for step in steps:
+        stream.writelines(line + "\n" for line in writer.lines(step))
+
+
+BACKEND = Backend(write)

@@ -1,0 +1,48 @@
+"""The commands of the core."""
+
+from __future__ import annotations
+
+import sys
+
+import click
+
+from qcir import checking, pipeline
+from qcir.cli.flags import json_flag, program_flags, show
+from qcir.conformance import list_plugins
+from qcir.ir.program import Program
+from qcir.options import Options
+
+
+@click.command("check")
+@program_flags
+@click.option("--lowered", is_flag=True, help="Also prove each lowered gadget with stim flows.")
+@json_flag
+def check(program: Program, options: Options, lowered: bool, as_json: bool) -> None:
+    """Parse and verify FILE, and prove that each `require` holds without noise."""
+    show(checking.check(program, options, lowered=lowered), as_json)
+
+
+@click.command("compile")
+@program_flags
+@click.option(
+    "--emit",
+    default="bicycle",
+    metavar="FORMAT",
+    help="qudit, qubit, bicycle (default), stim, bicycle-json, physical, or a plugin's.",
+)
+@click.option("-o", "--output", metavar="OUT", help="The file to write; default standard output.")
+def compile_(program: Program, options: Options, emit: str, output: str | None) -> None:
+    """Lower FILE and write it."""
+    pipeline.emit(program, emit, sys.stdout if output in (None, "-") else str(output), options)
+
+
+@click.command("plugins")
+@click.option("--check", "test", is_flag=True, help="Load everything, and test codes and targets.")
+@click.argument("names", nargs=-1)
+@json_flag
+def plugins(test: bool, names: tuple[str, ...], as_json: bool) -> None:
+    """List what is registered, or only NAMES."""
+    listing = list_plugins(*names, check=test)
+    show(listing, as_json)
+    if test and not listing.ok:
+        click.get_current_context().exit(1)

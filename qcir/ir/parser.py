@@ -1,0 +1,229 @@
+"""Reading IR text."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable
+from functools import cache, reduce
+from operator import xor
+from pathlib import Path
+from typing import Any
+
+import lark
+
+from qcir.algebra.basis import Basis
+from qcir.algebra.field import Field
+from qcir.errors import Location, QcirError, suggest
+from qcir.ir import gadget as bicycle
+from qcir.ir import program as ir
+from qcir.ir.linear import Linear
+from qcir.ir.printer import FORMAT_VERSION
+from qcir.limits import MAX_LIST_LENGTH
+from qcir.syntax.source import Source, grammar
+
+_HEADER = re.compile(r"(?:\s|#[^\n]*+)*+qcir-ir\b[ \t]*([0-9]*)")
+_HINT = "docs/ir.md gives the format; or compile it again from its source"
+
+
+def is_ir(text: str) -> bool:
+    """Whether a file holds IR text and not a protocol."""
+    return bool(_HEADER.match(text))
+
+
+@cache
+def _parser() -> lark.Lark:
+    return grammar(Path(__file__).with_name("grammar.lark"), propagate_positions=True)
+
+
+def parse(text: str, file: str) -> ir.Program:
+    """The program that IR text spells. The verifier checks its meaning."""
+    source = Source(file, text + "\n")
+    header = _HEADER.match(text)
+    if not header or header[1] != str(FORMAT_VERSION):
+        hint = f"this qcir reads IR text that starts with `qcir-ir {FORMAT_VERSION}`"
+        raise QcirError("unknown IR version", hint, source.at(header.start(1) if header else 0))
+    try:
+        program: ir.Program = _Reader(source).read(_parser().parse(source.text))
+    except lark.UnexpectedInput as error:
+        raise source.syntax_error(error, _parser()) from None
+    except RecursionError:
+        raise QcirError("the blocks nest too deeply", _HINT, source.at(0)) from None
+    return program
+
+
+def _sequence(*items: Any) -> tuple[Any, ...]:
+    return items
+
+
+def _only(results: tuple[int, ...]) -> int:
+    if len(results) != 1:
+        raise QcirError("this operation gives one value", _HINT)
+    return results[0]
+
+
+def _named(*pairs: tuple[str, Any]) -> dict[str, Any]:
+    if len(named := dict(pairs)) < len(pairs):
+        raise QcirError("a name is defined twice in this section", _HINT)
+    return named
+
+
+def _position(digits: str) -> int:
+    if int(digits) > MAX_LIST_LENGTH:
+        raise QcirError(f"{digits} is past the limit of {MAX_LIST_LENGTH:,}", _HINT)
+    return int(digits)
+
+
+def _string(quoted: str) -> Any:
+    try:
+        return json.loads(quoted)
+    except ValueError:
+        raise QcirError("this text has a bad escape", "write it as in JSON") from None
+
+
+def _one_of(choices: tuple[str, ...]) -> Callable[[str], str]:
+    def check(name: str) -> str:
+        if name not in choices:
+            raise QcirError(f"'{name}' is not known here", suggest(name, choices))
+        return name
+
+    return check
+
+
+def _outcome(number: int, *sides: tuple[int, str]) -> tuple[int, bicycle.Instruction]:
+    if len(sides) == 1:
+        return number, bicycle.InModule(*sides[0])
+    if [module for module, _ in sides] != [0, 1]:
+        raise QcirError("a joint measurement names module 0 and then module 1", _HINT)
+    return number, bicycle.InterModule((sides[0][1], sides[1][1]))
+
+
+def _instructions(*items: Any) -> tuple[bicycle.Instruction, ...]:
+    numbers = [item[0] for item in items if isinstance(item, tuple)]
+    if numbers != list(range(len(numbers))):
+        raise QcirError("a gadget's outcomes are not numbered $0, $1, ... in order", _HINT)
+    return tuple(item[1] if isinstance(item, tuple) else item for item in items)
+
+
+def _gadget(name: str, pauli: str, body: Any, bits: Any) -> tuple[str, bicycle.Gadget]:
+    result = tuple(parity for _, parity in bits if parity is not None)
+    return name, bicycle.Gadget(pauli, tuple(masks for masks, _ in bits), body, result)
+
+
+def _form(*terms: tuple[int | None, int]) -> Linear:
+    sums: dict[int | None, int] = {}
+    for value, coefficient in terms:
+        sums[value] = sums.get(value, 0) ^ coefficient
+    return Linear(
+        tuple(sorted((v, c) for v, c in sums.items() if v is not None and c)), sums.get(None, 0)
+    )
+
+
+_PARTS: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(
+        ("integers", "settings", "setting", "constants", "side", "bits", "bit"), _sequence
+    ),
+    **dict.fromkeys(
+        ("masks", "block", "results", "factors", "factor", "modules", "forms"), _sequence
+    ),
+    **dict.fromkeys(("grid", "bases", "restart"), _sequence),
+    **dict.fromkeys(("codes", "gadgets", "routines"), _named),
+    "level": _one_of(ir.LEVELS),
+    "scheduled": _one_of(("full", "paper")),
+    "target": str,
+    "integer": int,
+    "position": _position,
+    "signed": lambda minus, number: -number if minus else number,
+    "string": _string,
+    "module": ir.Module,
+    "code": lambda name, family, settings: (name, ir.CodeDeclaration(family, settings)),
+    "gadget": _gadget,
+    "instructions": _instructions,
+    "shift": lambda module, x, y: bicycle.Shift(module, (x, y)),
+    "outcome": _outcome,
+    "correct": bicycle.Correction,
+    "pause": bicycle.Pause,
+    "qubits": lambda *qubits: reduce(xor, (1 << qubit for qubit in qubits), 0),
+    "outcome_bit": lambda number: (1 << number, 0),
+    "constant_bit": lambda bit: (0, bit & 1),
+    "parity": lambda *bits: bicycle.Parity(*(reduce(xor, s) for s in zip(*bits, strict=True))),
+    "routine": lambda name, takes, origin, constants, body, results: (
+        name,
+        ir.Routine(origin, body, constants, takes, results or ()),
+    ),
+    "form": _form,
+    "scaled": lambda coefficient, value: (value, coefficient),
+    "unscaled": lambda value: (value, 1),
+    "offset": lambda constant: (None, constant),
+}
+
+# Each operation's class, and how the parts of its rule become its fields.
+_OPS: dict[str, tuple[Callable[..., ir.Op], Callable[..., tuple[Any, ...]]]] = {
+    "prepare": (ir.Prepare, _sequence),
+    "measure": (
+        ir.Measure,
+        lambda r, p, factors, via: (_only(r), p, *zip(*factors, strict=True), via),
+    ),
+    "readout": (ir.Readout, lambda results, *rest: (_only(results), *rest)),
+    "frame": (ir.Frame, _sequence),
+    "idle": (ir.Idle, _sequence),
+    "wait": (ir.Wait, _sequence),
+    "let": (ir.Let, lambda results, form: (_only(results), form)),
+    "require": (ir.Require, _sequence),
+    "observe": (ir.Observe, _sequence),
+    "decode": (ir.Decode, _sequence),
+    "call": (ir.Call, lambda results, name, forms, row: (results or (), name, row, forms)),
+    "repeat": (ir.Repeat, _sequence),
+    "retry": (ir.Retry, _sequence),
+    "postselect": (ir.Postselect, lambda name, to, body: (name, body, bool(to), *(to or ()))),
+    "parallel": (ir.Parallel, lambda *branches: (branches,)),
+}
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._header: dict[str, Any] = {}
+        self._columns = 0
+
+    def read(self, tree: Any) -> Any:
+        if not isinstance(tree, lark.Tree):
+            return None if tree is None else str(tree)
+        parts = [self.read(child) for child in tree.children]
+        try:
+            if tree.data in _PARTS:
+                return _PARTS[tree.data](*parts)
+            if tree.data in _OPS:
+                kind, fields = _OPS[tree.data]
+                return kind(*fields(*parts), where=self._where(tree))
+            return getattr(self, f"_{tree.data}")(tree, *parts)
+        except QcirError as error:
+            error.where = error.where or self._where(tree)
+            raise
+
+    def _where(self, tree: lark.Tree[lark.Token]) -> Location:
+        return self._source.at(getattr(tree.meta, "start_pos", 0))
+
+    def _field(self, tree: lark.Tree[lark.Token], modulus: int) -> None:
+        self._header = {"field": Field(modulus), "field_where": self._where(tree)}
+
+    def _basis(self, tree: object, column: int, elements: tuple[int, ...]) -> Basis:
+        if column != self._columns:
+            raise QcirError(f"expected the basis of column {self._columns}", _HINT)
+        self._columns += 1
+        return Basis(self._header["field"], elements)
+
+    def _start(self, tree: object, *parts: Any) -> ir.Program:
+        _, level, target, scheduled, _, (rows, columns), bases, codes, gadgets, routines = parts
+        return ir.Program(
+            **self._header,
+            rows=rows,
+            columns=columns,
+            bases=bases,
+            routines=routines,
+            codes=codes,
+            gadgets=gadgets,
+            level=level,
+            target=target,
+            scheduled=scheduled,
+        )

@@ -1,0 +1,144 @@
+"""The IR as text, which `qcir.ir.parser` reads back to an equal program."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator
+
+from qcir.algebra.binary import ones
+from qcir.ir import gadget as bicycle
+from qcir.ir import program as ir
+
+FORMAT_VERSION = 1
+
+
+def text(program: ir.Program) -> str:
+    """The whole program."""
+    return "".join(line + "\n" for line in _program(program))
+
+
+def _quoted(value: ir.Constant) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _settings(pairs: Iterable[tuple[str, ir.Constant]]) -> str:
+    return "(" + ", ".join(f"{key} = {_quoted(value)}" for key, value in pairs) + ")"
+
+
+def _listed(items: Iterable[object]) -> str:
+    return "(" + ", ".join(map(str, items)) + ")"
+
+
+def _program(program: ir.Program) -> Iterator[str]:
+    yield f"qcir-ir {FORMAT_VERSION}"
+    yield f"level {program.level}"
+    if program.target is not None:
+        yield f"target {_quoted(program.target)}"
+    if program.scheduled is not None:
+        yield f"scheduled {program.scheduled}"
+    yield f"field modulus {program.field.modulus}  # {program.field}"
+    yield f"grid {program.rows} x {program.columns}"
+    for column, basis in enumerate(program.bases):
+        yield f"basis {column} = {_quoted(basis.elements)}"
+    for name, code in program.codes.items():
+        yield f"code {name} = {code.family}{_settings(code.arguments)}"
+    for name, gadget in program.gadgets.items():
+        yield f"\ngadget {name} {gadget.pauli} {{"
+        yield from (f"  {line}" for line in gadget_lines(gadget))
+        yield "}"
+    for name, routine in program.routines.items():
+        origin = _quoted(routine.origin) + _settings(routine.constants)
+        yield f"\nroutine {name} takes {routine.parameters} from {origin} {{"
+        yield from _block(routine.body)
+        yield "}" + (f" gives {_listed(routine.results)}" if routine.results else "")
+
+
+def _qubits(mask: int) -> str:
+    return "[" + " ".join(map(str, ones(mask))) + "]"
+
+
+def _parity(parity: bicycle.Parity) -> str:
+    return " + ".join([f"${i}" for i in ones(parity.outcomes)] + ["1"] * parity.constant) or "0"
+
+
+def gadget_lines(gadget: bicycle.Gadget) -> Iterator[str]:
+    """A gadget's instructions, then each bit of its outcome."""
+    outcomes = 0
+    for step in gadget.body:
+        match step:
+            case bicycle.Shift():
+                yield f"shift {step.module} by {step.by[0]} {step.by[1]}"
+            case bicycle.Correction():
+                paulis = f"X{_qubits(step.x)} Z{_qubits(step.z)}"
+                yield f"correct {step.module} {paulis} if {_parity(step.when)}"
+            case bicycle.Pause():
+                yield f"pause {step.module} for {step.timesteps}"
+            case _:
+                sides = " ".join(f"{m}:{ports}" for m, ports in bicycle.ports_of(step).items())
+                yield f"${outcomes} = measure {sides}"
+                outcomes += 1
+    for index, masks in enumerate(gadget.operators):
+        value = f" = {_parity(gadget.result[index])}" if gadget.result else ""
+        yield f"bit {' '.join(map(_qubits, masks))}{value}"
+
+
+def _block(block: ir.Block) -> Iterator[str]:
+    for op in block:
+        yield f"  {op_line(op)}" + " {" * isinstance(
+            op, ir.Repeat | ir.Retry | ir.Postselect | ir.Parallel
+        )
+        if isinstance(op, ir.Parallel):
+            for branch in op.branches:
+                yield "    branch {"
+                yield from (f"    {line}" for line in _block(branch))
+                yield "    }"
+            yield "  }"
+        elif blocks := ir.blocks_of(op):
+            yield from (f"  {line}" for line in _block(blocks[0]))
+            yield "  }"
+
+
+def _restart(label: str | None) -> str:
+    return " else retry" + (f" {label}" if label else "")
+
+
+def op_line(op: ir.Op) -> str:
+    """One operation, without the blocks inside it."""
+    results = ", ".join(f"%{number}" for number in ir.results_of(op))
+    return (f"{results} = " if results else "") + _action(op)
+
+
+def _action(op: ir.Op) -> str:
+    match op:
+        case ir.Prepare():
+            return f"prepare {op.pauli} {op.module}"
+        case ir.Measure():
+            factors = (f"{m}^{e}" for m, e in zip(op.modules, op.exponents, strict=True))
+            return f"measure {op.pauli} {' '.join(factors)}" + (
+                f" via {op.gadget}" if op.gadget else ""
+            )
+        case ir.Readout():
+            return f"readout {op.pauli} {op.module}"
+        case ir.Frame():
+            return f"frame {op.pauli} {op.module}^({op.exponent})"
+        case ir.Idle():
+            return f"idle {op.module} for {op.cycles}"
+        case ir.Wait():
+            return f"wait {op.module} for {op.timesteps}"
+        case ir.Let():
+            return f"let {op.value}"
+        case ir.Require():
+            return f"require {op.value} == 0" + (_restart(op.label) if op.label else "")
+        case ir.Observe():
+            return f"observe {op.value}"
+        case ir.Decode():
+            return f"decode {op.code} {op.pauli} {_listed(op.syndrome)} on {_listed(op.modules)}"
+        case ir.Call():
+            return f"call {op.routine}{_listed(op.arguments)} at {op.row}"
+        case ir.Repeat():
+            return f"repeat {op.count}"
+        case ir.Retry():
+            return f"retry {op.label or ''}".rstrip()
+        case ir.Postselect():
+            return f"postselect {op.condition}" + _restart(op.label) * op.restarts_retry
+    return "parallel"

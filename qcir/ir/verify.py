@@ -1,0 +1,297 @@
+"""The verifier: the rules that a program obeys at every level."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import attrs
+
+from qcir.errors import QcirError, suggest
+from qcir.ir import gadget as bicycle
+from qcir.ir import program as ir
+from qcir.ir.footprint import Footprints, modules_used
+from qcir.ir.linear import Linear
+from qcir.ir.outer_codes import build_code
+from qcir.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH
+from qcir.target import UNSHIFTED, Target
+
+_MALFORMED = "the IR is malformed: compile it again from its source, or mend the pass that made it"
+
+
+def check_grid(rows: int, columns: int) -> None:
+    """Refuse an empty or absurd grid."""
+    if min(rows, columns) < 1 or max(rows, columns) > MAX_GRID_SIDE or rows * columns > MAX_MODULES:
+        raise QcirError(
+            f"a grid of {rows} x {columns} is outside the limits",
+            f"each side is 1 to {MAX_GRID_SIDE:,}, with at most {MAX_MODULES:,} modules",
+        )
+
+
+def verify(program: ir.Program, target: Target) -> None:
+    """Raise a located error unless the program is well formed and fits the target."""
+    check_grid(program.rows, program.columns)
+    if program.field.degree > target.data_qubits:
+        raise QcirError(
+            f"a qudit of GF(2^{program.field.degree}) needs {program.field.degree} qubits, but a "
+            f"module of '{target.name}' has {target.data_qubits} besides its pivot",
+            "use a smaller field or another --target",
+            program.field_where,
+        )
+    if program.level == "bicycle" and program.target != target.name:
+        raise QcirError(
+            f"the program was lowered for '{program.target}', not '{target.name}'",
+            f"pass --target {program.target}",
+        )
+    _ensure(len(program.bases) == program.columns, "each column needs one basis")
+    _ensure(ir.MAIN in program.routines, "there is no routine 'main'")
+    _ensure(not program.main.parameters, "'main' cannot take values")
+    for name, gadget in program.gadgets.items():
+        _verify_gadget(name, gadget, program.level, target)
+    _Verifier(program, target).run()
+
+
+def _ensure(holds: object, problem: str) -> None:
+    if not holds:
+        raise QcirError(problem, _MALFORMED)
+
+
+def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target) -> None:
+    shapes = {len(operator) for operator in gadget.operators}
+    _ensure(shapes in ({1}, {2}), f"gadget {name} must act on one module or on two")
+    if level != "bicycle":
+        _ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
+        return
+    outcomes = 0
+    for index, instruction in enumerate(gadget.body):
+        match instruction:
+            case bicycle.Shift():
+                allowed = instruction.by in target.shift_actions
+            case bicycle.InModule():
+                allowed = instruction.ports in target.half_lpu + target.whole_lpu
+            case bicycle.InterModule():
+                allowed = instruction.ports in target.inter_module
+            case bicycle.Correction():
+                inside = not (instruction.x | instruction.z) >> target.logical_qubits
+                allowed = inside and not instruction.when.outcomes >> outcomes
+            case _:
+                allowed = instruction.timesteps >= 0
+        if not allowed or not all(0 <= m < gadget.modules for m in bicycle.modules_of(instruction)):
+            _ensure(False, f"instruction {index} of gadget {name} is not valid on '{target.name}'")
+        outcomes += isinstance(instruction, bicycle.InModule | bicycle.InterModule)
+    for _, offsets in list(bicycle.with_offsets(gadget.body, target))[-1:]:
+        _ensure(offsets == (UNSHIFTED, UNSHIFTED), f"gadget {name} leaves a module shifted")
+    known = all(not bit.outcomes >> outcomes for bit in gadget.result)
+    _ensure(known and len(gadget.result) == len(gadget.operators), f"gadget {name}: bad result")
+
+
+@attrs.define
+class _Needs:
+    """What a block asks of whatever runs it.
+
+    `restarts` has an operation for each label, or None for any, that needs a `retry` around it.
+    """
+
+    restarts: dict[str | None, ir.Op] = attrs.field(factory=dict)
+    depth: int = 0
+
+
+class _Verifier:
+    def __init__(self, program: ir.Program, target: Target) -> None:
+        self._program = program
+        self._target = target
+        self._footprints = Footprints(program)
+        self._routines: dict[str, _Needs] = {}
+        self._in_main = False
+        self._defined: set[int] = set()
+
+    def run(self) -> None:
+        for name, routine in self._program.routines.items():
+            self._in_main = name == ir.MAIN
+            self._defined = set(range(routine.parameters))
+            scope = set(self._defined)
+            self._routines[name] = self._block(routine.body, scope, set())
+            self._read(routine.results, scope)
+        for label, op in self._routines[ir.MAIN].restarts.items():
+            wanted = f"retry {label}" if label else "retry"
+            raise QcirError(
+                f"no `{wanted}` encloses this",
+                f"put it, or its call, in `{wanted} {{ }}`",
+                op.where,
+            )
+
+    def _block(self, block: ir.Block, scope: set[int], dead: set[ir.Module]) -> _Needs:
+        needs = _Needs()
+        for op in block:
+            try:
+                inner = self._op(op, scope, dead)
+                self._place(op, dead)
+            except QcirError as error:
+                error.where = error.where or op.where
+                raise
+            if inner:
+                needs.restarts = inner.restarts | needs.restarts
+                needs.depth = max(needs.depth, inner.depth + 1)
+            if needs.depth > MAX_PROGRAM_DEPTH:
+                message = f"calls and blocks nest past the limit of {MAX_PROGRAM_DEPTH}"
+                raise QcirError(message, "flatten some of them", op.where)
+        return needs
+
+    def _place(self, op: ir.Op, dead: set[ir.Module]) -> None:
+        if ir.blocks_of(op):
+            return
+        program, footprint = self._program, self._footprints.of(op)
+        for module in footprint.modules | footprint.decoded if self._in_main else modules_used(op):
+            row_fits = not self._in_main or 0 <= module.row < program.rows
+            if not row_fits or not 0 <= module.column < program.columns:
+                name = f"module {module}" if self._in_main else f"column {module.column}"
+                raise QcirError(
+                    f"{name} is outside the {program.rows} x {program.columns} grid",
+                    "rows and columns count from 0",
+                )
+        self._alive(footprint.modules - footprint.fresh, dead, "was read out")
+        dead -= footprint.modules
+        dead |= footprint.dead
+
+    def _alive(self, needed: frozenset[ir.Module], dead: Iterable[ir.Module], when: str) -> None:
+        if lost := needed.intersection(dead):
+            raise QcirError(
+                f"module {self._name(min(lost))} {when}, and holds nothing",
+                "a readout is destructive: prepare the module again first",
+            )
+
+    def _name(self, module: ir.Module) -> str:
+        return str(module) if self._in_main else f"{module} (in the def's own rows)"
+
+    def _read(self, forms: Iterable[Linear], scope: set[int]) -> None:
+        for form in forms:
+            self._program.field.element(form.constant)
+            for value, coefficient in form.terms:
+                self._program.field.element(coefficient)
+                if value not in scope:
+                    _ensure(value in self._defined, f"%{value} is used before it is defined")
+                    raise QcirError(
+                        "this uses an outcome of another parallel branch, or of a finished repeat",
+                        "use it after the `parallel`, or inside the `repeat`",
+                    )
+
+    def _define(self, numbers: Iterable[int], scope: set[int]) -> None:
+        for number in numbers:
+            _ensure(number not in self._defined, f"%{number} is defined twice")
+            self._defined.add(number)
+            scope.add(number)
+
+    def _op(self, op: ir.Op, scope: set[int], dead: set[ir.Module]) -> _Needs | None:
+        match op:
+            case ir.Frame():
+                self._read([op.exponent], scope)
+            case ir.Measure():
+                self._measure(op)
+                self._define([op.result], scope)
+            case ir.Readout():
+                self._define([op.result], scope)
+            case ir.Let():
+                self._read([op.value], scope)
+                self._define([op.result], scope)
+            case ir.Require() | ir.Observe():
+                self._read([op.value], scope)
+                if isinstance(op, ir.Require) and op.label:
+                    return _Needs({op.label: op})
+            case ir.Decode():
+                self._decode(op)
+                self._read(op.syndrome, scope)
+                self._define(op.results, scope)
+            case ir.Call():
+                _ensure(op.routine in self._routines, f"no routine '{op.routine}' comes earlier")
+                callee = self._program.routines[op.routine]
+                shape = (len(op.arguments), len(op.results))
+                _ensure(shape == (callee.parameters, len(callee.results)), "the call does not fit")
+                self._read(op.arguments, scope)
+                self._define(op.results, scope)
+                return self._routines[op.routine]
+            case ir.Repeat():
+                return self._repeat(op, scope, dead)
+            case ir.Retry():
+                needs = self._block(op.body, scope, dead)
+                needs.restarts.pop(None, None)
+                needs.restarts.pop(op.label, None)
+                return needs
+            case ir.Postselect():
+                needs = self._block(op.body, scope, dead)
+                if op.restarts_retry:
+                    needs.restarts[op.label] = op
+                return needs
+            case ir.Parallel():
+                return self._parallel(op, scope, dead)
+        return None
+
+    def _repeat(self, op: ir.Repeat, scope: set[int], dead: set[ir.Module]) -> _Needs:
+        _ensure(op.count > 0, "a repeat must run at least once")
+        needs = self._block(op.body, set(scope), dead)
+        if op.count > 1:
+            used = self._footprints.of(op)
+            self._alive(used.modules - used.fresh, used.dead, "is read out in the turn before")
+        return needs
+
+    def _parallel(self, op: ir.Parallel, scope: set[int], dead: set[ir.Module]) -> _Needs:
+        needs = _Needs()
+        users: dict[ir.Module, ir.Op] = {}
+        made: list[int] = []
+        for branch in op.branches:
+            inner = self._block(branch, scope, dead)
+            needs = _Needs(inner.restarts | needs.restarts, max(needs.depth, inner.depth))
+            own = [
+                number for o in ir.walk(branch) for number in ir.results_of(o) if number in scope
+            ]
+            scope.difference_update(own)
+            made += own
+            used = {m: o for o in reversed(branch) for m in self._footprints.of(o).modules}
+            if shared := used.keys() & users.keys():
+                module = min(shared)
+                other = users[module].where
+                raise QcirError(
+                    f"two parallel branches use module {self._name(module)}"
+                    + (f"; the other use is at {other}" if other != used[module].where else ""),
+                    "give each branch its own modules, or run them one after the other",
+                    used[module].where,
+                )
+            users.update(used)
+        scope.update(made)
+        return needs
+
+    def _measure(self, op: ir.Measure) -> None:
+        program = self._program
+        if not 1 <= len(op.modules) <= 2:
+            raise QcirError(
+                f"a measurement acts on one or two modules, not {len(op.modules)}",
+                "measure a longer operator through a cat state",
+            )
+        if len(set(op.modules)) < len(op.modules):
+            raise QcirError("this names one module twice", "add the exponents into one factor")
+        if len(op.modules) == 2 and not self._target.linked(*op.modules):
+            steps = " or ".join(f"[{rows},{columns}]" for rows, columns in self._target.links)
+            raise QcirError(
+                f"modules {op.modules[0]} and {self._name(op.modules[1])} are not linked",
+                f"on '{self._target.name}', a joint measurement needs modules {steps} apart",
+            )
+        _ensure(all(map(program.field.element, op.exponents)), "an exponent is 0")
+        if program.level == "qudit":
+            _ensure(op.gadget is None, "a qudit-level measurement has no gadget")
+            return
+        self._place(op, set())
+        gadget = program.gadgets.get(op.gadget or "")
+        bases = [program.bases[module.column] for module in op.modules]
+        wanted = bicycle.Gadget.measuring(op.pauli, bases, op.exponents)
+        matches = gadget and (gadget.pauli, gadget.operators) == (op.pauli, wanted.operators)
+        _ensure(matches, "this measurement has no gadget for its operator")
+
+    def _decode(self, op: ir.Decode) -> None:
+        if op.code not in self._program.codes:
+            raise QcirError(f"unknown code '{op.code}'", suggest(op.code, self._program.codes))
+        code = build_code(self._program.field, self._program.codes[op.code])
+        checks, block = len(code.checks(op.pauli)), len(set(op.modules))
+        if (len(op.syndrome), block, len(op.modules)) != (checks, code.length, code.length):
+            raise QcirError(
+                f"`decode` got a syndrome of {len(op.syndrome)} and {block} different modules",
+                f"'{op.code}' has {checks} {op.pauli} checks on {code.length} qudits",
+            )
+        _ensure(len(op.results) == code.length, "a decode gives one value for each qudit")

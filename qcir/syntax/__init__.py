@@ -1,0 +1,1 @@
+"""The protocol language: parsing, and elaboration to the qudit-level IR."""

@@ -1,0 +1,105 @@
+"""The functions that every protocol file can call."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+
+from qcir.algebra import matrix
+from qcir.errors import Location, QcirError
+from qcir.ir import program as ir
+from qcir.ir.linear import Linear
+from qcir.syntax import arithmetic, values
+from qcir.syntax.builder import Builder
+from qcir.syntax.matrix_file import read_matrix
+from qcir.syntax.values import List, PauliType, Value, as_code, as_integer, as_list, as_pauli
+
+
+class Builtins:
+    """Each public method is a function of the language, called at `where`."""
+
+    def __init__(self, builder: Builder, where: Location) -> None:
+        self._builder = builder
+        self._field = builder.draft.field
+        self._where = where
+
+    def _elements(self, plain: object) -> Value:
+        return values.elements(self._field(), plain)
+
+    def range(self, start: Value, stop: Value = None, step: Value = 1) -> List:
+        if stop is None:
+            start, stop = 0, start
+        if not as_integer(step):
+            raise QcirError("the step of a range is 0", "give a positive or negative step")
+        length = max(0, -((as_integer(start) - as_integer(stop)) // step))
+        values.check_length(length)
+        self._builder.draft.spend(length // 16)
+        return List(range(start, stop, step))
+
+    def len(self, items: Value) -> int:
+        return items.code.length if isinstance(items, values.Code) else len(as_list(items))
+
+    def zeros(self, length: Value) -> List:
+        return List([Linear()] * len(self.range(length)))
+
+    def concat(self, first: Value, second: Value) -> List:
+        return List((*as_list(first), *as_list(second)))
+
+    def sum(self, items: Value) -> Value:
+        add = arithmetic.Arithmetic(self._field, self._builder.draft.spend).apply
+        return reduce(lambda a, b: add("+", a, b), as_list(items) or [0])
+
+    def min(self, first: Value, second: Value) -> int:
+        return min(as_integer(first), as_integer(second))
+
+    def max(self, first: Value, second: Value) -> int:
+        return max(as_integer(first), as_integer(second))
+
+    def gf(self, value: Value) -> Value:
+        return self._elements(value)
+
+    def dual(self, pauli: Value) -> PauliType:
+        return PauliType(ir.dual(as_pauli(pauli)))
+
+    def support(self, vector: Value) -> List:
+        field = self._field()
+        return List([i for i, v in enumerate(as_list(vector)) if values.as_element(field, v)])
+
+    def transpose(self, rows: Value) -> List:
+        return arithmetic.transpose(as_list(rows))
+
+    def right_inverse(self, rows: Value) -> Value:
+        width, field = len(self.transpose(rows)), self._field()
+        self._builder.draft.spend(len(rows) ** 2 * width // 16)
+        plain = [[values.as_element(field, entry) for entry in row] for row in rows]
+        return self._elements(matrix.right_inverse(field, plain, width))
+
+    def read_matrix(self, path: Value) -> Value:
+        if not isinstance(path, str):
+            raise values.expected("a file name in quotes", path)
+        return self._elements(read_matrix(Path(self._where.file).parent / path, self._field()))
+
+    def checks(self, code: Value, pauli: Value) -> Value:
+        return self._elements(as_code(code).code.checks(as_pauli(pauli)))
+
+    def logicals(self, code: Value, pauli: Value) -> Value:
+        return self._elements(as_code(code).code.logicals(as_pauli(pauli)))
+
+    def decode(self, code: Value, pauli: Value, syndrome: Value, modules: Value) -> List:
+        forms = tuple(values.as_linear(self._field(), entry) for entry in as_list(syndrome))
+        block = tuple(self._builder.modules(modules))
+        results = tuple(self._builder.fresh() for _ in block)
+        name, letter = as_code(code).name, as_pauli(pauli)
+        self._builder.emit(ir.Decode(results, name, letter, forms, block, where=self._where))
+        return List(map(Linear.of, results))
+
+
+def _signature(function: Callable[..., Value]) -> tuple[tuple[str, ...], int]:
+    parameters = list(inspect.signature(function).parameters.values())[1:]
+    return tuple(p.name for p in parameters), sum(p.default is p.empty for p in parameters)
+
+
+SIGNATURES = {name: _signature(f) for name, f in vars(Builtins).items() if name[0] != "_"}
+"""Each function's parameters, and how many of them must be given."""

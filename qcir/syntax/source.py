@@ -1,0 +1,69 @@
+"""Text with its places, and lark's errors turned into located ones."""
+
+from __future__ import annotations
+
+import bisect
+import re
+from pathlib import Path
+from typing import Any
+
+import lark
+
+from qcir.errors import Location, QcirError, suggest
+
+_TERMINALS = {
+    "NAME": "a name",
+    "INT": "a number",
+    "STRING": "quoted text",
+    "_END": "the end of the line",
+    "$END": "the end of the file",
+    "COMPARE": "an operator",
+    "PLUS": "an operator",
+    "TIMES": "an operator",
+}
+
+
+def grammar(path: Path, **options: Any) -> lark.Lark:
+    """The LALR parser of a grammar file."""
+    return lark.Lark(path.read_text("utf-8"), parser="lalr", lexer="contextual", **options)
+
+
+class Source:
+    """The text of one file."""
+
+    def __init__(self, file: str, text: str) -> None:
+        self.file = file
+        self.text = text
+        self._lines = text.split("\n")
+        self._starts = [0, *(found.end() for found in re.finditer("\n", text))]
+
+    def at(self, position: int) -> Location:
+        """The place of a character."""
+        line = bisect.bisect_right(self._starts, position) - 1
+        return Location(self.file, line + 1, position - self._starts[line] + 1, self._lines[line])
+
+    def syntax_error(self, error: lark.UnexpectedInput, parser: lark.Lark) -> QcirError:
+        """What lark found, where, and what could stand there."""
+        position = error.pos_in_stream or 0
+        if isinstance(error, lark.UnexpectedToken):
+            token = error.token
+            found = _TERMINALS[token.type] if token.type in ("_END", "$END") else repr(token[:40])
+            position = len(self.text.rstrip()) if token.type == "$END" else position
+        else:
+            found = f"the character {self.text[position]!r}"
+        if self.text[position : position + 1] == ";":
+            found = "';'"
+        state = getattr(error, "interactive_parser", None)
+        names = state.accepts() if state else getattr(error, "allowed", ())
+        spelt = {
+            t.name: f"'{t.pattern.value}'" for t in parser.terminals if t.pattern.type == "str"
+        }
+        expected = sorted({_TERMINALS.get(n) or spelt.get(n) or n.lower() for n in names})
+        where = self.at(position)
+        hint = "expected " + ", ".join(expected[:12]) + (", ..." if len(expected) > 12 else "")
+        keywords = [word[1:-1] for word in spelt.values() if len(word) > 4]
+        # A misspelt keyword reads as a name, so the error comes at the word after it.
+        word = re.search(r"(\w{3,})\s+$", where.text[: where.column - 1])
+        if word and word[1] not in keywords and "mean" in (near := suggest(word[1], keywords)):
+            hint += f"; for '{word[1]}', {near}"
+        return QcirError(f"syntax error: did not expect {found}", hint, where)
