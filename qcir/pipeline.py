@@ -40,7 +40,7 @@ def loads(text: str, defines: Defines = None, *, seed: int = 0, file: str = "<te
         return elaborate(text, file, defines or {}, seed)
     if defines:
         raise QcirError(f"{file} is IR text, which has no parameters", "set -D on its source")
-    return parser.parse(text, file)
+    return attrs.evolve(parser.parse(text, file), sources={file: text})
 
 
 def passes_of(options: Options) -> list[tuple[str, Pass]]:

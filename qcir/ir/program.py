@@ -222,6 +222,8 @@ class Program:
         routines: Every routine, each after those that it calls.
         target: The name of the target that the gadgets' bodies are for.
         scheduled: The accounting under which waits were inserted, once they have been.
+        sources: The text of each file that it was read from, the main file first.
+        defines: The `param`s that were set from outside the file, as text.
     """
 
     field: Field
@@ -235,6 +237,8 @@ class Program:
     target: str | None = None
     scheduled: str | None = None
     field_where: Location | None = attrs.field(default=None, eq=False, repr=False)
+    sources: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
+    defines: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
 
     @property
     def main(self) -> Routine:

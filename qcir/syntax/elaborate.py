@@ -6,6 +6,8 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
+
 from qcir.algebra.basis import Basis
 from qcir.algebra.field import MAX_DEGREE, Field, polynomial_product, polynomial_text
 from qcir.errors import Location, QcirError, located, suggest
@@ -23,8 +25,8 @@ from qcir.syntax.values import Value
 
 def elaborate(text: str, file: str, defines: Mapping[str, object], seed: int) -> ir.Program:
     """Run a protocol file's compile-time part, leaving the qudit-level program."""
-    top = File()
-    statements = Importer(file).define(top, parse_file(text, file))
+    top, importer = File(), Importer(file)
+    statements = importer.define(top, parse_file(text, file))
     parameters = [node.parts[0] for node in statements if node.kind == "param"]
     for name in defines:
         if name not in parameters:
@@ -38,7 +40,9 @@ def elaborate(text: str, file: str, defines: Mapping[str, object], seed: int) ->
             hint = "use fewer levels of calls, or simpler expressions in them"
             raise QcirError("calls and expressions nest too deeply", hint, node.where) from None
     with located(statements[-1].where if statements else Location(file, 1, 1)):
-        return builder.draft.finish(tuple(builder.ops))
+        program = builder.draft.finish(tuple(builder.ops))
+    given = {name: str(value) for name, value in defines.items()}
+    return attrs.evolve(program, sources={file: text, **importer.sources}, defines=given)
 
 
 class _TopLevel(RoutineExecutor):
@@ -81,8 +85,8 @@ class _TopLevel(RoutineExecutor):
             with located(modulus.where):
                 if (polynomial := self._polynomial(modulus)).bit_length() != field.degree + 1:
                     raise QcirError(
-                        f"the modulus {polynomial_text(polynomial)} is not of degree {field.degree}",
-                        f"use one that is, such as {polynomial_text(field.modulus)}",
+                        f"the modulus {polynomial_text(polynomial)} needs degree {field.degree}",
+                        f"use one such as {polynomial_text(field.modulus)}",
                     )
                 field = Field(polynomial)
         self.draft.declared_field, self.draft.field_where = field, node.where

@@ -14,9 +14,10 @@ from qcir.syntax.parse import Node, parse_file
 
 
 class Importer:
-    """Reads each imported file once."""
+    """Reads each imported file once, and keeps its text in `sources`."""
 
     def __init__(self, file: str) -> None:
+        self.sources: dict[str, str] = {}
         self._files: dict[str, File] = {}
         self._open = [os.path.realpath(file)]
 
@@ -61,6 +62,7 @@ class Importer:
             raise QcirError(f"imports nest past the limit of {MAX_IMPORT_DEPTH}", "flatten them")
         if real not in self._files:
             self._open.append(real)
+            self.sources[str(path)] = text
             file = self._files[real] = File(library)
             if others := self.define(file, parse_file(text, str(path))):
                 raise QcirError(
