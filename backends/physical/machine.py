@@ -144,7 +144,8 @@ class Machine:
             For each activity its outcome bits: one, or one for each logical qubit, or none.
         """
         results: dict[Activity, list[Parity]] = defaultdict(list)
-        start = (MOVE_STEPS - 1) * any(activity.kind == "shift" for activity in activities)
+        moving = {activity.modules for activity in activities if activity.kind == "shift"}
+        start = MOVE_STEPS - 1 if moving else 0
         surgeries: dict[Activity, Surgery] = {}
         for activity in activities:
             module = activity.modules[0]
@@ -171,7 +172,8 @@ class Machine:
         placed = min(rounds, _PLACED_ROUNDS)
         for k in range(placed):
             for key in keys:
-                self._place(self._round(*key), start + k * period, self.rounds + k)
+                ready = k == 0 and key[0] in moving
+                self._place(self._round(*key), start + k * period, self.rounds + k, ready)
             for activity in fresh if k == 0 else ():
                 self._close_relations(activity, start + CYCLE_STEPS)
         self.rounds += placed
@@ -219,10 +221,11 @@ class Machine:
             self._placed[modules, ports] = _Round(moved, self.layout)
         return self._placed[modules, ports]
 
-    def _place(self, checks: _Round, start: int, round: int) -> None:
+    def _place(self, checks: _Round, start: int, round: int, z_ready: bool) -> None:
         timeline = self.timeline
         for (step, name), qubits in checks.gates.items():
-            timeline.gate(start + step, name, qubits)
+            if not (z_ready and name == "R"):
+                timeline.gate(start + step, name, qubits)
         for check, kind, place, measured in checks.readings:
             outcome = total(timeline.measure(start + step, name, q) for step, name, q in measured)
             self._compare(start + max(measured)[0], check, kind, place, outcome, round)

@@ -12,7 +12,7 @@ from qcir.errors import QcirError
 from .checks import check_ancilla
 
 MOVE_STEPS = 6
-"""A reset, a hop of two CX gates, and another; the syndrome cycle starts in the last step."""
+"""Twice a reset and a hop of two CX gates. The Z ancillas are then in |0⟩, ready for the cycle."""
 
 
 @cache
@@ -41,10 +41,13 @@ def move_gates(code: BicycleCode, by: Monomial) -> tuple[tuple[int, str, tuple[i
             ancilla, support = check_ancilla(code, pauli, at), code.check(pauli, at)
             arrivals.append((code.index(support[source]), ancilla))
             departures.append((ancilla, code.index(support[goal])))
-    gates = [(0, "R", tuple(ancilla for _, ancilla in arrivals))]
-    for step, hops in ((1, arrivals), (3, departures)):
-        gates.append((step, "CX", tuple(qubit for hop in hops for qubit in hop)))
-        gates.append((step + 1, "CX", tuple(qubit for hop in hops for qubit in hop[::-1])))
+    gates = []
+    for step, hops in ((0, arrivals), (3, departures)):
+        # A vacated site is reset too, or one fault could spoil both the qubit that left it and the
+        # one that arrives.
+        gates.append((step, "R", tuple(goal for _, goal in hops)))
+        gates.append((step + 1, "CX", tuple(qubit for hop in hops for qubit in hop)))
+        gates.append((step + 2, "CX", tuple(qubit for hop in hops for qubit in hop[::-1])))
     return tuple(gates)
 
 
