@@ -14,5 +14,15 @@ def qcir_backends() -> Provided:
 @hookimpl
 def qcir_commands() -> Provided:
     return {
+        "simulate": Lazy(f"{__name__}.simulate.command:simulate_command", "Sample real runs"),
+        "inject": Lazy(f"{__name__}.simulate.command:inject_command", "Run with chosen faults"),
         "cost": Lazy(f"{__name__}.cost.command:command", "Count one fault-free run"),
+        "report": Lazy(f"{__name__}.report.command:command", "Write an HTML page about a program"),
+        "decode": Lazy(f"{__name__}.characterise.commands:decode", "Decode a stim circuit"),
+        "gammas": Lazy(f"{__name__}.characterise.commands:gammas", "Tune Relay-BP's memory"),
+        "characterise": Lazy(
+            f"{__name__}.characterise.commands:characterise", "Measure instruction error rates"
+        ),
+        "bound": Lazy(f"{__name__}.bound.command:bound_command", "Bound the logical error rate"),
+        "sweep": Lazy(f"{__name__}.bound.command:sweep_command", "Search for the best designs"),
     }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import attrs
@@ -19,7 +19,8 @@ Bits = NDArray[np.bool_]
 # A detector's last coordinate is its check type: 0 for X, 1 for Z, and 2 for a mixed check.
 _CHECK_TYPES = {"X": 0, "Z": 1}
 _MIXED = 2
-BASES = ("both", *_CHECK_TYPES)
+BASES = ("both", "separate", *_CHECK_TYPES)
+"""All detectors together; X and Z detectors each on their own; or one of those two."""
 
 
 @attrs.frozen(eq=False)
@@ -28,52 +29,72 @@ class DecodingProblem:
 
     `checks` (H) and `observables` (A) are 0/1 `scipy.sparse.csc_matrix` objects of uint8 with a
     column for each fault, and `priors` holds the faults' probabilities. Given the syndrome He of
-    an unknown set of faults e, a decoder predicts Ae. Row i of H is detector `detectors[i]` of
-    the error model.
+    an unknown set of faults e, a decoder predicts Ae. Row i of H is the error model's detector
+    `detectors[i]`, and row k of A is its observable `observed[k]`.
     """
 
     checks: Any
     observables: Any
     priors: NDArray[np.float64]
     detectors: NDArray[np.int64]
+    observed: NDArray[np.int64]
 
     @classmethod
-    def from_error_model(
-        cls, model: stim.DetectorErrorModel, basis: str = "both"
-    ) -> DecodingProblem:
-        """The problem on all detectors, or on those of one check type (`X` or `Z`).
+    def from_error_model(cls, model: stim.DetectorErrorModel) -> DecodingProblem:
+        """The problem on all detectors and observables.
 
         An error is one fault however many detectors it flips, and whether or not it is
-        decomposed. Two merge only if they agree on both detectors and observables. Every
-        observable is kept, so one basis suits only circuits that observe that basis alone.
+        decomposed. Two merge only if they agree on both detectors and observables.
         """
-        kept = _detectors_of(model, basis)
-        rows = {f"D{detector}": row for row, detector in enumerate(kept)}
-        rows |= {f"L{k}": len(kept) + k for k in range(model.num_observables)}
-        faults: dict[frozenset[int], float] = {}
-        # Reading the text is several times faster than visiting stim's target objects.
-        for line in str(model.without_tags().flattened()).splitlines():
-            if not line.startswith("error("):
-                continue
-            probability, _, targets = line[len("error(") :].partition(")")
-            flipped: set[int] = set()
-            for target in targets.split():
-                if target in rows:
-                    flipped ^= {rows[target]}
-            key, p = frozenset(flipped), float(probability)
-            q = faults.get(key, 0.0)
-            faults[key] = p * (1 - q) + q * (1 - p)
-        faults = {key: p for key, p in faults.items() if key and p > 0}
+        detectors, observed = np.arange(model.num_detectors), np.arange(model.num_observables)
+        names = [f"D{i}" for i in detectors] + [f"L{k}" for k in observed]
+        rows = {name: row for row, name in enumerate(names)}
 
+        def faults() -> Iterator[tuple[set[int], float]]:
+            # Reading the text is several times faster than visiting stim's target objects.
+            for line in str(model.without_tags().flattened()).splitlines():
+                if line.startswith("error("):
+                    probability, _, targets = line.removeprefix("error(").partition(")")
+                    flipped: set[int] = set()
+                    for target in targets.replace("^", "").split():
+                        flipped ^= {rows[target]}
+                    yield flipped, float(probability)
+
+        return cls._merging(faults(), detectors, observed)
+
+    @classmethod
+    def _merging(
+        cls, faults: Iterable[tuple[Iterable[int], float]], detectors: Any, observed: Any
+    ) -> DecodingProblem:
         from scipy.sparse import csc_matrix
 
-        entries = [row for key in faults for row in sorted(key)]
+        merged: dict[tuple[int, ...], float] = {}
+        for rows, p in faults:
+            q = merged.get(key := tuple(sorted(rows)), 0.0)
+            merged[key] = p * (1 - q) + q * (1 - p)
+        merged = {key: p for key, p in merged.items() if key and p > 0}
+        entries = [row for key in merged for row in key]
+        split = len(detectors)
         both = csc_matrix(
-            (np.ones(len(entries), np.uint8), entries, np.cumsum([0, *map(len, faults)])),
-            shape=(len(rows), len(faults)),
+            (np.ones(len(entries), np.uint8), entries, np.cumsum([0, *map(len, merged)])),
+            shape=(split + len(observed), len(merged)),
         )
-        priors = np.array(list(faults.values()), np.float64)
-        return cls(both[: len(kept)], both[len(kept) :], priors, np.array(kept, np.int64))
+        return cls(both[:split], both[split:], np.array(list(merged.values())), detectors, observed)
+
+    def restricted(self, rows: Bits, allowed: Bits) -> DecodingProblem:
+        """The problem on some rows of H, and on the allowed observables that those protect.
+
+        They protect an observable if they see every detectable fault that flips it.
+        """
+        from scipy.sparse import vstack
+
+        checks = self.checks[rows]
+        missed = (np.diff(checks.indptr) == 0) & (np.diff(self.checks.indptr) > 0)
+        protected = allowed & (self.observables[:, missed].getnnz(axis=1) == 0)
+        both = vstack([checks, self.observables[protected]]).tocsc()
+        columns = (column.tolist() for column in np.split(both.indices, both.indptr[1:-1]))
+        faults = zip(columns, self.priors.tolist(), strict=False)
+        return self._merging(faults, self.detectors[rows], self.observed[protected])
 
     @property
     def weights(self) -> NDArray[np.float64]:
@@ -93,21 +114,47 @@ class DecodingProblem:
         return np.ascontiguousarray(array, np.bool_)
 
 
-def _detectors_of(model: stim.DetectorErrorModel, basis: str) -> list[int]:
+class InseparableError(QcirError):
+    """An observable needs detectors of more than one type."""
+
+
+def decoding_problems(model: stim.DetectorErrorModel, basis: str) -> list[DecodingProblem]:
+    """The problems to solve for one of `BASES`. They share no detector and no observable.
+
+    "X" and "Z" leave out the observables that their detectors do not protect. The others keep all.
+    """
     if basis not in BASES:
         raise QcirError(f"unknown basis '{basis}'", suggest(basis, BASES))
     if basis == "both":
-        return list(range(model.num_detectors))
-    kept = []
-    for detector, coordinates in sorted(model.get_detector_coordinates().items()):
+        return [DecodingProblem.from_error_model(model)]
+    types = _check_types(model)
+    whole = DecodingProblem.from_error_model(model)
+    left = np.ones(model.num_observables, np.bool_)
+    problems = []
+    for name in _CHECK_TYPES if basis == "separate" else [basis]:
+        problem = whole.restricted(types == _CHECK_TYPES[name], left)
+        left[problem.observed] = False
+        if len(problem.observed):
+            problems.append(problem)
+    if left.any() and (basis == "separate" or left.all()):
+        alone = "X or by Z" if basis == "separate" else basis
+        raise InseparableError(
+            f"observable {left.argmax()} is not protected by {alone} detectors alone",
+            "decode both bases together",
+        )
+    return problems
+
+
+def _check_types(model: stim.DetectorErrorModel) -> NDArray[np.int64]:
+    types = np.zeros(model.num_detectors, np.int64)
+    for detector, coordinates in model.get_detector_coordinates().items():
         if not coordinates or coordinates[-1] not in (*_CHECK_TYPES.values(), _MIXED):
             raise QcirError(
-                f"detector {detector} has no check type, so basis {basis} cannot be picked out",
+                f"detector {detector} has no check type, so one basis cannot be picked out",
                 "end each detector's coordinates with 0 (X), 1 (Z) or 2 (mixed), or decode both",
             )
-        if coordinates[-1] == _CHECK_TYPES[basis]:
-            kept.append(detector)
-    return kept
+        types[detector] = coordinates[-1]
+    return types
 
 
 @attrs.frozen(eq=False)
@@ -144,3 +191,25 @@ class InnerDecoder(Protocol):
 
         A shot's answer must not depend on the other shots.
         """
+
+
+def compile_all(
+    decoder: InnerDecoder, problems: Sequence[DecodingProblem], observables: int
+) -> Callable[[Bits], Decoded]:
+    """A function from all of a model's detectors to all of its observables.
+
+    Weights and iterations add over the problems. An observable in none is predicted not to flip.
+    """
+    compiled = [(problem, decoder.compile(problem)) for problem in problems]
+
+    def decode(events: Bits) -> Decoded:
+        flips = np.zeros((len(events), observables), np.bool_)
+        weights, iterations = np.zeros(len(events)), np.zeros(len(events), np.int64)
+        for problem, run in compiled:
+            part = run(events[:, problem.detectors])
+            flips[:, problem.observed] = part.flips
+            weights += part.weights
+            iterations += part.iterations
+        return Decoded(flips, weights, iterations)
+
+    return decode

@@ -14,14 +14,15 @@ import sinter
 from numpy.typing import NDArray
 
 from qcir import registry
-from qcir.decoding import DecodingProblem, InnerDecoder
+from qcir.decoding import InnerDecoder, compile_all, decoding_problems
+from qcir.errors import QcirError
 
 if TYPE_CHECKING:
     import stim
 
 
 class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
-    """An inner decoder that reads all detectors, or those of one basis."""
+    """An inner decoder with one of `qcir.decoding.BASES`."""
 
     def __init__(self, decoder: InnerDecoder, basis: str = "both") -> None:
         self.decoder = decoder
@@ -33,14 +34,19 @@ class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
 
 class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
     def __init__(self, source: SinterDecoder, model: stim.DetectorErrorModel) -> None:
-        self._problem = DecodingProblem.from_error_model(model, source.basis)
-        self._decode = source.decoder.compile(self._problem)
+        problems = decoding_problems(model, source.basis)
+        if sum(len(problem.observed) for problem in problems) < model.num_observables:
+            raise QcirError(
+                f"basis {source.basis} protects only some observables, and sinter judges them all",
+                "use basis 'separate' or 'both', or a circuit that observes one basis",
+            )
+        self._decode = compile_all(source.decoder, problems, model.num_observables)
 
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
     ) -> NDArray[np.uint8]:
         bits = np.unpackbits(bit_packed_detection_event_data, axis=1, bitorder="little")
-        flips = self._decode(bits[:, self._problem.detectors] == 1).flips
+        flips = self._decode(bits == 1).flips
         return np.packbits(flips, axis=1, bitorder="little")
 
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 import stim
 
-from qcir.decoding import DecodingProblem
+from qcir.decoding import DecodingProblem, decoding_problems
 from qcir.errors import QcirError
 
 
 def faults(model, basis="both"):
-    problem = DecodingProblem.from_error_model(stim.DetectorErrorModel(str(model)), basis)
+    [problem] = decoding_problems(stim.DetectorErrorModel(model), basis)
     return {
         (tuple(problem.checks[:, j].indices), tuple(problem.observables[:, j].indices)): p
         for j, p in enumerate(problem.priors)
@@ -35,21 +35,32 @@ def test_the_matrices_predict_the_circuit():
     assert np.allclose(seen, expected, atol=0.01)
 
 
-def test_one_basis_keeps_its_own_detectors():
-    text = """
-        detector(5, 0) D0
-        detector(5, 1) D1
-        detector(5, 2) D2
-        error(0.1) D0 D1 L0
-        error(0.2) D1 D2 L0
-        error(0.3) D0
-    """
-    assert faults(text, "Z") == pytest.approx({((0,), (0,)): 0.26})
-    assert DecodingProblem.from_error_model(stim.DetectorErrorModel(text), "Z").detectors == [1]
+TYPED = """
+    detector(5, 0) D0
+    detector(5, 1) D1
+    detector(5, 2) D2
+    error(0.1) D0 D1 L0 L1
+    error(0.2) D1 D2 L0
+    error(0.3) D0 L1
+"""
+
+
+def test_one_basis_keeps_its_own_detectors_and_observables():
+    assert faults(TYPED, "Z") == pytest.approx({((0,), (0,)): 0.26})
+    assert faults(TYPED, "X") == pytest.approx({((0,), (0,)): 0.34})
+    problems = decoding_problems(stim.DetectorErrorModel(TYPED), "separate")
+    assert [(*p.detectors, *p.observed) for p in problems] == [(0, 1), (1, 0)]
 
 
 @pytest.mark.parametrize(
-    ("text", "basis"), [("error(0.1) D0", "X"), ("detector(0, 3) D0", "Z"), ("", "Y")]
+    ("text", "basis"),
+    [
+        ("error(0.1) D0", "X"),
+        ("detector(0, 3) D0", "Z"),
+        ("", "Y"),
+        (TYPED + "error(0.1) D2 L0", "separate"),
+        (TYPED + "error(0.1) D2 L0", "Z"),
+    ],
 )
 def test_a_basis_that_cannot_be_picked_out(text, basis):
     with pytest.raises(QcirError):

@@ -1,0 +1,1 @@
+"""Sampling and decoding physical circuits, and turning the results into rate profiles."""

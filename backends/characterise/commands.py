@@ -1,0 +1,201 @@
+"""The commands `decode`, `gammas` and `characterise`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from qcir.cli.flags import Command, json_flag, option_flags, show
+from qcir.errors import QcirError
+from qcir.runner.flags import sampling_flags
+
+if TYPE_CHECKING:
+    from qcir.options import Options
+    from qcir.runner import Sampling
+
+    from .job import Decoding, ForcedGap
+
+
+def _settings(_context: object, _flag: object, given: tuple[str, ...]) -> dict[str, str]:
+    pairs = [text.partition("=") for text in given]
+    if bad := [text for text, pair in zip(given, pairs, strict=True) if not all(pair)]:
+        raise click.BadParameter(f"{bad[0]!r} is not NAME=VALUE")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def _numbers(flag: str, kind: type, text: str) -> Callable[[Command], Command]:
+    def parse(_context: object, _flag: object, given: str | None) -> tuple[Any, ...]:
+        try:
+            return tuple(map(kind, given.split(","))) if given else ()
+        except ValueError:
+            raise click.BadParameter(f"{given!r} is not a list of numbers with commas") from None
+
+    return click.option(flag, metavar="A,B,...", callback=parse, help=text)
+
+
+def _settings_flag(flag: str, name: str, text: str) -> Callable[[Command], Command]:
+    return click.option(
+        flag, name, metavar="NAME=VALUE", multiple=True, callback=_settings, help=text
+    )
+
+
+def _decoding_flags(command: Command) -> Command:
+    @click.option("--decoder", metavar="NAME", default="relay-lanes", show_default=True)
+    @_settings_flag("--set", "settings", "A decoder setting, or preset=NAME.")
+    @click.option(
+        "--basis",
+        type=click.Choice(["both", "separate", "X", "Z"]),
+        default="both",
+        help="All detectors together (default), X and Z ones apart, or one type alone.",
+    )
+    @click.option("--batch", type=click.IntRange(1, 2**20), metavar="N", help="Shots at a time.")
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        from .job import Decoding
+
+        names = "decoder", "settings", "basis", "batch"
+        command(decoding=Decoding(**{name: given.pop(name) for name in names}), **given)
+
+    return run
+
+
+def _gap_flags(command: Command) -> Command:
+    @click.option("--forced-gap", is_flag=True, help="Also measure a post-selection curve.")
+    @click.option(
+        "--gap-shots",
+        type=click.IntRange(1),
+        metavar="N",
+        help="Shots of each batch that get a gap, failures first. Default 128.",
+    )
+    @_settings_flag("--gap-set", "changes", "A setting of the forced runs. Default num_sets=25.")
+    @functools.wraps(command)
+    def run(forced_gap: bool, gap_shots: int | None, changes: dict[str, str], **given: Any) -> None:
+        from .job import ForcedGap
+
+        if not forced_gap and (gap_shots or changes):
+            raise click.UsageError("--gap-shots and --gap-set need --forced-gap")
+        usual = ForcedGap()
+        gap = ForcedGap(shots=gap_shots or usual.shots, settings={**usual.settings, **changes})
+        command(gap=gap if forced_gap else None, **given)
+
+    return run
+
+
+def _check_folder(path: str) -> None:
+    # Found now, and not after hours of sampling.
+    if Path(path).is_dir() or not Path(path).parent.is_dir():
+        raise QcirError(f"cannot write {path}", "name a file in a folder that exists")
+
+
+@click.command("decode")
+@click.argument("circuit")
+@_decoding_flags
+@_gap_flags
+@option_flags("seed", "workers")
+@sampling_flags()
+@json_flag
+def decode(
+    circuit: str,
+    decoding: Decoding,
+    gap: ForcedGap | None,
+    options: Options,
+    sampling: Sampling,
+    as_json: bool,
+) -> None:
+    """Sample and decode the stim circuit in the file CIRCUIT."""
+    from .decode import decode_circuit
+
+    show(decode_circuit(circuit, sampling, decoding, gap=gap), as_json)
+
+
+@click.command("gammas")
+@click.argument("circuit")
+@_numbers("--low", float, "Lower ends to try. Default -0.35,-0.25,-0.15,-0.05.")
+@_numbers("--high", float, "Upper ends to try. Default 0.5,0.65,0.8,0.95.")
+@click.option("--plot", metavar="OUT", help="Write heat maps as PNG, SVG or PDF.")
+@_decoding_flags
+@option_flags("seed", "workers")
+@sampling_flags()
+@json_flag
+def gammas(
+    circuit: str,
+    low: tuple[float, ...],
+    high: tuple[float, ...],
+    plot: str | None,
+    decoding: Decoding,
+    options: Options,
+    sampling: Sampling,
+    as_json: bool,
+) -> None:
+    """Search for the interval of memory strengths that decodes CIRCUIT best."""
+    from .gammas import HIGHS, LOWS, picture_format, search_gammas
+
+    if plot:
+        picture_format(plot)
+        _check_folder(plot)
+    search = search_gammas(circuit, sampling, decoding, lows=low or LOWS, highs=high or HIGHS)
+    show(search, as_json)
+    if plot:
+        search.plot(plot)
+
+
+@click.command("characterise")
+@click.argument("instructions", metavar="INSTRUCTION...", nargs=-1, required=True)
+@click.option("--p", type=float, required=True, help="The strength of the noise.")
+@click.option("--rounds", type=int, metavar="N", help="Rounds of checks, as for `qcir circuit`.")
+@click.option("--noise", metavar="NAME", default="uniform", help="uniform (default) or si1000.")
+@click.option("-o", "output", metavar="RATES", help="Write a profile; --rates gives the rest.")
+@click.option("--curves-only", is_flag=True, help="Write the rates of --rates, with these curves.")
+@click.option("--spectrum", is_flag=True, help="Extrapolate from shots of fixed weight.")
+@_numbers("--weights", int, "The spectrum's numbers of faults. Default: found by a pilot.")
+@_numbers("--check", float, "Noise levels at which to check the spectrum directly.")
+@click.option("--distance", type=int, metavar="N", help="For the spectrum's onset. Default 10.")
+@_decoding_flags
+@_gap_flags
+@option_flags("target", "rates", "seed", "workers")
+@sampling_flags(shots=1000)
+@json_flag
+def characterise(
+    instructions: tuple[str, ...], p: float, options: Options, sampling: Sampling, **given: Any
+) -> None:
+    """Measure how often instructions fail: idle, shift, X1, Y1, X1:X1, ..."""
+    from qcir.rates import KINDS
+
+    from . import profile
+    from .experiment import Experiment
+    from .spectrum import Spectrum
+
+    chosen = {"weights": given["weights"], "checks": given["check"], "distance": given["distance"]}
+    chosen = {name: value for name, value in chosen.items() if value not in (None, ())}
+    if chosen and not given["spectrum"]:
+        raise click.UsageError("--weights, --check and --distance need --spectrum")
+    output, decoding = given["output"], given["decoding"]
+    if given["curves_only"] and not (output and given["gap"]):
+        raise click.UsageError("--curves-only needs --forced-gap and -o")
+    if output:
+        _check_folder(output)
+        kinds = {
+            profile.profile_kind(Experiment(name, p, decoding=decoding, target=options.target))
+            for name in instructions
+        }
+        if len(kinds) < len(KINDS):
+            options.rates.table(options.target.inner_code)
+    result = profile.characterise(
+        instructions,
+        p,
+        sampling,
+        decoding,
+        target=options.target,
+        noise=given["noise"],
+        rounds=given["rounds"],
+        gap=given["gap"],
+        spectrum=Spectrum(**chosen) if given["spectrum"] else None,
+    )
+    show(result, given["as_json"])
+    if output:
+        make = result.curves_on if given["curves_only"] else result.profile
+        make(Path(output).stem, options.rates).save(output)

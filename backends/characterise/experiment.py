@@ -1,0 +1,139 @@
+"""One instruction's circuit at one noise level, as a job, and what its failures mean."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+import attrs
+
+from qcir import registry
+from qcir.algebra.binary import Span, transpose
+from qcir.decoding import InseparableError
+from qcir.progress import log
+from qcir.runner import Tally
+from qcir.target import Target
+
+from ..physical.experiments import (
+    MEMORY_ROUNDS,
+    instruction_circuit,
+    instruction_observables,
+    physical_code,
+)
+from ..physical.names import parse_instruction
+from .job import DecodeJob, Decoding, ForcedGap, error_model, problems_of
+
+
+def _target(given: str | Target) -> Target:
+    found: Target = registry.get("targets", given) if isinstance(given, str) else given
+    return found
+
+
+@attrs.frozen(slots=False)
+class Experiment:
+    """An instruction's circuit, as `instruction_circuit` writes it.
+
+    With `decoding.basis` "X" or "Z" it starts in that basis, and shows only half of the errors.
+    """
+
+    instruction: str
+    p: float
+    decoding: Decoding = attrs.field(factory=Decoding, kw_only=True)
+    rounds: int | None = attrs.field(default=None, kw_only=True)
+    noise: str = attrs.field(default="uniform", kw_only=True)
+    target: Target = attrs.field(default="gross", converter=_target, kw_only=True)  # type: ignore[assignment, unused-ignore]
+
+    @property
+    def sees_every_error(self) -> bool:
+        """Whether the logical qubits start in Bell pairs, and not in one basis."""
+        return self.decoding.basis not in ("X", "Z")
+
+    @cached_property
+    def circuit(self) -> str:
+        """The circuit's text."""
+        basis = None if self.sees_every_error else self.decoding.basis
+        return str(
+            instruction_circuit(
+                self.instruction,
+                self.p,
+                rounds=self.rounds,
+                target=self.target,
+                noise=self.noise,
+                basis=basis,
+            )
+        )
+
+    @cached_property
+    def labels(self) -> dict[str, Any]:
+        """What was sampled. "model" is a digest of the error model's faults."""
+        lines = str(error_model(self.circuit).without_tags().flattened()).splitlines()
+        faults = "\n".join(line for line in lines if line.startswith("error"))
+        return {
+            "instruction": self.instruction,
+            "p": self.p,
+            "noise": self.noise,
+            "rounds": self.rounds,
+            "target": self.target.name,
+            "model": hashlib.sha256(faults.encode()).hexdigest()[:16],
+        }
+
+    @cached_property
+    def used_decoding(self) -> Decoding:
+        """`decoding`, but with both bases together where mixed checks forbid separating them."""
+        if self.decoding.basis == "separate":
+            try:
+                problems_of(self.circuit, "separate")
+            except InseparableError:
+                log.warning(
+                    "%s has mixed checks, so its bases are decoded together", self.instruction
+                )
+                return attrs.evolve(self.decoding, basis="both")
+        return self.decoding
+
+    def job(self, weight: int | None = None, gap: ForcedGap | None = None) -> DecodeJob:
+        """The job that samples this circuit, or its shots with `weight` faults."""
+        return DecodeJob(self.circuit, self.used_decoding, self.labels, weight, gap, True)
+
+    @property
+    def kind(self) -> str | None:
+        """The entry of a rate profile that this instruction stands for, if there is one."""
+        kind, paulis, by = parse_instruction(self.instruction, self.target)
+        if kind == "measure" and len(paulis) == 1:
+            return "half" if paulis[0] in self.target.half_lpu else "whole"
+        if kind == "shift":
+            basic = {self.target.add_shifts((0, 0), step) for step in self.target.basic_shifts}
+            return "shift" if self.target.add_shifts((0, 0), by) in basic else None
+        return {"measure": "inter", "idle": "idle", "morphing": "idle"}.get(kind)
+
+    def per_instruction(self, per_shot: float) -> float:
+        """The failure rate of one instruction, which for an idle is one cycle of the shot."""
+        cycles = (self.rounds or MEMORY_ROUNDS) if self.kind == "idle" else 1
+        return -math.expm1(math.log1p(-per_shot) / cycles) if per_shot < 1 else 1.0
+
+    def logical_errors(self, tally: Tally) -> tuple[tuple[str, int, int], ...]:
+        """The tally's failures as (Pauli string, outcome flip, count), commonest first.
+
+        The Pauli acts after the instruction, and flips just the observables that were wrong. After
+        a measurement it is known only up to the measured operator, which then acts trivially.
+        """
+        observables = instruction_observables(self.instruction, target=self.target)
+        modules = max(1, len(parse_instruction(self.instruction, self.target).paulis))
+        size = physical_code(self.target).logical_qubits * modules
+        # X on a qubit flips the observables with Z there, and Z those with X.
+        effects = Span(transpose([o.z | o.x << size for o in observables], 2 * size))
+        outcome = sum(1 << k for k, o in enumerate(observables) if not o.x | o.z)
+        seen: Counter[tuple[str, int]] = Counter()
+        for key, count in tally.counts.items():
+            if key.startswith("wrong="):
+                wrong = int(key.removeprefix("wrong="), 16)
+                error = effects.express(wrong & ~outcome)
+                assert error is not None, "the observables are independent"
+                letters = (
+                    "IXZY"[(error >> k & 1) + 2 * (error >> size + k & 1)] for k in range(size)
+                )
+                seen["".join(letters), int(bool(wrong & outcome))] += count
+        rows = sorted(seen.items(), key=lambda row: (-row[1], row[0]))
+        return tuple((paulis, flip, count) for (paulis, flip), count in rows)

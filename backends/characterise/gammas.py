@@ -1,0 +1,145 @@
+"""The search for Relay-BP's interval of memory strengths (Wills et al., on improved rates)."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from qcir.errors import QcirError
+from qcir.files import atomic_write
+from qcir.runner import Sampling, Tally, run
+from qcir.tables import Result, Table
+
+from .curve import span
+from .decode import circuit_job, tally_json
+from .job import Decoding
+
+if TYPE_CHECKING:
+    import stim
+    from matplotlib.figure import Figure
+
+LOWS = (-0.35, -0.25, -0.15, -0.05)
+HIGHS = (0.5, 0.65, 0.8, 0.95)
+_PICTURES = ("png", "svg", "pdf")
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    """The format that a picture's file name asks for."""
+    if (suffix := Path(path).suffix.lower()[1:]) not in _PICTURES:
+        raise QcirError(f"cannot draw a picture as {path}", "end its name in .png, .svg or .pdf")
+    return suffix
+
+
+@attrs.frozen
+class GammaSearch(Result):
+    """The tally of each interval (low, high), and that of the best one on fresh shots.
+
+    The least of many noisy rates is too low, so `confirmed` is the one to quote.
+    """
+
+    cells: Mapping[tuple[float, float], Tally]
+    best: tuple[float, float]
+    confirmed: Tally
+    decoding: Decoding
+    seed: int
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "best": list(self.best),
+            "confirmed": tally_json(self.confirmed),
+            "cells": [
+                {"low": low, "high": high, **tally_json(tally)}
+                for (low, high), tally in self.cells.items()
+            ],
+            **self.decoding.to_json(),
+            "seed": self.seed,
+        }
+
+    def tables(self) -> Sequence[Table]:
+        rows = [
+            (
+                *interval,
+                t.shots,
+                t.failures,
+                t.counts["unconverged"],
+                span(*t.interval),
+                t.counts["iterations"] / t.shots,
+            )
+            for interval, t in self.cells.items()
+        ]
+        note = (
+            f"Best: --set gamma_dist_interval={self.best[0]:g},{self.best[1]:g}. On fresh shots it "
+            f"has {self.confirmed.failures:,} errors in {self.confirmed.shots:,}, a rate of "
+            f"{span(*self.confirmed.interval)}."
+        )
+        header = ("low", "high", "shots", "errors", "unconverged", "95%", "iterations a shot")
+        return [Table(f"Memory strengths, seed {self.seed}", header, rows, [note])]
+
+    def figure(self) -> Figure:
+        """Heat maps of the error rate and of the iterations, with the best cell outlined."""
+        from matplotlib.colors import LogNorm
+        from matplotlib.figure import Figure
+        from matplotlib.patches import Rectangle
+
+        lows, highs = (sorted({interval[end] for interval in self.cells}) for end in (0, 1))
+        figure = Figure(figsize=(max(10, 2 * len(lows)), 4), layout="constrained")
+        titles = "Error rate (cells: errors / shots)", "Iterations a shot"
+        for axes, title in zip(figure.subplots(1, 2), titles, strict=True):
+            values = np.full((len(highs), len(lows)), np.nan)
+            for (low, high), tally in self.cells.items():
+                # A logarithmic scale has no zero, so no errors is drawn as half of one.
+                value, text = max(0.5, tally.failures), f"{tally.failures} / {tally.shots}"
+                if title == titles[1]:
+                    value = max(1, tally.counts["iterations"])
+                    text = f"{value / tally.shots:.0f}"
+                x, y = lows.index(low), highs.index(high)
+                values[y, x] = value / tally.shots
+                box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
+                axes.text(x, y, text, ha="center", va="center", size=8, bbox=box)
+            figure.colorbar(axes.imshow(values, norm=LogNorm(), origin="lower", aspect="auto"))
+            corner = lows.index(self.best[0]) - 0.5, highs.index(self.best[1]) - 0.5
+            axes.add_patch(Rectangle(corner, 1, 1, fill=False, color="red", linewidth=2))
+            axes.set_xticks(range(len(lows)), [f"{low:g}" for low in lows])
+            axes.set_yticks(range(len(highs)), [f"{high:g}" for high in highs])
+            axes.set(title=title, xlabel="lowest γ", ylabel="highest γ")
+        return figure
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Write the heat maps as PNG, SVG or PDF."""
+        kind = picture_format(path)
+        with atomic_write(path, binary=True) as stream:
+            self.figure().savefig(stream, format=kind, dpi=110)
+
+
+def search_gammas(
+    circuit: stim.Circuit | str | os.PathLike[str],
+    sampling: Sampling,
+    decoding: Decoding | None = None,
+    *,
+    lows: Sequence[float] = LOWS,
+    highs: Sequence[float] = HIGHS,
+) -> GammaSearch:
+    """Decode the same shots with every interval from one of `lows` to one of `highs`.
+
+    The best has the lowest error rate, and among equals the fewest iterations.
+    """
+    base = circuit_job(circuit, decoding or Decoding())
+    jobs = {}
+    for interval in product(sorted(set(lows)), sorted(set(highs))):
+        if not interval[0] > interval[1]:
+            settings = {**base.decoding.settings, "gamma_dist_interval": interval}
+            jobs[interval] = attrs.evolve(
+                base, decoding=attrs.evolve(base.decoding, settings=settings)
+            )
+    if not jobs:
+        raise QcirError("no lower end is below an upper end", "check the lows and the highs")
+    cells = {interval: run(job, sampling) for interval, job in jobs.items()}
+    best = min(cells, key=lambda i: (cells[i].rate, cells[i].counts["iterations"] / cells[i].shots))
+    confirmed = run(jobs[best], attrs.evolve(sampling, seed=sampling.seed + 1))
+    return GammaSearch(cells, best, confirmed, jobs[best].decoding, sampling.seed)

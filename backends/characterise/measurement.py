@@ -1,0 +1,140 @@
+"""An instruction's failure rate, by direct sampling or by its failure spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from qcir.rates import Rate
+from qcir.runner import Tally
+from qcir.tables import Table
+
+from .curve import Curve, span
+from .decode import tally_json
+from .experiment import Experiment
+from .fault_counts import strike_means
+from .job import ForcedGap, error_model, problems_of
+from .spectrum import SpectrumFit
+
+
+@attrs.frozen
+class Measurement:
+    """One instruction's rate, the shots behind it, and tables of any curve or spectrum."""
+
+    experiment: Experiment
+    rate: Rate
+    tally: Tally
+    details: tuple[Table, ...] = ()
+
+
+def _provenance(experiment: Experiment, seed: int) -> dict[str, Any]:
+    return {**experiment.labels, **experiment.used_decoding.to_json(), "seed": seed}
+
+
+def _counts(tally: Tally) -> dict[str, Any]:
+    # Without the time, the same seed gives the same profile.
+    return {key: value for key, value in tally_json(tally).items() if key != "seconds"}
+
+
+def _errors(experiment: Experiment, tally: Tally) -> tuple[tuple[str, int, int], ...]:
+    return (
+        experiment.logical_errors(tally) if experiment.sees_every_error and experiment.kind else ()
+    )
+
+
+def measured(
+    experiment: Experiment, tally: Tally, seed: int, gap: ForcedGap | None = None
+) -> Measurement:
+    """The rate of shots sampled directly. With no failure, it is the top of the interval."""
+    low, high = map(experiment.per_instruction, tally.interval)
+    source = (
+        f"qcir characterise {experiment.instruction} at p = {experiment.p:g}: "
+        f"{tally.failures} failures in {tally.shots} shots"
+    )
+    rate = Rate(
+        experiment.per_instruction(tally.rate) if tally.failures else high,
+        "measured",
+        source + "; an upper limit" * (not tally.failures),
+        (low, high),
+        errors=_errors(experiment, tally),
+        provenance={**_provenance(experiment, seed), **_counts(tally)},
+    )
+    if gap is None:
+        return Measurement(experiment, rate, tally)
+    curve = Curve.of(tally)
+    about = {**curve.to_json(), "forced_settings": dict(gap.settings)}
+    rate = attrs.evolve(
+        rate, postselection=curve.cautious(), provenance={**rate.provenance, "forced_gap": about}
+    )
+    title = f"Forced-gap post-selection of {experiment.instruction}"
+    return Measurement(experiment, rate, tally, (curve.table(title),))
+
+
+def mean_faults(experiment: Experiment) -> float:
+    """The mean number of faults in a shot."""
+    return float(strike_means(problems_of(experiment.circuit, "both")[0]).sum())
+
+
+def extrapolated(
+    experiment: Experiment,
+    tallies: Mapping[int, Tally],
+    seed: int,
+    onset: int,
+    checks: Mapping[float, Tally],
+) -> Measurement:
+    """The rate from the tally of each weight, beside direct tallies at other noise levels."""
+    fit = SpectrumFit.of(tallies, onset, error_model(experiment.circuit).num_observables)
+    mean = mean_faults(experiment)
+    rate, (low, high) = fit.rate(mean)
+    compared = []
+    for p, tally in checks.items():
+        predicted, interval = fit.rate(mean_faults(attrs.evolve(experiment, p=p)))
+        compared.append(
+            {"p": p, **_counts(tally), "fit": predicted, "fit_interval": list(interval)}
+        )
+    about = {
+        **fit.to_json(),
+        "mean_faults": mean,
+        "weights": [{"weight": weight, **_counts(tally)} for weight, tally in tallies.items()],
+        "checks": compared,
+    }
+    total = sum(tallies.values(), Tally())
+    result = Rate(
+        experiment.per_instruction(rate),
+        "extrapolated",
+        f"qcir characterise {experiment.instruction} at p = {experiment.p:g}: a failure spectrum "
+        f"from weights {min(tallies)} to {max(tallies)}; the interval is the fit's alone",
+        (experiment.per_instruction(low), experiment.per_instruction(high)),
+        errors=_errors(experiment, total),
+        provenance={**_provenance(experiment, seed), "spectrum": about},
+    )
+    return Measurement(experiment, result, total, tuple(_spectrum_tables(experiment, about)))
+
+
+def _spectrum_tables(experiment: Experiment, about: Mapping[str, Any]) -> Iterator[Table]:
+    quality = about["fit_quality"]
+    note = (
+        f"f0 = {about['f0']:.3g} and gamma = {about['gamma']:.3g}, with "
+        + ("no test of the fit" if quality is None else f"a p-value of {quality:.2g}")
+        + f". A shot at p = {experiment.p:g} has {about['mean_faults']:.3g} faults on average."
+    )
+    yield Table(
+        f"Failure spectrum of {experiment.instruction}",
+        ("faults", "shots", "failures", "unconverged", "95%"),
+        [
+            (w["weight"], w["shots"], w["errors"], w["unconverged"], span(*w["interval"]))
+            for w in about["weights"]
+        ],
+        [note],
+    )
+    if about["checks"]:
+        yield Table(
+            f"The fit for {experiment.instruction} against direct sampling, failures a shot",
+            ("p", "direct", "95%", "fit", "95%"),
+            [
+                (c["p"], c["error_rate"], span(*c["interval"]), c["fit"], span(*c["fit_interval"]))
+                for c in about["checks"]
+            ],
+        )

@@ -1,0 +1,118 @@
+"""Sample every measurement behind docs/figures.md, into benchmarks/data/decoder_*.csv.
+
+    python benchmarks/decoder_campaign.py [--scale X] [--only WORD ...] [--workers N]
+
+It resumes: a measurement that the files already hold for today's error model is skipped, and a
+larger --scale adds shots to each. decoder_report.py prints the results and writes the profiles.
+"""
+
+import argparse
+import sys
+import zlib
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import sinter
+
+from qcir.backends.characterise.experiment import Experiment
+from qcir.backends.characterise.job import Decoding, ForcedGap
+from qcir.runner import Sampling, Tally, run
+
+DATA = Path(__file__).parent / "data"
+
+# The published memory strengths, but 5 solutions and at most 100 legs, not 100 and 1201.
+PRESETS = {"X1": "wills-half", "Y1": "wills-whole", "X1:X1": "wills-inter", "Z7:Z7": "wills-inter"}
+SHORT = {"stop_nconv": 5, "num_sets": 100}
+
+
+class Task(NamedTuple):
+    """`batches` of `batch` shots at scale 1."""
+
+    group: str
+    instruction: str
+    p: float
+    batch: int
+    batches: int
+    weight: int | None = None
+    gap: ForcedGap | None = None
+
+    @property
+    def file(self) -> Path:
+        return DATA / f"decoder_{self.group}.csv"
+
+    @property
+    def seed(self) -> int:
+        """A seed of its own, so that no two tasks share random numbers."""
+        return zlib.crc32(f"{self.group} {self.instruction} {self.p} {self.weight}".encode())
+
+    def experiment(self) -> Experiment:
+        if self.group == "reference":
+            settings, basis = {"preset": "gross-memory"}, "Z"
+        else:
+            settings = {"preset": PRESETS.get(self.instruction, "gross-memory"), **SHORT}
+            basis = "both" if self.instruction == "Y1" else "separate"
+        return _experiment(self.instruction, self.p, tuple(settings.items()), basis, self.batch)
+
+    def stored(self) -> Tally:
+        """The shots that the file holds of today's error model, decoded in this way."""
+        wanted = self.experiment().job(self.weight, self.gap).metadata()
+        for stats in sinter.read_stats_from_csv_files(self.file) if self.file.exists() else ():
+            if all(stats.json_metadata.get(key) == value for key, value in wanted.items()):
+                return Tally(stats.shots, stats.errors, stats.seconds, stats.custom_counts)
+        return Tally()
+
+
+@cache
+def _experiment(instruction: str, p: float, settings: tuple, basis: str, batch: int) -> Experiment:
+    decoding = Decoding(settings=dict(settings), basis=basis, batch=batch)
+    return Experiment(instruction, p, decoding=decoding)
+
+
+TASKS = [
+    Task("reference", "idle", 0.005, 2500, 1),
+    Task("reference", "idle", 0.004, 6000, 2),
+    Task("direct", "idle", 0.004, 3000, 2),
+    Task("direct", "morphing", 0.004, 3000, 2),
+    Task("direct", "idle", 0.003, 12000, 4),
+    Task("direct", "shift", 0.004, 20000, 2),
+    Task("direct", "shift", 0.002, 100000, 4),
+    Task("direct", "X1", 0.003, 4000, 2),
+    Task("direct", "X1", 0.002, 20000, 4),
+    Task("direct", "Y1", 0.004, 250, 2),
+    Task("direct", "Y1", 0.003, 800, 2),
+    Task("direct", "X1:X1", 0.003, 2000, 2),
+    Task("direct", "X1:X1", 0.002, 10000, 2),
+    Task("direct", "Z7:Z7", 0.003, 2000, 2),
+    Task("direct", "Z7:Z7", 0.002, 10000, 2),
+    Task("spectrum", "idle", 0.001, 12000, 2, 56),
+    Task("spectrum", "idle", 0.001, 4000, 2, 66),
+    Task("spectrum", "idle", 0.001, 1000, 1, 78),
+    Task("spectrum", "shift", 0.001, 50000, 4, 8),
+    Task("spectrum", "shift", 0.001, 20000, 2, 11),
+    Task("spectrum", "shift", 0.001, 5000, 2, 15),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--scale", type=float, default=1, help="a factor on the shots")
+    parser.add_argument("--groups", nargs="+", help="reference, direct, spectrum or gap")
+    parser.add_argument("--instructions", nargs="+")
+    parser.add_argument("--workers", type=int, default=1)
+    given = parser.parse_args()
+    for task in TASKS:
+        shots = task.batch * max(1, round(task.batches * given.scale))
+        if (
+            task.group in (given.groups or [task.group])
+            and task.instruction in (given.instructions or [task.instruction])
+            and task.stored().shots < shots
+        ):
+            how = Sampling(shots, seed=task.seed, workers=given.workers, csv=task.file, resume=True)
+            tally = run(task.experiment().job(task.weight, task.gap), how)
+            done = f"{tally.failures} of {tally.shots} in {tally.seconds:.0f} s"
+            print(*task[:3], task.weight or "", done, file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()
