@@ -17,7 +17,7 @@ from .plan import Candidate, Frame, cheapest_basis, one_by_one, plan
 from .prices import Prices, known_objective
 from .routes import Router
 
-_MOST_ATTEMPTS = 20_000
+_MOST_ATTEMPTS = 10_000
 
 
 def _count_up_to(most: int) -> Callable[[object, Any, object], None]:

@@ -23,9 +23,9 @@ from .routes import Paulis, Router
 Floats = NDArray[np.float64]
 
 # These steer the search and enter no reported cost. Each is in units of a typical rotation.
-_ROTATIONS_PER_READING = 1.3
-_STRANDED = 1.0
-_STRANDED_DECAY = 0.5
+_ROTATIONS_PER_READING = 2.0
+_STRANDED = 2.5
+_STRANDED_DECAY = 0.3
 _MOST_ROTATIONS_PER_READING = 4
 
 
@@ -123,7 +123,7 @@ class BatchSearch:
 
     def add_batch(self, size: int) -> int:
         """Read about `size` more operators, and say how many were read."""
-        found = self._search(size)
+        found = self._search(size) or (self._search(1) if size > 1 else None)
         if found is None:
             return self._add_routed()
         start = int(found.start[0])

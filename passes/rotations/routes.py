@@ -19,12 +19,15 @@ from .natives import Move, Natives
 
 Paulis = NDArray[np.int64]
 
-_MOST_DATA_QUBITS = 31
+# A two-module operator must fit in a signed 64-bit integer.
+_MOST_DATA_QUBITS = 30
 MOST_PAIRS = 1 << 23
 """The (Pauli, rotation) pairs tried for one layer. A larger layer is thinned."""
 MOST_STORED = 1 << 23
 """The Paulis beyond which one end of the search stops growing."""
 _MEETINGS_COMPARED = 8
+# The readers' layers serve every search, so they may be this much larger than the other end's.
+_REUSE = 16
 
 
 class Route(NamedTuple):
@@ -103,17 +106,21 @@ class Router:
     def route(self, pauli: int) -> Route:
         """A route for this Pauli. It is a shortest one unless a layer had to be thinned."""
         ahead, behind = [np.array([pauli], dtype=np.int64)], [self.layer(0)]
+        checked = 0
         while True:
-            for distance, layer in enumerate(behind):
-                if len(met := ahead[-1][among(ahead[-1], layer)]):
+            for distance in range(checked, len(behind)):
+                if len(met := ahead[-1][among(ahead[-1], behind[distance])]):
                     tried = met[:_MEETINGS_COMPARED].tolist()
                     routes = (self._through(p, ahead[:-1], behind[:distance]) for p in tried)
                     return min(routes, key=lambda route: route.price)
             if not len(ahead[-1]) or sum(map(len, ahead)) > MOST_STORED:
                 raise self._unreachable(pauli, ahead)
-            if 0 < len(behind[-1]) < len(ahead[-1]) and sum(map(len, behind)) <= MOST_STORED:
-                behind.append(self.layer(len(behind)))
+            room = sum(map(len, behind)) <= MOST_STORED
+            if room and 0 < len(behind[-1]) < _REUSE * len(ahead[-1]):
+                checked = len(behind)
+                behind.append(self.layer(checked))
             else:
+                checked = 0
                 ahead.append(self._next_layer(ahead))
 
     def _descend(self, pauli: int, layers: Sequence[Paulis]) -> tuple[list[Move], int]:
@@ -134,10 +141,10 @@ class Router:
         size = target.data_qubits
         text = "".join("IXZY"[(pauli >> k & 1) + 2 * (pauli >> size + k & 1)] for k in range(size))
         complete = not len(ahead[-1]) and max(map(len, ahead)) * len(self.axes) < MOST_PAIRS
-        cause = "no sequence of" if complete else "a bounded search found no sequence of"
+        cause = "there is no sequence" if complete else "a bounded search found no sequence"
         return QcirError(
-            f"on target '{target.name}', {cause} native rotations "
-            f"{'makes' if complete else 'that makes'} {text} on the data qubits measurable",
+            f"on target '{target.name}', {cause} of native rotations that makes {text} on the "
+            "data qubits measurable",
             "give the target more shifts or in-module measurements, or use another strategy",
         )
 
