@@ -7,7 +7,25 @@ starts quickly.
 from __future__ import annotations
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qcir.algebra.basis import Basis, binary_checks
+    from qcir.algebra.field import Field
+    from qcir.bicycle_code import BicycleCode
+    from qcir.checking import check
+    from qcir.codes import OuterCode
+    from qcir.conformance import check_code, check_target, list_plugins
+    from qcir.errors import QcirError
+    from qcir.hooks import Lazy, hookimpl
+    from qcir.interfaces import Backend, Pass
+    from qcir.ir.program import Program
+    from qcir.options import Options
+    from qcir.pipeline import dumps, emit, load, loads, lower
+    from qcir.rates import Rate, RateProfile
+    from qcir.registry import load_plugin
+    from qcir.synthesis import SynthesisPass
+    from qcir.target import Target
 
 __version__ = "0.1.0"
 
@@ -31,7 +49,34 @@ _HOMES = {
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names}
 
-__all__ = list(_HOME)
+__all__ = [
+    "Backend",
+    "Basis",
+    "BicycleCode",
+    "Field",
+    "Lazy",
+    "Options",
+    "OuterCode",
+    "Pass",
+    "Program",
+    "QcirError",
+    "Rate",
+    "RateProfile",
+    "SynthesisPass",
+    "Target",
+    "binary_checks",
+    "check",
+    "check_code",
+    "check_target",
+    "dumps",
+    "emit",
+    "hookimpl",
+    "list_plugins",
+    "load",
+    "load_plugin",
+    "loads",
+    "lower",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -37,6 +37,10 @@ def _rates(given: str | os.PathLike[str] | RateProfile) -> RateProfile:
     return found
 
 
+def _default_rates(options: Options) -> Any:
+    return options.target.default_rates
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Options:
     """How to compile and what to charge. Names are looked up among the plugins.
@@ -45,19 +49,26 @@ class Options:
         target: The hardware.
         strategy: The pipeline of passes, unless `passes` spells one out.
         passes: Such as "binarise, batched(attempts=20), absorb, merge-shifts, schedule".
-        rates: A profile, its name, or its file.
+        rates: A profile, its name, or its file. By default the target's own: wills-1e-3
+            for the built-in ones.
         accounting: "paper" treats shifts and the waiting of ancillas as free; "full" does not.
         seed: Seeds random bases, searches and sampling.
         workers: How many processes may be used. None leaves it to the job.
+        circuit_noise: The noise model of a physical circuit.
+        p: Its strength. None takes the physical error rate of `rates`.
     """
 
     target: Target = attrs.field(default=cast(Any, "gross"), converter=_target)
     strategy: str = "shifted"
     passes: str | None = None
-    rates: RateProfile = attrs.field(default=cast(Any, "wills-1e-3"), converter=_rates)
+    rates: RateProfile = attrs.field(
+        default=attrs.Factory(_default_rates, takes_self=True), converter=_rates
+    )
     accounting: str = "full"
     seed: int = 0
     workers: int | None = None
+    circuit_noise: str = "uniform"
+    p: float | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.accounting not in ACCOUNTINGS:

@@ -63,6 +63,7 @@ class Target:
             pair also allows its reverse, which is added.
         basic_shifts: The shifts that take one instruction. Others are sums of them.
         links: The (row, column) steps between linked modules, in either direction.
+        default_rates: The rate profile that applies unless another is asked for.
         code: The physical code, if circuits can be written for it.
     """
 
@@ -84,6 +85,7 @@ class Target:
     )
     links: tuple[tuple[int, int], ...] = ((0, 1), (1, 0))
     description: str = ""
+    default_rates: str = "wills-1e-3"
     code: BicycleCode | None = None
 
     def __attrs_post_init__(self) -> None:
@@ -128,7 +130,9 @@ class Target:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of everything that affects compilation, for cache keys."""
-        parts = attrs.astuple(self, filter=attrs.filters.exclude("description", "code"))
+        parts = attrs.astuple(
+            self, filter=attrs.filters.exclude("description", "default_rates", "code")
+        )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     @cached_property

@@ -19,7 +19,7 @@ from qcir.tables import Result, Table
 from qcir.target import Target
 
 COUNTED = ("half", "whole", "inter", "shift")
-_NAMES = {
+KIND_NAMES = {
     "half": "half-LPU measurement",
     "whole": "whole-LPU measurement",
     "inter": "inter-module measurement",
@@ -87,7 +87,7 @@ class Cost(Result):
         counts = {**self.counts, "idle": round(self.idle_cycles)}
         kinds = [
             (name, counts[k], self.rates[k].rate, self.rates[k].status, self.failure_by_kind[k])
-            for k, name in _NAMES.items()
+            for k, name in KIND_NAMES.items()
         ]
         routines = [
             (name, r.calls, *r.counts.values(), r.failure_probability, r.mean_depth)
@@ -104,7 +104,7 @@ class Cost(Result):
         header = ("routine", "calls", *COUNTED, "faults", "depth of a call")
         return [
             Table(
-                f"Instructions on {self.target} ({self.rate_profile}, {self.accounting} accounting)",
+                f"Instructions on {self.target}: {self.rate_profile}, {self.accounting} accounting",
                 ("kind", "count", "rate", "status", "faults"),
                 kinds,
             ),
@@ -127,11 +127,12 @@ def gadget_counts(gadget: Gadget, target: Target) -> Counter[str]:
     return counts
 
 
-def _weighted(block: ir.Block, times: int) -> Iterator[tuple[ir.Op, int]]:
+def weighted(block: ir.Block, times: int) -> Iterator[tuple[ir.Op, int]]:
+    """Every operation in a block, with how often it runs if the block runs `times` times."""
     for op in block:
         yield op, times
         for inner in ir.blocks_of(op):
-            yield from _weighted(inner, times * op.count if isinstance(op, ir.Repeat) else times)
+            yield from weighted(inner, times * op.count if isinstance(op, ir.Repeat) else times)
 
 
 def _data_waits(program: ir.Program) -> Counter[str]:
@@ -177,7 +178,7 @@ def cost(program: ir.Program, options: Options | None = None) -> Cost:
     for name, routine in reversed(list(program.routines.items())):
         counts = own[routine.origin]
         counts.update(calls=calls[name], depth=calls[name] * depths.of_routine(name))
-        for op, times in _weighted(routine.body, calls[name]):
+        for op, times in weighted(routine.body, calls[name]):
             match op:
                 case ir.Call():
                     calls[op.routine] += times

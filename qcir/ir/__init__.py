@@ -1,1 +1,57 @@
-"""The intermediate representation: one immutable program form with three levels."""
+"""The intermediate representation. The names in `__all__` are public, for passes and backends."""
+
+from qcir.ir.frames import complete
+from qcir.ir.gadget import Correction, Gadget, InModule, InterModule, Parity, Pause, Shift
+from qcir.ir.linear import Linear
+from qcir.ir.program import (
+    Call,
+    Decode,
+    Frame,
+    Idle,
+    Let,
+    Measure,
+    Module,
+    Observe,
+    Op,
+    Parallel,
+    Postselect,
+    Prepare,
+    Readout,
+    Repeat,
+    Require,
+    Retry,
+    Routine,
+    Wait,
+    walk,
+)
+
+__all__ = [
+    "Call",
+    "Correction",
+    "Decode",
+    "Frame",
+    "Gadget",
+    "Idle",
+    "InModule",
+    "InterModule",
+    "Let",
+    "Linear",
+    "Measure",
+    "Module",
+    "Observe",
+    "Op",
+    "Parallel",
+    "Parity",
+    "Pause",
+    "Postselect",
+    "Prepare",
+    "Readout",
+    "Repeat",
+    "Require",
+    "Retry",
+    "Routine",
+    "Shift",
+    "Wait",
+    "complete",
+    "walk",
+]

@@ -26,19 +26,22 @@ class Linear:
         """The sum of `scale · form` over the parts."""
         terms: dict[int, int] = {}
         constant = 0
-        multiply = field.multiply
+        powers, logs = field.powers, field.logs
         for scale, form in parts:
-            constant ^= multiply(scale, form.constant)
-            for value, coefficient in form.terms:
-                terms[value] = terms.get(value, 0) ^ multiply(scale, coefficient)
-        return cls(tuple(sorted(term for term in terms.items() if term[1])), constant)
+            if scale:
+                log = logs[scale]
+                constant ^= form.constant and powers[log + logs[form.constant]]
+                for value, coefficient in form.terms:
+                    terms[value] = terms.get(value, 0) ^ powers[log + logs[coefficient]]
+        return cls(tuple(sorted([term for term in terms.items() if term[1]])), constant)
 
     def substitute(self, field: Field, forms: Mapping[int, Linear]) -> Linear:
         """This form with each value replaced by another form."""
         parts = [(coefficient, forms[value]) for value, coefficient in self.terms]
-        if not self.constant and len(parts) == 1 and parts[0][0] == 1:
-            return parts[0][1]
-        return Linear.combination(field, [*parts, (1, Linear((), self.constant))])
+        if self.constant:
+            parts.append((1, Linear((), self.constant)))
+        unchanged = len(parts) == 1 and parts[0][0] == 1
+        return parts[0][1] if unchanged else Linear.combination(field, parts)
 
     def evaluate(self, field: Field, values: Mapping[int, int]) -> int:
         """The element that this is, given an element for each value."""

@@ -15,6 +15,7 @@ import lark
 from qcir.algebra.basis import Basis
 from qcir.algebra.field import Field
 from qcir.errors import Location, QcirError, suggest
+from qcir.files import plain_punctuation
 from qcir.ir import gadget as bicycle
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
@@ -22,7 +23,7 @@ from qcir.ir.printer import FORMAT_VERSION
 from qcir.limits import MAX_LIST_LENGTH
 from qcir.syntax.source import Source, grammar
 
-_HEADER = re.compile(r"(?:\s|#[^\n]*+)*+qcir-ir\b[ \t]*([0-9]*)")
+_HEADER = re.compile(r"(?:\s|#[^\n]*+)*+qcir-ir\b[^\S\n]*([0-9]*)")
 _HINT = "docs/ir.md gives the format; or compile it again from its source"
 
 
@@ -43,8 +44,10 @@ def parse(text: str, file: str) -> ir.Program:
     if not header or header[1] != str(FORMAT_VERSION):
         hint = f"this qcir reads IR text that starts with `qcir-ir {FORMAT_VERSION}`"
         raise QcirError("unknown IR version", hint, source.at(header.start(1) if header else 0))
+    # Printed text has plain quotes, and keeps whatever stands between them.
+    plain = source.text if '"' in text else plain_punctuation(source.text)
     try:
-        program: ir.Program = _Reader(source).read(_parser().parse(source.text))
+        program: ir.Program = _Reader(source).read(_parser().parse(plain))
     except lark.UnexpectedInput as error:
         raise source.syntax_error(error, _parser()) from None
     except RecursionError:

@@ -10,7 +10,7 @@ a long `repeat` is followed only until its state recurs.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from qcir.algebra import matrix
@@ -22,6 +22,7 @@ from qcir.ir.outer_codes import build_code
 from qcir.limits import MAX_PROOF_TURNS
 
 _Reading = tuple[ir.Module, str]
+Watch = Callable[[list[Linear]], None]
 _FEW_TURNS = 4
 
 
@@ -78,26 +79,32 @@ class _Run:
             raise error
 
 
-def prove(program: ir.Program) -> Proof:
-    """Raise a located error unless every `require` of a verified program is certain to hold."""
+def prove(program: ir.Program, watch: Watch | None = None) -> Proof:
+    """Raise a located error unless every `require` of a verified program is certain to hold.
+
+    `watch` is given the syndrome of each `decode` and the value of each `observe`, as they run.
+    """
     checked = [op for op in program.operations() if isinstance(op, ir.Require | ir.Decode)]
-    prover = _Prover(program)
-    if checked:
+    prover = _Prover(program, watch)
+    if checked or watch:
         prover.block(program.main.body, _Run(program.field, top=True), {}, 0)
     return Proof(sum(isinstance(op, ir.Require) for op in checked), tuple(prover.random_decodes))
 
 
 class _Prover:
-    def __init__(self, program: ir.Program) -> None:
+    def __init__(self, program: ir.Program, watch: Watch | None) -> None:
         self._program = program
+        self._watch = watch
+        self._watched = 0
         self._field = program.field
         self._summaries: dict[str, _Run] = {}
         self.random_decodes: list[ir.Decode] = []
         # Decoding is not linear, so a routine that decodes is followed at each call.
         self._decoding: set[str] = set()
+        followed = (ir.Decode, ir.Observe) if watch else ir.Decode
         for name, routine in program.routines.items():
             for op in ir.walk(routine.body):
-                if isinstance(op, ir.Decode) or getattr(op, "routine", None) in self._decoding:
+                if isinstance(op, followed) or getattr(op, "routine", None) in self._decoding:
                     self._decoding.add(name)
 
     def block(self, block: ir.Block, run: _Run, values: dict[int, Linear], row: int) -> None:
@@ -124,6 +131,8 @@ class _Prover:
                     values[op.result] = op.value.substitute(field, values)
                 case ir.Require():
                     run.claim(op.value.substitute(field, values), _Claim(op.where))
+                case ir.Observe():
+                    self._show([op.value.substitute(field, values)])
                 case ir.Decode():
                     values.update(zip(op.results, self._decode(op, run, values), strict=True))
                 case ir.Call():
@@ -134,10 +143,16 @@ class _Prover:
                 case ir.Retry() | ir.Postselect():
                     self.block(op.body, run, values, row)
 
+    def _show(self, forms: list[Linear]) -> None:
+        if self._watch:
+            self._watch(forms)
+            self._watched += 1
+
     def _decode(self, op: ir.Decode, run: _Run, values: dict[int, Linear]) -> list[Linear]:
         field = self._field
         code = build_code(field, self._program.codes[op.code])
         syndrome = [form.substitute(field, values) for form in op.syndrome]
+        self._show(syndrome)
         if not any(form.terms for form in syndrome):
             with located(op.where):
                 return [
@@ -182,7 +197,7 @@ class _Prover:
         return [form.substitute(field, forms) for form in summary.results]
 
     def _repeat(self, op: ir.Repeat, run: _Run, values: dict[int, Linear], row: int) -> None:
-        earlier = run.randoms
+        earlier, watched = run.randoms, self._watched
         seen: dict[frozenset[tuple[_Reading, Linear]], int] = {}
         left = op.count
         while left:
@@ -191,12 +206,12 @@ class _Prover:
             if op.count > _FEW_TURNS:
                 _make_canonical(run, earlier)
                 state = frozenset(run.readings.items())
-                if state in seen:
+                if state in seen and self._watched == watched:
                     left %= seen[state] - left
                 seen[state] = left
             if len(seen) > MAX_PROOF_TURNS:
                 raise QcirError(
-                    f"this loop's state does not recur within the limit of {MAX_PROOF_TURNS:,} turns",
+                    f"the loop's state does not recur in the limit of {MAX_PROOF_TURNS:,} turns",
                     "its requires cannot be proved; repeat it fewer times",
                     op.where,
                 )

@@ -126,8 +126,14 @@ class Evaluator(ABC):
         entries = values.as_list(self.run(items))
         self.draft.spend(len(entries))
         hidden = {name: self.variables[name]} if name in self.variables else {}
+
+        def turns() -> Iterator[None]:
+            for entry in entries:
+                self.variables[name] = entry
+                yield
+
         try:
-            yield (self.variables.__setitem__(name, entry) for entry in entries)
+            yield turns()
         finally:
             self.variables.pop(name, None)
             self.variables.update(hidden)

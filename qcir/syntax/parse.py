@@ -85,7 +85,7 @@ def _node(tree: lark.Tree[lark.Token], source: Source, depth: int = 0) -> Node:
         elif isinstance(child, lark.Token):
             # Look-alike spellings of a name, such as µ and μ, are one name, as in Python.
             parts.append(
-                unicodedata.normalize("NFKC", child) if child.type == "NAME" else str(child)
+                unicodedata.normalize("NFKC", str(child)) if child.type == "NAME" else str(child)
             )
         else:
             parts.append(None)

@@ -1,0 +1,66 @@
+"""IR text at each level, and the verifier's answer to text that is wrong."""
+
+import pytest
+
+import qcir
+from qcir import QcirError
+
+LEVELS = ["qudit", "qubit", "bicycle"]
+
+
+@pytest.fixture(scope="module")
+def everything(root):
+    """A program with every kind of operation."""
+    return qcir.load(root / "tests/data/formats/protocol-1.qcir")
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_text_parses_back_to_an_equal_program(level, everything):
+    lowered = qcir.lower(everything, level=level)
+    parsed = qcir.loads(qcir.dumps(lowered))
+    assert parsed == lowered
+    assert qcir.dumps(parsed, "stim") == qcir.dumps(everything, "stim")
+
+
+def test_stored_files_of_version_1_still_open_whole(root, everything, run_noiseless):
+    stored = root / "tests/data/formats"
+    assert qcir.load(stored / "qudit-1.ir") == everything
+    lowered = qcir.load(stored / "bicycle-1.ir")
+    assert qcir.check(lowered, lowered=True).gadgets == 3
+    assert run_noiseless(lowered)[1].tolist() == [[0, 5, 0]] * 8
+    assert qcir.RateProfile.load(stored / "rates-1.json") == qcir.Options(rates="wills-1e-3").rates
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("qcir-ir 1", "qcir-ir 2", "unknown IR version"),
+        ("level bicycle", "level bike", "'bike' is not known"),
+        ("level bicycle", "level qubit", "has a body too early"),
+        ('target "gross"', 'target "other"', "lowered for 'other'"),
+        ("basis 1 =", "basis 2 =", "expected the basis of column 1"),
+        ("  shift 0 by", "  shift 0 by 77 1\n  shift 0 by", "is not valid on 'gross'"),
+        ("  shift 0 by", "  shift 0 by 1 0\n  shift 0 by", "leaves a module shifted"),
+        ("$0 = measure", "$9 = measure", "not numbered"),
+        ("via g0", "via g1", "no gadget for its operator"),
+        ("observe ", "observe %999 + ", "%999 is used before it is defined"),
+        ("call swap", "call swop", "no routine 'swop"),
+        ("prepare X", "prepare Y", "syntax error"),
+    ],
+)
+def test_wrong_text_is_refused(old, new, message, root):
+    text = (root / "tests/data/formats/bicycle-1.ir").read_text()
+    assert old in text
+    with pytest.raises(QcirError, match=message):
+        qcir.check(qcir.loads(text.replace(old, new, 1)))
+
+
+def test_check_lowered_finds_each_wrong_sign_and_missing_frame(root):
+    lines = (root / "tests/data/formats/bicycle-1.ir").read_text().split("\n")
+    changes = [(i, f"{line} + 1") for i, line in enumerate(lines) if line.startswith("  bit ")]
+    changes += [(i, "") for i, line in enumerate(lines) if line.startswith("  correct ")][:3]
+    assert len(changes) == 12
+    for index, changed in changes:
+        damaged = qcir.loads("\n".join([*lines[:index], changed, *lines[index + 1 :]]))
+        with pytest.raises(QcirError, match="lacks the flow"):
+            qcir.check(damaged, lowered=True)
