@@ -2,81 +2,102 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Sequence
 
 import attrs
 
 from qcir.algebra.binary import Span
-from qcir.errors import QcirError
-from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift
+from qcir.ir.gadget import Gadget, Instruction, ports_of
 from qcir.options import Options
+from qcir.progress import log
 from qcir.synthesis import SynthesisPass
-from qcir.target import PIVOT, UNSHIFTED, Native
+
+OBJECTIVES = ("time", "failure")
+MAX_EFFORT = 256
 
 
 @attrs.frozen
 class Shifted(SynthesisPass):
-    """Cover a basis of the operators greedily with phases of shifted measurements."""
+    """Measure a basis of the operators directly, by shifting each module into place.
 
-    def synthesise(self, gadget: Gadget, options: Options) -> Iterator[Instruction]:
-        target, modules = options.target, range(gadget.modules)
-        size, own = target.logical_qubits, int(gadget.pauli == "Z")
-        wanted = Span(sum(m << k * size for k, m in enumerate(o)) for o in gadget.operators)
-        natives = [n for n in target.natives if not n.pauli[1 - own]]
-        hub = next(n for n in target.natives if n.pauli[1 - own] == PIVOT and not n.pauli[own])
-        gauges = [None, *(n for n in natives if n.pauli[own] & PIVOT)]
-        joint = {side for pair in target.inter_module for side in pair}
-        sides = [n for n in natives if gadget.modules == 1 or n.ports in joint]
-        reach: dict[int, list[tuple[Native | None, Native]]] = {}
-        for gauge, side in product(gauges, sides):
-            if bool(gauge) == bool(side.pauli[own] & PIVOT):
-                vector = side.pauli[own] ^ (gauge.pauli[own] if gauge else 0)
-                reach.setdefault(vector, []).append((gauge, side))
-        space = [0]
-        for masks in gadget.operators:
-            row = sum(m << k * size for k, m in enumerate(masks))
-            space += [v ^ row for v in space]
-        phases: dict[tuple[Native | None, ...], dict[int, tuple[Native, ...]]] = {}
-        for v in space[1:]:
-            for ways in product(*(reach.get(v >> k * size & ~(-1 << size), ()) for k in modules)):
-                used = tuple(side for _, side in ways)
-                if len(used) == 1 or (used[0].ports, used[1].ports) in target.inter_module:
-                    phases.setdefault(tuple(gauge for gauge, _ in ways), {})[v] = used
-        at = [UNSHIFTED for _ in modules]
-        known: list[int] = []
+    The pivots serve as gauge qubits that bring more operators within reach, and rotations are
+    used only for what stays out of it. See docs/shifted.md.
 
-        def move(module: int, native: Native) -> Iterator[Instruction]:
-            if native.offset != at[module]:
-                yield Shift(module, target.add_shifts(native.offset, at[module], -1))
-                at[module] = native.offset
+    Attributes:
+        objective: "time", or "failure" for the chance of failure under the rate profile. The
+            other one breaks ties.
+        effort: Scales the width of the search, and so its running time.
+        links: Allow a joint measurement of both pivots between phases.
+        borrowing: Allow a measured operator to serve as a gauge qubit.
+        rooting: Allow hubs other than the pivot's own, with the pivots as their roots.
+    """
 
-        def layer(natives: tuple[Native | None, ...]) -> Iterator[Instruction]:
-            for module, native in enumerate(natives):
-                if native:
-                    yield from move(module, native)
-                    yield InModule(module, native.ports)
+    objective: str = attrs.field(default="time")
+    effort: int = attrs.field(default=1)
+    links: bool = True
+    borrowing: bool = True
+    rooting: bool = True
 
-        def fresh(phase: tuple[Native | None, ...]) -> dict[int, tuple[Native, ...]]:
-            span = Span(known)
-            parts = (phases.get(part, {}) for part in product(*((None, g) for g in phase)))
-            return {v: used for part in parts for v, used in part.items() if span.add(v)}
+    @objective.validator
+    def _check_objective(self, _: object, value: str) -> None:
+        if value not in OBJECTIVES:
+            raise ValueError(f"the objective is {' or '.join(OBJECTIVES)}, not {value!r}")
 
-        while len(known) < len(wanted):
-            phase = max(phases, key=lambda p: len(fresh(p)), default=(None,) * gadget.modules)
-            if free := fresh((None,) * gadget.modules):
-                phase = (None,) * gadget.modules
-            if not (found := free or fresh(phase)):
-                raise QcirError("shifts do not reach this measurement", "use --strategy batched")
-            hubs = tuple(hub if gauge else None for gauge in phase)
-            yield from layer(hubs)
-            yield from layer(phase)
-            for used in found.values():
-                for module, side in enumerate(used):
-                    yield from move(module, side)
-                ports = [side.ports for side in used]
-                yield InterModule((ports[0], ports[1])) if ports[1:] else InModule(0, ports[0])
-            yield from layer(hubs)
-            known += found
-        for module in modules:
-            yield from move(module, hub._replace(offset=UNSHIFTED))
+    @effort.validator
+    def _check_effort(self, _: object, value: int) -> None:
+        if not isinstance(value, int) or not 1 <= value <= MAX_EFFORT:
+            raise ValueError(f"the effort is a whole number from 1 to {MAX_EFFORT}, not {value!r}")
+
+    def synthesise(self, gadget: Gadget, options: Options) -> list[Instruction]:
+        # These bring in numba, which a run with every gadget cached never needs.
+        import numpy as np
+
+        from .moves import Words, moves_of
+        from .route import Router, instructions
+        from .search import Scope, Search
+
+        moves = moves_of(options.target, gadget.pauli, gadget.modules)
+        words = Words(gadget, moves)
+        generator = np.random.default_rng([abs(options.seed), options.seed < 0])
+        router = Router(moves, words, options, self.objective)
+        scope = Scope(
+            effort=self.effort,
+            slack=2 * (self.objective == "failure"),
+            links=self.links,
+            borrowing=self.borrowing,
+            rooting=self.rooting,
+        )
+        walks, reach = Search(moves, words, scope, router.leaf_prices(), generator).walks()
+        # An empty walk leaves the widest choice of bases, and few distinct gadgets have one.
+        tries = 1000 if walks[0] else 20_000 * self.effort
+        best = min((router.route(w, tries, generator) for w in walks), key=lambda r: r.cost)
+        body = instructions(best.steps, options.target)
+
+        span = Span(reach)
+        if rest := [1 << k for k in range(words.rank) if span.add(1 << k)]:
+            from ..rotations.fallback import measure_by_rotations
+
+            body += measure_by_rotations(
+                gadget.pauli,
+                words.operators(rest),
+                options,
+                measured=words.operators(reach),
+                objective=self.objective,
+            )
+        return body
+
+    def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
+        lowered = super().lower(gadgets, options)
+        if count := sum(map(rotates, lowered)):
+            log.warning(
+                "on the target '%s', shifts alone do not reach every operator of %d of the %d "
+                "gadgets; rotations measure the remainder",
+                *(options.target.name, count, len(lowered)),
+            )
+        return lowered
+
+
+def rotates(gadget: Gadget) -> bool:
+    """Whether a gadget fell back to rotations, which alone measure what is not all X or all Z."""
+    measured = ("".join(ports_of(instruction).values()) for instruction in gadget.body)
+    return any("Y" in letters or {"X", "Z"} <= set(letters) for letters in measured)

@@ -1,0 +1,201 @@
+"""The three hot loops of the search. Each fills arrays that its caller made.
+
+They allocate nothing and call no numpy functions, which keeps their first compilation short.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from .moves import Ints
+
+Bools = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+
+RANK = 1 << 40
+"""What one more dimension is worth in a score. It exceeds any sum of prices."""
+
+F = TypeVar("F", bound=Callable[..., object])
+
+
+def _kernel(function: F) -> F:
+    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(cache=True, **options)(function))
+
+
+@_kernel
+def extend(basis: Ints, rank: int, vector: int) -> int:
+    """Add a vector to `basis[:rank]`, which has room for it, and return the new rank."""
+    for k in range(rank):
+        reduced = vector ^ basis[k]
+        vector = reduced if reduced < vector else vector
+    basis[rank] = vector
+    return rank + (vector != 0)
+
+
+@_kernel
+def read_chains(
+    cells: Ints,
+    matches: Ints,
+    flips: Bools,
+    x1: int,
+    x2: int,
+    chains: Ints,
+    phases: Ints,
+    floor: int,
+    counts: Ints,
+    bases: Ints,
+    ranks: Ints,
+) -> None:
+    """Fill `bases` and `ranks` with what each chain reads under the hubs x1 and x2.
+
+    Chain c is the rows chains[c] to chains[c + 1] of `phases`, each (m1, m2, member given by the
+    link). Likewise `cells` divides `matches`, rows of (j1, j2, member), by pair of leaves. A chain
+    with fewer than `floor` matches is given rank 0. `counts` is scratch space.
+    """
+    width = counts.shape[1]
+    for a in range(2):
+        for m in range(width):
+            cell, count = m * width if a else m, 0
+            for k in range(cells[cell], cells[cell + 1]):
+                count += flips[x1, matches[k, 0]] == a and flips[x2, matches[k, 1]] != a
+            counts[a, m] = count
+
+    for chain in range(len(ranks)):
+        count, rank = chains[chain + 1] - chains[chain] - 1, 0 * floor
+        for phase in range(chains[chain], chains[chain + 1]):
+            m1, m2 = phases[phase, 0], phases[phase, 1]
+            cell = m1 * width + m2
+            count += counts[1, m1] + counts[0, m2] + cells[cell + 1] - cells[cell]
+        for phase in range(chains[chain], chains[chain + 1] * (count >= floor)):
+            m1, m2, basis = phases[phase, 0], phases[phase, 1], bases[chain]
+            rank = extend(basis, rank, phases[phase, 2])
+            for used in range(1, 4):
+                a, b = used & 1, used >> 1
+                cell = a * m1 * width + b * m2
+                if (m1 or not a) and (m2 or not b):
+                    for k in range(cells[cell], cells[cell + 1]):
+                        if flips[x1, matches[k, 0]] == a and flips[x2, matches[k, 1]] == b:
+                            rank = extend(basis, rank, matches[k, 2])
+        ranks[chain] = rank
+
+
+@_kernel
+def widen_beam(
+    menu: Ints,
+    bases: Ints,
+    goal: int,
+    spent: int,
+    beam: Ints,
+    spans: Ints,
+    worst: Ints,
+    basis: Ints,
+) -> None:
+    """Add each chain to each set of chains that takes `spent` steps, and keep the best results.
+
+    A row of `menu` is a chain's (steps, rank, price, 1 if it can only come first). The sets that
+    take s steps are beam[s], each (score, rank, last chain, index of the set before it), with
+    their bases in spans[s] and the index of the highest score in worst[s].
+    """
+    for state in range(beam.shape[1]):
+        score, rank = beam[spent, state, 0], beam[spent, state, 1]
+        if rank < 0 or rank == goal:
+            continue
+        for k in range(rank):
+            basis[k] = spans[spent, state, k]
+        for chain in range(len(menu)):
+            level, most = spent + menu[chain, 0], menu[chain, 1]
+            if level >= len(beam) or (spent and menu[chain, 3]):
+                continue
+            slot = worst[level]
+            if score + menu[chain, 2] - RANK * most >= beam[level, slot, 0]:
+                continue
+            grown = rank
+            for k in range(most):
+                grown = extend(basis, grown, bases[chain, k])
+            new = score + menu[chain, 2] - RANK * (grown - rank)
+            keep = grown > rank and new < beam[level, slot, 0]
+            # Prices have random low bits, so an equal score is the same set in another order.
+            for k in range(beam.shape[1] * keep):
+                keep &= beam[level, k, 0] != new
+            if keep:
+                beam[level, slot, 0], beam[level, slot, 1] = new, grown
+                beam[level, slot, 2], beam[level, slot, 3] = chain, state
+                for k in range(grown):
+                    spans[level, slot, k] = basis[k]
+                for k in range(beam.shape[1]):
+                    slot = k if beam[level, k, 0] > beam[level, slot, 0] else slot
+                worst[level] = slot
+
+
+@_kernel
+def anneal_route(
+    stops: Ints,
+    prices: Floats,
+    distances: Ints,
+    weights: Floats,
+    draws: Ints,
+    tolerances: Floats,
+    routes: Ints,
+    basis: Ints,
+) -> None:
+    """Anneal routes[0], a list of rows of `stops`. Leave the best in routes[2].
+
+    A stop is (offset of module 0, of module 1, 1 if joint, turn, member). An offset of -1 leaves
+    the module out. Turns must not fall along the route. Stops on odd turns are fixed; the others
+    are exchanged freely so long as the members keep their span. `weights` holds the cost of the
+    time of a measurement, of the time of a basic shift, and of one basic shift itself.
+    """
+    length = routes.shape[1]
+    current = best = np.inf
+    for step in range(len(draws)):
+        gone = draws[step, 0] % length
+        new = routes[0, gone]
+        if stops[new, 3] & 1 == 0:
+            rank = 0 * length
+            for k in range(length):
+                rank = extend(basis, rank, stops[routes[0, k], 4] * (k != gone))
+            for k in range(len(stops)):
+                new = (draws[step, 1] + k) % len(stops)
+                if stops[new, 3] & 1 == 0 and extend(basis, rank, stops[new, 4]) > rank:
+                    break
+
+        earliest = ties = 0
+        for k in range(length):
+            earliest += k != gone and stops[routes[0, k], 3] < stops[new, 3]
+            ties += k != gone and stops[routes[0, k], 3] == stops[new, 3]
+        place = earliest + draws[step, 2] % (ties + 1)
+
+        cost = first = second = 0.0
+        at1 = at2 = 0
+        for k in range(length):
+            old = k - (k > place)
+            stop = new if k == place else routes[0, old + (old >= gone)]
+            routes[1, k] = stop
+            to1, to2 = stops[stop, 0], stops[stop, 1]
+            if to1 >= 0:
+                first += weights[0] + weights[1] * distances[at1, to1]
+                cost += weights[2] * distances[at1, to1]
+                at1 = to1
+            if to2 >= 0:
+                second += weights[0] + weights[1] * distances[at2, to2]
+                cost += weights[2] * distances[at2, to2]
+                at2 = to2
+            if stops[stop, 2]:
+                first = second = first if first > second else second
+            cost += prices[stop]
+        first += weights[1] * distances[at1, 0]
+        second += weights[1] * distances[at2, 0]
+        cost += weights[2] * (distances[at1, 0] + distances[at2, 0])
+        cost += first if first > second else second
+
+        if cost <= current + tolerances[step]:
+            for k in range(length):
+                routes[0, k] = routes[1, k]
+                routes[2, k] = routes[1, k] if cost < best else routes[2, k]
+            current, best = cost, cost if cost < best else best

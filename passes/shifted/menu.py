@@ -1,0 +1,209 @@
+"""What each phase can read, and the cheapest sets of phases that read enough.
+
+In a phase each module has measured a hub x and then a leaf m, and its side j reads j + (j·x)m. So
+whichever the hubs are, the members of V that leaves (m1, m2) can read are among the matches of j1
+or j1 + m1 with j2 or j2 + m2. One join lists all matches, and the hubs only select among them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qcir.algebra.binary import Span
+
+from .kernels import RANK, Bools, read_chains, widen_beam
+from .moves import NO_LEAF, Ints, Moves, Words
+from .walk import Chain, Pair
+
+PRICE_UNIT = 1 << 28
+"""A leaf's price is at most this. Half as much again is added at random, to break ties."""
+_BUCKETS = 8191
+
+
+class Choice(NamedTuple):
+    """The hubs that one module may use, and whether its pivot has a known value under them."""
+
+    hubs: tuple[int, ...]
+    rooted: bool = False
+
+
+class Menu:
+    """The chains of phases that two modules can make, and what each reads.
+
+    `words` must be reduced by all that can be read with no leaf. `prices[leaf]` breaks ties.
+    """
+
+    def __init__(self, moves: Moves, words: Words, choices: Sequence[Choice], prices: Ints) -> None:
+        self._prices = prices
+        self._moves, self._rank = moves, words.rank
+        rooted = [int(choice.rooted) for choice in choices]
+        self._leaves = [words.leaves[k, rooted[k]] for k in range(2)]
+        (m1, j1), (m2, j2) = (moves.readings(k, c.hubs) for k, c in enumerate(choices))
+        first = words.sides[0, rooted[0]][j1] ^ self._leaves[0][m1]
+        second = words.sides[1, rooted[1]][j2] ^ self._leaves[1][m2]
+        a, b = _candidates(first >> words.rank, second >> words.rank)
+        members = first[a] ^ second[b]
+        useful = (members > 0) & (members < 1 << words.rank) & moves.allowed[j1[a], j2[b]]
+
+        width = moves.opens.shape[1]
+        cell = (m1[a] * width + m2[b]).astype(np.min_scalar_type(width**2))
+        kept = np.flatnonzero(useful)
+        kept = kept[np.argsort(cell[kept], kind="stable")]
+        a, b = a[kept], b[kept]
+        self._matches = np.stack([j1[a], j2[b], members[kept]], axis=1)
+        self._with_leaf = m1[a], m2[b]
+        self._cells = np.bincount(cell[kept] + 1, minlength=width**2 + 1).cumsum()
+
+        self._links: dict[Pair, tuple[Ints, Ints]] = {}
+        self._bases: Ints = np.empty((0, 0), np.int64)
+        self._counts = np.empty((2, width), np.int64)
+
+    def _singles(self, hubs: Pair) -> Ints:
+        firsts, seconds = (self._moves.opened[hub] for hub in hubs)
+        phases = np.zeros((len(firsts), len(seconds), 3), np.int64)
+        phases[:, :, 0], phases[:, :, 1] = firsts[:, None], seconds
+        return phases.reshape(-1, 3)
+
+    def add_links(self, hubs: Pair) -> None:
+        """Add chains of phases whose leaves sum to members of V, so that links can join them."""
+        singles = self._singles(hubs)
+        m1, m2, _ = singles[(singles[:, 0] != NO_LEAF) & (singles[:, 1] != NO_LEAF)].T
+        # The phase on the bare pivots sorts first, since it saves a step only there.
+        later = (m1 != self._moves.pivot_leaf) | (m2 != self._moves.pivot_leaf)
+        sums = self._leaves[0][m1] ^ self._leaves[1][m2]
+        order = np.lexsort((later, sums >> self._rank))
+        phases = np.stack([m1, m2, sums], axis=1)[order]
+        classes = phases[:, 2] >> self._rank
+
+        rows, lengths = [], []
+        for gap in range(1, 4):
+            starts = np.flatnonzero(classes[:-gap] == classes[gap:])
+            rows.append(np.stack([starts, starts + gap], axis=1).ravel())
+            lengths += [2] * len(starts)
+        edges = np.flatnonzero(np.diff(classes, prepend=-1, append=-1))
+        starts, sizes = edges[:-1], np.diff(edges)
+        for start, size in zip(starts[sizes > 4].tolist(), sizes[sizes > 4].tolist(), strict=True):
+            span, members = Span(), phases[start : start + size, 2].tolist()
+            chain = [start, *(start + k for k, m in enumerate(members) if span.add(m ^ members[0]))]
+            rows += [np.array(chain[:length]) for length in range(3, len(chain) + 1)]
+            lengths += range(3, len(chain) + 1)
+
+        ends = np.cumsum(lengths, dtype=np.int64)
+        linked = phases[np.concatenate(rows)]
+        linked[:, 2] ^= linked[ends - lengths, 2].repeat(lengths)
+        chains = np.concatenate([np.arange(len(singles) + 1), len(singles) + ends])
+        self._links[hubs] = chains, np.concatenate([singles, linked])
+
+    def _usable(self, module: int, hubs: int | list[int]) -> Bools:
+        leaves, moves = self._with_leaf[module], self._moves
+        fits = moves.flips[hubs][..., self._matches[:, module]] == (leaves != NO_LEAF)
+        return np.asarray(fits & moves.opens[hubs][..., leaves])
+
+    def reach(self, hubs: Pair) -> list[int]:
+        """The members that some phase reads under these hubs."""
+        usable = self._usable(0, hubs[0]) & self._usable(1, hubs[1])
+        return list(set(self._matches[usable, 2].tolist()))
+
+    def richest(self, choices: Sequence[Choice], count: int) -> list[Pair]:
+        """The pairs of hubs under which the most matches can be read."""
+        a, b = (self._usable(k, list(c.hubs)).astype(np.float32) for k, c in enumerate(choices))
+        sizes = np.einsum("ik,jk->ij", a, b)
+        best = np.argsort(-sizes, axis=None, kind="stable")[: min(count, np.count_nonzero(sizes))]
+        pairs = zip(*np.unravel_index(best, sizes.shape), strict=True)
+        return [(choices[0].hubs[i], choices[1].hubs[j]) for i, j in pairs]
+
+    def _read(self, hubs: Pair, floor: int) -> tuple[Ints, Ints, Ints, Ints]:
+        """The arrays `chains`, `phases`, `bases` and `ranks` of `read_chains`."""
+        if hubs in self._links:
+            chains, phases = self._links[hubs]
+        else:
+            phases = self._singles(hubs)
+            chains = np.arange(len(phases) + 1)
+        ranks = np.empty(len(chains) - 1, np.int64)
+        if len(self._bases) < len(ranks):
+            self._bases = np.empty((len(ranks), self._rank + 1), np.int64)
+        bases = self._bases
+        tables = self._cells, self._matches, self._moves.flips
+        read_chains(*tables, *hubs, chains, phases, floor, self._counts, bases, ranks)
+        return chains, phases, bases, ranks
+
+    def most(self, hubs: Pair, floor: int) -> int:
+        """The most that one chain reads under these hubs, if that is `floor` or more."""
+        return int(self._read(hubs, floor)[3].max())
+
+    def covers(
+        self,
+        hubs: Pair,
+        goal: int,
+        *,
+        limit: int,
+        slack: int,
+        width: int,
+        floor: int,
+        generator: np.random.Generator,
+    ) -> list[list[Chain]]:
+        """Sets of chains that read `goal` dimensions, by a beam search over the steps spent.
+
+        A chain of k phases takes k + 1 steps, or k if it starts on the bare pivots. The answer
+        has a few cheap sets of the fewest steps, if that is at most `limit`, and of each number up
+        to `slack` more. Chains that read less than `floor` are passed over.
+        """
+        chains, phases, bases, ranks = self._read(hubs, floor)
+        kept = np.flatnonzero(ranks >= floor)
+        kept = kept[np.argsort(-ranks[kept].astype(np.int8), kind="stable")]
+        starts, ends = chains[kept], chains[kept + 1]
+        bare = ends > starts + 1
+        price = generator.integers(PRICE_UNIT // 2, size=len(kept))
+        for module in range(self._moves.modules):
+            leaves = phases[:, module]
+            bare &= leaves[starts] == self._moves.pivot_leaf
+            paid = self._prices[leaves].cumsum()
+            price += paid[ends - 1] - paid[starts] + self._prices[leaves[starts]]
+        menu = np.stack([ends - starts + 1 - bare, ranks[kept], price, bare], axis=1)
+
+        # By submodularity no later steps read more than they would as the first.
+        gains, best = [0] * (limit + 1), np.zeros(menu[:, 0].max(initial=0) + 1, np.int64)
+        np.maximum.at(best, menu[:, 0], menu[:, 1])
+        for steps, most in enumerate(best.tolist()):
+            for total in range(steps, limit + 1):
+                gains[total] = max(gains[total], gains[total - steps] + most)
+        if gains[limit] < goal:
+            return []
+        beam = np.full((limit + 1, width, 4), -1, np.int64)
+        beam[:, :, 0] = (np.array(gains[::-1])[:, None] - goal + 1) * RANK - 1
+        beam[0, 0] = 0
+        spans = np.empty((limit + 1, width, self._rank), np.int64)
+        worst, scratch = np.zeros(limit + 1, np.int64), np.empty(self._rank + 1, np.int64)
+        bases = bases[kept]
+
+        def unwind(spent: int, state: int) -> list[Chain]:
+            if not spent:
+                return []
+            chain, before = beam[spent, state, 2:]
+            rows = phases[starts[chain] : ends[chain]].tolist()
+            return [*unwind(spent - menu[chain, 0], before), tuple((a, b) for a, b, _ in rows)]
+
+        found: list[list[Chain]] = []
+        for spent in range(limit + 1):
+            done = sorted(
+                (row[0], k) for k, row in enumerate(beam[spent].tolist()) if row[1] == goal
+            )
+            if done:
+                found += [unwind(spent, state) for _, state in done[: width // 8]]
+                limit = min(limit, spent + slack)
+            if spent >= limit:
+                break
+            widen_beam(menu, bases, goal, spent, beam[: limit + 1], spans, worst, scratch)
+        return found
+
+
+def _candidates(first: Ints, second: Ints) -> tuple[Ints, Ints]:
+    """A hash join: index pairs that include every (a, b) with first[a] == second[b]."""
+    first, second = first % _BUCKETS, second % _BUCKETS
+    order = np.argsort(second.astype(np.uint16), kind="stable")
+    sizes = np.bincount(second, minlength=_BUCKETS)
+    a = np.arange(len(first)).repeat(sizes[first])
+    return a, order[np.arange(len(a)) - (sizes[first].cumsum() - sizes.cumsum()[first])[a]]
