@@ -57,10 +57,12 @@ class Task(NamedTuple):
     def stored(self) -> Tally:
         """The shots that the file holds of today's error model, decoded in this way."""
         wanted = self.experiment().job(self.weight, self.gap).metadata()
-        for stats in sinter.read_stats_from_csv_files(self.file) if self.file.exists() else ():
-            if all(stats.json_metadata.get(key) == value for key, value in wanted.items()):
-                return Tally(stats.shots, stats.errors, stats.seconds, stats.custom_counts)
-        return Tally()
+        found = [
+            Tally(stats.shots, stats.errors, stats.seconds, stats.custom_counts)
+            for stats in (sinter.read_stats_from_csv_files(self.file) if self.file.exists() else ())
+            if all(stats.json_metadata.get(key) == value for key, value in wanted.items())
+        ]
+        return max(found, key=lambda tally: tally.shots, default=Tally())
 
 
 @cache
@@ -91,6 +93,19 @@ TASKS = [
     Task("spectrum", "shift", 0.001, 50000, 4, 8),
     Task("spectrum", "shift", 0.001, 20000, 2, 11),
     Task("spectrum", "shift", 0.001, 5000, 2, 15),
+    Task("spectrum", "X1", 0.001, 12000, 2, 50),
+    Task("spectrum", "X1", 0.001, 4000, 2, 60),
+    Task("spectrum", "X1", 0.001, 1000, 1, 72),
+    Task("spectrum", "Y1", 0.001, 1000, 2, 66),
+    Task("spectrum", "Y1", 0.001, 300, 2, 78),
+    Task("spectrum", "Y1", 0.001, 150, 1, 92),
+    *(
+        Task("spectrum", name, 0.001, *size)
+        for name in ("X1:X1", "Z7:Z7")
+        for size in ((6000, 2, 95), (2000, 2, 115), (600, 1, 140))
+    ),
+    Task("gap", "X1", 0.0025, 20000, 2, gap=ForcedGap(shots=160)),
+    Task("gap", "X1:X1", 0.0025, 7000, 2, gap=ForcedGap(shots=96)),
 ]
 
 
