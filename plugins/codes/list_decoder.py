@@ -30,14 +30,27 @@ def _compiled(function: _F) -> _F:
 
 
 @cache
-def tables(field: Field) -> tuple[Integers, Integers]:
-    """Powers and logs, with log 0 set so far out that any product with 0 reads a 0."""
+def tables(field: Field) -> tuple[Integers, Integers, Integers]:
+    """Powers, logs, and for each c a solution of y² + y = c, or −1 if there is none.
+
+    log 0 is set so far out that any product with 0 reads a 0.
+    """
     period = field.order - 1
     powers = np.zeros(4 * period + 1, np.int64)
     powers[: 2 * period] = field.powers
     logs = np.array(field.logs, np.int64)
     logs[0] = 2 * period
-    return powers, logs
+    elements = np.arange(field.order, dtype=np.int64)
+    solutions = np.full(field.order, -1, np.int64)
+    solutions[powers[2 * logs] ^ elements] = elements
+    return powers, logs, solutions
+
+
+def indices(field: Field, points: Integers) -> Integers:
+    """For each element, its index among the points, or −1."""
+    index_of = np.full(field.order, -1, np.int64)
+    index_of[points] = np.arange(len(points))
+    return index_of
 
 
 @_compiled
@@ -89,69 +102,136 @@ def values(sums: Integers, support: Integers, powers: Integers, logs: Integers) 
 
 
 @_compiled
-def supports(
-    sums: Integers, points: Integers, weight: int, powers: Integers, logs: Integers
-) -> Integers:
-    """For each error of exactly this weight, below r, a row of its indices into `points`."""
+def _pairs(
+    sums: Integers,
+    start: int,
+    points: Integers,
+    index_of: Integers,
+    out: Integers,
+    powers: Integers,
+    logs: Integers,
+) -> int:
+    """The pairs of points from `start` on whose erasure three sums leave 0, as rows of `out`.
+
+    Those are the b and c with (b + h)(c + h) = S₂/S₀ + h² for h = S₁/S₀. Returns their number.
+    """
+    period, found = len(logs) - 1, 0
+    s0, s1, s2 = logs[sums[0]], logs[sums[1]], logs[sums[2]]
+    if s0 < period:
+        h = powers[s1 + period - s0]
+        product = logs[powers[s2 + period - s0] ^ powers[2 * logs[h]]] + period
+        for b in range(start, len(points)):
+            if points[b] != h:
+                c = index_of[powers[product - logs[points[b] ^ h]] ^ h]
+                if c > b:
+                    out[found, 0], out[found, 1] = b, c
+                    found += 1
+    elif s1 < period:
+        for b in range(start, len(points)):
+            c = index_of[powers[s2 + period - s1] ^ points[b]]
+            if c > b:
+                out[found, 0], out[found, 1] = b, c
+                found += 1
+    return found
+
+
+@_compiled
+def _triples(
+    sums: Integers,
+    start: int,
+    points: Integers,
+    index_of: Integers,
+    out: Integers,
+    powers: Integers,
+    logs: Integers,
+    solutions: Integers,
+) -> int:
+    """As `_pairs`, for triples and five sums: guess one point, and solve a quadratic."""
+    period, found = len(logs) - 1, 0
+    t0, t1, t2, t3, t4 = sums[0], sums[1], sums[2], sums[3], sums[4]
+    l0, l1, l2, l3 = logs[t0], logs[t1], logs[t2], logs[t3]
+    for b in range(start, len(points)):
+        x = logs[points[b]]
+        s0, s1 = logs[t1 ^ powers[x + l0]], logs[t2 ^ powers[x + l1]]
+        s2, s3 = logs[t3 ^ powers[x + l2]], logs[t4 ^ powers[x + l3]]
+        top = logs[powers[s0 + s2] ^ powers[s1 + s1]]
+        middle = logs[powers[s0 + s3] ^ powers[s1 + s2]]
+        if top < period and middle < period:
+            # The roots of x² + tx + p are ty and ty + t, where y² + y = p/t².
+            t = powers[middle + period - top]
+            p = logs[powers[logs[powers[s1 + s3] ^ powers[s2 + s2]] + period - top]]
+            y = solutions[powers[p + period - logs[powers[2 * logs[t]]]]]
+            root = powers[logs[t] + logs[max(y, 0)]]
+            c, e = index_of[root], index_of[root ^ t]
+            if min(c, e) > b and y >= 0:
+                out[found, 0], out[found, 1], out[found, 2] = b, min(c, e), max(c, e)
+                found += 1
+    return found
+
+
+@_compiled
+def search(
+    sums: Integers,
+    weight: int,
+    points: Integers,
+    index_of: Integers,
+    powers: Integers,
+    logs: Integers,
+    solutions: Integers,
+    out: Integers,
+) -> int:
+    """How many errors have exactly this weight, below r.
+
+    Each one's indices into `points` become a row of `out`, for as long as there is room.
+    """
     r, n = len(sums), len(points)
-    guesses = max(0, 2 * weight - r)
-    rest = weight - guesses
-    found = []
+    rest = min(weight, r - weight)
+    # Nearly all the time goes into the last guess, so it is written out if few errors are left.
+    written_out = rest < weight and rest <= 2
+    guesses = weight - rest - written_out
     work = np.empty((3, r + 1), np.int64)
+    lighter_may_exist = locator(sums, r, work, powers, logs) < weight
     # Row k holds the sums once the first k guesses are erased.
     erased = np.empty((guesses + 1, r), np.int64)
-    last = erased[guesses]
     for a in range(r):
         erased[0, a] = sums[a]
-    chosen = np.empty(weight, np.int64)
-    located = np.empty(weight, np.int64)
+    chosen, located = np.empty(weight, np.int64), np.empty(weight, np.int64)
     for k in range(weight):
         chosen[k] = k
-    point_logs = np.empty(n, np.int64)
-    for b in range(n):
-        point_logs[b] = logs[points[b]]
-    changed = 0
+    endings = np.empty((n + 1, weight), np.int64)
+    last, changed, found = erased[guesses], 0, 0
     while changed >= 0:
         for k in range(changed, guesses):
-            scale = point_logs[chosen[k]]
+            x = logs[points[chosen[k]]]
             for a in range(r - k - 1):
-                erased[k + 1, a] = erased[k, a + 1] ^ powers[scale + logs[erased[k, a]]]
-        size = guesses
-        start = chosen[guesses - 1] + 1 if guesses else 0
-        # The many guesses at high weight leave one or two errors, whose locators are written out.
-        if guesses and rest == 1:
-            s0, s1 = logs[last[0]], last[1]
-            for b in range(start, n if last[0] else 0):
-                if powers[s0 + point_logs[b]] == s1:
-                    chosen[size] = b
-                    size += 1
-        elif guesses and rest == 2:
-            s0, s1, s2, s3 = logs[last[0]], logs[last[1]], logs[last[2]], logs[last[3]]
-            top = powers[s0 + s2] ^ powers[s1 + s1]
-            middle = powers[s0 + s3] ^ powers[s1 + s2]
-            bottom = powers[s1 + s3] ^ powers[s2 + s2]
-            for b in range(start, n if top else 0):
-                x = point_logs[b]
-                if powers[x + logs[powers[x + logs[top]] ^ middle]] == bottom:
-                    chosen[size] = b
-                    size += 1
+                erased[k + 1, a] = erased[k, a + 1] ^ powers[x + logs[erased[k, a]]]
+        start, count = chosen[guesses - 1] + 1 if guesses else 0, 0
+        if written_out and rest == 1:
+            count = _pairs(last, start, points, index_of, endings, powers, logs)
+        elif written_out:
+            count = _triples(last, start, points, index_of, endings, powers, logs, solutions)
         elif locator(last, r - guesses, work, powers, logs) == rest:
             for b in range(start, n):
                 value = 1
                 for j in range(1, rest + 1):
-                    value = powers[point_logs[b] + logs[value]] ^ work[0, j]
+                    value = powers[logs[points[b]] + logs[value]] ^ work[0, j]
                 if value == 0:
-                    chosen[size] = b
-                    size += 1
-        if size == weight:
-            for k in range(weight):
-                located[k] = points[chosen[k]]
-            # A guess with the value 0 belongs to a lighter error.
-            for value in values(sums, located, powers, logs):
-                size -= value == 0
-            if size == weight:
+                    endings[0, count] = b
+                    count += 1
+            count //= rest
+        for row in range(count):
+            for k in range(guesses, weight):
+                chosen[k] = endings[row, k - guesses]
+            zeros = 0
+            if lighter_may_exist:
                 for k in range(weight):
-                    found.append(chosen[k])
+                    located[k] = points[chosen[k]]
+                for value in values(sums, located, powers, logs):
+                    zeros += value == 0
+            if not zeros:
+                for k in range(weight if found < len(out) else 0):
+                    out[found, k] = chosen[k]
+                found += 1
         changed = guesses - 1
         while changed >= 0 and chosen[changed] >= n - weight + changed:
             changed -= 1
@@ -159,7 +239,32 @@ def supports(
             chosen[changed] += 1
             for k in range(changed + 1, guesses):
                 chosen[k] = chosen[k - 1] + 1
-    rows = np.empty((len(found) // weight, weight), np.int64)
-    for i, b in enumerate(found):
-        rows[i // weight, i % weight] = b
-    return rows
+    return found
+
+
+@_compiled
+def error_counts(
+    syndromes: Integers,
+    weight: int,
+    points: Integers,
+    index_of: Integers,
+    powers: Integers,
+    logs: Integers,
+    solutions: Integers,
+) -> Integers:
+    """How many errors of this weight each row of `syndromes` has."""
+    counts = np.empty(len(syndromes), np.int64)
+    nowhere = np.empty((0, weight), np.int64)
+    for i in range(len(syndromes)):
+        counts[i] = search(syndromes[i], weight, points, index_of, powers, logs, solutions, nowhere)
+    return counts
+
+
+def supports(field: Field, sums: Integers, weight: int, points: Integers) -> Integers:
+    """For each error of exactly this weight, below r, a row of its indices into `points`."""
+    index_of, found = indices(field, points), 4096
+    while True:
+        out = np.empty((found, weight), np.int64)
+        found = search(sums, weight, points, index_of, *tables(field), out)
+        if found <= len(out):
+            return out[:found]

@@ -18,7 +18,7 @@ from qcir.codes import OuterCode, tie_breaker
 from qcir.errors import QcirError
 
 MAX_GUESSES = 500_000_000
-"""The decoder refuses a weight that needs more guesses: about a minute's work."""
+"""The decoder refuses a weight that needs more guesses: some ten seconds' work."""
 MAX_LISTED = 1_000_000
 """`lightest_errors` refuses to list more errors than this. `decode` has no such limit."""
 
@@ -77,21 +77,22 @@ class ReedSolomonCode(OuterCode):
             raise QcirError(
                 f"rivals are not counted at weight {weight}", "give a weight from 1 to d - 2"
             )
-        powers, logs = list_decoder.tables(self.field)
+        powers, logs, _ = tables = list_decoder.tables(self.field)
         points = np.array(sorted(self.points), np.int64)
+        index_of = list_decoder.indices(self.field, points)
         generator = np.random.default_rng([seed, weight, self.length, len(self.x_checks)])
-        rivals = []
+        rivals: list[int] = []
         for done in range(0, samples, 1000):
-            shape = (min(1000, samples - done), self.length)
-            support = points[np.argsort(generator.random(shape))[:, :weight]]
+            keys = generator.random((min(1000, samples - done), self.length))
+            support = points[np.sort(np.argpartition(keys, weight)[:, :weight])]
             terms = generator.integers(1, self.field.order, support.shape)
             sums = np.empty((len(terms), len(self.x_checks)), np.int64)
             for a in range(len(self.x_checks)):
                 sums[:, a] = np.bitwise_xor.reduce(terms, axis=1)
                 terms = powers[logs[terms] + logs[support]]
-            rivals += [
-                len(list_decoder.supports(s, points, weight, powers, logs)) - 1 for s in sums
-            ]
+            rivals += (
+                list_decoder.error_counts(sums, weight, points, index_of, *tables) - 1
+            ).tolist()
         return list(map(int, np.bincount(rivals)))
 
     def _lightest_supports(
@@ -117,7 +118,7 @@ class ReedSolomonCode(OuterCode):
         r, tables = len(sums), list_decoder.tables(self.field)
         left = np.array(sums, np.int64)
         points = np.array([self.points[i] for i in others], np.int64)
-        shortest = list_decoder.locator(left, r, np.empty((3, r + 1), np.int64), *tables)
+        shortest = list_decoder.locator(left, r, np.empty((3, r + 1), np.int64), *tables[:2])
         # No error is lighter than the shortest recurrence, of length L. Any other of length up to
         # r − L is a multiple of it, so if it locates no error then neither do they.
         for weight in (shortest, *range(max(shortest + 1, r + 1 - shortest), r)):
@@ -130,7 +131,7 @@ class ReedSolomonCode(OuterCode):
                     f"guesses, past the Reed-Solomon decoder's limit of {MAX_GUESSES:,}",
                     "this far beyond half the distance, use a shorter code or lower noise",
                 )
-            if len(found := list_decoder.supports(left, points, weight, *tables)):
+            if len(found := list_decoder.supports(self.field, left, weight, points)):
                 return erased, others, np.array(others)[found]
         return erased, others, None
 
@@ -143,7 +144,7 @@ class ReedSolomonCode(OuterCode):
 
             points = np.array([self.points[i] for i in support], np.int64)
             sums = np.array(syndrome, np.int64)
-            scaled = list_decoder.values(sums, points, *list_decoder.tables(self.field))
+            scaled = list_decoder.values(sums, points, *list_decoder.tables(self.field)[:2])
             for qudit, value in zip(support, scaled.tolist(), strict=True):
                 error[qudit] = self.field.divide(value, self.checks(pauli)[0][qudit])
         return tuple(error)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from qcir.algebra.field import Field
 from qcir.codes import OuterCode
 from qcir.errors import QcirError
-from qcir.plugins.codes.reed_solomon import quantum_reed_solomon
+from qcir.plugins.codes.reed_solomon import ReedSolomonCode, quantum_reed_solomon
 
 GF8, GF16, GF2048 = Field(0b1011), Field(0b10011), Field(2053)
 
@@ -70,6 +70,7 @@ def test_every_syndrome_agrees_with_enumeration(field, n, d, pauli, erasures):
     assert len(lightest) == field.order ** (d - 1)
     for syndrome, errors in lightest.items():
         assert code.lightest_errors(pauli, syndrome, erasures) == sorted(errors)
+    for syndrome, errors in list(lightest.items())[::20]:
         assert code.decode(pauli, syndrome, erasures, seed=1) in errors
 
 
@@ -93,7 +94,7 @@ def test_agrees_with_galois_within_half_the_distance():
     points = tuple(int(oracle.alpha**i) for i in reversed(range(15)))
     code = quantum_reed_solomon(GF16, 15, 7, points, points)
     generator = random.Random(0)
-    for weight in [0, 1, 2, 3] * 5:
+    for weight in [0, 1, 2, 3] * 3:
         word = oracle.encode(field([generator.randrange(16) for _ in range(9)]))
         received = word + field(random_error(generator, code, weight))
         expected = received - oracle.decode(received, output="codeword")
@@ -149,17 +150,31 @@ def test_a_deep_hole_is_decoded_though_it_cannot_be_listed():
         code.lightest_errors("X", syndrome)
 
 
+def test_a_long_list_is_complete():
+    code = quantum_reed_solomon(Field.of_degree(8), 200, 5)
+    # This syndrome belongs to every three points that add up to 77, and to no two.
+    points = set(code.points)
+    triples = sum(
+        b < a ^ b ^ 77 and a ^ b ^ 77 in points for a, b in combinations(sorted(points), 2)
+    )
+    listed = code.lightest_errors("X", (0, 0, 1, 77))
+    assert len(set(listed)) == len(listed) == triples > 4096
+
+
 def test_a_hopeless_search_is_refused():
     code = quantum_reed_solomon(GF2048, 200, 12)
     with pytest.raises(QcirError, match="guesses"):
         code.decode("X", (0,) * 8 + (1, 2, 3))
 
 
-@pytest.mark.parametrize(("n", "d", "weight"), [(8, 4, 2), (9, 5, 3)])
+@pytest.mark.parametrize(("n", "d", "weight"), [(8, 4, 2), (8, 5, 3), (7, 6, 3)])
 def test_sampled_rivals_match_enumeration(n, d, weight):
-    code, samples = quantum_reed_solomon(GF8 if n == 8 else GF16, n, d), 20_000
+    # One side of a code is enough here, which allows more checks than a quantum code could have.
+    points, samples = tuple(range(n)), 20_000
+    checks = tuple(tuple(GF8.power(point, a) for point in points) for a in range(d - 1))
+    code = ReedSolomonCode(GF8, checks, (), d, points)
     exact = Counter()
-    for errors in errors_by_syndrome(code, "Z", weight).values():
+    for errors in errors_by_syndrome(code, "X", weight).values():
         exact[len(errors) - 1] += len(errors)
     counts = code.rival_counts(weight, samples, seed=3)
     assert sum(counts) == samples

@@ -1,0 +1,181 @@
+"""The bound on one program."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import attrs
+import numpy as np
+
+from qcir.errors import QcirError, suggest
+from qcir.ir.program import Program
+from qcir.ir.verify import verify
+from qcir.options import Options
+from qcir.pipeline import lower, passes_of
+
+from ..cost.count import cost
+from . import postselection
+from .collisions import Fraction, failing_fractions
+from .costs import SOURCES, Costs, compiled_costs, published_costs
+from .memory import Design, Memory, NotTheMemory, find_memory
+from .model import MIN_ROUND_SUCCESS, Designs, Evaluation, Integers, Model
+from .results import Bound, Conditions, MemoryBound, UnionBound
+
+
+class OutsideValidity(QcirError):
+    """The bound does not hold here, or holds and says nothing."""
+
+
+def with_costs(options: Options | None, costs: str) -> Options:
+    """The options to use with this source of costs. Published costs imply paper accounting."""
+    if costs not in SOURCES:
+        raise QcirError(f"unknown costs '{costs}'", suggest(costs, SOURCES))
+    options = options or Options()
+    passes_of(options)
+    return attrs.evolve(options, accounting="paper") if costs == "published" else options
+
+
+def model_of(costs: Costs, options: Options) -> Model:
+    """The model of these costs under the options' rates and accounting."""
+    full = options.accounting == "full"
+    return Model(costs, options.rate_table, options.target.cycle_timesteps, full)
+
+
+def bound(program: Program, options: Options | None = None, costs: str = "compiled") -> Bound:
+    """Bound the logical error rate of a program.
+
+    The memory of Wills et al. gets their bound, as a `MemoryBound`, with post-selection optimised
+    over the rate profile's curves. Any other program gets a `UnionBound`.
+
+    Args:
+        costs: "compiled" takes gadget costs from this program, lowered under `options`.
+            "published" takes the paper's means, and implies paper accounting.
+
+    Raises:
+        OutsideValidity: A `QcirError`, if rounds hardly ever succeed, if M is not from 1 to
+            d − 2, or if the bound is 1 or more.
+    """
+    options = with_costs(options, costs)
+    verify(program, options.target)
+    try:
+        memory = find_memory(program)
+    except NotTheMemory as reason:
+        if costs == "published":
+            raise QcirError(
+                f"the published costs are for the paper's memory alone, and {reason.message}",
+                "use --costs compiled for a first-order union bound",
+            ) from None
+        return _union_bound(program, options, reason.message)
+    _check_design(memory.design)
+    if costs == "compiled":
+        return bound_of_lowered(lower(program, options), options)
+    return _memory_bound(program, memory, published_costs(program.field, options), options, True)
+
+
+def bound_of_lowered(program: Program, options: Options) -> MemoryBound:
+    """As `bound`, for what `lower` has returned. Any other program raises `NotTheMemory`."""
+    memory = find_memory(program)
+    _check_design(memory.design)
+    gadgets = compiled_costs(program, memory.routine, options)
+    return _memory_bound(program, memory, gadgets, options, False)
+
+
+def _check_design(design: Design) -> None:
+    if not 1 <= design.M <= design.d - 2:
+        raise OutsideValidity(
+            f"no bound: the paper's analysis needs 1 ≤ M ≤ d - 2, but M = {design.M} and "
+            f"d = {design.d}",
+            "change M or d, or measure this design with `qcir simulate`",
+        )
+
+
+def _union_bound(program: Program, options: Options, reason: str) -> UnionBound:
+    counted = cost(program, options)
+    if counted.failure_probability >= 1:
+        raise OutsideValidity(
+            f"no bound: this is not the paper's memory ({reason}), and the first-order union "
+            f"bound says nothing, since a run has {counted.failure_probability:.3g} faults on "
+            "average",
+            "measure it with `qcir simulate`, which credits the outer code",
+        )
+    return UnionBound(
+        conditions=Conditions.of(options),
+        terms=counted.failure_by_kind,
+        physical_qubits=counted.physical_qubits,
+        reason=reason,
+    )
+
+
+def _memory_bound(
+    program: Program, memory: Memory, costs: Costs, options: Options, as_published: bool
+) -> MemoryBound:
+    design, model = memory.design, model_of(costs, options)
+    fractions_of = partial(failing_fractions, program.field, memory.points, design.d)
+
+    def designs_with(fractions: Sequence[Fraction]) -> Designs:
+        return Designs.of([design], program.field.degree, costs, lambda *_: fractions)
+
+    fractions = fractions_of(as_published=as_published)
+    designs = designs_with(fractions)
+    choice = postselection.optimise(model, designs)
+    found = model.evaluate(designs, choice)
+    _check_validity(design, found)
+
+    notes = []
+    corrected = model.evaluate(designs_with(fractions_of()), choice).logical_error_rate[0]
+    if corrected > 1.01 * found.logical_error_rate[0]:
+        notes.append(
+            "The paper's closed form leaves out rival errors that overlap the true one. With them "
+            f"the rate is {corrected:.4g}."
+        )
+    if (program.rows, program.columns) != (design.m, design.n):
+        notes.append("The grid is larger than the memory, and all of it counts as overhead.")
+    return MemoryBound(
+        conditions=Conditions.of(options),
+        terms={name: float(term[0]) for name, term in found.terms.items()},
+        physical_qubits=options.target.physical_qubits(program.rows, program.columns),
+        design=design,
+        logical_qubits=int(designs.logical_qubits[0]),
+        logical_error_rate=float(found.logical_error_rate[0]),
+        rate_range=_rate_range(model, designs, choice),
+        outer_round_cycles=float(found.outer_round_cycles[0]),
+        cat_timesteps=float(found.cat_timesteps[0]),
+        cat_fault=float(found.cat_fault[0]),
+        round_fault=float(found.round_fault[0]),
+        qudit_error={name: float(p[0]) for name, p in found.qudit_error.items()},
+        fractions=tuple(fractions),
+        costs=costs,
+        postselection=postselection.rejection_rates(model, choice[..., 0]),
+        notes=tuple(notes),
+    )
+
+
+def _check_validity(design: Design, found: Evaluation) -> None:
+    if np.isfinite(found.valid_rate[0]):
+        return
+    if found.round_fault[0] > 1 - MIN_ROUND_SUCCESS:
+        cause = (
+            f"a round of {design.d - 1 + design.M} checks has {found.round_fault[0]:.3g} faults on "
+            f"average, so it may hardly ever succeed; the limit is {1 - MIN_ROUND_SUCCESS}"
+        )
+    else:
+        cause = "its terms add up to 1 or more for a block and round, which says nothing"
+    raise OutsideValidity(
+        f"no bound: {design} is outside the range of validity at these rates: {cause}",
+        "use a smaller design or lower rates, or measure it with `qcir simulate`",
+    )
+
+
+def _rate_range(model: Model, design: Designs, choice: Integers) -> tuple[float, float] | None:
+    """The bound with each rate at the low end of its interval, and with each at the high end."""
+    if not any(rate.interval for rate in model.rates.values()):
+        return None
+    ends = []
+    for end in (0, 1):
+        rates = {
+            kind: attrs.evolve(rate, rate=rate.interval[end]) if rate.interval else rate
+            for kind, rate in model.rates.items()
+        }
+        ends.append(float(attrs.evolve(model, rates=rates).evaluate(design, choice).valid_rate[0]))
+    return (ends[0], ends[1]) if np.isfinite(ends).all() else None

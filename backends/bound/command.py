@@ -1,0 +1,118 @@
+"""`qcir bound` and `qcir sweep`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from itertools import chain
+from typing import Any
+
+import click
+
+from qcir.cli.flags import Command, json_flag, option_flags, program_flags, show
+from qcir.files import atomic_write
+from qcir.ir.program import Program
+from qcir.options import Options
+
+_DEFAULT_RATES = "wills-1e-3"
+_COMPANIONS = ("wills-1e-3-morphing", "wills-1e-4")
+
+_costs_flag = click.option(
+    "--costs",
+    type=click.Choice(["compiled", "published"]),
+    default="compiled",
+    help="Gadget costs: compiled (default), or the paper's, which implies paper accounting.",
+)
+
+
+@click.command("bound")
+@program_flags
+@_costs_flag
+@json_flag
+def bound_command(program: Program, options: Options, costs: str, as_json: bool) -> None:
+    """Bound the logical error rate of the memory in FILE, term by term.
+
+    Any other program gets a first-order union bound.
+    """
+    from .analysis import bound
+
+    show(bound(program, options, costs), as_json)
+
+
+def _values(_context: object, _flag: object, text: str | None) -> Any:
+    if text is None:
+        return None
+    parts = [re.fullmatch(r"\s*(\d{1,9})(?:(?:\.\.|-|:)(\d{1,9}))?\s*", p) for p in text.split(",")]
+    ranges = [range(int(part[1]), int(part[2] or part[1]) + 1) for part in parts if part]
+    if len(ranges) < len(parts) or not all(ranges):
+        raise click.BadParameter(f"{text!r} is not a rising range or a list, as 20..80 or 5,7,9")
+    return chain(*ranges)
+
+
+def _range_flag(name: str, meaning: str, default: str) -> Callable[[Command], Command]:
+    text = f"{meaning}; default {default}."
+    return click.option(f"--{name}", name, metavar="A..B", callback=_values, help=text)
+
+
+@click.command("sweep")
+@option_flags()
+@_costs_flag
+@_range_flag("n", "Columns", "20..80")
+@_range_flag("m", "Rows", "3..50")
+@_range_flag("d", "Outer distances", "3..9")
+@_range_flag("M", "Redundant checks", "1..2")
+@_range_flag("R", "Rounds of checking on a cat state", "1..2")
+@click.option("--max-qubits", type=click.IntRange(1, 10**15), metavar="N", help="Default 500000.")
+@click.option("--target-rate", type=float, help="Give the smallest design that reaches this rate.")
+@click.option(
+    "--logical-qubits",
+    type=click.IntRange(1, 10**15),
+    metavar="N",
+    help="Needed capacity. Designs are then ranked by physical qubits.",
+)
+@click.option("--samples", type=int, metavar="N", help="Random gadgets to compile; default 200.")
+@json_flag
+@click.option(
+    "--csv",
+    "csv_path",
+    is_flag=False,
+    flag_value="-",
+    metavar="[OUT]",
+    help="Print the frontier as CSV, or write it to OUT.",
+)
+@click.option("--plot", "plot_path", metavar="OUT", help="Draw it, as .png, .svg or .pdf.")
+@click.option(
+    "--compare",
+    metavar="RATES",
+    multiple=True,
+    help=f"Also plot these rates. {_DEFAULT_RATES} comes with {' and '.join(_COMPANIONS)}.",
+)
+def sweep_command(
+    options: Options,
+    as_json: bool,
+    csv_path: str | None,
+    plot_path: str | None,
+    compare: tuple[str, ...],
+    **given: Any,
+) -> None:
+    """Find the memory design of least overhead at each logical error rate."""
+    from .plot import image_format
+    from .search import sweep
+
+    if as_json and csv_path == "-":
+        raise click.UsageError("--json and --csv cannot both print; give --csv a file")
+    if compare and plot_path is None:
+        raise click.UsageError("--compare only adds to a plot; give --plot OUT too")
+    if plot_path is not None:
+        image_format(plot_path)
+    result = sweep(options, **{name: value for name, value in given.items() if value is not None})
+    if csv_path == "-":
+        click.echo(result.to_csv(), nl=False)
+    else:
+        show(result, as_json)
+    if csv_path not in (None, "-"):
+        with atomic_write(str(csv_path)) as stream:
+            stream.write(result.to_csv())
+    if plot_path is not None:
+        others = compare or _COMPANIONS * (options.rates.name == _DEFAULT_RATES)
+        result.plot(plot_path, [result.at_rates(r) for r in others if r != options.rates.name])

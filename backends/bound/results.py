@@ -1,0 +1,228 @@
+"""What `bound` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import attrs
+
+from qcir.options import Options
+from qcir.rates import KINDS, Rate
+from qcir.tables import Result, Table
+
+from .collisions import Fraction
+from .costs import Costs
+from .memory import Design
+from .model import MEASUREMENTS
+
+_TERMS = {
+    "time_like_data": "time-like 1: a data error",
+    "time_like_mixed": "time-like 2: a mixed error",
+    "time_like_measurement": "time-like 3: M + 1 measurement errors",
+    "cat_failure": "cat failure: more than R errors",
+}
+
+
+@attrs.frozen
+class Conditions:
+    """What a number was worked out under."""
+
+    target: str
+    accounting: str
+    rate_profile: str
+    rates: Mapping[str, Rate]
+
+    @classmethod
+    def of(cls, options: Options) -> Conditions:
+        """Those that the options set."""
+        return cls(options.target.name, options.accounting, options.rates.name, options.rate_table)
+
+    def __str__(self) -> str:
+        return f"{self.target}, {self.rate_profile}, {self.accounting} accounting"
+
+    def to_json(self) -> dict[str, Any]:
+        """With each rate's value and status."""
+        rates = {kind: {"rate": r.rate, "status": r.status} for kind, r in self.rates.items()}
+        return attrs.asdict(self, recurse=False) | {"rates": rates}
+
+    def cost_table(self, costs: Costs, layer_timesteps: float | None = None) -> Table:
+        """The gadget costs beside the rates that they are charged at."""
+        gadgets = (costs.weighted, costs.plain)
+        rows: list[list[object]] = [
+            [kind, *(g.counts[kind] for g in gadgets), rate.rate, rate.status]
+            for kind, rate in ((kind, self.rates[kind]) for kind in KINDS)
+        ]
+        rows.append(["timesteps", *(round(g.timesteps) for g in gadgets), None, None])
+        if layer_timesteps is not None:
+            rows.append(["timesteps of a layer", round(layer_timesteps), None, None, None])
+        header = ("", "Z^aZ^b, mean", "ZZ", "rate", "status")
+        return Table(f"Gadget costs: {costs.description}", header, rows)
+
+
+def costs_json(costs: Costs) -> dict[str, Any]:
+    """The gadget costs, without the sample behind them."""
+    return {
+        "description": costs.description,
+        "weighted": attrs.asdict(costs.weighted),
+        "plain": attrs.asdict(costs.plain),
+    }
+
+
+@attrs.frozen(kw_only=True)
+class Bound(Result):
+    """A bound as the sum of its `terms`. `kind` is "memory" or "first-order union"."""
+
+    kind: ClassVar[str]
+    conditions: Conditions
+    terms: Mapping[str, float]
+    physical_qubits: int
+
+    @property
+    def block_failure(self) -> float:
+        """The sum of the terms: per block and outer round for the memory, or else per run."""
+        return sum(self.terms.values())
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Each term as a fraction of the total."""
+        return {name: term / (self.block_failure or 1) for name, term in self.terms.items()}
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "logical_error_rate": None,
+            "block_failure": self.block_failure,
+            "outer_round_cycles": None,
+            "overhead": None,
+            "physical_qubits": self.physical_qubits,
+            "terms": dict(self.terms),
+            "shares": self.shares,
+            **self.conditions.to_json(),
+        }
+
+
+@attrs.frozen(kw_only=True)
+class UnionBound(Bound):
+    """The probability of any fault in one run. `reason` says why it is not the memory."""
+
+    kind: ClassVar[str] = "first-order union"
+    reason: str
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"reason": self.reason}
+
+    def tables(self) -> list[Table]:
+        rates, shares = self.conditions.rates, self.shares
+        rows: list[list[object]] = [
+            [kind, term, f"{shares[kind]:6.1%}", rates[kind].status]
+            for kind, term in self.terms.items()
+        ]
+        return [
+            Table(
+                f"First-order union bound on any fault in one run ({self.conditions})",
+                ("kind", "probability", "share", "rate is"),
+                [*rows, ["total", self.block_failure, None, None]],
+                [
+                    f"This is not the paper's memory: {self.reason}.",
+                    "The bound gives no credit for detecting or correcting a fault.",
+                ],
+            )
+        ]
+
+
+@attrs.frozen(kw_only=True)
+class MemoryBound(Bound):
+    """The bound of Wills et al. Each term covers X and Z errors together.
+
+    Attributes:
+        logical_error_rate: Per logical qubit and syndrome cycle of the inner code.
+        rate_range: The same with every rate at one end of its interval, and then at the other.
+        outer_round_cycles: The mean time of an outer round, in syndrome cycles.
+        cat_timesteps: The mean time to make a cat state, with post-selection.
+        cat_fault: The paper's P[Cat], of any fault in an accepted cat state or its use.
+        round_fault: The same for one attempt at a round of checks.
+        qudit_error: The paper's p_Static, p_Z,Round and p_X,Round, for a Z error on one qudit.
+        fractions: The share of errors that the decoder gets wrong, at each weight.
+        postselection: The rejection rates by condition and kind; empty if there is none.
+    """
+
+    kind: ClassVar[str] = "memory"
+    design: Design
+    logical_qubits: int
+    logical_error_rate: float
+    rate_range: tuple[float, float] | None
+    outer_round_cycles: float
+    cat_timesteps: float
+    cat_fault: float
+    round_fault: float
+    qudit_error: Mapping[str, float]
+    fractions: tuple[Fraction, ...]
+    costs: Costs
+    postselection: Mapping[str, Mapping[str, float]]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def overhead(self) -> float:
+        """Physical qubits for each logical qubit."""
+        return self.physical_qubits / self.logical_qubits
+
+    def to_json(self) -> dict[str, Any]:
+        plain = ("logical_error_rate", "outer_round_cycles", "overhead", "logical_qubits")
+        details = ("rate_range", "cat_timesteps", "cat_fault", "round_fault", "qudit_error")
+        return {
+            **super().to_json(),
+            **self.design._asdict(),
+            **{name: getattr(self, name) for name in (*plain, *details, "postselection", "notes")},
+            "fractions": [fraction._asdict() for fraction in self.fractions],
+            "costs": costs_json(self.costs) | {"layer_timesteps": self.costs.layer_timesteps},
+        }
+
+    def _term_table(self) -> Table:
+        names = dict(_TERMS)
+        remarks = {}
+        for weight, value, method, error in self.fractions:
+            names[key := f"space_like_weight_{weight}"] = f"space-like, weight {weight}"
+            spread = f" ± {1.96 * error:.1g}" if error > 1e-6 * value else ""
+            remarks[key] = method if value == 1 else f"{value:.4g}{spread} fail ({method})"
+        rows = [
+            (names[key], term, f"{self.shares[key]:6.1%}", remarks.get(key))
+            for key, term in self.terms.items()
+        ]
+        title = "Failure of one block in one outer round, X and Z together"
+        return Table(title, ("term", "probability", "share", ""), rows)
+
+    def tables(self) -> list[Table]:
+        cat = [
+            ("mean time for a cat state, timesteps", round(self.cat_timesteps)),
+            ("P[Cat], a fault in it or its use", self.cat_fault),
+            ("a fault in a round of checks", self.round_fault),
+            ("an error on a data qudit from idling and moving", self.qudit_error["static"]),
+        ]
+        rejections = [(name, *rates.values()) for name, rates in self.postselection.items()]
+        totals = [
+            ("logical error rate, per logical qubit-round", self.logical_error_rate),
+            ("failure per block and outer round", self.block_failure),
+            ("outer round, syndrome cycles", round(self.outer_round_cycles)),
+            ("physical qubits", self.physical_qubits),
+            ("logical qubits", self.logical_qubits),
+            ("overhead", self.overhead),
+        ]
+        notes = ["It is to leading order, and a mean over random bases and time-like codes."]
+        if self.rate_range:
+            low, high = self.rate_range
+            notes.append(f"With each rate at the ends of its interval: {low:.3g} to {high:.3g}.")
+        unselected = [] if rejections else ["There is no post-selection."]
+        return [
+            self.conditions.cost_table(self.costs, self.costs.layer_timesteps),
+            Table("Cat states and rounds", ("", ""), cat, unselected),
+            *[Table("Optimised rejection rates", ("", *MEASUREMENTS), rejections)]
+            * (not unselected),
+            self._term_table(),
+            Table(
+                f"Bound for {self.design} ({self.conditions})",
+                ("", ""),
+                totals,
+                [*notes, *self.notes],
+            ),
+        ]

@@ -1,0 +1,216 @@
+"""The search over designs (Wills et al., Section 4)."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Iterable, Sequence
+from functools import cache
+from numbers import Integral
+
+import attrs
+import numpy as np
+
+from qcir import registry
+from qcir.algebra.field import Field
+from qcir.errors import QcirError
+from qcir.limits import MAX_GRID_SIDE
+from qcir.options import Options
+from qcir.progress import track
+
+from . import postselection
+from .analysis import OutsideValidity, model_of, with_costs
+from .baselines import bare_overhead
+from .collisions import Fraction, failing_fractions, reed_solomon
+from .costs import Costs, published_costs, sampled_costs
+from .frontier import Point, Sweep
+from .memory import Design
+from .model import Designs, Floats, Integers, Model
+from .results import Conditions
+
+MAX_DESIGNS = 2_000_000
+MAX_DISTANCE = 40
+RIVAL = "two-gross"
+"""The crossover is where the overhead reaches that of this target with no outer code."""
+
+_BOOTSTRAPS = 200
+
+Values = int | Iterable[int]
+
+
+def sweep(
+    options: Options | None = None,
+    costs: str = "compiled",
+    *,
+    n: Values = range(20, 81),
+    m: Values = range(3, 51),
+    d: Values = range(3, 10),
+    M: Values = (1, 2),
+    R: Values = (1, 2),
+    max_qubits: int = 500_000,
+    target_rate: float | None = None,
+    logical_qubits: int | None = None,
+    samples: int = 200,
+) -> Sweep:
+    """Bound every design in the ranges, and keep the best at each logical error rate.
+
+    The defaults are the paper's search. Designs with M > d − 2, with no logical qudit, or outside
+    the bound's range of validity are left out. Qudits fill the target's modules.
+
+    Args:
+        costs: "compiled" lowers `samples` random gadgets under `options`. "published" takes the
+            paper's means, and implies paper accounting.
+        target_rate: `Sweep.best` is then the smallest design that reaches this rate.
+        logical_qubits: Designs must hold this many. They are then ranked by their physical
+            qubits, since spare capacity is worth nothing; otherwise by overhead.
+
+    Raises:
+        QcirError: If no design fits, or none reaches `target_rate`.
+    """
+    options = with_costs(options, costs)
+    if target_rate is not None and not 0 < target_rate < 1:
+        raise QcirError(f"the target rate is {target_rate}", "give one between 0 and 1, as 1e-15")
+    if not 2 <= samples < MAX_GRID_SIDE:
+        raise QcirError(f"cannot sample {samples} gadgets", f"use 2 to {MAX_GRID_SIDE - 1}")
+    field = Field.of_degree(options.target.data_qubits)
+    ranges = [
+        _values("n", n, 5, min(field.order, MAX_GRID_SIDE)),
+        _values("m", m, 3, MAX_GRID_SIDE),
+        _values("d", d, 3, MAX_DISTANCE),
+        _values("M", M, 1, MAX_DISTANCE),
+        _values("R", R, 0, MAX_DISTANCE),
+    ]
+    rows, qubits = _candidates(ranges, options, max_qubits, logical_qubits or 1)
+    as_published = costs == "published"
+    gadgets = (
+        published_costs(field, options) if as_published else sampled_costs(field, samples, options)
+    )
+
+    @cache
+    def points_of(length: int) -> Sequence[int]:
+        return tuple(reed_solomon(field, length, 2).points)
+
+    def fractions(length: int, distance: int) -> list[Fraction]:
+        return failing_fractions(field, points_of(length), distance, as_published=as_published)
+
+    designs = Designs.of(rows, field.degree, gadgets, fractions)
+    space = SearchSpace(designs, rows, qubits, gadgets, max_qubits, logical_qubits)
+    found = space.search(options)
+    if target_rate is None:
+        return found
+    best = next((p for p in found.frontier if p.logical_error_rate <= target_rate), None)
+    if best is None:
+        lowest = found.frontier[-1]
+        raise QcirError(
+            f"no design reaches {target_rate:g}: the lowest rate is "
+            f"{lowest.logical_error_rate:.3g}, at {lowest.design}",
+            "raise --max-qubits or --target-rate, or widen the ranges",
+        )
+    return attrs.evolve(found, target_rate=target_rate, best=best)
+
+
+def _values(name: str, given: Values, low: int, high: int) -> list[int]:
+    values: set[int] = set()
+    for value in given if isinstance(given, Iterable) else [given]:
+        if not isinstance(value, Integral) or not low <= int(value) <= high:
+            raise QcirError(f"{name} cannot be {value!r}", f"give values from {low} to {high}")
+        values.add(int(value))
+    return sorted(values)
+
+
+def _candidates(
+    ranges: Sequence[list[int]], options: Options, max_qubits: int, capacity: int
+) -> tuple[Integers, Integers]:
+    """The rows (n, m, d, M, R) that make a memory and fit, and the physical qubits of each."""
+    if (total := math.prod(map(len, ranges))) > MAX_DESIGNS:
+        raise QcirError(
+            f"the ranges give {total:,} designs, past the limit of {MAX_DESIGNS:,}", "narrow them"
+        )
+    target = options.target
+    grids = [[target.physical_qubits(m, n) for m in ranges[1]] for n in ranges[0]]
+    qubits = np.repeat(np.array(grids, np.int64).ravel(), math.prod(map(len, ranges[2:])))
+    rows = np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1).reshape(-1, 5).astype(np.int64)
+    n, m, d, redundant, _ = rows.T
+    held = target.data_qubits * (m - 2) * (n - 2 * (d - 1))
+    kept = (redundant <= d - 2) & (held >= max(1, capacity)) & (qubits <= max_qubits)
+    if not kept.any():
+        raise QcirError(
+            f"no design in the ranges holds {capacity:,} logical qubit{'s' * (capacity != 1)} "
+            f"within {max_qubits:,} physical ones",
+            "raise --max-qubits or widen the ranges; a design needs n > 2(d - 1) and M ≤ d - 2",
+        )
+    return rows[kept], qubits[kept]
+
+
+@attrs.frozen(eq=False)
+class SearchSpace:
+    """Designs with their gadget costs, which can be searched under any rates."""
+
+    designs: Designs
+    rows: Integers
+    qubits: Integers
+    costs: Costs
+    max_qubits: int
+    capacity: int | None
+
+    def search(self, options: Options) -> Sweep:
+        """The frontier under the options' rates."""
+        designs, model = self.designs, model_of(self.costs, options)
+        choice = postselection.descend(model, designs)
+        rates = model.evaluate(designs, choice).valid_rate
+        if not np.isfinite(rates).any():
+            raise OutsideValidity(
+                f"no bound: all {len(designs):,} designs are outside the range of validity at the "
+                f"rates '{options.rates.name}', since their rounds may hardly ever succeed",
+                "use lower rates, or smaller n and d",
+            )
+        overheads = self.qubits / designs.logical_qubits
+        sizes = overheads if self.capacity is None else self.qubits.astype(np.float64)
+        if postselection.has_curves(model):
+            leading = np.union1d(_frontier(sizes, rates), _frontier(overheads, rates))
+            for i in track(leading.tolist(), len(leading), "post-selection"):
+                choice[..., [i]] = postselection.refine(model, designs.take([i]), choice[..., [i]])
+            rates = model.evaluate(designs, choice).valid_rate
+
+        def point(i: int) -> Point:
+            return Point(
+                Design(*self.rows[i].tolist()),
+                float(rates[i]),
+                int(self.qubits[i]),
+                int(designs.logical_qubits[i]),
+                postselection.rejection_rates(model, choice[..., i]),
+            )
+
+        rival = bare_overhead(registry.get("targets", RIVAL), self.max_qubits)
+        smaller = [i for i in _frontier(overheads, rates) if overheads[i] <= rival][-1:]
+        interval = None
+        if smaller and self.costs.sample:
+            interval = _interval(model, designs.take(smaller), choice[..., smaller], options.seed)
+        return Sweep(
+            conditions=Conditions.of(options),
+            options=options,
+            space=self,
+            valid_designs=int(np.isfinite(rates).sum()),
+            frontier=tuple(map(point, _frontier(sizes, rates))),
+            rival_overhead=rival,
+            crossover_design=point(smaller[0]) if smaller else None,
+            crossover_interval=interval,
+        )
+
+
+def _frontier(sizes: Floats, rates: Floats) -> list[int]:
+    """The designs with a lower rate than any that is no larger, by rising size."""
+    order = np.lexsort((rates, sizes))
+    best_before = np.minimum.accumulate(np.concatenate(([np.inf], rates[order][:-1])))
+    return list(map(int, order[rates[order] < best_before]))
+
+
+def _interval(model: Model, design: Designs, choice: Integers, seed: int) -> tuple[float, float]:
+    """The 95% bootstrap interval of one design's rate, over the sampled gadgets alone."""
+    generator, rates = random.Random(f"bootstrap {seed}"), []
+    for _ in range(_BOOTSTRAPS):
+        costs = model.costs.resampled(generator)
+        timed = attrs.evolve(design, layer_time=np.array([costs.layer_time(int(design.n[0]))]))
+        rates.append(attrs.evolve(model, costs=costs).evaluate(timed, choice).logical_error_rate[0])
+    low, high = np.quantile(rates, [0.025, 0.975])
+    return float(low), float(high)

@@ -1,0 +1,172 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+import qcir
+from qcir.backends.bound.analysis import OutsideValidity, bound
+from qcir.backends.bound.command import bound_command
+from qcir.backends.cost.count import cost
+from qcir.errors import QcirError
+from qcir.options import Options
+
+HEAD = "qcir 1\nimport wills\nfield GF(2^3) modulus t^3 + t + 1\ngrid 4 x 5\n"
+CODE = "code rs = quantum_reed_solomon(n = 5, d = 3)\n"
+ROUND = "memory_round(rs, 4, 1, 1)\n"
+
+
+@pytest.fixture(scope="module")
+def lowered():
+    return qcir.lower(qcir.loads(HEAD + CODE + ROUND))
+
+
+@pytest.fixture(scope="module")
+def expected(lowered):
+    return bound(lowered)
+
+
+@pytest.mark.parametrize(
+    ("design", "qubits", "cycles", "cat", "rate"),
+    [
+        ((30, 20, 3, 1, 1), 252_100, 1.0692e6, 0.012795, 1.989e-11),
+        ((40, 16, 8, 2, 2), 268_848, 4.6207e6, 0.026706, 1.365e-14),
+    ],
+)
+def test_published_costs_give_the_reference_values(memory, design, qubits, cycles, cat, rate):
+    found = bound(memory(**dict(zip("nmdMR", design, strict=True))), costs="published")
+    assert (found.design, found.physical_qubits) == (design, qubits)
+    figures = (found.outer_round_cycles, found.cat_fault, found.logical_error_rate)
+    assert figures == pytest.approx((cycles, cat, rate), rel=1e-3, abs=0)
+    assert found.conditions.accounting == "paper"
+    assert found.postselection == {}
+    assert sum(found.shares.values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("accounting", ["paper", "full"])
+def test_compiled_costs_add_up_to_the_cost_of_a_round(accounting):
+    options = Options(accounting=accounting)
+    program = qcir.lower(qcir.loads(HEAD + CODE + "memory_round(rs, 4, 1, 2)"), options)
+    found, counted = bound(program, options), cost(program, options)
+    cats = 2 * 2 * 3
+    weighted, plain = cats * 4 * 3, cats * (2 * 8 + 5) + 2 * 6 * 5
+    for kind in ("half", "whole", "inter", "shift"):
+        charged = weighted * found.costs.weighted.counts[kind]
+        charged += plain * found.costs.plain.counts[kind]
+        counts = 0 if (kind, accounting) == ("shift", "paper") else counted.counts[kind]
+        # The costlier of XX and ZZ stands for both.
+        assert counts * (1 - 1e-9) <= charged <= counts * 1.25
+    fault_free = 2 * (6 * found.costs.plain.timesteps)
+    fault_free += cats * (found.cat_timesteps + found.costs.plain.timesteps)
+    assert counted.timesteps <= fault_free * (1 + 1e-9) <= 1.2 * counted.timesteps
+    assert found.logical_qubits == 3 * 2 * 1
+
+
+def test_full_accounting_costs_more_only_through_shifts_and_waiting(lowered, profile):
+    def failure(accounting, **rates):
+        options = Options(passes="schedule", accounting=accounting, rates=profile(**rates))
+        return bound(lowered, options).block_failure
+
+    assert failure("paper", shift=1e-5) == failure("paper", shift=0)
+    assert failure("full", shift=0, idle=0) == pytest.approx(
+        failure("paper", idle=0), rel=1e-9, abs=0
+    )
+    assert failure("full", idle=0) > 1.1 * failure("paper", idle=0)
+
+
+def test_lowered_text_gets_the_same_bound(lowered, expected):
+    assert bound(qcir.loads(qcir.dumps(lowered))).terms == expected.terms
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        f"repeat 1000000 {{ {ROUND} }}",
+        f"def twice(c) {{ repeat 2 {{ memory_round(c, 4, 1, 1) }} }}\ntwice(rs)\n{ROUND}",
+        f"prepare Z [2, range(5)]\n{ROUND}frame X[2,0]^1\nobserve read_logicals(rs, Z, 2)",
+    ],
+)
+def test_the_bound_is_per_round_however_the_rounds_are_run(body, expected):
+    assert bound(qcir.loads(HEAD + CODE + body)).logical_error_rate == expected.logical_error_rate
+
+
+@pytest.mark.parametrize(
+    ("body", "reason"),
+    [
+        ("prepare Z [0,0], [0,1]\nobserve measure Z[0,0] * Z[0,1]", "runs no wills.memory_round"),
+        (f"{CODE}{ROUND}idle [2,0] for 1000\n{ROUND}", "`idle`"),
+        (f"{CODE}{ROUND}v = measure Z[2,0] * Z[3,0]", "`measure`"),
+        (f"{CODE}{ROUND}teleport(1, 2, 1, 0)", "`measure`"),
+        (f"{CODE}{ROUND}memory_round(rs, 4, 1, 2)", "different arguments"),
+        (f"{CODE}repeat 2 {{ prepare Z [2,0]\n{ROUND} }}", "between its rounds"),
+        (f"code rs = css(x_checks = [[1,1,1,1,0]], z_checks = [[1,1,1,1,0]])\n{ROUND}", "not a"),
+    ],
+)
+def test_other_programs_are_not_taken_for_the_memory(body, reason):
+    with pytest.raises(QcirError, match=f"paper's memory alone.*{reason}"):
+        bound(qcir.loads(HEAD + body), costs="published")
+
+
+def test_other_programs_get_the_union_bound():
+    found = bound(qcir.loads(HEAD + "prepare Z [0,0]\nidle [0,0] for 1000"))
+    assert found.block_failure == pytest.approx(1000 * 10**-8.8)
+    assert found.to_json()["logical_error_rate"] is None
+    assert "First-order union bound" in str(found)
+    program = qcir.lower(qcir.loads(f"{HEAD}{CODE}{ROUND}idle [2,0] for 1000"))
+    assert bound(program).block_failure == cost(program).failure_probability
+
+
+def test_a_union_bound_past_one_is_no_number():
+    with pytest.raises(OutsideValidity, match="says nothing"):
+        bound(qcir.loads(HEAD + "idle [0,0] for 10000000000"))
+
+
+def test_published_costs_are_refused_for_other_hardware_or_fields(memory):
+    with pytest.raises(QcirError, match="GF\\(2\\^3\\)"):
+        bound(qcir.loads(HEAD + CODE + ROUND), costs="published")
+    with pytest.raises(QcirError, match="two-gross"):
+        bound(memory(), Options(target="two-gross"), costs="published")
+
+
+@pytest.mark.parametrize(
+    ("defines", "rates", "message"),
+    [
+        ({}, {"scale": 190}, "hardly ever succeed"),
+        ({}, {"scale": 1000}, "hardly ever succeed"),
+        ({}, {"idle": 1e-4}, "1 or more"),
+        ({}, {"idle": 1.0}, "1 or more"),
+        ({"M": 0}, {}, "1 ≤ M"),
+        ({"M": 2}, {}, "1 ≤ M"),
+    ],
+)
+def test_outside_its_range_there_is_no_number(memory, profile, defines, rates, message):
+    with pytest.raises(OutsideValidity, match=message):
+        bound(memory(**defines), Options(rates=profile(**rates)), "published")
+
+
+def test_no_noise_gives_zero(memory):
+    found = bound(memory(), Options(rates="none"), "published")
+    assert found.logical_error_rate == 0
+    assert "nan" not in str(found) + json.dumps(found.to_json()).lower()
+
+
+def test_curves_are_used_only_where_they_help(memory, profile):
+    def bounded(name, curve):
+        return bound(memory(), Options(rates=profile(name, curve=curve)), "published")
+
+    helped = bounded("wills-1e-4", ((1e-3, 50.0),))
+    assert helped.logical_error_rate < bounded("wills-1e-4", ()).logical_error_rate / 1.5
+    assert {r for rates in helped.postselection.values() for r in rates.values()} <= {0, 1e-3}
+    assert "Optimised rejection rates" in str(helped)
+    useless = bounded("wills-1e-3", ((0.9, 1.01),))
+    assert useless.postselection == {}
+    assert useless.terms == bounded("wills-1e-3", ()).terms
+
+
+def test_the_command(example):
+    run = CliRunner().invoke(bound_command, [str(example), "--costs", "published", "--json"])
+    data = json.loads(run.stdout)
+    assert data["block_failure"] == pytest.approx(sum(data["terms"].values()))
+    rate = data["block_failure"] / data["outer_round_cycles"] / 11
+    assert data["logical_error_rate"] == pytest.approx(rate, rel=1e-9, abs=0)
+    assert data["overhead"] == data["physical_qubits"] / 22
+    assert data["rate_range"][0] < rate < data["rate_range"][1]
