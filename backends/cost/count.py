@@ -165,8 +165,13 @@ def _data_waits(program: ir.Program) -> Counter[str]:
 def cost(program: ir.Program, options: Options | None = None) -> Cost:
     """Lower a program, and count one run of it in which nothing restarts."""
     options = options or Options()
+    options.gadget_rates()  # Refuses a profile that lacks the target, before any lowering.
+    return cost_of_lowered(lower(program, options), options)
+
+
+def cost_of_lowered(program: ir.Program, options: Options) -> Cost:
+    """As `cost`, for what `lower` has returned."""
     target, rates = options.target, options.rate_table
-    program = lower(program, options)
     timings = {a: Timing(program, target, Clock.timesteps(target, a)) for a in ACCOUNTINGS}
     depths = Timing(program, target, DEPTH)
     if program.scheduled != options.accounting:
