@@ -17,10 +17,11 @@ import attrs
 
 from qcir.algebra.binary import echelon
 from qcir.cache import cached_json
+from qcir.errors import QcirError, located
 from qcir.interfaces import Pass
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift
-from qcir.ir.program import Program
+from qcir.ir.program import Measure, Program
 from qcir.options import Options
 from qcir.progress import track
 
@@ -57,7 +58,15 @@ class SynthesisPass(Pass):
         return [complete(g, bodies[s], options.target) for g, s in zip(gadgets, spans, strict=True)]
 
     def run(self, program: Program, options: Options) -> Program:
-        lowered = self.lower(list(program.gadgets.values()), options)
+        try:
+            lowered = self.lower(list(program.gadgets.values()), options)
+        except QcirError:
+            # Again one at a time, mostly from the cache, to find the measurement at fault.
+            for op in program.operations():
+                if isinstance(op, Measure) and op.gadget:
+                    with located(op.where):
+                        self.lower([program.gadgets[op.gadget]], options)
+            raise
         gadgets = dict(zip(program.gadgets, lowered, strict=True))
         return attrs.evolve(program, level="bicycle", target=options.target.name, gadgets=gadgets)
 

@@ -13,13 +13,15 @@ from qcir.files import plain_punctuation, read_text
 from qcir.syntax.values import as_element
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,20}(\.[0-9]*)?([eE][+-]?[0-9]{1,2})?")
+# A spreadsheet writes a failed cell as #N/A, #DIV/0! or ###, which must not pass for a comment.
+_COMMENT = re.compile(r"(?<!#)#(?!N/[A-Z]|NV\b|[A-Z/0]+[!?]|#+\s*[,;0-9]).*|^\s*\"?sep=.*")
 _GROUPED = re.compile(r"[0-9]{1,3}[.,' ][0-9]{3}")
 
 
 def read_matrix(path: Path, field: Field) -> Matrix:
     """One row to a line, split by semicolons, commas or white space. `#` starts a comment."""
     lines = read_text(path).split("\n")
-    plain = [re.sub(r"#.*|^\s*\"?sep=.*", "", plain_punctuation(line)) for line in lines]
+    plain = [_COMMENT.sub("", plain_punctuation(line)) for line in lines]
     unquoted = re.sub(r'"[^"\n]*"', "", "\n".join(plain))
     separator = next((mark for mark in ";," if mark in unquoted), None)
     cell = (

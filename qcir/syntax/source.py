@@ -61,6 +61,8 @@ class Source:
         expected = sorted({_TERMINALS.get(n) or spelt.get(n) or n.lower() for n in names})
         where = self.at(position)
         hint = "expected " + ", ".join(expected[:12]) + (", ..." if len(expected) > 12 else "")
+        if not self.text[position : position + 1].isascii():
+            hint += "; if this is not what you typed, save the file as UTF-8"
         keywords = [word[1:-1] for word in spelt.values() if len(word) > 4]
         # A misspelt keyword reads as a name, so the error comes at the word after it.
         word = re.search(r"(\w{3,})\s+$", where.text[: where.column - 1])

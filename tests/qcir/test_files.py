@@ -77,6 +77,8 @@ def test_matrix_spellings(text, tmp_path):
     ("text", "message"),
     [
         ("a,b\n1,2", "1:1: error: 'a' is not an integer"),
+        *((f"{cell},2\n3,4", "1:1: error: '#") for cell in ("#N/A", "#DIV/0!", "#NAME?", "####")),
+        ("1,#WERT!\n3,#WERT!", "'#WERT!' is not an integer"),
         ("1,,3", "1:3: error: this entry is empty"),
         ("1 2\n3", "2:1: error: this row has 1 entries"),
         ('7,"1,035"', "1:3: error: '1,035' is ambiguous"),

@@ -81,7 +81,7 @@ def test_conformance_catches_wrong_codes():
 
 
 def test_conformance_catches_a_target_that_cannot_measure():
-    with pytest.raises(QcirError):
+    with pytest.raises(QcirError, match="<conformance>:6:1"):
         qcir.check_target(attrs.evolve(qcir.Options().target, name="lame", inter_module=()))
 
 
