@@ -97,23 +97,35 @@ class Menu:
         chains = np.concatenate([np.arange(len(singles) + 1), len(singles) + ends])
         self._links[hubs] = chains, np.concatenate([singles, linked])
 
-    def _usable(self, module: int, hubs: int | list[int]) -> Bools:
-        leaves, moves = self._with_leaf[module], self._moves
-        fits = moves.flips[hubs][..., self._matches[:, module]] == (leaves != NO_LEAF)
-        return np.asarray(fits & moves.opens[hubs][..., leaves])
+    def _usable(self, module: int, hubs: Sequence[int], rows: Ints | slice) -> Bools:
+        """Whether each hub lets this module read each of these matches."""
+        leaves, sides = self._with_leaf[module][rows], self._matches[rows, module]
+        fits: Bools = self._moves.flips[list(hubs)][:, sides] == (leaves != NO_LEAF)
+        return fits & self._moves.opens[list(hubs)][:, leaves]
 
     def reach(self, hubs: Pair) -> list[int]:
         """The members that some phase reads under these hubs."""
-        usable = self._usable(0, hubs[0]) & self._usable(1, hubs[1])
-        return list(set(self._matches[usable, 2].tolist()))
+        first, second = (self._usable(k, [hubs[k]], slice(None))[0] for k in range(2))
+        return list(set(self._matches[first & second, 2].tolist()))
 
-    def richest(self, choices: Sequence[Choice], count: int) -> list[Pair]:
+    def richest(self, firsts: Sequence[int], seconds: Sequence[int], count: int) -> list[Pair]:
         """The pairs of hubs under which the most matches can be read."""
-        a, b = (self._usable(k, list(c.hubs)).astype(np.float32) for k, c in enumerate(choices))
-        sizes = np.einsum("ik,jk->ij", a, b)
-        best = np.argsort(-sizes, axis=None, kind="stable")[: min(count, np.count_nonzero(sizes))]
-        pairs = zip(*np.unravel_index(best, sizes.shape), strict=True)
-        return [(choices[0].hubs[i], choices[1].hubs[j]) for i, j in pairs]
+        a, b = (self._usable(k, h, slice(None)) for k, h in enumerate((firsts, seconds)))
+        sizes = np.einsum("ik,jk->ij", a, b, dtype=np.int32)
+        return _top(sizes, firsts, seconds, min(count, int(np.count_nonzero(sizes))))
+
+    def likeliest(
+        self, firsts: Sequence[int], seconds: Sequence[int], phases: int, count: int
+    ) -> list[Pair]:
+        """The pairs of hubs whose best few leaves read the most, each leaf taken on its own."""
+        scores = np.zeros((len(firsts), len(seconds)), np.int64)
+        for own, other in (self._with_leaf, self._with_leaf[::-1]):
+            if len(rows := np.flatnonzero(other == NO_LEAF)):
+                usable = self._usable(0, firsts, rows)[:, None] & self._usable(1, seconds, rows)
+                starts = np.flatnonzero(np.diff(own[rows], prepend=-1))
+                counts = np.add.reduceat(usable, starts, axis=2, dtype=np.int16)
+                scores += np.sort(counts, axis=2)[:, :, -phases:].sum(axis=2)
+        return _top(scores, firsts, seconds, count)
 
     def _read(self, hubs: Pair, floor: int) -> tuple[Ints, Ints, Ints, Ints]:
         """The arrays `chains`, `phases`, `bases` and `ranks` of `read_chains`."""
@@ -198,6 +210,11 @@ class Menu:
                 break
             widen_beam(menu, bases, goal, spent, beam[: limit + 1], spans, worst, scratch)
         return found
+
+
+def _top(scores: Ints, firsts: Sequence[int], seconds: Sequence[int], count: int) -> list[Pair]:
+    best = np.argsort(-scores, axis=None, kind="stable")[:count].tolist()
+    return [(firsts[k // len(seconds)], seconds[k % len(seconds)]) for k in best]
 
 
 def _candidates(first: Ints, second: Ints) -> tuple[Ints, Ints]:

@@ -8,7 +8,6 @@ the pivots as roots, plus the steps of its chains. The last two have many hubs t
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
 
 import attrs
 import numpy as np
@@ -120,26 +119,21 @@ class Search:
         return tuple(hub for hub in hubs if sizes[hub] >= most)
 
     def _promising(
-        self, menu: Menu, pairs: Iterable[Pair], goal: int, overhead: int
+        self, menu: Menu, hubs: Sequence[Sequence[int]], goal: int, overhead: int
     ) -> Iterator[tuple[Pair, list[Chain]]]:
-        """Covers that beat the best so far, under the hubs that have the best single phases."""
+        """Covers that beat the best so far, under the likeliest pairs of these hubs."""
 
         def limit() -> int:
             return self._limit(self._scope.slack or -1) - overhead
 
         if limit() < 2:
             return
-        floor, count = -(-goal // (limit() // 2)), 6 * self._scope.effort
-        best: dict[Pair, int] = {}
-        for hubs in pairs:
-            if (most := menu.most(hubs, floor)) >= floor:
-                best[hubs] = most
-                floor += sum(most > floor for most in best.values()) >= count
-        for hubs in sorted(best, key=lambda hubs: -best[hubs])[:count]:
-            if best[hubs] * (phases := limit() // 2) >= goal:
-                floor = goal - best[hubs] * (phases - 1)
-                covers = self._covers(menu, hubs, goal, limit(), 8, floor)
-                yield from ((hubs, chains) for chains in covers)
+        for pair in menu.likeliest(hubs[0], hubs[1], limit() // 2, 4 * self._scope.effort):
+            if (phases := limit() // 2) and (
+                most := menu.most(pair, goal // phases)
+            ) * phases >= goal:
+                covers = self._covers(menu, pair, goal, limit(), 8, goal - most * (phases - 1))
+                yield from ((pair, chains) for chains in covers)
 
     def _by_borrowing(self, known: Sequence[int]) -> None:
         moves, (*sides, members) = self._moves, self._free
@@ -151,9 +145,8 @@ class Search:
             roots = moves.flips[:, sides[module]]
             choices = list(self._own)
             choices[module] = Choice(hubs)
-            pairs = product(*(choice.hubs for choice in choices))
-            rooted = set(np.nonzero(roots)[0].tolist())
-            usable = [(a, b) for a, b in pairs if (a, b)[module] in rooted]
+            usable = [choice.hubs for choice in choices]
+            usable[module] = tuple(np.intersect1d(hubs, np.nonzero(roots)[0]).tolist())
             for pair, chains in self._promising(self._menu(known, choices), usable, goal, 2):
                 root = roots[pair[module]].argmax()
                 natives = tuple(moves.sides[side[root]] for side in sides[: moves.modules])
@@ -174,10 +167,8 @@ class Search:
         if not (self._scope.rooting and self._can_root) or self._limit(0) < least:
             return
         choices, known = self._rooted(known, every=False)
-        pairs = [(a, b) for a, b in product(*(choice.hubs for choice in choices))]
-        drawn = self._generator.permutation(len(pairs))[: 64 * self._scope.effort]
         menu, goal = self._menu(known, choices), self._words.rank - len(known)
-        for hubs, chains in self._promising(menu, (pairs[k] for k in drawn), goal, 3):
+        for hubs, chains in self._promising(menu, [choice.hubs for choice in choices], goal, 3):
             self._offer(excursion(self._moves, self._words, hubs, chains, rooted=True))
 
     def _beyond(self, reach: Sequence[int]) -> Walk:
@@ -188,7 +179,10 @@ class Search:
         if len(known) > len(reach):
             return [rooting(self._moves)]
         menu = self._menu(known, choices)
-        goals = {hubs: len(echelon(menu.reach(hubs))) for hubs in menu.richest(choices, 32)}
+        goals = {
+            hubs: len(echelon(menu.reach(hubs)))
+            for hubs in menu.richest(choices[0].hubs, choices[1].hubs, 32)
+        }
         goal = max(goals.values(), default=0)
         best = [hubs for hubs in goals if goals[hubs] == goal][: 8 * self._scope.effort]
         covers = ((hubs, self._covers(menu, hubs, goal, 2 * goal, 8)[0]) for hubs in best)
