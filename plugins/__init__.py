@@ -70,3 +70,14 @@ def qcir_decoders() -> Provided:
         "relay-lanes": Lazy(f"{here}.lanes:DECODER", "Relay-BP on 32 shots at once; the default"),
         "relay-bp": Lazy(f"{here}.package:DECODER", "Relay-BP by the relay-bp package, in float32"),
     }
+
+
+@hookimpl
+def qcir_logical_noise() -> Provided:
+    here = f"{__name__}.logical_noise"
+    return {
+        "uniform": Lazy(f"{here}:Uniform", "any Pauli and outcome flip, all equally likely"),
+        "biased": Lazy(f"{here}:Biased", "nearly always the same Pauli: (bias, pauli, qubit)"),
+        "measured": Lazy(f"{here}:Measured", "the errors that the rate profile saw: (missing)"),
+        "loss": Lazy(f"{here}:Loss", "uniform, and whole modules lost: (rate, herald)"),
+    }

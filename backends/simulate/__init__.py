@@ -1,0 +1,1 @@
+"""Monte Carlo simulation of adaptive protocols with Pauli frames, and fault injection."""

@@ -1,0 +1,132 @@
+"""`qcir simulate` and `qcir inject`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from qcir.cli.flags import json_flag, program_flags, show
+from qcir.ir.program import Program
+from qcir.options import Options
+from qcir.runner import Sampling
+from qcir.runner.flags import sampling_flags
+
+_PLOTTED_SCALES = (1.0, 2.0, 4.0, 8.0)
+
+_shot_flag = click.option(
+    "--shot",
+    type=click.Choice(["auto", "run", "round"]),
+    default="auto",
+    help="A whole run, or one block through one outer round (the default for a memory).",
+)
+
+
+def _scales(_context: object, _flag: object, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number or a list, as 1,2,4") from None
+
+
+def _rejections(_context: object, _flag: object, text: str | None) -> Any:
+    if text is None:
+        return None
+    rates: dict[str, dict[str, float]] = {}
+    for part in text.split(",") if text != "none" else ():
+        name, _, rate = part.partition("=")
+        condition, _, kind = name.strip().partition(".")
+        try:
+            for each in [kind] if kind else ("half", "whole", "inter"):
+                rates.setdefault(condition, {})[each] = float(rate)
+        except ValueError:
+            raise click.BadParameter(f"{part!r} is not as C1=0.01 or C2.inter=0.001") from None
+    return rates
+
+
+@click.command("simulate")
+@program_flags
+@sampling_flags()
+@click.option(
+    "--noise",
+    metavar="MODEL",
+    default="uniform",
+    help="uniform (default), biased, measured, or such as 'loss(rate=1e-9, herald=false)'.",
+)
+@click.option("--scale", metavar="X[,Y..]", callback=_scales, help="Factors on all the rates.")
+@click.option("--plot", metavar="OUT", help="Draw failures against --scale (default 1,2,4,8).")
+@click.option(
+    "--postselect",
+    metavar="RATES",
+    callback=_rejections,
+    help="Rejection rates, as C1=0.01,C2.inter=0.001, or none. Default: the bound's choice.",
+)
+@_shot_flag
+@click.option(
+    "--max-attempts",
+    type=click.IntRange(1, 10**15),
+    metavar="N",
+    help="The limit on one retry; default 10000.",
+)
+@json_flag
+def simulate_command(
+    program: Program,
+    options: Options,
+    sampling: Sampling,
+    scale: list[float] | None,
+    plot: str | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Sample the protocol in FILE with its retries, post-selection and decoding."""
+    from ..bound.plot import image_format
+    from .simulation import scan_noise
+
+    if plot is not None:
+        image_format(plot)
+    scales = scale or (_PLOTTED_SCALES if plot else (1.0,))
+    settings = {name: value for name, value in given.items() if value is not None}
+    scan = scan_noise(program, options, sampling, scales, **settings)
+    show(scan if len(scan.points) > 1 else scan.points[0], as_json)
+    if plot is not None:
+        scan.plot(plot)
+
+
+@click.command("inject")
+@program_flags
+@click.option(
+    "--fault",
+    "faults",
+    metavar="LOCATION[:PAULI][:flip]",
+    multiple=True,
+    help="Run once with these faults, such as 7:X1*Z13:flip, and search for none.",
+)
+@click.option(
+    "--singles",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Errors to try at every location; default 4.",
+)
+@click.option(
+    "--doubles", type=click.IntRange(0), metavar="N", help="Random pairs of faults to try."
+)
+@_shot_flag
+@json_flag
+def inject_command(
+    program: Program,
+    options: Options,
+    faults: tuple[str, ...],
+    shot: str,
+    as_json: bool,
+    **given: int | None,
+) -> None:
+    """Find the faults that defeat the protocol in FILE, or run it with given ones."""
+    from .defeats import Fault
+    from .injection import FaultInjector
+
+    counts = {name: count for name, count in given.items() if count is not None}
+    if faults and counts:
+        raise click.UsageError("--fault runs once; it cannot go with --singles or --doubles")
+    chosen = [Fault.parse(text) for text in faults]
+    injector = FaultInjector(program, options, shot=shot)
+    show(injector.run(chosen) if chosen else injector.search(**counts), as_json)

@@ -1,0 +1,210 @@
+"""Running a program with chosen faults and no others.
+
+Locations are numbered from 0 as they run, restarts included: each measurement, basic shift and
+pause of a gadget, and each module's wait before an operation or at the end of a block. What the
+accounting leaves free is no location.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qcir.algebra.binary import ones
+from qcir.errors import QcirError
+from qcir.ir import program as ir
+from qcir.options import Options
+from qcir.progress import track
+from qcir.rates import KINDS
+
+from . import layout as L
+from .defeats import Fault, FaultSearch, Struck, Trial
+from .engine import Engine, Run
+from .gadgets import Hazards
+from .simulation import prepare
+
+MAX_TRIALS = 10**10
+_ATTEMPTS = 100
+_CHUNK = 1 << 15
+_EXAMPLES = 10
+
+
+def _masks(pauli: str, qubits: int) -> tuple[int, int]:
+    x = z = 0
+    for factor in filter(None, re.split(r"[\s*]+", pauli)):
+        if not (found := re.fullmatch(r"([XYZ])([0-9]{1,4})", factor)) or int(found[2]) >= qubits:
+            raise QcirError(
+                f"cannot read the Pauli {pauli!r}",
+                f"write it as X1*Z13, on qubits 0 to {qubits - 1}",
+            )
+        x ^= (found[1] != "Z") << int(found[2])
+        z ^= (found[1] != "X") << int(found[2])
+    return x, z
+
+
+def _text(x: int, z: int) -> str:
+    return "*".join(f"{'IXZY'[(x >> q & 1) + 2 * (z >> q & 1)]}{q}" for q in ones(x | z))
+
+
+class FaultInjector:
+    """A program compiled for fault injection.
+
+    A memory starts free of errors and runs two outer rounds, of which the first has the
+    `locations`. Any other program, or any with `shot="run"`, runs whole.
+
+    Attributes:
+        locations: How many there are on the fault-free path.
+    """
+
+    def __init__(
+        self, program: ir.Program, options: Options | None = None, *, shot: str = "auto"
+    ) -> None:
+        self._options = options = options or Options()
+        lowered, plan = prepare(program, options, shot)
+        hazards: Hazards = {(None, kind): 1.0 for kind in KINDS}
+        self._engine = Engine(
+            lowered, options, plan, hazards, counting=True, max_attempts=_ATTEMPTS
+        )
+        self._qubits = options.target.logical_qubits
+        self.locations = round(self._engine.root.hazard) // self._engine.rounds
+
+    def run(self, faults: Iterable[Fault], *, strict: bool = True) -> Trial:
+        """Run once with these faults.
+
+        If a fault does not fit its instruction, or the run never reaches it, that is an error.
+        Without `strict`, whatever does not fit is left out instead.
+        """
+        given = sorted(faults, key=lambda fault: fault.location)
+        places = [fault.location for fault in given]
+        if len(set(places)) < len(places) or not all(0 <= place < 2**50 for place in places):
+            raise QcirError(
+                f"the faults are at {places}", "give each its own location, numbered from 0"
+            )
+        draws = np.zeros((1, len(given)), L.DRAW)
+        for draw, fault in zip(draws[0], given, strict=True):
+            draw["x"], draw["z"] = _masks(fault.pauli, 2 * self._qubits)
+            draw["flip"], draw["herald"], draw["rejected"] = (
+                fault.flip,
+                fault.herald,
+                fault.rejected,
+            )
+        run = self._run(np.array([places], np.int64), draws)
+        for draw, fault in zip(draws[0], given, strict=True) if strict else ():
+            if draw["op"] < 0:
+                raise QcirError(
+                    f"the run ends before location {fault.location:,}",
+                    f"without faults it has {self.locations:,} locations, numbered from 0",
+                )
+            struck = self._struck(fault.location, draw)
+            if struck.fault != attrs.evolve(fault, pauli=_text(int(draw["x"]), int(draw["z"]))):
+                raise QcirError(
+                    f"the fault {fault} does not fit its location, which is {struck.place}",
+                    f"each module has {self._qubits} qubits, only a measurement can flip, and "
+                    "only a measurement within `postselect` can be rejected",
+                )
+        return attrs.evolve(
+            self._trial(run, 0, places, draws[0]),
+            restarts=int(run.state.restarts.sum()),
+            errors=self._errors(run.state),
+        )
+
+    def search(self, singles: int = 4, doubles: int = 0) -> FaultSearch:
+        """Try `singles` errors at every location, and `doubles` random pairs of faults.
+
+        An instruction has far too many errors to try them all. They are taken in turn from: a
+        wrong outcome alone, X errors, Z errors, anything, and one qubit's error. All but the first
+        are random, from the seed of the options.
+        """
+        if min(singles, doubles) < 0 or singles * self.locations + doubles > MAX_TRIALS:
+            raise QcirError(
+                f"cannot try {singles} errors at each of {self.locations:,} locations, and "
+                f"{doubles} pairs",
+                f"the limit is {MAX_TRIALS:,} trials in all",
+            )
+        tried = (singles * self.locations, doubles * (self.locations > 1))
+        found = FaultSearch(self.locations, self._options.seed, tried)
+        chunks = track(self._chunks(tried), sum(-(-n // _CHUNK) for n in tried), "faults")
+        for places, draws in chunks:
+            run = self._run(places, draws)
+            failed = {turn for turn, _ in run.verdicts}
+            failed.update(np.flatnonzero(run.state.results[:, :2].any(axis=1)).tolist())
+            for turn in sorted(failed):
+                trial = self._trial(run, turn, places[turn].tolist(), draws[turn])
+                found.add(trial, places.shape[1], _EXAMPLES)
+        return found
+
+    def _chunks(self, tried: tuple[int, int]) -> Iterator[tuple[Any, Any]]:
+        rng, total = np.random.default_rng(self._options.seed), self.locations
+        for start in range(0, tried[0], _CHUNK):
+            family, places = np.divmod(np.arange(start, min(start + _CHUNK, tried[0])), total)
+            yield places[:, None], self._random_errors(family[:, None] % 5, rng)
+        for start in range(0, tried[1], _CHUNK):
+            first = rng.integers(total, size=min(_CHUNK, tried[1] - start))
+            second = (first + rng.integers(1, total, size=len(first))) % total
+            places = np.sort(np.stack([first, second], axis=1))
+            yield places, self._random_errors(rng.integers(5, size=places.shape), rng)
+
+    def _random_errors(self, family: Any, rng: np.random.Generator) -> Any:
+        shape, size = family.shape, self._qubits
+        x, z = rng.integers(1 << 2 * size, size=(2, *shape))
+        qubit, letter = 1 << rng.integers(size, size=shape), rng.integers(1, 4, size=shape)
+        draws = np.zeros(shape, L.DRAW)
+        draws["x"] = np.choose(family, [0, x, 0, x, qubit * (letter & 1)])
+        draws["z"] = np.choose(family, [0, 0, z, z, qubit * (letter >> 1)])
+        draws["flip"] = (family == 0) | (family > 2) & (rng.random(shape) < 0.5)
+        return draws
+
+    def _run(self, places: Any, draws: Any) -> Run:
+        """One turn for each row of rising locations and of their faults."""
+        ends = np.full((len(places), 1), np.inf)
+        budgets = np.diff(np.hstack([places, ends]), prepend=-1) - 0.5
+        draws["budget"], draws["op"] = budgets[:, 1:], -1
+        run = self._engine.start(len(places), draws.reshape(1, -1), self._options.seed)
+        run.state.starts[:] = budgets[:, 0]
+        self._engine.advance(run, len(places), lambda: None)
+        return run
+
+    def _trial(self, run: Run, turn: int, places: list[int], draws: Any) -> Trial:
+        requires, observes, timesteps = run.state.results[turn]
+        blocks = range(-1, len(self._engine.plan.blocks))
+        causes = [run.verdicts[turn, block] for block in blocks if (turn, block) in run.verdicts]
+        causes = ["require"] * bool(requires) + causes + ["observe"] * bool(observes)
+        struck = (self._struck(p, d) for p, d in zip(places, draws, strict=True) if d["op"] >= 0)
+        return Trial(tuple(struck), causes[0] if causes else None, round(timesteps))
+
+    def _module(self, register: int) -> ir.Module:
+        row, rest = divmod(int(register), self._engine.compiler.stride)
+        return ir.Module(row, rest // 2)
+
+    def _struck(self, location: int, draw: Any) -> Struck:
+        """A fault as it fell, without whatever its instruction has no room for."""
+        compiler, op = self._engine.compiler, self._engine.tables.ops[draw["op"]]
+        source, routine = compiler.sources[draw["op"]]
+        kind, modules = "idle", [self._module(draw["register"])]
+        if draw["site"] >= 0:
+            kind = compiler.gadgets.kinds[op["sites"] + draw["site"]]
+            if kind == "inter":
+                modules.append(self._module(draw["register"] + op["second"] - op["first"]))
+        measures, mask = kind not in ("idle", "shift"), ~(-1 << len(modules) * self._qubits)
+        pauli = _text(int(draw["x"]) & mask, int(draw["z"]) & mask)
+        flags = (
+            draw["flip"] and measures,
+            draw["herald"],
+            draw["rejected"] and measures and op["target"],
+        )
+        origin = self._engine.program.routines[routine].origin
+        where = source.where if source else None
+        return Struck(
+            Fault(location, pauli, *map(bool, flags)), kind, tuple(modules), origin, where
+        )
+
+    def _errors(self, state: L.State) -> Mapping[ir.Module, tuple[int, int]]:
+        pairs = state.registers.reshape(-1, 2) & L.ELEMENT
+        return {
+            self._module(2 * index): (int(pairs[index, 0]), int(pairs[index, 1]))
+            for index in np.flatnonzero(pairs.any(axis=1)).tolist()
+        }

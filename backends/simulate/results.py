@@ -1,0 +1,229 @@
+"""What a simulation returns."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from qcir.runner import Tally
+from qcir.tables import Result, Table
+
+from ..bound.results import Bound, Conditions, MemoryBound
+from .channels import Rejections
+
+
+def _between(interval: tuple[float, float] | None) -> str | None:
+    return interval and f"{interval[0]:.3g} to {interval[1]:.3g}"
+
+
+@attrs.frozen(kw_only=True)
+class Simulation(Result):
+    """Sampled failures, restarts and times.
+
+    A *turn* is a whole run, or one outer round of a memory, which has a shot for each block.
+
+    Attributes:
+        labels: The settings, with the seed.
+        blocks, logical_qubits: Those of a memory; 0 if a shot is a whole run.
+        bound: The analytic bound on the same kind of shot, if there is one.
+    """
+
+    tally: Tally
+    conditions: Conditions
+    labels: Mapping[str, Any]
+    blocks: int
+    logical_qubits: int
+    fault_free_timesteps: float
+    cycle_timesteps: int
+    postselection: Rejections
+    bound: Bound | None
+    notes: tuple[str, ...]
+
+    @property
+    def shots(self) -> int:
+        """How many were simulated."""
+        return self.tally.shots
+
+    @property
+    def failures(self) -> int:
+        """How many shots failed."""
+        return self.tally.failures
+
+    @property
+    def failure_rate(self) -> float:
+        """Failures per shot."""
+        return self.tally.rate
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% Clopper–Pearson interval of `failure_rate`."""
+        return self.tally.interval
+
+    @property
+    def causes(self) -> dict[str, int]:
+        """The failures by cause."""
+        names = ("time-like", "space-like", "require") if self.blocks else ("require", "observe")
+        return {name: self.tally.counts[f"failed: {name}"] for name in names}
+
+    def _per_shot(self, count: int) -> float:
+        return count / (self.tally.counts["turns"] * (self.blocks or 1))
+
+    @property
+    def restarts(self) -> dict[str, float]:
+        """Restarts per shot, for each `retry` or `postselect` that had any."""
+        return {
+            name.removeprefix("restarts: "): self._per_shot(count)
+            for name, count in sorted(self.tally.counts.items())
+            if name.startswith("restarts: ")
+        }
+
+    @property
+    def timesteps(self) -> tuple[float, float]:
+        """The mean time of a turn, and its standard deviation."""
+        turns, delay, squared = (self.tally.counts[k] for k in ("turns", "delay", "delay squared"))
+        deviation = math.sqrt(squared * turns - delay**2) / turns
+        return self.fault_free_timesteps + delay / turns, deviation
+
+    def _per_qubit_round(self, rate: float) -> float | None:
+        qubit_rounds = self.logical_qubits * self.timesteps[0] / self.cycle_timesteps
+        return rate * self.blocks / qubit_rounds if qubit_rounds else None
+
+    @property
+    def logical_error_rate(self) -> float | None:
+        """For a memory, failures per logical qubit and syndrome cycle of the inner code."""
+        return self._per_qubit_round(self.failure_rate)
+
+    @property
+    def logical_error_interval(self) -> tuple[float, float] | None:
+        """Its 95% interval."""
+        low, high = map(self._per_qubit_round, self.interval)
+        return None if low is None or high is None else (low, high)
+
+    def to_json(self) -> dict[str, Any]:
+        counts, (mean, deviation) = self.tally.counts, self.timesteps
+        totals = ("shots", "failures", "failure_rate", "interval")
+        rates = ("logical_error_rate", "logical_error_interval", "causes", "restarts")
+        return {
+            **{name: getattr(self, name) for name in totals},
+            "seconds": self.tally.seconds,
+            **{name: getattr(self, name) for name in rates},
+            "wrong_syndromes": counts["wrong syndromes"],
+            "faults_per_shot": self._per_shot(counts["faults"]),
+            "rejections_per_shot": self._per_shot(counts["rejections"]),
+            "timesteps": {
+                "mean": mean,
+                "deviation": deviation,
+                "fault_free": self.fault_free_timesteps,
+            },
+            "outer_round_cycles": mean / self.cycle_timesteps if self.blocks else None,
+            "blocks": self.blocks or None,
+            "logical_qubits": self.logical_qubits or None,
+            "postselection": self.postselection,
+            "bound": self.bound and self.bound.to_json(),
+            **self.labels,
+            **self.conditions.to_json(),
+            "notes": self.notes,
+        }
+
+    def _totals(self) -> list[list[object]]:
+        bound = self.bound
+        memory = bound if isinstance(bound, MemoryBound) else None
+        rows: list[list[object]] = [
+            ["shots", self.shots, None, None],
+            ["failures", self.failures, None, None],
+            ["per shot", self.failure_rate, _between(self.interval), bound and bound.block_failure],
+        ]
+        for cause, count in self.causes.items():
+            part, share = Tally(self.shots, count), None
+            if memory and cause != "require":
+                timed = sum(p for name, p in memory.terms.items() if name.startswith("time_like"))
+                share = timed if cause == "time-like" else memory.block_failure - timed
+            rows.append([f"  {cause} ({count:,})", part.rate, _between(part.interval), share])
+        if self.blocks:
+            simulated = (self.logical_error_rate, _between(self.logical_error_interval))
+            rows.append(
+                ["per logical qubit-round", *simulated, memory and memory.logical_error_rate]
+            )
+            cycles = round(self.timesteps[0] / self.cycle_timesteps)
+            bounded = memory and round(memory.outer_round_cycles)
+            rows.append(["outer round, syndrome cycles", cycles, None, bounded])
+        return rows
+
+    def tables(self) -> list[Table]:
+        counts, labels, (mean, deviation) = self.tally.counts, self.labels, self.timesteps
+        turn = "an outer round" if self.blocks else "a run"
+        events: list[tuple[str, object]] = [
+            ("faults per shot", self._per_shot(counts["faults"])),
+            *((f"restarts per shot: {name}", rate) for name, rate in self.restarts.items()),
+            (f"timesteps of {turn}: without faults", round(self.fault_free_timesteps)),
+            ("  mean", round(mean)),
+            ("  standard deviation", round(deviation)),
+        ]
+        chosen = [
+            f"{condition} rejects {rate:.3g} of '{kind}'"
+            for condition, rates in self.postselection.items()
+            for kind, rate in rates.items()
+            if rate
+        ]
+        shot = "one block through one outer round" if self.blocks else "one whole run"
+        notes = [
+            f"A shot is {shot}. Noise: {labels['noise']}. Seed {labels['seed']}.",
+            f"Sampling took {self.tally.seconds:.3g} CPU seconds.",
+            *["The bound is the first-order chance of any fault."]
+            * bool(self.bound and not self.blocks),
+            *self.notes,
+        ]
+        return [
+            Table(
+                "Restarts and time", ("", ""), events, ["; ".join(chosen) or "No post-selection."]
+            ),
+            Table(
+                f"Simulation ({labels['strategy']}, {self.conditions})",
+                ("", "simulated", "95% interval", "bound"),
+                self._totals(),
+                notes,
+            ),
+        ]
+
+
+@attrs.frozen
+class NoiseScan(Result):
+    """Simulations of one program at several noise scales."""
+
+    points: tuple[Simulation, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        """The first point, with all of them under "scan"."""
+        return self.points[0].to_json() | {"scan": [point.to_json() for point in self.points]}
+
+    def tables(self) -> list[Table]:
+        first = self.points[0]
+        rows = [
+            [
+                *(point.labels["scale"], point.shots, point.failures, point.failure_rate),
+                *(_between(point.interval), point.bound and point.bound.block_failure),
+                *[point.causes.get("time-like"), point.logical_error_rate] * bool(first.blocks),
+            ]
+            for point in self.points
+        ]
+        header = ["scale", "shots", "failures", "per shot", "95% interval", "bound"]
+        header += ["time-like", "per logical qubit-round"] * bool(first.blocks)
+        notes = dict.fromkeys(note for point in self.points for note in point.notes)
+        seed = f"Noise: {first.labels['noise']}. Seed {first.labels['seed']}."
+        return [Table(self.title, header, rows, [seed, *notes])]
+
+    @property
+    def title(self) -> str:
+        """The settings that the points share."""
+        labels = self.points[0].labels
+        return "{strategy}, {target}, {rates}, {accounting} accounting".format_map(labels)
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the failure rate against the noise scale, beside the bound: .png, .svg or .pdf."""
+        from .plot import draw
+
+        draw(self, path)

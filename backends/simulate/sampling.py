@@ -1,0 +1,169 @@
+"""Sampling the engine under noise, as a job for the runner."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qcir.errors import QcirError
+from qcir.ir import printer
+from qcir.ir import program as ir
+from qcir.noise import LogicalNoise
+from qcir.options import Options
+from qcir.runner import Job, Sampler, Tally
+
+from .channels import Channel, Rejections, channels
+from .engine import Engine, Run
+from .layout import DRAW
+from .shots import Plan
+
+VERSION = 1
+"""Of the engine's draws and definitions. Results of different versions are never added."""
+MAX_FAULTS_A_TURN = 10**7
+WARM_UP_ROUNDS = 2
+CAUSES = ("", "time-like", "space-like", "require", "observe")
+_BATCH_FAULTS = 200_000
+_BATCH_TURNS = 1 << 18
+_POOL = 4096
+
+
+@attrs.frozen(slots=False, eq=False)
+class SimulationJob(Job):
+    """A lowered program under one noise. `labels` only describe it in the results."""
+
+    program: ir.Program
+    options: Options
+    plan: Plan
+    noise: LogicalNoise
+    rejections: Rejections
+    max_attempts: int
+    labels: Mapping[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The tables are far larger than the program, and each worker can make its own.
+        return type(self), attrs.astuple(self, recurse=False)
+
+    @property
+    def name(self) -> str:
+        return "qcir-simulate"
+
+    def metadata(self) -> Mapping[str, Any]:
+        return self.labels
+
+    def identity(self) -> str:
+        settings = (VERSION, self.options.target.fingerprint, self.options.accounting)
+        codes = [self.engine.judges[key].code for key in sorted(self.engine.judges)]
+        described = (settings, self.plan.loop is None, self.channels, codes)
+        return repr(described) + printer.text(self.program)
+
+    @cached_property
+    def channels(self) -> dict[tuple[str | None, str], Channel]:
+        """The channel behind each pool of faults."""
+        return channels(self.options, self.noise, self.rejections)
+
+    @cached_property
+    def engine(self) -> Engine:
+        """The compiled program."""
+        hazards = {key: channel.hazard for key, channel in self.channels.items()}
+        engine = Engine(
+            self.program, self.options, self.plan, hazards, max_attempts=self.max_attempts
+        )
+        if engine.root.hazard > MAX_FAULTS_A_TURN:
+            raise QcirError(
+                f"one run would have {engine.root.hazard:.2g} faults, past the limit of "
+                f"{MAX_FAULTS_A_TURN:,}",
+                "shorten it, or lower the noise",
+            )
+        return engine
+
+    @cached_property
+    def shots_a_turn(self) -> int:
+        """One for a whole run, and one for each block in a memory's round."""
+        return len(self.plan.blocks) or 1
+
+    def batch_shots(self, index: int) -> int:
+        # Batches start small, so that a run with many failures stops soon after it has enough.
+        # Restarts make the work grow faster than the faults of one attempt do.
+        faults = self.engine.root.hazard / self.shots_a_turn
+        most = _BATCH_FAULTS / max(1e-9, self.shots_a_turn * faults * max(1, faults / 4))
+        return self.shots_a_turn * max(16, int(min(most, _BATCH_TURNS, 64 << min(index, 20))))
+
+    def start(self) -> Sampler:
+        return self.sample
+
+    @cached_property
+    def _used_pools(self) -> list[int]:
+        tables = self.engine.tables
+        waits = tables.blocks["groups_end"].any()
+        used = {*tables.sites["pool"].tolist(), *[0] * int(waits)}
+        return [n for n, c in enumerate(self.channels.values()) if n in used and c.probability]
+
+    def sample(self, shots: int, seed: int) -> Tally:
+        """Simulate this many shots. A memory first runs a few rounds that are not counted."""
+        engine, rng = self.engine, np.random.default_rng(seed)
+        pools, ops = list(self.channels.values()), engine.tables.ops
+        warm_up = WARM_UP_ROUNDS if self.plan.loop else 0
+        turns = warm_up + math.ceil(shots / self.shots_a_turn)
+        # A gadget takes its faults in one step, so a pool must always have enough for one.
+        margin = 1 + int((ops["sites_end"] - ops["sites"]).max())
+        run = engine.start(turns, np.zeros((len(pools), _POOL + margin), DRAW), seed)
+        state, taken = run.state, Counter[str]()
+
+        def refill(every: bool = False) -> None:
+            for pool in self._used_pools:
+                if (used := state.cursors[pool]) > _POOL or every:
+                    rejected = int(state.draws["rejected"][pool, :used].sum())
+                    taken.update({"rejections": rejected, "faults": int(used) - rejected})
+                    state.draws[pool, :used] = pools[pool].draw(used, rng)
+                    state.cursors[pool] = 0
+
+        state.limits[:] = _POOL
+        state.control["budget"] = rng.exponential()
+        for pool in self._used_pools:
+            state.draws[pool] = pools[pool].draw(_POOL + margin, rng)
+        engine.advance(run, 0, refill)  # Loads the kernel, which is not to be timed.
+        began = time.thread_time()
+        engine.advance(run, warm_up, refill)
+        refill(every=True)
+        taken.clear()
+        state.restarts[:] = 0
+        engine.advance(run, turns, refill)
+        refill(every=True)
+        tally = self._tally(run, shots, warm_up, taken)
+        return attrs.evolve(tally, seconds=time.thread_time() - began)
+
+    def _tally(self, run: Run, shots: int, warm_up: int, counts: Counter[str]) -> Tally:
+        requires, observes, timesteps = run.state.results[warm_up:].T
+        causes = np.zeros((len(timesteps), self.shots_a_turn), np.int8)
+        for (turn, block), cause in run.verdicts.items():
+            if turn >= warm_up:
+                causes[turn - warm_up, block] = CAUSES.index(cause)
+        # A failed require belongs to no block, so it takes a shot of its round that did not fail.
+        passed = causes == 0
+        causes[passed & (passed.cumsum(axis=1) <= requires[:, None])] = CAUSES.index("require")
+        causes[(causes == 0) & (observes[:, None] > 0)] = CAUSES.index("observe")
+        failed = np.bincount(causes.ravel()[:shots], minlength=len(CAUSES))
+        counts.update({f"failed: {c}": int(n) for c, n in zip(CAUSES, failed, strict=True) if c})
+
+        delays = Counter(np.rint(timesteps - self.engine.root.duration).astype(np.int64).tolist())
+        counts["turns"] = len(timesteps)
+        counts["delay"] = sum(delay * times for delay, times in delays.items())
+        counts["delay squared"] = sum(delay**2 * times for delay, times in delays.items())
+        counts["wrong syndromes"] = sum(n for t, n in run.wrong_syndromes.items() if t >= warm_up)
+        for block in np.flatnonzero(run.state.restarts).tolist():
+            counts[f"restarts: {self.restart_name(block)}"] += int(run.state.restarts[block])
+        return Tally(shots, shots - failed[0], counts=counts)
+
+    def restart_name(self, block: int) -> str:
+        """A block that can restart, named by what it is and by the definition that it is in."""
+        owner, routine = self.engine.compiler.owners[block]
+        label = getattr(owner, "condition", None) or getattr(owner, "label", None)
+        words = [type(owner).__name__.lower(), label, "in", self.program.routines[routine].origin]
+        return " ".join(filter(None, words))

@@ -1,0 +1,187 @@
+"""Simulating a program, at one noise scale or several."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from qcir.errors import QcirError, suggest
+from qcir.ir import program as ir
+from qcir.noise import LogicalNoise, noise_model
+from qcir.options import Options
+from qcir.pipeline import lower
+from qcir.rates import RateProfile
+from qcir.runner import Sampling, run
+
+from ..bound.analysis import bound
+from ..bound.results import Bound, Conditions, MemoryBound
+from .channels import Rejections, instruction_kinds
+from .results import NoiseScan, Simulation
+from .sampling import SimulationJob
+from .shots import MAX_ATTEMPTS, Plan, plan_shots
+
+
+def prepare(program: ir.Program, options: Options, shot: str) -> tuple[ir.Program, Plan]:
+    """The program at the bicycle level, and what a shot of it is."""
+    try:
+        lowered = lower(program, options)
+    except QcirError as error:
+        retries = (op for op in program.operations() if isinstance(op, ir.Retry))
+        retried = {op.where for retry in retries for op in ir.walk(retry.body)}
+        if "fails without noise" in error.message and error.where in retried:
+            error.message += (
+                ", so its `retry` can never succeed and would only run into the limit on attempts "
+                f"({MAX_ATTEMPTS:,} by default)"
+            )
+        raise
+    return lowered, plan_shots(lowered, shot)
+
+
+def _scaled(options: Options, scale: float) -> Options:
+    if not (math.isfinite(scale) and scale >= 0):
+        raise QcirError(f"the noise scale is {scale}", "give a factor of 0 or more, such as 2.5")
+    if scale == 1:
+        return options
+    table = {}
+    for kind, rate in options.rate_table.items():
+        if rate.rate * scale > 1:
+            raise QcirError(
+                f"at scale {scale:g}, '{kind}' would fail with probability {rate.rate * scale:.3g}",
+                "use a smaller scale",
+            )
+        table[kind] = attrs.evolve(rate, rate=rate.rate * scale, status="assumed", interval=None)
+    profile = RateProfile(f"{options.rates.name} x {scale:g}", {options.target.inner_code: table})
+    return attrs.evolve(options, rates=profile)
+
+
+def _bound(program: ir.Program, options: Options, plan: Plan) -> tuple[Bound | None, str]:
+    """The bound on the same kind of shot, or why there is none."""
+    # The program is lowered already. Lowering it again could tune it to the scaled rates.
+    try:
+        found = bound(program, attrs.evolve(options, passes="schedule"))
+    except QcirError as error:
+        return None, error.message.removeprefix("no bound: ")
+    if isinstance(found, MemoryBound) == (plan.loop is not None):
+        return found, ""
+    return None, "the bound for this program is on another kind of shot"
+
+
+def _simulate(
+    program: ir.Program,
+    plan: Plan,
+    options: Options,
+    sampling: Sampling,
+    scale: float,
+    noise: str | LogicalNoise = "uniform",
+    postselect: Rejections | None = None,
+    max_attempts: int = MAX_ATTEMPTS,
+) -> Simulation:
+    model = noise_model(noise) if isinstance(noise, str) else noise
+    if max_attempts < 1:
+        raise QcirError(f"max_attempts is {max_attempts}", "give 1 or more")
+    conditions = {op.condition for op in program.operations() if isinstance(op, ir.Postselect)}
+    for name in postselect or ():
+        if name not in conditions:
+            raise QcirError(f"the program has no `postselect {name}`", suggest(name, conditions))
+    scaled = _scaled(options, scale)
+    beside, why_not = _bound(program, scaled, plan)
+    optimum = beside.postselection if isinstance(beside, MemoryBound) else {}
+    rejections = optimum if postselect is None else postselect
+    if beside and any(
+        model.probability(k) > k.rate.rate for k in instruction_kinds(scaled).values()
+    ):
+        beside, why_not = None, "this noise has faults that the bound does not count"
+    elif optimum and rejections != optimum:
+        beside, why_not = None, "the bound is for other rejection rates, which it optimises"
+
+    labels = {
+        "target": options.target.name,
+        "strategy": options.passes or options.strategy,
+        "rates": options.rates.name,
+        "accounting": options.accounting,
+        "noise": repr(model),
+        "scale": float(scale),
+        "rows": program.rows,
+        "columns": program.columns,
+        "shot": "round" if plan.loop else "run",
+    }
+    job = SimulationJob(program, scaled, plan, model, rejections, max_attempts, labels)
+    return Simulation(
+        tally=run(job, sampling),
+        conditions=Conditions.of(scaled),
+        labels=labels | {"seed": sampling.seed},
+        blocks=len(plan.blocks),
+        logical_qubits=plan.logical_qubits(program),
+        fault_free_timesteps=job.engine.root.duration,
+        cycle_timesteps=options.target.cycle_timesteps,
+        postselection=rejections,
+        bound=beside,
+        notes=(*_caveats(plan, job), *[f"No bound: {why_not}."] * (beside is None)),
+    )
+
+
+def _caveats(plan: Plan, job: SimulationJob) -> list[str]:
+    observes = [mark for mark in plan.marks if isinstance(mark.op, ir.Observe)]
+    notes = []
+    if random := sum(mark.values is None for mark in observes):
+        notes.append(f"Observed values that are random without noise cannot fail: {random} here.")
+    if not plan.loop and random == len(observes) and not job.engine.root.escapes:
+        notes.append(
+            "Nothing can fail: no observed value is certain, and every require is retried."
+        )
+    return notes
+
+
+def scan_noise(
+    program: ir.Program,
+    options: Options | None = None,
+    shots: int | Sampling = 10_000,
+    scales: Sequence[float] = (1, 2, 4, 8),
+    *,
+    shot: str = "auto",
+    **settings: Any,
+) -> NoiseScan:
+    """`simulate` at each of these scales, with the program compiled once. The result can `plot`."""
+    options = options or Options()
+    if not isinstance(shots, Sampling):
+        shots = Sampling(shots, seed=options.seed, workers=options.workers or 1)
+    if not scales:
+        raise QcirError("there is no noise scale to simulate", "give one or more, such as 1,2,4")
+    for scale in scales:
+        _scaled(options, scale)
+    lowered, plan = prepare(program, options, shot)
+    distinct = dict.fromkeys(scales)
+    return NoiseScan(
+        tuple(_simulate(lowered, plan, options, shots, s, **settings) for s in distinct)
+    )
+
+
+def simulate(
+    program: ir.Program,
+    options: Options | None = None,
+    shots: int | Sampling = 10_000,
+    *,
+    noise: str | LogicalNoise = "uniform",
+    scale: float = 1.0,
+    postselect: Rejections | None = None,
+    shot: str = "auto",
+    max_attempts: int = MAX_ATTEMPTS,
+) -> Simulation:
+    """Sample a program with its real control flow, with faults drawn for each bicycle instruction.
+
+    Args:
+        shots: How many, with the seed and workers of `options`; or a `Sampling`, which can also
+            stop at a number of failures, use Dask, and keep its results in a file.
+        noise: What a failed instruction does: a model, or text such as "loss(rate=1e-9)".
+        scale: A factor on every rate of the profile.
+        postselect: Rejection rates, as {"C1": {"inter": 0.01}}, each a point of the profile's
+            curves. By default they are those that `bound` chooses.
+        shot: "run" for the whole program, or "round" for one block of a memory through one outer
+            round, in the steady state. "auto" takes "round" if the program is a memory.
+        max_attempts: The limit on one `retry` or `postselect`. Reaching it is an error.
+    """
+    settings = {"noise": noise, "postselect": postselect, "max_attempts": max_attempts}
+    return scan_noise(program, options, shots, [scale], shot=shot, **settings).points[0]

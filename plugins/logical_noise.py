@@ -1,0 +1,129 @@
+"""The built-in models of what a failed bicycle instruction does."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qcir.errors import QcirError
+from qcir.noise import Faults, InstructionKind, LogicalNoise
+
+
+def _fraction(_model: object, field: attrs.Attribute[Any], value: object) -> None:
+    if type(value) is bool or not isinstance(value, int | float) or not 0 <= value <= 1:
+        raise ValueError(f"{field.name} must be a number from 0 to 1, not {value!r}")
+
+
+def _one_of(*choices: object) -> Any:
+    def check(_model: object, field: attrs.Attribute[Any], value: object) -> None:
+        if value not in choices:
+            raise ValueError(f"{field.name} must be {' or '.join(map(str, choices))}")
+
+    return check
+
+
+def _mixed(chosen: Any, these: Faults, others: Faults) -> Faults:
+    return Faults(*(np.where(chosen, a, b) for a, b in zip(these, others, strict=True)))
+
+
+@attrs.frozen
+class Uniform(LogicalNoise):
+    """Every pair of a Pauli and an outcome flip is as likely, but for the one that does nothing."""
+
+    def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
+        sizes = (1 << kind.qubits, 1 << kind.qubits, 1 + kind.measures)
+        x, z, flip = np.zeros((3, count), np.int64)
+        while len(empty := np.flatnonzero(x | z | flip == 0)):
+            x[empty], z[empty], flip[empty] = (rng.integers(n, size=len(empty)) for n in sizes)
+        return Faults(x, z, flip, np.zeros_like(x))
+
+
+@attrs.frozen
+class Biased(LogicalNoise):
+    """Nearly every fault is the same: `pauli` on one logical `qubit` of one of the modules.
+
+    A measurement's outcome flips as well, half of the time. Outside this fraction `bias` of the
+    faults, the noise is uniform.
+    """
+
+    bias: float = attrs.field(default=0.99, validator=_fraction)
+    pauli: str = attrs.field(default="Y", validator=_one_of("X", "Y", "Z"))
+    qubit: int = attrs.field(default=1, validator=_one_of(*range(31)))
+
+    def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
+        if self.qubit >= kind.module_qubits:
+            raise QcirError(
+                f"the biased noise is on qubit {self.qubit}, which the modules lack",
+                f"their logical qubits are 0 to {kind.module_qubits - 1}",
+            )
+        mask = 1 << int(self.qubit) + kind.module_qubits * rng.integers(kind.modules, size=count)
+        flip = rng.integers(1 + kind.measures, size=count)
+        usual = Faults(mask * (self.pauli != "Z"), mask * (self.pauli != "X"), flip, 0 * flip)
+        return _mixed(rng.random(count) < self.bias, usual, Uniform().draw(kind, count, rng))
+
+
+@attrs.frozen
+class Measured(LogicalNoise):
+    """The faults that the rate profile saw in physical circuits, as often as it saw each.
+
+    Where it saw none for a kind of instruction, `missing` says what to do: "refuse" or "uniform".
+    """
+
+    missing: str = attrs.field(default="refuse", validator=_one_of("refuse", "uniform"))
+
+    def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
+        seen = kind.rate.errors
+        if not seen and self.missing == "uniform":
+            return Uniform().draw(kind, count, rng)
+        if not seen:
+            raise QcirError(
+                f"the rate profile has no observed errors for '{kind.name}'",
+                "pass --rates a profile from `qcir characterise`, "
+                "or use --noise 'measured(missing=uniform)'",
+            )
+        if wrong := [text for text, _, _ in seen if len(text) != kind.qubits]:
+            raise QcirError(
+                f"the rate profile's error {wrong[0]!r} for '{kind.name}' has the wrong length",
+                f"on this target it needs {kind.qubits} letters",
+            )
+
+        def mask(text: str, letters: str) -> int:
+            return sum(1 << qubit for qubit, letter in enumerate(text) if letter in letters)
+
+        rows = [(mask(t, "XY"), mask(t, "YZ"), flip * kind.measures, 0) for t, flip, _ in seen]
+        times = np.array([float(times) for _, _, times in seen])
+        return Faults(*rng.choice(np.array(rows, np.int64), count, p=times / times.sum()).T)
+
+
+@attrs.frozen
+class Loss(LogicalNoise):
+    """Uniform noise, and on top of it the loss of whole modules, with or without a `herald`.
+
+    Each module is lost with probability `rate` in each syndrome cycle, busy or idle. A fresh one
+    takes its place at once, so all its qubits, and any outcome being measured, are random.
+    """
+
+    rate: float = attrs.field(default=1e-9, validator=_fraction)
+    herald: bool = attrs.field(default=True, validator=_one_of(True, False))
+
+    def _lost(self, kind: InstructionKind, modules: int) -> float:
+        if self.rate == 1:
+            return 1.0
+        return float(-np.expm1(modules * kind.cycles * np.log1p(-self.rate)))
+
+    def probability(self, kind: InstructionKind) -> float:
+        lost = self._lost(kind, kind.modules)
+        return lost + (1 - lost) * kind.rate.rate
+
+    def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
+        one, some = self._lost(kind, 1), self._lost(kind, kind.modules)
+        module = ~(-1 << kind.module_qubits)
+        masks = module << kind.module_qubits * rng.integers(kind.modules, size=count)
+        masks[rng.random(count) * some < one**kind.modules] = ~(-1 << kind.qubits)
+        x, z = rng.integers(1 << kind.qubits, size=(2, count)) & masks
+        flip = rng.integers(1 + kind.measures, size=count)
+        losses = Faults(x, z, flip, np.full(count, int(self.herald)))
+        lost = rng.random(count) * self.probability(kind) < some
+        return _mixed(lost, losses, Uniform().draw(kind, count, rng))
