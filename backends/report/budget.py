@@ -1,0 +1,114 @@
+"""The page's tables: the cost by routine, and the error budget."""
+
+from __future__ import annotations
+
+from xml.etree.ElementTree import Element
+
+from qcir.errors import QcirError
+from qcir.ir.program import Program
+from qcir.options import Options
+from qcir.tables import Table
+
+from ..bound.analysis import bound_of_lowered
+from ..bound.memory import NotTheMemory
+from ..bound.results import MemoryBound
+from ..cost.count import COUNTED, KIND_NAMES, Cost
+from .markup import bar, number, table, tag
+
+
+def kind_label(kind: str) -> Element:
+    """A kind of instruction, with its colour."""
+    return tag("span.key", tag(f"i.{kind}"), KIND_NAMES[kind])
+
+
+def by_routine(cost: Cost, options: Options) -> Element:
+    """Each definition's own instructions, those with the most expected faults first."""
+    charged = options.gadget_rates() | {"idle": cost.rates["idle"].rate}
+    ranked = sorted(
+        cost.routines.items(),
+        key=lambda item: (-item[1].failure_probability, -sum(item[1].counts.values())),
+    )
+    rows = []
+    for name, routine in ranked:
+        amounts = {**routine.counts, "idle": routine.idle_cycles}
+        faults = {kind: amount * charged[kind] for kind, amount in amounts.items()}
+        rows.append(
+            (
+                tag("code", name),
+                routine.calls,
+                *routine.counts.values(),
+                round(routine.idle_cycles),
+                routine.mean_depth,
+                routine.failure_probability,
+                bar(faults, ranked[0][1].failure_probability),
+            )
+        )
+    counts = (*cost.counts.values(), round(cost.idle_cycles), cost.measurement_depth)
+    total = (tag("b", "whole run"), None, *counts, cost.failure_probability, None)
+    header = ("routine", "calls", *COUNTED, "idle cycles", "depth of a call", "faults", "")
+    return table(header, [*rows, total])
+
+
+def first_order(cost: Cost, options: Options) -> list[Element]:
+    """Count times rate for each kind of instruction, and where each rate comes from."""
+    counts = {**cost.counts, "idle": round(cost.idle_cycles)}
+    total, charged = cost.failure_probability, options.gadget_rates()
+    rows = []
+    sources: dict[str, list[str]] = {}
+    for kind, faults in cost.failure_by_kind.items():
+        rate = cost.rates[kind]
+        status = tag("span", tag("span.status", rate.status))
+        if rate.interval:
+            low, high = map(number, rate.interval)
+            status.append(tag("small", " interval ", low, " to ", high))
+        if kind != "idle" and rate.rate and not charged[kind]:
+            status.append(tag("small", " not charged"))
+        if rate.source:
+            sources.setdefault(rate.source, []).append(kind)
+        share = (f"{faults / total:.1%}" if total else None, bar({kind: faults}, total))
+        rows.append((kind_label(kind), counts[kind], rate.rate, status, faults, *share))
+    header = ("instruction", "count", "rate", "the rate is", "faults", "share", "")
+    profile = options.rates
+    cited = (tag("li", f"{', '.join(kinds)}: {source}") for source, kinds in sources.items())
+    return [
+        tag("h3", "To first order"),
+        tag(
+            "p.note",
+            "Count times rate. The sum is the expected number of faults in one run, which bounds "
+            "the probability of any. It gives no credit to post-selection or to an outer code, so "
+            "it is not a logical error rate.",
+        ),
+        table(header, [*rows, (tag("b", "total"), None, None, None, total, None, None)]),
+        tag("p.note", "Rates: ", tag("b", profile.name), f". {profile.description}"),
+        tag("ul.note", *cited),
+    ]
+
+
+def memory_bound(program: Program, options: Options) -> MemoryBound | str:
+    """The bound of Wills et al., or a sentence that says why there is none."""
+    try:
+        return bound_of_lowered(program, options)
+    except NotTheMemory as error:
+        return f"Left out, since this program is not their memory: {error.message}."
+    except QcirError as error:
+        return f"Left out: {error.message.removeprefix('no bound: ')}."
+
+
+def bound_terms(found: MemoryBound | str) -> list[Element]:
+    """The bound term by term, in the words of `qcir bound`."""
+    heading = tag("h3", "The bound of Wills et al.")
+    if isinstance(found, str):
+        return [heading, tag("p.note", found)]
+    *inputs, terms, totals = found.tables()
+    rows = [
+        (*row[:3], bar({"term": term}, found.block_failure), *row[3:])
+        for row, term in zip(terms.rows, found.terms.values(), strict=True)
+    ]
+    with_bars = Table(terms.title, (*terms.header[:3], "", *terms.header[3:]), rows, terms.notes)
+    folded = tag("details", tag("summary", "What goes into the bound"), *map(_titled, inputs))
+    return [heading, _titled(with_bars), tag("div.narrow", _titled(totals), folded)]
+
+
+def _titled(shown: Table) -> Element:
+    notes = (tag("p.note", note) for note in shown.notes)
+    return tag("div", tag("p.note", shown.title), table(shown.header, shown.rows), *notes)

@@ -1,0 +1,30 @@
+"""`qcir report`."""
+
+from __future__ import annotations
+
+import os
+
+import click
+
+from qcir.cli.flags import program_flags
+from qcir.errors import QcirError
+from qcir.files import atomic_write
+from qcir.ir.program import Program
+from qcir.options import Options
+
+from .page import report
+
+
+@click.command("report")
+@program_flags
+@click.option("-o", "--output", metavar="OUT.html", required=True, help="The file to write, or -.")
+def command(program: Program, options: Options, output: str) -> None:
+    """Write one HTML page about FILE: its grid, timeline, cost, error budget and source."""
+    if output == "-":
+        click.echo(report(program, options).encode(), nl=False)
+        return
+    if os.path.realpath(output) in map(os.path.realpath, program.sources):
+        raise QcirError(f"{output} is a source of this program", "give -o another name")
+    # Opened first, so that a bad path is refused before a long compilation.
+    with atomic_write(output) as stream:
+        stream.write(report(program, options))

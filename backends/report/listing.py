@@ -1,0 +1,120 @@
+"""The source files line by line, each line with what it lowers to over the whole run."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from qcir.ir import program as ir
+
+from ..cost.count import COUNTED, weighted
+from .tally import Tally, listed
+
+MAX_TEXT = 300
+MAX_WHOLE_FILE = 2000
+
+_Place = tuple[str, int]
+
+
+def shortened(text: str) -> str:
+    """Text cut to `MAX_TEXT` characters, with a note of how much is missing."""
+    if len(text) <= MAX_TEXT:
+        return text
+    return f"{text[:MAX_TEXT]} … ({len(text) - MAX_TEXT:,} more characters left out)"
+
+
+@attrs.define
+class _Line:
+    """`own` counts the instructions of its measurements, and `called` those under its calls."""
+
+    index: int
+    text: str
+    runs: Counter[str] = attrs.Factory(Counter)
+    own: Counter[str] = attrs.Factory(Counter)
+    called: Counter[str] = attrs.Factory(Counter)
+    recursive: bool = False
+
+
+class Listing:
+    """The lines of one bicycle-level program that give operations."""
+
+    def __init__(self, program: ir.Program, tally: Tally) -> None:
+        self._sources = program.sources
+        self._lines: dict[_Place, _Line] = {}
+        self.unplaced = 0
+        # For each routine, a bit for every line whose calls run within it.
+        within: dict[str, int] = defaultdict(int)
+        for name, routine in program.routines.items():
+            for op, times in weighted(routine.body, tally.rows[name].total()):
+                if isinstance(op, ir.Call):
+                    within[name] |= within[op.routine]
+                if (line := self._line(op)) is None:
+                    continue
+                line.runs[type(op).__name__.lower()] += times
+                if isinstance(op, ir.Measure) and op.gadget:
+                    line.own.update({k: tally.gadgets[op.gadget][k] * times for k in COUNTED})
+                elif isinstance(op, ir.Call):
+                    line.called.update({k: tally.routines[op.routine][k] * times for k in COUNTED})
+                    line.recursive |= bool(within[op.routine] >> line.index & 1)
+                    within[name] |= 1 << line.index
+
+    def _line(self, op: ir.Op) -> _Line | None:
+        # A wait carries the place of what it waits for, and is no part of that line.
+        if isinstance(op, ir.Wait):
+            return None
+        if op.where is None:
+            self.unplaced += 1
+            return None
+        if (place := (op.where.file, op.where.line)) not in self._lines:
+            self._lines[place] = _Line(len(self._lines), op.where.text)
+        return self._lines[place]
+
+    def index(self, op: ir.Op) -> int | None:
+        """The place of an operation's line among the "lines" of `data`."""
+        return self._lines[op.where.file, op.where.line].index if op.where else None
+
+    def data(self, rates: Mapping[str, float]) -> dict[str, Any]:
+        """The "files" as numbered text, and the "lines" of them that give operations."""
+        active: dict[str, dict[int, str]] = {path: {} for path in self._sources}
+        for (path, number), line in self._lines.items():
+            active.setdefault(path, {})[number] = line.text
+        order = {path: index for index, path in enumerate(active)}
+        lines = []
+        for (path, number), line in self._lines.items():
+            # A line that calls itself would count the inner calls more than once.
+            counts = line.own if line.recursive else line.own + line.called
+            lines.append(
+                {
+                    "file": order[path],
+                    "number": number,
+                    "runs": line.runs,
+                    "counts": listed(counts),
+                    "faults": sum(counts[kind] * rates[kind] for kind in COUNTED),
+                    "recursive": line.recursive,
+                }
+            )
+        names = Counter(map(os.path.basename, active))
+        files = [
+            self._file(path, names[os.path.basename(path)] > 1, texts)
+            for path, texts in active.items()
+        ]
+        return {"files": files, "lines": lines}
+
+    def _file(self, path: str, ambiguous: bool, active: dict[int, str]) -> dict[str, Any]:
+        # A page is for sharing, so it names no more folders than it must.
+        name = os.path.join(
+            os.path.basename(os.path.dirname(path)) * ambiguous, os.path.basename(path)
+        )
+        whole = self._sources.get(path, "").rstrip().split("\n")
+        shown, note = dict(enumerate(whole, 1)), ""
+        if path not in self._sources:
+            shown, note = active, "The text is not at hand; lines with no operation are left out."
+        elif len(whole) > MAX_WHOLE_FILE:
+            missing = len(whole) - len(active)
+            shown, note = active, f"Its {missing:,} lines with no operation are left out."
+        text = [(number, shortened(line.rstrip())) for number, line in sorted(shown.items())]
+        return {"name": name, "note": note, "text": text}

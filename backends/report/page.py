@@ -1,0 +1,163 @@
+"""The page: its sections, and the data, styles and scripts that it carries inside it."""
+
+from __future__ import annotations
+
+import base64
+import gzip
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
+
+import attrs
+
+import qcir
+from qcir.ir.program import Program
+from qcir.options import Options
+from qcir.pipeline import lower
+
+from ..bound.results import MemoryBound
+from ..cost.count import COUNTED, Cost, cost_of_lowered
+from . import budget
+from .listing import Listing, shortened
+from .markup import Content, number, tag
+from .rolled import Rolled
+from .tally import Tally
+
+_ASSETS = Path(__file__).with_name("assets")
+_SCRIPTS = ("elements", "schedule", "lanes", "timeline", "grid", "source", "start")
+_SECTIONS = {
+    "grid": "Grid",
+    "timeline": "Timeline",
+    "routines": "Cost by routine",
+    "budget": "Error budget",
+    "source": "Source",
+}
+
+
+def report(program: Program, options: Options | None = None) -> str:
+    """Lower a program, and describe it in one HTML page that needs no network.
+
+    The page has the grid, a timeline, the cost by routine, the error budget, and each source line
+    beside what it lowers to. It holds the rolled program, so its size does not follow the length
+    of the run. The same program and options give the same page.
+    """
+    options = options or Options()
+    rates = options.gadget_rates()
+    lowered = lower(program, options)
+    if lowered.scheduled != options.accounting:
+        lowered = lower(lowered, attrs.evolve(options, passes="schedule"))
+    counted, bound = cost_of_lowered(lowered, options), budget.memory_bound(lowered, options)
+    tally = Tally(lowered, options.target)
+    listing = Listing(lowered, tally)
+    data = {
+        "rows": lowered.rows,
+        "columns": lowered.columns,
+        "defines": [(name, shortened(value)) for name, value in program.defines.items()],
+        "unplaced": listing.unplaced,
+        "grid": tally.grid(),
+        **Rolled(lowered, options, tally, listing).data(),
+        **listing.data(rates),
+    }
+    title = data["files"][0]["name"] if data["files"] else "Program"
+    body = [
+        _header(title, program, options),
+        tag("main", _figures(lowered, counted, bound), *_sections(counted, bound, options)),
+        tag("footer", f"Made by qcir {qcir.__version__}."),
+    ]
+    return _document(title, body, data)
+
+
+def _header(title: str, program: Program, options: Options) -> Element:
+    given = ", ".join(f"{name} = {value}" for name, value in program.defines.items())
+    how = ("passes", options.passes) if options.passes else ("strategy", options.strategy)
+    settings = [
+        ("parameters", given),
+        ("field", str(program.field)),
+        ("target", options.target.name),
+        ("gadgets", "as given in the input") if program.level == "bicycle" else how,
+        ("rates", options.rates.name),
+        ("accounting", options.accounting),
+        ("seed", str(options.seed)),
+    ]
+    pairs = (tag("div", tag("dt", k), tag("dd", shortened(v))) for k, v in settings if v)
+    links = (tag("a", heading, href=f"#{name}") for name, heading in _SECTIONS.items())
+    theme = tag("button", "Light / dark", id="theme")
+    return tag("header", tag("nav", *links, theme), tag("h1", title), tag("dl", *pairs))
+
+
+def _figures(program: Program, counted: Cost, bound: MemoryBound | str) -> Element:
+    measurements = sum(counted.counts[kind] for kind in COUNTED if kind != "shift")
+    gadgets = f"{counted.gadgets:,} distinct gadget" + "s" * (counted.gadgets != 1)
+    figures: list[tuple[float, str]] = [
+        (counted.physical_qubits, f"physical qubits in {program.rows} × {program.columns} modules"),
+        (measurements, f"measurements, from {gadgets}"),
+        (counted.timesteps, f"timesteps, at measurement depth {counted.measurement_depth:,}"),
+        (counted.failure_probability, "faults expected in a run, before any correction"),
+    ]
+    if isinstance(bound, MemoryBound):
+        figures.append((bound.logical_error_rate, "bound on errors per logical qubit-round"))
+    return tag("div.figures", *(tag("div", tag("b", number(n)), what) for n, what in figures))
+
+
+def _sections(counted: Cost, bound: MemoryBound | str, options: Options) -> list[Element]:
+    def drawn(name: str) -> Element:
+        needs = "This part is left out without JavaScript and a browser of 2023 or later."
+        return tag("div", tag("p.note", needs), id=f"{name}-view")
+
+    free = " Paper accounting gives shifts no time." * (options.accounting == "paper")
+    contents: dict[str, list[Content]] = {
+        "grid": [
+            tag("p.note", "The work of each module and link over one run."),
+            drawn("grid"),
+        ],
+        "timeline": [
+            tag(
+                "p.note",
+                "One run in which nothing restarts, with a lane for each module in use. Click to "
+                f"go into a routine or a gadget, drag to move, and Ctrl-scroll to zoom.{free}",
+            ),
+            drawn("timeline"),
+        ],
+        "routines": [
+            tag(
+                "p.note",
+                "Each definition's own instructions over all its calls, without those of its "
+                "callees. Depth is the mean over its calls, and includes them.",
+            ),
+            budget.by_routine(counted, options),
+        ],
+        "budget": [*budget.first_order(counted, options), *budget.bound_terms(bound)],
+        "source": [
+            tag(
+                "p.note",
+                "Each line beside what it gives over the whole run; a call counts all that runs "
+                "under it. Faults here leave out idling. Click a line for its operations and "
+                "their instructions.",
+            ),
+            drawn("source"),
+        ],
+    }
+    return [tag("section", tag("h2", h), *contents[name], id=name) for name, h in _SECTIONS.items()]
+
+
+def _document(title: str, body: list[Element], data: dict[str, Any]) -> str:
+    script = "\n".join((_ASSETS / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", content=policy, **{"http-equiv": "Content-Security-Policy"}),
+        Element("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"{title} · qcir report"),
+        tag("style", (_ASSETS / "page.css").read_text("utf-8")),
+    )
+    # In base64, nothing in a user's text can end the element that holds it.
+    packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 6, mtime=0)
+    stored = tag("script", base64.b64encode(packed).decode(), id="data", type="application/gzip")
+    page = tag("html", head, tag("body", *body, stored, tag("script", script)), lang="en")
+    text = tostring(page, encoding="unicode", method="html")
+    # A file name that is not UTF-8 holds lone surrogates, which could not be written.
+    return f"<!doctype html>\n{text}\n".encode(errors="backslashreplace").decode()
