@@ -8,6 +8,7 @@ instruction gives one outcome bit, numbered in order, which is 0 for the eigenva
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import attrs
@@ -87,14 +88,20 @@ class Gadget:
     @classmethod
     def measuring(cls, pauli: str, bases: Sequence[Basis], exponents: Sequence[int]) -> Gadget:
         """The qubit-level gadget for the product of `pauli`^exponent under these bases."""
-        sides = (b.outcome_supports(pauli, e) for b, e in zip(bases, exponents, strict=True))
-        # Data qubit k is logical qubit k + 1.
-        return cls(pauli, tuple(tuple(s << 1 for s in bit) for bit in zip(*sides, strict=True)))
+        return _measuring(pauli, tuple(bases), tuple(exponents))
 
     @property
     def modules(self) -> int:
         """How many modules it acts on: 1 or 2."""
         return len(self.operators[0])
+
+
+# The verifier asks for every measurement's gadget again after each pass.
+@lru_cache(maxsize=1 << 15)
+def _measuring(pauli: str, bases: tuple[Basis, ...], exponents: tuple[int, ...]) -> Gadget:
+    sides = (b.outcome_supports(pauli, e) for b, e in zip(bases, exponents, strict=True))
+    # Data qubit k is logical qubit k + 1.
+    return Gadget(pauli, tuple(tuple(s << 1 for s in bit) for bit in zip(*sides, strict=True)))
 
 
 def modules_of(instruction: Instruction) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ from qcir.ir import program as ir
 from qcir.ir.footprint import Footprints, modules_used
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
-from qcir.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH
+from qcir.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH, MAX_REPEAT
 from qcir.target import UNSHIFTED, Target
 
 _MALFORMED = "the IR is malformed: compile it again from its source, or mend the pass that made it"
@@ -89,10 +89,17 @@ class _Needs:
     """What a block asks of whatever runs it.
 
     `restarts` has an operation for each label, or None for any, that needs a `retry` around it.
+    `depth` is how deeply it nests, and `turns` the largest product of its nested repeats.
     """
 
     restarts: dict[str | None, ir.Op] = attrs.field(factory=dict)
     depth: int = 0
+    turns: int = 1
+
+    def include(self, inner: _Needs, deeper: int = 0) -> None:
+        self.restarts = inner.restarts | self.restarts
+        self.depth = max(self.depth, inner.depth + deeper)
+        self.turns = max(self.turns, inner.turns)
 
 
 class _Verifier:
@@ -129,8 +136,7 @@ class _Verifier:
                 error.where = error.where or op.where
                 raise
             if inner:
-                needs.restarts = inner.restarts | needs.restarts
-                needs.depth = max(needs.depth, inner.depth + 1)
+                needs.include(inner, deeper=1)
             if needs.depth > MAX_PROGRAM_DEPTH:
                 message = f"calls and blocks nest past the limit of {MAX_PROGRAM_DEPTH}"
                 raise QcirError(message, "flatten some of them", op.where)
@@ -227,6 +233,12 @@ class _Verifier:
     def _repeat(self, op: ir.Repeat, scope: set[int], dead: set[ir.Module]) -> _Needs:
         _ensure(op.count > 0, "a repeat must run at least once")
         needs = self._block(op.body, set(scope), dead)
+        needs.turns *= op.count
+        if needs.turns > MAX_REPEAT:
+            raise QcirError(
+                f"with the repeats inside it, this runs past the limit of {MAX_REPEAT:,} turns",
+                "repeat it fewer times",
+            )
         if op.count > 1:
             used = self._footprints.of(op)
             self._alive(used.modules - used.fresh, used.dead, "is read out in the turn before")
@@ -237,8 +249,7 @@ class _Verifier:
         users: dict[ir.Module, ir.Op] = {}
         made: list[int] = []
         for branch in op.branches:
-            inner = self._block(branch, scope, dead)
-            needs = _Needs(inner.restarts | needs.restarts, max(needs.depth, inner.depth))
+            needs.include(self._block(branch, scope, dead))
             own = [
                 number for o in ir.walk(branch) for number in ir.results_of(o) if number in scope
             ]
