@@ -28,6 +28,7 @@ TOO_MUCH = {
     "nest too deeply": HEAD + f"def f(n) {{ return {'[' * 35}f(n + 1){']' * 35} }}\nf(0)",
     "steps": HEAD + "for i in range(10^6) { for j in range(10^6) { } }",
     "the count is": HEAD + "repeat 10^13 { prepare Z [0,0] }",
+    "with the repeats inside it": HEAD + "repeat 10^12 {" * 30 + "prepare Z [0,0]" + "}" * 30,
     "unrolled, the program has": HEAD + "repeat 10^9 { prepare Z [0,0] }",
 }
 
