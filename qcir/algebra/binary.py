@@ -21,8 +21,10 @@ def parity(vector: int) -> int:
 def combine(rows: Sequence[int], selection: int) -> int:
     """The sum of the selected rows: a row vector times a matrix."""
     total = 0
-    for index in ones(selection):
+    while selection:
+        index = selection.bit_length() - 1
         total ^= rows[index]
+        selection ^= 1 << index
     return total
 
 
@@ -72,9 +74,10 @@ def echelon(rows: Iterable[int]) -> tuple[int, ...]:
     basis: list[int] = []
     for row in rows:
         for other in basis:
-            row = min(row, row ^ other)
+            if row ^ other < row:
+                row ^= other
         if row:
-            basis = [min(other, other ^ row) for other in basis]
+            basis = [other ^ row if other ^ row < other else other for other in basis]
             basis.append(row)
     return tuple(sorted(basis))
 

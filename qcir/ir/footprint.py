@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import attrs
 
@@ -31,6 +32,16 @@ def modules_used(op: ir.Op) -> tuple[ir.Module, ...]:
     return ()
 
 
+@lru_cache(maxsize=1 << 16)
+def _plain(kind: type, used: tuple[ir.Module, ...]) -> Footprint:
+    modules = frozenset(used)
+    if kind is ir.Decode:
+        return Footprint(decoded=modules)
+    if kind is ir.Prepare:
+        return Footprint(modules, fresh=modules)
+    return Footprint(modules, dead=modules if kind is ir.Readout else frozenset())
+
+
 class Footprints:
     """The footprints in one program, each routine's worked out once."""
 
@@ -48,12 +59,7 @@ class Footprints:
             if id(op) not in self._nested:
                 self._nested[id(op)] = op, self.of_block(o for block in blocks for o in block)
             return self._nested[id(op)][1]
-        modules = frozenset(modules_used(op))
-        if isinstance(op, ir.Decode):
-            return Footprint(decoded=modules)
-        if isinstance(op, ir.Prepare):
-            return Footprint(modules, fresh=modules)
-        return Footprint(modules, dead=modules if isinstance(op, ir.Readout) else frozenset())
+        return _plain(type(op), modules_used(op))
 
     def of_block(self, ops: Iterable[ir.Op]) -> Footprint:
         """The footprint of operations in sequence."""

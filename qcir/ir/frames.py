@@ -46,16 +46,14 @@ def _measured(body: Iterable[Instruction], target: Target) -> list[_Stabiliser]:
 
 def _after(rows: list[_Stabiliser], measurement: _Stabiliser) -> list[_Stabiliser]:
     x, z = measurement[:2]
-    kept, lost = [], None
-    # The newest stabiliser goes, so that a sign depends on as few outcomes as it can.
-    for row in reversed(rows):
-        if not (row[0] & z ^ row[1] & x).bit_count() & 1:
-            kept.append(row)
-        elif lost is None:
-            lost = row
-        else:
-            kept.append(_times(row, lost))
-    return [*reversed(kept), measurement]
+    hit = [k for k, row in enumerate(rows) if (row[0] & z ^ row[1] & x).bit_count() & 1]
+    rows = [*rows, measurement]
+    if hit:
+        # The newest stabiliser goes, so that a sign depends on as few outcomes as it can.
+        lost = rows.pop(hit.pop())
+        for k in hit:
+            rows[k] = _times(rows[k], lost)
+    return rows
 
 
 def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target) -> Gadget:
