@@ -74,7 +74,7 @@ class Search:
             self._by_borrowing(known)
             self._by_rooting(known)
         near = sorted(steps for steps in self._found if steps <= self._limit(self._scope.slack))
-        most = 2 * self._scope.effort
+        most = self._scope.effort + bool(self._scope.slack)
         return [start + walk for steps in near for walk in self._found[steps][:most]], list(reach)
 
     def _menu(self, known: Iterable[int], choices: Sequence[Choice]) -> Menu:
@@ -119,27 +119,30 @@ class Search:
         return tuple(hub for hub in hubs if sizes[hub] >= most)
 
     def _promising(
-        self, menu: Menu, hubs: Sequence[Sequence[int]], goal: int, overhead: int
+        self, menu: Menu, hubs: Sequence[Sequence[int]], goal: int, overhead: int, count: int
     ) -> Iterator[tuple[Pair, list[Chain]]]:
         """Covers that beat the best so far, under the likeliest pairs of these hubs."""
 
         def limit() -> int:
             return self._limit(self._scope.slack or -1) - overhead
 
-        if limit() < 2:
-            return
-        for pair in menu.likeliest(hubs[0], hubs[1], limit() // 2, 4 * self._scope.effort):
+        for pair in menu.likeliest(hubs[0], hubs[1], limit() // 2, count * self._scope.effort):
             if (phases := limit() // 2) and (
                 most := menu.most(pair, goal // phases)
             ) * phases >= goal:
                 covers = self._covers(menu, pair, goal, limit(), 8, goal - most * (phases - 1))
                 yield from ((pair, chains) for chains in covers)
 
+    def _worthwhile(self, overhead: int) -> bool:
+        """One phase seldom reads what took several, so only a higher effort looks for it."""
+        phases = (self._limit(self._scope.slack or -1) - overhead) // 2
+        return phases > (self._scope.effort == 1)
+
     def _by_borrowing(self, known: Sequence[int]) -> None:
         moves, (*sides, members) = self._moves, self._free
-        if not (self._scope.borrowing and len(members)) or self._limit(self._scope.slack) < 5:
-            return
         goal = self._words.rank - len(known)
+        if not (self._scope.borrowing and len(members) and self._worthwhile(2)):
+            return
         hubs = self._strongest(range(len(moves.hubs)))
         for module in range(moves.modules):
             roots = moves.flips[:, sides[module]]
@@ -147,7 +150,7 @@ class Search:
             choices[module] = Choice(hubs)
             usable = [choice.hubs for choice in choices]
             usable[module] = tuple(np.intersect1d(hubs, np.nonzero(roots)[0]).tolist())
-            for pair, chains in self._promising(self._menu(known, choices), usable, goal, 2):
+            for pair, chains in self._promising(self._menu(known, choices), usable, goal, 2, 2):
                 root = roots[pair[module]].argmax()
                 natives = tuple(moves.sides[side[root]] for side in sides[: moves.modules])
                 step = Step(natives, moves.modules == 2, int(members[root]), AT_REST)
@@ -162,13 +165,11 @@ class Search:
         return choices, echelon([*known, *members_read(moves, self._words, [rooting(moves)])])
 
     def _by_rooting(self, known: Sequence[int]) -> None:
-        # One rooted phase seldom reads what took three others, so it is left to higher efforts.
-        least = 8 if self._scope.effort == 1 else 6 - self._scope.slack
-        if not (self._scope.rooting and self._can_root) or self._limit(0) < least:
+        if not (self._scope.rooting and self._can_root and self._worthwhile(3)):
             return
         choices, known = self._rooted(known, every=False)
         menu, goal = self._menu(known, choices), self._words.rank - len(known)
-        for hubs, chains in self._promising(menu, [choice.hubs for choice in choices], goal, 3):
+        for hubs, chains in self._promising(menu, [choice.hubs for choice in choices], goal, 3, 4):
             self._offer(excursion(self._moves, self._words, hubs, chains, rooted=True))
 
     def _beyond(self, reach: Sequence[int]) -> Walk:

@@ -69,7 +69,7 @@ class Shifted(SynthesisPass):
         )
         walks, reach = Search(moves, words, scope, router.leaf_prices(), generator).walks()
         # An empty walk leaves the widest choice of bases, and few distinct gadgets have one.
-        tries = 1000 if walks[0] else 20_000 * self.effort
+        tries = 1200 if walks[0] else 20_000 * self.effort
         best = min((router.route(w, tries, generator) for w in walks), key=lambda r: r.cost)
         body = instructions(best.steps, options.target)
 
