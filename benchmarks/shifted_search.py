@@ -1,0 +1,129 @@
+"""The depth of Z^aZ^b under `shifted`, and what each part of its search gains.
+
+    python benchmarks/shifted_search.py [--samples 500] [--variants 100] [--seed 0] [--prove]
+
+The targets are a mean depth of at most 17.5 on `gross` and 25 on `gross-pivot`, under paper
+accounting. No gadget comes from the cache.
+"""
+
+import argparse
+import statistics
+import time
+from collections import Counter
+
+from qcir import Basis, Field, Options
+from qcir.flows import broken_flow
+from qcir.ir.frames import complete
+from qcir.ir.gadget import Gadget, InModule, Shift, charged_as
+from qcir.ir.timing import DEPTH, Clock, pause_gadget
+from qcir.passes.shifted.synthesis import Shifted
+from qcir.tables import Table
+
+FIELD = Field.of_degree(11)
+PLAIN = {"links": False, "borrowing": False, "rooting": False}
+VARIANTS = {
+    "phases alone": PLAIN,
+    "phases alone, effort=16": PLAIN | {"effort": 16},
+    "phases and links": PLAIN | {"links": True},
+    "phases and borrowing": PLAIN | {"borrowing": True},
+    "phases and rooting": PLAIN | {"rooting": True},
+    "default": {},
+    "effort=8": {"effort": 8},
+}
+HEADER = ["depth", "± (95%)", "gadgets by depth"]
+
+
+def synthesised(gadgets, options, prove, **settings):
+    """Each gadget's body, and the CPU milliseconds that one takes."""
+    step = Shifted(**settings)
+    step.synthesise(gadgets[0], options)  # Builds the tables and loads the kernels.
+    start = time.process_time()
+    bodies = [step.synthesise(gadget, options) for gadget in gadgets]
+    milliseconds = round((time.process_time() - start) / len(gadgets) * 1e3)
+    for gadget, body in zip(gadgets, bodies, strict=True) if prove else ():
+        if flow := broken_flow(complete(gadget, body, options.target), options.target):
+            raise SystemExit(f"a gadget on {options.target.name} lacks the flow {flow}")
+    return bodies, milliseconds
+
+
+def durations(bodies, options, clock=DEPTH):
+    return [pause_gadget(body, 2, options.target, clock)[1] for body in bodies]
+
+
+def summary(depths):
+    error = 1.96 * statistics.stdev(depths) / len(depths) ** 0.5
+    spread = ", ".join(f"{depth}: {count}" for depth, count in sorted(Counter(depths).items()))
+    return [f"{statistics.fmean(depths):.2f}", f"{error:.2f}", spread]
+
+
+def without_first_hubs(body):
+    """What the body could be if both pivots were known to be in |+>, for its depth alone."""
+    unneeded = set()
+    for module in (0, 1):
+        own = (k for k, i in enumerate(body) if getattr(i, "module", None) == module)
+        first = next((k for k in own if not isinstance(body[k], Shift)), None)
+        if first is not None and body[first] == InModule(module, "XI"):
+            unneeded.add(first)
+    return [instruction for k, instruction in enumerate(body) if k not in unneeded]
+
+
+def by_target(gadgets, seed, prove):
+    rows = []
+    for target in ("gross", "gross-pivot", "two-gross"):
+        options = Options(target=target, accounting="paper", seed=seed)
+        bodies, milliseconds = synthesised(gadgets, options, prove)
+        rows.append([target, *summary(durations(bodies, options)), milliseconds])
+    return Table(f"{len(gadgets)} pairs of bases", ["target", *HEADER, "CPU ms"], rows)
+
+
+def by_variant(gadgets, seed, prove):
+    options, rows, found = Options(accounting="paper", seed=seed), [], {}
+    for name, settings in VARIANTS.items():
+        found[name], milliseconds = synthesised(gadgets, options, prove, **settings)
+        rows.append([name, *summary(durations(found[name], options)), milliseconds])
+    known = durations(map(without_first_hubs, found["phases and links"]), options)
+    best = list(map(min, known, durations(found["default"], options)))
+    rows.append(["default, if pivots were known to be in |+>", *summary(best), None])
+    return Table(f"{len(gadgets)} pairs on gross", ["search", *HEADER, "CPU ms"], rows)
+
+
+def by_objective(gadgets, seed, prove):
+    full, rows = Options(seed=seed), []
+    rates, clock = full.gadget_rates(), Clock.timesteps(full.target, "full")
+    for objective, accounting in (("time", "paper"), ("time", "full"), ("failure", "full")):
+        options = Options(accounting=accounting, seed=seed)
+        bodies, milliseconds = synthesised(gadgets, options, prove, objective=objective)
+        paused = [pause_gadget(body, 2, full.target, clock)[0] for body in bodies]
+        charges = [charged_as(i, full.target) for body in paused for i in body]
+        shifts = sum(times for kind, times in charges if kind == "shift") / len(bodies)
+        failure = sum(rates[kind] * times for kind, times in charges) / len(bodies)
+        depth, steps = (statistics.fmean(durations(bodies, full, c)) for c in (DEPTH, clock))
+        row = [f"{depth:.2f}", f"{shifts:.1f}", round(steps), f"{failure:.2e}", milliseconds]
+        rows.append([objective, accounting, *row])
+    header = ["objective", "compiled for", "depth", "basic shifts", "timesteps", "failure"]
+    return Table(f"{len(gadgets)} pairs on gross, charged in full", [*header, "CPU ms"], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--samples", type=int, default=500, help="pairs for each target")
+    parser.add_argument("--variants", type=int, default=100, help="pairs for each variant")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--prove", action="store_true", help="check every gadget by stim flows")
+    given = parser.parse_args()
+    gadgets = [
+        Gadget.measuring("Z", [Basis.random(FIELD, given.seed, 2 * k + c) for c in (0, 1)], [1, 1])
+        for k in range(max(given.samples, given.variants))
+    ]
+    tables = (
+        (by_target, given.samples),
+        (by_variant, given.variants),
+        (by_objective, given.variants),
+    )
+    for table, count in tables:
+        if count > 1:
+            print(table(gadgets[:count], given.seed, given.prove), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
