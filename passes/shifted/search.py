@@ -56,7 +56,7 @@ class Search:
     def walks(self) -> tuple[list[Walk], list[int]]:
         """Walks that each read as much of V as the search can reach, and a basis of that."""
         known = echelon(set(self._free[2].tolist()))
-        if len(known) == self._words.rank:
+        if len(known) == self._words.rank or not self._moves.sides:
             return [[]], list(known)
         menu = self._menu(known, self._own)
         reach = echelon([*known, *menu.reach(self._pivots)])
@@ -127,9 +127,9 @@ class Search:
             return self._limit(self._scope.slack or -1) - overhead
 
         for pair in menu.likeliest(hubs[0], hubs[1], limit() // 2, count * self._scope.effort):
-            if (phases := limit() // 2) and (
-                most := menu.most(pair, goal // phases)
-            ) * phases >= goal:
+            phases = limit() // 2
+            most = menu.most(pair, goal // phases) if phases else 0
+            if most * phases >= goal:
                 covers = self._covers(menu, pair, goal, limit(), 8, goal - most * (phases - 1))
                 yield from ((pair, chains) for chains in covers)
 

@@ -33,13 +33,13 @@ def modules_used(op: ir.Op) -> tuple[ir.Module, ...]:
 
 
 @lru_cache(maxsize=1 << 16)
-def _plain(kind: type, used: tuple[ir.Module, ...]) -> Footprint:
+def _plain(kind: str, used: tuple[ir.Module, ...]) -> Footprint:
     modules = frozenset(used)
-    if kind is ir.Decode:
+    if kind == ir.Decode.__name__:
         return Footprint(decoded=modules)
-    if kind is ir.Prepare:
+    if kind == ir.Prepare.__name__:
         return Footprint(modules, fresh=modules)
-    return Footprint(modules, dead=modules if kind is ir.Readout else frozenset())
+    return Footprint(modules, dead=modules if kind == ir.Readout.__name__ else frozenset())
 
 
 class Footprints:
@@ -59,7 +59,7 @@ class Footprints:
             if id(op) not in self._nested:
                 self._nested[id(op)] = op, self.of_block(o for block in blocks for o in block)
             return self._nested[id(op)][1]
-        return _plain(type(op), modules_used(op))
+        return _plain(type(op).__name__, modules_used(op))
 
     def of_block(self, ops: Iterable[ir.Op]) -> Footprint:
         """The footprint of operations in sequence."""

@@ -134,6 +134,15 @@ def test_only_listed_pairs_are_measured_between_modules(measuring, proven):
     assert not rotates(gadget)
 
 
+def test_a_target_with_no_side_of_the_right_type(measuring, proven):
+    crossed = Options(target=attrs.evolve(GROSS, inter_module=(("XI", "XI"),)))
+    assert rotates(proven(measuring(0, degree=2), crossed))
+    mixed = Options(target=attrs.evolve(GROSS, half_lpu=("XZ", "ZX"), whole_lpu=("YY",)))
+    for modules in (1, 2):
+        with pytest.raises(QcirError, match="target 'gross'"):
+            Shifted().synthesise(measuring(0, modules=modules), mixed)
+
+
 def test_the_fallback_is_correct_and_is_announced_when_cached_too(
     measuring, caplog, monkeypatch, tmp_path
 ):
