@@ -10,6 +10,7 @@ def qcir_passes() -> Provided:
         "single": Lazy(f"{__name__}.rotations.single:Single", "rotate for each measurement"),
         "batched": Lazy(f"{__name__}.rotations.batched:Batched", "rotate a batch at a time"),
         "absorb": Lazy(f"{__name__}.absorb:Absorb", "drop repeated pivot measurements"),
+        "known-pivots": Lazy(f"{__name__}.known_pivots:KnownPivots", "use prepared pivots"),
         "merge-shifts": Lazy(f"{__name__}.merge_shifts:MergeShifts", "add up adjacent shifts"),
         "schedule": Lazy(f"{__name__}.schedule:Schedule", "write out every wait"),
         "shifted": Lazy(f"{__name__}.shifted.synthesis:Shifted", "measure through shifts"),
@@ -19,7 +20,7 @@ def qcir_passes() -> Provided:
 @hookimpl
 def qcir_strategies() -> Provided:
     return {
-        "shifted": "binarise, shifted, merge-shifts, schedule",
+        "shifted": "binarise, shifted, known-pivots, merge-shifts, schedule",
         "batched": "binarise, batched, absorb, merge-shifts, schedule",
         "single": "binarise, single, merge-shifts, schedule",
     }

@@ -63,8 +63,9 @@ def instruction_lines(
 
 
 def gadget_text(gadget: Gadget, target: Target) -> str:
-    """A lowered gadget as a noiseless stim circuit on its own modules."""
-    lines, measured = [], 0
+    """A lowered gadget as a noiseless stim circuit on its own modules, with the pivots it needs."""
+    resets = (("R" + letter, k * target.logical_qubits) for k, letter in enumerate(gadget.pivots))
+    lines, measured = [f"{gate} {qubit}" for gate, qubit in resets if gate in ("RX", "RZ")], 0
     for instruction in gadget.body:
         lines += instruction_lines(instruction, target, (0, target.logical_qubits), measured)
         measured += bool(ports_of(instruction))
@@ -91,7 +92,8 @@ def broken_flow(gadget: Gadget, target: Target) -> str | None:
     """A flow that the gadget should have and lacks, or None if it is right.
 
     Each operator must give its bit of the result, and every data Pauli that commutes with the
-    operators must be kept, all with their signs and for any state of the pivots.
+    operators must be kept, all with their signs and for any state of the pivots that
+    the gadget allows.
     """
     import stim
 

@@ -71,6 +71,9 @@ def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target
     data = [qubit for qubit in range(width) if not PIVOT >> qubit % size]
 
     rows = [row for q in data for row in ((paired << q, 0, 0, 0), (0, paired << q, 0, 0))]
+    for module, letter in enumerate(gadget.pivots):
+        pivot = PIVOT << module * size
+        rows += {"X": [(pivot, 0, 0, 0)], "Z": [(0, pivot, 0, 0)]}.get(letter, [])
     for measurement in _measured(body, target):
         rows = _after(rows, measurement)
     span = Span(x << 2 * width | z for x, z, _, _ in rows)

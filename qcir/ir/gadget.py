@@ -1,8 +1,8 @@
 """Gadgets: how one qudit measurement is carried out, on whichever modules it runs.
 
 A gadget numbers its modules 0 and 1, in the order of the measurement's factors. Its pivots may
-hold anything on entry and on exit, and its modules start and end unshifted. Each measurement
-instruction gives one outcome bit, numbered in order, which is 0 for the eigenvalue +1.
+hold anything on exit and, unless it says otherwise, on entry. Its modules start and end unshifted.
+Each measurement instruction gives one outcome bit, numbered in order: 0 for the eigenvalue +1.
 """
 
 from __future__ import annotations
@@ -78,12 +78,15 @@ class Gadget:
             which `pauli` is measured.
         body: The bicycle instructions. It is empty at the qubit level.
         result: Each bit of the outcome, from the body's outcome bits.
+        pivots: Empty, or a letter for each module: X or Z if the body relies on that pivot being
+            as `prepare` left it, and "?" if it does not.
     """
 
     pauli: str
     operators: tuple[tuple[int, ...], ...]
     body: tuple[Instruction, ...] = ()
     result: tuple[Parity, ...] = ()
+    pivots: str = ""
 
     @classmethod
     def measuring(cls, pauli: str, bases: Sequence[Basis], exponents: Sequence[int]) -> Gadget:

@@ -108,9 +108,13 @@ def _instructions(*items: Any) -> tuple[bicycle.Instruction, ...]:
     return tuple(item[1] if isinstance(item, tuple) else item for item in items)
 
 
-def _gadget(name: str, pauli: str, body: Any, bits: Any) -> tuple[str, bicycle.Gadget]:
+def _gadget(
+    name: str, pauli: str, pivots: str | None, body: Any, bits: Any
+) -> tuple[str, bicycle.Gadget]:
     result = tuple(parity for _, parity in bits if parity is not None)
-    return name, bicycle.Gadget(pauli, tuple(masks for masks, _ in bits), body, result)
+    return name, bicycle.Gadget(
+        pauli, tuple(masks for masks, _ in bits), body, result, pivots or ""
+    )
 
 
 def _form(*terms: tuple[int | None, int]) -> Linear:

@@ -43,7 +43,8 @@ def _program(program: ir.Program) -> Iterator[str]:
     for name, code in program.codes.items():
         yield f"code {name} = {code.family}{_settings(code.arguments)}"
     for name, gadget in program.gadgets.items():
-        yield f"\ngadget {name} {gadget.pauli} {{"
+        pivots = f" pivots {gadget.pivots}" if gadget.pivots else ""
+        yield f"\ngadget {name} {gadget.pauli}{pivots} {{"
         yield from (f"  {line}" for line in gadget_lines(gadget))
         yield "}"
     for name, routine in program.routines.items():

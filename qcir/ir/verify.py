@@ -12,6 +12,7 @@ from qcir.ir import program as ir
 from qcir.ir.footprint import Footprints, modules_used
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
+from qcir.ir.pivots import UNKNOWN, prepared_pivots
 from qcir.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH, MAX_REPEAT
 from qcir.target import UNSHIFTED, Target
 
@@ -58,6 +59,7 @@ def _ensure(holds: object, problem: str) -> None:
 def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target) -> None:
     shapes = {len(operator) for operator in gadget.operators}
     _ensure(shapes in ({1}, {2}), f"gadget {name} must act on one module or on two")
+    _ensure(len(gadget.pivots) in (0, gadget.modules), f"gadget {name} has the wrong pivots")
     if level != "bicycle":
         _ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
         return
@@ -118,6 +120,8 @@ class _Verifier:
             scope = set(self._defined)
             self._routines[name] = self._block(routine.body, scope, set())
             self._read(routine.results, scope)
+            if self._program.level == "bicycle":
+                self._pivots(routine.body)
         for label, op in self._routines[ir.MAIN].restarts.items():
             wanted = f"retry {label}" if label else "retry"
             raise QcirError(
@@ -125,6 +129,12 @@ class _Verifier:
                 f"put it, or its call, in `{wanted} {{ }}`",
                 op.where,
             )
+
+    def _pivots(self, block: ir.Block) -> None:
+        for op, known in prepared_pivots(block, self._footprints):
+            needed = self._program.gadgets[op.gadget or ""].pivots
+            if any(n not in (UNKNOWN, k) for n, k in zip(needed, known, strict=False)):
+                raise QcirError("this gadget needs freshly prepared pivots", _MALFORMED, op.where)
 
     def _block(self, block: ir.Block, scope: set[int], dead: set[ir.Module]) -> _Needs:
         needs = _Needs()

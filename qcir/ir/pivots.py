@@ -1,0 +1,29 @@
+"""What is known of each pivot when a measurement starts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from qcir.ir import program as ir
+from qcir.ir.footprint import Footprints
+
+UNKNOWN = "?"
+
+
+def prepared_pivots(block: ir.Block, footprints: Footprints) -> Iterator[tuple[ir.Measure, str]]:
+    """Each measurement in a block, with a letter for each of its modules.
+
+    The letter is X or Z if the pivot is still as `prepare` left it, and otherwise `UNKNOWN`.
+    Nothing is carried into a block or a call, which could run again without the preparation.
+    """
+    known: dict[ir.Module, str] = {}
+    for op in ir.in_sequence(block):
+        if isinstance(op, ir.Prepare):
+            known[op.module] = op.pauli
+        elif isinstance(op, ir.Measure):
+            yield op, "".join(known.pop(module, UNKNOWN) for module in op.modules)
+        elif not isinstance(op, ir.Frame | ir.Idle | ir.Wait):
+            for inner in ir.blocks_of(op):
+                yield from prepared_pivots(inner, footprints)
+            for module in footprints.of(op).modules if known else ():
+                known.pop(module, None)
