@@ -14,6 +14,7 @@ demo: $(READY)
 	$(BIN)/qcir cost examples/memory.qcir
 	$(BIN)/qcir compile examples/memory.qcir --emit stim -o build/memory.stim
 	$(BIN)/python examples/sample.py build/memory.stim
+	$(BIN)/qcir bound examples/memory.qcir
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

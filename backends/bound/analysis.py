@@ -19,7 +19,7 @@ from . import postselection
 from .collisions import Fraction, failing_fractions
 from .costs import SOURCES, Costs, compiled_costs, published_costs
 from .memory import Design, Memory, NotTheMemory, find_memory
-from .model import MIN_ROUND_SUCCESS, Designs, Evaluation, Integers, Model
+from .model import MAX_DISTANCE, MIN_ROUND_SUCCESS, Designs, Evaluation, Integers, Model
 from .results import Bound, Conditions, MemoryBound, UnionBound
 
 
@@ -82,6 +82,8 @@ def bound_of_lowered(program: Program, options: Options) -> MemoryBound:
 
 
 def _check_design(design: Design) -> None:
+    if design.d > MAX_DISTANCE:
+        raise OutsideValidity(f"no bound: d = {design.d} is too large", f"use d ≤ {MAX_DISTANCE}")
     if not 1 <= design.M <= design.d - 2:
         raise OutsideValidity(
             f"no bound: the paper's analysis needs 1 ≤ M ≤ d - 2, but M = {design.M} and "

@@ -105,6 +105,8 @@ def sweep_command(
         raise click.UsageError("--compare only adds to a plot; give --plot OUT too")
     if plot_path is not None:
         image_format(plot_path)
+    names = compare or _COMPANIONS * (options.rates.name == _DEFAULT_RATES)
+    others = [Options(rates=name).rates for name in names if name != options.rates.name]
     result = sweep(options, **{name: value for name, value in given.items() if value is not None})
     if csv_path == "-":
         click.echo(result.to_csv(), nl=False)
@@ -114,5 +116,4 @@ def sweep_command(
         with atomic_write(str(csv_path)) as stream:
             stream.write(result.to_csv())
     if plot_path is not None:
-        others = compare or _COMPANIONS * (options.rates.name == _DEFAULT_RATES)
-        result.plot(plot_path, [result.at_rates(r) for r in others if r != options.rates.name])
+        result.plot(plot_path, [result.at_rates(rates) for rates in others])

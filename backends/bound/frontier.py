@@ -75,6 +75,11 @@ class Sweep(Result):
         """The logical error rate down to which this memory is smaller than two-gross."""
         return self.crossover_design.logical_error_rate if self.crossover_design else None
 
+    @property
+    def crosses(self) -> bool:
+        """Whether the frontier goes on past the crossover, which otherwise is just its end."""
+        return self.crossover is not None and self.frontier[-1].logical_error_rate < self.crossover
+
     def at_rates(self, rates: str | RateProfile) -> Sweep:
         """The same search, with the same compiled gadgets, under another rate profile."""
         return self.space.search(attrs.evolve(self.options, rates=rates))
@@ -152,6 +157,8 @@ class Sweep(Result):
         else:
             ends = [self.crossover_interval] if self.crossover_interval else []
             notes = [f"95% interval over the sampled gadgets: {a:.3g} to {b:.3g}." for a, b in ends]
+            if not self.crosses:
+                notes.append("The frontier never reaches that overhead: this is its lowest rate.")
             title = f"Crossover with {rival}: {self.crossover:.3g}"
             tables.append(self._table(title, [self.crossover_design], notes))
         if self.best:

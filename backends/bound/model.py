@@ -25,6 +25,8 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 MEASUREMENTS = ("half", "whole", "inter")
+MAX_DISTANCE = 40
+"""Up to here, the counts of error patterns stay within the range of a float."""
 MIN_ROUND_SUCCESS = 0.1
 """The bound is given only if a round of checks is sure to be fault-free at least this often."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,12 +44,13 @@ def draw(sweeps: Sequence[Sweep], path: str | os.PathLike[str]) -> None:
     panels: dict[float | None, list[Sweep]] = {}
     for sweep in sweeps:
         panels.setdefault(sweep.options.rates.physical_error_rate, []).append(sweep)
+    colours = dict(zip(dict.fromkeys(map(_compiler, sweeps)), cycle(_COLOURS)))
     # A fixed salt makes SVG files repeatable.
     with matplotlib.rc_context({"svg.hashsalt": "qcir", "font.size": 10}):
-        figure = Figure(figsize=(7 * len(panels), 6.4), dpi=130, layout="constrained")
+        figure = Figure(figsize=(7 * len(panels), 6), dpi=120, layout="constrained")
         row = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (noise, members) in zip(row, panels.items(), strict=True):
-            _panel(axes, noise, members)
+            _panel(axes, noise, members, colours)
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
         with atomic_write(path, binary=True) as stream:
             figure.savefig(stream, format=suffix, metadata=undated)
@@ -68,23 +69,30 @@ def _leading(sweep: Sweep) -> list[Point]:
     return [by_point[point] for point in baselines.pareto(by_point)]
 
 
-def _label(sweep: Sweep) -> str:
-    options, costs = sweep.options, sweep.space.costs
+def _compiler(sweep: Sweep) -> str:
+    options = sweep.options
+    if not sweep.space.costs.sample:
+        return "published costs"
     source = f"{options.passes or options.strategy} on {options.target.name}"
-    label = f"{source}, {options.accounting} accounting" if costs.sample else "published costs"
-    crossover = f": crossover {sweep.crossover:.1e}" if sweep.crossover else ""
-    return f"{label}, {options.rates.name}{crossover}"
+    return f"{source}, {options.accounting} accounting"
 
 
-def _panel(axes: Any, noise: float | None, sweeps: Sequence[Sweep]) -> None:
+def _panel(
+    axes: Any, noise: float | None, sweeps: Sequence[Sweep], colours: Mapping[str, str]
+) -> None:
     first = sweeps[0]
-    for sweep, colour in zip(sweeps, cycle(_COLOURS)):
-        dashes = "-" if sweep.options.rates.name == first.options.rates.name else "--"
+    profiles = dict.fromkeys(sweep.options.rates.name for sweep in sweeps)
+    lines = dict(zip(profiles, cycle(("-", "--", ":", "-."))))
+    for sweep in sweeps:
+        profile, colour = sweep.options.rates.name, colours[_compiler(sweep)]
+        label = f"{_compiler(sweep)}, {profile}"
+        if sweep.crossover:
+            label += f": {'crossover' if sweep.crosses else 'ends at'} {sweep.crossover:.1e}"
         points = [(p.logical_error_rate, p.overhead) for p in _leading(sweep)]
-        _steps(axes, points, _label(sweep), color=colour, linestyle=dashes, linewidth=1.8)
+        _steps(axes, points, label, color=colour, linestyle=lines[profile], linewidth=1.8)
         if crossing := sweep.crossover_design:
             axes.plot(crossing.logical_error_rate, crossing.overhead, "o", color=colour, zorder=4)
-    _mark_distances(axes, _leading(first))
+    _mark_distances(axes, _leading(first), colours[_compiler(first)])
 
     limit, rates = first.space.max_qubits, first.options.rates
     high = max(sweep.frontier[0].logical_error_rate for sweep in sweeps)
@@ -113,10 +121,14 @@ def _panel(axes: Any, noise: float | None, sweeps: Sequence[Sweep]) -> None:
     title = "Physical error rate " + ("not stated" if noise is None else f"{noise:g}")
     axes.set_title(f"{title}, at most {limit:,} qubits")
     axes.grid(color="0.92")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), frameon=False, fontsize=9)
+    drawn, split = axes.get_legend_handles_labels()[0], len(sweeps)
+    if drawn[split:]:
+        axes.add_artist(axes.legend(handles=drawn[split:], loc="upper left", fontsize=9))
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.11), "frameon": False}
+    axes.legend(handles=drawn[:split], fontsize=9, **below)
 
 
-def _mark_distances(axes: Any, points: Sequence[Point]) -> None:
+def _mark_distances(axes: Any, points: Sequence[Point], colour: str) -> None:
     """Label each distance once, in the longest stretch over which it is the best."""
     runs = [list(run) for _, run in groupby(points, lambda point: point.design.d)]
     runs.sort(key=lambda run: run[0].logical_error_rate / run[-1].logical_error_rate)
@@ -129,6 +141,6 @@ def _mark_distances(axes: Any, points: Sequence[Point]) -> None:
             textcoords="offset points",
             ha="center",
             fontsize=8,
-            color=_COLOURS[0],
-            arrowprops={"arrowstyle": "-", "color": _COLOURS[0], "linewidth": 0.6, "shrinkB": 0},
+            color=colour,
+            arrowprops={"arrowstyle": "-", "color": colour, "linewidth": 0.6, "shrinkB": 0},
         )

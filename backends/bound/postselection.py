@@ -13,6 +13,8 @@ import numpy as np
 from .model import MEASUREMENTS, Designs, Integers, Model
 
 _MOST_CANDIDATES = 30_000
+_WORTHWHILE = 0.999
+"""A local search stops once a step fails to bring the rate down to this fraction."""
 _SLOTS = tuple(product(range(3), range(3)))
 
 
@@ -26,28 +28,48 @@ def has_curves(model: Model) -> bool:
     return any(model.rates[kind].postselection for kind in MEASUREMENTS)
 
 
-def descend(model: Model, designs: Designs) -> Integers:
-    """For each design, a choice that no change of a single rate improves."""
-    choice, active = none(designs), np.arange(len(designs))
+def descend(model: Model, designs: Designs, start: Integers | None = None) -> Integers:
+    """For each design, a choice that no change of a single rate improves by much.
+
+    From a `start`, which is taken to be close, a rate only moves to a neighbouring point.
+    """
+    choice, active = none(designs) if start is None else start.copy(), np.arange(len(designs))
     while has_curves(model) and len(active):
         some, current = designs.take(active), choice[..., active]
         best = before = model.evaluate(some, current).valid_rate
         for condition, kind in _SLOTS:
-            for point in range(len(model.curve(MEASUREMENTS[kind]))):
+            size, here = len(model.curve(MEASUREMENTS[kind])), current[condition, kind]
+            nearby = np.clip([here - 1, here + 1], 0, size - 1)
+            for point in range(size) if start is None else nearby:
                 trial = current.copy()
                 trial[condition, kind] = point
                 rate = model.evaluate(some, trial).valid_rate
-                current[condition, kind, rate < best] = point
+                np.copyto(here, point, where=rate < best)
                 best = np.minimum(best, rate)
         choice[..., active] = current
-        active = active[best < before]
+        active = active[best < _WORTHWHILE * before]
     return choice
+
+
+def survey(model: Model, designs: Designs) -> Integers:
+    """As `descend`, for many designs: each starts from the choice of one of similar size."""
+    if not has_curves(model):
+        return none(designs)
+    alike = [
+        designs.n // 4,
+        designs.m // 4,
+        designs.d,
+        designs.redundant_checks,
+        designs.check_rounds,
+    ]
+    _, first, group = np.unique(alike, axis=1, return_index=True, return_inverse=True)
+    return descend(model, designs, descend(model, designs.take(first))[..., group.ravel()])
 
 
 def refine(model: Model, design: Designs, start: Integers) -> Integers:
     """For one design, the best choice of all if they are few enough to try.
 
-    Otherwise it is one, no worse than `start`, that no change of two rates together improves.
+    Otherwise it is the end of a local search from `start` that changes two rates at a time.
     """
     if not has_curves(model):
         return start
@@ -65,9 +87,9 @@ def refine(model: Model, design: Designs, start: Integers) -> Integers:
     choice = start
     while True:
         trials = np.where(changes < 0, choice, changes)
-        best = int(np.argmin(model.evaluate(copies, trials).valid_rate))
-        choice = trials[..., [best]]
-        if exhaustive or not best:
+        rates = model.evaluate(copies, trials).valid_rate
+        choice = trials[..., [int(rates.argmin())]]
+        if exhaustive or not rates.min() < _WORTHWHILE * rates[0]:
             return choice
 
 

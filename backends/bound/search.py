@@ -25,11 +25,10 @@ from .collisions import Fraction, failing_fractions, reed_solomon
 from .costs import Costs, published_costs, sampled_costs
 from .frontier import Point, Sweep
 from .memory import Design
-from .model import Designs, Floats, Integers, Model
+from .model import MAX_DISTANCE, Designs, Floats, Integers, Model
 from .results import Conditions
 
 MAX_DESIGNS = 2_000_000
-MAX_DISTANCE = 40
 RIVAL = "two-gross"
 """The crossover is where the overhead reaches that of this target with no outer code."""
 
@@ -156,7 +155,7 @@ class SearchSpace:
     def search(self, options: Options) -> Sweep:
         """The frontier under the options' rates."""
         designs, model = self.designs, model_of(self.costs, options)
-        choice = postselection.descend(model, designs)
+        choice = postselection.survey(model, designs)
         rates = model.evaluate(designs, choice).valid_rate
         if not np.isfinite(rates).any():
             raise OutsideValidity(

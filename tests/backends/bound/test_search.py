@@ -1,0 +1,143 @@
+import csv
+import json
+from itertools import pairwise
+from xml.etree import ElementTree
+
+import attrs
+import pytest
+from click.testing import CliRunner
+
+from qcir.backends.bound import baselines
+from qcir.backends.bound.analysis import OutsideValidity, bound
+from qcir.backends.bound.command import sweep_command
+from qcir.backends.bound.search import sweep
+from qcir.errors import QcirError
+from qcir.options import Options
+
+SMALL = {"n": (20, 30, 44), "m": (4, 9, 20), "d": (3, 5, 8)}
+FLAGS = ["--costs", "published", "--n", "20..24,30", "--m", "9..12", "--M", "1", "--d", "3,5"]
+
+
+@pytest.fixture(scope="module")
+def paper():
+    return sweep(costs="published")
+
+
+def test_the_papers_headline(paper):
+    assert paper.crossover == pytest.approx(4.19e-15, rel=2e-3, abs=0)
+    assert paper.crossover_design.design == (37, 13, 8, 2, 2)
+    assert paper.rival_overhead == pytest.approx(72.7, abs=0.05)
+    assert max(point.physical_qubits for point in paper.frontier) <= 500_000
+    distances = [point.design.d for point in paper.frontier]
+    assert set(distances) == set(range(3, 10))
+    assert distances.index(9) < len(distances) - 1 - distances[::-1].index(8)
+    for a, b in pairwise(paper.frontier):
+        assert a.overhead < b.overhead and a.logical_error_rate > b.logical_error_rate
+
+
+def test_a_frontier_that_ends_first_says_so(paper):
+    quiet = paper.at_rates("wills-1e-4")
+    assert quiet.crossover_design == quiet.frontier[-1]
+    assert "never reaches" in str(quiet) and "never reaches" not in str(paper)
+
+
+def test_shifted_gadgets_move_the_crossover():
+    found = sweep(Options(accounting="paper"), n=range(28, 40), d=8, samples=16)
+    low, high = found.crossover_interval
+    assert low < found.crossover < high
+    assert found.crossover < 1.2e-16
+
+
+@pytest.mark.parametrize("curve", [(), ((1e-4, 4.0), (1e-3, 30.0))])
+def test_a_point_has_the_bound_of_its_program(memory, profile, curve):
+    options = Options(rates=profile("wills-1e-3-morphing", curve=curve))
+    (point,) = sweep(options, "published", n=6, m=4, d=3, M=1, R=1).frontier
+    found = bound(memory(n=6), options, "published")
+    assert point.logical_error_rate == found.logical_error_rate
+    assert (point.overhead, point.postselection) == (found.overhead, found.postselection)
+    assert bool(point.postselection) == bool(curve)
+
+
+def test_the_best_design_beats_each_one_tried_alone():
+    alone = [
+        point
+        for n in SMALL["n"]
+        for m in SMALL["m"]
+        for d in SMALL["d"]
+        for point in sweep(None, "published", n=n, m=m, d=d).frontier
+    ]
+    good = [point for point in alone if point.logical_error_rate <= 1e-12]
+    best = sweep(None, "published", **SMALL, target_rate=1e-12).best
+    assert best == min(good, key=lambda point: point.overhead)
+    roomy = [point for point in good if point.logical_qubits >= 900]
+    sized = sweep(None, "published", **SMALL, target_rate=1e-12, logical_qubits=900).best
+    assert sized == min(roomy, key=lambda p: (p.physical_qubits, p.logical_error_rate)) != best
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"max_qubits": 1000}, "no design in the ranges"),
+        ({"logical_qubits": 10**6}, "1,000,000 logical qubits"),
+        ({"d": 3, "M": 2}, "M ≤ d - 2"),
+        ({"n": ()}, "no design in the ranges"),
+        ({"target_rate": 1e-30}, "no design reaches 1e-30"),
+        ({"target_rate": float("nan")}, "between 0 and 1"),
+        ({"n": range(20, 10**9)}, "n cannot be 2049"),
+        ({"m": 2.5}, "m cannot be 2.5"),
+        ({"n": range(20, 2000), "m": range(3, 2000)}, "past the limit"),
+        ({"samples": 0}, "cannot sample"),
+    ],
+)
+def test_impossible_searches_are_refused(arguments, message):
+    with pytest.raises(QcirError, match=message):
+        sweep(None, "published", **(SMALL | arguments))
+
+
+def test_designs_outside_the_range_of_validity_are_left_out(profile):
+    some = sweep(Options(rates=profile(scale=8)), "published", **SMALL)
+    assert 0 < some.valid_designs < len(some.space.designs)
+    with pytest.raises(OutsideValidity):
+        some.at_rates("tour-de-gross-1e-3")
+
+
+def test_surface_codes_reproduce_gidneys_sizes():
+    def at_target(points):
+        return min(overhead for rate, overhead in points if rate <= 1e-15)
+
+    plain, two = at_target(baselines.surface_code(100_000)), at_target(baselines.yoked_2d(100_000))
+    assert (plain, two) == (1352, pytest.approx(430, abs=1))
+    assert two < at_target(baselines.yoked_1d(100_000)) < plain
+
+
+def test_json_csv_and_plot_agree(tmp_path):
+    table, image = tmp_path / "frontier.csv", tmp_path / "frontier.svg"
+    flags = [*FLAGS, "--json", "--csv", str(table), "--plot", str(image)]
+    data = json.loads(CliRunner().invoke(sweep_command, flags, catch_exceptions=False).stdout)
+    assert CliRunner().invoke(sweep_command, [*FLAGS, "--csv"]).stdout == table.read_text()
+    keys = ("n", "m", "d", "M", "R", "overhead", "logical_error_rate")
+    rows = [[float(row[k]) for k in keys] for row in csv.DictReader(table.read_text().splitlines())]
+    assert rows == [[point[k] for k in keys] for point in data["frontier"]]
+    smaller = [row[-1] for row in rows if row[-2] <= data["two_gross_overhead"]]
+    assert data["crossover"] == min(smaller)
+    ElementTree.parse(image)
+    for label in ("d=5", "bare gross", "bare two-gross", "2D yoked", "morphing", "wills-1e-4"):
+        assert label in image.read_text()
+
+
+def test_plots_that_cannot_be_drawn_are_refused(tmp_path, profile):
+    found = sweep(None, "published", **SMALL)
+    with pytest.raises(QcirError, match="end its name"):
+        found.plot(tmp_path / "frontier.txt")
+    with pytest.raises(QcirError, match="cannot be plotted"):
+        found.at_rates("none").plot(tmp_path / "frontier.png")
+    odd = attrs.evolve(profile(), name="$\\bad{$", physical_error_rate=None)
+    found.at_rates(odd).plot(tmp_path / "frontier.png")
+    assert (tmp_path / "frontier.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "flags", [["--n", "9..5"], ["--d", "x"], ["--json", "--csv"], ["--compare", "none"]]
+)
+def test_bad_usage(flags):
+    assert CliRunner().invoke(sweep_command, flags).exit_code == 2
