@@ -7,6 +7,7 @@ from qcir.hooks import Lazy, Provided, hookimpl
 def qcir_backends() -> Provided:
     return {
         "stim": Lazy(f"{__name__}.logical.circuit:BACKEND", "the logical stim circuit"),
+        "physical": Lazy(f"{__name__}.physical.program:BACKEND", "the physical stim circuit"),
         "bicycle-json": Lazy(f"{__name__}.bicycle_json:BACKEND", "for IBM's bicycle tools"),
     }
 
@@ -18,6 +19,7 @@ def qcir_commands() -> Provided:
         "inject": Lazy(f"{__name__}.simulate.command:inject_command", "Run with chosen faults"),
         "cost": Lazy(f"{__name__}.cost.command:command", "Count one fault-free run"),
         "report": Lazy(f"{__name__}.report.command:command", "Write an HTML page about a program"),
+        "circuit": Lazy(f"{__name__}.physical.command:command", "Write one physical circuit"),
         "decode": Lazy(f"{__name__}.characterise.commands:decode", "Decode a stim circuit"),
         "gammas": Lazy(f"{__name__}.characterise.commands:gammas", "Tune Relay-BP's memory"),
         "characterise": Lazy(

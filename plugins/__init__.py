@@ -38,6 +38,7 @@ def qcir_targets() -> Provided:
         "gross": Lazy(f"{here}:GROSS", "[[144,12,12]] modules, 36 inter-module measurements"),
         "gross-pivot": Lazy(f"{here}:GROSS_PIVOT", "as gross, with only X1:X1 and Z1:Z1"),
         "two-gross": Lazy(f"{here}:TWO_GROSS", "[[288,12,18]] modules"),
+        "bb72": Lazy(f"{__name__}.targets.small_bicycle:BB72", "[[72,12,6]], for quick circuits"),
     }
 
 

@@ -7,6 +7,7 @@ qubit has none in it, and some other step gives the qubit one.
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import stim
@@ -16,6 +17,7 @@ from qcir.errors import QcirError
 _IDEAL = "ideal"
 _RESET_FLIPS = {"R": "X_ERROR", "RX": "Z_ERROR", "RY": "X_ERROR"}
 _MEASUREMENTS = ("M", "MX", "MY", "MR", "MRX", "MRY")
+_gate_data = cache(stim.gate_data)
 
 
 class Strengths(NamedTuple):
@@ -62,7 +64,7 @@ def with_noise(circuit: stim.Circuit, strengths: Strengths) -> stim.Circuit:
 
 
 def _noisy_targets(instruction: stim.CircuitInstruction) -> list[str]:
-    gate = stim.gate_data(instruction.name)
+    gate = _gate_data(instruction.name)
     acts = gate.is_unitary or gate.is_reset or gate.produces_measurements
     if not acts or instruction.tag == _IDEAL or instruction.name == "MPAD":
         return []
@@ -75,8 +77,8 @@ def _noisy_targets(instruction: stim.CircuitInstruction) -> list[str]:
         )
     text = str(instruction)
     targets = text[text.index("]") + 1 if instruction.tag else len(instruction.name) :].split()
-    if single:
-        return [target.lstrip("!") for target in targets]
+    if single or "[" not in text:
+        return [target.lstrip("!") for target in targets] if "!" in text else targets
     pairs = zip(targets[::2], targets[1::2], strict=True)
     return [qubit for pair in pairs if "".join(pair).isdigit() for qubit in pair]
 
@@ -117,7 +119,10 @@ def _noisy_lines(circuit: stim.Circuit, strengths: Strengths, qubits: set[str]) 
         name, text, targets = item.name, str(item), _noisy_targets(item)
         if name == "TICK":
             end_step()
-        if targets and name in _MEASUREMENTS:
+        if not targets:
+            lines.append(text)
+            continue
+        if name in _MEASUREMENTS:
             head = text.index("]") + 1 if item.tag else len(name)
             text = f"{text[:head]}({strengths.measurement!r}){text[head:]}"
         lines.append(text)
@@ -126,7 +131,7 @@ def _noisy_lines(circuit: stim.Circuit, strengths: Strengths, qubits: set[str]) 
             collapsed.update(targets)
             if flip := _RESET_FLIPS.get(name.removeprefix("M")):
                 channel(flip, strengths.reset, targets)
-        elif targets and stim.gate_data(name).is_two_qubit_gate:
+        elif _gate_data(name).is_two_qubit_gate:
             channel("DEPOLARIZE2", strengths.two_qubit, targets)
         else:
             channel("DEPOLARIZE1", strengths.one_qubit, targets)

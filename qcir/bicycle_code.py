@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import attrs
@@ -24,8 +24,8 @@ class Lpu:
 
     Attributes:
         rounds: How often a measurement repeats its checks.
-        bridge: A path in the left half and one in the right, joined entry by entry. The left one
-            starts next to the vertex that the halves share, and so does the right one.
+        bridge: A path in the left half and one in the right, joined entry by entry. Each starts
+            next to the vertex that the halves share. None takes long paths that avoid that vertex.
         cycles: For each half, the closed walks whose edges are checked. None takes the shortest
             that suffice.
         schedule_seeds: For a measurement such as "X1" or "X1:X1", the seed of the search that
@@ -33,7 +33,7 @@ class Lpu:
     """
 
     rounds: int
-    bridge: tuple[tuple[Site, ...], tuple[Site, ...]]
+    bridge: tuple[tuple[Site, ...], tuple[Site, ...]] | None = None
     cycles: tuple[tuple[tuple[Site, ...], ...], tuple[tuple[Site, ...], ...]] | None = None
     schedule_seeds: tuple[tuple[str, int], ...] = ()
 
@@ -85,24 +85,51 @@ class BicycleCode:
 
     @classmethod
     def from_polynomials(
-        cls, name: str, width: int, height: int, a: Iterable[Monomial], b: Iterable[Monomial]
+        cls,
+        name: str,
+        width: int,
+        height: int,
+        a: Iterable[Monomial],
+        b: Iterable[Monomial],
+        *,
+        ports: Mapping[str, Iterable[Site]] | None = None,
+        lpu: Lpu | None = None,
     ) -> BicycleCode:
-        """The code with some conjugate basis of logical operators, found by linear algebra."""
-        bare = cls(name, width, height, tuple(a), tuple(b), (), (), (), (), (), (), (0, 1, 2))
+        """The code with a conjugate basis of logical operators, found by linear algebra.
+
+        `ports` fixes the supports of "X1", "Z1", "X7" and "Z7", which an LPU measures. The
+        syndrome cycle takes the terms in the order given.
+        """
+        if min(width, height) < 1 or (ports and sorted(ports) != ["X1", "X7", "Z1", "Z7"]):
+            raise QcirError(
+                f"code '{name}' is not well formed",
+                "give a positive width and height, and as ports all of X1, Z1, X7, Z7 or none",
+            )
+        bare = cls(name, width, height, tuple(a), tuple(b), (), (), (), (), (), (), (0, 1, 2), lpu)
         checks = {p: [bare.mask(bare.check(p, at)) for at in bare.monomials] for p in "XZ"}
+        given = {p: [bare.mask(ports[p + q]) for q in "17"] if ports else [] for p in "XZ"}
         sites = bare.sites
         found = []
         for pauli, other in ("XZ", "ZX"):
             span = Span(checks[pauli])
-            found.append([v for v in null_space(checks[other], len(sites)).values() if span.add(v)])
+            commuting = null_space(checks[other] + given[other], len(sites)).values()
+            found.append([vector for vector in commuting if span.add(vector)])
         xs, zs = found
-        if not xs:
-            raise QcirError(f"code '{name}' has no logical qubits", "choose other polynomials")
         pairing = inverse([sum(parity(x & z) << k for k, x in enumerate(xs)) for z in zs]) or ()
         zs = [combine(zs, row) for row in pairing]
+        half = (len(xs) + len(given["X"])) // 2
+        if not half or len(xs) != len(zs):
+            raise QcirError(
+                f"code '{name}' has no logical qubits" + " with these ports" * bool(ports),
+                "check the polynomials" + " and the supports" * bool(ports),
+            )
+        for side, pauli in ((xs, "X"), (zs, "Z")):
+            for index, vector in zip((0, half), given[pauli], strict=False):
+                side.insert(index, vector)
         x, z = (tuple(tuple(sites[q] for q in ones(v)) for v in side) for side in (xs, zs))
-        half = len(x) // 2
-        return attrs.evolve(bare, x1=x[0], z1=z[0], x7=x[half], z7=z[half], basis=(x, z))
+        code = attrs.evolve(bare, x1=x[0], z1=z[0], x7=x[half], z7=z[half], basis=(x, z))
+        code.validate()
+        return code
 
     @property
     def logical_qubits(self) -> int:

@@ -1,5 +1,5 @@
 """Physical stim circuits for modules of a bivariate bicycle code."""
 
-from .experiments import Observable, instruction_circuit, instruction_observables
+from .experiments import instruction_circuit, instruction_observables
 
-__all__ = ["Observable", "instruction_circuit", "instruction_observables"]
+__all__ = ["instruction_circuit", "instruction_observables"]

@@ -10,9 +10,10 @@ from qcir.bicycle_code import BicycleCode
 from qcir.errors import QcirError
 from qcir.target import Target
 
+from ..logical.records import total
 from .layout import Layout
 from .lpu import lpu_of
-from .machine import Activity, Machine, total
+from .machine import Activity, Machine
 from .morphing import mid_cycle_code, run_morphing
 from .names import Instruction, operator_name, parse_instruction
 from .shifts import moved_logicals
@@ -102,6 +103,18 @@ def physical_code(target: Target) -> BicycleCode:
     return target.code
 
 
+def machine_for(instruction: Instruction, target: Target, seed: int | None = None) -> Machine:
+    """A machine with just the modules, and the link, that one instruction uses."""
+    modules = max(1, len(instruction.paulis))
+    places, links = [(0, module) for module in range(modules)], [(0, 1)] * (modules - 1)
+    return Machine(Layout(_code_for(instruction, target), places, links), seed)
+
+
+def _code_for(instruction: Instruction, target: Target) -> BicycleCode:
+    code = physical_code(target)
+    return mid_cycle_code(code) if instruction.kind == "morphing" else code
+
+
 def run_instruction(
     machine: Machine, instruction: Instruction, target: Target, rounds: int | None
 ) -> list[Parity]:
@@ -146,8 +159,7 @@ class _Experiment:
                 raise QcirError(f"'{name}' has no experiment in basis {basis}", "leave it out")
             basis = paulis[0]
         self.basis = basis
-        code = physical_code(self.target)
-        self.code = mid_cycle_code(code) if kind == "morphing" else code
+        self.code = _code_for(self.instruction, self.target)
         self.size = self.code.logical_qubits
         self.modules = max(1, len(paulis))
         # An operator is a mask over `Machine.signs`, module after module.
@@ -190,10 +202,8 @@ class _Experiment:
         return tuple([Observable("outcome", 0, 0)] * self._has_outcome() + named)
 
     def text(self, rounds: int | None, schedule_seed: int | None) -> str:
-        places = [(0, module) for module in range(self.modules)]
-        layout = Layout(self.code, places, [(0, 1)] * (self.modules - 1))
-        machine = Machine(layout, schedule_seed)
-        timeline = machine.timeline
+        machine = machine_for(self.instruction, self.target, schedule_seed)
+        layout, timeline = machine.layout, machine.timeline
         started = [EVEN] * (2 * self.size * self.modules)
         if self.instruction.kind != "prepare":
             for module in range(self.modules):
@@ -226,7 +236,7 @@ class _Experiment:
             for step in _route(self.instruction.by, self.target):
                 moved = moved_logicals(self.code, step)
                 origins = [combine(origins, sum(1 << k for k in parts)) for parts, _ in moved]
-        signs = [sign for module in range(self.modules) for sign in machine.signs[module]]
+        signs = [sign for module in range(self.modules) for sign in machine.frames[module].signs]
         pairs = [(operator, combine(origins, operator)) for operator in self._kept()]
         ends = self._ideal(machine, pairs)
         parities = [
@@ -242,21 +252,21 @@ class _Experiment:
 
     def _ideal(self, machine: Machine, pairs: list[tuple[int, int]]) -> list[Parity]:
         """Measure logical operators, each times the transpose of another on the reference."""
+        import stim
+
         products = []
         for operator, reference in pairs:
-            letters: dict[int, str] = {}
+            product = stim.PauliString(0)
             for index in ones(operator):
                 pauli, qubits = machine.logical(*divmod(index, 2 * self.size))
-                for qubit in qubits:
-                    letters[qubit] = letters.get(qubit, "") + pauli
+                product *= stim.PauliString("*".join(f"{pauli}{qubit}" for qubit in qubits))
             x, z = self._masks(reference if self.basis is None else 0)
-            for k in ones(x | z):
-                letters[machine.layout.end + k] = "X" * (x >> k & 1) + "Z" * (z >> k & 1)
-            # Bell stabilisers commute, so stim can multiply out X·Z; a lone reference needs Y.
-            factors = [
-                f"{pauli}{qubit}"
-                for qubit, paulis in letters.items()
-                for pauli in ("Y" if paulis == "XZ" and not operator else paulis)
-            ]
-            products.append("!" * (not operator and parity(x & z)) + "*".join(factors))
+            for pauli, mask in (("X", x), ("Z", z)):
+                for k in ones(mask):
+                    product *= stim.PauliString(f"{pauli}{machine.layout.end + k}")
+            if not operator:
+                # On the reference alone, each X·Z = −iY must become Yᵀ = −Y.
+                product *= (-1j) ** (x & z).bit_count()
+            factors = (f"{'IXYZ'[product[qubit]]}{qubit}" for qubit in product.pauli_indices())
+            products.append("!" * (product.sign == -1) + "*".join(factors))
         return machine.timeline.append_measurements(f"MPP[{IDEAL}]", products)

@@ -20,7 +20,7 @@ _SHUFFLE = 2.0
 _CANDIDATES = 1500
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
 def _weight(vector: Words, limit: int) -> int:
     count = 0
     for k in range(len(vector)):
@@ -31,14 +31,14 @@ def _weight(vector: Words, limit: int) -> int:
     return count
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
 def _add_column(vector: Words, images: Words, rows: Indices, first: int, end: int) -> None:
     for k in range(first, end):
         for word in range(len(vector)):
             vector[word] ^= images[rows[k], word]
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
 def lightest_solution(starts: Indices, rows: Indices, height: int) -> Indices:
     """Few columns that sum to the first unit vector, or none if no columns do.
 
@@ -94,7 +94,7 @@ def lightest_solution(starts: Indices, rows: Indices, height: int) -> Indices:
     return pivots[: size + (extra >= 0)]
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
 def _neighbours(columns: Sparse, rows: Sparse, faults: Indices, touches: Indices) -> Indices:
     """The faults that share a detector with these; `touches` counts how many each shares."""
     seen = np.zeros(len(rows[0]), np.bool_)
@@ -114,7 +114,7 @@ def _neighbours(columns: Sparse, rows: Sparse, faults: Indices, touches: Indices
     return near[:size]
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True)  # type: ignore[untyped-decorator]
 def _restricted(
     columns: Sparse, detectors: int, flips: NDArray[np.bool_], faults: Indices
 ) -> tuple[Indices, Indices, int]:
@@ -139,14 +139,19 @@ def _restricted(
 
 
 def walk(
-    columns: Sparse, rows: Sparse, flips: NDArray[np.bool_], steps: int, rng: np.random.Generator
+    columns: Sparse,
+    rows: Sparse,
+    flips: NDArray[np.bool_],
+    start: int,
+    steps: int,
+    rng: np.random.Generator,
 ) -> Indices:
     """The lightest set found with no detector and an odd number of `flips`, or an empty one.
 
-    The walk starts from the first such set in a ball round a random fault.
+    The walk begins in a ball round the fault `start`.
     """
     degrees = np.diff(columns[0])
-    current = rng.choice(np.flatnonzero(flips), 1).astype(np.int32)
+    current = np.array([start], np.int32)
     best = current[:0]
     while steps:
         touches = np.zeros(len(flips), np.int32)

@@ -18,6 +18,10 @@ from qcir.errors import QcirError
 
 from .checks import check_ancilla
 
+DERIVED = "The LPU of this code is derived by qcir, and is not a published one."
+
+_PATH_SEARCH_STEPS = 20_000
+
 
 class Vertex(NamedTuple):
     """Its ancilla, and the data qubit that it reaches to measure X and to measure Z."""
@@ -80,6 +84,11 @@ def lpu_of(code: BicycleCode) -> Lpu:
     return code.lpu
 
 
+def is_derived(code: BicycleCode) -> bool:
+    """Whether the code leaves part of its LPU for qcir to choose."""
+    return code.lpu is not None and None in (code.lpu.bridge, code.lpu.cycles)
+
+
 def invalid_lpu(code: BicycleCode, cause: str) -> QcirError:
     """The error for a declaration that makes no working LPU."""
     return QcirError(f"code '{code.name}': {cause}", "correct its logical operators or its `Lpu`")
@@ -89,12 +98,17 @@ def invalid_lpu(code: BicycleCode, cause: str) -> QcirError:
 def lpu_graph(code: BicycleCode) -> LpuGraph:
     """Derive the graphs, and number their qubits after the code's."""
     lpu = lpu_of(code)
-    if len(lpu.bridge[0]) != len(lpu.bridge[1]) or not lpu.bridge[0]:
+    if lpu.bridge and (len(lpu.bridge[0]) != len(lpu.bridge[1]) or not lpu.bridge[0]):
         raise invalid_lpu(code, "the bridge needs two paths of one length")
     if code.mask(code.x1) & code.mask(code.z7) or len(set(code.x1) & set(code.z1)) != 1:
         raise invalid_lpu(code, "X1 must meet Z1 on one qubit, and Z7 on none")
     qubits = count(4 * code.width * code.height)
     left, right = _half(code, 0, qubits), _half(code, 1, qubits)
+    length = min(len(left.path), len(right.path))
+    left, right = (
+        half._replace(path=half.path[:length], path_edges=half.path_edges[: length - 1])
+        for half in (left, right)
+    )
     bridge = tuple(next(qubits) for _ in left.path)
     squares = tuple(next(qubits) for _ in left.path_edges)
     sides = [_walk_edges(code, half.edges, (half.shared, half.path[0])) for half in (left, right)]
@@ -140,17 +154,21 @@ def _half(code: BicycleCode, side: int, qubits: Iterator[int]) -> Half:
         return tuple(vertices[site].ancilla for site in walk)
 
     if lpu.cycles is None:
-        loops = _shortest_cycles(code, edges)
+        on_check = {edge.extends["X"]: edge.qubit for edge in edges}
+        loops = [
+            tuple(on_check[check] for check in c) for s, c in _shortest_cycles(code) if s == side
+        ]
     else:
         loops = [_walk_edges(code, edges, ancillas((*w, *w[:1]))) for w in lpu.cycles[side]]
-    path = ancillas(lpu.bridge[side])
+    (shared,) = ancillas(set(support) & set(partner))
+    path = ancillas(lpu.bridge[side]) if lpu.bridge else _long_path(edges, shared)
     if len(set(path)) < len(path):
         raise invalid_lpu(code, "a path of the bridge visits a vertex twice")
     return Half(
         tuple(vertices.values()),
         tuple(edges),
         tuple(Cycle(next(qubits), loop) for loop in loops),
-        ancillas(set(support) & set(partner))[0],
+        shared,
         path,
         _walk_edges(code, edges, path),
     )
@@ -165,20 +183,45 @@ def _walk_edges(code: BicycleCode, edges: Sequence[Edge], walk: Sequence[int]) -
     return tuple(between[frozenset(step)] for step in pairwise(walk))
 
 
-def _shortest_cycles(code: BicycleCode, edges: Sequence[Edge]) -> list[tuple[int, ...]]:
-    """The shortest cycles that, with those that redundant Z checks imply, span all cycles."""
-    checks = [code.mask(code.check("Z", at)) for at in code.monomials]
-    first = check_ancilla(code, "Z", (0, 0))
-    known = Span(
-        sum(1 << edge.qubit for edge in edges if relation >> edge.extends["X"] - first & 1)
-        for relation in null_space(transpose(checks, len(code.sites)), len(checks)).values()
-    )
-    ends = {edge.qubit: edge.ends for edge in edges}
-    # Horton: some shortest basis consists of fundamental cycles of shortest-path trees.
-    roots = sorted({end for pair in ends.values() for end in pair})
-    candidates = {cycle for root in roots for cycle in fundamental_cycles(ends, root)}
+def _long_path(edges: Sequence[Edge], shared: int) -> tuple[int, ...]:
+    """The longest path from beside the shared vertex that a bounded depth-first search finds."""
+    best: tuple[int, ...] = ()
+    stack: list[tuple[int, ...]] = [(shared,)]
+    vertices = len({end for edge in edges for end in edge.ends})
+    for _ in range(_PATH_SEARCH_STEPS):
+        if not stack or len(best) == vertices:
+            break
+        path = stack.pop()
+        best = max(best, path, key=len)
+        onward = (sum(edge.ends) - path[-1] for edge in edges if path[-1] in edge.ends)
+        stack += [(*path, vertex) for vertex in onward if vertex not in path]
+    return best[1:]
+
+
+def _shortest_cycles(code: BicycleCode) -> list[tuple[int, tuple[int, ...]]]:
+    """The shortest cycles that the code does not imply, each as (half, Z checks on its edges).
+
+    Z checks that multiply to 1 multiply, once extended, to a cycle in each half. When both halves
+    are in use only the sum of those two is known, so the halves are completed together.
+    """
+    supports = [code.check("Z", at) for at in code.monomials]
+    size, first = len(supports), check_ancilla(code, "Z", (0, 0))
+    edges, candidates = 0, set()
+    for side, operator in enumerate((code.x1, code.x7)):
+        met = ([code.index(site) for site in support if site in operator] for support in supports)
+        ends = {side * size + k: (pair[0], pair[1]) for k, pair in enumerate(met) if pair}
+        edges |= sum(1 << edge for edge in ends)
+        # Horton: some shortest basis consists of fundamental cycles of shortest-path trees.
+        for site in operator:
+            candidates.update(fundamental_cycles(ends, code.index(site)))
+    relations = null_space(transpose([code.mask(s) for s in supports], len(code.sites)), size)
+    known = Span((relation | relation << size) & edges for relation in relations.values())
     ordered = sorted(candidates, key=lambda cycle: (cycle.bit_count(), cycle))
-    return [tuple(ones(cycle)) for cycle in ordered if known.add(cycle)]
+    return [
+        (int(cycle >> size > 0), tuple(first + edge % size for edge in ones(cycle)))
+        for cycle in ordered
+        if known.add(cycle)
+    ]
 
 
 def tree_paths(ends: dict[int, tuple[int, int]], root: int) -> dict[int, int]:

@@ -8,17 +8,17 @@ whichever instruction measured it last, so detectors continue across instruction
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from functools import reduce
-from operator import xor
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from qcir.algebra.binary import Span, ones
 from qcir.bicycle_code import Monomial
 
-from .checks import CYCLE_STEPS, MIXED, X_TYPE, Z_TYPE, Check, check_ancilla, syndrome_cycle
+from ..logical.records import total
+from .checks import CYCLE_STEPS, MIXED, X_TYPE, Z_TYPE, Check, syndrome_cycle
+from .frames import Frame
 from .layout import Layout
-from .shifts import MOVE_STEPS, move_gates, moved_logicals
+from .shifts import MOVE_STEPS, move_gates, moved_checks, moved_logicals
 from .surgery import Surgery, surgery
 from .timeline import EVEN, IDEAL, Parity, Timeline
 
@@ -36,11 +36,6 @@ class Activity(NamedTuple):
     modules: tuple[int, ...]
     paulis: tuple[str, ...] = ()
     by: Monomial = (0, 0)
-
-
-def total(parities: Iterable[Parity]) -> Parity:
-    """The sum of parities."""
-    return reduce(xor, parities, EVEN)
 
 
 class _Round:
@@ -63,8 +58,8 @@ class Machine:
     """The modules of a layout, and the circuit so far.
 
     Attributes:
-        signs: For each module that holds a state, the parity by which each logical operator differs
-            from its physical representative: every X, and then every Z.
+        frames: For each module that holds a state, how its logical operators differ in sign from
+            their physical representatives.
         values: The known value of each check, by its name.
         rounds: The rounds of checks so far.
     """
@@ -73,7 +68,7 @@ class Machine:
         self.layout = layout
         self.code = code = layout.code
         self.timeline = Timeline()
-        self.signs: dict[int, list[Parity]] = {}
+        self.frames: dict[int, Frame] = {}
         self.values: dict[int, Parity] = {}
         self.rounds = 0
         self._schedule_seed = schedule_seed
@@ -90,11 +85,6 @@ class Machine:
         """The code's checks on one module."""
         return [check.moved(self._base(module).__add__) for check in syndrome_cycle(self.code)]
 
-    def flip(self, module: int, x: int, z: int, when: Parity) -> None:
-        """Apply the logical X^x Z^z in software, if `when` is odd."""
-        for index in ones(z | x << self.code.logical_qubits):
-            self.signs[module][index] ^= when
-
     def start_ideally(self, module: int, pauli: str | None) -> None:
         """Put a module in the code space without noise, in a basis state or else as it comes."""
         if pauli:
@@ -109,22 +99,24 @@ class Machine:
 
     def finish_ideally(self) -> None:
         """Measure every check of every module that holds a state once more, without noise."""
-        checks = [check for module in sorted(self.signs) for check in self.checks(module)]
+        checks = [check for module in sorted(self.frames) for check in self.checks(module)]
         for check, outcome in zip(checks, self._ideal(checks), strict=True):
             place = self.layout.coordinates(check.name)
             self._compare(0, check.name, check.kind, place, outcome, self.rounds)
         self.timeline.flush()
 
-    def apply_signs(self) -> None:
-        """Make the software frame physical, by ideal Paulis that outcomes control."""
-        size = self.code.logical_qubits
-        for module, signs in sorted(self.signs.items()):
-            for index, sign in enumerate(signs):
-                pauli, qubits = self.logical(module, (index + size) % (2 * size))
-                pairs = [f"{r} {qubit}" for r in self.timeline.records(sign) for qubit in qubits]
-                if pairs:
-                    self.timeline.lines.append(f"C{pauli}[{IDEAL}] {' '.join(pairs)}")
-                signs[index] = EVEN
+    def apply_frames(self) -> None:
+        """Make the frames physical with ideal gates, collecting each parity on a spare qubit."""
+        size, spare, lines = self.code.logical_qubits, self.layout.end, self.timeline.lines
+        for module, frame in sorted(self.frames.items()):
+            for index, sign in enumerate(frame.signs):
+                if sign:
+                    pauli, qubits = self.logical(module, (index + size) % (2 * size))
+                    collect = (f"{record} {spare}" for record in self.timeline.records(sign))
+                    lines.append(f"R[{IDEAL}] {spare}\nCX[{IDEAL}] {' '.join(collect)}")
+                    lines.append(f"C{pauli}[{IDEAL}] {' '.join(f'{spare} {q}' for q in qubits)}")
+                    self.timeline.qubits.add(spare)
+            self.frames[module] = Frame(self.code)
 
     def text(self) -> str:
         """The circuit, after the coordinates of the qubits that it uses."""
@@ -158,14 +150,14 @@ class Machine:
                 self._move(module, activity.by)
             else:
                 surgeries[activity] = surgery(self.code, activity.paulis, self._schedule_seed)
-        if not self.signs:
+        if not self.frames:
             self.timeline.flush()
             return [results[activity] for activity in activities]
 
         period = max((plan.period for plan in surgeries.values()), default=CYCLE_STEPS)
         busy = {module for activity in surgeries for module in activity.modules}
         keys = [(a.modules, a.paulis) for a in surgeries]
-        keys += [((module,), ()) for module in sorted(self.signs.keys() - busy)]
+        keys += [((module,), ()) for module in sorted(self.frames.keys() - busy)]
         fresh = [a for a in activities if a.kind == "prepare"]
         for activity, plan in surgeries.items():
             self._merge(activity, plan, start)
@@ -191,7 +183,7 @@ class Machine:
 
     def _begin(self, module: int, pauli: str | None) -> None:
         self.timeline.qubits.update(self._data(module))
-        self.signs[module] = [EVEN] * len(self._logicals)
+        self.frames[module] = Frame(self.code)
         for check in self.checks(module):
             self.values.pop(check.name, None)
             self._kinds[check.name] = check.kind
@@ -227,7 +219,9 @@ class Machine:
             if not (z_ready and name == "R"):
                 timeline.gate(start + step, name, qubits)
         for check, kind, place, measured in checks.readings:
-            outcome = total(timeline.measure(start + step, name, q) for step, name, q in measured)
+            outcome = EVEN
+            for step, name, qubit in measured:
+                outcome ^= timeline.measure(start + step, name, qubit)
             self._compare(start + max(measured)[0], check, kind, place, outcome, round)
 
     def _close_relations(self, preparation: Activity, step: int) -> None:
@@ -247,27 +241,21 @@ class Machine:
                 outcome = total(read[gate.qubit] for gate in check.gates)
                 place = self.layout.coordinates(check.name)
                 self._compare(0, check.name, check.kind, place, outcome, self.rounds)
-        logicals = [self.logical(module, index) for index in range(len(self._logicals))]
+        first = self.code.logical_qubits * (pauli == "Z")
         return [
-            sign ^ total(read[qubit] for qubit in qubits)
-            for sign, (letter, qubits) in zip(self.signs.pop(module), logicals, strict=True)
-            if letter == pauli
+            sign ^ total(read[qubit] for qubit in self.logical(module, index)[1])
+            for index, sign in enumerate(self.frames.pop(module).signs_of(pauli), first)
         ]
 
     def _move(self, module: int, by: Monomial) -> None:
-        code, base, signs = self.code, self._base(module), self.signs[module]
+        code, base, frame = self.code, self._base(module), self.frames[module]
         for step, name, qubits in move_gates(code, by):
             self.timeline.gate(step, name, (base + qubit for qubit in qubits))
-        self.signs[module] = [
-            total(signs[k] for k in logicals) ^ total(self.values[base + c] for c in checks)
-            for logicals, checks in moved_logicals(code, by)
-        ]
-        sources = {
-            base + check_ancilla(code, pauli, (i + by[0], j + by[1])): base
-            + check_ancilla(code, pauli, (i, j))
-            for pauli in "XZ"
-            for i, j in code.monomials
-        }
+        # A moved representative is a product of the usual ones and of checks, with known values.
+        frame.shift(by)
+        moved = moved_logicals(code, by)
+        frame.add(total(self.values[base + check] for check in checks) for _, checks in moved)
+        sources = {base + name: base + source for name, source in moved_checks(code, by).items()}
         self.values |= {name: self.values[source] for name, source in sources.items()}
         self._kinds |= {name: self._kinds[source] for name, source in sources.items()}
 
@@ -290,12 +278,16 @@ class Machine:
             for edge, (_, last) in plan.edge_steps.items()
         }
         end = last_round + 1 + max(gate.step for check in plan.checks for gate in check.gates)
+        taken: set[int] = set()
         for edges, checks in plan.closures:
             parity = total(
                 [*map(read.__getitem__, edges), *(self.values[qubit(c)] for c in checks)]
             )
             kinds = {self._kinds[qubit(check)] for check in checks}
-            place = self.layout.coordinates(qubit(checks[0] if len(checks) == 1 else edges[0]))
+            # A cycle with no ancilla of its own takes the coordinates of one of its edges.
+            at = checks[0] if len(checks) == 1 else min(set(edges) - taken, default=edges[0])
+            taken.add(at)
+            place = self.layout.coordinates(qubit(at))
             kind = kinds.pop() if kinds in ({X_TYPE}, {Z_TYPE}) else MIXED
             self.timeline.detector(end, parity, place, self.rounds, kind)
         for check, edges in plan.extensions.items():
@@ -304,17 +296,15 @@ class Machine:
         outcome = total(self.values[qubit(vertex)] for vertex in plan.vertices)
         for name in map(qubit, plan.vertices + plan.cycles):
             del self.values[name], self._kinds[name]
-        size = self.code.logical_qubits
-        for module, ports in zip(activity.modules, activity.paulis, strict=True):
-            for letter, index in zip(ports, (0, size // 2), strict=True):
-                outcome ^= self.signs[module][index] if letter in "XY" else EVEN
-                outcome ^= self.signs[module][size + index] if letter in "ZY" else EVEN
+        changes = [[EVEN] * len(self._logicals) for _ in activity.modules]
         for port, pauli, path in plan.byproducts:
             side, site = divmod(port, self.layout.module_qubits)
-            applied = total(read[edge] for edge in path)
             for index, (letter, mask) in enumerate(self._logicals):
                 if letter != pauli and mask >> site & 1:
-                    self.signs[activity.modules[side]][index] ^= applied
+                    changes[side][index] ^= total(read[edge] for edge in path)
+        for module, ports, change in zip(activity.modules, activity.paulis, changes, strict=True):
+            outcome ^= self.frames[module].sign_of(ports)
+            self.frames[module].add(change)
         return outcome
 
 

@@ -16,8 +16,11 @@ from qcir.algebra.binary import ones
 from qcir.bicycle_code import BicycleCode
 from qcir.errors import QcirError
 
-from .machine import Machine, total
+from ..logical.records import total
+from .machine import Machine
 from .timeline import EVEN
+
+DOUBT = "That this is the morphing circuit of Wills et al. is an unconfirmed inference."
 
 _ROUND_STEPS = 8
 
@@ -66,10 +69,10 @@ def run_morphing(machine: Machine, rounds: int) -> None:
     """Idle module 0 of a machine whose code is a mid-cycle code."""
     timeline, checks = machine.timeline, machine.checks(0)
     operators = [(check.gates[0].pauli, [gate.qubit for gate in check.gates]) for check in checks]
-    operators += [machine.logical(0, index) for index in range(len(machine.signs[0]))]
+    operators += [machine.logical(0, index) for index in range(len(machine.frames[0].signs))]
     layers = [_contraction(machine.code, parity) for parity in (0, 1)]
     images = [[_contracted(*operator, half) for operator in operators] for half in layers]
-    signs = [set(sign) for sign in machine.signs[0]]
+    signs = [set(sign) for sign in machine.frames[0].signs]
     for round in range(rounds):
         start, image = round * _ROUND_STEPS, images[round % 2]
         for k, layer in enumerate(layers[round % 2]):
@@ -91,6 +94,6 @@ def run_morphing(machine: Machine, rounds: int) -> None:
             machine.values[check.name] ^= change
         for sign, change in zip(signs, resets[len(checks) :], strict=True):
             sign ^= change
-    machine.signs[0] = [frozenset(sign) for sign in signs]
+    machine.frames[0].signs = [frozenset(sign) for sign in signs]
     machine.rounds += rounds
     timeline.flush(2 * _ROUND_STEPS)

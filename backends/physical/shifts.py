@@ -71,3 +71,12 @@ def moved_logicals(
             checks = (check_ancilla(code, pauli, (0, 0)) + k - size for k in parts if k >= size)
             factors.append((tuple(first + k for k in parts if k < size), tuple(checks)))
     return tuple(factors)
+
+
+def moved_checks(code: BicycleCode, by: Monomial) -> dict[int, int]:
+    """Which check each one was before the move, by name."""
+    return {
+        check_ancilla(code, pauli, (i + by[0], j + by[1])): check_ancilla(code, pauli, (i, j))
+        for pauli in "XZ"
+        for i, j in code.monomials
+    }

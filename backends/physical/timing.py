@@ -118,11 +118,11 @@ class _Search:
 
     def solve(self, start: list[int]) -> list[int] | None:
         """One step for each gate, or None after too many dead ends."""
-        stack = [start]
+        stack = [(start, list(range(len(start))))]
         dead_ends = 0
         while stack and dead_ends < _DEAD_ENDS:
-            domains = stack.pop()
-            open_gates = [i for i, domain in enumerate(domains) if domain & domain - 1]
+            domains, open_gates = stack.pop()
+            open_gates = [i for i in open_gates if domains[i] & domains[i] - 1]
             if not open_gates:
                 return domains
             gate = min(open_gates, key=lambda i: domains[i].bit_count() / self._conflicts[i])
@@ -132,7 +132,7 @@ class _Search:
                 branch = domains.copy()
                 branch[gate] = domain
                 if self.narrow(branch, [gate]):
-                    stack.append(branch)
+                    stack.append((branch, open_gates))
                 else:
                     dead_ends += 1
         return None

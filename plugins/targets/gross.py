@@ -12,7 +12,8 @@ from qcir.bicycle_code import BicycleCode, Lpu, Morphing, Site
 from qcir.target import Target
 
 
-def _sites(left: str, right: str) -> tuple[Site, ...]:
+def sites(left: str, right: str) -> tuple[Site, ...]:
+    """A support, from the places "i,j i,j ..." in each block."""
     places = [("L", p) for p in left.split()] + [("R", p) for p in right.split()]
     return tuple((block, int(p.split(",")[0]), int(p.split(",")[1])) for block, p in places)
 
@@ -50,10 +51,10 @@ GROSS_CODE = BicycleCode(
     height=6,
     a=((0, 0), (0, 1), (3, -1)),
     b=((0, 0), (1, 0), (-1, -3)),
-    x1=_sites("4,0 4,2 5,0 5,4 6,1 6,5", "3,0 3,1 3,2 3,5 4,0 4,2"),
-    z1=_sites("0,1 1,2 4,1 5,2 5,3 9,3", "0,0 1,1 2,3 4,0 5,1 10,3"),
-    x7=_sites("0,0 1,1 3,4 8,0 9,1 11,4", "0,5 1,0 4,4 8,4 8,5 9,0"),
-    z7=_sites("9,1 9,5 10,0 10,1 10,2 10,5", "7,0 7,2 8,1 8,3 9,1 9,5"),
+    x1=sites("4,0 4,2 5,0 5,4 6,1 6,5", "3,0 3,1 3,2 3,5 4,0 4,2"),
+    z1=sites("0,1 1,2 4,1 5,2 5,3 9,3", "0,0 1,1 2,3 4,0 5,1 10,3"),
+    x7=sites("0,0 1,1 3,4 8,0 9,1 11,4", "0,5 1,0 4,4 8,4 8,5 9,0"),
+    z7=sites("9,1 9,5 10,0 10,1 10,2 10,5", "7,0 7,2 8,1 8,3 9,1 9,5"),
     x_shifts=((0, 0), (3, 5), (11, 5), (10, 1), (5, 4), (4, 2)),
     z_shifts=((0, 0), (2, 4), (1, 2), (2, 5), (1, 1), (3, 1)),
     lpu=_GROSS_LPU,
@@ -67,22 +68,24 @@ TWO_GROSS_CODE = BicycleCode(
     height=12,
     a=((0, 0), (0, 1), (3, -1)),
     b=((0, 0), (1, 0), (-1, -3)),
-    x1=_sites(
+    x1=sites(
         "2,0 2,2 3,3 4,3 6,7 7,4 7,11 8,2 8,6 9,2", "1,9 1,10 3,2 4,8 5,3 6,7 7,3 8,4 8,5 11,3"
     ),
-    z1=_sites(
+    z1=sites(
         "2,3 2,4 2,5 2,6 2,7 5,6 8,5 11,3 11,4 11,7", "0,5 0,8 1,8 2,11 3,2 5,5 7,8 8,8 9,11 11,2"
     ),
-    x7=_sites(
+    x7=sites(
         "0,5 1,5 1,8 2,11 4,2 5,5 6,5 8,8 10,11 11,2",
         "2,6 2,9 2,10 5,8 8,7 11,6 11,7 11,8 11,9 11,10",
     ),
-    z7=_sites(
+    z7=sites(
         "0,3 0,4 2,10 5,8 5,9 6,10 7,6 8,10 9,5 10,11",
         "4,11 5,7 5,11 6,2 6,9 7,6 9,10 10,10 11,1 11,11",
     ),
     x_shifts=((0, 0), (0, 3), (3, 7), (11, 11), (2, 9), (7, 4)),
     z_shifts=((0, 0), (1, 1), (4, 0), (5, 4), (4, 3), (3, 5)),
+    # Derived by qcir. The paper's LPU for this code is another one.
+    lpu=Lpu(rounds=18),
 )
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import sys
 
+import attrs
 import click
 
 from qcir import checking, pipeline
 from qcir.cli.flags import json_flag, program_flags, show
 from qcir.conformance import list_plugins
-from qcir.ir.program import Program
+from qcir.ir.program import LEVELS, Program
 from qcir.options import Options
 
 
@@ -30,9 +31,21 @@ def check(program: Program, options: Options, lowered: bool, as_json: bool) -> N
     metavar="FORMAT",
     help="qudit, qubit, bicycle (default), stim, bicycle-json, physical, or a plugin's.",
 )
+@click.option("--p", type=float, help="For physical: the noise strength; default that of --rates.")
+@click.option("--noise", metavar="NAME", help="For physical: uniform (default) or si1000.")
 @click.option("-o", "--output", metavar="OUT", help="The file to write; default standard output.")
-def compile_(program: Program, options: Options, emit: str, output: str | None) -> None:
+def compile_(
+    program: Program,
+    options: Options,
+    emit: str,
+    p: float | None,
+    noise: str | None,
+    output: str | None,
+) -> None:
     """Lower FILE and write it."""
+    if (p, noise) != (None, None) and emit in (*LEVELS, "stim", "bicycle-json"):
+        raise click.UsageError(f"--p and --noise are for --emit physical, not --emit {emit}")
+    options = attrs.evolve(options, p=p, circuit_noise=noise or options.circuit_noise)
     pipeline.emit(program, emit, sys.stdout if output in (None, "-") else str(output), options)
 
 

@@ -1,0 +1,62 @@
+"""`qcir circuit`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from qcir.cli.flags import option_flags
+from qcir.files import atomic_write
+
+if TYPE_CHECKING:
+    from qcir.options import Options
+
+
+@click.command("circuit")
+@click.argument("instruction")
+@click.option("--p", type=float, required=True, help="The strength of the noise; 0 for none.")
+@click.option("--rounds", type=int, metavar="N", help="Noisy rounds; by default 12 for idle.")
+@click.option("--noise", default="uniform", metavar="NAME", help="uniform (default) or si1000.")
+@click.option(
+    "--basis",
+    type=click.Choice(["X", "Z"]),
+    help="Start in one basis. By default Bell pairs show every logical error.",
+)
+@option_flags("target")
+@click.option("-o", "--output", metavar="OUT", help="The file to write; default standard output.")
+def command(
+    instruction: str,
+    p: float,
+    rounds: int | None,
+    noise: str,
+    basis: str | None,
+    options: Options,
+    output: str | None,
+) -> None:
+    """Write the physical stim circuit of one INSTRUCTION.
+
+    It is idle, morphing, shift, shift(a,b), prepareX, prepareZ, readoutX, readoutZ, an in-module
+    measurement such as X1, Y1 or X1Z7, or an inter-module one such as X1:X1.
+    """
+    from .experiments import instruction_circuit, physical_code
+    from .lpu import DERIVED, is_derived
+    from .morphing import DOUBT
+    from .names import parse_instruction
+
+    circuit = instruction_circuit(
+        instruction, p, rounds=rounds, target=options.target, noise=noise, basis=basis
+    )
+    kind = parse_instruction(instruction, options.target).kind
+    lines = [
+        f"# {instruction} on {options.target.name!a}, with {noise!a} noise at p = {p}.",
+        "# Detector coordinates: x, y, round, and type (0 for X, 1 for Z, 2 for mixed checks).",
+        *[f"# {DOUBT}"] * (kind == "morphing"),
+        *[f"# {DERIVED}"] * (kind == "measure" and is_derived(physical_code(options.target))),
+        f"{circuit}\n",
+    ]
+    if output in (None, "-"):
+        click.echo("\n".join(lines), nl=False)
+    else:
+        with atomic_write(str(output)) as stream:
+            stream.write("\n".join(lines))
