@@ -158,17 +158,24 @@ def _gadgets_run(program: ir.Program, routine: str) -> tuple[Counter[tuple[str, 
 
 
 def sampled_costs(field: Field, samples: int, options: Options) -> Costs:
-    """The costs of weighted gadgets between uniformly random bases, half of each Pauli type."""
+    """The costs of weighted gadgets between uniformly random bases, half of each Pauli type.
+
+    Three in four follow a preparation, as in a cat state with R = 1; with a larger R more do.
+    """
     place = ir.Module
     pairs = [(place(0, c), place(0, c + 1)) for c in range(samples)]
     pairs += [(place(0, 0), place(1, 0))] * 2
-    body = tuple(ir.Measure(i, "ZX"[i % 2], pair, (1, 1)) for i, pair in enumerate(pairs))
+    body: list[ir.Op] = []
+    for i, pair in enumerate(pairs):
+        if i < samples and i // 2 % 4:
+            body += [ir.Prepare("XZ"[i % 2], module) for module in pair]
+        body.append(ir.Measure(i, "ZX"[i % 2], pair, (1, 1)))
     program = ir.Program(
         field=field,
         rows=2,
         columns=samples + 1,
         bases=tuple(Basis.random(field, options.seed, c) for c in range(samples + 1)),
-        routines={ir.MAIN: ir.Routine(ir.MAIN, body)},
+        routines={ir.MAIN: ir.Routine(ir.MAIN, tuple(body))},
     )
     lowered = lower(program, options)
     layers, plain = _gadgets_run(lowered, ir.MAIN)
