@@ -100,7 +100,14 @@ def physical_code(target: Target) -> BicycleCode:
             f"target '{target.name}' has no physical code, so it has no physical circuits",
             "use --target gross, or build the target with Target.from_code",
         )
-    return target.code
+    code = target.code
+    of_code = code.shift_action((1, 0)), code.shift_action((0, 1)), (0, code.logical_qubits // 2)
+    if (target.shift_x, target.shift_y, target.ports) != of_code:
+        raise QcirError(
+            f"target '{target.name}' has other shift matrices or ports than its code",
+            "let Target.from_code derive them",
+        )
+    return code
 
 
 def machine_for(instruction: Instruction, target: Target, seed: int | None = None) -> Machine:

@@ -74,6 +74,8 @@ def test_a_code_from_its_polynomials_idles(shape, a, b, k):
         instruction_circuit("X1", 0, target=target)
     with pytest.raises(QcirError, match="no physical code"):
         instruction_circuit("idle", 0, target=attrs.evolve(target, code=None))
+    with pytest.raises(QcirError, match="other shift matrices or ports"):
+        instruction_circuit("idle", 0, target=attrs.evolve(target, ports=(0, 1)))
 
 
 LEFT, RIGHT = GROSS.code.lpu.bridge
