@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -111,6 +111,7 @@ def parse_expression(text: str, name: str) -> Node:
     return expression
 
 
+@lru_cache(maxsize=32)
 def parse_file(text: str, file: str) -> tuple[Node, ...]:
     """The statements of a protocol file, after its version line."""
     # Before the rest, since another version may have another grammar.

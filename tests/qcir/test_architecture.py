@@ -1,8 +1,7 @@
 import ast
+import importlib
 
 import pytest
-
-import qcir
 
 LAYERS = ("passes", "backends", "plugins")
 
@@ -24,7 +23,14 @@ def test_the_core_imports_no_layer_and_no_layer_imports_another(folder, root):
 
 
 def test_every_public_name_exists_and_is_in_the_manual(root):
-    manual = (root / "docs/api.md").read_text()
-    for name in qcir.__all__:
-        assert getattr(qcir, name) is not None
-        assert f"`{name}" in manual, name
+    manual = (root / "docs/api.md").read_text("utf-8")
+    files = [file for folder in ("qcir", *LAYERS) for file in (root / folder).rglob("*.py")]
+    public = [file for file in files if "\n__all__ =" in file.read_text("utf-8")]
+    assert public
+    for file in public:
+        parts = [part for part in file.relative_to(root).with_suffix("").parts if part != "qcir"]
+        module = importlib.import_module(".".join(["qcir", *parts]).removesuffix(".__init__"))
+        assert f"`{module.__name__}`" in manual
+        for name in module.__all__:
+            assert getattr(module, name) is not None
+            assert f"`{name}" in manual, name
