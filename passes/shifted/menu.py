@@ -192,11 +192,13 @@ class Menu:
         bases = bases[kept]
 
         def unwind(spent: int, state: int) -> list[Chain]:
-            if not spent:
-                return []
-            chain, before = beam[spent, state, 2:]
-            rows = phases[starts[chain] : ends[chain]].tolist()
-            return [*unwind(spent - menu[chain, 0], before), tuple((a, b) for a, b, _ in rows)]
+            taken: list[Chain] = []
+            while spent:
+                chain, state = beam[spent, state, 2:]
+                rows = phases[starts[chain] : ends[chain]].tolist()
+                taken.append(tuple((a, b) for a, b, _ in rows))
+                spent -= menu[chain, 0]
+            return taken[::-1]
 
         found: list[list[Chain]] = []
         for spent in range(limit + 1):
