@@ -14,8 +14,9 @@ from collections import Counter
 from qcir import Basis, Field, Options
 from qcir.flows import broken_flow
 from qcir.ir.frames import complete
-from qcir.ir.gadget import Gadget, InModule, Shift, charged_as
+from qcir.ir.gadget import Gadget, charged_as
 from qcir.ir.timing import DEPTH, Clock, pause_gadget
+from qcir.passes.known_pivots import starting_from
 from qcir.passes.shifted.synthesis import Shifted
 from qcir.tables import Table
 
@@ -56,34 +57,23 @@ def summary(depths):
     return [f"{statistics.fmean(depths):.2f}", f"{error:.2f}", spread]
 
 
-def without_first_hubs(body):
-    """What the body could be if both pivots were known to be in |+>, for its depth alone."""
-    unneeded = set()
-    for module in (0, 1):
-        own = (k for k, i in enumerate(body) if getattr(i, "module", None) == module)
-        first = next((k for k in own if not isinstance(body[k], Shift)), None)
-        if first is not None and body[first] == InModule(module, "XI"):
-            unneeded.add(first)
-    return [instruction for k, instruction in enumerate(body) if k not in unneeded]
-
-
 def by_target(gadgets, seed, prove):
     rows = []
     for target in ("gross", "gross-pivot", "two-gross"):
         options = Options(target=target, accounting="paper", seed=seed)
         bodies, milliseconds = synthesised(gadgets, options, prove)
         rows.append([target, *summary(durations(bodies, options)), milliseconds])
+        general = (complete(*pair, options.target) for pair in zip(gadgets, bodies, strict=True))
+        prepared = [starting_from(gadget, "XX", options.target).body for gadget in general]
+        rows.append([f"{target}, after prepare X", *summary(durations(prepared, options)), None])
     return Table(f"{len(gadgets)} pairs of bases", ["target", *HEADER, "CPU ms"], rows)
 
 
 def by_variant(gadgets, seed, prove):
-    options, rows, found = Options(accounting="paper", seed=seed), [], {}
+    options, rows = Options(accounting="paper", seed=seed), []
     for name, settings in VARIANTS.items():
-        found[name], milliseconds = synthesised(gadgets, options, prove, **settings)
-        rows.append([name, *summary(durations(found[name], options)), milliseconds])
-    known = durations(map(without_first_hubs, found["phases and links"]), options)
-    best = list(map(min, known, durations(found["default"], options)))
-    rows.append(["default, if pivots were known to be in |+>", *summary(best), None])
+        bodies, milliseconds = synthesised(gadgets, options, prove, **settings)
+        rows.append([name, *summary(durations(bodies, options)), milliseconds])
     return Table(f"{len(gadgets)} pairs on gross", ["search", *HEADER, "CPU ms"], rows)
 
 

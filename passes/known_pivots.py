@@ -33,7 +33,7 @@ class KnownPivots(Pass):
                 key = op.gadget, next(letters)
                 if key not in names:
                     general = program.gadgets[op.gadget]
-                    special = _starting_from(general, key[1], options.target)
+                    special = starting_from(general, key[1], options.target)
                     suffix = (
                         "" if special is general else "." + special.pivots.replace(UNKNOWN, "_")
                     )
@@ -45,7 +45,7 @@ class KnownPivots(Pass):
         return attrs.evolve(program.rewrite(specialise), gadgets=gadgets)
 
 
-def _starting_from(gadget: Gadget, pivots: str, target: Target) -> Gadget:
+def starting_from(gadget: Gadget, pivots: str, target: Target) -> Gadget:
     """The gadget without each module's first touch of its pivot, if that only repeats `pivots`."""
     untouched = {module: letter for module, letter in enumerate(pivots) if letter != UNKNOWN}
     if gadget.pivots or not untouched:
