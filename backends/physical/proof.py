@@ -108,9 +108,11 @@ def missing_detectors(circuit: stim.Circuit) -> int:
     """How many independent certain parities no detector or observable covers.
 
     It counts what `stim.Circuit.missing_detectors` lists, which is too slow for a whole program.
+    The constant records of MPAD are left out.
     """
     observables: dict[float, int] = defaultdict(int)
     declared, measured = Span(), 0
+    bare, spare = stim.Circuit(), circuit.num_qubits
     for op in circuit.without_noise().flattened():
         if op.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
             parity = 0
@@ -120,7 +122,14 @@ def missing_detectors(circuit: stim.Circuit) -> int:
                 declared.add(parity)
             else:
                 observables[op.gate_args_copy()[0]] ^= parity
+        elif op.name == "MPAD":
+            # stim cannot count a constant record, so measure a spare qubit, and call that covered.
+            bare.append("M", [spare] * op.num_measurements)
+            for k in range(op.num_measurements):
+                declared.add(1 << measured + k)
+        else:
+            bare.append(op)
         measured += op.num_measurements
     for parity in observables.values():
         declared.add(parity)
-    return int(circuit.count_determined_measurements()) - len(declared)
+    return int(bare.count_determined_measurements()) - len(declared)

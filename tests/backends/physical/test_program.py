@@ -77,6 +77,7 @@ def test_no_detector_is_lost_between_instructions():
         r = readout Z [0,0]
         s = readout Z [0,2]
         require r + m + n == s
+        observe r + m + n + s + 1
         """,
         degree=1,
         grid="1 x 3",
