@@ -42,7 +42,7 @@ class Uniform(LogicalNoise):
 
 @attrs.frozen
 class Biased(LogicalNoise):
-    """Nearly every fault is the same: `pauli` on one logical `qubit` of one of the modules.
+    """Nearly every fault is the same: `pauli` on one logical `qubit` of each module.
 
     A measurement's outcome flips as well, half of the time. Outside this fraction `bias` of the
     faults, the noise is uniform.
@@ -58,9 +58,10 @@ class Biased(LogicalNoise):
                 f"the biased noise is on qubit {self.qubit}, which the modules lack",
                 f"their logical qubits are 0 to {kind.module_qubits - 1}",
             )
-        mask = 1 << int(self.qubit) + kind.module_qubits * rng.integers(kind.modules, size=count)
+        mask = sum(1 << int(self.qubit) + kind.module_qubits * k for k in range(kind.modules))
         flip = rng.integers(1 + kind.measures, size=count)
-        usual = Faults(mask * (self.pauli != "Z"), mask * (self.pauli != "X"), flip, 0 * flip)
+        x, z = (np.full(count, mask * (self.pauli != other)) for other in "ZX")
+        usual = Faults(x, z, flip, np.zeros_like(flip))
         return _mixed(rng.random(count) < self.bias, usual, Uniform().draw(kind, count, rng))
 
 

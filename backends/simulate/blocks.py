@@ -6,8 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import attrs
-
 from qcir.ir import program as ir
 from qcir.ir.footprint import Footprint, Footprints
 from qcir.ir.linear import Linear
@@ -15,6 +13,7 @@ from qcir.ir.outer_codes import build_code
 from qcir.options import Options
 
 from . import layout as L
+from .effects import MAX_WORK, Effect, Effects, Step, effect_of
 from .gadgets import GadgetTables, Hazards
 from .judge import sure_distance
 from .schedule import Slot, timetable
@@ -34,26 +33,12 @@ class Compiled(NamedTuple):
     """A block as its callers see it. `escapes` holds the labels of the restarts that leave it."""
 
     number: int
-    reads: frozenset[int]
+    effects: Effects
     escapes: frozenset[int]
     duration: float
     hazard: float
     marks: int
     size: int
-
-
-@attrs.define
-class _Step:
-    """An operation on its way to a row of `OP`."""
-
-    fields: dict[str, Any]
-    inputs: Sequence[Linear] = ()
-    outputs: Sequence[int] = ()
-    reads: Iterable[int] = ()
-    slot: Slot | None = None
-    escapes: Iterable[int] = ()
-    marks: int = 0
-    size: int = 1
 
 
 def _forms(op: ir.Op) -> Sequence[Linear]:
@@ -87,6 +72,7 @@ class Compiler:
         self.groups: list[tuple[int, int]] = []
         self.readers: list[list[int]] = []
         self.cells: list[list[int]] = []
+        self.effects: list[list[int]] = []
         self.inputs = self.pending = 0
         self.sources: list[tuple[ir.Op | None, str]] = []
         self.owners: list[tuple[ir.Op | None, str]] = []
@@ -111,9 +97,9 @@ class Compiler:
         self.lists.extend(items)
         return start, len(self.lists)
 
-    def _step(self, op: ir.Op, scope: Scope, needed: set[int]) -> _Step:
+    def _step(self, op: ir.Op, scope: Scope, needed: set[int]) -> Step:
         """One operation, given the values that are `needed` after it."""
-        step = _Step({}, _forms(op), ir.results_of(op))
+        step = Step({}, _forms(op), ir.results_of(op))
         fields = step.fields
         match op:
             case ir.Prepare():
@@ -123,6 +109,7 @@ class Compiler:
                 placed = self.gadgets.place(self._program.gadgets[name], scope.condition)
                 step.reads = registers = [self._register(m, ir.dual(op.pauli)) for m in op.modules]
                 step.slot = Slot(self._footprints.of(op), placed.duration)
+                step.exponents = op.exponents
                 step.escapes = [_REJECTION] * (scope.condition is not None)
                 fields.update(
                     placed._asdict(),
@@ -166,10 +153,11 @@ class Compiler:
                 self._nested(step, op, scope, needed)
         return step
 
-    def _enter(self, step: _Step, op: ir.Op, inner: Compiled, base: int) -> None:
+    def _enter(self, step: Step, op: ir.Op, inner: Compiled, base: int) -> None:
         step.fields.update(kind=L.ENTER, target=inner.number, base=base)
         step.fields.update(duration=inner.duration, hazard=inner.hazard)
-        step.reads = [base + register for register in inner.reads]
+        step.reads = [base + register for register in inner.effects]
+        step.effects = inner.effects
         step.slot = Slot(self._footprints.of(op), inner.duration)
         step.escapes, step.marks, step.size = inner.escapes, inner.marks, inner.size
 
@@ -181,7 +169,7 @@ class Compiler:
         return self._routines[scope]
 
     def _nested(
-        self, step: _Step, op: ir.Repeat | ir.Retry | ir.Postselect, scope: Scope, needed: set[int]
+        self, step: Step, op: ir.Repeat | ir.Retry | ir.Postselect, scope: Scope, needed: set[int]
     ) -> None:
         """A body is compiled like a routine, whose arguments and results are what it shares."""
         inside = list(ir.walk(op.body))
@@ -219,9 +207,11 @@ class Compiler:
         # A module that is prepared first can be cleared on entry, unless a restart may come first.
         fresh = frozenset() if escapes else whole.fresh - whole.decoded
         row["remade"] = whole.fresh == whole.modules
+        gadgets = (op.gadget for op in sources if isinstance(op, ir.Measure) and op.gadget)
+        row["pivoted"] = any(self._program.gadgets[name].pivots for name in gadgets)
 
         slots = [step.slot for step in steps]
-        steps += [_Step({"kind": L.END}, results), _Step({"kind": L.ABORT})]
+        steps += [Step({"kind": L.END}, results), Step({"kind": L.ABORT})]
         row |= self._connect_values(steps, parameters) | self._connect_registers(
             steps, whole, fresh
         )
@@ -233,13 +223,31 @@ class Compiler:
         self.blocks.append(row | timing | {"count": count})
         return Compiled(
             len(self.blocks) - 1,
-            frozenset(register for step in steps for register in step.reads),
+            self._effects(steps, fresh, count),
             frozenset(escapes),
             count * timing["duration"],
             count * timing["hazard"],
             count * timing["marks"],
             count * sum(step.size for step in steps),
         )
+
+    def _effects(self, steps: list[Step], fresh: Iterable[ir.Module], count: int) -> Effects:
+        """Adds a row for each of the block's cells."""
+        reads = sorted({register for step in steps for register in step.reads})
+        cleared = {self._register(module, pauli) for module in fresh for pauli in "XZ"}
+        affordable = len(steps) * len(set(reads) - cleared) <= MAX_WORK
+        effects: dict[int, Effect | None] = {}
+        for register in reads:
+            effect = Effect({register: 1}, {}) if register in cleared else None
+            if effect is None and affordable:
+                effect = effect_of(self._program.field, steps, register)
+            # A loop is skipped only if each turn finds the error as the last did.
+            looping = count > 1 and register not in cleared
+            effects[register] = effect = None if looping and effect and effect.changes else effect
+            pairs = [*effect.results.items(), *effect.changes.items()] if effect else []
+            row = [n for place, factor in pairs for n in (place, self._log(factor))]
+            self.effects.append([len(effect.results), *row] if effect else [])
+        return effects
 
     def _restarts(self, owner: ir.Op | None, escapes: set[int]) -> dict[str, int]:
         """The block's kind and label. Removes from `escapes` the restarts that it catches."""
@@ -254,7 +262,7 @@ class Compiler:
         kind = L.POSTSELECT_RETRY if owner.restarts_retry else L.POSTSELECT
         return {"kind": kind, "label": self._label(owner.label)}
 
-    def _connect_values(self, steps: list[_Step], parameters: Sequence[int]) -> dict[str, int]:
+    def _connect_values(self, steps: list[Step], parameters: Sequence[int]) -> dict[str, int]:
         readers: dict[int, list[int]] = {value: [] for value in parameters}
         row = {"inputs": self.inputs, "parameters": len(self.readers)}
         self.readers += readers.values()
@@ -269,7 +277,7 @@ class Compiler:
         return row | {"inputs_end": self.inputs}
 
     def _connect_registers(
-        self, steps: list[_Step], whole: Footprint, fresh: Iterable[ir.Module]
+        self, steps: list[Step], whole: Footprint, fresh: Iterable[ir.Module]
     ) -> dict[str, int]:
         readers: dict[int, list[int]] = defaultdict(list)
         for index, step in enumerate(steps, len(self.ops)):
@@ -277,10 +285,10 @@ class Compiler:
                 readers[register].append(index)
         used = [self._register(module) >> 6 for module in whole.modules | whole.decoded]
         first, last = min(used, default=0), max(used, default=-1)
-        words = [{"cells": 0, "read": 0, "fresh": 0} for _ in range(first, last + 1)]
-        for module in fresh:
-            register = self._register(module)
-            words[(register >> 6) - first]["fresh"] |= 3 << register % 64
+        words = [{"cells": 0, "used": 0, "read": 0, "fresh": 0} for _ in range(first, last + 1)]
+        for name, modules in (("used", whole.modules | whole.decoded), ("fresh", fresh)):
+            for register in map(self._register, modules):
+                words[(register >> 6) - first][name] |= 3 << register % 64
         for register in sorted(readers):
             word = words[(register >> 6) - first]
             word["cells"] = word["cells"] if word["read"] else len(self.cells)
@@ -292,7 +300,7 @@ class Compiler:
 
     def _keep_time(
         self,
-        steps: list[_Step],
+        steps: list[Step],
         slots: list[Slot | None],
         whole: Footprint,
         offline: frozenset[ir.Module],

@@ -99,6 +99,7 @@ class Engine:
         ]
         lists = compiler.lists.copy()
         readers, cells = _appended(lists, compiler.readers), _appended(lists, compiler.cells)
+        effects = _appended(lists, compiler.effects)
         exponents = [
             [
                 0,
@@ -123,6 +124,7 @@ class Engine:
             lists=np.array(lists, np.int32),
             readers=readers,
             cells=cells,
+            effects=effects,
             groups=np.array(compiler.groups, np.int32).reshape(-1, 2),
             sites=np.array(compiler.gadgets.sites, L.SITE),
             outcomes=np.array(compiler.gadgets.outcomes, L.OUTCOME),
@@ -168,6 +170,7 @@ class Engine:
             cursors=np.zeros(len(draws), np.int64),
             limits=np.full(len(draws), draws.shape[1], np.int64),
             history=np.zeros((_HISTORY if self.plan.loop else 1, 2), np.int32),
+            crossing=np.zeros((registers, 2), np.int32),
             decoded_at=np.zeros(len(self._blocks), np.int64),
             answer=np.zeros((3, self._widest), np.int32),
             starts=np.zeros(turns if self.tables.counting else 0),

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from .compiling import count_ones, part
-from .frames import add
-from .layout import HERALD, State, Tables
+from .frames import add, wake, write
+from .layout import HERALD, PIVOT_ERROR, State, Tables
 
 
 @part
@@ -83,10 +83,46 @@ def wait(t: Tables, s: State, block: Any, active: Any, op: Any) -> bool:
                 _strike(
                     t, s, block, active, module, draw.x, draw.z, draw.herald * HERALD, active.op
                 )
+                for pauli in range(2 * block.pivoted):
+                    if (draw.z if pauli else draw.x) & 1:
+                        register = active.base + module + pauli
+                        write(s, register, s.registers[register] ^ PIVOT_ERROR)
+                        wake(t, s, block, active.base, module + pauli, active.op)
                 return True
             control.budget -= hazard
         s.free[group] = active.until
     return False
+
+
+@part
+def pivot_errors(t: Tables, s: State, active: Any, op: Any) -> tuple[int, int]:
+    """The X and Z errors on the pivots that a gadget starts from."""
+    x = z = 0
+    for k in range(op.modules):
+        module = active.base + ((op.second if k else op.first) & ~1)
+        x |= (s.registers[module] & PIVOT_ERROR != 0) << k * t.unshift.shape[2]
+        z |= (s.registers[module + 1] & PIVOT_ERROR != 0) << k * t.unshift.shape[2]
+    return x, z
+
+
+@part
+def _spread(
+    t: Tables, op: Any, own: int, later: int, x: int, z: int, flip: int
+) -> tuple[int, int, int]:
+    """The X errors, Z errors and wrong result that one fault leaves at the end of its gadget.
+
+    A Pauli passes through the later measurements unchanged, and flips those that it anticommutes
+    with.
+    """
+    end_x, end_z, result = x, z, 0
+    for index in range(own, op.outcomes_end):
+        outcome = t.outcomes[index]
+        flipped = count_ones(x & outcome.z ^ z & outcome.x) & 1
+        chosen = -(flip if index < later else flipped)
+        end_x ^= outcome.flips_x & chosen
+        end_z ^= outcome.flips_z & chosen
+        result ^= outcome.flips_result & chosen
+    return end_x, end_z, result
 
 
 @part
@@ -95,11 +131,13 @@ def run_gadget(
 ) -> tuple[int, int]:
     """Apply a gadget's faults. Gives the error in its result, and the first rejected site or -1.
 
-    A Pauli passes through the later measurements unchanged, and flips those that it anticommutes
-    with. With `stop`, nothing after a rejected instruction runs.
+    With `stop`, nothing after a rejected instruction runs.
     """
     control, size = s.control[0], t.unshift.shape[2]
-    x = z = result = herald = 0
+    x, z = pivot_errors(t, s, active, op)
+    result = herald = 0
+    if x | z:
+        x, z, result = _spread(t, op, op.outcomes, op.outcomes, x, z, 0)
     rejected, low, passed = -1, op.sites + 0, 0.0
     while low < op.sites_end and control.budget < op.hazard - passed:
         high = op.sites_end - 1
@@ -117,14 +155,9 @@ def run_gadget(
             rows = t.unshift[site.second_shift if site.module + k else site.first_shift]
             new_x |= _combine(rows[0], draw.x >> k * size) << (site.module + k) * size
             new_z |= _combine(rows[1], draw.z >> k * size) << (site.module + k) * size
-        x, z, herald = x ^ new_x, z ^ new_z, herald | draw.herald * HERALD
-        for index in range(site.own, op.outcomes_end):
-            outcome = t.outcomes[index]
-            flipped = count_ones(new_x & outcome.z ^ new_z & outcome.x) & 1
-            chosen = -(draw.flip if index < site.later else flipped)
-            x ^= outcome.flips_x & chosen
-            z ^= outcome.flips_z & chosen
-            result ^= outcome.flips_result & chosen
+        new_x, new_z, wrong = _spread(t, op, site.own, site.later, new_x, new_z, draw.flip)
+        x, z, result = x ^ new_x, z ^ new_z, result ^ wrong
+        herald |= draw.herald * HERALD
         if draw.rejected and rejected < 0 and site.own < site.later:
             rejected = low
             if stop:

@@ -84,14 +84,17 @@ def wake(t: Tables, s: State, block: Any, base: int, register: int, start: int) 
 
 
 @part
-def wake_all(t: Tables, s: State, block: Any, base: int, start: int) -> None:
-    """`wake` every register of the block."""
-    offset = (base >> 6) + block.first_word - block.words
-    for w in range(block.words, block.words_end):
-        bits = s.dirty[offset + w] & t.words[w].read
-        while bits:
-            _wake_cell(t, s, block, t.words[w], bits & -bits, start)
-            bits &= bits - 1
+def wake_all(t: Tables, s: State, block: Any, base: int, start: int, inner: Any, at: int) -> None:
+    """`wake` every register that the block `inner`, with its base `at`, has used."""
+    for w in range(inner.words, inner.words_end):
+        number = (at >> 6) + inner.first_word + w - inner.words
+        bits = s.dirty[number] & t.words[w].used
+        if bits:
+            word = t.words[block.words + number - (base >> 6) - block.first_word]
+            bits &= word.read
+            while bits:
+                _wake_cell(t, s, block, word, bits & -bits, start)
+                bits &= bits - 1
 
 
 @part
@@ -120,3 +123,42 @@ def next_pending(s: State, block: Any, start: int) -> int:
         word += 1
         bits = s.pending[block.pending + word]
     return int(block.ops + word * 64 + trailing_zeros(bits))
+
+
+@part
+def clear_fresh(t: Tables, s: State, block: Any, base: int) -> None:
+    """Zero the registers of the modules that a block prepares first."""
+    for w in range(block.words, block.words_end):
+        number = (base >> 6) + block.first_word + w - block.words
+        if s.dirty[number] & t.words[w].fresh:
+            clear(s, number, t.words[w].fresh)
+
+
+@part
+def cross(t: Tables, s: State, block: Any, op: Any, inner: Any, base: int) -> bool:
+    """Take the errors across a block without faults by their effects, if they all have one."""
+    for k in range(op.input_count):
+        if s.inputs[op.inputs + k]:
+            return False
+    clear_fresh(t, s, inner, base)
+    count = 0
+    for w in range(inner.words, inner.words_end):
+        word, number = t.words[w], (base >> 6) + inner.first_word + w - inner.words
+        bits = s.dirty[number] & word.read
+        while bits:
+            cell = word.cells + count_ones(word.read & (bits & -bits) - 1)
+            error = s.registers[number * 64 + trailing_zeros(bits)]
+            if error & HERALD or t.effects[cell] == t.effects[cell + 1]:
+                return False
+            s.crossing[count, 0], s.crossing[count, 1] = cell, error
+            count += 1
+            bits &= bits - 1
+    for k in range(count):
+        start, end = t.effects[s.crossing[k, 0]], t.effects[s.crossing[k, 0] + 1]
+        for i in range(start + 1, end, 2):
+            place, value = t.lists[i], times(t, s.crossing[k, 1], t.lists[i + 1])
+            if i - start < 2 * t.lists[start]:
+                push(t, s, block, op.outputs + place, value)
+            else:
+                write(s, base + place, s.registers[base + place] ^ value)
+    return True

@@ -45,6 +45,7 @@ class Placed(NamedTuple):
 
     sites: int
     sites_end: int
+    outcomes: int
     outcomes_end: int
     hazard: float
     duration: int
@@ -78,6 +79,7 @@ class GadgetTables:
         body, duration = pause_gadget(gadget.body, gadget.modules, target, clock)
         steps = list(with_offsets(body, target))
         first, outcome, total = len(self.sites), len(self.outcomes), 0.0
+        first_outcome = outcome
         self.outcomes += self._wrong_outcomes(gadget, steps)
         times = [0.0, 0.0]
         for instruction, offsets in steps:
@@ -106,7 +108,7 @@ class GadgetTables:
                 where = (modules[0], len(modules), shifts[0], shifts[1])
                 self.sites.append(Site(total, times[modules[0]], pool, *where, outcome, own))
                 self.kinds.append(kind)
-        return Placed(first, len(self.sites), outcome, total, duration)
+        return Placed(first, len(self.sites), first_outcome, outcome, total, duration)
 
     def _wrong_outcomes(
         self, gadget: Gadget, steps: list[tuple[Instruction, tuple[Offset, Offset]]]

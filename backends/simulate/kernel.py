@@ -11,10 +11,12 @@ from typing import Any
 from . import layout as L
 from .compiling import by_reference, entry, part
 from .easy_decoding import decode_easily
-from .faults import fall_behind, hold, latest, run_gadget, wait
+from .faults import fall_behind, hold, latest, pivot_errors, run_gadget, wait
 from .frames import (
     add,
     clear,
+    clear_fresh,
+    cross,
     mark,
     next_pending,
     plus,
@@ -34,9 +36,8 @@ def _begin_turn(t: Tables, s: State, block: Any, active: Any) -> None:
     for i in range((block.end - block.ops >> 6) + 1):
         s.pending[block.pending + i] = 0
     mark(s, block, block.end)
-    for w in range(block.words, block.words_end):
-        clear(s, (active.base >> 6) + block.first_word + w - block.words, t.words[w].fresh)
-    wake_all(t, s, block, active.base, block.ops)
+    clear_fresh(t, s, block, active.base)
+    wake_all(t, s, block, active.base, block.ops, block, active.base)
     if active.parent >= 0:
         caller = t.ops[s.active[active.parent].op]
         for k in range(caller.input_count):
@@ -114,7 +115,9 @@ def _measure(t: Tables, s: State, block: Any, active: Any, op: Any) -> float:
     value = times(t, read(s, active.base + op.first), op.first_log)
     if op.modules == 2:
         value = plus(value, times(t, read(s, active.base + op.second), op.second_log))
-    if control.budget >= op.hazard:
+    # Only a wait puts an error on a pivot, and after that the block is late.
+    pivot_x, pivot_z = pivot_errors(t, s, active, op) if active.late else (0, 0)
+    if control.budget >= op.hazard and not pivot_x | pivot_z:
         control.budget -= op.hazard
         add(t, s, block, active.base, op.first, 0, active.op + 1)
         if op.modules == 2:
@@ -141,7 +144,7 @@ def _apply_answer(t: Tables, s: State, block: Any, active: Any, op: Any, number:
         register = active.base + t.lists[op.target + 1 + i]
         value = s.registers[register]
         # A herald that the syndrome could not have seen is kept for the next decode.
-        new = (value & L.ELEMENT if value & L.SEEN else value) ^ s.answer[1, i]
+        new = (value & ~(L.HERALD | L.SEEN) if value & L.SEEN else value) ^ s.answer[1, i]
         if new != value:
             write(s, register, new)
         push(t, s, block, op.outputs + i, s.answer[0, i])
@@ -192,11 +195,16 @@ def advance(tables: Tables, state: State) -> int:
 
         number = active.marks + active.turn * block.marks + op.marks
         took, ended, rescan = op.duration, False, False
+        inner, inner_base = block, active.base
         if op.kind == L.MEASURE:
             took = _measure(t, s, block, active, op)
         elif op.kind == L.ENTER:
-            if control.budget < op.hazard or next_pending(s, block, active.op) == active.op:
-                _enter(s, op.target, control.block, active.base + op.base, number)
+            inner, inner_base = t.blocks[op.target], active.base + op.base
+            rescan = next_pending(s, block, active.op) == active.op
+            if control.budget < op.hazard or (
+                rescan and not cross(t, s, block, op, inner, inner_base)
+            ):
+                _enter(s, op.target, control.block, inner_base, number)
                 continue
             control.budget -= op.hazard
         elif op.kind == L.FRAME:
@@ -241,6 +249,7 @@ def advance(tables: Tables, state: State) -> int:
                     s.results[control.shot, 1], s.results[control.shot, 2] = control.flipped, took
                     control.shot += 1
                     break
+                inner, inner_base = block, active.base
                 block, active = t.blocks[control.block], s.active[control.block]
                 op, rescan = t.ops[active.op], True
                 for k in range(op.output_count if control.abort_to < 0 else 0):
@@ -261,6 +270,6 @@ def advance(tables: Tables, state: State) -> int:
                 continue
             active.op, active.arrived = block.end + 1 if aborting else active.op + 1, 0
             if rescan and not aborting:
-                wake_all(t, s, block, active.base, active.op)
+                wake_all(t, s, block, active.base, active.op, inner, inner_base)
             break
     return L.NEEDS_DRAWS

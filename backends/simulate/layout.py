@@ -28,6 +28,8 @@ HERALD = 1 << 24
 """Set if a heralded fault can have changed it."""
 SEEN = 1 << 25
 """Set on a heralded register once a measurement has read it."""
+PIVOT_ERROR = 1 << 26
+"""Set if a wait has left this type of error on the pivot, in a block where that can matter."""
 
 
 def _record(small: str = "", large: str = "", real: str = "") -> np.dtype[Any]:
@@ -42,7 +44,7 @@ OP = _record(
     "modules first second first_log second_log "
     # The block entered and its base; the label required; or the code's table in `lists`.
     "target base "
-    "sites sites_end outcomes_end "
+    "sites sites_end outcomes outcomes_end "
     # The groups of modules held, in `lists`; and the next operation that takes time.
     "members members_end next_timed",
     large="marks",
@@ -52,15 +54,19 @@ OP = _record(
 """An operation. `marks` counts the decodes and observes before it in its block."""
 
 BLOCK = _record(
-    small="kind label remade ops end inputs inputs_end parameters "
+    small="kind label remade pivoted ops end inputs inputs_end parameters "
     "first_word words words_end pending groups groups_end",
     large="count marks",
     real="duration hazard",
 )
-"""One turn of a routine or a body. `remade` is set if it prepares every module that it uses."""
+"""One turn of a routine or a body.
 
-WORD = _record(small="cells", large="read fresh")
-"""For 64 registers: those a block reads, those it prepares first, and where their readers are."""
+`remade` is set if it prepares every module that it uses, and `pivoted` if one of its gadgets
+relies on a pivot being as it was prepared.
+"""
+
+WORD = _record(small="cells", large="used read fresh")
+"""For 64 registers: those that a block uses, reads and prepares first; and their readers."""
 
 SITE = _record(small="pool module modules first_shift second_shift later own", real="hazard time")
 """A place for a fault in a gadget. `hazard` is summed from the gadget's start to its end."""
@@ -93,6 +99,8 @@ class Tables(NamedTuple):
         lists: Lists of integers that the other tables point into.
         readers: For each value, where its (operation, accumulator, log coefficient) start.
         cells: For each register that a block reads, where the operations that read it start.
+        effects: For each cell, where its `Effect` starts: how many results it has, and then
+            (position or register, log factor) for those and for the changes. None is empty.
         groups: For modules that keep time together, where their registers start and end.
         unshift: By shift, Pauli type and qubit, the mask of qubits in the unshifted module.
         exponents: By register of a row and qubit, the field element that the error is.
@@ -107,6 +115,7 @@ class Tables(NamedTuple):
     lists: Any
     readers: Any
     cells: Any
+    effects: Any
     groups: Any
     sites: Any
     outcomes: Any
@@ -133,6 +142,7 @@ class State(NamedTuple):
         free: In a late block, the time from which each group of modules is free.
         draws, cursors, limits: For each pool: faults drawn ahead, the next, and when to refill.
         history: A ring of (register, its earlier contents).
+        crossing: The (cell, error) pairs that are crossing a skipped block.
         decoded_at: By mark, how long the history was at its last decode.
         answer: A decode's correction, and a change to the block's registers.
         starts: For fault injection, each shot's first budget.
@@ -151,6 +161,7 @@ class State(NamedTuple):
     cursors: Any
     limits: Any
     history: Any
+    crossing: Any
     decoded_at: Any
     answer: Any
     starts: Any

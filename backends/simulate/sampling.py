@@ -29,7 +29,7 @@ VERSION = 1
 MAX_FAULTS_A_TURN = 10**7
 WARM_UP_ROUNDS = 2
 CAUSES = ("", "time-like", "space-like", "require", "observe")
-_BATCH_FAULTS = 200_000
+_BATCH_FAULTS = 50_000
 _BATCH_TURNS = 1 << 18
 _POOL = 4096
 

@@ -23,8 +23,8 @@ def test_uniform_noise_is_uniform_over_all_but_the_identity(name, ways):
 
 def test_biased_noise_keeps_to_one_pauli():
     seen = drawn("biased(bias=0.9, pauli=Z, qubit=3)", InstructionKind("inter", Rate(0.1), 12, 15))
-    usual = [seen[0, 1 << qubit, flip, 0] for qubit in (3, 15) for flip in (0, 1)]
-    assert usual == pytest.approx([4500] * 4, rel=0.05)
+    usual = [seen[0, 1 << 3 | 1 << 15, flip, 0] for flip in (0, 1)]
+    assert usual == pytest.approx([9000] * 2, rel=0.05)
 
 
 def test_measured_noise_repeats_what_was_seen():

@@ -252,8 +252,11 @@ grid 2 x 3
 basis range(3) = random
 code copies = css(x_checks = [], z_checks = [[1, 1, 0], [0, 1, 1]])
 def copy(row r, i, shift) {
-    prepare X [r + 1, i]
-    postselect C1 { joint = measure Z[r, i] * Z[r + 1, i]^3 }
+    postselect C1 {
+        prepare X [r + 1, i]
+        idle [r + 1, i] for 2
+        joint = measure Z[r, i] * Z[r + 1, i]^3
+    }
     frame X[r + 1, i]^((joint + shift) / 3)
     word = readout Z [r + 1, i]
     return 3 * word + shift
@@ -357,3 +360,30 @@ def test_the_engine_agrees_with_stim_shot_by_shot(case, strategy, accounting):
             read = program.field.dot(form.values(), [stepper.words[module] for module in form])
             assert program.field.dot(form.values(), errors) == read
     assert seen[None] and seen["observe"] and seen["restarts"], seen
+
+
+def test_a_gadget_that_relies_on_a_prepared_pivot_feels_its_idling():
+    program = qcir.lower(
+        qcir.loads(
+            """qcir 1
+            field GF(2^11) modulus t^11 + t^2 + 1
+            grid 1 x 2
+            basis range(2) = random
+            prepare X [0,0], [0,1]
+            idle [0,0], [0,1] for 1
+            m = measure Z[0,0]^108 * Z[0,1]^549
+            again = measure Z[0,0]^108 * Z[0,1]^549
+            observe m + again
+            a = readout X [0,0]
+            b = readout X [0,1]
+            observe 549 * a + 108 * b"""
+        )
+    )
+    injector, stepper = FaultInjector(program), Stepper(program, qcir.Options())
+    rng, by_pivot = random.Random(0), 0
+    for _ in range(40):
+        stepper.run([rng.randrange(2)], rng)
+        assert bool(injector.run(stepper.faults).failure) == (stepper.observed != [0, 0])
+    for location in (0, 1):
+        by_pivot += bool(injector.run([Fault(location, "Z0")]).failure)
+    assert by_pivot
