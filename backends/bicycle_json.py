@@ -45,12 +45,17 @@ def _lines(program: ir.Program, op: ir.Op, modules: list[int]) -> Iterator[list[
                 yield [[[modules[0], "SyndromeCycle"]]] * min(_CYCLES_A_LINE, op.cycles - done)
 
 
+def _without_decoding(op: ir.Op) -> list[ir.Op]:
+    # No instruction depends on a value, so decoding can go, random syndromes and all. The
+    # requires, proved already, go too: without the decoder's answers they need not hold.
+    if isinstance(op, ir.Decode):
+        return [ir.Let(result, Linear()) for result in op.results]
+    return [] if isinstance(op, ir.Require) else [op]
+
+
 def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
     """Stream the instructions of a bicycle-level program."""
-    # No instruction depends on a value, so decoding can go, random syndromes and all.
-    plain = program.rewrite(
-        lambda op: [ir.Let(r, Linear()) for r in op.results] if isinstance(op, ir.Decode) else [op]
-    )
+    plain = program.rewrite(_without_decoding)
     steps: Iterator[Step[None]] = unroll(plain, lambda form, values: None, count_cycles=True)
     for step in steps:
         modules = [module.row * program.columns + module.column for module in step.modules]
