@@ -29,8 +29,8 @@ class OuterCode:
     """
 
     field: Field
-    x_checks: Matrix
-    z_checks: Matrix
+    x_checks: Matrix = attrs.field(converter=matrix.plain)
+    z_checks: Matrix = attrs.field(converter=matrix.plain)
     distance: int | None = None
 
     def __attrs_post_init__(self) -> None:

@@ -70,8 +70,6 @@ def check_code(code: OuterCode) -> None:
 
 def check_target(target: Target, strategy: str = "shifted") -> None:
     """Raise unless measurements of both types, on one module and on two, lower and prove."""
-    times = (target.measure_timesteps, target.cycle_timesteps, target.module_qubits)
-    _promise(min(times) > 0 <= target.shift_timesteps, "its durations and size must be positive")
     _promise(bool(target.links), "it links no modules")
     _promise(len(target.shift_routes) > 0, "it has no shifts")
     degree = min(target.data_qubits, _LARGEST_TRIAL_FIELD)

@@ -6,6 +6,7 @@ import io
 import os
 import re
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import IO, Any
 
 import attrs
@@ -17,6 +18,7 @@ from qcir.interfaces import Backend, Pass
 from qcir.ir import parser, printer
 from qcir.ir.program import LEVELS, Program
 from qcir.ir.prove import prove
+from qcir.ir.timing import Clock, Timing
 from qcir.ir.verify import verify
 from qcir.limits import MAX_IR_BYTES
 from qcir.options import Options
@@ -61,6 +63,9 @@ def _build_pass(name: str, settings: str) -> Pass:
     kind = registry.get("passes", name)
     if not isinstance(kind, type) or not issubclass(kind, Pass):
         raise QcirError(f"the pass '{name}' is no subclass of qcir.Pass", "mend its plugin")
+    if kind.level not in LEVELS:
+        hint = suggest(str(kind.level), LEVELS)
+        raise QcirError(f"the pass '{name}' has the unknown level {kind.level!r}", hint)
     fields = attrs.fields_dict(kind)
     values: dict[str, Any] = {}
     for setting in filter(str.strip, settings.split(",")):
@@ -88,7 +93,8 @@ def _setting(shown: str, text: str, default: object) -> object:
 def lower(program: Program, options: Options | None = None, level: str = "bicycle") -> Program:
     """Prove a program's requires, and run the passes as far as `level`, verifying after each.
 
-    A program that is lowered already skips the passes of the levels above its own.
+    A program that is lowered already skips the passes of the levels above its own. One that is
+    scheduled too is finished: no strategy changes its instructions, and only its waits are redone.
     """
     options = options or Options()
     if level not in LEVELS:
@@ -99,6 +105,10 @@ def lower(program: Program, options: Options | None = None, level: str = "bicycl
     start, goal = LEVELS.index(program.level), LEVELS.index(level)
     if start > goal:
         raise QcirError(f"the program is already below the {level} level", "start from its source")
+    if program.level == "bicycle" and program.scheduled and not options.passes:
+        clock = Clock.timesteps(options.target, options.accounting)
+        waiting = Timing(program, options.target, clock).with_waits()
+        return attrs.evolve(waiting, scheduled=options.accounting)
     for name, step in passes:
         if LEVELS.index(step.level) < start:
             continue
@@ -111,12 +121,15 @@ def lower(program: Program, options: Options | None = None, level: str = "bicycl
                 "order the passes as: binarise, one synthesis pass, then the rest",
             )
         # Whatever the pass changes, waits from an earlier schedule may no longer fit.
-        program = step.run(attrs.evolve(program, scheduled=None), options)
-        try:
-            verify(program, options.target)
-        except QcirError as error:
-            error.message = f"after the pass '{name}': {error.message}"
-            raise
+        with registry.blamed("passes", name):
+            program = step.run(attrs.evolve(program, scheduled=None), options)
+            try:
+                if not isinstance(program, Program):
+                    raise QcirError("there is no program", "`run` must return the new program")
+                verify(program, options.target)
+            except QcirError as error:
+                error.message = f"after the pass '{name}': {error.message}"
+                raise
     if program.level != level:
         raise QcirError(
             f"the passes stop at the {program.level} level, short of the {level} level",
@@ -138,11 +151,9 @@ def emit(
     options = options or Options()
     backend = _backend(format)
     lowered = lower(program, options, backend.level)
-    if isinstance(out, str | os.PathLike):
-        with atomic_write(out) as stream:
-            backend.write(lowered, options, stream)
-    else:
-        backend.write(lowered, options, out)
+    opened = atomic_write(out) if isinstance(out, str | os.PathLike) else nullcontext(out)
+    with opened as stream, registry.blamed("backends", format):
+        backend.write(lowered, options, stream)
 
 
 def dumps(program: Program, format: str | None = None, options: Options | None = None) -> str:

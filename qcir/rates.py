@@ -58,7 +58,16 @@ class RateProfile:
                 f"the rate profile '{self.name}' has no rates for the code '{inner_code}'",
                 f"it covers {', '.join(self.codes)}; pass another with --rates, or --rates none",
             )
-        return table
+        rates = {k: r if isinstance(r, Rate) else Rate(r) for k, r in table.items()}
+        usable = (
+            k for k, r in rates.items() if isinstance(r.rate, int | float) and 0 <= r.rate <= 1
+        )
+        if missing := sorted(set(KINDS).difference(usable)):
+            raise QcirError(
+                f"the rate profile '{self.name}' has no probability for '{missing[0]}'",
+                f"give each of {', '.join(KINDS)} a rate from 0 to 1",
+            )
+        return rates
 
     def to_json(self) -> dict[str, Any]:
         """The stored form."""

@@ -8,8 +8,10 @@ import importlib.util
 import inspect
 import os
 import sys
+import traceback
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -64,13 +66,13 @@ class Registry:
         self._entries: dict[str, dict[str, Entry]] = defaultdict(dict)
         self._files: set[Path] = set()
 
-    def add(self, name: str, load: Callable[[], object]) -> None:
-        """Load one plugin and take its names. On a clash, the name stays with the earlier one."""
+    def add(self, name: str, load: Callable[[], object]) -> bool:
+        """Take a plugin's names, and say if it loaded. A repeated name stays with the earlier."""
         try:
             provided = _provided(name, load())
         except (Exception, SystemExit) as error:
             self.problems.append(f"plugin '{name}' is broken and was skipped: {cause(error)}")
-            return
+            return False
         for kind, objects in provided.items():
             for key, value in objects.items():
                 if earlier := self._entries[kind].get(key):
@@ -80,12 +82,14 @@ class Registry:
                     )
                 else:
                     self._entries[kind][key] = Entry(name, value)
+        return True
 
     def add_file(self, path: str | os.PathLike[str]) -> None:
-        """Load a one-file plugin, once."""
+        """Load a one-file plugin, once. One that was broken is tried again."""
         if (file := Path(path).resolve()) not in self._files:
             self._files.add(file)
-            self.add(str(path), lambda: _import_file(file))
+            if not self.add(str(path), lambda: _import_file(file)):
+                self._files.remove(file)
 
     def entries(self, kind: str) -> Mapping[str, Entry]:
         """Everything of one kind, by name."""
@@ -194,4 +198,26 @@ def call(kind: str, name: str, field: object, /, *arguments: Any, **named: Any) 
             f"the {KINDS[kind]} '{name}' of plugin '{installed().entries(kind)[name].plugin}' "
             f"failed: {cause(error)}",
             f"check its arguments, which are: {', '.join(taken) or 'none'}",
+        ) from error
+
+
+@contextmanager
+def blamed(kind: str, name: str) -> Iterator[None]:
+    """Name the outside plugin, and its line, when its pass or backend raises an exception."""
+    try:
+        yield
+    except (QcirError, OSError):
+        # An OSError is about the output, such as a closed pipe, which the caller explains.
+        raise
+    except Exception as error:
+        entry = installed().entries(kind).get(name)
+        if entry is None or str(getattr(entry.value, "reference", "")).startswith("qcir."):
+            raise
+        found = get(kind, name)
+        module = inspect.getmodule(getattr(found, "write", found))
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [f for f in frames if f.filename == getattr(module, "__file__", None)]
+        raise QcirError(
+            f"the {KINDS[kind]} '{name}' of plugin '{entry.plugin}' failed: {cause(error)}",
+            "mend that plugin" + (f", at {own[-1].filename}:{own[-1].lineno}" if own else ""),
         ) from error

@@ -24,6 +24,13 @@ PIVOT = 1
 HALF_LPU = ("XI", "IZ", "XZ", "IX", "ZI", "ZX")
 """The measurements that use half of the logical processing unit (Yoder et al.)."""
 ALL_PORT_PAULIS = tuple(a + b for a, b in product("IXYZ", repeat=2))[1:]
+_LEAST = {
+    "module_qubits": 1,
+    "link_qubits": 0,
+    "measure_timesteps": 1,
+    "shift_timesteps": 0,
+    "cycle_timesteps": 1,
+}
 
 
 class Pauli(NamedTuple):
@@ -45,6 +52,15 @@ class Native(NamedTuple):
 
 def _both_ways(pairs: Iterable[tuple[str, str]]) -> tuple[tuple[str, str], ...]:
     return tuple(dict.fromkeys(pair for a, b in pairs for pair in ((a, b), (b, a))))
+
+
+def _one_way(steps: Iterable[Iterable[int]]) -> tuple[tuple[int, int], ...]:
+    """Each link once, or its adapters would be counted twice."""
+    kept: list[tuple[int, int]] = []
+    for rows, columns in steps:
+        if (rows, columns) not in kept and (-rows, -columns) not in kept:
+            kept.append((rows, columns))
+    return tuple(kept)
 
 
 @attrs.frozen(slots=False, kw_only=True, eq=False)
@@ -83,7 +99,7 @@ class Target:
     inter_module: tuple[tuple[str, str], ...] = attrs.field(
         default=tuple(product(HALF_LPU, HALF_LPU)), converter=_both_ways
     )
-    links: tuple[tuple[int, int], ...] = ((0, 1), (1, 0))
+    links: tuple[tuple[int, int], ...] = attrs.field(default=((0, 1), (1, 0)), converter=_one_way)
     description: str = ""
     default_rates: str = "wills-1e-3"
     code: BicycleCode | None = None
@@ -96,6 +112,11 @@ class Target:
             raise self._invalid("the shift matrices must be invertible and commute")
         if self.ports[0] != 0 or not 0 < self.ports[1] < len(x):
             raise self._invalid("the ports must be the pivot, 0, and one other logical qubit")
+        for figure, least in _LEAST.items():
+            if not isinstance(value := getattr(self, figure), int) or value < least:
+                raise self._invalid(f"{figure} is {value!r}, not an integer of {least} or more")
+        if (0, 0) in self.links:
+            raise self._invalid("it links a module to itself")
         joint = [side for pair in self.inter_module for side in pair]
         for name in (*self.half_lpu, *self.whole_lpu, *joint):
             if name not in ALL_PORT_PAULIS:

@@ -29,6 +29,7 @@ class _Writer:
         self._options = options
         self._size = options.target.logical_qubits
         self._rates = options.gadget_rates()
+        self._idle_rate = options.rate_table["idle"].rate
         self._records = 0
         self._observables = 0
         self._waits = 0
@@ -112,8 +113,8 @@ class _Writer:
 
     def _idle(self, module: ir.Module, cycles: float) -> list[str]:
         self._waits += 1
-        rate, key = self._options.rate_table["idle"].rate, f"{self._options.seed} {self._waits}"
-        return fault_lines(rate, cycles, self._qubits(module), key)
+        key = f"{self._options.seed} {self._waits}"
+        return fault_lines(self._idle_rate, cycles, self._qubits(module), key)
 
     def _frame(self, op: ir.Frame, step: Step[Bits]) -> Iterator[str]:
         exponent = records.evaluate(self._program.field, op.exponent, step.values)

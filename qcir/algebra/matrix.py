@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from qcir.algebra.field import Field
 
 Vector = tuple[int, ...]
 Matrix = tuple[Vector, ...]
 Rows = Sequence[Sequence[int]]
+
+
+def plain(value: Any) -> Any:
+    """Nested lists, arrays and numpy's integers, as tuples and Python's own integers."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(plain, value)) if isinstance(value, list | tuple) else value
 
 
 def transpose(rows: Rows) -> Matrix:

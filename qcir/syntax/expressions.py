@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 
 from qcir import registry
+from qcir.algebra import matrix
 from qcir.errors import Location, QcirError, suggest
 from qcir.ir.linear import Linear
 from qcir.syntax import values
@@ -21,6 +22,8 @@ from qcir.syntax.values import List, Operator, PauliType, Value
 
 _DECLARATIONS = frozenset({"import_", "def_", "param", "field", "grid", "basis", "code"})
 _PREDEFINED = {"X": PauliType("X"), "Z": PauliType("Z"), "true": 1, "false": 0}
+ABSENT = object()
+"""Stands for a name that the file's top level has not assigned."""
 
 
 @attrs.frozen
@@ -69,7 +72,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def read_top_level(self, name: str) -> Value:
-        """Read one of the file's variables from inside a `def`."""
+        """Read one of the file's variables from inside a `def`, or give `ABSENT`."""
 
     def run(self, node: Node) -> Any:
         """Evaluate a node. An error inside it that has no place yet gets this one."""
@@ -90,8 +93,8 @@ class Evaluator(ABC):
     def _name(self, node: Node, name: str) -> Value:
         if name in self.variables:
             value = self.variables[name]
-        elif name in self.file.variables:
-            value = self.read_top_level(name)
+        elif (declared := self.read_top_level(name)) is not ABSENT:
+            value = declared
         elif name == "t":
             field = self.draft.field()
             value = Linear((), 2 if field.degree > 1 else field.modulus & 1)
@@ -202,7 +205,10 @@ class Evaluator(ABC):
         name = callee.parts[0]
         definition = self.file.definitions.get(name)
         if not definition and name not in self._functions():
-            raise QcirError(f"unknown function '{name}'", suggest(name, self._functions()))
+            hint = suggest(name, self._functions())
+            if "did you mean" not in hint:
+                hint = f"if it is from a library, `import` that; or else {hint}"
+            raise QcirError(f"unknown function '{name}'", hint)
         positional, named = self.run(arguments)
         if definition:
             given = _bind(
@@ -211,11 +217,13 @@ class Evaluator(ABC):
             return self.call_definition(definition, given, node.where)
         if name in SIGNATURES:
             given = _bind(name, *SIGNATURES[name], positional, named)
+            if name != "len":
+                self.draft.spend(sum(getattr(value, "size", 0) for value in given.values()) // 16)
             return getattr(Builtins(self.builder, node.where), name)(**given)
         field = self.draft.field()
         plain = {key: values.as_plain(value) for key, value in named.items()}
         result = registry.call("functions", name, field, *map(values.as_plain, positional), **plain)
-        return values.elements(field, result)
+        return values.elements(field, matrix.plain(result))
 
 
 def position(items: Value, index: Value) -> int:

@@ -15,7 +15,7 @@ from qcir.ir.linear import Linear
 from qcir.limits import MAX_CALL_DEPTH
 from qcir.syntax import values
 from qcir.syntax.builder import Builder
-from qcir.syntax.expressions import Definition, File
+from qcir.syntax.expressions import ABSENT, Definition, File
 from qcir.syntax.statements import Executor
 from qcir.syntax.values import NeedsAbsoluteRows, Row, Value, map_leaves
 
@@ -71,7 +71,7 @@ class RoutineExecutor(Executor):
         self._reads: dict[str, Value] = {}
 
     def read_top_level(self, name: str) -> Value:
-        value = self._reads[name] = self.file.variables[name]
+        value = self._reads[name] = self.file.variables.get(name, ABSENT)
         outcomes: list[Linear] = []
         _numbered(value, outcomes)
         if outcomes:
@@ -114,7 +114,8 @@ class RoutineExecutor(Executor):
         }
         self.draft.spend(sum(getattr(value, "size", 0) for value in arguments.values()) // 16)
         special = self._specialised(definition, arguments, len(forms), origin is not None)
-        self._reads.update(special.reads)
+        if definition.file is self.file:
+            self._reads.update(special.reads)
         if special.routine is not None:
             if origin is None and self.builder.relative:
                 raise NeedsAbsoluteRows
@@ -140,7 +141,7 @@ class RoutineExecutor(Executor):
             if (special := known[key]) is None:
                 raise NeedsAbsoluteRows
             current = definition.file.variables
-            if all(current.get(name) is value for name, value in special.reads.items()):
+            if all(current.get(name, ABSENT) is value for name, value in special.reads.items()):
                 return special
         if self._depth >= MAX_CALL_DEPTH:
             raise QcirError(
@@ -162,8 +163,10 @@ class RoutineExecutor(Executor):
             result = _numbered(result, results)
             name = f"{definition.name}.{self._shared.copies[definition.name]}"
             self._shared.copies[definition.name] += 1
+            origin = ".".join(filter(None, (definition.file.library, definition.name)))
             self.draft.routines[name] = ir.Routine(
-                ".".join(filter(None, (definition.file.library, definition.name))),
+                # Costs are added up by origin, and "main" is that of the top level.
+                f"def {origin}" if origin == ir.MAIN else origin,
                 tuple(builder.ops),
                 _constants(arguments),
                 parameters,

@@ -101,3 +101,106 @@ def qcir_passes():
     flags = ["--plugin", tmp_path / "drop.py", "--passes", "binarise, shifted, drop"]
     status, _, err = cli("check", example, "--lowered", *flags)
     assert status == 1 and "lacks the flow" in err and "m = measure" in err
+
+
+FAULTY = """import qcir, qcir.ir
+class Raises(qcir.Pass):
+    def run(self, program, options):
+        return program.gadget
+class Forgets(qcir.Pass):
+    def run(self, program, options):
+        program.rewrite(lambda op: [op])
+class Misplaced(Forgets):
+    level = "qubits"
+class Misspells(qcir.SynthesisPass):
+    def synthesise(self, gadget, options):
+        yield qcir.ir.InModule(0, "Z")
+def write(program, options, stream):
+    stream.write(program.rows)
+@qcir.hookimpl
+def qcir_passes():
+    return {"raises": Raises, "forgets": Forgets, "misplaced": Misplaced, "misspells": Misspells}
+@qcir.hookimpl
+def qcir_backends():
+    return {"rows": qcir.Backend(write, "qudit")}
+"""
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "words"),
+    [
+        ("--passes", "binarise, single, raises", ["'raises'", "AttributeError", "faulty.py:4"]),
+        ("--passes", "binarise, single, forgets", ["'forgets'", "must return"]),
+        ("--passes", "binarise, misplaced", ["'misplaced'", "did you mean 'qubit'"]),
+        ("--passes", "binarise, misspells", ["'misspells'", "faulty.py"]),
+        ("--emit", "rows", ["'rows'", "TypeError", "faulty.py:14"]),
+    ],
+)
+def test_a_pass_or_backend_that_fails_is_named(flag, value, words, tmp_path, cli, own_registry):
+    (tmp_path / "faulty.py").write_text(FAULTY)
+    (tmp_path / "p.qcir").write_text("qcir 1\nfield GF(2)\ngrid 1 x 1\nmeasure Z[0,0]")
+    plugin = ["--plugin", tmp_path / "faulty.py"]
+    status, _, err = cli("compile", tmp_path / "p.qcir", *plugin, flag, value)
+    assert status == 1 and all(word in err for word in words), err
+
+
+def test_a_mended_plugin_loads_in_the_same_process(tmp_path, own_registry):
+    (path := tmp_path / "mine.py").write_text("1 / 0")
+    for _ in range(2):
+        with pytest.raises(QcirError, match="ZeroDivisionError"):
+            qcir.load_plugin(path)
+    path.write_text(GOOD)
+    qcir.load_plugin(path)
+    assert registry.get("strategies", "mine") == "binarise, single"
+
+
+@pytest.mark.parametrize(
+    "links",
+    [((0, 1), (0, -1), (1, 0), (-1, 0)), [[0, 1], [1, 0]], ((0, -1), (1, 0), (1, 0))],
+)
+def test_a_link_has_one_adapter_however_it_is_listed(links):
+    target = attrs.evolve(qcir.Options().target, links=links)
+    assert target.physical_qubits(2, 3) == 6 * 378 + 7 * 22
+    assert target.linked((0, 0), (0, 1)) and target.linked((1, 0), (0, 0))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"cycle_timesteps": 0},
+        {"shift_timesteps": -1},
+        {"measure_timesteps": 1.5},
+        {"module_qubits": 0},
+        {"link_qubits": -1},
+        {"links": ((0, 0),)},
+    ],
+    ids=str,
+)
+def test_a_target_with_an_absurd_figure_is_refused(change):
+    with pytest.raises(QcirError, match="target 'gross'"):
+        attrs.evolve(qcir.Options().target, **change)
+
+
+def test_plugins_may_give_arrays(tmp_path, own_registry):
+    (tmp_path / "arrays.py").write_text("""import numpy as np, qcir
+@qcir.hookimpl
+def qcir_codes():
+    return {"four": lambda field: qcir.OuterCode(field, np.ones((1, 4), int), [np.arange(4)])}
+@qcir.hookimpl
+def qcir_functions():
+    return {"upto": lambda field, n: np.arange(n), "last": lambda field, n: [np.int64(n - 1)]}
+""")
+    own_registry(tmp_path / "arrays.py")
+    text = "qcir 1\nfield GF(4)\ngrid 1 x 4\ncode c = four()\n"
+    text += "observe checks(c, X)\nobserve checks(c, Z)"
+    program = qcir.loads(text + "\nobserve upto(3)\nobserve last(4)")
+    assert [op.value.constant for op in program.main.body] == [1, 1, 1, 1, 0, 1, 2, 3, 0, 1, 2, 3]
+
+
+def test_a_profile_made_in_python_is_checked_as_a_file_is():
+    table = dict.fromkeys(("idle", "shift", "half", "whole", "inter"), 1e-6)
+    options = qcir.Options(rates=qcir.RateProfile("bare", {"gross": table}))
+    assert options.rate_table["half"] == qcir.Rate(1e-6, "assumed")
+    for wrong in ({"idle": 1e-6}, table | {"half": -1}, table | {"half": qcir.Rate(2.0)}):
+        with pytest.raises(QcirError, match=r"'wrong'.*'half'"):
+            qcir.RateProfile("wrong", {"gross": wrong}).table("gross")

@@ -108,3 +108,9 @@ def test_rates_follow_the_target_and_the_accounting():
     assert cost(program).failure_by_kind["shift"] == pytest.approx(
         cost(program).counts["shift"] * 4.01e-7
     )
+
+
+def test_a_def_named_main_is_counted_apart_from_the_top_level():
+    text = "qcir 1\nfield GF(2)\ngrid 1 x 1\ndef main() { measure Z[0,0] }\nmain(); main()"
+    routines = cost(qcir.loads(text)).routines
+    assert {name: r.calls for name, r in routines.items()} == {"main": 1, "def main": 2}

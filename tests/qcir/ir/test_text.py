@@ -64,3 +64,18 @@ def test_check_lowered_finds_each_wrong_sign_and_missing_frame(root):
         damaged = qcir.loads("\n".join([*lines[:index], changed, *lines[index + 1 :]]))
         with pytest.raises(QcirError, match="lacks the flow"):
             qcir.check(damaged, lowered=True)
+
+
+@pytest.mark.parametrize("strategy", ["shifted", "batched", "single"])
+@pytest.mark.parametrize("pauli", "XZ")
+def test_finished_text_keeps_its_instructions_under_the_default_strategy(strategy, pauli):
+    source = qcir.loads(
+        f"qcir 1\nfield GF(4)\ngrid 1 x 2\nprepare {pauli} [0,0], [0,1]\n"
+        "measure X[0,0] * X[0,1]^3\nmeasure Z[0,0]"
+    )
+    lowered = qcir.lower(source, qcir.Options(strategy=strategy))
+    parsed = qcir.loads(qcir.dumps(lowered))
+    assert qcir.lower(parsed) == lowered
+    paper = qcir.lower(parsed, qcir.Options(accounting="paper"))
+    assert paper.scheduled == "paper" and paper.main != lowered.main
+    assert qcir.lower(paper) == lowered
