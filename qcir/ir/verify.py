@@ -6,13 +6,14 @@ from collections.abc import Iterable
 
 import attrs
 
-from qcir.errors import QcirError, suggest
+from qcir.errors import Location, QcirError, suggest
 from qcir.ir import gadget as bicycle
 from qcir.ir import program as ir
 from qcir.ir.footprint import Footprints, modules_used
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
 from qcir.ir.pivots import UNKNOWN, prepared_pivots
+from qcir.ir.restarts import verify_restarts
 from qcir.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH, MAX_REPEAT
 from qcir.target import UNSHIFTED, Target
 
@@ -118,17 +119,33 @@ class _Verifier:
             self._in_main = name == ir.MAIN
             self._defined = set(range(routine.parameters))
             scope = set(self._defined)
-            self._routines[name] = self._block(routine.body, scope, set())
+            try:
+                self._routines[name] = self._block(routine.body, scope, set())
+            except QcirError as error:
+                error.callers += self._callers(name)
+                raise
             self._read(routine.results, scope)
             if self._program.level == "bicycle":
                 self._pivots(routine.body)
         for label, op in self._routines[ir.MAIN].restarts.items():
             wanted = f"retry {label}" if label else "retry"
-            raise QcirError(
-                f"no `{wanted}` encloses this",
-                f"put it, or its call, in `{wanted} {{ }}`",
-                op.where,
-            )
+            hint = f"put it, or its call, in `{wanted} {{ }}`"
+            stray = QcirError(f"no `{wanted}` encloses this", hint, op.where)
+            for name, routine in self._program.routines.items():
+                if any(op is other for other in ir.walk(routine.body)):
+                    stray.callers = self._callers(name)
+            raise stray
+        verify_restarts(self._program, self._footprints)
+
+    def _callers(self, name: str) -> list[Location]:
+        """The places of one chain of calls that leads to a routine, innermost first."""
+        places = []
+        for caller, routine in self._program.routines.items():
+            calls = (op for op in ir.walk(routine.body) if isinstance(op, ir.Call))
+            if call := next((op for op in calls if op.routine == name), None):
+                name = caller
+                places += [call.where] if call.where else []
+        return places
 
     def _pivots(self, block: ir.Block) -> None:
         for op, known in prepared_pivots(block, self._footprints):

@@ -119,7 +119,13 @@ class Builder:
             raise values.expected("a module", value, "write it as [row, column]")
         rows, columns = (side if isinstance(side, List) else [side] for side in value)
         self.draft.spend(len(rows) * len(columns))
-        return [self._module(row, column) for row in rows for column in columns]
+        modules = [self._module(row, column) for row in rows for column in columns]
+        if len(set(modules)) < len(modules):
+            raise QcirError(
+                "this names a module twice: it means each of the rows with each of the columns",
+                "write separate modules as [0,0], [0,1], with no brackets around them all",
+            )
+        return modules
 
     def _factors(self, value: Value) -> list[tuple[str, ir.Module, Linear]]:
         if not isinstance(value, Operator):

@@ -17,7 +17,7 @@ from qcir.syntax.source import Source, grammar
 
 FORMAT_VERSION = 1
 
-_LANDMARKS = re.compile(r"""#[^\n]*|"[^"\n]*"|'[^'\n]*'|[][(){}\n×·]""")
+_LANDMARKS = re.compile(r"""#[^\n]*|"[^"\n]*"|'[^'\n]*'|[][(){}\n·]""")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -51,7 +51,7 @@ def _flattened(source: Source) -> str:
             del opened[-1:]
         elif text[0] == "#" or (text == "\n" and opened and opened[-1][0] != "{"):
             return " " * len(text)
-        return {"×": "x", "·": "*"}.get(text, text)
+        return "*" if text == "·" else text
 
     def unclosed() -> QcirError:
         bracket = opened[-1][0]

@@ -107,7 +107,7 @@ def describe(value: Value) -> str:
             return "a Pauli operator"
         case Code():
             return f"the code '{value.name}'"
-    return "nothing" if value is None else "a function"
+    return "nothing" if value is None else f"a Python {type(value).__name__}"
 
 
 def expected(what: str, value: Value, hint: str = "") -> QcirError:
@@ -120,7 +120,8 @@ def expected(what: str, value: Value, hint: str = "") -> QcirError:
 def as_integer(value: Value) -> int:
     """An integer."""
     if not isinstance(value, int):
-        raise expected("an integer", value)
+        hint = "a field element is no integer; `/` gives one, and `//` divides integers"
+        raise expected("an integer", value, hint * isinstance(value, Linear))
     return int(value)
 
 

@@ -45,6 +45,15 @@ CASES = {
     "too few": HEAD + "»assert 1 > 2, 'too few'",
     "was read out": HEAD + "readout Z [0,0]\n»measure Z[0,0]",
     "read out in the turn before": HEAD + "»repeat 2 { readout Z [0,0] }",
+    "start again after reading out module [0,0]": HEAD
+    + "prepare Z [0,0]\n»retry { r = readout Z [0,0]; require r == 0 }",
+    "start again after reading out module [1,0]": HEAD
+    + "def f(row r) { readout Z [r,0]; retry { require 0 == 0 else retry a } }\n»retry a { f(1) }",
+    "start again after reading out module [0,1]": HEAD
+    + "»retry { readout Z [0,1]; postselect C else retry { measure Z[0,0] } }",
+    "names a module twice": HEAD + "idle »[[0,0], [0,1]] for 5",
+    "`//` divides integers": HEAD + "a = »range(4 / 2)",
+    "`import` that": HEAD + "»verified_cat(X, 0, 1, [1, 1], 1)",
     "multiplies two outcomes": HEAD + "m = measure Z[0,0]\nobserve »m * m",
     "known only at run time": HEAD + "m = measure Z[0,0]\nif »m == 0 { }",
     "expected a constant": HEAD + "m = measure Z[0,0]\n»measure Z[0,1]^m",
@@ -78,9 +87,18 @@ def test_the_error_is_located(message, tmp_path, cli):
     assert "\nhint: " in err
 
 
-def test_an_error_in_a_library_names_the_users_line(tmp_path, cli):
+@pytest.mark.parametrize(
+    "call",
+    [
+        "verified_cat(X, 0, 1, [1, 9], 1)",
+        "verified_cat(X, 0, 2, [1, 1], 1)",
+        "verified_cat(X, 0, 1, [1, 1, 1, 1], 1)",
+        "fault_tolerant_measure(Z, 0, 1, 1, 1, 1)",
+    ],
+)
+def test_an_error_in_a_library_names_the_users_line(call, tmp_path, cli):
     path = tmp_path / "p.qcir"
-    path.write_text(HEAD + "import wills\nverified_cat(X, 0, 1, [1, 9], 1)")
+    path.write_text(HEAD + f"import wills\n{call}")
     assert f"from {path}:5:1" in cli("check", path)[2]
 
 

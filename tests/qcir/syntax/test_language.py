@@ -139,3 +139,29 @@ def test_the_memory_stays_rolled(root):
 
     assert size(rounds=10**9) == size()
     assert size(m=40) - size(m=4) < 36 * 7
+
+
+@pytest.mark.parametrize(("name", "before"), [("t", 2), ("seed", 0), ("true", 1)])
+def test_a_def_sees_a_predefined_name_being_hidden_whenever_it_was_first_called(name, before):
+    text = f"def f() {{ return {name} }}\ndef g() {{ return f() }}\n"
+    text += f"observe g()\nfor {name} in [5] {{ observe g() }}\nobserve g()"
+    assert observed(text) == [before, 5, before]
+
+
+@pytest.mark.parametrize("size", ["m×n", "m × n", "2×3", "2x3", "m x n"])
+def test_ways_to_write_a_grid(size):
+    program = qcir.loads(f"qcir 1\nm = 2; n = 3\nfield GF(2)\ngrid {size}")
+    assert (program.rows, program.columns) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "m = measure Z[0,0]; require m == 0; readout Z [0,0]",
+        "retry { prepare Z [0,1]; r = readout Z [0,1]; require r == 0 }",
+        "readout Z [0,0]; prepare Z [0,0]; require 0 == 0",
+        "readout Z [0,0]; retry { require 0 == 0 }",
+    ],
+)
+def test_a_retry_may_read_out_what_no_restart_needs(body):
+    assert qcir.check(qcir.loads(HEAD + f"prepare Z [0,0]\nretry {{ {body} }}")).requires == 1

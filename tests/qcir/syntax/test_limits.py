@@ -39,6 +39,15 @@ def test_past_a_limit(case):
         qcir.dumps(qcir.loads(TOO_MUCH[case]), "stim")
 
 
+@pytest.mark.parametrize("work", ["concat(a, a)", "sum(a)", "gf(a)", "support(a)", "a + a"])
+def test_work_on_long_lists_counts_against_the_limit(work, monkeypatch):
+    monkeypatch.setattr("qcir.syntax.builder.MAX_ELABORATION_STEPS", 2000)
+    text = HEAD + "a = zeros(1600)\nfor i in range(40) { b = WORK }"
+    assert qcir.loads(text.replace("WORK", "len(a)"))
+    with pytest.raises(QcirError, match="steps"):
+        qcir.loads(text.replace("WORK", work))
+
+
 def test_nesting_up_to_the_limit_works():
     depth = limits.MAX_NESTING - 1
     assert qcir.dumps(
