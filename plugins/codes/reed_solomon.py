@@ -175,6 +175,9 @@ def quantum_reed_solomon(
             f"no quantum Reed-Solomon code over GF({field.order}) has n = {n} and d = {d}",
             f"choose d ≥ 2 and 2(d - 1) < n ≤ {field.order}",
         )
+    for name, given in (("points", points), ("multipliers", multipliers)):
+        if given is not None and not isinstance(given, Iterable):
+            raise QcirError(f"`{name}` is not a list", "give one element for each qudit")
     alpha = default_points(field, n) if points is None else tuple(map(field.element, points))
     v = (1,) * n if multipliers is None else tuple(map(field.element, multipliers))
     if len(alpha) != n or len(set(alpha)) != n:

@@ -55,6 +55,13 @@ def test_impossible_parameters_are_refused(n, d):
         quantum_reed_solomon(Field.of_degree(3), n, d)
 
 
+@pytest.mark.parametrize("name", ["points", "multipliers"])
+@pytest.mark.parametrize("given", [5, (1, 2), (0, 1, 2, 3, 3)])
+def test_bad_points_and_multipliers_are_refused(name, given):
+    with pytest.raises(QcirError, match=f"`{name}` is not"):
+        quantum_reed_solomon(Field.of_degree(3), 5, 3, **{name: given})
+
+
 def test_css_codes_with_dependent_and_missing_checks():
     field = Field.of_degree(1)
     assert len(css(field, ((1, 1, 1, 1),) * 2, ((1, 1, 0, 0),)).logicals("X")) == 2

@@ -26,8 +26,8 @@ def random_error(generator, code, weight):
     return tuple(values.get(i, 0) for i in range(code.length))
 
 
-def errors_by_syndrome(code, pauli, weight, erasures=()):
-    """Every error of this weight outside the erasures, by enumeration."""
+def errors_by_syndrome(code, pauli, weight, erasures=(), known=()):
+    """Every error of this weight outside the erasures whose syndrome is not `known`."""
     q, n = code.field.order, code.length
     columns = np.array(
         [
@@ -35,13 +35,16 @@ def errors_by_syndrome(code, pauli, weight, erasures=()):
             for i in range(n)
         ]
     )
-    found = defaultdict(list)
+    found, wanted = defaultdict(list), np.ones((q,) * columns.shape[-1], bool)
+    for syndrome in known:
+        wanted[syndrome] = False
     values = np.array(list(product(*[range(q)] * len(erasures), *[range(1, q)] * weight)), int)
     for chosen in combinations([i for i in range(n) if i not in erasures], weight):
         errors = np.zeros((len(values), n), int)
         errors[:, [*erasures, *chosen]] = values
         syndromes = np.bitwise_xor.reduce(columns[np.arange(n), errors], axis=1)
-        for syndrome, error in zip(syndromes.tolist(), errors.tolist(), strict=True):
+        new = wanted[tuple(syndromes.T)]
+        for syndrome, error in zip(syndromes[new].tolist(), errors[new].tolist(), strict=True):
             found[tuple(syndrome)].append(tuple(error))
     return found
 
@@ -66,7 +69,7 @@ def test_every_syndrome_agrees_with_enumeration(field, n, d, pauli, erasures):
     code = quantum_reed_solomon(field, n, d, points, multipliers)
     lightest = {}
     for weight in range(d - len(erasures)):
-        lightest = errors_by_syndrome(code, pauli, weight, erasures) | lightest
+        lightest |= errors_by_syndrome(code, pauli, weight, erasures, known=lightest)
     assert len(lightest) == field.order ** (d - 1)
     for syndrome, errors in lightest.items():
         assert code.lightest_errors(pauli, syndrome, erasures) == sorted(errors)
