@@ -115,8 +115,9 @@ def failing_fractions(
     """A fraction for each weight that can fail, up to the first at which all are taken to.
 
     The paper's closed forms leave out rivals that overlap the error, but count every tie as lost.
-    On short codes the first outweighs the second. So unless `as_published`, a closed form is
-    raised to the exact mean number of lighter rivals plus half that of equal ones.
+    On short codes the first outweighs the second. So a closed form is raised to the exact mean
+    number of lighter rivals plus half that of equal ones. `as_published` keeps it as it is at
+    d = 8 and 9, the only distances at which the paper uses it.
     """
     n, q, first = len(points), field.order, tied_weight(d)
     # The paper gives up at these weights. Beyond its distances, counting goes on while it helps.
@@ -130,7 +131,7 @@ def failing_fractions(
             lost, error = tie_losses(counts, equal)
             method = f"{sum(counts):,} samples, seed {SEED}"
             found = Fraction(weight, lighter + lost, method, error)
-        elif as_published or closed >= safe:
+        elif (as_published and d in (8, 9)) or closed >= safe:
             found = Fraction(weight, closed, "the paper's closed form")
         else:
             found = Fraction(weight, safe, "counted, with overlapping rivals")

@@ -51,12 +51,19 @@ def _ratio(top: int, bottom: int) -> float:
 
 
 def time_like_factors(d: int, redundant_checks: int, q: int) -> tuple[float, float, float]:
-    """The factors on n·P[XX], n·P[XX] and P[Cat]^(M+1) in the three cases of time-like failure."""
+    """The factors on n·P[XX], n·P[XX] and P[Cat]^(M+1) in the three cases of time-like failure.
+
+    In case 3 the paper keeps only the lowest order in 1/q. Its whole sum is used instead where
+    that is over 1% larger, as it is on small fields.
+    """
     m = redundant_checks
     unseen = {k: full_words(k, m + 1, q) / (q - 1) ** k for k in range(m + 1, d)}
     data = sum(share for k, share in unseen.items() if k <= d - 2)
     mixed = sum(share + comb(k - 2, m - 1) / (q - 1) ** (k - 1) for k, share in unseen.items())
-    return data, mixed, (comb(d, 2) if m == 1 else d - 1) / (q - 1)
+    leading = (comb(d, 2) if m == 1 else d - 1) / (q - 1)
+    # k of the M + 1 measurement errors are on regular checks.
+    whole = sum(comb(d - 1, k) * comb(m, k - 1) / (q - 1) ** min(k, m) for k in range(1, m + 2))
+    return data, mixed, whole if whole > 1.01 * leading else leading
 
 
 @cache

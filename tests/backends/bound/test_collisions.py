@@ -74,6 +74,15 @@ def test_time_like_factors_have_the_papers_leading_order():
     assert counting.time_like_factors(8, 1, 2048)[2] == 28 / 2047
 
 
+@pytest.mark.parametrize("q", [8, 32, 256, 2048])
+def test_time_like_case_three_covers_uniform_errors_on_any_field(q):
+    """M + 1 uniform measurement errors go unseen just when they are a word of the MDS code."""
+    for d in range(3, min(q // 2, 40) + 1):
+        for m in range(1, d - 1):
+            uniform = math.comb(d - 1 + m, m + 1) * (q - 1) / (q - 1) ** (m + 1)
+            assert counting.time_like_factors(d, m, q)[2] >= uniform * (1 - 1e-12)
+
+
 def test_every_shipped_histogram_has_the_exact_mean():
     for n, d in product(range(20, 81), collisions.SAMPLES):
         entry, weight = collisions.shipped()[str(n)], collisions.tied_weight(d)
@@ -119,6 +128,13 @@ def test_the_closed_form_is_raised_where_the_decoder_does_worse():
     used = collisions.failing_fractions(field, code.points, 8)[1]
     assert lost > 3 * published.value
     assert used.value == pytest.approx(lost, rel=0.2)
+
+
+@pytest.mark.parametrize("d", [10, 11, 12])
+def test_past_the_papers_distances_published_costs_count_every_rival(d):
+    published = collisions.failing_fractions(GF2048, range(30), d, as_published=True)
+    assert published == collisions.failing_fractions(GF2048, range(30), d)
+    assert any("overlapping" in fraction.method for fraction in published)
 
 
 def test_weights_counted_at_each_distance():
