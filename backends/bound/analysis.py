@@ -16,6 +16,7 @@ from qcir.pipeline import lower, passes_of
 
 from ..cost.count import cost
 from . import postselection
+from .caveats import caveats
 from .collisions import Fraction, failing_fractions
 from .costs import SOURCES, Costs, compiled_costs, published_costs
 from .memory import Design, Memory, NotTheMemory, find_memory
@@ -68,9 +69,15 @@ def bound(program: Program, options: Options | None = None, costs: str = "compil
             ) from None
         return _union_bound(program, options, reason.message)
     _check_design(memory.design)
-    if costs == "compiled":
-        return bound_of_lowered(lower(program, options), options)
-    return _memory_bound(program, memory, published_costs(program.field, options), options, True)
+    if costs == "published":
+        gadgets = published_costs(program.field, options)
+        return _memory_bound(program, memory, gadgets, options, True)
+    found = bound_of_lowered(lower(program, options), options)
+    if program.level != "bicycle":
+        return found
+    # The options' strategy had no part in these gadgets.
+    given = attrs.evolve(found.costs, description="compiled, as the lowered program has them")
+    return attrs.evolve(found, costs=given)
 
 
 def bound_of_lowered(program: Program, options: Options) -> MemoryBound:
@@ -124,13 +131,7 @@ def _memory_bound(
     found = model.evaluate(designs, choice)
     _check_validity(design, found)
 
-    notes = []
-    corrected = model.evaluate(designs_with(fractions_of()), choice).logical_error_rate[0]
-    if corrected > 1.01 * found.logical_error_rate[0]:
-        notes.append(
-            "The paper's closed form leaves out rival errors that overlap the true one. With them "
-            f"the rate is {corrected:.4g}."
-        )
+    notes = list(caveats(model, designs, designs_with(fractions_of()), choice)[0])
     if (program.rows, program.columns) != (design.m, design.n):
         notes.append("The grid is larger than the memory, and all of it counts as overhead.")
     return MemoryBound(

@@ -26,13 +26,14 @@ if TYPE_CHECKING:
 
 @attrs.frozen
 class Point:
-    """A design with its bound, and the rejection rates that give it, if any."""
+    """A design with its bound, the rejection rates that give it, if any, and its caveats."""
 
     design: Design
     logical_error_rate: float
     physical_qubits: int
     logical_qubits: int
     postselection: Mapping[str, Mapping[str, float]]
+    notes: tuple[str, ...] = ()
 
     @property
     def overhead(self) -> float:
@@ -43,7 +44,7 @@ class Point:
         """The design's parameters, then its figures."""
         names = ("overhead", "logical_error_rate", "physical_qubits", "logical_qubits")
         return self.design._asdict() | {
-            key: getattr(self, key) for key in (*names, "postselection")
+            key: getattr(self, key) for key in (*names, "postselection", "notes")
         }
 
 
@@ -94,6 +95,7 @@ class Sweep(Result):
         return {
             "frontier": [point.to_json() for point in self.frontier],
             "crossover": self.crossover,
+            "crosses": self.crosses,
             "crossover_interval": self.crossover_interval,
             "crossover_design": self.crossover_design and self.crossover_design.to_json(),
             "two_gross_overhead": self.rival_overhead,
@@ -109,7 +111,7 @@ class Sweep(Result):
         }
 
     def to_csv(self) -> str:
-        """The frontier, one design a row, with its nine rejection rates."""
+        """The frontier, one design a row, with its nine rejection rates and its notes."""
         slots = [(f"C{i}", kind) for i in (1, 2, 3) for kind in MEASUREMENTS]
         stream = io.StringIO()
         writer = csv.writer(stream, lineterminator="\n")
@@ -117,6 +119,7 @@ class Sweep(Result):
             row = point.to_json()
             rates = row.pop("postselection")
             row |= {f"reject_{c}_{kind}": rates[c][kind] if rates else 0.0 for c, kind in slots}
+            row["notes"] = " ".join(row.pop("notes"))
             writer.writerows([row, row.values()] if index == 0 else [row.values()])
         return stream.getvalue()
 
@@ -147,7 +150,7 @@ class Sweep(Result):
                     "Error rates are bounds, per logical qubit-round. "
                     f"The bound holds for {self.valid_designs:,} of {len(self.space.designs):,} "
                     f"designs within {self.space.max_qubits:,} qubits.",
-                    f"--json and --csv give all {len(self.frontier)} on the frontier.",
+                    f"--json and --csv give all {len(self.frontier)} on the frontier, with notes.",
                 ],
             ),
         ]
@@ -160,8 +163,10 @@ class Sweep(Result):
             if not self.crosses:
                 notes.append("The frontier never reaches that overhead: this is its lowest rate.")
             title = f"Crossover with {rival}: {self.crossover:.3g}"
-            tables.append(self._table(title, [self.crossover_design], notes))
+            tables.append(
+                self._table(title, [self.crossover_design], [*notes, *self.crossover_design.notes])
+            )
         if self.best:
             title = f"Least {size} at {self.target_rate:g} or lower"
-            tables.append(self._table(title, [self.best]))
+            tables.append(self._table(title, [self.best], self.best.notes))
         return tables

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import attrs
@@ -139,16 +139,30 @@ class Model:
 
     A *choice* of post-selection has the shape (3 conditions, 3 measurements, designs). Each entry
     is the position of a point on that measurement's curve, where 0 is no post-selection.
+    Without `rejections_help`, rejections take their time but remove no errors.
     """
 
     costs: Costs
     rates: Mapping[str, Rate]
     cycle_timesteps: int
     ancillas_idle: bool
+    rejections_help: bool = True
 
     def curve(self, kind: str) -> Floats:
-        """A row (rejection rate, error reduction) for each point that may be chosen."""
-        return np.array([(0.0, 1.0), *self.rates[kind].postselection])
+        """A row (rejection rate, error reduction) for each point that may be chosen.
+
+        A point that rejects more than another and reduces no more is left out: it only adds delay.
+        """
+        return self._curves[kind]
+
+    @cached_property
+    def _curves(self) -> dict[str, Floats]:
+        curves = {kind: [(0.0, 1.0)] for kind in MEASUREMENTS}
+        for kind, kept in curves.items():
+            for rejection, reduction in sorted(self.rates[kind].postselection):
+                if reduction > kept[-1][1]:
+                    kept.append((rejection, reduction))
+        return {kind: np.array(kept) for kind, kept in curves.items()}
 
     def _gadget(self, cost: GadgetCost, choice: Integers) -> tuple[Floats, Floats]:
         """The chance that a gadget is faulty once accepted, and the log of its acceptance."""
@@ -156,7 +170,8 @@ class Model:
         fault, accepted = np.full(choice.shape[1:], unselected), np.zeros(choice.shape[1:])
         for kind, points in zip(MEASUREMENTS, choice, strict=True):
             rejection, reduction = self.curve(kind).T
-            fault += (cost.counts[kind] * self.rates[kind].rate / reduction)[points]
+            left = self.rates[kind].rate / reduction**self.rejections_help
+            fault += (cost.counts[kind] * left)[points]
             accepted += (cost.counts[kind] * np.log1p(-rejection))[points]
         return fault, accepted
 
@@ -223,7 +238,7 @@ class Model:
         return Evaluation(
             terms,
             block_failure,
-            block_failure * (designs.m - 2) / (cycles * designs.logical_qubits),
+            block_failure * (designs.m - 2) / designs.logical_qubits / cycles,
             cycles,
             cat_time,
             cat_fault,

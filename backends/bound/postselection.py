@@ -6,13 +6,16 @@ reduction in a result is one that the profile states.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import combinations, product
 
 import numpy as np
 
-from .model import MEASUREMENTS, Designs, Integers, Model
+from .model import MEASUREMENTS, Designs, Floats, Integers, Model
 
 _MOST_CANDIDATES = 30_000
+_WINDOW = 13
+"""A step of `refine` looks at this many points of a curve, around the current one."""
 _WORTHWHILE = 0.999
 """A local search stops once a step fails to bring the rate down to this fraction."""
 _SLOTS = tuple(product(range(3), range(3)))
@@ -25,7 +28,7 @@ def none(designs: Designs) -> Integers:
 
 def has_curves(model: Model) -> bool:
     """Whether there is anything to choose."""
-    return any(model.rates[kind].postselection for kind in MEASUREMENTS)
+    return any(len(model.curve(kind)) > 1 for kind in MEASUREMENTS)
 
 
 def descend(model: Model, designs: Designs, start: Integers | None = None) -> Integers:
@@ -40,15 +43,30 @@ def descend(model: Model, designs: Designs, start: Integers | None = None) -> In
         for condition, kind in _SLOTS:
             size, here = len(model.curve(MEASUREMENTS[kind])), current[condition, kind]
             nearby = np.clip([here - 1, here + 1], 0, size - 1)
-            for point in range(size) if start is None else nearby:
-                trial = current.copy()
-                trial[condition, kind] = point
-                rate = model.evaluate(some, trial).valid_rate
+            points = np.indices((size, len(some)))[0] if start is None else nearby
+            for point, rate in _tried(model, some, current, (condition, kind), points):
                 np.copyto(here, point, where=rate < best)
                 best = np.minimum(best, rate)
         choice[..., active] = current
         active = active[best < _WORTHWHILE * before]
     return choice
+
+
+def _tried(
+    model: Model, designs: Designs, choice: Integers, slot: tuple[int, int], points: Integers
+) -> Iterator[tuple[Integers, Floats]]:
+    """Each row of `points`, with the designs' rates once it is put in one slot of their choice."""
+    together = max(1, _MOST_CANDIDATES // len(designs))
+    for first in range(0, len(points), together):
+        rows = points[first : first + together]
+        trial = np.tile(choice, len(rows))
+        trial[slot] = rows.ravel()
+        copies = (
+            designs.take(np.tile(np.arange(len(designs)), len(rows))) if len(rows) > 1 else designs
+        )
+        yield from zip(
+            rows, model.evaluate(copies, trial).valid_rate.reshape(rows.shape), strict=True
+        )
 
 
 def survey(model: Model, designs: Designs) -> Integers:
@@ -73,12 +91,13 @@ def refine(model: Model, design: Designs, start: Integers) -> Integers:
     """
     if not has_curves(model):
         return start
-    sizes = [len(model.curve(MEASUREMENTS[kind])) for _, kind in _SLOTS]
+    sizes = np.array([len(model.curve(MEASUREMENTS[kind])) for _, kind in _SLOTS])
     exhaustive = np.prod(sizes, dtype=float) <= _MOST_CANDIDATES
+    widths = sizes if exhaustive else np.minimum(sizes, _WINDOW)
     groups = [tuple(range(9))] if exhaustive else list(combinations(range(9), 2))
     moves = []
     for group in groups:
-        grid = np.indices([sizes[slot] for slot in group]).reshape(len(group), -1)
+        grid = np.indices([widths[slot] for slot in group]).reshape(len(group), -1)
         moves.append(np.full((9, grid.shape[1]), -1))
         moves[-1][list(group)] = grid
     # The first move changes nothing, so that it wins any tie.
@@ -86,7 +105,8 @@ def refine(model: Model, design: Designs, start: Integers) -> Integers:
     copies = design.take(np.zeros(changes.shape[-1], np.int64))
     choice = start
     while True:
-        trials = np.where(changes < 0, choice, changes)
+        lowest = np.clip(choice.ravel() - _WINDOW // 2, 0, sizes - widths).reshape(3, 3, 1)
+        trials = np.where(changes < 0, choice, lowest + changes)
         rates = model.evaluate(copies, trials).valid_rate
         choice = trials[..., [int(rates.argmin())]]
         if exhaustive or not rates.min() < _WORTHWHILE * rates[0]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from numbers import Integral
+from numbers import Integral, Real
 
 import attrs
 import numpy as np
@@ -21,6 +21,7 @@ from qcir.progress import track
 from . import postselection
 from .analysis import OutsideValidity, model_of, with_costs
 from .baselines import bare_overhead
+from .caveats import caveats
 from .collisions import Fraction, failing_fractions, reed_solomon
 from .costs import Costs, published_costs, sampled_costs
 from .frontier import Point, Sweep
@@ -69,7 +70,9 @@ def sweep(
     options = with_costs(options, costs)
     if target_rate is not None and not 0 < target_rate < 1:
         raise QcirError(f"the target rate is {target_rate}", "give one between 0 and 1, as 1e-15")
-    if not 2 <= samples < MAX_GRID_SIDE:
+    max_qubits = _count("max_qubits", max_qubits)
+    capacity = None if logical_qubits is None else _count("logical_qubits", logical_qubits)
+    if not isinstance(samples, Integral) or not 2 <= samples < MAX_GRID_SIDE:
         raise QcirError(f"cannot sample {samples} gadgets", f"use 2 to {MAX_GRID_SIDE - 1}")
     field = Field.of_degree(options.target.data_qubits)
     ranges = [
@@ -79,7 +82,7 @@ def sweep(
         _values("M", M, 1, MAX_DISTANCE),
         _values("R", R, 0, MAX_DISTANCE),
     ]
-    rows, qubits = _candidates(ranges, options, max_qubits, logical_qubits or 1)
+    rows, qubits = _candidates(ranges, options, max_qubits, capacity or 1)
     as_published = costs == "published"
     gadgets = (
         published_costs(field, options) if as_published else sampled_costs(field, samples, options)
@@ -89,11 +92,17 @@ def sweep(
     def points_of(length: int) -> Sequence[int]:
         return tuple(reed_solomon(field, length, 2).points)
 
-    def fractions(length: int, distance: int) -> list[Fraction]:
+    def fractions(length: int, distance: int, as_published: bool = False) -> list[Fraction]:
         return failing_fractions(field, points_of(length), distance, as_published=as_published)
 
-    designs = Designs.of(rows, field.degree, gadgets, fractions)
-    space = SearchSpace(designs, rows, qubits, gadgets, max_qubits, logical_qubits)
+    def corrected(some: Integers) -> Designs:
+        return Designs.of(some, field.degree, gadgets, fractions)
+
+    # Lengths whose collisions are not shipped take seconds each to sample.
+    codes = sorted(set(zip(rows[:, 0].tolist(), rows[:, 2].tolist(), strict=True)))
+    used = {code: fractions(*code, as_published) for code in track(codes, len(codes), "collisions")}
+    designs = Designs.of(rows, field.degree, gadgets, lambda *code: used[code])
+    space = SearchSpace(designs, rows, qubits, gadgets, max_qubits, capacity, corrected)
     found = space.search(options)
     if target_rate is None:
         return found
@@ -106,6 +115,13 @@ def sweep(
             "raise --max-qubits or --target-rate, or widen the ranges",
         )
     return attrs.evolve(found, target_rate=target_rate, best=best)
+
+
+def _count(name: str, given: object) -> int:
+    """A positive whole number, which may be written as 5e5."""
+    if not isinstance(given, Real) or not 1 <= float(given) <= 1e15 or float(given) % 1:
+        raise QcirError(f"{name} cannot be {given!r}", "give a whole number from 1 to 1e15")
+    return round(float(given))
 
 
 def _values(name: str, given: Values, low: int, high: int) -> list[int]:
@@ -143,7 +159,11 @@ def _candidates(
 
 @attrs.frozen(eq=False)
 class SearchSpace:
-    """Designs with their gadget costs, which can be searched under any rates."""
+    """Designs with their gadget costs, which can be searched under any rates.
+
+    Attributes:
+        corrected: Makes designs of some of the `rows`, with every rival error counted.
+    """
 
     designs: Designs
     rows: Integers
@@ -151,6 +171,7 @@ class SearchSpace:
     costs: Costs
     max_qubits: int
     capacity: int | None
+    corrected: Callable[[Integers], Designs]
 
     def search(self, options: Options) -> Sweep:
         """The frontier under the options' rates."""
@@ -160,7 +181,8 @@ class SearchSpace:
         if not np.isfinite(rates).any():
             raise OutsideValidity(
                 f"no bound: all {len(designs):,} designs are outside the range of validity at the "
-                f"rates '{options.rates.name}', since their rounds may hardly ever succeed",
+                f"rates '{options.rates.name}', since their rounds may hardly ever succeed, or "
+                "their terms add up to 1 or more",
                 "use lower rates, or smaller n and d",
             )
         overheads = self.qubits / designs.logical_qubits
@@ -171,6 +193,15 @@ class SearchSpace:
                 choice[..., [i]] = postselection.refine(model, designs.take([i]), choice[..., [i]])
             rates = model.evaluate(designs, choice).valid_rate
 
+        rival = bare_overhead(registry.get("targets", RIVAL), self.max_qubits)
+        smaller = [i for i in _frontier(overheads, rates) if overheads[i] <= rival][-1:]
+        frontier = _frontier(sizes, rates)
+        shown = frontier + smaller
+        remarks = caveats(
+            model, designs.take(shown), self.corrected(self.rows[shown]), choice[..., shown]
+        )
+        notes = dict(zip(shown, remarks, strict=True))
+
         def point(i: int) -> Point:
             return Point(
                 Design(*self.rows[i].tolist()),
@@ -178,10 +209,9 @@ class SearchSpace:
                 int(self.qubits[i]),
                 int(designs.logical_qubits[i]),
                 postselection.rejection_rates(model, choice[..., i]),
+                notes[i],
             )
 
-        rival = bare_overhead(registry.get("targets", RIVAL), self.max_qubits)
-        smaller = [i for i in _frontier(overheads, rates) if overheads[i] <= rival][-1:]
         interval = None
         if smaller and self.costs.sample:
             interval = _interval(model, designs.take(smaller), choice[..., smaller], options.seed)
@@ -190,7 +220,7 @@ class SearchSpace:
             options=options,
             space=self,
             valid_designs=int(np.isfinite(rates).sum()),
-            frontier=tuple(map(point, _frontier(sizes, rates))),
+            frontier=tuple(map(point, frontier)),
             rival_overhead=rival,
             crossover_design=point(smaller[0]) if smaller else None,
             crossover_interval=interval,

@@ -1,11 +1,13 @@
 import json
 
+import attrs
 import pytest
 from click.testing import CliRunner
 
 import qcir
-from qcir.backends.bound.analysis import OutsideValidity, bound
+from qcir.backends.bound.analysis import OutsideValidity, bound, bound_of_lowered
 from qcir.backends.bound.command import bound_command
+from qcir.backends.bound.memory import find_memory
 from qcir.backends.cost.count import cost
 from qcir.errors import QcirError
 from qcir.options import Options
@@ -32,8 +34,19 @@ def expected(lowered):
         ((40, 16, 8, 2, 2), 268_848, 4.6207e6, 0.026706, 1.365e-14),
     ],
 )
-def test_published_costs_give_the_reference_values(memory, design, qubits, cycles, cat, rate):
-    found = bound(memory(**dict(zip("nmdMR", design, strict=True))), costs="published")
+def test_published_costs_give_the_reference_values(design, qubits, cycles, cat, rate):
+    # Published costs read only a round's arguments, so its slow-loading body is left out.
+    n, m, d, redundant, rounds = design
+    program = qcir.loads(
+        f"qcir 1\nfield GF(2^11)\ngrid {m} x {n}\n"
+        f"code rs = quantum_reed_solomon(n = {n}, d = {d})\n"
+        f"def outer(block, m, M, R) {{ prepare Z [0,0] }}\nouter(rs, {m}, {redundant}, {rounds})"
+    )
+    routines = {
+        name: attrs.evolve(r, origin="wills.memory_round") if r.origin == "outer" else r
+        for name, r in program.routines.items()
+    }
+    found = bound(attrs.evolve(program, routines=routines), costs="published")
     assert (found.design, found.physical_qubits) == (design, qubits)
     figures = (found.outer_round_cycles, found.cat_fault, found.logical_error_rate)
     assert figures == pytest.approx((cycles, cat, rate), rel=1e-3, abs=0)
@@ -42,11 +55,17 @@ def test_published_costs_give_the_reference_values(memory, design, qubits, cycle
     assert sum(found.shares.values()) == pytest.approx(1)
 
 
+def test_the_design_is_read_from_the_librarys_round():
+    text = "qcir 1\nimport wills\nfield GF(2^4)\ngrid 6 x 9\n"
+    text += "code rs = quantum_reed_solomon(n = 7, d = 4)\nmemory_round(rs, 5, 2, 3)"
+    assert find_memory(qcir.loads(text)).design == (7, 5, 4, 2, 3)
+
+
 @pytest.mark.parametrize("accounting", ["paper", "full"])
 def test_compiled_costs_add_up_to_the_cost_of_a_round(accounting):
     options = Options(accounting=accounting)
     program = qcir.lower(qcir.loads(HEAD + CODE + "memory_round(rs, 4, 1, 2)"), options)
-    found, counted = bound(program, options), cost(program, options)
+    found, counted = bound_of_lowered(program, options), cost(program, options)
     cats = 2 * 2 * 3
     weighted, plain = cats * 4 * 3, cats * (2 * 8 + 5) + 2 * 6 * 5
     for kind in ("half", "whole", "inter", "shift"):
@@ -63,8 +82,8 @@ def test_compiled_costs_add_up_to_the_cost_of_a_round(accounting):
 
 def test_full_accounting_costs_more_only_through_shifts_and_waiting(lowered, profile):
     def failure(accounting, **rates):
-        options = Options(passes="schedule", accounting=accounting, rates=profile(**rates))
-        return bound(lowered, options).block_failure
+        options = Options(accounting=accounting, rates=profile(**rates))
+        return bound_of_lowered(lowered, options).block_failure
 
     assert failure("paper", shift=1e-5) == failure("paper", shift=0)
     assert failure("full", shift=0, idle=0) == pytest.approx(
@@ -74,7 +93,9 @@ def test_full_accounting_costs_more_only_through_shifts_and_waiting(lowered, pro
 
 
 def test_lowered_text_gets_the_same_bound(lowered, expected):
-    assert bound(qcir.loads(qcir.dumps(lowered))).terms == expected.terms
+    found = bound(qcir.loads(qcir.dumps(lowered)), Options(strategy="single"))
+    assert found.terms == expected.terms
+    assert "single" not in found.costs.description
 
 
 @pytest.mark.parametrize(
@@ -160,6 +181,24 @@ def test_curves_are_used_only_where_they_help(memory, profile):
     useless = bounded("wills-1e-3", ((0.9, 1.01),))
     assert useless.postselection == {}
     assert useless.terms == bounded("wills-1e-3", ()).terms
+
+
+@pytest.mark.parametrize("rates", [{"name": "wills-1e-4"}, {"idle": 0.0}])
+def test_delay_is_not_passed_off_as_a_gain_from_post_selection(memory, profile, rates):
+    def bounded(*curve):
+        return bound(memory(), Options(rates=profile(**rates, curve=curve)), "published")
+
+    plain, useless = bounded(), bounded((0.01, 1.0), (0.03, 0.9))
+    assert (useless.logical_error_rate, useless.notes) == (plain.logical_error_rate, ())
+    slow = bounded((0.01, 1.001))
+    assert 0 < slow.logical_error_rate < plain.logical_error_rate / 10
+    assert f"rounds rarer. It is {plain.logical_error_rate:.3g} with none" in str(slow)
+
+
+def test_rounds_that_are_often_repeated_are_pointed_out(memory, profile):
+    found = bound(memory(), Options(rates=profile(scale=100, idle=0)), "published")
+    assert 0.5 < found.round_fault < 0.9
+    assert "attempts on average" in str(found)
 
 
 def test_the_command(example):

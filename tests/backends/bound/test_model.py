@@ -9,7 +9,7 @@ from qcir.algebra.field import Field
 from qcir.backends.bound import collisions, postselection
 from qcir.backends.bound.analysis import model_of
 from qcir.backends.bound.costs import Costs, GadgetCost, published_costs
-from qcir.backends.bound.model import Designs, most_retries
+from qcir.backends.bound.model import Designs, Model, most_retries
 from qcir.options import Options
 
 FIELD = Field(2053)
@@ -99,6 +99,18 @@ def test_the_search_comes_close_to_the_best_of_all_choices(profile, name, monkey
         monkeypatch.setattr(postselection, "_MOST_CANDIDATES", most)
         found = model.evaluate(design, postselection.optimise(model, design)).valid_rate[0]
         assert found == pytest.approx(rates.min(), rel=tolerance, abs=0)
+
+
+def test_a_long_curve_is_searched_in_small_steps(profile, monkeypatch):
+    curve = tuple((r, 1 + 3e3 * r) for r in np.geomspace(1e-5, 1e-2, 30))
+    model, design = setting(profile("wills-1e-3-morphing", curve=curve), (30, 10, 8, 2, 2))
+    descended = model.evaluate(design, postselection.descend(model, design)).valid_rate[0]
+    sizes, evaluate = [], Model.evaluate
+    monkeypatch.setattr(Model, "evaluate", lambda *a: sizes.append(len(a[1])) or evaluate(*a))
+    refined = postselection.refine(model, design, postselection.none(design))
+    assert max(sizes) < 10_000
+    assert refined.max() > postselection._WINDOW
+    assert model.evaluate(design, refined).valid_rate[0] < 1.05 * descended
 
 
 def test_a_layer_takes_its_slowest_gadget():

@@ -16,6 +16,7 @@ from qcir.options import Options
 
 SMALL = {"n": (20, 30, 44), "m": (4, 9, 20), "d": (3, 5, 8)}
 FLAGS = ["--costs", "published", "--n", "20..24,30", "--m", "9..12", "--M", "1", "--d", "3,5"]
+FLAGS += ["--max-qubits", "150000"]
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +40,14 @@ def test_a_frontier_that_ends_first_says_so(paper):
     quiet = paper.at_rates("wills-1e-4")
     assert quiet.crossover_design == quiet.frontier[-1]
     assert "never reaches" in str(quiet) and "never reaches" not in str(paper)
+    assert (quiet.to_json()["crosses"], paper.to_json()["crosses"]) == (False, True)
+
+
+def test_the_papers_closed_form_comes_with_its_correction(paper):
+    (note,) = paper.crossover_design.notes
+    assert "overlap the true one" in note
+    assert note in str(paper) and note in paper.to_csv()
+    assert 1.01 < float(note.split()[-1].rstrip(".")) / paper.crossover < 1.07
 
 
 def test_shifted_gadgets_move_the_crossover():
@@ -55,6 +64,7 @@ def test_a_point_has_the_bound_of_its_program(memory, profile, curve):
     found = bound(memory(n=6), options, "published")
     assert point.logical_error_rate == found.logical_error_rate
     assert (point.overhead, point.postselection) == (found.overhead, found.postselection)
+    assert point.notes == found.notes
     assert bool(point.postselection) == bool(curve)
 
 
@@ -87,6 +97,10 @@ def test_the_best_design_beats_each_one_tried_alone():
         ({"m": 2.5}, "m cannot be 2.5"),
         ({"n": range(20, 2000), "m": range(3, 2000)}, "past the limit"),
         ({"samples": 0}, "cannot sample"),
+        ({"samples": 2.5}, "cannot sample"),
+        ({"max_qubits": float("inf")}, "max_qubits cannot be inf"),
+        ({"max_qubits": "500000"}, "max_qubits cannot be"),
+        ({"logical_qubits": -3}, "logical_qubits cannot be -3"),
     ],
 )
 def test_impossible_searches_are_refused(arguments, message):
