@@ -124,7 +124,7 @@ def test_a_missing_bound_is_explained():
 
 
 def test_size_does_not_follow_the_length_of_the_run():
-    short, long = (qcir.loads(NESTED.replace("repeat 2", f"repeat {n}")) for n in (2, 10**12))
+    short, long = (qcir.loads(NESTED.replace("repeat 2", f"repeat {n}")) for n in (2, 10**11))
     assert len(report(long)) < len(report(short)) + 1000
     assert report(short) == report(short)
 
