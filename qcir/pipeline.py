@@ -122,11 +122,11 @@ def lower(program: Program, options: Options | None = None, level: str = "bicycl
             )
         # Whatever the pass changes, waits from an earlier schedule may no longer fit.
         with registry.blamed("passes", name):
-            program = step.run(attrs.evolve(program, scheduled=None), options)
+            earlier, program = program, step.run(attrs.evolve(program, scheduled=None), options)
             try:
                 if not isinstance(program, Program):
                     raise QcirError("there is no program", "`run` must return the new program")
-                verify(program, options.target)
+                verify(program, options.target, earlier)
             except QcirError as error:
                 error.message = f"after the pass '{name}': {error.message}"
                 raise

@@ -19,7 +19,7 @@ from qcir.errors import Location, QcirError, located
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
-from qcir.limits import MAX_PROOF_TURNS
+from qcir.limits import MAX_PROOF_STEPS, MAX_PROOF_TURNS
 
 _Reading = tuple[ir.Module, str]
 Watch = Callable[[list[Linear]], None]
@@ -98,6 +98,7 @@ class _Prover:
         self._watched = 0
         self._field = program.field
         self._summaries: dict[str, _Run] = {}
+        self._steps = 0
         self.random_decodes: list[ir.Decode] = []
         # Decoding is not linear, so a routine that decodes is followed at each call.
         self._decoding: set[str] = set()
@@ -110,6 +111,13 @@ class _Prover:
     def block(self, block: ir.Block, run: _Run, values: dict[int, Linear], row: int) -> None:
         field = self._field
         for op in ir.in_sequence(block):
+            self._steps += 1
+            if self._steps > MAX_PROOF_STEPS:
+                raise QcirError(
+                    f"proving the requires takes more than the limit of {MAX_PROOF_STEPS:,} steps",
+                    "join nested repeats into one, or call a def that decodes fewer times",
+                    op.where,
+                )
             match op:
                 case ir.Prepare():
                     run.readings[op.module.moved(row), op.pauli] = Linear()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Set
 
 from qcir.errors import QcirError
 from qcir.ir import program as ir
@@ -37,17 +38,22 @@ def verify_restarts(program: ir.Program, footprints: Footprints) -> None:
                     lost[getattr(op, "label", None)] |= dead
                 for body in ir.blocks_of(op):
                     follow(body, dead, lost)
+                if isinstance(op, ir.Postselect) and not restarts:
+                    can_restart(op, "postselect", footprints.of(op).dead)
+
+    def can_restart(op: ir.Op, word: str, gone: Set[ir.Module]) -> None:
+        used = footprints.of(op)
+        if needed := gone & (used.modules - used.fresh):
+            raise QcirError(
+                f"this `{word}` can start again after reading out module {min(needed)}",
+                f"a readout is destructive: prepare the module inside the `{word}`",
+                op.where,
+            )
 
     def retry(op: ir.Retry, dead: set[ir.Module], lost: _Lost | None) -> None:
         inner: _Lost = defaultdict(set)
         follow(op.body, dead, inner)
-        used, gone = footprints.of(op), inner.pop(None, set()) | inner.pop(op.label, set())
-        if needed := gone & (used.modules - used.fresh):
-            raise QcirError(
-                f"this `retry` can start again after reading out module {min(needed)}",
-                "a readout is destructive: prepare the module inside the `retry`",
-                op.where,
-            )
+        can_restart(op, "retry", inner.pop(None, set()) | inner.pop(op.label, set()))
         if lost is not None:
             for label, modules in inner.items():
                 lost[label] |= modules

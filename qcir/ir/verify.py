@@ -7,17 +7,16 @@ from collections.abc import Iterable
 import attrs
 
 from qcir.errors import Location, QcirError, suggest
-from qcir.ir import gadget as bicycle
 from qcir.ir import program as ir
 from qcir.ir.footprint import Footprints, modules_used
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
-from qcir.ir.pivots import UNKNOWN, prepared_pivots
 from qcir.ir.restarts import verify_restarts
+from qcir.ir.verify_gadgets import ensure, verify_gadgets
 from qcir.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH, MAX_REPEAT
-from qcir.target import UNSHIFTED, Target
+from qcir.target import Target
 
-_MALFORMED = "the IR is malformed: compile it again from its source, or mend the pass that made it"
+_STRUCTURE = ("routines", "field", "rows", "columns", "codes")
 
 
 def check_grid(rows: int, columns: int) -> None:
@@ -29,8 +28,11 @@ def check_grid(rows: int, columns: int) -> None:
         )
 
 
-def verify(program: ir.Program, target: Target) -> None:
-    """Raise a located error unless the program is well formed and fits the target."""
+def verify(program: ir.Program, target: Target, earlier: ir.Program | None = None) -> None:
+    """Raise a located error unless the program is well formed and fits the target.
+
+    Routines that it shares with an `earlier`, verified program are not checked again.
+    """
     check_grid(program.rows, program.columns)
     if program.field.degree > target.data_qubits:
         raise QcirError(
@@ -44,47 +46,12 @@ def verify(program: ir.Program, target: Target) -> None:
             f"the program was lowered for '{program.target}', not '{target.name}'",
             f"pass --target {program.target}",
         )
-    _ensure(len(program.bases) == program.columns, "each column needs one basis")
-    _ensure(ir.MAIN in program.routines, "there is no routine 'main'")
-    _ensure(not program.main.parameters, "'main' cannot take values")
-    for name, gadget in program.gadgets.items():
-        _verify_gadget(name, gadget, program.level, target)
-    _Verifier(program, target).run()
-
-
-def _ensure(holds: object, problem: str) -> None:
-    if not holds:
-        raise QcirError(problem, _MALFORMED)
-
-
-def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target) -> None:
-    shapes = {len(operator) for operator in gadget.operators}
-    _ensure(shapes in ({1}, {2}), f"gadget {name} must act on one module or on two")
-    _ensure(len(gadget.pivots) in (0, gadget.modules), f"gadget {name} has the wrong pivots")
-    if level != "bicycle":
-        _ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
-        return
-    outcomes = 0
-    for index, instruction in enumerate(gadget.body):
-        match instruction:
-            case bicycle.Shift():
-                allowed = instruction.by in target.shift_actions
-            case bicycle.InModule():
-                allowed = instruction.ports in target.half_lpu + target.whole_lpu
-            case bicycle.InterModule():
-                allowed = instruction.ports in target.inter_module
-            case bicycle.Correction():
-                inside = not (instruction.x | instruction.z) >> target.logical_qubits
-                allowed = inside and not instruction.when.outcomes >> outcomes
-            case _:
-                allowed = instruction.timesteps >= 0
-        if not allowed or not all(0 <= m < gadget.modules for m in bicycle.modules_of(instruction)):
-            _ensure(False, f"instruction {index} of gadget {name} is not valid on '{target.name}'")
-        outcomes += isinstance(instruction, bicycle.InModule | bicycle.InterModule)
-    for _, offsets in list(bicycle.with_offsets(gadget.body, target))[-1:]:
-        _ensure(offsets == (UNSHIFTED, UNSHIFTED), f"gadget {name} leaves a module shifted")
-    known = all(not bit.outcomes >> outcomes for bit in gadget.result)
-    _ensure(known and len(gadget.result) == len(gadget.operators), f"gadget {name}: bad result")
+    ensure(len(program.bases) == program.columns, "each column needs one basis")
+    ensure(ir.MAIN in program.routines, "there is no routine 'main'")
+    ensure(not program.main.parameters, "'main' cannot take values")
+    if not earlier or any(getattr(program, a) is not getattr(earlier, a) for a in _STRUCTURE):
+        _Verifier(program, target).run()
+    verify_gadgets(program, target)
 
 
 @attrs.define
@@ -125,8 +92,6 @@ class _Verifier:
                 error.callers += self._callers(name)
                 raise
             self._read(routine.results, scope)
-            if self._program.level == "bicycle":
-                self._pivots(routine.body)
         for label, op in self._routines[ir.MAIN].restarts.items():
             wanted = f"retry {label}" if label else "retry"
             hint = f"put it, or its call, in `{wanted} {{ }}`"
@@ -146,12 +111,6 @@ class _Verifier:
                 name = caller
                 places += [call.where] if call.where else []
         return places
-
-    def _pivots(self, block: ir.Block) -> None:
-        for op, known in prepared_pivots(block, self._footprints):
-            needed = self._program.gadgets[op.gadget or ""].pivots
-            if any(n not in (UNKNOWN, k) for n, k in zip(needed, known, strict=False)):
-                raise QcirError("this gadget needs freshly prepared pivots", _MALFORMED, op.where)
 
     def _block(self, block: ir.Block, scope: set[int], dead: set[ir.Module]) -> _Needs:
         needs = _Needs()
@@ -201,7 +160,7 @@ class _Verifier:
             for value, coefficient in form.terms:
                 self._program.field.element(coefficient)
                 if value not in scope:
-                    _ensure(value in self._defined, f"%{value} is used before it is defined")
+                    ensure(value in self._defined, f"%{value} is used before it is defined")
                     raise QcirError(
                         "this uses an outcome of another parallel branch, or of a finished repeat",
                         "use it after the `parallel`, or inside the `repeat`",
@@ -209,7 +168,7 @@ class _Verifier:
 
     def _define(self, numbers: Iterable[int], scope: set[int]) -> None:
         for number in numbers:
-            _ensure(number not in self._defined, f"%{number} is defined twice")
+            ensure(number not in self._defined, f"%{number} is defined twice")
             self._defined.add(number)
             scope.add(number)
 
@@ -234,10 +193,10 @@ class _Verifier:
                 self._read(op.syndrome, scope)
                 self._define(op.results, scope)
             case ir.Call():
-                _ensure(op.routine in self._routines, f"no routine '{op.routine}' comes earlier")
+                ensure(op.routine in self._routines, f"no routine '{op.routine}' comes earlier")
                 callee = self._program.routines[op.routine]
                 shape = (len(op.arguments), len(op.results))
-                _ensure(shape == (callee.parameters, len(callee.results)), "the call does not fit")
+                ensure(shape == (callee.parameters, len(callee.results)), "the call does not fit")
                 self._read(op.arguments, scope)
                 self._define(op.results, scope)
                 return self._routines[op.routine]
@@ -258,7 +217,7 @@ class _Verifier:
         return None
 
     def _repeat(self, op: ir.Repeat, scope: set[int], dead: set[ir.Module]) -> _Needs:
-        _ensure(op.count > 0, "a repeat must run at least once")
+        ensure(op.count > 0, "a repeat must run at least once")
         needs = self._block(op.body, set(scope), dead)
         needs.turns *= op.count
         if needs.turns > MAX_REPEAT:
@@ -311,16 +270,7 @@ class _Verifier:
                 f"modules {op.modules[0]} and {self._name(op.modules[1])} are not linked",
                 f"on '{self._target.name}', a joint measurement needs modules {steps} apart",
             )
-        _ensure(all(map(program.field.element, op.exponents)), "an exponent is 0")
-        if program.level == "qudit":
-            _ensure(op.gadget is None, "a qudit-level measurement has no gadget")
-            return
-        self._place(op, set())
-        gadget = program.gadgets.get(op.gadget or "")
-        bases = [program.bases[module.column] for module in op.modules]
-        wanted = bicycle.Gadget.measuring(op.pauli, bases, op.exponents)
-        matches = gadget and (gadget.pauli, gadget.operators) == (op.pauli, wanted.operators)
-        _ensure(matches, "this measurement has no gadget for its operator")
+        ensure(all(map(program.field.element, op.exponents)), "an exponent is 0")
 
     def _decode(self, op: ir.Decode) -> None:
         if op.code not in self._program.codes:
@@ -332,4 +282,4 @@ class _Verifier:
                 f"`decode` got a syndrome of {len(op.syndrome)} and {block} different modules",
                 f"'{op.code}' has {checks} {op.pauli} checks on {code.length} qudits",
             )
-        _ensure(len(op.results) == code.length, "a decode gives one value for each qudit")
+        ensure(len(op.results) == code.length, "a decode gives one value for each qudit")

@@ -59,6 +59,10 @@ def _integer(text: str) -> int:
         raise QcirError(
             f"{text!r} is ambiguous: it may have a thousands separator", "write plain integers"
         )
+    if re.fullmatch("0[01]+", text):
+        raise QcirError(
+            f"{text[:40]!r} is ambiguous: it may be a row of bits", "put spaces between entries"
+        )
     if not _NUMBER.fullmatch(text) or Decimal(text) != int(Decimal(text)):
         raise QcirError(
             f"{text[:40]!r} is not an integer",

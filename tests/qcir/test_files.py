@@ -83,6 +83,7 @@ def test_matrix_spellings(text, tmp_path):
         ("1 2\n3", "2:1: error: this row has 1 entries"),
         ('7,"1,035"', "1:3: error: '1,035' is ambiguous"),
         ("7;1.035", "ambiguous"),
+        ("1111\n0110", "may be a row of bits"),
         ("1,035 576", "ambiguous"),
         ("1 2.5", "'2.5' is not an integer"),
         ("1 \u22121", "leave out the sign"),

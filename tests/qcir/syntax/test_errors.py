@@ -54,6 +54,7 @@ CASES = {
     "names a module twice": HEAD + "idle »[[0,0], [0,1]] for 5",
     "`//` divides integers": HEAD + "a = »range(4 / 2)",
     "`import` that": HEAD + "»verified_cat(X, 0, 1, [1, 1], 1)",
+    "this `postselect` can start again": HEAD + "»postselect C { readout Z [0,0]; measure Z[0,1] }",
     "multiplies two outcomes": HEAD + "m = measure Z[0,0]\nobserve »m * m",
     "known only at run time": HEAD + "m = measure Z[0,0]\nif »m == 0 { }",
     "expected a constant": HEAD + "m = measure Z[0,0]\n»measure Z[0,1]^m",

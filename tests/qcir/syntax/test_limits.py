@@ -62,6 +62,12 @@ def test_a_loop_that_does_not_recur_is_refused(monkeypatch):
         qcir.check(qcir.loads(HEAD + loop))
 
 
+def test_a_proof_that_takes_too_long_is_refused(monkeypatch):
+    monkeypatch.setattr("qcir.ir.prove.MAX_PROOF_STEPS", 1000)
+    with pytest.raises(QcirError, match="proving the requires takes more"):
+        qcir.check(qcir.loads(HEAD + "repeat 4 {" * 19 + "require 0 == 0" + "}" * 19))
+
+
 def test_import_cycles_and_long_chains(tmp_path):
     for i in range(20):
         (tmp_path / f"{i}.qcir").write_text(f'qcir 1\nimport "{i + 1}.qcir"')

@@ -1,0 +1,75 @@
+"""The verifier's rules for gadgets: each is valid on the target, and fits wherever it is used."""
+
+from __future__ import annotations
+
+from qcir.errors import Location, QcirError
+from qcir.ir import gadget as bicycle
+from qcir.ir import program as ir
+from qcir.ir.footprint import Footprints
+from qcir.ir.pivots import UNKNOWN, prepared_pivots
+from qcir.target import UNSHIFTED, Target
+
+_MALFORMED = "the IR is malformed: compile it again from its source, or mend the pass that made it"
+
+
+def ensure(holds: object, problem: str, where: Location | None = None) -> None:
+    """Raise for a rule that only IR text or a faulty pass can break."""
+    if not holds:
+        raise QcirError(problem, _MALFORMED, where)
+
+
+def verify_gadgets(program: ir.Program, target: Target) -> None:
+    """Check the gadgets of a program whose routines are verified."""
+    for name, gadget in program.gadgets.items():
+        _verify_gadget(name, gadget, program.level, target)
+    for op in program.operations():
+        if isinstance(op, ir.Measure):
+            _verify_use(op, program)
+    if any(gadget.pivots for gadget in program.gadgets.values()):
+        footprints = Footprints(program)
+        for routine in program.routines.values():
+            for op, known in prepared_pivots(routine.body, footprints):
+                needed = program.gadgets[op.gadget or ""].pivots
+                fresh = all(n in (UNKNOWN, k) for n, k in zip(needed, known, strict=False))
+                ensure(fresh, "this gadget needs freshly prepared pivots", op.where)
+
+
+def _verify_use(op: ir.Measure, program: ir.Program) -> None:
+    if program.level == "qudit":
+        ensure(op.gadget is None, "a qudit-level measurement has no gadget", op.where)
+        return
+    gadget = program.gadgets.get(op.gadget or "")
+    bases = [program.bases[module.column] for module in op.modules]
+    wanted = bicycle.Gadget.measuring(op.pauli, bases, op.exponents)
+    matches = gadget and (gadget.pauli, gadget.operators) == (op.pauli, wanted.operators)
+    ensure(matches, "this measurement has no gadget for its operator", op.where)
+
+
+def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target) -> None:
+    shapes = {len(operator) for operator in gadget.operators}
+    ensure(shapes in ({1}, {2}), f"gadget {name} must act on one module or on two")
+    ensure(len(gadget.pivots) in (0, gadget.modules), f"gadget {name} has the wrong pivots")
+    if level != "bicycle":
+        ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
+        return
+    outcomes = 0
+    for index, instruction in enumerate(gadget.body):
+        match instruction:
+            case bicycle.Shift():
+                allowed = instruction.by in target.shift_actions
+            case bicycle.InModule():
+                allowed = instruction.ports in target.half_lpu + target.whole_lpu
+            case bicycle.InterModule():
+                allowed = instruction.ports in target.inter_module
+            case bicycle.Correction():
+                inside = not (instruction.x | instruction.z) >> target.logical_qubits
+                allowed = inside and not instruction.when.outcomes >> outcomes
+            case _:
+                allowed = instruction.timesteps >= 0
+        if not allowed or not all(0 <= m < gadget.modules for m in bicycle.modules_of(instruction)):
+            ensure(False, f"instruction {index} of gadget {name} is not valid on '{target.name}'")
+        outcomes += isinstance(instruction, bicycle.InModule | bicycle.InterModule)
+    for _, offsets in list(bicycle.with_offsets(gadget.body, target))[-1:]:
+        ensure(offsets == (UNSHIFTED, UNSHIFTED), f"gadget {name} leaves a module shifted")
+    known = all(not bit.outcomes >> outcomes for bit in gadget.result)
+    ensure(known and len(gadget.result) == len(gadget.operators), f"gadget {name}: bad result")
