@@ -14,7 +14,7 @@ from qcir.options import Options
 
 HEAD = "qcir 1\nimport wills\nfield GF(2^3) modulus t^3 + t + 1\ngrid 4 x 5\n"
 CODE = "code rs = quantum_reed_solomon(n = 5, d = 3)\n"
-ROUND = "memory_round(rs, 4, 1, 1)\n"
+ROUND = "memory_round(rs, 4, 1, 2)\n"
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def lowered():
 
 @pytest.fixture(scope="module")
 def expected(lowered):
-    return bound(lowered)
+    return bound_of_lowered(lowered, Options())
 
 
 @pytest.mark.parametrize(
@@ -62,10 +62,9 @@ def test_the_design_is_read_from_the_librarys_round():
 
 
 @pytest.mark.parametrize("accounting", ["paper", "full"])
-def test_compiled_costs_add_up_to_the_cost_of_a_round(accounting):
+def test_compiled_costs_add_up_to_the_cost_of_a_round(lowered, accounting):
     options = Options(accounting=accounting)
-    program = qcir.lower(qcir.loads(HEAD + CODE + "memory_round(rs, 4, 1, 2)"), options)
-    found, counted = bound_of_lowered(program, options), cost(program, options)
+    found, counted = bound_of_lowered(lowered, options), cost(lowered, options)
     cats = 2 * 2 * 3
     weighted, plain = cats * 4 * 3, cats * (2 * 8 + 5) + 2 * 6 * 5
     for kind in ("half", "whole", "inter", "shift"):
@@ -98,15 +97,12 @@ def test_lowered_text_gets_the_same_bound(lowered, expected):
     assert "single" not in found.costs.description
 
 
-@pytest.mark.parametrize(
-    "body",
-    [
-        f"repeat 1000000 {{ {ROUND} }}",
-        f"def twice(c) {{ repeat 2 {{ memory_round(c, 4, 1, 1) }} }}\ntwice(rs)\n{ROUND}",
-        f"prepare Z [2, range(5)]\n{ROUND}frame X[2,0]^1\nobserve read_logicals(rs, Z, 2)",
-    ],
-)
-def test_the_bound_is_per_round_however_the_rounds_are_run(body, expected):
+def test_the_bound_is_per_round_however_the_rounds_are_run(expected):
+    body = (
+        "def twice(c) { repeat 2 { memory_round(c, 4, 1, 2) } }\n"
+        f"prepare Z [2, range(5)]\nrepeat 1000000 {{ {ROUND} }}\ntwice(rs)\n{ROUND}"
+        "frame X[2,0]^1\nobserve read_logicals(rs, Z, 2)"
+    )
     assert bound(qcir.loads(HEAD + CODE + body)).logical_error_rate == expected.logical_error_rate
 
 
@@ -117,7 +113,7 @@ def test_the_bound_is_per_round_however_the_rounds_are_run(body, expected):
         (f"{CODE}{ROUND}idle [2,0] for 1000\n{ROUND}", "`idle`"),
         (f"{CODE}{ROUND}v = measure Z[2,0] * Z[3,0]", "`measure`"),
         (f"{CODE}{ROUND}teleport(1, 2, 1, 0)", "`measure`"),
-        (f"{CODE}{ROUND}memory_round(rs, 4, 1, 2)", "different arguments"),
+        (f"{CODE}{ROUND}memory_round(rs, 4, 1, 1)", "different arguments"),
         (f"{CODE}repeat 2 {{ prepare Z [2,0]\n{ROUND} }}", "between its rounds"),
         (f"code rs = css(x_checks = [[1,1,1,1,0]], z_checks = [[1,1,1,1,0]])\n{ROUND}", "not a"),
     ],

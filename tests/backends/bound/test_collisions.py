@@ -1,7 +1,9 @@
 import math
 from collections import Counter, defaultdict
+from functools import reduce
 from itertools import combinations, product
 
+import numpy as np
 import pytest
 
 from qcir.algebra.field import Field
@@ -10,26 +12,18 @@ from qcir.backends.bound import collisions, counting
 GF8, GF2048 = Field(0b1011), Field(2053)
 
 
-def errors_of(n, q, weight):
-    for support in combinations(range(n), weight):
-        for values in product(range(1, q), repeat=weight):
-            yield dict(zip(support, values, strict=True))
-
-
 def syndromes_by_weight(n, d, heaviest):
     """For a Reed-Solomon code over GF(8), how many errors of each weight have each syndrome."""
-    columns = {
-        (i, v): sum(GF8.multiply(v, GF8.power(i, a)) << 3 * a for a in range(d - 1))
+    columns = [
+        [sum(GF8.multiply(v, GF8.power(i, a)) << 3 * a for a in range(d - 1)) for v in range(1, 8)]
         for i in range(n)
-        for v in range(8)
-    }
+    ]
     found = defaultdict(Counter)
     for weight in range(heaviest + 1):
-        for error in errors_of(n, 8, weight):
-            syndrome = 0
-            for entry in error.items():
-                syndrome ^= columns[entry]
-            found[weight][syndrome] += 1
+        for support in combinations(columns, weight):
+            found[weight].update(
+                reduce(np.bitwise_xor.outer, support, np.zeros(1, int)).ravel().tolist()
+            )
     return found
 
 

@@ -7,7 +7,7 @@ import attrs
 import pytest
 from click.testing import CliRunner
 
-from qcir.backends.bound import baselines
+from qcir.backends.bound import baselines, plot
 from qcir.backends.bound.analysis import OutsideValidity, bound
 from qcir.backends.bound.command import sweep_command
 from qcir.backends.bound.search import sweep
@@ -124,9 +124,11 @@ def test_surface_codes_reproduce_gidneys_sizes():
     assert two < at_target(baselines.yoked_1d(100_000)) < plain
 
 
-def test_json_csv_and_plot_agree(tmp_path):
+def test_json_csv_and_plot_agree(tmp_path, profile):
+    attrs.evolve(profile(), name="$\\bad{$", physical_error_rate=None).save(tmp_path / "odd.json")
     table, image = tmp_path / "frontier.csv", tmp_path / "frontier.svg"
     flags = [*FLAGS, "--json", "--csv", str(table), "--plot", str(image)]
+    flags += ["--compare", "wills-1e-3-morphing", "--compare", str(tmp_path / "odd.json")]
     data = json.loads(CliRunner().invoke(sweep_command, flags, catch_exceptions=False).stdout)
     assert CliRunner().invoke(sweep_command, [*FLAGS, "--csv"]).stdout == table.read_text()
     keys = ("n", "m", "d", "M", "R", "overhead", "logical_error_rate")
@@ -135,19 +137,35 @@ def test_json_csv_and_plot_agree(tmp_path):
     smaller = [row[-1] for row in rows if row[-2] <= data["two_gross_overhead"]]
     assert data["crossover"] == min(smaller)
     ElementTree.parse(image)
-    for label in ("d=5", "bare gross", "bare two-gross", "2D yoked", "morphing", "wills-1e-4"):
+    for label in (
+        "d=5",
+        "bare gross",
+        "bare two-gross",
+        "2D yoked",
+        "morphing",
+        "bad{",
+        "not stated",
+    ):
         assert label in image.read_text()
 
 
-def test_plots_that_cannot_be_drawn_are_refused(tmp_path, profile):
+def test_the_default_rates_are_plotted_with_their_companions(tmp_path, monkeypatch):
+    panels = []
+    monkeypatch.setattr(
+        plot, "_panel", lambda axes, _, sweeps, __: (axes.remove(), panels.append(sweeps))
+    )
+    CliRunner().invoke(sweep_command, [*FLAGS, "--plot", str(tmp_path / "frontier.png")])
+    names = [[found.options.rates.name for found in panel] for panel in panels]
+    assert names == [["wills-1e-3", "wills-1e-3-morphing"], ["wills-1e-4"]]
+    assert (tmp_path / "frontier.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_plots_that_cannot_be_drawn_are_refused(tmp_path):
     found = sweep(None, "published", **SMALL)
     with pytest.raises(QcirError, match="end its name"):
         found.plot(tmp_path / "frontier.txt")
     with pytest.raises(QcirError, match="cannot be plotted"):
         found.at_rates("none").plot(tmp_path / "frontier.png")
-    odd = attrs.evolve(profile(), name="$\\bad{$", physical_error_rate=None)
-    found.at_rates(odd).plot(tmp_path / "frontier.png")
-    assert (tmp_path / "frontier.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(
