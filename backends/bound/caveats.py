@@ -29,8 +29,8 @@ def caveats(
             )
         if unselected[i] > _NOTABLE * delayed[i]:
             notes.append(
-                "Rejections lower this rate partly just by making rounds rarer. It is "
-                f"{unselected[i]:.3g} with none, and {delayed[i]:.3g} if they removed no errors."
+                "Some or all of the gain from rejections is that they make rounds rarer. The rate "
+                f"is {unselected[i]:.3g} with none, and {delayed[i]:.3g} if they removed no errors."
             )
         if found.round_fault[i] > _FREQUENT_RETRIES:
             notes.append(

@@ -188,7 +188,7 @@ def test_delay_is_not_passed_off_as_a_gain_from_post_selection(memory, profile, 
     assert (useless.logical_error_rate, useless.notes) == (plain.logical_error_rate, ())
     slow = bounded((0.01, 1.001))
     assert 0 < slow.logical_error_rate < plain.logical_error_rate / 10
-    assert f"rounds rarer. It is {plain.logical_error_rate:.3g} with none" in str(slow)
+    assert f"rarer. The rate is {plain.logical_error_rate:.3g} with none" in str(slow)
 
 
 def test_rounds_that_are_often_repeated_are_pointed_out(memory, profile):
