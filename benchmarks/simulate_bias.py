@@ -20,11 +20,13 @@ from qcir.backends.simulate.simulation import prepare
 from qcir.noise import noise_model
 from qcir.runner import Sampling, run
 
-MEMORY = Path(__file__).parents[1] / "examples" / "memory.qcir"
-DESIGN = {"n": 16, "m": 4, "d": 4, "M": 2, "R": 2}
+MEMORY = (Path(__file__).parents[1] / "examples" / "memory.qcir").read_text("utf-8")
+# In a smaller field collisions are common, so they decide the rate and few shots measure it.
+SMALL = MEMORY.replace("GF(2^11) modulus t^11 + t^2 + 1", "GF(2^7) modulus t^7 + t + 1")
+DESIGN = {"n": 10, "m": 4, "d": 4, "M": 2, "R": 2}
 NOISES = ("uniform", "biased")
 # The factor on the idle rate and on the others, and the shots for each basis.
-CASES = {"all rates x 4": (4, 4, 500_000), "idling x 40, and nothing else": (40, 0, 1_000_000)}
+CASES = {"all rates x 20": (20, 20, 50_000), "idling x 100, and nothing else": (100, 0, 150_000)}
 
 
 def scaled(options: qcir.Options, idle: float, others: float) -> qcir.Options:
@@ -38,7 +40,7 @@ def scaled(options: qcir.Options, idle: float, others: float) -> qcir.Options:
 def failures(seed: int) -> list[list[int]]:
     """For one choice of bases, by case and noise."""
     options = qcir.Options()
-    program, plan = prepare(qcir.load(MEMORY, DESIGN, seed=seed), options, "round")
+    program, plan = prepare(qcir.loads(SMALL, DESIGN, seed=seed), options, "round")
 
     def count(idle: float, others: float, shots: int, noise: str) -> int:
         noisy, model = scaled(options, idle, others), noise_model(noise)

@@ -15,11 +15,11 @@ from qcir.runner import Sampling
 MEMORY = Path(__file__).parents[1] / "examples" / "memory.qcir"
 # (n, m, d, M, R), strategy, accounting, failures.
 DESIGNS = {
-    "d3": ((30, 20, 3, 1, 1), "batched", "paper", 1000),
-    "d3-shifted": ((30, 20, 3, 1, 1), "shifted", "full", 1000),
-    "d4-shifted": ((24, 12, 4, 2, 1), "shifted", "paper", 100),
-    "d5": ((24, 12, 5, 2, 2), "batched", "full", 100),
-    "d6-shifted": ((30, 20, 6, 1, 1), "shifted", "full", 100),
+    "d3": ((30, 20, 3, 1, 1), "batched", "paper", 500),
+    "d3-shifted": ((30, 20, 3, 1, 1), "shifted", "full", 500),
+    "d4-shifted": ((24, 12, 4, 2, 1), "shifted", "paper", 50),
+    "d5": ((20, 20, 5, 1, 1), "batched", "full", 50),
+    "d6-shifted": ((30, 20, 6, 1, 1), "shifted", "full", 50),
     "headline": ((37, 13, 8, 2, 2), "batched", "full", 30),
     "headline-paper": ((37, 13, 8, 2, 2), "batched", "paper", 30),
 }

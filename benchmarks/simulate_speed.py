@@ -4,7 +4,8 @@
 
 Times are CPU seconds of sampling on one core, after compilation. stim gets the fault-free path of
 one block's round, with no restarts, no decoding and none of the other blocks' turns. Its circuit
-approximates each fault by several Paulis, so it is also timed with no noise at all.
+approximates each fault by several Paulis, so it is also timed with no noise at all. Memory
+and stim are measured for the first strategy only; under `batched` stim's circuit is far longer.
 """
 
 import argparse
@@ -53,7 +54,7 @@ def peak_bytes(job: SimulationJob, shots: int) -> int:
     return peak
 
 
-def compare(strategy: str, memory: bool) -> None:
+def compare(strategy: str, fully: bool) -> None:
     options = qcir.Options(strategy=strategy)
     program, plan = prepare(qcir.loads(MEMORY, DESIGN), options, "round")
     job = SimulationJob(program, options, plan, noise_model("uniform"), {}, MAX_ATTEMPTS, {})
@@ -63,9 +64,10 @@ def compare(strategy: str, memory: bool) -> None:
     speed = SHOTS / (time.process_time() - began)
     faults = tally.counts["faults"] / SHOTS
     print(f"{strategy}: {speed:,.0f} block-rounds a second, with {faults:.2f} faults in each")
-    if memory:
-        peaks = (f"{peak_bytes(job, n) / 1e6:.2f} MB for {n:,}" for n in (SHOTS, 4 * SHOTS))
-        print(f"  peak allocation while sampling: {', '.join(peaks)} shots", flush=True)
+    if not fully:
+        return
+    peaks = (f"{peak_bytes(job, n) / 1e6:.2f} MB for {n:,}" for n in (SHOTS, 4 * SHOTS))
+    print(f"  peak allocation while sampling: {', '.join(peaks)} shots", flush=True)
 
     header = MEMORY[: MEMORY.index("for data in")]
     block = qcir.lower(qcir.loads(header + ONE_BLOCK, DESIGN | {"m": 3}), options)
@@ -78,4 +80,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("strategies", nargs="*", default=["shifted", "batched"])
     for number, name in enumerate(parser.parse_args().strategies):
-        compare(name, memory=number == 0)
+        compare(name, fully=number == 0)

@@ -42,10 +42,11 @@ class Uniform(LogicalNoise):
 
 @attrs.frozen
 class Biased(LogicalNoise):
-    """Nearly every fault is the same: `pauli` on one logical `qubit` of each module.
+    """Nearly every fault is the same: `pauli` on one logical `qubit` of the module.
 
-    A measurement's outcome flips as well, half of the time. Outside this fraction `bias` of the
-    faults, the noise is uniform.
+    A second module has it on the next qubit, since on the same one it could be an operator that is
+    being measured, which does no harm. An outcome flips as well, half of the time. Outside this
+    fraction `bias` of the faults, the noise is uniform.
     """
 
     bias: float = attrs.field(default=0.99, validator=_fraction)
@@ -58,7 +59,8 @@ class Biased(LogicalNoise):
                 f"the biased noise is on qubit {self.qubit}, which the modules lack",
                 f"their logical qubits are 0 to {kind.module_qubits - 1}",
             )
-        mask = sum(1 << int(self.qubit) + kind.module_qubits * k for k in range(kind.modules))
+        size = kind.module_qubits
+        mask = sum(1 << (int(self.qubit) + k) % size + k * size for k in range(kind.modules))
         flip = rng.integers(1 + kind.measures, size=count)
         x, z = (np.full(count, mask * (self.pauli != other)) for other in "ZX")
         usual = Faults(x, z, flip, np.zeros_like(flip))

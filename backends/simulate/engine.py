@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate, chain
 from typing import Any
@@ -48,13 +47,12 @@ class Run:
 
     Attributes:
         verdicts: For each (turn, block) that failed, "time-like" or "space-like".
-        wrong_syndromes: For each turn, the decodes seen to get a syndrome that was never true.
+        misled: For each (block, type of check), the last round in which it got a wrong syndrome.
     """
 
     state: L.State
     seed: int
     verdicts: dict[tuple[int, int], str] = attrs.field(factory=dict)
-    wrong_syndromes: Counter[int] = attrs.field(factory=Counter)
     misled: dict[tuple[int, str], int] = attrs.field(factory=dict)
 
 
@@ -231,7 +229,6 @@ class Engine:
 
         outer_round = turn * self.rounds + int(number) // len(self.plan.marks)
         if not judge.was_true(syndrome, registers, self._changes(state, places, number)):
-            run.wrong_syndromes[turn] += 1
             run.misled[block, mark.op.pauli] = outer_round
         if left is None:
             earliest = outer_round - 1 if tables.carry else turn * self.rounds

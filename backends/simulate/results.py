@@ -111,7 +111,6 @@ class Simulation(Result):
             **{name: getattr(self, name) for name in totals},
             "seconds": self.tally.seconds,
             **{name: getattr(self, name) for name in rates},
-            "wrong_syndromes": counts["wrong syndromes"],
             "faults_per_shot": self._per_shot(counts["faults"]),
             "rejections_per_shot": self._per_shot(counts["rejections"]),
             "timesteps": {

@@ -156,7 +156,6 @@ class SimulationJob(Job):
         counts["turns"] = len(timesteps)
         counts["delay"] = sum(delay * times for delay, times in delays.items())
         counts["delay squared"] = sum(delay**2 * times for delay, times in delays.items())
-        counts["wrong syndromes"] = sum(n for t, n in run.wrong_syndromes.items() if t >= warm_up)
         for block in np.flatnonzero(run.state.restarts).tolist():
             counts[f"restarts: {self.restart_name(block)}"] += int(run.state.restarts[block])
         return Tally(shots, shots - failed[0], counts=counts)

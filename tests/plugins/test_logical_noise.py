@@ -23,7 +23,7 @@ def test_uniform_noise_is_uniform_over_all_but_the_identity(name, ways):
 
 def test_biased_noise_keeps_to_one_pauli():
     seen = drawn("biased(bias=0.9, pauli=Z, qubit=3)", InstructionKind("inter", Rate(0.1), 12, 15))
-    usual = [seen[0, 1 << 3 | 1 << 15, flip, 0] for flip in (0, 1)]
+    usual = [seen[0, 1 << 3 | 1 << 16, flip, 0] for flip in (0, 1)]
     assert usual == pytest.approx([9000] * 2, rel=0.05)
 
 
