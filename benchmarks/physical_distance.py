@@ -51,7 +51,7 @@ def main():
     print("|---|---|---|---|---|---|")
     if arguments.planted:
         gross = qcir.Options().target
-        for name, edges in (("X1:X1", 9), ("X1X7", 8), ("Y1", 8)):
+        for name, edges in (("X1:X1", 9), ("X1X7", 8), ("X1:Z1", 9)):
             circuit = instruction_circuit(name, 1e-3, target=with_bridge(gross, edges))
             report(f"{name}, bridge of {edges}", circuit, arguments)
         report("X1, 9 rounds", instruction_circuit("X1", 1e-3, rounds=9), arguments)

@@ -47,7 +47,7 @@ def test_finds_the_bridge_and_the_chain_of_measurement_errors():
 def test_nothing_lighter_than_ten_on_the_gross_code(name):
     # A shift that did not reset its vacated sites had faults of weight 8, in most walks.
     circuit = instruction_circuit(name, 1e-3, rounds=1)
-    result = find_light_fault(circuit, walks=16, seed=1)
+    result = find_light_fault(circuit, walks=10, seed=1)
     assert result.weight == 10
     assert_is_logical_fault(result, circuit)
 

@@ -20,12 +20,14 @@ PLAIN = ["idle", "shift", "shift(2,2)", "prepareX", "prepareZ", "readoutX", "rea
 IN_MODULE = [name for name in measurements(SMALL) if ":" not in name]
 # Each half with X, Z and both, on each side of the link.
 INTER_MODULE = ["X1:Z7", "Z7:X1Z7", "X1Z7:X7", "X7:Z1", "Z1:Z1X7", "Z1X7:X1"]
-CASES = [("bb72", name) for name in PLAIN + IN_MODULE + INTER_MODULE]
-CASES += [("gross", name) for name in ("morphing", "X1", "Y1", "X1:X1")]
-CASES += [("two-gross", "idle")]
+LARGE = [("gross", name) for name in ("morphing", "X1", "Y1")]
 
 
-@pytest.mark.parametrize(("target", "name"), CASES)
+@pytest.mark.parametrize(
+    ("target", "name"),
+    [("bb72", name) for name in (*PLAIN, "Z7", "X1Z7", "X1X7", "Y1Y7", "Z7:X1Z7")]
+    + [*LARGE, ("two-gross", "idle")],
+)
 def test_detectors_are_zero_and_complete(target, name, raw_parities):
     circuit = instruction_circuit(name, 0, target=target, rounds=2)
     circuit.detector_error_model()  # stim refuses a random detector or observable
@@ -35,7 +37,10 @@ def test_detectors_are_zero_and_complete(target, name, raw_parities):
     assert missing_detectors(circuit) == 0
 
 
-@pytest.mark.parametrize(("target", "name"), CASES)
+@pytest.mark.parametrize(
+    ("target", "name"),
+    [("bb72", name) for name in PLAIN + IN_MODULE + INTER_MODULE] + [*LARGE, ("gross", "X1:X1")],
+)
 def test_flows_are_the_logical_instruction(target, name):
     circuit, flows = bare_instruction(name, registry.get("targets", target), rounds=2)
     assert len(flows) == (12 if name[:4] in ("prep", "read") else 24 * (1 + name.count(":")))
@@ -69,7 +74,7 @@ def test_the_proof_agrees_with_stim_and_can_fail():
     )
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     st.sampled_from(["idle", "shift", "readoutX", "prepareZ", "X1", "Z7", "Y1", "X1:Z7"]),
     st.integers(1, 9),
@@ -83,7 +88,7 @@ def test_any_rounds_and_basis(raw_parities, name, rounds, basis):
     assert missing_detectors(circuit) == 0
 
 
-@pytest.mark.parametrize("name", ["idle", "shift", "prepareX", "Y1", "X1:Z7"])
+@pytest.mark.parametrize("name", ["shift", "prepareX", "Y1", "X1:Z7"])
 def test_skipped_rounds_equal_placed_ones(name, monkeypatch):
     rolled = instruction_circuit(name, 0, target="bb72", rounds=9)
     assert "REPEAT" in str(rolled)

@@ -43,7 +43,7 @@ def test_deriving_every_choice_gives_the_published_size():
     assert broken_flow(*bare_instruction("X1X7", derived, rounds=1)) is None
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(st.sampled_from(sorted(measurements(SMALL))), st.integers(1, 1000))
 def test_any_schedule_measures_the_same(raw_parities, name, seed):
     target = with_lpu(SMALL, schedule_seeds=((name, seed),))

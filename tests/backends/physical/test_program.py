@@ -71,16 +71,14 @@ def test_teleportation_carries_frames_through_shifts(raw_parities, paulis, numbe
 def test_no_detector_is_lost_between_instructions():
     program = source(
         """
-        prepare X [0,0], [0,1], [0,2]
-        m = measure Z[0,0] * Z[0,1]
-        n = measure Z[0,2] * Z[0,1]
+        prepare X [0,0], [0,1]
+        m = measure Z[0,1] * Z[0,0]
         r = readout Z [0,0]
-        s = readout Z [0,2]
-        require r + m + n == s
-        observe r + m + n + s + 1
+        s = measure Z[0,1]
+        require r + m == s
+        observe r + m + s + 1
         """,
         degree=1,
-        grid="1 x 3",
     )
     lowered = qcir.lower(program, SMALL)
     logical = stim.Circuit(qcir.dumps(lowered, "stim", SMALL))
@@ -121,7 +119,7 @@ def test_slots_keep_order_and_overlap_what_they_can():
     [
         ("prepare Z [0,0]\nidle [0,0] for 1000000", "about 144,000,000 measurements"),
         ("repeat 1000000000 {\nprepare Z [0,0]\n}", "operations, past the limit"),
-        ("repeat 20000 {\nprepare Z [0,0]\n}", "about 2,880,000 measurements"),
+        ("prepare Z [0,1]\nrepeat 7000 {\nprepare Z [0,0]\n}", "about 2,016,000 measurements"),
     ],
 )
 def test_large_programs_are_refused_with_the_estimate(body, words):
