@@ -14,6 +14,8 @@ import stim
 
 from qcir.errors import QcirError
 
+__all__ = ["Strengths", "with_noise"]
+
 _IDEAL = "ideal"
 _RESET_FLIPS = {"R": "X_ERROR", "RX": "Z_ERROR", "RY": "X_ERROR"}
 _MEASUREMENTS = ("M", "MX", "MY", "MR", "MRX", "MRY")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from qcir.algebra.basis import Basis, binary_checks
     from qcir.algebra.field import Field
-    from qcir.bicycle_code import BicycleCode
+    from qcir.bicycle_code import BicycleCode, Lpu
     from qcir.checking import check
     from qcir.codes import OuterCode
     from qcir.conformance import check_code, check_target, list_plugins
@@ -40,7 +40,7 @@ _HOMES = {
     "qcir.algebra.field": ("Field",),
     "qcir.algebra.basis": ("Basis", "binary_checks"),
     "qcir.codes": ("OuterCode",),
-    "qcir.bicycle_code": ("BicycleCode",),
+    "qcir.bicycle_code": ("BicycleCode", "Lpu"),
     "qcir.target": ("Target",),
     "qcir.rates": ("Rate", "RateProfile"),
     "qcir.interfaces": ("Pass", "Backend"),
@@ -55,6 +55,7 @@ __all__ = [
     "BicycleCode",
     "Field",
     "Lazy",
+    "Lpu",
     "Options",
     "OuterCode",
     "Pass",

@@ -1,5 +1,7 @@
 """Physical stim circuits for modules of a bivariate bicycle code."""
 
+from .distance import find_light_fault
 from .experiments import instruction_circuit, instruction_observables
+from .program import program_circuit
 
-__all__ = ["instruction_circuit", "instruction_observables"]
+__all__ = ["find_light_fault", "instruction_circuit", "instruction_observables", "program_circuit"]

@@ -17,6 +17,8 @@ from qcir.algebra.matrix import Matrix, Vector
 from qcir.codes import OuterCode, tie_breaker
 from qcir.errors import QcirError
 
+__all__ = ["quantum_reed_solomon"]
+
 MAX_GUESSES = 500_000_000
 """The decoder refuses a weight that needs more guesses: some ten seconds' work."""
 MAX_LISTED = 1_000_000

@@ -34,7 +34,7 @@ json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 # The defaults are those of `Options`: a flag that is not given is not passed on.
 _FLAGS: dict[str, dict[str, Any]] = {
-    "target": {"metavar": "NAME", "help": "gross (default), gross-pivot or two-gross."},
+    "target": {"metavar": "NAME", "help": "gross (default), gross-pivot, two-gross, ..."},
     "strategy": {"metavar": "NAME", "help": "shifted (default), batched or single."},
     "passes": {"metavar": "LIST", "help": "The passes to run, in place of a strategy."},
     "rates": {"metavar": "NAME|FILE", "help": "Rate profile: wills-1e-3 (default), none, ..."},
