@@ -26,7 +26,7 @@ SMALL = MEMORY.replace("GF(2^11) modulus t^11 + t^2 + 1", "GF(2^7) modulus t^7 +
 DESIGN = {"n": 10, "m": 4, "d": 4, "M": 2, "R": 2}
 NOISES = ("uniform", "biased")
 # The factor on the idle rate and on the others, and the shots for each basis.
-CASES = {"all rates x 20": (20, 20, 50_000), "idling x 100, and nothing else": (100, 0, 150_000)}
+CASES = {"all rates x 20": (20, 20, 200_000), "idling x 100, and nothing else": (100, 0, 600_000)}
 
 
 def scaled(options: qcir.Options, idle: float, others: float) -> qcir.Options:

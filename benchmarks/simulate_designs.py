@@ -21,7 +21,6 @@ DESIGNS = {
     "d5": ((20, 20, 5, 1, 1), "batched", "full", 50),
     "d6-shifted": ((30, 20, 6, 1, 1), "shifted", "full", 50),
     "headline": ((37, 13, 8, 2, 2), "batched", "full", 30),
-    "headline-paper": ((37, 13, 8, 2, 2), "batched", "paper", 30),
 }
 HEADER = (
     "| n, m, d, M, R | Strategy, accounting | Failures / shots | Per block-round (95%) | Bound "
