@@ -14,6 +14,8 @@ from qcir import registry
 from qcir.errors import QcirError, suggest
 from qcir.rates import Rate
 
+__all__ = ["Faults", "InstructionKind", "LogicalNoise"]
+
 
 @attrs.frozen
 class InstructionKind:
