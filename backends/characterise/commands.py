@@ -153,7 +153,7 @@ def gammas(
 @click.option("--spectrum", is_flag=True, help="Extrapolate from shots of fixed weight.")
 @_numbers("--weights", int, "The spectrum's numbers of faults. Default: found by a pilot.")
 @_numbers("--check", float, "Noise levels at which to check the spectrum directly.")
-@click.option("--distance", type=int, metavar="N", help="For the spectrum's onset. Default 10.")
+@click.option("--distance", type=int, metavar="N", help="For the spectrum; 10 on gross.")
 @_decoding_flags
 @_gap_flags
 @option_flags("target", "rates", "seed", "workers")
@@ -173,6 +173,9 @@ def characterise(
     chosen = {name: value for name, value in chosen.items() if value not in (None, ())}
     if chosen and not given["spectrum"]:
         raise click.UsageError("--weights, --check and --distance need --spectrum")
+    usual = options.target.inner_code == "gross" and given["rounds"] is None
+    if given["spectrum"] and not usual and "distance" not in chosen:
+        raise click.UsageError("--spectrum needs --distance with another code or with --rounds")
     output, decoding = given["output"], given["decoding"]
     if given["curves_only"] and not (output and given["gap"]):
         raise click.UsageError("--curves-only needs --forced-gap and -o")

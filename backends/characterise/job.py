@@ -88,7 +88,8 @@ def error_model(circuit: str) -> stim.DetectorErrorModel:
     import stim
 
     try:
-        parsed = stim.Circuit(circuit)
+        # stim reads an unclosed tag on an unfinished last line until memory runs out.
+        parsed = stim.Circuit(circuit + "\n")
         if max(parsed.num_detectors, parsed.num_observables) > MAX_DETECTORS:
             raise QcirError(
                 f"the circuit has more than {MAX_DETECTORS:,} detectors or observables",

@@ -115,6 +115,12 @@ def test_a_spectrum_agrees_with_direct_sampling_where_both_reach():
     assert check["interval"][0] < rate.interval[1] and rate.interval[0] < check["interval"][1]
 
 
+@pytest.mark.parametrize("circuit", ["idle --target bb72", "X1 --rounds 3"])
+def test_a_spectrum_does_not_guess_the_distance_of_another_circuit(circuit):
+    result = invoke(f"characterise {circuit} --p 0.001 --spectrum")
+    assert result.exit_code == 2 and "needs --distance" in result.output
+
+
 def test_no_failure_is_an_upper_limit_and_curves_carry_only_downwards():
     experiment = Experiment("shift", 0.0005)
     clean = measured(experiment, Tally(1000), 0).rate
@@ -174,7 +180,8 @@ def test_bad_input_is_explained_before_sampling(line, message):
 
 
 @pytest.mark.parametrize(
-    "text", ["FOO 1", "M 0", "H 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]", "DETECTOR rec[-1]"]
+    "text",
+    ["FOO 1", "M 0", "H 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]", "DETECTOR rec[-1]", "R[a 0"],
 )
 def test_a_bad_circuit_is_named(tmp_path, text):
     (tmp_path / "bad.stim").write_text(text)
