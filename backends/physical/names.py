@@ -12,6 +12,8 @@ from qcir.target import Target
 _PLAIN = ("idle", "morphing", "shift", "prepareX", "prepareZ", "readoutX", "readoutZ")
 _SHIFT = re.compile(r"shift\((-?[0-9]{1,9}), ?(-?[0-9]{1,9})\)")
 
+_SWAPPED = re.compile(r"([XYZ]7)([XYZ]1)")
+
 
 class Instruction(NamedTuple):
     """`kind` is "idle", "morphing", "shift", "prepare", "readout" or "measure".
@@ -59,7 +61,9 @@ def parse_instruction(name: str, target: Target) -> Instruction:
     known = measurements(target)
     if name not in known:
         choices = "idle, morphing, shift, shift(a,b), prepareZ, readoutX, X1, Y1, X1Z7, X1:X1"
-        close = suggest(name, [*_PLAIN, *known])
+        # The nearest spelling of "X7X1" is "X7:X1", which is another operator on two modules.
+        ordered = _SWAPPED.sub(r"\2\1", name)
+        close = suggest(ordered, [*_PLAIN, *known])
         raise QcirError(
             f"target '{target.name}' has no instruction '{name}'",
             close if close.endswith("?") else f"instructions have names like {choices}",

@@ -142,6 +142,22 @@ def test_durations(name, rounds, steps):
     assert instruction_circuit(name, 0, rounds=rounds).num_ticks - 1 == steps
 
 
+@pytest.mark.parametrize("name", [*PLAIN, "Y1", "X1:Z7"])
+def test_every_qubit_has_one_noise_channel_in_every_step(name):
+    circuit = instruction_circuit(name, 1e-3, target="bb72", rounds=6)
+    steps = [[]]
+    for op in circuit.flattened():
+        if op.name == "TICK":
+            steps.append([])
+        elif stim.gate_data(op.name).is_noisy_gate and op.gate_args_copy():
+            assert op.gate_args_copy() == [1e-3]
+            steps[-1] += map(int, str(op).split()[1:])
+    # Only the ideal start and the ideal last round are free of noise.
+    assert not steps.pop() and (name.startswith("prepare") or not steps.pop(0))
+    qubits = sorted(set().union(*couplers(circuit.without_noise())))
+    assert all(sorted(step) == qubits for step in steps)
+
+
 def test_coordinates():
     circuit = instruction_circuit("Z1:Z1X7", 0, target="bb72")
     places = circuit.get_final_qubit_coordinates()
@@ -192,6 +208,8 @@ def test_the_outcome_observable_is_first():
     ("name", "arguments", "words"),
     [
         ("x1", {}, "did you mean 'X1'"),
+        ("X7X1", {}, "did you mean 'X1X7'"),
+        ("Z7X1:Z1", {}, "did you mean 'X1Z7:Z1'"),
         ("", {}, "names like"),
         ("Y1:Y1", {}, "no instruction"),
         ("Z7:Z7", {"target": "gross-pivot"}, "no instruction"),
