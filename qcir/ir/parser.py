@@ -77,6 +77,15 @@ def _position(digits: str) -> int:
     return int(digits)
 
 
+def _mask(positions: list[str]) -> int:
+    return reduce(xor, (1 << _position(digits) for digits in positions), 0)
+
+
+def _parity(text: str) -> bicycle.Parity:
+    terms = [term.strip() for term in text.split("+")]
+    return bicycle.Parity(_mask([t[1:] for t in terms if t[0] == "$"]), terms.count("1") % 2)
+
+
 def _string(quoted: str) -> Any:
     try:
         return json.loads(quoted)
@@ -138,7 +147,6 @@ _PARTS: dict[str, Callable[..., Any]] = {
     "level": _one_of(ir.LEVELS),
     "scheduled": _one_of(("full", "paper")),
     "target": str,
-    "integer": int,
     "position": _position,
     "signed": lambda minus, number: -number if minus else number,
     "string": _string,
@@ -150,10 +158,8 @@ _PARTS: dict[str, Callable[..., Any]] = {
     "outcome": _outcome,
     "correct": bicycle.Correction,
     "pause": bicycle.Pause,
-    "qubits": lambda *qubits: reduce(xor, (1 << qubit for qubit in qubits), 0),
-    "outcome_bit": lambda number: (1 << number, 0),
-    "constant_bit": lambda bit: (0, bit & 1),
-    "parity": lambda *bits: bicycle.Parity(*(reduce(xor, s) for s in zip(*bits, strict=True))),
+    "qubits": lambda text: _mask(re.findall("[0-9]+", text)),
+    "parity": _parity,
     "routine": lambda name, takes, origin, constants, body, results: (
         name,
         ir.Routine(origin, body, constants, takes, results or ()),
@@ -195,7 +201,7 @@ class _Reader:
 
     def read(self, tree: Any) -> Any:
         if not isinstance(tree, lark.Tree):
-            return None if tree is None else str(tree)
+            return tree and (int if tree.type == "INT" else str)(tree)
         parts = [self.read(child) for child in tree.children]
         try:
             if tree.data in _PARTS:
