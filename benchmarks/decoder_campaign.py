@@ -76,36 +76,31 @@ TASKS = [
     Task("reference", "idle", 0.004, 6000, 2),
     Task("direct", "idle", 0.004, 3000, 2),
     Task("direct", "morphing", 0.004, 3000, 2),
-    Task("direct", "idle", 0.003, 12000, 4),
-    Task("direct", "shift", 0.004, 20000, 2),
-    Task("direct", "shift", 0.002, 100000, 4),
-    Task("direct", "X1", 0.003, 4000, 2),
-    Task("direct", "X1", 0.002, 20000, 4),
-    Task("direct", "Y1", 0.004, 250, 2),
-    Task("direct", "Y1", 0.003, 800, 2),
-    Task("direct", "X1:X1", 0.003, 2000, 2),
-    Task("direct", "X1:X1", 0.002, 10000, 2),
-    Task("direct", "Z7:Z7", 0.003, 2000, 2),
-    Task("direct", "Z7:Z7", 0.002, 10000, 2),
-    Task("spectrum", "idle", 0.001, 12000, 2, 56),
-    Task("spectrum", "idle", 0.001, 4000, 2, 66),
-    Task("spectrum", "idle", 0.001, 1000, 1, 78),
-    Task("spectrum", "shift", 0.001, 50000, 4, 8),
-    Task("spectrum", "shift", 0.001, 20000, 2, 11),
-    Task("spectrum", "shift", 0.001, 5000, 2, 15),
-    Task("spectrum", "X1", 0.001, 12000, 2, 50),
-    Task("spectrum", "X1", 0.001, 4000, 2, 60),
-    Task("spectrum", "X1", 0.001, 1000, 1, 72),
-    Task("spectrum", "Y1", 0.001, 1000, 2, 66),
-    Task("spectrum", "Y1", 0.001, 300, 2, 78),
-    Task("spectrum", "Y1", 0.001, 150, 1, 92),
+    Task("direct", "idle", 0.003, 12000, 1),
+    # Ten shifts in a row: a lone one between ideal rounds fails some 20 times too seldom.
+    Task("direct", "shift", 0.003, 2000, 1),
+    Task("direct", "shift", 0.002, 12000, 1),
+    Task("direct", "X1", 0.0035, 2500, 1),
+    Task("direct", "Y1", 0.004, 192, 1),
+    Task("direct", "Y1", 0.003, 800, 1),
+    Task("direct", "X1:X1", 0.0035, 800, 1),
+    Task("direct", "Z7:Z7", 0.0035, 800, 1),
+    Task("direct", "Z7:Z7", 0.0025, 6000, 1),
+    # These are direct measurements too.
+    Task("gap", "X1:X1", 0.0025, 8000, 1, gap=ForcedGap(shots=128)),
+    Task("gap", "X1", 0.0025, 25000, 1, gap=ForcedGap(shots=192)),
     *(
-        Task("spectrum", name, 0.001, *size)
-        for name in ("X1:X1", "Z7:Z7")
-        for size in ((6000, 2, 95), (2000, 2, 115), (600, 1, 140))
+        Task("spectrum", name, 0.001, batch, 1, weight)
+        for name, batches in {
+            "shift": {54: 4000, 64: 1200, 78: 300},
+            "idle": {60: 6000, 70: 1500, 82: 300},
+            "X1": {54: 7000, 64: 1500, 76: 300},
+            "X1:X1": {105: 3000, 122: 800, 142: 200},
+            "Z7:Z7": {105: 3000, 122: 800, 142: 200},
+            "Y1": {68: 600, 80: 160, 94: 64},
+        }.items()
+        for weight, batch in batches.items()
     ),
-    Task("gap", "X1", 0.0025, 20000, 2, gap=ForcedGap(shots=160)),
-    Task("gap", "X1:X1", 0.0025, 7000, 2, gap=ForcedGap(shots=96)),
 ]
 
 

@@ -26,6 +26,10 @@ from ..physical.experiments import (
 from ..physical.names import parse_instruction
 from .job import DecodeJob, Decoding, ForcedGap, error_model, problems_of
 
+SHIFTS = 10
+"""Shifts are measured in a row. One alone, between ideal rounds, fails some 20 times less often,
+because its faults never combine with those of the rounds around it."""
+
 
 def _target(given: str | Target) -> Target:
     found: Target = registry.get("targets", given) if isinstance(given, str) else given
@@ -59,7 +63,8 @@ class Experiment:
             instruction_circuit(
                 self.instruction,
                 self.p,
-                rounds=self.rounds,
+                rounds=None if self.kind == "shift" else self.rounds,
+                shifts=self.repeats if self.kind == "shift" else 1,
                 target=self.target,
                 noise=self.noise,
                 basis=basis,
@@ -100,7 +105,7 @@ class Experiment:
     @property
     def kind(self) -> str | None:
         """The entry of a rate profile that this instruction stands for, if there is one."""
-        kind, paulis, by = parse_instruction(self.instruction, self.target)
+        kind, paulis, by, _ = parse_instruction(self.instruction, self.target)
         if kind == "measure" and len(paulis) == 1:
             return "half" if paulis[0] in self.target.half_lpu else "whole"
         if kind == "shift":
@@ -108,10 +113,15 @@ class Experiment:
             return "shift" if self.target.add_shifts((0, 0), by) in basic else None
         return {"measure": "inter", "idle": "idle", "morphing": "idle"}.get(kind)
 
+    @property
+    def repeats(self) -> int:
+        """How many instructions a shot holds: `rounds` of an idle cycle or of a basic shift."""
+        default = {"idle": MEMORY_ROUNDS, "shift": SHIFTS}.get(self.kind or "")
+        return 1 if default is None else default if self.rounds is None else self.rounds
+
     def per_instruction(self, per_shot: float) -> float:
-        """The failure rate of one instruction, which for an idle is one cycle of the shot."""
-        cycles = (self.rounds or MEMORY_ROUNDS) if self.kind == "idle" else 1
-        return -math.expm1(math.log1p(-per_shot) / cycles) if per_shot < 1 else 1.0
+        """The failure rate of one instruction of the shot."""
+        return -math.expm1(math.log1p(-per_shot) / self.repeats) if per_shot < 1 else 1.0
 
     def logical_errors(self, tally: Tally) -> tuple[tuple[str, int, int], ...]:
         """The tally's failures as (Pauli string, outcome flip, count), commonest first.

@@ -63,8 +63,8 @@ class Characterisation(Result):
             for m in self.measurements
         ]
         notes = {
-            "An idle's rate is for one cycle.": any(
-                m.experiment.kind == "idle" for m in self.measurements
+            "A shot holds several idle cycles or shifts, and the rate is for one.": any(
+                m.experiment.repeats > 1 for m in self.measurements
             ),
             "One basis shows only about half of the failures.": not self._first.sees_every_error,
             "An extrapolation's interval leaves out the error of its formula.": any(

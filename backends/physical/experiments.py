@@ -48,6 +48,7 @@ def instruction_circuit(
     noise: str = "uniform",
     basis: str | None = None,
     schedule_seed: int | None = None,
+    shifts: int = 1,
 ) -> stim.Circuit:
     """The physical circuit of one instruction, with detectors and observables.
 
@@ -68,6 +69,7 @@ def instruction_circuit(
         basis: None starts each logical qubit in a Bell pair with an ideal reference, so that every
             logical error shows. "X" or "Z" starts in that basis, and observes only its operators.
         schedule_seed: Orders a measurement's gates in another way than the code declares.
+        shifts: How many times in a row a shift is made.
 
     Raises:
         QcirError: If the target has no such instruction, or an argument is out of range.
@@ -75,7 +77,9 @@ def instruction_circuit(
     import stim
 
     model = registry.get("circuit_noise", noise)
-    experiment = _Experiment(instruction, target, basis)
+    if not isinstance(shifts, int) or not 1 <= shifts <= MAX_ROUNDS:
+        raise QcirError(f"cannot run {shifts!r} shifts", f"give a whole number, 1 to {MAX_ROUNDS}")
+    experiment = _Experiment(instruction, target, basis, shifts)
     noisy: stim.Circuit = model(stim.Circuit(experiment.text(rounds, schedule_seed)), p)
     return noisy
 
@@ -126,7 +130,7 @@ def run_instruction(
     machine: Machine, instruction: Instruction, target: Target, rounds: int | None
 ) -> list[Parity]:
     """Run an instruction on the machine's first modules, and return its outcome bits."""
-    kind, paulis, by = instruction
+    kind, paulis, by, shifts = instruction
     if rounds is None:
         rounds = {"idle": MEMORY_ROUNDS, "morphing": MEMORY_ROUNDS}.get(kind, 1)
         rounds = lpu_of(machine.code).rounds if kind == "measure" else rounds
@@ -135,7 +139,7 @@ def run_instruction(
     if kind == "morphing":
         run_morphing(machine, rounds)
     elif kind == "shift":
-        for step in _route(by, target):
+        for step in _route(by, target) * shifts:
             machine.run([Activity(kind, (0,), by=step)], rounds)
     elif kind in ("idle", "readout"):
         machine.run([], rounds)
@@ -156,9 +160,10 @@ def _route(by: tuple[int, int], target: Target) -> tuple[tuple[int, int], ...]:
 
 
 class _Experiment:
-    def __init__(self, name: str, target: str | Target, basis: str | None) -> None:
+    def __init__(self, name: str, target: str | Target, basis: str | None, shifts: int = 1) -> None:
         self.target: Target = registry.get("targets", target) if isinstance(target, str) else target
-        self.instruction = kind, paulis, _ = parse_instruction(name, self.target)
+        self.instruction = parse_instruction(name, self.target)._replace(shifts=shifts)
+        kind, paulis = self.instruction[:2]
         if basis not in (None, "X", "Z"):
             raise QcirError(f"unknown basis {basis!r}", "give X or Z, or none for Bell pairs")
         if kind in ("prepare", "readout"):
@@ -240,7 +245,7 @@ class _Experiment:
     ) -> list[Parity]:
         origins = [1 << k for k in range(len(started))]
         if self.instruction.kind == "shift":
-            for step in _route(self.instruction.by, self.target):
+            for step in _route(self.instruction.by, self.target) * self.instruction.shifts:
                 moved = moved_logicals(self.code, step)
                 origins = [combine(origins, sum(1 << k for k in parts)) for parts, _ in moved]
         signs = [sign for module in range(self.modules) for sign in machine.frames[module].signs]

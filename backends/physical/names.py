@@ -19,11 +19,13 @@ class Instruction(NamedTuple):
     """`kind` is "idle", "morphing", "shift", "prepare", "readout" or "measure".
 
     `paulis` holds each module's ports for a measurement, or the basis of a preparation or readout.
+    A shift moves `by`, and does so `shifts` times in a row.
     """
 
     kind: str
     paulis: tuple[str, ...] = ()
     by: tuple[int, int] = (0, 0)
+    shifts: int = 1
 
 
 def measurement_name(ports: Sequence[str]) -> str:

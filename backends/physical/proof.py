@@ -43,7 +43,7 @@ def _flows(
     stride: int,
     records: Sequence[list[int]],
 ) -> Iterator[stim.Flow]:
-    kind, paulis, by = instruction
+    kind, paulis, by, _ = instruction
     size, modules = code.logical_qubits, range(max(1, len(paulis)))
 
     def logical(pauli: str, mask: int, module: int = 0) -> stim.PauliString:

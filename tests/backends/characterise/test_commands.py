@@ -95,18 +95,25 @@ def test_a_profile_holds_what_was_measured_and_marks_the_rest():
     )
     table = Options(rates="mine.json").rate_table
     shift, idle = result["instructions"]
-    assert table["shift"].rate == shift["failures"] / 200 > 0
-    assert 1 - (1 - table["idle"].rate) ** 2 == pytest.approx(idle["failures"] / 200)
+    for kind, counted in (("shift", shift), ("idle", idle)):
+        assert 0 < 1 - (1 - table[kind].rate) ** 2 == pytest.approx(counted["failures"] / 200)
     assert table["idle"].interval[0] < table["idle"].rate < table["idle"].interval[1]
     assert sum(count for _, _, count in table["shift"].errors) == shift["failures"]
     assert table["shift"].provenance["forced_gap"]["failures"] == shift["failures"]
     assert [rate.status for rate in table.values()] == ["measured"] * 2 + ["assumed"] * 3
 
 
+def test_a_shift_is_measured_among_others_and_so_fails_more_than_an_idle_cycle():
+    # It holds a whole cycle, but alone between ideal rounds it would seem the safer of the two.
+    result = call("characterise shift idle --p 0.004 --shots 128 --basis Z --set num_sets=5")
+    shift, idle = result["instructions"]
+    assert shift["interval"][0] > idle["rate"]
+
+
 def test_a_spectrum_agrees_with_direct_sampling_where_both_reach():
     call(
         f"characterise shift --p 0.006 --shots 2000 {QUICK} -o low.json "
-        "--spectrum --weights 12,16,21 --check 0.006"
+        "--rounds 1 --distance 10 --spectrum --weights 12,16,21 --check 0.006"
     )
     rate = RateProfile.load("low.json").table("gross")["shift"]
     [check] = rate.provenance["spectrum"]["checks"]
@@ -122,7 +129,7 @@ def test_a_spectrum_does_not_guess_the_distance_of_another_circuit(circuit):
 
 
 def test_no_failure_is_an_upper_limit_and_curves_carry_only_downwards():
-    experiment = Experiment("shift", 0.0005)
+    experiment = Experiment("shift", 0.0005, rounds=1)
     clean = measured(experiment, Tally(1000), 0).rate
     assert clean.rate == clean.interval[1] == pytest.approx(1 - 0.025 ** (1 / 1000))
     tally = Tally(10**5, 50, counts={"failed=0": 50, "passed=inf": 500})
