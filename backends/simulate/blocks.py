@@ -41,16 +41,6 @@ class Compiled(NamedTuple):
     size: int
 
 
-def _forms(op: ir.Op) -> Sequence[Linear]:
-    if isinstance(op, ir.Let | ir.Require | ir.Observe):
-        return (op.value,)
-    if isinstance(op, ir.Frame):
-        return (op.exponent,)
-    if isinstance(op, ir.Call):
-        return op.arguments
-    return op.syndrome if isinstance(op, ir.Decode) else ()
-
-
 def _used(forms: Iterable[Linear]) -> set[int]:
     return {value for form in forms for value, _ in form.terms}
 
@@ -99,7 +89,7 @@ class Compiler:
 
     def _step(self, op: ir.Op, scope: Scope, needed: set[int]) -> Step:
         """One operation, given the values that are `needed` after it."""
-        step = Step({}, _forms(op), ir.results_of(op))
+        step = Step({}, ir.forms_of(op), ir.results_of(op))
         fields = step.fields
         match op:
             case ir.Prepare():
@@ -174,7 +164,7 @@ class Compiler:
         """A body is compiled like a routine, whose arguments and results are what it shares."""
         inside = list(ir.walk(op.body))
         defined = {value for inner in inside for value in ir.results_of(inner)}
-        taken = sorted(_used(form for inner in inside for form in _forms(inner)) - defined)
+        taken = sorted(_used(form for inner in inside for form in ir.forms_of(inner)) - defined)
         step.inputs, step.outputs = [Linear.of(v) for v in taken], sorted(defined & needed)
         if self._options.accounting == "paper":
             scope = scope._replace(offline=scope.offline | self._footprints.offline(op))

@@ -299,6 +299,17 @@ def dual(pauli: str) -> str:
     return "Z" if pauli == "X" else "X"
 
 
+def forms_of(op: Op) -> tuple[Linear, ...]:
+    """The linear forms that an operation reads itself."""
+    if isinstance(op, Let | Require | Observe):
+        return (op.value,)
+    if isinstance(op, Frame):
+        return (op.exponent,)
+    if isinstance(op, Call):
+        return op.arguments
+    return op.syndrome if isinstance(op, Decode) else ()
+
+
 def results_of(op: Op) -> tuple[int, ...]:
     """The values that an operation defines itself."""
     if isinstance(op, Measure | Readout | Let):
