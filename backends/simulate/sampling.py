@@ -19,7 +19,7 @@ from qcir.noise import LogicalNoise
 from qcir.options import Options
 from qcir.runner import Job, Sampler, Tally
 
-from .channels import Channel, Rejections, channels
+from .channels import Channel, Rejections, channels, checked_faults
 from .engine import Engine, Run
 from .layout import DRAW
 from .shots import Plan
@@ -61,7 +61,15 @@ class SimulationJob(Job):
         settings = (VERSION, self.options.target.fingerprint, self.options.accounting)
         codes = [self.engine.judges[key].code for key in sorted(self.engine.judges)]
         described = (settings, self.plan.loop is None, self.channels, codes)
-        return repr(described) + printer.text(self.program)
+        return repr(described) + self._noise_sample() + printer.text(self.program)
+
+    def _noise_sample(self) -> str:
+        """What a user's model does, since its code can change while its name and settings stay."""
+        if type(self.noise).__module__.startswith("qcir."):
+            return ""
+        pools, rng = list(self.channels.values()), np.random.default_rng(0)
+        drawn = (checked_faults(self.noise, pools[n].kept, _POOL, rng) for n in self._used_pools)
+        return repr(([c.probability for c in pools], [np.array(d).tolist() for d in drawn]))
 
     @cached_property
     def channels(self) -> dict[tuple[str | None, str], Channel]:
