@@ -18,10 +18,11 @@ from qcir.algebra.binary import ones
 from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.options import Options
-from qcir.progress import track
+from qcir.progress import log, track
 from qcir.rates import KINDS
 
 from . import layout as L
+from .caveats import restart_caveats
 from .defeats import Fault, FaultSearch, Struck, Trial
 from .engine import Engine, Run
 from .gadgets import Hazards
@@ -65,6 +66,9 @@ class FaultInjector:
     ) -> None:
         self._options = options = options or Options()
         lowered, plan = prepare(program, options, shot)
+        conditions = {op.condition for op in lowered.operations() if isinstance(op, ir.Postselect)}
+        for caveat in restart_caveats(lowered, conditions):
+            log.warning("%s", caveat.removeprefix("Warning: "))
         hazards: Hazards = {(None, kind): 1.0 for kind in KINDS}
         self._engine = Engine(
             lowered, options, plan, hazards, counting=True, max_attempts=_ATTEMPTS

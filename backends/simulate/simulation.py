@@ -18,6 +18,7 @@ from qcir.runner import Sampling, run
 
 from ..bound.analysis import bound
 from ..bound.results import Bound, Conditions, MemoryBound
+from .caveats import memory_caveats, observe_caveats, restart_caveats
 from .channels import Rejections, instruction_kinds
 from .results import NoiseScan, Simulation
 from .sampling import SimulationJob
@@ -119,20 +120,13 @@ def _simulate(
         cycle_timesteps=options.target.cycle_timesteps,
         postselection=rejections,
         bound=beside,
-        notes=(*_caveats(plan, job), *[f"No bound: {why_not}."] * (beside is None)),
+        notes=(
+            *restart_caveats(program, [name for name, _ in job.channels if name]),
+            *memory_caveats(program, plan),
+            *observe_caveats(plan, bool(job.engine.root.escapes)),
+            *[f"No bound: {why_not}."] * (beside is None),
+        ),
     )
-
-
-def _caveats(plan: Plan, job: SimulationJob) -> list[str]:
-    observes = [mark for mark in plan.marks if isinstance(mark.op, ir.Observe)]
-    notes = []
-    if random := sum(mark.values is None for mark in observes):
-        notes.append(f"Observed values that are random without noise cannot fail: {random} here.")
-    if not plan.loop and random == len(observes) and not job.engine.root.escapes:
-        notes.append(
-            "Nothing can fail: no observed value is certain, and every require is retried."
-        )
-    return notes
 
 
 def scan_noise(

@@ -14,7 +14,7 @@ from qcir.backends.simulate.simulation import simulate
 from qcir.cli import main
 from qcir.noise import Faults, LogicalNoise
 from qcir.rates import KINDS
-from qcir.runner import binomial_interval
+from qcir.runner import Sampling, binomial_interval
 
 QUBITS = "qcir 1\nfield GF(2^1) modulus t + 1\ngrid 3 x 3\n"
 OCTAL = "qcir 1\nfield GF(2^3) modulus t^3 + t + 1\ngrid 2 x 3\n"
@@ -188,6 +188,43 @@ def test_a_retry_that_can_never_succeed_stops_at_the_limit(wanted):
     }}"""
     with pytest.raises(qcir.QcirError, match=r"<text>:[68]:.*`retry`.*limit.*10,000"):
         simulate(qcir.loads(QUBITS + text), options(idle=0.01), 100)
+
+
+def test_a_restart_that_the_engine_cannot_follow_comes_with_a_warning():
+    check = "prepare Z [1,0]\nr = readout Z [1,0]\nrequire r == 0\n"
+    flip = "frame X[0,0]^1\n"
+    for body, warned in ((flip + check, True), (check + flip, False)):
+        result = simulate(qcir.loads(f"{QUBITS}retry {{\n{body}}}"), options(), 1)
+        assert ("may be missed. The `retry` at <text>:4" in str(result)) == warned
+
+
+def test_a_memory_says_what_its_decodes_do_not_show():
+    notes = " ".join(simulate(qcir.loads(COPIES), options(), 1).notes)
+    assert "Z errors are not counted in 1 of 1" in notes
+    assert "X errors" not in notes and "miscounted" not in notes
+    elsewhere = """a = measure Z[2, 0] * Z[2, 1]
+    b = measure Z[2, 1] * Z[2, 2]
+    error = decode(copies, Z, [a, b], [2, range(3)])
+    idle ["""
+    twice = qcir.loads(COPIES.replace("idle [", elsewhere), {"moved": 1})
+    assert "They have 6 modules, but 3 hold" in " ".join(simulate(twice, options(), 1).notes)
+
+
+def test_an_edited_noise_model_does_not_resume_the_old_results(tmp_path):
+    def rows(flip, factor):
+        class Mine(LogicalNoise):
+            def probability(self, kind):
+                return factor * kind.rate.rate
+
+            def draw(self, kind, count, rng):
+                zeros = np.zeros(count, np.int64)
+                return Faults(zeros, zeros, zeros + flip * kind.measures, zeros)
+
+        sampling = Sampling(10, csv=tmp_path / "out.csv", resume=True)
+        simulate(qcir.loads(COPIES), options(inter=0.1), sampling, noise=Mine())
+        return len(sinter.read_stats_from_csv_files(sampling.csv))
+
+    assert [rows(1, 1), rows(1, 1), rows(0, 1), rows(1, 0.5)] == [1, 1, 2, 3]
 
 
 def test_the_command(tmp_path, capsys):

@@ -1,0 +1,59 @@
+"""What a simulation of this program cannot see, said beside its numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from qcir.ir import program as ir
+from qcir.ir.footprint import Footprints
+from qcir.ir.reruns import unclean_restarts
+
+from .shots import Plan
+
+
+def restart_caveats(program: ir.Program, conditions: Collection[str]) -> list[str]:
+    """The engine follows only the difference from a run without restarts."""
+    notes = (
+        f"Warning: failures may be missed. The `{type(op).__name__.lower()}`"
+        f"{f' at {op.where}' if op.where else ''} can start again after changing a module that it "
+        "does not prepare, and that change is not simulated. Finish each correction before a "
+        "`require`, and put other changes after the last."
+        for op in unclean_restarts(program, conditions)
+    )
+    return list(dict.fromkeys(notes))
+
+
+def memory_caveats(program: ir.Program, plan: Plan) -> list[str]:
+    """A memory's blocks are known, and judged, only by their decodes."""
+    if not plan.loop:
+        return []
+    notes = []
+    footprint = Footprints(program).of(plan.loop)
+    held = len((footprint.modules | footprint.decoded) - footprint.fresh)
+    if (counted := sum(len(modules) for _, modules in plan.blocks)) != held:
+        notes.append(
+            f"Warning: the blocks may be miscounted, and so the rates. They have {counted} "
+            f"modules, but {held} hold a state between rounds. Decode each block with one code, "
+            "in one place of its own, or use --shot run."
+        )
+    judged = {(plan.block_of(m), m.op.pauli) for m in plan.marks if isinstance(m.op, ir.Decode)}
+    for pauli in "XZ":
+        if missed := sum((block, pauli) not in judged for block in range(len(plan.blocks))):
+            notes.append(
+                f"{ir.dual(pauli)} errors are not counted in {missed} of {len(plan.blocks)} "
+                f"blocks, where no {pauli} checks are decoded."
+            )
+    return notes
+
+
+def observe_caveats(plan: Plan, has_assertions: bool) -> list[str]:
+    """Only a value that is certain without noise can be wrong."""
+    observes = [mark for mark in plan.marks if isinstance(mark.op, ir.Observe)]
+    notes = []
+    if random := sum(mark.values is None for mark in observes):
+        notes.append(f"Observed values that are random without noise cannot fail: {random} here.")
+    if not plan.loop and random == len(observes) and not has_assertions:
+        notes.append(
+            "Nothing can fail: no observed value is certain, and every require is retried."
+        )
+    return notes
