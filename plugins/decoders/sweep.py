@@ -130,7 +130,7 @@ def _write_loop(
             edge = b.add(edges, k)
             index = check_of(edge, k)
             check = summary(new, index)
-            message = b.sub(marginal, v.load(incoming, k))
+            message = v.subtract(marginal, v.load(incoming, k))
             sign = v.below(message, 0)
             b.store(sign, v.at(signs, edge, I32))
             # One word holds two parities: of the signs, and of the faults believed present.

@@ -77,13 +77,15 @@ def plain_relay(problem, decoder, syndrome):
     return *best, iterations
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6), st.sampled_from([0.15, 0.3, 0.7]))
-def test_the_kernel_equals_plain_message_passing(seed, density):
-    # A density of 0.7 gives faults on more checks than have unrolled code.
+@pytest.mark.parametrize(("density", "rarity"), [(0.15, 1), (0.3, 1), (0.7, 1), (0.8, 1e-50)])
+@settings(max_examples=4, deadline=None, derandomize=True)
+@given(seed=st.integers(0, 10**6))
+def test_the_kernel_equals_plain_message_passing(density, rarity, seed):
+    # Dense faults meet more checks than have unrolled code. Rare ones saturate the 16-bit sums,
+    # which must never wrap round to the other sign.
     random = np.random.default_rng(seed)
     lines = [
-        f"error({random.uniform(0.005, 0.2)}) L{j % 3} "
+        f"error({random.uniform(0.005, 0.2) * rarity}) L{j % 3} "
         + " ".join(f"D{c}" for c in range(15) if c == j % 15 or random.random() < density)
         for j in range(20)
     ]
