@@ -51,6 +51,8 @@ def qcir_rate_profiles() -> Provided:
         "wills-1e-3-morphing": Lazy(f"{here}:WILLS_MORPHING", "with the morphing idle rate"),
         "tour-de-gross-1e-3": Lazy(f"{here}:TOUR_1E3", "Yoder et al., p = 1e-3"),
         "tour-de-gross-1e-4": Lazy(f"{here}:TOUR_1E4", "Yoder et al., p = 1e-4"),
+        "extrapolated-1e-3": _HERE / "rates" / "extrapolated-1e-3.json",
+        "wills-1e-4-forced-gap": _HERE / "rates" / "wills-1e-4-forced-gap.json",
         "none": Lazy(f"{here}:NONE", "no noise"),
     }
 

@@ -1,0 +1,177 @@
+"""Print the results of decoder_campaign.py as Markdown, and with --write, the measured profiles.
+
+It samples nothing. Shots of an error model that has since changed are left out.
+"""
+
+import argparse
+import math
+from pathlib import Path
+
+import attrs
+import numpy as np
+from decoder_campaign import TASKS, Task
+
+from qcir import registry
+from qcir.backends.characterise.curve import Curve
+from qcir.backends.characterise.measurement import Measurement, extrapolated, measured
+from qcir.backends.characterise.profile import Characterisation
+from qcir.backends.characterise.spectrum import Spectrum
+
+PROFILES = Path(__file__).parents[1] / "plugins" / "rates"
+LOW_P = 0.001
+FEWEST_FAILURES = 5
+# Failures and shots published with relay-bp, for 12 rounds of the gross memory in one basis.
+PUBLISHED_MEMORY = {0.005: (421, 10_000), 0.004: (97, 20_000)}
+TALLIES = {task: task.stored() for task in TASKS}
+
+
+def tasks(group: str, instruction: str | None = None) -> list[Task]:
+    groups = ("direct", "gap") if group == "direct" else (group,)
+    chosen = [t for t in TASKS if t.group in groups and instruction in (None, t.instruction)]
+    names = [task.instruction for task in TASKS]
+    chosen.sort(key=lambda task: (names.index(task.instruction), -task.p))
+    return [task for task in chosen if TALLIES[task].shots]
+
+
+def number(value: float) -> str:
+    return f"{value:.1e}".replace("e-0", "e-")
+
+
+def estimate(value: float, interval: tuple[float, float]) -> str:
+    return f"{number(value)} ({number(interval[0])} to {number(interval[1])})"
+
+
+def table(header: str, rows: list[tuple]) -> None:
+    print(f"\n| {header} |\n|{'---|' * (header.count('|') + 1)}")
+    for row in rows:
+        print("|", " | ".join(map(str, row)), "|")
+
+
+def counts(task: Task) -> tuple:
+    tally = TALLIES[task]
+    return f"{tally.failures} / {tally.shots:,}", tally.counts["unconverged"]
+
+
+def direct(task: Task) -> Measurement:
+    return measured(task.experiment(), TALLIES[task], task.seed, task.gap)
+
+
+def spectrum(instruction: str) -> Measurement:
+    weights, checks = tasks("spectrum", instruction), tasks("direct", instruction)
+    result = extrapolated(
+        weights[0].experiment(),
+        {task.weight: TALLIES[task] for task in weights},
+        weights[0].seed,
+        Spectrum().onset,
+        {task.p: TALLIES[task] for task in checks},
+    )
+    seeds = [task.seed for task in weights + checks]
+    rate = attrs.evolve(result.rate, provenance={**result.rate.provenance, "seed": seeds})
+    return attrs.evolve(result, rate=rate)
+
+
+def power_law(instruction: str) -> tuple[float, str]:
+    """The slope of the log-log line through the two lowest noise levels, and its rate at LOW_P."""
+    low, high = sorted((t for t in tasks("direct", instruction) if t.p > LOW_P), key=lambda t: t.p)[
+        :2
+    ]
+    reach = math.log(low.p / LOW_P) / math.log(high.p / low.p)
+    random = np.random.default_rng(0)
+    # Jeffreys posteriors of the two rates.
+    a, b = (
+        random.beta(t.failures + 0.5, t.shots - t.failures + 0.5, 100_000)
+        for t in (TALLIES[low], TALLIES[high])
+    )
+    ends = np.quantile(a * (a / b) ** reach, [0.5, 0.025, 0.975])
+    middle, *interval = map(low.experiment().per_instruction, ends)
+    return math.log(TALLIES[high].rate / TALLIES[low].rate) / math.log(high.p / low.p), estimate(
+        middle, interval
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument(
+        "--write", action="store_true", help="replace the profiles in plugins/rates"
+    )
+    write = parser.parse_args().write
+    for task in TASKS:
+        if not TALLIES[task].shots:
+            print("no shots of today's error model for", *task[:3], task.weight or "")
+
+    rows = []
+    for task in tasks("reference"):
+        tally, (failures, shots) = TALLIES[task], PUBLISHED_MEMORY[task.p]
+        ratio = f"{tally.rate * shots / failures:.2f}"
+        rows.append(
+            (
+                task.p,
+                *counts(task),
+                estimate(tally.rate, tally.interval),
+                f"{failures} / {shots:,}",
+                ratio,
+            )
+        )
+    table("p | Failures | Unconverged | A shot | Published | Ratio", rows)
+
+    rows = []
+    for task in tasks("direct"):
+        rate = direct(task).rate
+        rows.append(
+            (
+                task.instruction,
+                task.p,
+                *counts(task),
+                estimate(rate.rate if TALLIES[task].failures else 0, rate.interval),
+            )
+        )
+    table("Instruction | p | Failures | Unconverged | Rate", rows)
+
+    spectra = [spectrum(name) for name in dict.fromkeys(t.instruction for t in tasks("spectrum"))]
+    wills = registry.get("rate_profiles", "wills-1e-3")
+    rows, checks = [], []
+    for result in spectra:
+        name, about = result.experiment.instruction, result.rate.provenance["spectrum"]
+        slope, line = power_law(name)
+        published = wills.table("gross")[result.experiment.kind].rate
+        rows.append(
+            (
+                name,
+                estimate(result.rate.rate, result.rate.interval),
+                line,
+                f"{slope:.1f}",
+                number(published),
+            )
+        )
+        checks.append(
+            (
+                name,
+                ", ".join(
+                    f"{w['weight']}: {w['errors']} / {w['shots']:,}" for w in about["weights"]
+                ),
+                f"{about['gamma']:.1f}",
+                f"{about['fit_quality']:.2f}",
+                ", ".join(f"{c['p']}: {c['error_rate'] / c['fit']:.1f}" for c in about["checks"]),
+            )
+        )
+    if min(TALLIES[task].failures for task in tasks("direct", "Y1")) >= FEWEST_FAILURES:
+        slope, line = power_law("Y1")
+        rows.append(("Y1", "", line, f"{slope:.1f}", number(wills.table("gross")["whole"].rate)))
+    table("Instruction | By the spectrum | By a power law | Its exponent | Published", rows)
+    table("Instruction | Faults: failures | γ | p-value of the fit | p: direct / fit", checks)
+
+    for task in tasks("gap"):
+        curve = Curve.of(TALLIES[task])
+        print(f"\n{curve.table(f'{task.instruction} at p = {task.p}')}\n{curve.cautious()}")
+    print(f"\n{sum(t.seconds for t in TALLIES.values()) / 60:.0f} CPU-minutes of decoding")
+
+    if write:
+        profile = Characterisation(tuple(spectra)).profile("extrapolated-1e-3", wills)
+        profile.save(PROFILES / "extrapolated-1e-3.json")
+        gaps = Characterisation(tuple(map(direct, tasks("gap"))))
+        base = registry.get("rate_profiles", "wills-1e-4")
+        gaps.curves_on("wills-1e-4-forced-gap", base).save(PROFILES / "wills-1e-4-forced-gap.json")
+
+
+if __name__ == "__main__":
+    main()
