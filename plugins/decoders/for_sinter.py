@@ -20,6 +20,8 @@ from qcir.errors import QcirError
 if TYPE_CHECKING:
     import stim
 
+__all__ = ["SinterDecoder", "sinter_decoders"]
+
 
 class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
     """An inner decoder with one of `qcir.decoding.BASES`."""
