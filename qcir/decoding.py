@@ -14,6 +14,8 @@ from qcir.errors import QcirError, suggest
 if TYPE_CHECKING:
     import stim
 
+__all__ = ["Decoded", "DecodingProblem", "InnerDecoder"]
+
 Bits = NDArray[np.bool_]
 
 # A detector's last coordinate is its check type: 0 for X, 1 for Z, and 2 for a mixed check.

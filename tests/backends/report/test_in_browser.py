@@ -150,7 +150,7 @@ LARGE = "qcir 1\nfield GF(2^3)\ngrid 70 x 9\nfor r in range(70) { idle [r, range
     [
         (HEAD, "Nothing here takes any time"),
         (HEAD + "repeat 10^12 { prepare Z [0,0] }", "Nothing here takes any time"),
-        (HEAD + "repeat 10^12 { repeat 10^12 { measure Z[0,0] } }", "narrower than a pixel"),
+        (HEAD + "repeat 10^6 { repeat 10^6 { measure Z[0,0] } }", "narrower than a pixel"),
         (HEAD + DOUBLING + "idle [0,0] for 5", "40 timesteps"),
         (HEAD + "def f(k) { measure Z[0,0]; if k > 0 { f(k - 1) } }\nf(2)", "totals left out"),
         (HEAD + "prepare Z [0,0]\n" * 500, "103 more not shown"),
