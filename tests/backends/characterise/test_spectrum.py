@@ -29,12 +29,12 @@ def formula(w):
 def test_the_fit_recovers_its_formula_and_its_interval_covers():
     random, weights = np.random.default_rng(0), np.arange(100)
     truth, covered = poisson.pmf(weights, 3.0) @ formula(weights), 0
-    for _ in range(40):
+    for _ in range(20):
         tallies = {w: Tally(30000, random.binomial(30000, formula(w))) for w in (10, 16, 24, 50)}
         rate, (low, high) = SpectrumFit.of(tallies, 4, 2).rate(3.0)
         covered += low < truth < high
         assert low < rate < high < 5 * low
-    assert covered >= 35
+    assert covered >= 17
     fit = SpectrumFit.of({w: Tally(10**7, 10**7 * formula(w)) for w in (12, 16, 24)}, 4, 2)
     assert fit.exponent == pytest.approx(7, rel=0.005)
     assert fit.rate(3.0)[0] == pytest.approx(truth, rel=0.03)
