@@ -83,6 +83,7 @@ TASKS = [
     Task("direct", "X1", 0.0035, 2500, 1),
     Task("direct", "Y1", 0.005, 64, 1),
     Task("direct", "Y1", 0.004, 192, 1),
+    Task("direct", "Y1", 0.003, 800, 1),
     Task("direct", "X1:X1", 0.0035, 800, 1),
     Task("direct", "Z7:Z7", 0.0035, 800, 1),
     Task("direct", "Z7:Z7", 0.0025, 6000, 1),
