@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import inspect
-import multiprocessing
 import secrets
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -24,6 +22,7 @@ from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift
 from qcir.ir.program import Measure, Program
 from qcir.options import Options
 from qcir.progress import track
+from qcir.spread import spread
 
 
 @attrs.frozen
@@ -45,17 +44,21 @@ class SynthesisPass(Pass):
 
     def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
         """The gadgets with their bodies."""
-        spans = [_canonical(gadget, options.target.logical_qubits) for gadget in gadgets]
-        distinct = list(dict.fromkeys(spans))
-        find = partial(self._cached, options=options)
-        if (options.workers or 1) > 1 and len(distinct) > 16:
-            context = multiprocessing.get_context("spawn")
-            with ProcessPoolExecutor(options.workers, context) as pool:
-                found = list(track(pool.map(find, distinct, chunksize=8), len(distinct), "gadgets"))
-        else:
-            found = list(track(map(find, distinct), len(distinct), "gadgets"))
-        bodies = dict(zip(distinct, found, strict=True))
-        return [complete(g, bodies[s], options.target) for g, s in zip(gadgets, spans, strict=True)]
+        groups: dict[Gadget, list[Gadget]] = {}
+        for gadget in gadgets:
+            groups.setdefault(_canonical(gadget, options.target.logical_qubits), []).append(gadget)
+
+        found = spread(partial(self._lower_group, options), list(groups.items()), options.workers)
+        lowered: dict[Gadget, Gadget] = {}
+        for bodies, group in zip(
+            track(found, len(groups), "gadgets"), groups.values(), strict=True
+        ):
+            lowered.update(zip(group, bodies, strict=True))
+        return [lowered[gadget] for gadget in gadgets]
+
+    def _lower_group(self, options: Options, group: tuple[Gadget, list[Gadget]]) -> list[Gadget]:
+        body = self._cached(group[0], options)
+        return [complete(gadget, body, options.target) for gadget in group[1]]
 
     def run(self, program: Program, options: Options) -> Program:
         try:
