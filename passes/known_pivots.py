@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import partial
 
 import attrs
 
@@ -13,6 +13,7 @@ from qcir.ir.gadget import Gadget, InModule, ports_of, with_offsets
 from qcir.ir.pivots import UNKNOWN, prepared_pivots
 from qcir.ir.program import Measure, Op, Program
 from qcir.options import Options
+from qcir.spread import spread
 from qcir.target import PIVOT, Pauli, Target
 
 
@@ -22,27 +23,31 @@ class KnownPivots(Pass):
 
     def run(self, program: Program, options: Options) -> Program:
         footprints = Footprints(program)
-        # `rewrite` meets the measurements in this same order.
-        routines = program.routines.values()
-        letters = (p for r in routines for _, p in prepared_pivots(r.body, footprints))
+        uses = [
+            (op.gadget or "", pivots)
+            for routine in program.routines.values()
+            for op, pivots in prepared_pivots(routine.body, footprints)
+        ]
+        distinct = list(dict.fromkeys(uses))
+        pairs = [(program.gadgets[name], pivots) for name, pivots in distinct]
+        made = spread(partial(_specialised, options.target), pairs, options.workers)
         gadgets: dict[str, Gadget] = {}
         names: dict[tuple[str, str], str] = {}
+        for (name, pivots), special in zip(distinct, made, strict=True):
+            changed = special.pivots != program.gadgets[name].pivots
+            names[name, pivots] = name + f".{special.pivots.replace(UNKNOWN, '_')}" * changed
+            gadgets[names[name, pivots]] = special
+        # `rewrite` meets the measurements in the order of `uses`.
+        renamed = map(names.__getitem__, uses)
 
-        def specialise(op: Op) -> Iterator[Op]:
-            if isinstance(op, Measure) and op.gadget:
-                key = op.gadget, next(letters)
-                if key not in names:
-                    general = program.gadgets[op.gadget]
-                    special = starting_from(general, key[1], options.target)
-                    suffix = (
-                        "" if special is general else "." + special.pivots.replace(UNKNOWN, "_")
-                    )
-                    names[key] = op.gadget + suffix
-                    gadgets[names[key]] = special
-                op = attrs.evolve(op, gadget=names[key])
-            yield op
+        def rename(op: Op) -> list[Op]:
+            return [attrs.evolve(op, gadget=next(renamed)) if isinstance(op, Measure) else op]
 
-        return attrs.evolve(program.rewrite(specialise), gadgets=gadgets)
+        return attrs.evolve(program.rewrite(rename), gadgets=gadgets)
+
+
+def _specialised(target: Target, use: tuple[Gadget, str]) -> Gadget:
+    return starting_from(*use, target)
 
 
 def starting_from(gadget: Gadget, pivots: str, target: Target) -> Gadget:

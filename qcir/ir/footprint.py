@@ -25,9 +25,9 @@ class Footprint:
 
 def modules_used(op: ir.Op) -> tuple[ir.Module, ...]:
     """The modules that an operation names itself, leaving out its blocks and callees."""
-    if isinstance(op, ir.Measure | ir.Decode):
+    if isinstance(op, (ir.Measure, ir.Decode)):
         return op.modules
-    if isinstance(op, ir.Prepare | ir.Readout | ir.Frame | ir.Idle | ir.Wait):
+    if isinstance(op, (ir.Prepare, ir.Readout, ir.Frame, ir.Idle, ir.Wait)):
         return (op.module,)
     return ()
 
@@ -92,4 +92,4 @@ class Footprints:
         A block that can restart remakes whatever it prepares, so those modules hold no data.
         Paper accounting does not charge their waiting.
         """
-        return self.of(op).fresh if isinstance(op, ir.Retry | ir.Postselect) else frozenset()
+        return self.of(op).fresh if isinstance(op, (ir.Retry, ir.Postselect)) else frozenset()

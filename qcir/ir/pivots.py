@@ -22,7 +22,7 @@ def prepared_pivots(block: ir.Block, footprints: Footprints) -> Iterator[tuple[i
             known[op.module] = op.pauli
         elif isinstance(op, ir.Measure):
             yield op, "".join(known.pop(module, UNKNOWN) for module in op.modules)
-        elif not isinstance(op, ir.Frame | ir.Idle | ir.Wait):
+        elif not isinstance(op, (ir.Frame, ir.Idle, ir.Wait)):
             for inner in ir.blocks_of(op):
                 yield from prepared_pivots(inner, footprints)
             for module in footprints.of(op).modules if known else ():

@@ -86,7 +86,7 @@ def gadget_lines(gadget: bicycle.Gadget) -> Iterator[str]:
 def _block(block: ir.Block) -> Iterator[str]:
     for op in block:
         yield f"  {op_line(op)}" + " {" * isinstance(
-            op, ir.Repeat | ir.Retry | ir.Postselect | ir.Parallel
+            op, (ir.Repeat, ir.Retry, ir.Postselect, ir.Parallel)
         )
         if isinstance(op, ir.Parallel):
             for branch in op.branches:

@@ -262,14 +262,14 @@ class Program:
 
 def blocks_of(op: Op) -> tuple[Block, ...]:
     """The blocks directly inside an operation."""
-    if isinstance(op, Repeat | Retry | Postselect):
+    if isinstance(op, (Repeat, Retry, Postselect)):
         return (op.body,)
     return op.branches if isinstance(op, Parallel) else ()
 
 
 def with_blocks(op: Op, change: Callable[[Block], Block]) -> Op:
     """The operation with each block directly inside it changed."""
-    if isinstance(op, Repeat | Retry | Postselect):
+    if isinstance(op, (Repeat, Retry, Postselect)):
         return attrs.evolve(op, body=change(op.body))
     if isinstance(op, Parallel):
         return attrs.evolve(op, branches=tuple(map(change, op.branches)))
@@ -301,7 +301,7 @@ def dual(pauli: str) -> str:
 
 def forms_of(op: Op) -> tuple[Linear, ...]:
     """The linear forms that an operation reads itself."""
-    if isinstance(op, Let | Require | Observe):
+    if isinstance(op, (Let, Require, Observe)):
         return (op.value,)
     if isinstance(op, Frame):
         return (op.exponent,)
@@ -312,6 +312,6 @@ def forms_of(op: Op) -> tuple[Linear, ...]:
 
 def results_of(op: Op) -> tuple[int, ...]:
     """The values that an operation defines itself."""
-    if isinstance(op, Measure | Readout | Let):
+    if isinstance(op, (Measure, Readout, Let)):
         return (op.result,)
-    return op.results if isinstance(op, Call | Decode) else ()
+    return op.results if isinstance(op, (Call, Decode)) else ()

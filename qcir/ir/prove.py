@@ -84,7 +84,7 @@ def prove(program: ir.Program, watch: Watch | None = None) -> Proof:
 
     `watch` is given the syndrome of each `decode` and the value of each `observe`, as they run.
     """
-    checked = [op for op in program.operations() if isinstance(op, ir.Require | ir.Decode)]
+    checked = [op for op in program.operations() if isinstance(op, (ir.Require, ir.Decode))]
     prover = _Prover(program, watch)
     if checked or watch:
         prover.block(program.main.body, _Run(program.field, top=True), {}, 0)

@@ -78,7 +78,7 @@ class _Reruns:
                 yield from self._attempt(routine.body, run, inner, row + op.row, reach)
                 results = (form.substitute(field, inner) for form in routine.results)
                 values.update(zip(op.results, results, strict=True))
-            elif isinstance(op, ir.Repeat | ir.Retry | ir.Postselect):
+            elif isinstance(op, (ir.Repeat, ir.Retry, ir.Postselect)):
                 for _ in range(op.count if isinstance(op, ir.Repeat) else 1):
                     yield from self._attempt(op.body, run, values, row, self._within(op, reach))
             else:
@@ -139,5 +139,5 @@ def unclean_restarts(program: ir.Program, conditions: Collection[str] = ()) -> l
         op
         for routine in program.routines.values()
         for op in ir.walk(routine.body)
-        if isinstance(op, ir.Retry | ir.Postselect) and not reruns.is_clean(op, routine)
+        if isinstance(op, (ir.Retry, ir.Postselect)) and not reruns.is_clean(op, routine)
     ]

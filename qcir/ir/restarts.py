@@ -32,7 +32,7 @@ def verify_restarts(program: ir.Program, footprints: Footprints) -> None:
                     for label, inner in routines[op.routine].items():
                         lost[label].update(dead, (module.moved(op.row) for module in inner))
                 dead |= used.dead
-            elif isinstance(op, ir.Require | ir.Postselect | ir.Repeat):
+            elif isinstance(op, (ir.Require, ir.Postselect, ir.Repeat)):
                 restarts = isinstance(op, ir.Postselect) and op.restarts_retry
                 if lost is not None and (restarts or isinstance(op, ir.Require)):
                     lost[getattr(op, "label", None)] |= dead

@@ -57,7 +57,7 @@ def pause_gadget(
         paused.append(instruction)
         if isinstance(instruction, Shift):
             free[instruction.module] += clock.shift * len(target.shift_routes[instruction.by])
-        elif isinstance(instruction, InModule | InterModule):
+        elif isinstance(instruction, (InModule, InterModule)):
             for module in modules_of(instruction):
                 free[module] += clock.measure
     meet(range(modules))

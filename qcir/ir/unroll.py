@@ -107,7 +107,7 @@ class _Unroller(Generic[V]):
             elif isinstance(op, ir.Repeat):
                 for _ in range(op.count):
                     yield from self.block(op.body, frame)
-            elif isinstance(op, ir.Retry | ir.Postselect):
+            elif isinstance(op, (ir.Retry, ir.Postselect)):
                 offline = frame.offline | {m.moved(frame.row) for m in self._footprints.offline(op)}
                 yield from self.block(op.body, frame._replace(offline=offline))
             elif isinstance(op, ir.Let):

@@ -31,7 +31,7 @@ def check_grid(rows: int, columns: int) -> None:
 def verify(program: ir.Program, target: Target, earlier: ir.Program | None = None) -> None:
     """Raise a located error unless the program is well formed and fits the target.
 
-    Routines that it shares with an `earlier`, verified program are not checked again.
+    Routines and gadgets that it shares with an `earlier`, verified program are not checked again.
     """
     check_grid(program.rows, program.columns)
     if program.field.degree > target.data_qubits:
@@ -51,7 +51,7 @@ def verify(program: ir.Program, target: Target, earlier: ir.Program | None = Non
     ensure(not program.main.parameters, "'main' cannot take values")
     if not earlier or any(getattr(program, a) is not getattr(earlier, a) for a in _STRUCTURE):
         _Verifier(program, target).run()
-    verify_gadgets(program, target)
+    verify_gadgets(program, target, earlier)
 
 
 @attrs.define

@@ -18,10 +18,12 @@ def ensure(holds: object, problem: str, where: Location | None = None) -> None:
         raise QcirError(problem, _MALFORMED, where)
 
 
-def verify_gadgets(program: ir.Program, target: Target) -> None:
+def verify_gadgets(program: ir.Program, target: Target, earlier: ir.Program | None) -> None:
     """Check the gadgets of a program whose routines are verified."""
+    checked = earlier.gadgets if earlier and earlier.level == program.level else {}
     for name, gadget in program.gadgets.items():
-        _verify_gadget(name, gadget, program.level, target)
+        if checked.get(name) != gadget:
+            _verify_gadget(name, gadget, program.level, target)
     for op in program.operations():
         if isinstance(op, ir.Measure):
             _verify_use(op, program)
@@ -68,7 +70,7 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
                 allowed = instruction.timesteps >= 0
         if not allowed or not all(0 <= m < gadget.modules for m in bicycle.modules_of(instruction)):
             ensure(False, f"instruction {index} of gadget {name} is not valid on '{target.name}'")
-        outcomes += isinstance(instruction, bicycle.InModule | bicycle.InterModule)
+        outcomes += isinstance(instruction, (bicycle.InModule, bicycle.InterModule))
     for _, offsets in list(bicycle.with_offsets(gadget.body, target))[-1:]:
         ensure(offsets == (UNSHIFTED, UNSHIFTED), f"gadget {name} leaves a module shifted")
     known = all(not bit.outcomes >> outcomes for bit in gadget.result)

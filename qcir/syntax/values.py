@@ -81,7 +81,7 @@ def check_length(length: int) -> None:
 
 def map_leaves(value: Value, change: Callable[[Value], Value]) -> Value:
     """The value with everything in it that is no list changed."""
-    if isinstance(value, tuple | list):
+    if isinstance(value, (tuple, list)):
         return List([map_leaves(item, change) for item in value])
     if isinstance(value, Operator):
         return Operator(tuple((p, change(r), c, change(e)) for p, r, c, e in value.factors))
