@@ -19,7 +19,6 @@ from qcir.backends.characterise.spectrum import Spectrum
 
 PROFILES = Path(__file__).parents[1] / "plugins" / "rates"
 LOW_P = 0.001
-FEWEST_FAILURES = 5
 # Failures and shots published with relay-bp, for 12 rounds of the gross memory in one basis.
 PUBLISHED_MEMORY = {0.005: (421, 10_000), 0.004: (97, 20_000)}
 TALLIES = {task: task.stored() for task in TASKS}
@@ -154,9 +153,6 @@ def main() -> None:
                 ", ".join(f"{c['p']}: {c['error_rate'] / c['fit']:.1f}" for c in about["checks"]),
             )
         )
-    if min(TALLIES[task].failures for task in tasks("direct", "Y1")) >= FEWEST_FAILURES:
-        slope, line = power_law("Y1")
-        rows.append(("Y1", "", line, f"{slope:.1f}", number(wills.table("gross")["whole"].rate)))
     table("Instruction | By the spectrum | By a power law | Its exponent | Published", rows)
     table("Instruction | Faults: failures | γ | p-value of the fit | p: direct / fit", checks)
 

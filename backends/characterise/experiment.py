@@ -23,6 +23,7 @@ from ..physical.experiments import (
     instruction_observables,
     physical_code,
 )
+from ..physical.lpu import is_derived
 from ..physical.names import parse_instruction
 from .job import DecodeJob, Decoding, ForcedGap, error_model, problems_of
 
@@ -112,6 +113,19 @@ class Experiment:
             basic = {self.target.add_shifts((0, 0), step) for step in self.target.basic_shifts}
             return "shift" if self.target.add_shifts((0, 0), by) in basic else None
         return {"measure": "inter", "idle": "idle", "morphing": "idle"}.get(kind)
+
+    @property
+    def caveats(self) -> str:
+        """What makes this circuit other than the usual one of its kind, to end a rate's source."""
+        kind = parse_instruction(self.instruction, self.target).kind
+        notes = {
+            "morphing is an inferred circuit on another code": kind == "morphing",
+            "the LPU is derived by qcir": kind == "measure"
+            and is_derived(physical_code(self.target)),
+            f"with {self.rounds} rounds of checks": kind == "measure" and self.rounds is not None,
+            f"under {self.noise} noise": self.noise != "uniform",
+        }
+        return "".join(f"; {note}" for note, applies in notes.items() if applies)
 
     @property
     def repeats(self) -> int:

@@ -56,7 +56,7 @@ def measured(
     rate = Rate(
         experiment.per_instruction(tally.rate) if tally.failures else high,
         "measured",
-        source + "; an upper limit" * (not tally.failures),
+        source + "; an upper limit" * (not tally.failures) + experiment.caveats,
         (low, high),
         errors=_errors(experiment, tally),
         provenance={**_provenance(experiment, seed), **_counts(tally)},
@@ -105,7 +105,8 @@ def extrapolated(
         experiment.per_instruction(rate),
         "extrapolated",
         f"qcir characterise {experiment.instruction} at p = {experiment.p:g}: a failure spectrum "
-        f"from weights {min(tallies)} to {max(tallies)}; the interval is the fit's alone",
+        f"from weights {min(tallies)} to {max(tallies)}; the interval is the fit's alone"
+        + experiment.caveats,
         (experiment.per_instruction(low), experiment.per_instruction(high)),
         errors=_errors(experiment, total),
         provenance={**_provenance(experiment, seed), "spectrum": about},

@@ -128,6 +128,18 @@ def test_a_spectrum_does_not_guess_the_distance_of_another_circuit(circuit):
     assert result.exit_code == 2 and "needs --distance" in result.output
 
 
+@pytest.mark.parametrize(
+    ("name", "settings", "caveat"),
+    [
+        ("morphing", {"rounds": 1}, "inferred circuit"),
+        ("X1", {"target": "bb72", "rounds": 1}, "derived by qcir; with 1 rounds"),
+        ("idle", {"noise": "si1000", "rounds": 1}, "under si1000 noise"),
+    ],
+)
+def test_a_rate_says_where_its_circuit_is_unusual(name, settings, caveat):
+    assert caveat in measured(Experiment(name, 0.001, **settings), Tally(10), 0).rate.source
+
+
 def test_no_failure_is_an_upper_limit_and_curves_carry_only_downwards():
     experiment = Experiment("shift", 0.0005, rounds=1)
     clean = measured(experiment, Tally(1000), 0).rate
