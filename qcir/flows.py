@@ -1,7 +1,7 @@
 """Gadgets as stim circuits, and the proof by stim's flows that one does what its source says.
 
-The proof shares nothing with the code that derives frames: stim runs the shifts as CNOT circuits
-and checks each flow with its sign.
+The proof does not use the stabiliser tracking that derives frames: stim runs the shifts as CNOT
+circuits and checks each flow with its sign.
 """
 
 from __future__ import annotations

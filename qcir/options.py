@@ -17,7 +17,8 @@ from qcir.target import Target
 ACCOUNTINGS = ("full", "paper")
 
 
-def _target(given: str | Target) -> Target:
+def resolve_target(given: str | Target) -> Target:
+    """A target, or the registered one with this name."""
     found = registry.get("targets", given) if isinstance(given, str) else given
     if not isinstance(found, Target):
         raise QcirError(f"the target {given!r} is no qcir.Target", "mend the plugin that gives it")
@@ -58,7 +59,7 @@ class Options:
         p: Its strength. None takes the physical error rate of `rates`.
     """
 
-    target: Target = attrs.field(default=cast(Any, "gross"), converter=_target)
+    target: Target = attrs.field(default=cast(Any, "gross"), converter=resolve_target)
     strategy: str = "shifted"
     passes: str | None = None
     rates: RateProfile = attrs.field(

@@ -10,9 +10,9 @@ from typing import Any
 
 import attrs
 
-from qcir import registry
 from qcir.algebra.binary import Span, transpose
 from qcir.decoding import InseparableError
+from qcir.options import resolve_target
 from qcir.progress import log
 from qcir.runner import Tally
 from qcir.target import Target
@@ -32,11 +32,6 @@ SHIFTS = 10
 because its faults never combine with those of the rounds around it."""
 
 
-def _target(given: str | Target) -> Target:
-    found: Target = registry.get("targets", given) if isinstance(given, str) else given
-    return found
-
-
 @attrs.frozen(slots=False)
 class Experiment:
     """An instruction's circuit, as `instruction_circuit` writes it.
@@ -49,7 +44,7 @@ class Experiment:
     decoding: Decoding = attrs.field(factory=Decoding, kw_only=True)
     rounds: int | None = attrs.field(default=None, kw_only=True)
     noise: str = attrs.field(default="uniform", kw_only=True)
-    target: Target = attrs.field(default="gross", converter=_target, kw_only=True)  # type: ignore[assignment, unused-ignore]
+    target: Target = attrs.field(default="gross", converter=resolve_target, kw_only=True)  # type: ignore[assignment, unused-ignore]
 
     @property
     def sees_every_error(self) -> bool:

@@ -8,6 +8,7 @@ from qcir import registry
 from qcir.algebra.binary import combine, ones, parity
 from qcir.bicycle_code import BicycleCode
 from qcir.errors import QcirError
+from qcir.options import resolve_target
 from qcir.target import Target
 
 from ..logical.records import total
@@ -161,7 +162,7 @@ def _route(by: tuple[int, int], target: Target) -> tuple[tuple[int, int], ...]:
 
 class _Experiment:
     def __init__(self, name: str, target: str | Target, basis: str | None, shifts: int = 1) -> None:
-        self.target: Target = registry.get("targets", target) if isinstance(target, str) else target
+        self.target = resolve_target(target)
         self.instruction = parse_instruction(name, self.target)._replace(shifts=shifts)
         kind, paulis = self.instruction[:2]
         if basis not in (None, "X", "Z"):
