@@ -1,6 +1,6 @@
 """The depth of Z^aZ^b under `shifted`, and what each part of its search gains.
 
-    python benchmarks/shifted_search.py [--samples 500] [--variants 100] [--seed 0] [--prove]
+    python benchmarks/shifted_search.py [--samples 500] [--variants 200] [--gross N] [--prove]
 
 The targets are a mean depth of at most 17.5 on `gross` and 25 on `gross-pivot`, under paper
 accounting. No gadget comes from the cache.
@@ -11,26 +11,29 @@ import statistics
 import time
 from collections import Counter
 
+import attrs
+
 from qcir import Basis, Field, Options
 from qcir.flows import broken_flow
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, charged_as
 from qcir.ir.timing import DEPTH, Clock, pause_gadget
-from qcir.passes.known_pivots import starting_from
 from qcir.passes.shifted.synthesis import Shifted
 from qcir.tables import Table
 
 FIELD = Field.of_degree(11)
-PLAIN = {"links": False, "borrowing": False, "rooting": False}
+PLAIN = {"links": False, "borrowing": False, "rooting": False, "joint_leaves": False}
 VARIANTS = {
     "phases alone": PLAIN,
     "phases alone, effort=16": PLAIN | {"effort": 16},
     "phases and links": PLAIN | {"links": True},
     "phases and borrowing": PLAIN | {"borrowing": True},
     "phases and rooting": PLAIN | {"rooting": True},
+    "all but joint leaves": {"joint_leaves": False},
     "default": {},
     "effort=8": {"effort": 8},
 }
+CASES = [("gross", ""), ("gross", "XX"), ("gross", "ZZ"), ("gross-pivot", ""), ("two-gross", "")]
 HEADER = ["depth", "± (95%)", "gadgets by depth"]
 
 
@@ -54,19 +57,21 @@ def durations(bodies, options, clock=DEPTH):
 def summary(depths):
     error = 1.96 * statistics.stdev(depths) / len(depths) ** 0.5
     spread = ", ".join(f"{depth}: {count}" for depth, count in sorted(Counter(depths).items()))
-    return [f"{statistics.fmean(depths):.2f}", f"{error:.2f}", spread]
+    return [f"{statistics.fmean(depths):.3f}", f"{error:.3f}", spread]
 
 
-def by_target(gadgets, seed, prove):
+def by_target(gadgets, seed, prove, cases=CASES):
     rows = []
-    for target in ("gross", "gross-pivot", "two-gross"):
+    for target, pivots in cases:
         options = Options(target=target, accounting="paper", seed=seed)
-        bodies, milliseconds = synthesised(gadgets, options, prove)
-        rows.append([target, *summary(durations(bodies, options)), milliseconds])
-        general = (complete(*pair, options.target) for pair in zip(gadgets, bodies, strict=True))
-        prepared = [starting_from(gadget, "XX", options.target).body for gadget in general]
-        rows.append([f"{target}, after prepare X", *summary(durations(prepared, options)), None])
-    return Table(f"{len(gadgets)} pairs of bases", ["target", *HEADER, "CPU ms"], rows)
+        prepared = [attrs.evolve(gadget, pivots=pivots) for gadget in gadgets]
+        bodies, milliseconds = synthesised(prepared, options, prove)
+        rows.append([target, pivots or "any", *summary(durations(bodies, options)), milliseconds])
+    return Table(f"{len(gadgets)} pairs of bases", ["target", "pivots", *HEADER, "CPU ms"], rows)
+
+
+def on_gross(gadgets, seed, prove):
+    return by_target(gadgets, seed, prove, CASES[:1])
 
 
 def by_variant(gadgets, seed, prove):
@@ -97,16 +102,18 @@ def by_objective(gadgets, seed, prove):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--samples", type=int, default=500, help="pairs for each target")
-    parser.add_argument("--variants", type=int, default=100, help="pairs for each variant")
+    parser.add_argument("--variants", type=int, default=200, help="pairs for each variant")
+    parser.add_argument("--gross", type=int, default=0, help="pairs for a longer run on gross")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--prove", action="store_true", help="check every gadget by stim flows")
     given = parser.parse_args()
     gadgets = [
         Gadget.measuring("Z", [Basis.random(FIELD, given.seed, 2 * k + c) for c in (0, 1)], [1, 1])
-        for k in range(max(given.samples, given.variants))
+        for k in range(max(given.samples, given.variants, given.gross))
     ]
     tables = (
         (by_target, given.samples),
+        (on_gross, given.gross),
         (by_variant, given.variants),
         (by_objective, given.variants),
     )

@@ -20,7 +20,7 @@ def qcir_passes() -> Provided:
 @hookimpl
 def qcir_strategies() -> Provided:
     return {
-        "shifted": "binarise, shifted, known-pivots, merge-shifts, schedule",
+        "shifted": "binarise, known-pivots, shifted, merge-shifts, schedule",
         "batched": "binarise, batched, absorb, merge-shifts, schedule",
         "single": "binarise, single, merge-shifts, schedule",
     }

@@ -64,12 +64,14 @@ class _Stretch:
 @cache
 def _on_pivot(target: Target, ports: str, offset: Offset) -> tuple[str, bool]:
     """A measurement's letter on the pivot, and whether it touches nothing else."""
-    pauli = target.unshifted(target.port_pauli(ports), offset)
+    pauli = target.measured(ports, offset)
     return pivot_letter(pauli), pauli.x | pauli.z == PIVOT
 
 
-def _best_edits(stretches: Sequence[_Stretch], natives: Natives) -> tuple[_Edit, ...]:
-    best: dict[str | None, tuple[float, tuple[_Edit, ...]]] = {None: (0.0, ())}
+def _best_edits(
+    stretches: Sequence[_Stretch], natives: Natives, prepared: str | None
+) -> tuple[_Edit, ...]:
+    best: dict[str | None, tuple[float, tuple[_Edit, ...]]] = {prepared: (0.0, ())}
     for stretch in stretches:
         reached: dict[str | None, tuple[float, tuple[_Edit, ...]]] = {}
         for opening, closing in stretch.forms(natives.pivots):
@@ -86,9 +88,18 @@ def _best_edits(stretches: Sequence[_Stretch], natives: Natives) -> tuple[_Edit,
     return min(best.values(), key=lambda entry: entry[0])[1]
 
 
-def absorb_pivots(body: Iterable[Instruction], natives: Natives) -> list[Instruction]:
-    """The shifts and measurements of a body, with its pivot measurements at the least price."""
+def absorb_pivots(
+    body: Iterable[Instruction], natives: Natives, pivots: str = ""
+) -> list[Instruction]:
+    """The shifts and measurements of a body, with its pivot measurements at the least price.
+
+    The body may rely on `pivots`, as a gadget's does.
+    """
     target = natives.target
+    prepared = {k: letter for k, letter in enumerate(pivots) if letter in natives.pivots}
+    # A preparation is written out as a measurement, which is then as good as absorbed.
+    for module, letter in prepared.items():
+        body = [*natives.run(module, [natives.pivots[letter]]), *body]
     placed = [p for p in with_offsets(body, target) if not isinstance(p[0], Correction | Pause)]
     stretches = [[_Stretch(None)], [_Stretch(None)]]
     resets: dict[int, str] = {}
@@ -103,8 +114,9 @@ def absorb_pivots(body: Iterable[Instruction], natives: Natives) -> list[Instruc
                 stretches[module][-1].letters.add(letter)
 
     chosen: dict[int, list[str]] = {position: [] for position in resets}
-    for own in stretches:
-        for position, letter in _best_edits([s for s in own if s.letters], natives):
+    for module, own in enumerate(stretches):
+        used = [stretch for stretch in own if stretch.letters]
+        for position, letter in _best_edits(used, natives, prepared.get(module)):
             chosen[position].append(letter)
 
     absorbed: list[Instruction] = []
@@ -141,7 +153,8 @@ class Absorb(Pass):
     def absorbed(self, gadget: Gadget, options: Options) -> Gadget:
         """One lowered gadget after absorption, with its frames and result derived afresh."""
         natives = natives_under(Prices.of(options, self.objective))
-        return complete(gadget, absorb_pivots(gadget.body, natives), options.target)
+        body = absorb_pivots(gadget.body, natives, gadget.pivots)
+        return complete(gadget, body, options.target)
 
     def run(self, program: Program, options: Options) -> Program:
         gadgets = {name: self.absorbed(gadget, options) for name, gadget in program.gadgets.items()}

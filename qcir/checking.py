@@ -42,13 +42,12 @@ def check(program: Program, options: Options | None = None, *, lowered: bool = F
         QcirError: At the first thing that fails.
     """
     options = options or Options()
-    verify(program, options.target)
-    requires = prove(program).requires
     if not lowered:
-        return Checked(requires)
+        verify(program, options.target)
+        return Checked(prove(program).requires)
     # The verifier ties each gadget's operators to its measurement; the flows tie its body to them.
     program = lower(program, options)
-    prove(program)
+    requires = prove(program).requires
     uses = {op.gadget: op for op in program.operations() if isinstance(op, Measure) and op.gadget}
     for name, op in track(uses.items(), len(uses), "proofs"):
         if flow := broken_flow(program.gadgets[name], options.target):

@@ -19,6 +19,7 @@ from qcir.errors import QcirError, located
 from qcir.interfaces import Pass
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift
+from qcir.ir.pivots import without_repeats
 from qcir.ir.program import Measure, Program
 from qcir.options import Options
 from qcir.progress import track
@@ -39,7 +40,8 @@ class SynthesisPass(Pass):
     def synthesise(self, gadget: Gadget, options: Options) -> Iterable[Instruction]:
         """Shifts and measurements that measure the span of the gadget's operators, and no more.
 
-        The answer may depend only on the arguments and the pass's fields.
+        The answer may depend only on the arguments and the pass's fields. It may rely on
+        `gadget.pivots`, and need not: a first measurement that only repeats them is dropped.
         """
 
     def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
@@ -76,40 +78,52 @@ class SynthesisPass(Pass):
     def _cached(self, gadget: Gadget, options: Options) -> list[Instruction]:
         rates = {c: [r.rate for r in table.values()] for c, table in options.rates.codes.items()}
         key = [
-            [repr(self), _source_hash(type(self)), options.target.fingerprint],
-            [options.accounting, options.seed, rates, gadget.pauli, gadget.operators],
+            [repr(self), _source_hash(type(self)), options.target.fingerprint, options.accounting],
+            [options.seed, rates, gadget.pauli, gadget.operators, gadget.pivots],
         ]
-        rows = cached_json("gadgets", key, lambda: _to_rows(self.synthesise(gadget, options)))
-        return [_from_row(row) for row in rows]
+
+        def made() -> list[list[Any]]:
+            body = without_repeats(self.synthesise(gadget, options), gadget.pivots, options.target)
+            return [*filter(None, map(_to_row, body))]
+
+        return [_from_row(*row) for row in cached_json("gadgets", key, made)]
 
 
 def _canonical(gadget: Gadget, size: int) -> Gadget:
     """The gadget with the one reduced basis of its operators, which is all that a body needs."""
-    rows = echelon(sum(m << k * size for k, m in enumerate(masks)) for masks in gadget.operators)
+    rows = echelon(gadget.packed(size))
     split = [tuple(row >> k * size & ~(-1 << size) for k in range(gadget.modules)) for row in rows]
-    return Gadget(gadget.pauli, tuple(split))
+    return Gadget(gadget.pauli, tuple(split), pivots=gadget.pivots)
 
 
 @cache
 def _source_hash(kind: type) -> str:
-    """Changes whenever the pass's code does, so that no stale gadget outlives an edit."""
+    """Changes whenever the pass's package does, so that no stale gadget outlives an edit."""
     try:
-        file = Path(inspect.getfile(kind))
-        files = (
-            sorted(file.parent.glob("*.py")) if (file.parent / "__init__.py").exists() else [file]
-        )
+        top = Path(inspect.getfile(kind))
+        while (top.parent / "__init__.py").exists():
+            top = top.parent
+        files = sorted(top.rglob("*.py")) if top.is_dir() else [top]
         return hashlib.sha256(b"".join(f.read_bytes() for f in files)).hexdigest()
     except (OSError, TypeError):
         # Defined in a notebook: there is no file to watch, so nothing is reused.
         return secrets.token_hex()
 
 
-def _to_rows(body: Iterable[Instruction]) -> list[list[Any]]:
-    kept = (i for i in body if isinstance(i, Shift | InModule | InterModule))
-    return [[type(i).__name__, *attrs.astuple(i)] for i in kept]
+def _to_row(instruction: Instruction) -> list[Any] | None:
+    match instruction:
+        case Shift():
+            return ["Shift", instruction.module, *instruction.by]
+        case InModule():
+            return ["InModule", instruction.module, instruction.ports]
+        case InterModule():
+            return ["InterModule", *instruction.ports]
+    return None
 
 
-def _from_row(row: list[Any]) -> Instruction:
-    if row[0] == "Shift":
-        return Shift(row[1], tuple(row[2]))
-    return InModule(*row[1:]) if row[0] == "InModule" else InterModule(tuple(row[1]))
+# Gadgets share their instructions, which makes them quicker to compare and to send.
+@cache
+def _from_row(kind: str, *fields: Any) -> Instruction:
+    if kind == "Shift":
+        return Shift(fields[0], fields[1:])
+    return InModule(*fields) if kind == "InModule" else InterModule(fields)

@@ -198,6 +198,16 @@ class Target:
         x_rows, z_rows = self._pullbacks[offset]
         return Pauli(combine(x_rows, pauli.x), combine(z_rows, pauli.z), pauli.phase)
 
+    def measured(self, ports: str, offset: Offset) -> Pauli:
+        """The operator of the unshifted module that these ports measure at `offset`."""
+        if (ports, offset) not in self._measured:
+            self._measured[ports, offset] = self.unshifted(self.port_pauli(ports), offset)
+        return self._measured[ports, offset]
+
+    @cached_property
+    def _measured(self) -> dict[tuple[str, Offset], Pauli]:
+        return {}
+
     def port_pauli(self, ports: str) -> Pauli:
         """The Hermitian operator that a measurement such as "XZ" names."""
         letters = list(zip(ports, self.ports, strict=True))
@@ -214,7 +224,7 @@ class Target:
     def reachable(self, measurements: Iterable[str]) -> tuple[Native, ...]:
         """What each of these measurements measures after each shift."""
         return tuple(
-            Native(offset, ports, self.unshifted(self.port_pauli(ports), offset), self.kind(ports))
+            Native(offset, ports, self.measured(ports, offset), self.kind(ports))
             for ports in measurements
             for offset in self.shift_actions
         )

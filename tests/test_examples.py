@@ -77,5 +77,5 @@ def test_the_example_plugin_works_with_every_job(root, cli, own_registry):
     assert circuit.num_qubits == 3 * 9 * 8 and circuit.num_observables == 7
     assert not converter.convert(measurements=records, append_observables=True).any()
 
-    simulated = json.loads(cli("simulate", *flags, "--shots", 3000, "--workers", 1, "--json")[1])
+    simulated = json.loads(cli("simulate", *flags, "--shots", 300_000, "--workers", 1, "--json")[1])
     assert 0 < simulated["failure_rate"] < plain["failure_probability"] / 3

@@ -64,7 +64,7 @@ class GadgetTables:
         self._pools = {key: (0 if counting else n, hazards[key]) for n, key in enumerate(hazards)}
         self._counting = counting
         self._shifts = {offset: number for number, offset in enumerate(target.shift_actions)}
-        self._measured = cache(lambda ports, at: target.unshifted(target.port_pauli(ports), at))
+        self._measured = target.measured
         self.place = cache(self._place)
 
     def unshift(self) -> list[list[list[int]]]:

@@ -120,7 +120,7 @@ def qcir_passes() -> dict[str, object]:
 
 @qcir.hookimpl
 def qcir_strategies() -> dict[str, object]:
-    return {"settled": "settle, binarise, shifted, known-pivots, merge-shifts, schedule"}
+    return {"settled": "settle, binarise, known-pivots, shifted, merge-shifts, schedule"}
 
 
 @qcir.hookimpl

@@ -1,4 +1,4 @@
-"""The three hot loops of the search. Each fills arrays that its caller made.
+"""The hot loops of the beam search and of routing. Each fills arrays that its caller made.
 
 They allocate nothing and call no numpy functions, which keeps their first compilation short.
 """
@@ -23,12 +23,13 @@ RANK = 1 << 40
 F = TypeVar("F", bound=Callable[..., object])
 
 
-def _kernel(function: F) -> F:
+def kernel(function: F) -> F:
+    """Compile a function that allocates nothing."""
     options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
     return cast(F, numba.njit(cache=True, **options)(function))
 
 
-@_kernel
+@kernel
 def extend(basis: Ints, rank: int, vector: int) -> int:
     """Add a vector to `basis[:rank]`, which has room for it, and return the new rank."""
     for k in range(rank):
@@ -38,41 +39,27 @@ def extend(basis: Ints, rank: int, vector: int) -> int:
     return rank + (vector != 0)
 
 
-@_kernel
+@kernel
 def read_chains(
     cells: Ints,
+    width: int,
     matches: Ints,
     flips: Bools,
     x1: int,
     x2: int,
     chains: Ints,
     phases: Ints,
-    floor: int,
-    counts: Ints,
     bases: Ints,
     ranks: Ints,
 ) -> None:
     """Fill `bases` and `ranks` with what each chain reads under the hubs x1 and x2.
 
     Chain c is the rows chains[c] to chains[c + 1] of `phases`, each (m1, m2, member given by the
-    link). Likewise `cells` divides `matches`, rows of (j1, j2, member), by pair of leaves. A chain
-    with fewer than `floor` matches is given rank 0. `counts` is scratch space.
+    link). Likewise `cells` divides `matches`, rows of (j1, j2, member), by pair of leaves.
     """
-    width = counts.shape[1]
-    for a in range(2):
-        for m in range(width):
-            cell, count = m * width if a else m, 0
-            for k in range(cells[cell], cells[cell + 1]):
-                count += flips[x1, matches[k, 0]] == a and flips[x2, matches[k, 1]] != a
-            counts[a, m] = count
-
     for chain in range(len(ranks)):
-        count, rank = chains[chain + 1] - chains[chain] - 1, 0 * floor
+        rank = 0 * x1
         for phase in range(chains[chain], chains[chain + 1]):
-            m1, m2 = phases[phase, 0], phases[phase, 1]
-            cell = m1 * width + m2
-            count += counts[1, m1] + counts[0, m2] + cells[cell + 1] - cells[cell]
-        for phase in range(chains[chain], chains[chain + 1] * (count >= floor)):
             m1, m2, basis = phases[phase, 0], phases[phase, 1], bases[chain]
             rank = extend(basis, rank, phases[phase, 2])
             for used in range(1, 4):
@@ -85,7 +72,7 @@ def read_chains(
         ranks[chain] = rank
 
 
-@_kernel
+@kernel
 def widen_beam(
     menu: Ints,
     bases: Ints,
@@ -133,7 +120,7 @@ def widen_beam(
                 worst[level] = slot
 
 
-@_kernel
+@kernel
 def anneal_route(
     stops: Ints,
     prices: Floats,

@@ -8,6 +8,7 @@ or j1 + m1 with j2 or j2 + m2. One join lists all matches, and the hubs only sel
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,24 +59,12 @@ class Menu:
         self._cells = np.bincount(cell[kept] + 1, minlength=width**2 + 1).cumsum()
 
         self._links: dict[Pair, tuple[Ints, Ints]] = {}
-        self._bases: Ints = np.empty((0, 0), np.int64)
-        self._counts = np.empty((2, width), np.int64)
-
-    def _singles(self, hubs: Pair) -> Ints:
-        firsts, seconds = (self._moves.opened[hub] for hub in hubs)
-        phases = np.zeros((len(firsts), len(seconds), 3), np.int64)
-        phases[:, :, 0], phases[:, :, 1] = firsts[:, None], seconds
-        return phases.reshape(-1, 3)
 
     def add_links(self, hubs: Pair) -> None:
         """Add chains of phases whose leaves sum to members of V, so that links can join them."""
-        singles = self._singles(hubs)
-        m1, m2, _ = singles[(singles[:, 0] != NO_LEAF) & (singles[:, 1] != NO_LEAF)].T
-        # The phase on the bare pivots sorts first, since it saves a step only there.
-        later = (m1 != self._moves.pivot_leaf) | (m2 != self._moves.pivot_leaf)
-        sums = self._leaves[0][m1] ^ self._leaves[1][m2]
-        order = np.lexsort((later, sums >> self._rank))
-        phases = np.stack([m1, m2, sums], axis=1)[order]
+        singles, phases = _singles(self._moves, hubs), _linkable(self._moves, hubs).copy()
+        phases[:, 2] = self._leaves[0][phases[:, 0]] ^ self._leaves[1][phases[:, 1]]
+        phases = phases.take(np.argsort(phases[:, 2] >> self._rank, kind="stable"), axis=0)
         classes = phases[:, 2] >> self._rank
 
         rows, lengths = [], []
@@ -92,59 +81,41 @@ class Menu:
             lengths += range(3, len(chain) + 1)
 
         ends = np.cumsum(lengths, dtype=np.int64)
-        linked = phases[np.concatenate(rows)]
+        linked = phases.take(np.concatenate(rows), axis=0)
         linked[:, 2] ^= linked[ends - lengths, 2].repeat(lengths)
         chains = np.concatenate([np.arange(len(singles) + 1), len(singles) + ends])
         self._links[hubs] = chains, np.concatenate([singles, linked])
 
-    def _usable(self, module: int, hubs: Sequence[int], rows: Ints | slice) -> Bools:
-        """Whether each hub lets this module read each of these matches."""
-        leaves, sides = self._with_leaf[module][rows], self._matches[rows, module]
+    def _usable(self, module: int, hubs: Sequence[int]) -> Bools:
+        """Whether each hub lets this module read each match."""
+        leaves, sides = self._with_leaf[module], self._matches[:, module]
         fits: Bools = self._moves.flips[list(hubs)][:, sides] == (leaves != NO_LEAF)
         return fits & self._moves.opens[list(hubs)][:, leaves]
 
     def reach(self, hubs: Pair) -> list[int]:
         """The members that some phase reads under these hubs."""
-        first, second = (self._usable(k, [hubs[k]], slice(None))[0] for k in range(2))
+        first, second = (self._usable(k, [hubs[k]])[0] for k in range(2))
         return list(set(self._matches[first & second, 2].tolist()))
 
     def richest(self, firsts: Sequence[int], seconds: Sequence[int], count: int) -> list[Pair]:
         """The pairs of hubs under which the most matches can be read."""
-        a, b = (self._usable(k, h, slice(None)) for k, h in enumerate((firsts, seconds)))
+        a, b = (self._usable(k, h) for k, h in enumerate((firsts, seconds)))
         sizes = np.einsum("ik,jk->ij", a, b, dtype=np.int32)
-        return _top(sizes, firsts, seconds, min(count, int(np.count_nonzero(sizes))))
+        best = np.argsort(-sizes, axis=None, kind="stable")[: min(count, np.count_nonzero(sizes))]
+        return [(firsts[k // len(seconds)], seconds[k % len(seconds)]) for k in best.tolist()]
 
-    def likeliest(
-        self, firsts: Sequence[int], seconds: Sequence[int], phases: int, count: int
-    ) -> list[Pair]:
-        """The pairs of hubs whose best few leaves read the most, each leaf taken on its own."""
-        scores = np.zeros((len(firsts), len(seconds)), np.int64)
-        for own, other in (self._with_leaf, self._with_leaf[::-1]):
-            if len(rows := np.flatnonzero(other == NO_LEAF)):
-                usable = self._usable(0, firsts, rows)[:, None] & self._usable(1, seconds, rows)
-                starts = np.flatnonzero(np.diff(own[rows], prepend=-1))
-                counts = np.add.reduceat(usable, starts, axis=2, dtype=np.int16)
-                scores += np.sort(counts, axis=2)[:, :, -phases:].sum(axis=2)
-        return _top(scores, firsts, seconds, count)
-
-    def _read(self, hubs: Pair, floor: int) -> tuple[Ints, Ints, Ints, Ints]:
+    def _read(self, hubs: Pair) -> tuple[Ints, Ints, Ints, Ints]:
         """The arrays `chains`, `phases`, `bases` and `ranks` of `read_chains`."""
         if hubs in self._links:
             chains, phases = self._links[hubs]
         else:
-            phases = self._singles(hubs)
+            phases = _singles(self._moves, hubs)
             chains = np.arange(len(phases) + 1)
         ranks = np.empty(len(chains) - 1, np.int64)
-        if len(self._bases) < len(ranks):
-            self._bases = np.empty((len(ranks), self._rank + 1), np.int64)
-        bases = self._bases
-        tables = self._cells, self._matches, self._moves.flips
-        read_chains(*tables, *hubs, chains, phases, floor, self._counts, bases, ranks)
+        bases = np.empty((len(ranks), self._rank + 1), np.int64)
+        tables = self._cells, self._moves.opens.shape[1], self._matches, self._moves.flips
+        read_chains(*tables, *hubs, chains, phases, bases, ranks)
         return chains, phases, bases, ranks
-
-    def most(self, hubs: Pair, floor: int) -> int:
-        """The most that one chain reads under these hubs, if that is `floor` or more."""
-        return int(self._read(hubs, floor)[3].max())
 
     def covers(
         self,
@@ -154,20 +125,20 @@ class Menu:
         limit: int,
         slack: int,
         width: int,
-        floor: int,
+        bare_start: bool,
         generator: np.random.Generator,
     ) -> list[list[Chain]]:
         """Sets of chains that read `goal` dimensions, by a beam search over the steps spent.
 
-        A chain of k phases takes k + 1 steps, or k if it starts on the bare pivots. The answer
-        has a few cheap sets of the fewest steps, if that is at most `limit`, and of each number up
-        to `slack` more. Chains that read less than `floor` are passed over.
+        A chain of k phases takes k + 1 steps, or with `bare_start` k if it comes first and starts
+        on the bare pivots. The answer has a few cheap sets of the fewest steps, if that is at most
+        `limit`, and of each number up to `slack` more.
         """
-        chains, phases, bases, ranks = self._read(hubs, floor)
-        kept = np.flatnonzero(ranks >= floor)
+        chains, phases, bases, ranks = self._read(hubs)
+        kept = np.flatnonzero(ranks)
         kept = kept[np.argsort(-ranks[kept].astype(np.int8), kind="stable")]
         starts, ends = chains[kept], chains[kept + 1]
-        bare = ends > starts + 1
+        bare = (ends > starts + 1) & bare_start
         price = generator.integers(PRICE_UNIT // 2, size=len(kept))
         for module in range(self._moves.modules):
             leaves = phases[:, module]
@@ -189,7 +160,7 @@ class Menu:
         beam[0, 0] = 0
         spans = np.empty((limit + 1, width, self._rank), np.int64)
         worst, scratch = np.zeros(limit + 1, np.int64), np.empty(self._rank + 1, np.int64)
-        bases = bases[kept]
+        bases = bases.take(kept, axis=0)
 
         def unwind(spent: int, state: int) -> list[Chain]:
             taken: list[Chain] = []
@@ -214,9 +185,23 @@ class Menu:
         return found
 
 
-def _top(scores: Ints, firsts: Sequence[int], seconds: Sequence[int], count: int) -> list[Pair]:
-    best = np.argsort(-scores, axis=None, kind="stable")[:count].tolist()
-    return [(firsts[k // len(seconds)], seconds[k % len(seconds)]) for k in best]
+@lru_cache(maxsize=64)
+def _singles(moves: Moves, hubs: Pair) -> Ints:
+    """A row (m1, m2, 0) for each phase under these hubs."""
+    firsts, seconds = (moves.opened[hub] for hub in hubs)
+    phases = np.zeros((len(firsts), len(seconds), 3), np.int64)
+    phases[:, :, 0], phases[:, :, 1] = firsts[:, None], seconds
+    return phases.reshape(-1, 3)
+
+
+@lru_cache(maxsize=64)
+def _linkable(moves: Moves, hubs: Pair) -> Ints:
+    """The phases with two leaves. That on the bare pivots is first, where alone it saves a step."""
+    phases = _singles(moves, hubs)
+    phases = phases[(phases[:, :2] != NO_LEAF).all(axis=1)]
+    later = (phases[:, :2] != moves.pivot_leaf).any(axis=1)
+    ordered: Ints = phases[np.argsort(later, kind="stable")]
+    return ordered
 
 
 def _candidates(first: Ints, second: Ints) -> tuple[Ints, Ints]:

@@ -11,11 +11,12 @@ import copy
 import random
 from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir.algebra.binary import combine, echelon
+from qcir.algebra.binary import Span, combine, echelon
 from qcir.ir.gadget import Gadget
 from qcir.ir.program import dual
 from qcir.target import PIVOT, Native, Target
@@ -26,7 +27,9 @@ NO_HUB = -1
 NO_LEAF = 0
 """The hub and the leaf of a module that sits a phase out."""
 
-_WORD_BITS = 62
+_WORD_BITS = 54
+SPARE_BIT = 4 << _WORD_BITS
+"""This bit of a word and the next are neither coordinates nor syndrome."""
 
 
 def support(native: Native) -> int:
@@ -43,6 +46,11 @@ def _of_type(natives: Iterable[Native], pauli: str, target: Target) -> list[Nati
     return list(found.values())
 
 
+def _independent(sides: Sequence[Native], ports: str) -> list[int]:
+    span = Span()
+    return [k for k, side in enumerate(sides) if side.ports == ports and span.add(support(side))]
+
+
 class Moves:
     """The tables for gadgets of one type on one or two modules.
 
@@ -54,6 +62,9 @@ class Moves:
         opened: The same as a list of leaves for each hub.
         strengths: How many sides each hub anticommutes with.
         allowed: Whether the target can measure side i with side j of the second module.
+        ports, port_pairs: The same in brief. Each side has a number for its ports, and these are
+            the pairs of numbers that go together.
+        port_bases: For each such number, sides that are a basis of all that have it.
         pivot_hub, pivot_leaf: The hub and the leaf on the pivot alone, or `NO_HUB` and `NO_LEAF`.
         linkable: Whether the two pivot hubs can be measured jointly.
     """
@@ -71,6 +82,14 @@ class Moves:
             self.sides = _of_type(joint, pauli, target)
             allowed = [[(a.ports, b.ports) in pairs for b in self.sides] for a in self.sides]
         self.allowed = np.array(allowed, np.bool_, ndmin=2)
+        kinds = sorted({side.ports for side in self.sides})
+        self.ports = np.array([kinds.index(side.ports) for side in self.sides], np.int64)
+        self.port_pairs = [
+            (a, b)
+            for (a, first), (b, second) in product(enumerate(kinds), repeat=2)
+            if (b == 0 if modules == 1 else (first, second) in pairs)
+        ]
+        self.port_bases = [_independent(self.sides, ports) for ports in kinds]
 
         self.pivot_hub = next((x for x, n in enumerate(self.hubs) if support(n) == PIVOT), NO_HUB)
         self.pivot_leaf = next((m for m, n in self.leaves.items() if support(n) == PIVOT), NO_LEAF)
@@ -84,7 +103,7 @@ class Moves:
         self.opens = (hub_bits @ self.leaf_bits.T & 1).astype(np.bool_)
         self.opens[:, NO_LEAF] = True
         self.opened = [np.flatnonzero(row) for row in self.opens]
-        self.strengths = [int(row.sum()) for row in self.flips]
+        self.strengths = self.flips[:-1].sum(axis=1)
         self._readings: dict[tuple[int, ...], tuple[Ints, Ints]] = {}
 
     def _bits(self, masks: Iterable[int]) -> Ints:
@@ -118,13 +137,15 @@ class Words:
     Attributes:
         sides, leaves: The words at [module, rooted, index]. A rooted module's pivot has a known
             value, so it counts for nothing; otherwise it counts as a syndrome.
+        syndrome: The mask of the syndrome's bits.
     """
 
     def __init__(self, gadget: Gadget, moves: Moves) -> None:
         self._size = size = moves.target.logical_qubits
         self._modules = gadget.modules
-        self._rows = echelon(sum(m << k * size for k, m in enumerate(o)) for o in gadget.operators)
+        self._rows = echelon(gadget.packed(size))
         self.rank = len(self._rows)
+        self.syndrome = SPARE_BIT - (1 << self.rank)
         images = np.array(self._images(), np.int64).reshape(2, 1, 1, size).repeat(2, axis=1)
         images[:, 1, :, 0] = 0
         images[gadget.modules :] = 0
@@ -151,6 +172,12 @@ class Words:
             reduced.sides = np.minimum(reduced.sides, reduced.sides ^ row)
             reduced.leaves = np.minimum(reduced.leaves, reduced.leaves ^ row)
         return reduced
+
+    def spanned(self, moves: Moves) -> tuple[int, ...]:
+        """A basis of the members that are sums of sides, on one pair of ports at a time."""
+        first, second = ([self.sides[k, 1, b].tolist() for b in moves.port_bases] for k in range(2))
+        rows = (row for a, b in moves.port_pairs for row in echelon(first[a] + second[b]))
+        return echelon(row for row in rows if not row & self.syndrome)
 
     def operators(self, members: Sequence[int]) -> tuple[tuple[int, ...], ...]:
         """Members of V, given by their coordinates, as a mask for each module."""

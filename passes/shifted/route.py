@@ -16,7 +16,7 @@ from qcir.target import UNSHIFTED, Native, Offset, Target
 
 from .kernels import anneal_route
 from .menu import PRICE_UNIT
-from .moves import Ints, Moves, Words
+from .moves import SPARE_BIT, Ints, Moves, Words
 from .walk import AT_REST, Stances, Step, readable
 
 _TIE = 1 / 16
@@ -95,10 +95,9 @@ class Router:
 
         span, members = Span(step.member for step in walk), stops[:, 4].tolist()
         cheapest = np.argsort(prices, kind="stable").tolist()
+        rank = self._words.rank + int(np.bitwise_or.reduce(stops[:, 4]) // SPARE_BIT).bit_count()
         route = [
-            k
-            for k in cheapest
-            if k < len(walk) or (len(span) < self._words.rank and span.add(members[k]))
+            k for k in cheapest if k < len(walk) or (len(span) < rank and span.add(members[k]))
         ]
         route.sort(key=lambda k: stops[k, 3])
         if route and self._weights[2]:
@@ -106,7 +105,7 @@ class Router:
             draws = generator.integers(1 << 30, size=(tries, 3))
             heat = _HOT * (_COLD / _HOT) ** np.linspace(0, 1, tries)
             heat *= generator.standard_exponential(tries)
-            basis = np.empty(self._words.rank + 1, np.int64)
+            basis = np.empty(rank + 1, np.int64)
             anneal_route(stops, prices, self._distances, self._weights, draws, heat, routes, basis)
             route = routes[2].tolist()
 

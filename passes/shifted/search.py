@@ -1,23 +1,26 @@
 """The search for short walks that read all of V.
 
-A walk's length, less the members that its steps give, is what it adds to the floor of one step
-for each operator. That overhead is 1 for the pivots' own hubs, 2 with a borrowed root and 3 with
-the pivots as roots, plus the steps of its chains. The last two have many hubs to choose from.
+A walk's *overhead* is what it adds to the floor of one step for each operator. A beam search under
+the pivots' own hubs gives a first walk. Plans with other hubs then try to take a step off it, again
+and again.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache
 
 import attrs
 import numpy as np
 
 from qcir.algebra.binary import Span, echelon
-from qcir.target import PIVOT
+from qcir.target import PIVOT, Native
 
+from .climb import Climber
 from .menu import Choice, Menu
 from .moves import NO_HUB, NO_LEAF, Ints, Moves, Words, support
-from .walk import AT_REST, Chain, Pair, Step, excursion, members_read, readable, rooting
+from .plans import Plan, plans
+from .walk import AT_REST, Chain, Pair, Step, excursion, following, members_read, readable, rooting
 
 Walk = list[Step]
 
@@ -29,7 +32,7 @@ class Scope:
     Attributes:
         effort: Scales the width of the beam and the number of hubs tried.
         slack: Walks up to this many steps longer than the shortest are offered too.
-        links, borrowing, rooting: Whether each of these devices may be used.
+        links, borrowing, rooting, joint_leaves: Whether each of these devices may be used.
     """
 
     effort: int = 1
@@ -37,20 +40,36 @@ class Scope:
     links: bool = True
     borrowing: bool = True
     rooting: bool = True
+    joint_leaves: bool = True
 
 
 class Search:
-    """The search for one gadget. `prices[leaf]` breaks ties between leaves."""
+    """The search for one gadget.
+
+    `prepared` has a letter for each module: x if its pivot is prepared as by its own hub, z if as
+    by its own leaf, and otherwise a dot. `prices[leaf]` breaks ties between leaves.
+    """
 
     def __init__(
-        self, moves: Moves, words: Words, scope: Scope, prices: Ints, generator: np.random.Generator
+        self,
+        moves: Moves,
+        words: Words,
+        prepared: str,
+        scope: Scope,
+        prices: Ints,
+        generator: np.random.Generator,
     ) -> None:
         self._moves, self._words, self._scope = moves, words, scope
         self._prices, self._generator = prices, generator
         self._pivots = (moves.pivot_hub, moves.pivot_hub if moves.modules == 2 else NO_HUB)
         self._own = [Choice((hub,)) for hub in self._pivots]
         self._free = readable(moves, words, AT_REST)
-        self._can_root = moves.pivot_leaf != NO_LEAF
+        self._prepared = prepared
+        self._letters: dict[str, Native] = {}
+        if moves.pivot_hub != NO_HUB:
+            self._letters["x"] = moves.hubs[moves.pivot_hub]
+        if moves.pivot_leaf != NO_LEAF:
+            self._letters["z"] = moves.leaves[moves.pivot_leaf]
         self._found: dict[int, list[Walk]] = {}
 
     def walks(self) -> tuple[list[Walk], list[int]]:
@@ -68,115 +87,97 @@ class Search:
         if len(known) == len(reach):
             return [start], list(reach)
 
+        if start:
+            self._prepared = "." * self._moves.modules
         self._by_pivots(self._menu(known, self._own) if start else menu, known, len(reach))
         # Other hubs might read outside `reach`, and then a rank would not tell a cover.
         if len(reach) == self._words.rank:
-            self._by_borrowing(known)
-            self._by_rooting(known)
-        near = sorted(steps for steps in self._found if steps <= self._limit(self._scope.slack))
+            self._by_plans(known)
+        near = [s for s in sorted(self._found) if s <= min(self._found) + self._scope.slack]
         most = self._scope.effort + bool(self._scope.slack)
         return [start + walk for steps in near for walk in self._found[steps][:most]], list(reach)
 
     def _menu(self, known: Iterable[int], choices: Sequence[Choice]) -> Menu:
         return Menu(self._moves, self._words.modulo(known), choices, self._prices)
 
-    def _limit(self, beyond_best: int) -> int:
-        return min(self._found, default=2 * self._words.rank + 3) + beyond_best
-
     def _covers(
-        self, menu: Menu, hubs: Pair, goal: int, limit: int, width: int, floor: int = 1
+        self, menu: Menu, hubs: Pair, goal: int, width: int, bare_start: bool = False
     ) -> list[list[Chain]]:
         return menu.covers(
             hubs,
             goal,
-            limit=limit,
+            limit=2 * goal,
             slack=self._scope.slack,
             width=width * self._scope.effort,
-            floor=max(floor, 1),
+            bare_start=bare_start,
             generator=self._generator,
         )
 
-    def _offer(self, walk: Walk) -> None:
-        overhead = len(walk) - len(Span(step.member for step in walk if step.member))
+    def _offer(self, walk: Walk, joint_leaves: int = 0) -> None:
+        first = next(k for k, step in enumerate(walk) if not step.member)
+        natives = zip(walk[first].natives, self._prepared, strict=True)
+        kept = tuple(
+            None if native is self._letters.get(start) else native for native, start in natives
+        )
+        walk[first] = walk[first]._replace(natives=kept)
+        steps = sum(any(step.natives) for step in walk) + joint_leaves
+        overhead = steps - len(Span(step.member for step in walk if step.member))
         self._found.setdefault(overhead, []).append(walk)
 
     def _by_pivots(self, menu: Menu, known: Sequence[int], rank: int) -> None:
         moves, words = self._moves, self._words
-        if self._can_root:
+        if "z" in self._letters:
             read = members_read(moves, words, [rooting(moves)])
             if len(echelon([*known, *read])) == rank:
                 return self._offer([rooting(moves)])
         if moves.linkable and self._scope.links:
             menu.add_links(self._pivots)
-        goal = rank - len(known)
-        for chains in self._covers(menu, self._pivots, goal, 2 * goal, 16):
+        # Prepared hubs save the first step anyway.
+        bare_start = set(self._prepared) != {"x"}
+        for chains in self._covers(menu, self._pivots, rank - len(known), 16, bare_start):
             self._offer(excursion(moves, words, self._pivots, chains))
 
-    def _strongest(self, hubs: Sequence[int]) -> tuple[int, ...]:
-        """The hubs that change the most sides, or at a higher effort all of them."""
-        sizes = self._moves.strengths
-        most = max((sizes[hub] for hub in hubs), default=0) if self._scope.effort == 1 else 0
-        return tuple(hub for hub in hubs if sizes[hub] >= most)
+    def _by_plans(self, known: Sequence[int]) -> None:
+        """Descend until two overheads running have failed, since they use different roots."""
+        moves, words, goal = self._moves, self._words, self._words.rank - len(known)
+        climber = Climber(moves, words.modulo(known), goal, self._prices, self._scope.effort)
+        follower, hubs = "".join(self._letters) * (moves.modules == 2), cache(self._hubs)
+        # A program has many more gadgets for prepared pivots than others, and they gain less.
+        patient = self._scope.effort > 1 or not self._prepared.strip(".")
+        overhead = min(self._found)
+        while (overhead := overhead - 1) >= min(self._found) - 2:
+            choices = filter(self._permits, plans(overhead, self._prepared, follower))
+            leads = {plan: found for plan in choices if len(found := hubs(plan.lead, plan.rooted))}
+            if success := climber.first_success(leads, patient, self._generator):
+                self._offer(following(moves, words, *success), success.plan.joint)
 
-    def _promising(
-        self, menu: Menu, hubs: Sequence[Sequence[int]], goal: int, overhead: int, count: int
-    ) -> Iterator[tuple[Pair, list[Chain]]]:
-        """Covers that beat the best so far, under the likeliest pairs of these hubs."""
+    def _permits(self, plan: Plan) -> bool:
+        scope = self._scope
+        root = scope.rooting and "z" in self._letters if plan.rooted else scope.borrowing
+        return root and (not plan.joint or (scope.joint_leaves and self._moves.modules == 2))
 
-        def limit() -> int:
-            return self._limit(self._scope.slack or -1) - overhead
+    def _hubs(self, lead: int, rooted: bool) -> Ints:
+        """The lead's possible hubs. Only a higher effort tries any but the strongest."""
+        moves = self._moves
+        roots = (
+            moves.opens[:-1, [moves.pivot_leaf]] if rooted else moves.flips[:-1, self._free[lead]]
+        )
+        strengths = moves.strengths * roots.any(axis=1) * moves.opens[:-1, 1:].any(axis=1)
+        least = strengths.max(initial=0) if self._scope.effort == 1 else 0
+        return np.flatnonzero(strengths >= max(least, 1))
 
-        for pair in menu.likeliest(hubs[0], hubs[1], limit() // 2, count * self._scope.effort):
-            phases = limit() // 2
-            most = menu.most(pair, goal // phases) if phases else 0
-            if most * phases >= goal:
-                covers = self._covers(menu, pair, goal, limit(), 8, goal - most * (phases - 1))
-                yield from ((pair, chains) for chains in covers)
-
-    def _worthwhile(self, overhead: int) -> bool:
-        """One phase seldom reads what took several, so only a higher effort looks for it."""
-        phases = (self._limit(self._scope.slack or -1) - overhead) // 2
-        return phases > (self._scope.effort == 1)
-
-    def _by_borrowing(self, known: Sequence[int]) -> None:
-        moves, (*sides, members) = self._moves, self._free
-        goal = self._words.rank - len(known)
-        if not (self._scope.borrowing and len(members) and self._worthwhile(2)):
-            return
-        hubs = self._strongest(range(len(moves.hubs)))
-        for module in range(moves.modules):
-            roots = moves.flips[:, sides[module]]
-            choices = list(self._own)
-            choices[module] = Choice(hubs)
-            usable = [choice.hubs for choice in choices]
-            usable[module] = tuple(np.intersect1d(hubs, np.nonzero(roots)[0]).tolist())
-            for pair, chains in self._promising(self._menu(known, choices), usable, goal, 2, 2):
-                root = roots[pair[module]].argmax()
-                natives = tuple(moves.sides[side[root]] for side in sides[: moves.modules])
-                step = Step(natives, moves.modules == 2, int(members[root]), AT_REST)
-                self._offer(excursion(moves, self._words, pair, chains, borrowed=step))
-
-    def _rooted(self, known: Sequence[int], every: bool) -> tuple[list[Choice], tuple[int, ...]]:
+    def _rooted(self, known: Sequence[int]) -> tuple[list[Choice], tuple[int, ...]]:
         """The choices when the pivots are roots, and what is known once they are measured."""
         moves = self._moves
-        hubs = tuple(x for x, hub in enumerate(moves.hubs) if support(hub) & PIVOT)
-        choice = Choice(hubs if every else self._strongest(hubs), True)
+        choice = Choice(tuple(x for x, hub in enumerate(moves.hubs) if support(hub) & PIVOT), True)
         choices = [choice, choice if moves.modules == 2 else Choice((NO_HUB,))]
         return choices, echelon([*known, *members_read(moves, self._words, [rooting(moves)])])
 
-    def _by_rooting(self, known: Sequence[int]) -> None:
-        if not (self._scope.rooting and self._can_root and self._worthwhile(3)):
-            return
-        choices, known = self._rooted(known, every=False)
-        menu, goal = self._menu(known, choices), self._words.rank - len(known)
-        for hubs, chains in self._promising(menu, [choice.hubs for choice in choices], goal, 3, 4):
-            self._offer(excursion(self._moves, self._words, hubs, chains, rooted=True))
-
     def _beyond(self, reach: Sequence[int]) -> Walk:
         """A rooted excursion that reads as much as it can outside `reach`, or none."""
-        if not (self._scope.rooting and self._can_root):
+        if not (self._scope.rooting and "z" in self._letters):
             return []
-        choices, known = self._rooted(reach, every=True)
+        choices, known = self._rooted(reach)
         if len(known) > len(reach):
             return [rooting(self._moves)]
         menu = self._menu(known, choices)
@@ -186,6 +187,6 @@ class Search:
         }
         goal = max(goals.values(), default=0)
         best = [hubs for hubs in goals if goals[hubs] == goal][: 8 * self._scope.effort]
-        covers = ((hubs, self._covers(menu, hubs, goal, 2 * goal, 8)[0]) for hubs in best)
+        covers = ((hubs, self._covers(menu, hubs, goal, 8)[0]) for hubs in best)
         walks = (excursion(self._moves, self._words, *cover, rooted=True) for cover in covers)
         return min(walks, key=len, default=[])

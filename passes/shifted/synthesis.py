@@ -8,6 +8,7 @@ import attrs
 
 from qcir.algebra.binary import Span
 from qcir.ir.gadget import Gadget, Instruction, ports_of
+from qcir.ir.program import dual
 from qcir.options import Options
 from qcir.progress import log
 from qcir.synthesis import SynthesisPass
@@ -30,6 +31,7 @@ class Shifted(SynthesisPass):
         links: Allow a joint measurement of both pivots between phases.
         borrowing: Allow a measured operator to serve as a gauge qubit.
         rooting: Allow hubs other than the pivot's own, with the pivots as their roots.
+        joint_leaves: Allow an inter-module measurement to open a phase under such a hub.
     """
 
     objective: str = attrs.field(default="time")
@@ -37,6 +39,7 @@ class Shifted(SynthesisPass):
     links: bool = True
     borrowing: bool = True
     rooting: bool = True
+    joint_leaves: bool = True
 
     @objective.validator
     def _check_objective(self, _: object, value: str) -> None:
@@ -66,8 +69,12 @@ class Shifted(SynthesisPass):
             links=self.links,
             borrowing=self.borrowing,
             rooting=self.rooting,
+            joint_leaves=self.joint_leaves,
         )
-        walks, reach = Search(moves, words, scope, router.leaf_prices(), generator).walks()
+        letters = {gadget.pauli: "z", dual(gadget.pauli): "x"}
+        prepared = "".join(letters.get(p, ".") for p in gadget.pivots.ljust(gadget.modules))
+        search = Search(moves, words, prepared, scope, router.leaf_prices(), generator)
+        walks, reach = search.walks()
         # An empty walk leaves the widest choice of bases, and few distinct gadgets have one.
         tries = 1200 if walks[0] else 20_000 * self.effort
         best = min((router.route(w, tries, generator) for w in walks), key=lambda r: r.cost)

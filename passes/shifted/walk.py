@@ -14,6 +14,7 @@ import numpy as np
 from qcir.target import Native
 
 from .moves import NO_HUB, NO_LEAF, Ints, Moves, Words
+from .plans import REST, Plan
 
 Pair = tuple[int, int]
 """An index for each module."""
@@ -22,11 +23,14 @@ Chain = tuple[Pair, ...]
 
 
 class Stance(NamedTuple):
-    """A module's gauge. It is rooted if the pivot had a known value before the hub."""
+    """A module's gauge: its hub, and the word of its leaf if it is in a phase.
+
+    It is rooted if the pivot had a known value before the hub.
+    """
 
     rooted: bool = False
     hub: int = NO_HUB
-    leaf: int = NO_LEAF
+    leaf: int | None = None
 
 
 Stances = tuple[Stance, Stance]
@@ -50,16 +54,19 @@ class Step(NamedTuple):
 
 
 def readable(moves: Moves, words: Words, stances: Stances) -> tuple[Ints, Ints, Ints]:
-    """Each pair of sides that reads a member of V in this gauge, as arrays (j1, j2, member)."""
+    """Each pair of sides that reads a member of V in this gauge, as arrays (j1, j2, member).
+
+    A member that is read through a joint leaf has that leaf's spare bit too.
+    """
     reads, usable = [], moves.allowed
     for module, (rooted, hub, leaf) in enumerate(stances):
         flips = moves.flips[hub, : usable.shape[module]]
         sides = words.sides[module, int(rooted), : len(flips)]
-        reads.append(sides ^ flips * words.leaves[module, int(rooted), leaf])
-        if leaf == NO_LEAF and hub != NO_HUB:
+        reads.append(sides ^ flips * (leaf or 0))
+        if leaf is None and hub != NO_HUB:
             usable = usable & np.expand_dims(~flips, 1 - module)
     sums = reads[0][:, None] ^ reads[1]
-    first, second = np.divmod(np.flatnonzero(sums < 1 << words.rank), sums.shape[1])
+    first, second = np.divmod(np.flatnonzero(sums & words.syndrome == 0), sums.shape[1])
     members = sums[first, second]
     kept = usable[first, second] & (members != 0)
     return first[kept], second[kept], members[kept]
@@ -81,21 +88,15 @@ def rooting(moves: Moves) -> Step:
 
 
 def excursion(
-    moves: Moves,
-    words: Words,
-    hubs: Pair,
-    chains: Sequence[Chain],
-    *,
-    rooted: bool = False,
-    borrowed: Step | None = None,
+    moves: Moves, words: Words, hubs: Pair, chains: Sequence[Chain], *, rooted: bool = False
 ) -> list[Step]:
     """The walk through these chains of phases, from any state of the pivots.
 
     A hub other than the pivot's needs a root, which is a known operator that it anticommutes
-    with. That is the pivot if `rooted`, or else the member of V that the step `borrowed` reads.
+    with. If `rooted`, the pivots are measured first and last to serve as roots.
     """
     modules = range(moves.modules)
-    walk = [rooting(moves)] if rooted else [borrowed] if borrowed else []
+    walk = [rooting(moves)] if rooted else []
     now = [Stance(rooted), Stance(rooted)]
 
     def layer(natives: dict[int, Native], member: int = 0) -> None:
@@ -103,7 +104,9 @@ def excursion(
             walk.append(Step(tuple(map(natives.get, modules)), False, member, (now[0], now[1])))
 
     def to_hubs(wanted: Sequence[int]) -> None:
-        moved = [k for k in modules if now[k].leaf or (wanted[k] and now[k].hub == NO_HUB)]
+        moved = [
+            k for k in modules if now[k].leaf is not None or (wanted[k] and now[k].hub == NO_HUB)
+        ]
         for k in moved:
             now[k] = Stance(rooted, hubs[k])
         layer({k: moves.hubs[hubs[k]] for k in moved})
@@ -117,18 +120,58 @@ def excursion(
             if place:
                 walk.append(Step(tuple(moves.hubs[hub] for hub in hubs), joint=True))
                 for k in modules:
-                    member ^= int(words.leaves[k, 0, now[k].leaf] ^ words.leaves[k, 0, leaves[k]])
+                    member ^= int(
+                        words.leaves[k, 0, chain[place - 1][k]] ^ words.leaves[k, 0, leaves[k]]
+                    )
             moved = [k for k in modules if leaves[k] != NO_LEAF]
             for k in moved:
-                now[k] = Stance(rooted, hubs[k], leaves[k])
+                now[k] = Stance(rooted, hubs[k], int(words.leaves[k, int(rooted), leaves[k]]))
             layer({k: moves.leaves[leaves[k]] for k in moved}, member)
     to_hubs((NO_LEAF, NO_LEAF))
 
     away = [k for k in modules if now[k].hub not in (NO_HUB, moves.pivot_hub)]
-    if away and borrowed:
-        walk.append(borrowed._replace(member=0))
-    elif away:
-        for k in away:
-            now[k] = Stance(True)
-        layer(dict.fromkeys(away, moves.leaves[moves.pivot_leaf]))
+    for k in away:
+        now[k] = Stance(True)
+    layer(dict.fromkeys(away, moves.leaves[moves.pivot_leaf]))
     return walk
+
+
+def following(
+    moves: Moves,
+    words: Words,
+    plan: Plan,
+    hubs: Sequence[int],
+    chosen: Sequence[Sequence[Sequence[int]]],
+) -> list[Step]:
+    """The walk of a plan, with the (word, index) of its leaves at `chosen[module][phase]`."""
+
+    def native(module: int, step: int) -> Native | None:
+        track = plan.tracks[module]
+        if (letter := track.letters[step]) == "x":
+            return moves.hubs[hubs[module]]
+        leaf = chosen[module][track.after[step]][1] if letter == "m" else moves.pivot_leaf
+        return None if letter == "." else moves.leaves[leaf]
+
+    def stance(module: int, step: int) -> Stance:
+        track, rooted = plan.tracks[module], int(plan.rooted and module == plan.lead)
+        if track.kinds[phase := track.after[step]] == REST:
+            return Stance(bool(rooted))
+        word, leaf = chosen[module][phase]
+        # A climb's words are reduced by what was read before, so a leaf is looked up again.
+        word = int(words.leaves[module, rooted, leaf]) if leaf else word
+        return Stance(bool(rooted), hubs[module], word)
+
+    walk = [
+        Step(
+            tuple(native(module, step) for module in range(moves.modules)),
+            stances=(stance(0, step), stance(1, step)),
+        )
+        for step in range(len(plan.tracks[0].letters))
+    ]
+    if plan.rooted:
+        return walk
+    *sides, members = readable(moves, words, AT_REST)
+    root = moves.flips[hubs[plan.lead], sides[plan.lead]].argmax()
+    natives = tuple(moves.sides[side[root]] for side in sides[: moves.modules])
+    borrowed = Step(natives, moves.modules == 2)
+    return [borrowed._replace(member=int(members[root])), *walk, borrowed]

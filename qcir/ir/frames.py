@@ -34,7 +34,7 @@ def _measured(body: Iterable[Instruction], target: Target) -> list[_Stabiliser]:
         if sides := ports_of(instruction):
             x = z = phase = 0
             for module, ports in sides.items():
-                pauli = target.unshifted(target.port_pauli(ports), offsets[module])
+                pauli = target.measured(ports, offsets[module])
                 x |= pauli.x << module * target.logical_qubits
                 z |= pauli.z << module * target.logical_qubits
                 phase += pauli.phase
@@ -89,7 +89,7 @@ def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target
             total = _times(total, rows[index])
         return Parity(total[3], total[2] >> 1)
 
-    operators = [sum(m << k * size for k, m in enumerate(masks)) for masks in gadget.operators]
+    operators = gadget.packed(size)
     result = [sign(gadget.pauli, o << width, "do not measure its operators") for o in operators]
 
     other = dual(gadget.pauli)

@@ -78,8 +78,8 @@ class Gadget:
             which `pauli` is measured.
         body: The bicycle instructions. It is empty at the qubit level.
         result: Each bit of the outcome, from the body's outcome bits.
-        pivots: Empty, or a letter for each module: X or Z if the body relies on that pivot being
-            as `prepare` left it, and "?" if it does not.
+        pivots: Empty, or a letter for each module: X or Z if the body may rely on that pivot
+            being as `prepare` left it, and "?" if it may not.
     """
 
     pauli: str
@@ -97,6 +97,10 @@ class Gadget:
     def modules(self) -> int:
         """How many modules it acts on: 1 or 2."""
         return len(self.operators[0])
+
+    def packed(self, size: int) -> list[int]:
+        """Each operator as one mask, over modules of `size` logical qubits."""
+        return [sum(m << k * size for k, m in enumerate(masks)) for masks in self.operators]
 
 
 # The verifier asks for every measurement's gadget again after each pass.

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from qcir.ir import program as ir
 from qcir.ir.footprint import Footprints
+from qcir.ir.gadget import InModule, Instruction, ports_of, with_offsets
+from qcir.target import PIVOT, Pauli, Target
 
 UNKNOWN = "?"
 
@@ -27,3 +29,18 @@ def prepared_pivots(block: ir.Block, footprints: Footprints) -> Iterator[tuple[i
                 yield from prepared_pivots(inner, footprints)
             for module in footprints.of(op).modules if known else ():
                 known.pop(module, None)
+
+
+def without_repeats(body: Iterable[Instruction], pivots: str, target: Target) -> list[Instruction]:
+    """The body without each module's first touch of its pivot, if that only repeats `pivots`."""
+    untouched = {module: letter for module, letter in enumerate(pivots) if letter != UNKNOWN}
+    kept = []
+    for instruction, offsets in with_offsets(body, target):
+        kept.append(instruction)
+        for module, ports in ports_of(instruction).items() if untouched else ():
+            pauli = target.measured(ports, offsets[module])
+            if (pauli.x | pauli.z) & PIVOT and (letter := untouched.pop(module, None)):
+                prepared = Pauli(PIVOT, 0) if letter == "X" else Pauli(0, PIVOT)
+                if isinstance(instruction, InModule) and pauli == prepared:
+                    kept.pop()
+    return kept

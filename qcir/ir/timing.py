@@ -14,7 +14,7 @@ import attrs
 
 from qcir.ir import program as ir
 from qcir.ir.footprint import Footprints
-from qcir.ir.gadget import InModule, Instruction, InterModule, Pause, Shift, modules_of
+from qcir.ir.gadget import InModule, Instruction, InterModule, Pause, Shift
 from qcir.target import Target
 
 
@@ -44,23 +44,23 @@ def pause_gadget(
     paused: list[Instruction] = []
     free = [0] * modules
 
-    def meet(which: Iterable[int]) -> None:
-        start = max(free[module] for module in which)
-        paused.extend(Pause(m, start - free[m]) for m in which if free[m] < start)
-        for module in which:
-            free[module] = start
+    def meet() -> None:
+        if lag := free[0] - free[-1]:
+            paused.append(Pause(int(lag > 0), abs(lag)))
+            free[:] = [max(free)] * modules
 
     for instruction in body:
         if isinstance(instruction, Pause):
             continue
-        meet(modules_of(instruction))
-        paused.append(instruction)
         if isinstance(instruction, Shift):
             free[instruction.module] += clock.shift * len(target.shift_routes[instruction.by])
-        elif isinstance(instruction, (InModule, InterModule)):
-            for module in modules_of(instruction):
-                free[module] += clock.measure
-    meet(range(modules))
+        elif isinstance(instruction, InModule):
+            free[instruction.module] += clock.measure
+        elif isinstance(instruction, InterModule):
+            meet()
+            free[:] = [free[0] + clock.measure] * modules
+        paused.append(instruction)
+    meet()
     return paused, free[0]
 
 

@@ -54,24 +54,26 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
     if level != "bicycle":
         ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
         return
-    outcomes = 0
+    outcomes, modules, offsets = 0, gadget.modules, [UNSHIFTED, UNSHIFTED]
     for index, instruction in enumerate(gadget.body):
-        match instruction:
-            case bicycle.Shift():
-                allowed = instruction.by in target.shift_actions
-            case bicycle.InModule():
-                allowed = instruction.ports in target.half_lpu + target.whole_lpu
-            case bicycle.InterModule():
-                allowed = instruction.ports in target.inter_module
-            case bicycle.Correction():
-                inside = not (instruction.x | instruction.z) >> target.logical_qubits
-                allowed = inside and not instruction.when.outcomes >> outcomes
-            case _:
-                allowed = instruction.timesteps >= 0
-        if not allowed or not all(0 <= m < gadget.modules for m in bicycle.modules_of(instruction)):
+        if isinstance(instruction, bicycle.InterModule):
+            allowed = modules == 2 and instruction.ports in target.inter_module
+            outcomes += 1
+        elif not 0 <= (module := instruction.module) < modules:
+            allowed = False
+        elif isinstance(instruction, bicycle.Shift):
+            if allowed := instruction.by in target.shift_actions:
+                offsets[module] = target.add_shifts(offsets[module], instruction.by)
+        elif isinstance(instruction, bicycle.InModule):
+            allowed = instruction.ports in target.half_lpu + target.whole_lpu
+            outcomes += 1
+        elif isinstance(instruction, bicycle.Correction):
+            inside = not (instruction.x | instruction.z) >> target.logical_qubits
+            allowed = inside and not instruction.when.outcomes >> outcomes
+        else:
+            allowed = instruction.timesteps >= 0
+        if not allowed:
             ensure(False, f"instruction {index} of gadget {name} is not valid on '{target.name}'")
-        outcomes += isinstance(instruction, (bicycle.InModule, bicycle.InterModule))
-    for _, offsets in list(bicycle.with_offsets(gadget.body, target))[-1:]:
-        ensure(offsets == (UNSHIFTED, UNSHIFTED), f"gadget {name} leaves a module shifted")
+    ensure(offsets == [UNSHIFTED, UNSHIFTED], f"gadget {name} leaves a module shifted")
     known = all(not bit.outcomes >> outcomes for bit in gadget.result)
     ensure(known and len(gadget.result) == len(gadget.operators), f"gadget {name}: bad result")

@@ -42,7 +42,7 @@ def test_a_phase_reads_what_the_rule_says(measuring, seed):
     for _ in range(5):
         hubs = generator.choice(rooted, 2).tolist()
         leaves = [int(generator.choice(moves.opened[hub][1:])) for hub in hubs]
-        stances = tuple(Stance(True, x, m) for x, m in zip(hubs, leaves, strict=True))
+        stances = tuple(Stance(True, hubs[k], words.leaves[k, 1, leaves[k]]) for k in range(2))
         members = readable(moves, words, stances)[2].tolist()
         assert set(joined(words.operators(members))) == slowly_read(moves, gadget, hubs, leaves)
         seen += len(members)
@@ -56,7 +56,10 @@ def test_a_wide_beam_matches_every_pair_of_phases(measuring, seed):
     words = words.modulo(readable(moves, words, AT_REST)[2].tolist())
 
     def read(*phases):
-        stances = ([Stance(False, moves.pivot_hub, m) for m in phase] for phase in phases)
+        stances = (
+            [Stance(False, hubs[k], words.leaves[k, 0, m] if m else None) for k, m in enumerate(p)]
+            for p in phases
+        )
         return echelon(v for s in stances for v in readable(moves, words, s)[2].tolist())
 
     spans = {read(phase) for phase in product(moves.opened[moves.pivot_hub], repeat=2)}
@@ -67,8 +70,7 @@ def test_a_wide_beam_matches_every_pair_of_phases(measuring, seed):
     menu = Menu(
         moves, words, [Choice((moves.pivot_hub,))] * 2, np.zeros(len(moves.leaves) + 1, int)
     )
-    scope = {"limit": 4, "slack": 0, "width": 512, "floor": 1}
-    assert menu.most(hubs, 1) == one
+    scope = {"limit": 4, "slack": 0, "width": 512, "bare_start": False}
     assert not menu.covers(hubs, two + 1, generator=np.random.default_rng(0), **scope)
     covers = menu.covers(hubs, two, generator=np.random.default_rng(0), **scope)
     assert covers

@@ -51,12 +51,14 @@ def cyclic(size):
     modules=st.sampled_from([2, 2, 1]),
     accounting=st.sampled_from(["full", "paper"]),
     objective=st.sampled_from(["time", "failure"]),
+    pivots=st.sampled_from(["??", "??", "XX", "ZZ", "XZ", "?X", "Z?"]),
 )
 def test_any_measurement_has_its_signed_flows(
-    measuring, proven, target, seed, pauli, degree, modules, accounting, objective
+    measuring, proven, target, seed, pauli, degree, modules, accounting, objective, pivots
 ):
     options = Options(target=target, accounting=accounting, seed=seed)
-    proven(measuring(seed, pauli, degree, modules), options, objective=objective)
+    gadget = attrs.evolve(measuring(seed, pauli, degree, modules), pivots=pivots[:modules])
+    proven(gadget, options, objective=objective)
 
 
 @pytest.mark.parametrize("pauli", "XZ")
@@ -70,7 +72,7 @@ def test_one_module_takes_a_half_measurement_for_each_qubit(measuring, proven):
     assert (depth(gadget), count(gadget, "half")) == (11, 11)
 
 
-@pytest.mark.parametrize(("target", "mean"), [("gross", 18.3), ("gross-pivot", 25)])
+@pytest.mark.parametrize(("target", "mean"), [("gross", 17.7), ("gross-pivot", 25)])
 def test_mean_depth_without_rotations(measuring, proven, target, mean):
     options = Options(target=target, accounting="paper")
     gadgets = [proven(measuring(seed, "XZ"[seed % 2]), options) for seed in range(30)]
@@ -89,6 +91,21 @@ def test_each_device_is_correct_and_saves_steps(measuring, proven, device):
     before = [depth(proven(g, options, **plain)) for g in gadgets]
     after = [depth(proven(g, options, **plain | {device: True})) for g in gadgets]
     assert sum(after) < sum(before)
+
+
+def test_joint_leaves_save_steps_for_more_inter_module_measurements(measuring, proven):
+    options, gadgets = Options(accounting="paper"), [measuring(seed) for seed in range(12)]
+    without, with_ = ([proven(g, options, joint_leaves=j) for g in gadgets] for j in (False, True))
+    assert sum(map(depth, with_)) < sum(map(depth, without))
+    assert max(count(g, "inter") for g in without) <= 12 < max(count(g, "inter") for g in with_)
+
+
+@pytest.mark.parametrize("pivots", ["XX", "ZZ"])
+def test_prepared_pivots_save_steps(measuring, proven, pivots):
+    options, gadgets = Options(accounting="paper"), [measuring(seed) for seed in range(12)]
+    general = [depth(proven(g, options)) for g in gadgets]
+    special = [depth(proven(attrs.evolve(g, pivots=pivots), options)) for g in gadgets]
+    assert sum(special) < sum(general)
 
 
 def test_full_accounting_saves_shifts_and_each_objective_wins_its_own(measuring, proven):

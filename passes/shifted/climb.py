@@ -1,0 +1,105 @@
+"""Choosing the hub and the leaves of a plan, by hill climbing.
+
+With one module's leaves fixed, each leaf of the other is replaced by the one that brings the most
+of V within reach. The modules take turns, and ties are broken at random, so that a climb wanders
+along a plateau. A joint leaf is known only by its syndrome. It gets a spare bit as a further
+dimension to read, which the first measurement of its phase supplies.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from itertools import chain, islice, zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from .climb_kernels import BUCKETS, PORT_SHIFT, climb
+from .moves import NO_HUB, Ints, Moves, Words
+from .plans import LOCAL, Plan
+
+_STAGES = ((3, 0), (5, 3), (16, 2), (20, 1), (40, 1), (60, 1))
+"""At effort 1: a number of climbs, and the most dimensions that may be missing to go on to them."""
+_EARLY = 3
+"""The stages that find nine in ten of the successes."""
+
+
+class Success(NamedTuple):
+    """A plan with a hub for each module, and the (word, index) of each leaf at [module][phase]."""
+
+    plan: Plan
+    hubs: list[int]
+    leaves: list[list[list[int]]]
+
+
+@cache
+def _layout(plan: Plan) -> Ints:
+    """The plan as `climb` takes it."""
+    layout = np.zeros((2, max(len(track.kinds) for track in plan.tracks), 4), np.int64)
+    for module, track in enumerate(plan.tracks):
+        layout[module, : len(track.kinds), 0] = track.kinds
+    for first, second in plan.overlaps:
+        layout[0, first, 1] |= 1 << second
+        layout[1, second, 1] |= 1 << first
+    return layout
+
+
+class Climber:
+    """Climbs for one gadget. `words` must be reduced by all but `goal` dimensions of V."""
+
+    def __init__(self, moves: Moves, words: Words, goal: int, prices: Ints, effort: int) -> None:
+        self._moves, self._words, self._goal = moves, words, goal
+        self._prices, self._effort = prices, effort
+        self._spanned = len(words.spanned(moves))
+        changed = set(moves.ports[moves.flips[moves.pivot_hub]].tolist())
+        self._pivoted = [sum(pair[k] in changed for pair in moves.port_pairs) for k in range(2)]
+        self._ports = sum(1 << 4 * b + a for a, b in moves.port_pairs)
+        ports = np.array([moves.ports, moves.ports * 4 * (moves.modules == 2)]) << PORT_SHIFT
+        self._sides = words.sides | ports[:, None]
+        size = max(BUCKETS + 2, len(moves.sides) * (2 * words.rank + 4) + 1)
+        buckets = np.zeros((2, BUCKETS), np.int16 if size < 1 << 15 else np.int32)
+        self._scratch = buckets, np.empty((3, size), np.int64), np.empty((5, size), np.int64)
+
+    def ceiling(self, plan: Plan) -> int:
+        """The most dimensions that a plan could read, whatever its hubs and leaves.
+
+        The readings on one pair of ports lie in the span of those sides and the leaves that change
+        them, so each leaf adds at most one dimension to a pair. A joint leaf adds none to its own.
+        """
+        lead, follower = (plan.tracks[k].kinds for k in (plan.lead, 1 - plan.lead))
+        pairs = len(self._moves.port_pairs)
+        leading = pairs * lead.count(LOCAL) + (pairs - 1) * plan.joint
+        return self._spanned + leading + self._pivoted[1 - plan.lead] * follower.count(LOCAL)
+
+    def first_success(
+        self, hubs: Mapping[Plan, Ints], patient: bool, generator: np.random.Generator
+    ) -> Success | None:
+        """Try these plans in order, each with these hubs for its lead, until one reads all of V.
+
+        If none does so early, a `patient` search lets those that came close take further turns.
+        """
+        hopeful = (plan for plan in hubs if self.ceiling(plan) >= self._goal)
+        runs = [self._stages(plan, hubs[plan], generator) for plan in hopeful]
+        early = (islice(run, _EARLY) for run in runs)
+        stages = chain.from_iterable(chain(early, zip_longest(*runs) if patient else ()))
+        return next(filter(None, stages), None)
+
+    def _stages(
+        self, plan: Plan, hubs: Ints, generator: np.random.Generator
+    ) -> Iterator[Success | None]:
+        moves, words, layout = self._moves, self._words, _layout(plan).copy()
+        rooted = (0, 1), [int(plan.rooted and module == plan.lead) for module in range(2)]
+        tables = self._sides[rooted], words.leaves[rooted], moves.flips, moves.opens, self._prices
+        settings = words.rank, self._goal + plan.joint, self._ports, plan.lead, moves.pivot_leaf
+        starts = np.full((len(hubs), 2), moves.pivot_hub if moves.modules == 2 else NO_HUB)
+        starts[:, plan.lead] = generator.permutation(hubs)
+        made, missing, seed = 0, self._goal, int(generator.integers(1 << 62))
+        # Each joint leaf multiplies the choices, so it takes longer to run through them.
+        for climbs, most_missing in _STAGES[: _EARLY + 1 + plan.joint]:
+            if made and missing > most_missing:
+                return
+            tried = starts[np.arange(made, made := made + climbs * self._effort) % len(hubs)]
+            row = climb(*tables, layout, tried, (*settings, seed + made), *self._scratch)
+            missing = min(missing, -row)
+            yield None if row < 0 else Success(plan, tried[row].tolist(), layout[..., 2:].tolist())
