@@ -1,14 +1,16 @@
 """How the time and memory to compile the memory protocol grow with its size.
 
-    python benchmarks/compile_scaling.py [--n 74 370] [--m 130]
+    python benchmarks/compile_scaling.py [--n 74 370] [--m 130] [--repeats 5]
 
 The targets are 20 s and 1 GB at n=37, m=13, d=8, M=2, R=2, with time about linear in n and hardly
-growing with m. Each row is a fresh `qcir compile --emit bicycle` with no gadget cached. A small
-compile comes first, so that numba's code is cached, as it is after any first run.
+growing with m. Each run is a fresh `qcir compile --emit bicycle` with no gadget cached. A small
+compile comes first, so that numba's code is cached, as it is after any first run. The first row is
+the median of several runs.
 """
 
 import argparse
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -41,15 +43,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--n", type=int, nargs="*", default=[74, 370])
     parser.add_argument("--m", type=int, nargs="*", default=[130])
+    parser.add_argument("--repeats", type=int, default=5, help="runs at the first size")
     given = parser.parse_args()
     compiled({})
 
     rows, base = [], None
     for change in [{}, *({"m": m} for m in given.m), *({"n": n} for n in given.n)]:
         size = HEADLINE | change
-        gadgets, cpu, wall, megabytes = compiled(size)
-        base = base or cpu
+        runs = [compiled(size) for _ in range(1 if change else given.repeats)]
+        gadgets, cpu, wall, megabytes = map(statistics.median_low, zip(*runs, strict=True))
+        base, walls = base or cpu, sorted(run[2] for run in runs)
         times = [f"{value:.1f}" for value in (cpu, cpu / base, wall)]
+        times[-1] += f" ({walls[0]:.1f} to {walls[-1]:.1f})" * (len(runs) > 1)
         rows.append([size["n"], size["m"], gadgets, *times, round(megabytes)])
         print(*rows[-1], file=sys.stderr)
     header = ["n", "m", "gadgets", "CPU s", "ratio", "wall s", "peak MB"]

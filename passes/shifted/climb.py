@@ -9,13 +9,13 @@ dimension to read, which the first measurement of its phase supplies.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain, islice, zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from .climb_kernels import BUCKETS, PORT_SHIFT, climb
+from .climb_kernels import BUCKETS, PORT_SHIFT, Shorts, climb
 from .moves import NO_HUB, Ints, Moves, Words
 from .plans import LOCAL, Plan
 
@@ -45,6 +45,13 @@ def _layout(plan: Plan) -> Ints:
     return layout
 
 
+@lru_cache(maxsize=1)
+def _scratch(size: int) -> tuple[Shorts, Ints, Ints]:
+    """Arrays that `climb` leaves as it needs to find them. It holds the interpreter's lock."""
+    buckets = np.zeros((2, BUCKETS), np.int16 if size < 1 << 15 else np.int32)
+    return cast(Shorts, buckets), np.empty((3, size), np.int64), np.empty((5, size), np.int64)
+
+
 class Climber:
     """Climbs for one gadget. `words` must be reduced by all but `goal` dimensions of V."""
 
@@ -57,9 +64,7 @@ class Climber:
         self._ports = sum(1 << 4 * b + a for a, b in moves.port_pairs)
         ports = np.array([moves.ports, moves.ports * 4 * (moves.modules == 2)]) << PORT_SHIFT
         self._sides = words.sides | ports[:, None]
-        size = max(BUCKETS + 2, len(moves.sides) * (2 * words.rank + 4) + 1)
-        buckets = np.zeros((2, BUCKETS), np.int16 if size < 1 << 15 else np.int32)
-        self._scratch = buckets, np.empty((3, size), np.int64), np.empty((5, size), np.int64)
+        self._scratch = _scratch(max(BUCKETS + 2, len(moves.sides) * (2 * words.rank + 4) + 1))
 
     def ceiling(self, plan: Plan) -> int:
         """The most dimensions that a plan could read, whatever its hubs and leaves.

@@ -1,4 +1,4 @@
-"""The hot loops of the beam search and of routing. Each fills arrays that its caller made.
+"""The hot loops of the walks, the beam search and routing. Each fills arrays that its caller made.
 
 They allocate nothing and call no numpy functions, which keeps their first compilation short.
 """
@@ -37,6 +37,33 @@ def extend(basis: Ints, rank: int, vector: int) -> int:
         vector = reduced if reduced < vector else vector
     basis[rank] = vector
     return rank + (vector != 0)
+
+
+@kernel
+def join_sides(
+    firsts: Ints,
+    flips1: Bools,
+    leaf1: int,
+    seconds: Ints,
+    flips2: Bools,
+    leaf2: int,
+    allowed: Bools,
+    syndrome: int,
+    found: Ints,
+) -> int:
+    """Fill columns of `found` with each (j1, j2, member) that is read, and return their count.
+
+    A flipped side reads its word plus the leaf's. With a leaf of -1 it reads nothing.
+    """
+    count = 0
+    for a in range(allowed.shape[0]):
+        first = firsts[a] ^ leaf1 * flips1[a]
+        for b in range(allowed.shape[1] * (first >= 0)):
+            member = first ^ seconds[b] ^ leaf2 * flips2[b]
+            if not member & syndrome and member > 0 and allowed[a, b]:
+                found[0, count], found[1, count], found[2, count] = a, b, member
+                count += 1
+    return count
 
 
 @kernel

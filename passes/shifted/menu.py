@@ -95,7 +95,8 @@ class Menu:
     def reach(self, hubs: Pair) -> list[int]:
         """The members that some phase reads under these hubs."""
         first, second = (self._usable(k, [hubs[k]])[0] for k in range(2))
-        return list(set(self._matches[first & second, 2].tolist()))
+        members: list[int] = self._matches[first & second, 2].tolist()
+        return members
 
     def richest(self, firsts: Sequence[int], seconds: Sequence[int], count: int) -> list[Pair]:
         """The pairs of hubs under which the most matches can be read."""
@@ -125,14 +126,15 @@ class Menu:
         limit: int,
         slack: int,
         width: int,
+        most: int,
         bare_start: bool,
         generator: np.random.Generator,
     ) -> list[list[Chain]]:
         """Sets of chains that read `goal` dimensions, by a beam search over the steps spent.
 
         A chain of k phases takes k + 1 steps, or with `bare_start` k if it comes first and starts
-        on the bare pivots. The answer has a few cheap sets of the fewest steps, if that is at most
-        `limit`, and of each number up to `slack` more.
+        on the bare pivots. The answer has the `most` cheapest sets of the fewest steps, if that is
+        at most `limit`, and of each number up to `slack` more.
         """
         chains, phases, bases, ranks = self._read(hubs)
         kept = np.flatnonzero(ranks)
@@ -150,9 +152,9 @@ class Menu:
         # By submodularity no later steps read more than they would as the first.
         gains, best = [0] * (limit + 1), np.zeros(menu[:, 0].max(initial=0) + 1, np.int64)
         np.maximum.at(best, menu[:, 0], menu[:, 1])
-        for steps, most in enumerate(best.tolist()):
-            for total in range(steps, limit + 1):
-                gains[total] = max(gains[total], gains[total - steps] + most)
+        for steps, gain in enumerate(best.tolist()):
+            for total in range(steps, limit + 1 if gain else 0):
+                gains[total] = max(gains[total], gains[total - steps] + gain)
         if gains[limit] < goal:
             return []
         beam = np.full((limit + 1, width, 4), -1, np.int64)
@@ -173,11 +175,10 @@ class Menu:
 
         found: list[list[Chain]] = []
         for spent in range(limit + 1):
-            done = sorted(
-                (row[0], k) for k, row in enumerate(beam[spent].tolist()) if row[1] == goal
-            )
-            if done:
-                found += [unwind(spent, state) for _, state in done[: width // 8]]
+            if goal in beam[spent, :, 1].tolist():
+                rows = enumerate(beam[spent].tolist())
+                done = sorted((row[0], state) for state, row in rows if row[1] == goal)
+                found += [unwind(spent, state) for _, state in done[:most]]
                 limit = min(limit, spent + slack)
             if spent >= limit:
                 break

@@ -60,7 +60,7 @@ class Moves:
         flips: Whether hub x anticommutes with side j, at [x, j]. The last row is `NO_HUB`'s.
         opens: Whether leaf m may follow hub x, at [x, m].
         opened: The same as a list of leaves for each hub.
-        strengths: How many sides each hub anticommutes with.
+        strengths: How many sides each hub anticommutes with, if any leaf can follow it.
         allowed: Whether the target can measure side i with side j of the second module.
         ports, port_pairs: The same in brief. Each side has a number for its ports, and these are
             the pairs of numbers that go together.
@@ -103,7 +103,7 @@ class Moves:
         self.opens = (hub_bits @ self.leaf_bits.T & 1).astype(np.bool_)
         self.opens[:, NO_LEAF] = True
         self.opened = [np.flatnonzero(row) for row in self.opens]
-        self.strengths = self.flips[:-1].sum(axis=1)
+        self.strengths = self.flips[:-1].sum(axis=1) * self.opens[:-1, 1:].any(axis=1)
         self._readings: dict[tuple[int, ...], tuple[Ints, Ints]] = {}
 
     def _bits(self, masks: Iterable[int]) -> Ints:

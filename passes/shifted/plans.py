@@ -54,6 +54,11 @@ class Plan(NamedTuple):
         return self.tracks[self.lead].kinds.count(JOINT)
 
     @property
+    def full(self) -> bool:
+        """Whether the other module has a hub or a leaf of its own choice in every step."""
+        return set(self.tracks[1 - self.lead].letters[1:]) == {"x", "m"}
+
+    @property
     def overlaps(self) -> set[tuple[int, int]]:
         """Each pair of phases, one of each module, that hold at the same time."""
         return set(zip(*(track.after for track in self.tracks), strict=True))
@@ -83,9 +88,9 @@ def plans(overhead: int, prepared: str, follower_letters: str) -> list[Plan]:
                 first, second = Track.of(leading, rooted), Track.of(following)
                 variants.append(Plan(lead, rooted, (second, first) if lead else (first, second)))
         plan = max(variants, key=lambda plan: len(plan.overlaps))
-        # A joint leaf takes a step from the other module too. If that leaves it a step that it
-        # cannot fill, a second joint leaf costs it nothing.
-        if not joint or phases == 1 or set(plan.tracks[1 - lead].letters[1:]) == {"x", "m"}:
+        # Joint leaves take steps from the other module too. Of several phases, as many are joint
+        # as leave it none to spare.
+        if not joint or phases == 1 or spare or plan.full:
             found.append(plan)
     return found
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from qcir.ir.timing import Clock
 from qcir.options import Options
 from qcir.target import UNSHIFTED, Native, Offset, Target
 
-from .kernels import anneal_route
+from .kernels import Floats, anneal_route
 from .menu import PRICE_UNIT
 from .moves import SPARE_BIT, Ints, Moves, Words
 from .walk import AT_REST, Stances, Step, readable
@@ -40,6 +40,20 @@ def _geometry(target: Target) -> tuple[dict[Offset, int], Ints]:
     return {offset: k for k, offset in enumerate(offsets)}, distances
 
 
+@lru_cache(maxsize=16)
+def _leaf_prices(moves: Moves, table: tuple[tuple[str, float], ...]) -> Ints:
+    rates, routes, leaves = dict(table), moves.target.shift_routes, moves.leaves.values()
+    costs = [0, *(rates[m.kind] + rates["shift"] * len(routes[m.offset]) for m in leaves)]
+    most = max(costs) or 1
+    return np.array([cost / most * PRICE_UNIT for cost in costs], np.int64)
+
+
+@lru_cache(maxsize=4)
+def _cooling(tries: int) -> Floats:
+    heat: Floats = _HOT * (_COLD / _HOT) ** np.linspace(0, 1, tries)
+    return heat
+
+
 class Router:
     """Routes for the walks of one gadget, under one objective and one accounting."""
 
@@ -50,9 +64,8 @@ class Router:
         self._numbers, self._distances = _geometry(options.target)
         self._readable: dict[Stances, tuple[Ints, Ints, Ints]] = {}
         self._side_offsets = np.array([self._numbers[side.offset] for side in moves.sides], int)
-        self._side_rates = np.array([rates[side.kind] for side in moves.sides])
-        if moves.modules == 2:
-            self._side_rates[:] = rates["inter"]
+        kinds = ("inter" if moves.modules == 2 else side.kind for side in moves.sides)
+        self._side_rates = np.array([rates[kind] for kind in kinds])
 
         # Each objective is scaled so that a basic shift weighs 1.
         self._per_rate = (_TIE if self._timed else 1) / (rates["shift"] or max(rates.values()) or 1)
@@ -62,11 +75,7 @@ class Router:
 
     def leaf_prices(self) -> Ints:
         """Roughly what each leaf adds to the chance of failure, up to `PRICE_UNIT`."""
-        rates, routes = self._rates, self._moves.target.shift_routes
-        leaves = self._moves.leaves.values()
-        costs = [0, *(rates[m.kind] + rates["shift"] * len(routes[m.offset]) for m in leaves)]
-        most = max(costs) or 1
-        return np.array([cost / most * PRICE_UNIT for cost in costs], np.int64)
+        return _leaf_prices(self._moves, tuple(self._rates.items()))
 
     def route(self, walk: Sequence[Step], tries: int, generator: np.random.Generator) -> Route:
         """The walk with a basis read along it, after `tries` moves of annealing."""
@@ -103,8 +112,7 @@ class Router:
         if route and self._weights[2]:
             routes = np.array([route] * 3, np.int64)
             draws = generator.integers(1 << 30, size=(tries, 3))
-            heat = _HOT * (_COLD / _HOT) ** np.linspace(0, 1, tries)
-            heat *= generator.standard_exponential(tries)
+            heat = _cooling(tries) * generator.standard_exponential(tries)
             basis = np.empty(rank + 1, np.int64)
             anneal_route(stops, prices, self._distances, self._weights, draws, heat, routes, basis)
             route = routes[2].tolist()

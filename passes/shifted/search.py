@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import islice
 
 import attrs
 import numpy as np
@@ -23,6 +24,8 @@ from .plans import Plan, plans
 from .walk import AT_REST, Chain, Pair, Step, excursion, following, members_read, readable, rooting
 
 Walk = list[Step]
+_WIDTH = 8
+"""The width of the beam at effort 1."""
 
 
 @attrs.frozen(kw_only=True)
@@ -30,7 +33,7 @@ class Scope:
     """How widely to search.
 
     Attributes:
-        effort: Scales the width of the beam and the number of hubs tried.
+        effort: Scales the width of the beam and the number of climbs.
         slack: Walks up to this many steps longer than the shortest are offered too.
         links, borrowing, rooting, joint_leaves: Whether each of these devices may be used.
     """
@@ -41,6 +44,17 @@ class Scope:
     borrowing: bool = True
     rooting: bool = True
     joint_leaves: bool = True
+
+    @property
+    def offers(self) -> int:
+        """How many walks of each length are offered."""
+        return self.effort + bool(self.slack)
+
+
+def _basis(members: Iterable[int], rank: int) -> tuple[int, ...]:
+    """A basis from these members, of which the first few usually span all `rank` dimensions."""
+    span = Span()
+    return tuple(islice(filter(span.add, members), rank))
 
 
 class Search:
@@ -77,8 +91,9 @@ class Search:
         known = echelon(set(self._free[2].tolist()))
         if len(known) == self._words.rank or not self._moves.sides:
             return [[]], list(known)
-        menu = self._menu(known, self._own)
-        reach = echelon([*known, *menu.reach(self._pivots)])
+        reduced = self._words.modulo(known)
+        menu = Menu(self._moves, reduced, self._own, self._prices)
+        reach = _basis([*known, *menu.reach(self._pivots)], self._words.rank)
         start: Walk = []
         while len(reach) < self._words.rank and (more := self._beyond(reach)):
             start += more
@@ -88,32 +103,32 @@ class Search:
             return [start], list(reach)
 
         if start:
-            self._prepared = "." * self._moves.modules
-        self._by_pivots(self._menu(known, self._own) if start else menu, known, len(reach))
+            self._prepared, reduced = "." * self._moves.modules, self._words.modulo(known)
+            menu = Menu(self._moves, reduced, self._own, self._prices)
+        self._by_pivots(menu, known, len(reach))
         # Other hubs might read outside `reach`, and then a rank would not tell a cover.
         if len(reach) == self._words.rank:
-            self._by_plans(known)
+            self._by_plans(reduced, len(reach) - len(known))
         near = [s for s in sorted(self._found) if s <= min(self._found) + self._scope.slack]
-        most = self._scope.effort + bool(self._scope.slack)
+        most = self._scope.offers
         return [start + walk for steps in near for walk in self._found[steps][:most]], list(reach)
 
-    def _menu(self, known: Iterable[int], choices: Sequence[Choice]) -> Menu:
-        return Menu(self._moves, self._words.modulo(known), choices, self._prices)
-
     def _covers(
-        self, menu: Menu, hubs: Pair, goal: int, width: int, bare_start: bool = False
+        self, menu: Menu, hubs: Pair, goal: int, bare_start: bool = False
     ) -> list[list[Chain]]:
         return menu.covers(
             hubs,
             goal,
             limit=2 * goal,
             slack=self._scope.slack,
-            width=width * self._scope.effort,
+            width=_WIDTH * self._scope.effort,
+            most=self._scope.offers,
             bare_start=bare_start,
             generator=self._generator,
         )
 
     def _offer(self, walk: Walk, joint_leaves: int = 0) -> None:
+        """File a walk under its overhead, less whatever of its start the preparation has done."""
         first = next(k for k, step in enumerate(walk) if not step.member)
         natives = zip(walk[first].natives, self._prepared, strict=True)
         kept = tuple(
@@ -134,13 +149,13 @@ class Search:
             menu.add_links(self._pivots)
         # Prepared hubs save the first step anyway.
         bare_start = set(self._prepared) != {"x"}
-        for chains in self._covers(menu, self._pivots, rank - len(known), 16, bare_start):
+        for chains in self._covers(menu, self._pivots, rank - len(known), bare_start):
             self._offer(excursion(moves, words, self._pivots, chains))
 
-    def _by_plans(self, known: Sequence[int]) -> None:
+    def _by_plans(self, reduced: Words, goal: int) -> None:
         """Descend until two overheads running have failed, since they use different roots."""
-        moves, words, goal = self._moves, self._words, self._words.rank - len(known)
-        climber = Climber(moves, words.modulo(known), goal, self._prices, self._scope.effort)
+        moves, words = self._moves, self._words
+        climber = Climber(moves, reduced, goal, self._prices, self._scope.effort)
         follower, hubs = "".join(self._letters) * (moves.modules == 2), cache(self._hubs)
         # A program has many more gadgets for prepared pivots than others, and they gain less.
         patient = self._scope.effort > 1 or not self._prepared.strip(".")
@@ -148,6 +163,7 @@ class Search:
         while (overhead := overhead - 1) >= min(self._found) - 2:
             choices = filter(self._permits, plans(overhead, self._prepared, follower))
             leads = {plan: found for plan in choices if len(found := hubs(plan.lead, plan.rooted))}
+            leads = {plan: leads[plan] for plan in leads if patient or plan.full} or leads
             if success := climber.first_success(leads, patient, self._generator):
                 self._offer(following(moves, words, *success), success.plan.joint)
 
@@ -159,10 +175,8 @@ class Search:
     def _hubs(self, lead: int, rooted: bool) -> Ints:
         """The lead's possible hubs. Only a higher effort tries any but the strongest."""
         moves = self._moves
-        roots = (
-            moves.opens[:-1, [moves.pivot_leaf]] if rooted else moves.flips[:-1, self._free[lead]]
-        )
-        strengths = moves.strengths * roots.any(axis=1) * moves.opens[:-1, 1:].any(axis=1)
+        roots = moves.opens[:, [moves.pivot_leaf]] if rooted else moves.flips[:, self._free[lead]]
+        strengths = moves.strengths * roots[:-1].any(axis=1)
         least = strengths.max(initial=0) if self._scope.effort == 1 else 0
         return np.flatnonzero(strengths >= max(least, 1))
 
@@ -180,13 +194,13 @@ class Search:
         choices, known = self._rooted(reach)
         if len(known) > len(reach):
             return [rooting(self._moves)]
-        menu = self._menu(known, choices)
+        menu = Menu(self._moves, self._words.modulo(known), choices, self._prices)
         goals = {
             hubs: len(echelon(menu.reach(hubs)))
             for hubs in menu.richest(choices[0].hubs, choices[1].hubs, 32)
         }
         goal = max(goals.values(), default=0)
         best = [hubs for hubs in goals if goals[hubs] == goal][: 8 * self._scope.effort]
-        covers = ((hubs, self._covers(menu, hubs, goal, 8)[0]) for hubs in best)
+        covers = ((hubs, self._covers(menu, hubs, goal)[0]) for hubs in best)
         walks = (excursion(self._moves, self._words, *cover, rooted=True) for cover in covers)
         return min(walks, key=len, default=[])

@@ -76,7 +76,7 @@ class Shifted(SynthesisPass):
         search = Search(moves, words, prepared, scope, router.leaf_prices(), generator)
         walks, reach = search.walks()
         # An empty walk leaves the widest choice of bases, and few distinct gadgets have one.
-        tries = 1200 if walks[0] else 20_000 * self.effort
+        tries = (600 if walks[0] else 20_000) * self.effort
         best = min((router.route(w, tries, generator) for w in walks), key=lambda r: r.cost)
         body = instructions(best.steps, options.target)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from qcir.target import Native
 
+from .kernels import join_sides
 from .moves import NO_HUB, NO_LEAF, Ints, Moves, Words
 from .plans import REST, Plan
 
@@ -58,18 +59,15 @@ def readable(moves: Moves, words: Words, stances: Stances) -> tuple[Ints, Ints, 
 
     A member that is read through a joint leaf has that leaf's spare bit too.
     """
-    reads, usable = [], moves.allowed
-    for module, (rooted, hub, leaf) in enumerate(stances):
-        flips = moves.flips[hub, : usable.shape[module]]
-        sides = words.sides[module, int(rooted), : len(flips)]
-        reads.append(sides ^ flips * (leaf or 0))
-        if leaf is None and hub != NO_HUB:
-            usable = usable & np.expand_dims(~flips, 1 - module)
-    sums = reads[0][:, None] ^ reads[1]
-    first, second = np.divmod(np.flatnonzero(sums & words.syndrome == 0), sums.shape[1])
-    members = sums[first, second]
-    kept = usable[first, second] & (members != 0)
-    return first[kept], second[kept], members[kept]
+    (rooted1, hub1, leaf1), (rooted2, hub2, leaf2) = stances
+    found = np.empty((3, moves.allowed.size), np.int64)
+    count = join_sides(
+        *(words.sides[0, int(rooted1)], moves.flips[hub1], -1 if leaf1 is None else leaf1),
+        *(words.sides[1, int(rooted2)], moves.flips[hub2], -1 if leaf2 is None else leaf2),
+        *(moves.allowed, words.syndrome, found),
+    )
+    first, second, members = found[:, :count].copy()
+    return first, second, members
 
 
 def members_read(moves: Moves, words: Words, walk: Iterable[Step]) -> set[int]:

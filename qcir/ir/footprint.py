@@ -42,6 +42,11 @@ def _plain(kind: str, used: tuple[ir.Module, ...]) -> Footprint:
     return Footprint(modules, dead=modules if kind == ir.Readout.__name__ else frozenset())
 
 
+@lru_cache(maxsize=1 << 12)
+def _moved(modules: frozenset[ir.Module], rows: int) -> frozenset[ir.Module]:
+    return frozenset(module.moved(rows) for module in modules)
+
+
 class Footprints:
     """The footprints in one program, each routine's worked out once."""
 
@@ -80,7 +85,7 @@ class Footprints:
             if row:
                 base = self._call(routine, 0)
                 sets = (base.modules, base.fresh, base.dead, base.decoded)
-                found = Footprint(*(frozenset(m.moved(row) for m in s) for s in sets))
+                found = Footprint(*(_moved(modules, row) for modules in sets))
             else:
                 found = self.of_block(self._program.routines[routine].body)
             self._calls[routine, row] = found

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 from qcir.algebra.binary import ones
 from qcir.ir import gadget as bicycle
@@ -54,10 +55,12 @@ def _program(program: ir.Program) -> Iterator[str]:
         yield "}" + (f" gives {_listed(routine.results)}" if routine.results else "")
 
 
+@lru_cache(maxsize=1 << 12)
 def _qubits(mask: int) -> str:
     return "[" + " ".join(map(str, ones(mask))) + "]"
 
 
+@lru_cache(maxsize=1 << 12)
 def _parity(parity: bicycle.Parity) -> str:
     return " + ".join([f"${i}" for i in ones(parity.outcomes)] + ["1"] * parity.constant) or "0"
 
@@ -66,18 +69,17 @@ def gadget_lines(gadget: bicycle.Gadget) -> Iterator[str]:
     """A gadget's instructions, then each bit of its outcome."""
     outcomes = 0
     for step in gadget.body:
-        match step:
-            case bicycle.Shift():
-                yield f"shift {step.module} by {step.by[0]} {step.by[1]}"
-            case bicycle.Correction():
-                paulis = f"X{_qubits(step.x)} Z{_qubits(step.z)}"
-                yield f"correct {step.module} {paulis} if {_parity(step.when)}"
-            case bicycle.Pause():
-                yield f"pause {step.module} for {step.timesteps}"
-            case _:
-                sides = " ".join(f"{m}:{ports}" for m, ports in bicycle.ports_of(step).items())
-                yield f"${outcomes} = measure {sides}"
-                outcomes += 1
+        if isinstance(step, bicycle.Shift):
+            yield f"shift {step.module} by {step.by[0]} {step.by[1]}"
+        elif isinstance(step, bicycle.Correction):
+            paulis = f"X{_qubits(step.x)} Z{_qubits(step.z)}"
+            yield f"correct {step.module} {paulis} if {_parity(step.when)}"
+        elif isinstance(step, bicycle.Pause):
+            yield f"pause {step.module} for {step.timesteps}"
+        else:
+            sides = " ".join([f"{m}:{ports}" for m, ports in bicycle.ports_of(step).items()])
+            yield f"${outcomes} = measure {sides}"
+            outcomes += 1
     for index, masks in enumerate(gadget.operators):
         value = f" = {_parity(gadget.result[index])}" if gadget.result else ""
         yield f"bit {' '.join(map(_qubits, masks))}{value}"

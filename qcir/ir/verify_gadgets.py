@@ -24,6 +24,10 @@ def verify_gadgets(program: ir.Program, target: Target, earlier: ir.Program | No
     for name, gadget in program.gadgets.items():
         if checked.get(name) != gadget:
             _verify_gadget(name, gadget, program.level, target)
+    if earlier and "qudit" not in (earlier.level, program.level):
+        same_uses = earlier.routines is program.routines and earlier.bases is program.bases
+        if same_uses and _interfaces(earlier) == _interfaces(program):
+            return
     for op in program.operations():
         if isinstance(op, ir.Measure):
             _verify_use(op, program)
@@ -34,6 +38,11 @@ def verify_gadgets(program: ir.Program, target: Target, earlier: ir.Program | No
                 needed = program.gadgets[op.gadget or ""].pivots
                 fresh = all(n in (UNKNOWN, k) for n, k in zip(needed, known, strict=False))
                 ensure(fresh, "this gadget needs freshly prepared pivots", op.where)
+
+
+def _interfaces(program: ir.Program) -> dict[str, object]:
+    """All that the uses of each gadget depend on."""
+    return {name: (g.pauli, g.operators, g.pivots) for name, g in program.gadgets.items()}
 
 
 def _verify_use(op: ir.Measure, program: ir.Program) -> None:
