@@ -10,10 +10,11 @@ from qcir.errors import QcirError
 from qcir.flows import broken_flow
 from qcir.ir.program import Measure, Program
 from qcir.ir.prove import prove
+from qcir.ir.reruns import unclean_restarts
 from qcir.ir.verify import verify
 from qcir.options import Options
 from qcir.pipeline import lower
-from qcir.progress import track
+from qcir.progress import log, track
 from qcir.tables import Result, Table
 
 
@@ -36,18 +37,28 @@ def check(program: Program, options: Options | None = None, *, lowered: bool = F
     """Verify a program and prove that each `require` holds without noise.
 
     With `lowered`, also run the passes and prove with stim flows that each distinct gadget does
-    just what its measurement says, signs included.
+    just what its measurement says, signs included. A `retry` whose abandoned attempts may leave a
+    trace even without noise gets a warning.
 
     Raises:
         QcirError: At the first thing that fails.
     """
     options = options or Options()
-    if not lowered:
+    if lowered:
+        program = lower(program, options)
+    else:
         verify(program, options.target)
-        return Checked(prove(program).requires)
-    # The verifier ties each gadget's operators to its measurement; the flows tie its body to them.
-    program = lower(program, options)
     requires = prove(program).requires
+    for place in dict.fromkeys(op.where or "in the IR" for op in unclean_restarts(program)):
+        log.warning(
+            "warning: %s: this `retry` can start again after changing a module that it does not "
+            "prepare, and a restart undoes nothing; finish each correction before a `require`, "
+            "and put other changes after the last",
+            place,
+        )
+    if not lowered:
+        return Checked(requires)
+    # The verifier ties each gadget's operators to its measurement; the flows tie its body to them.
     uses = {op.gadget: op for op in program.operations() if isinstance(op, Measure) and op.gadget}
     for name, op in track(uses.items(), len(uses), "proofs"):
         if flow := broken_flow(program.gadgets[name], options.target):

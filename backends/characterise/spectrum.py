@@ -50,6 +50,8 @@ class Spectrum:
                 f"cannot sample weights {list(self.weights)} at distance {self.distance}",
                 "give a distance of 1 or more, and weights from half of it to 100000",
             )
+        if bad := [p for p in self.checks if not 0 < p < 1]:
+            raise QcirError(f"cannot check a spectrum at p = {bad[0]}", "give a p between 0 and 1")
 
     @property
     def onset(self) -> int:

@@ -67,27 +67,62 @@ def join_sides(
 
 
 @kernel
+def link_phases(
+    sums: Ints, order: Ints, low: int, chains: Ints, phases: Ints, singles: int, basis: Ints
+) -> int:
+    """Append chains of linked phases to the first `singles`, and return how many there are in all.
+
+    Chain c is the rows chains[c, 0] to chains[c, 1] of `phases`, each (m1, m2, member given by the
+    link). `sums` has the word of each single phase's two leaves. Phases can be linked if these have
+    one syndrome, and `order` puts such phases side by side.
+    """
+    count = row = singles
+    for first in range(len(order)):
+        start, rank, size = sums[order[first]], 0 * low, 1
+        while first + size < len(order) and (sums[order[first + size]] ^ start) >> low == 0:
+            size += 1
+        leads = first == 0 or (sums[order[first - 1]] ^ start) >> low != 0
+        # Each of the next three makes a pair. A large class also gives ever longer chains.
+        for gap in range(1, min(size, 4) + (leads and size > 4)):
+            begin = row
+            for k in range(size if gap == 4 else gap + 1):
+                member = sums[order[first + k]] ^ start
+                grown = extend(basis, rank, member) if gap == 4 else rank + (k == gap)
+                if k == 0 or grown > rank:
+                    phases[row, 0] = phases[order[first + k], 0]
+                    phases[row, 1], phases[row, 2] = phases[order[first + k], 1], member
+                    row, rank = row + 1, grown * (gap == 4)
+                    chains[count, 0], chains[count, 1] = begin, row
+                    count += row - begin >= (3 if gap == 4 else 2)
+    return count
+
+
+@kernel
 def read_chains(
     cells: Ints,
-    width: int,
     matches: Ints,
     flips: Bools,
     x1: int,
     x2: int,
     chains: Ints,
     phases: Ints,
+    prices: Ints,
+    bare: int,
+    menu: Ints,
     bases: Ints,
-    ranks: Ints,
 ) -> None:
-    """Fill `bases` and `ranks` with what each chain reads under the hubs x1 and x2.
+    """Fill `bases` with what each chain reads under the hubs x1 and x2, and `menu` with its row.
 
-    Chain c is the rows chains[c] to chains[c + 1] of `phases`, each (m1, m2, member given by the
-    link). Likewise `cells` divides `matches`, rows of (j1, j2, member), by pair of leaves.
+    `cells` divides `matches`, rows of (j1, j2, member), by pair of leaves. A row of `menu` is
+    (steps, rank, price, 1 if it can only come first), and the price is added to what is there. A
+    linked chain saves a step by coming first if both its first leaves are `bare`.
     """
-    for chain in range(len(ranks)):
-        rank = 0 * x1
-        for phase in range(chains[chain], chains[chain + 1]):
+    width = len(prices)
+    for chain in range(len(chains)):
+        start, end, rank = chains[chain, 0], chains[chain, 1], 0 * x1
+        for phase in range(start, end):
             m1, m2, basis = phases[phase, 0], phases[phase, 1], bases[chain]
+            menu[chain, 2] += prices[m1] + prices[m2]
             rank = extend(basis, rank, phases[phase, 2])
             for used in range(1, 4):
                 a, b = used & 1, used >> 1
@@ -96,12 +131,14 @@ def read_chains(
                     for k in range(cells[cell], cells[cell + 1]):
                         if flips[x1, matches[k, 0]] == a and flips[x2, matches[k, 1]] == b:
                             rank = extend(basis, rank, matches[k, 2])
-        ranks[chain] = rank
+        first = end > start + 1 and phases[start, 0] == bare and phases[start, 1] == bare
+        menu[chain, 0], menu[chain, 1], menu[chain, 3] = end - start + 1 - first, rank, first
 
 
 @kernel
 def widen_beam(
     menu: Ints,
+    order: Ints,
     bases: Ints,
     goal: int,
     spent: int,
@@ -112,9 +149,8 @@ def widen_beam(
 ) -> None:
     """Add each chain to each set of chains that takes `spent` steps, and keep the best results.
 
-    A row of `menu` is a chain's (steps, rank, price, 1 if it can only come first). The sets that
-    take s steps are beam[s], each (score, rank, last chain, index of the set before it), with
-    their bases in spans[s] and the index of the highest score in worst[s].
+    The sets that take s steps are beam[s], each (score, rank, last chain, index of the set before
+    it), with their bases in spans[s] and the index of the highest score in worst[s].
     """
     for state in range(beam.shape[1]):
         score, rank = beam[spent, state, 0], beam[spent, state, 1]
@@ -122,7 +158,7 @@ def widen_beam(
             continue
         for k in range(rank):
             basis[k] = spans[spent, state, k]
-        for chain in range(len(menu)):
+        for chain in order:
             level, most = spent + menu[chain, 0], menu[chain, 1]
             if level >= len(beam) or (spent and menu[chain, 3]):
                 continue

@@ -9,13 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from qcir.algebra.binary import Span
-
-from .kernels import RANK, Bools, read_chains, widen_beam
+from .kernels import RANK, Bools, link_phases, read_chains, widen_beam
 from .moves import NO_LEAF, Ints, Moves, Words
 from .walk import Chain, Pair
 
@@ -50,41 +49,12 @@ class Menu:
         useful = (members > 0) & (members < 1 << words.rank) & moves.allowed[j1[a], j2[b]]
 
         width = moves.opens.shape[1]
-        cell = (m1[a] * width + m2[b]).astype(np.min_scalar_type(width**2))
-        kept = np.flatnonzero(useful)
-        kept = kept[np.argsort(cell[kept], kind="stable")]
+        cell, (kept,) = m1[a] * width + m2[b], useful.nonzero()
+        kept = kept[_sorted(cell[kept])]
         a, b = a[kept], b[kept]
         self._matches = np.stack([j1[a], j2[b], members[kept]], axis=1)
         self._with_leaf = m1[a], m2[b]
         self._cells = np.bincount(cell[kept] + 1, minlength=width**2 + 1).cumsum()
-
-        self._links: dict[Pair, tuple[Ints, Ints]] = {}
-
-    def add_links(self, hubs: Pair) -> None:
-        """Add chains of phases whose leaves sum to members of V, so that links can join them."""
-        singles, phases = _singles(self._moves, hubs), _linkable(self._moves, hubs).copy()
-        phases[:, 2] = self._leaves[0][phases[:, 0]] ^ self._leaves[1][phases[:, 1]]
-        phases = phases.take(np.argsort(phases[:, 2] >> self._rank, kind="stable"), axis=0)
-        classes = phases[:, 2] >> self._rank
-
-        rows, lengths = [], []
-        for gap in range(1, 4):
-            starts = np.flatnonzero(classes[:-gap] == classes[gap:])
-            rows.append(np.stack([starts, starts + gap], axis=1).ravel())
-            lengths += [2] * len(starts)
-        edges = np.flatnonzero(np.diff(classes, prepend=-1, append=-1))
-        starts, sizes = edges[:-1], np.diff(edges)
-        for start, size in zip(starts[sizes > 4].tolist(), sizes[sizes > 4].tolist(), strict=True):
-            span, members = Span(), phases[start : start + size, 2].tolist()
-            chain = [start, *(start + k for k, m in enumerate(members) if span.add(m ^ members[0]))]
-            rows += [np.array(chain[:length]) for length in range(3, len(chain) + 1)]
-            lengths += range(3, len(chain) + 1)
-
-        ends = np.cumsum(lengths, dtype=np.int64)
-        linked = phases.take(np.concatenate(rows), axis=0)
-        linked[:, 2] ^= linked[ends - lengths, 2].repeat(lengths)
-        chains = np.concatenate([np.arange(len(singles) + 1), len(singles) + ends])
-        self._links[hubs] = chains, np.concatenate([singles, linked])
 
     def _usable(self, module: int, hubs: Sequence[int]) -> Bools:
         """Whether each hub lets this module read each match."""
@@ -105,18 +75,18 @@ class Menu:
         best = np.argsort(-sizes, axis=None, kind="stable")[: min(count, np.count_nonzero(sizes))]
         return [(firsts[k // len(seconds)], seconds[k % len(seconds)]) for k in best.tolist()]
 
-    def _read(self, hubs: Pair) -> tuple[Ints, Ints, Ints, Ints]:
-        """The arrays `chains`, `phases`, `bases` and `ranks` of `read_chains`."""
-        if hubs in self._links:
-            chains, phases = self._links[hubs]
-        else:
-            phases = _singles(self._moves, hubs)
-            chains = np.arange(len(phases) + 1)
-        ranks = np.empty(len(chains) - 1, np.int64)
-        bases = np.empty((len(ranks), self._rank + 1), np.int64)
-        tables = self._cells, self._moves.opens.shape[1], self._matches, self._moves.flips
-        read_chains(*tables, *hubs, chains, phases, bases, ranks)
-        return chains, phases, bases, ranks
+    def _chains(self, hubs: Pair, links: bool) -> tuple[Ints, Ints]:
+        """The arrays `chains` and `phases`: each single phase, and then any that can be linked."""
+        singles, linkable = _phases(self._moves, hubs)
+        chains, phases = np.empty((5 * len(singles), 2), int), np.empty((8 * len(singles), 3), int)
+        count = len(singles)
+        chains[:count], phases[:count] = singles[:, 3:], singles[:, :3]
+        if links:
+            sums = self._leaves[0][singles[:, 0]] ^ self._leaves[1][singles[:, 1]]
+            order = linkable[_sorted(sums[linkable] >> self._rank)]
+            basis = np.empty(self._rank + 1, np.int64)
+            count = link_phases(sums, order, self._rank, chains, phases, count, basis)
+        return chains[:count], phases
 
     def covers(
         self,
@@ -127,6 +97,7 @@ class Menu:
         slack: int,
         width: int,
         most: int,
+        links: bool,
         bare_start: bool,
         generator: np.random.Generator,
     ) -> list[list[Chain]]:
@@ -136,18 +107,15 @@ class Menu:
         on the bare pivots. The answer has the `most` cheapest sets of the fewest steps, if that is
         at most `limit`, and of each number up to `slack` more.
         """
-        chains, phases, bases, ranks = self._read(hubs)
-        kept = np.flatnonzero(ranks)
-        kept = kept[np.argsort(-ranks[kept].astype(np.int8), kind="stable")]
-        starts, ends = chains[kept], chains[kept + 1]
-        bare = (ends > starts + 1) & bare_start
-        price = generator.integers(PRICE_UNIT // 2, size=len(kept))
-        for module in range(self._moves.modules):
-            leaves = phases[:, module]
-            bare &= leaves[starts] == self._moves.pivot_leaf
-            paid = self._prices[leaves].cumsum()
-            price += paid[ends - 1] - paid[starts] + self._prices[leaves[starts]]
-        menu = np.stack([ends - starts + 1 - bare, ranks[kept], price, bare], axis=1)
+        moves, (chains, phases) = self._moves, self._chains(hubs, links)
+        menu, bases = (np.empty((len(chains), size), np.int64) for size in (4, self._rank + 1))
+        menu[:, 2] = generator.integers(PRICE_UNIT // 2, size=len(chains))
+        tables, bare = (
+            (self._cells, self._matches, moves.flips),
+            moves.pivot_leaf if bare_start else -1,
+        )
+        read_chains(*tables, *hubs, chains, phases, self._prices, bare, menu, bases)
+        order = _sorted(self._rank - menu[:, 1])[: np.count_nonzero(menu[:, 1])]
 
         # By submodularity no later steps read more than they would as the first.
         gains, best = [0] * (limit + 1), np.zeros(menu[:, 0].max(initial=0) + 1, np.int64)
@@ -162,13 +130,12 @@ class Menu:
         beam[0, 0] = 0
         spans = np.empty((limit + 1, width, self._rank), np.int64)
         worst, scratch = np.zeros(limit + 1, np.int64), np.empty(self._rank + 1, np.int64)
-        bases = bases.take(kept, axis=0)
 
         def unwind(spent: int, state: int) -> list[Chain]:
             taken: list[Chain] = []
             while spent:
                 chain, state = beam[spent, state, 2:]
-                rows = phases[starts[chain] : ends[chain]].tolist()
+                rows = phases[chains[chain, 0] : chains[chain, 1]].tolist()
                 taken.append(tuple((a, b) for a, b, _ in rows))
                 spent -= menu[chain, 0]
             return taken[::-1]
@@ -182,33 +149,34 @@ class Menu:
                 limit = min(limit, spent + slack)
             if spent >= limit:
                 break
-            widen_beam(menu, bases, goal, spent, beam[: limit + 1], spans, worst, scratch)
+            widen_beam(menu, order, bases, goal, spent, beam[: limit + 1], spans, worst, scratch)
         return found
 
 
 @lru_cache(maxsize=64)
-def _singles(moves: Moves, hubs: Pair) -> Ints:
-    """A row (m1, m2, 0) for each phase under these hubs."""
-    firsts, seconds = (moves.opened[hub] for hub in hubs)
-    phases = np.zeros((len(firsts), len(seconds), 3), np.int64)
-    phases[:, :, 0], phases[:, :, 1] = firsts[:, None], seconds
-    return phases.reshape(-1, 3)
+def _phases(moves: Moves, hubs: Pair) -> tuple[Ints, Ints]:
+    """A row (m1, m2, 0, k, k + 1) for each phase k under these hubs, and those with two leaves.
+
+    The phase on the bare pivots leads these, since it saves a step only at the start of a chain.
+    """
+    pairs = list(product(*(moves.opened[hub].tolist() for hub in hubs)))
+    linkable = [k for k, pair in enumerate(pairs) if NO_LEAF not in pair]
+    linkable.sort(key=lambda k: set(pairs[k]) != {moves.pivot_leaf})
+    rows = [(*pair, 0, k, k + 1) for k, pair in enumerate(pairs)]
+    return np.array(rows, np.int64), np.array(linkable, np.int64)
 
 
-@lru_cache(maxsize=64)
-def _linkable(moves: Moves, hubs: Pair) -> Ints:
-    """The phases with two leaves. That on the bare pivots is first, where alone it saves a step."""
-    phases = _singles(moves, hubs)
-    phases = phases[(phases[:, :2] != NO_LEAF).all(axis=1)]
-    later = (phases[:, :2] != moves.pivot_leaf).any(axis=1)
-    ordered: Ints = phases[np.argsort(later, kind="stable")]
-    return ordered
+def _sorted(keys: Ints) -> Ints:
+    """A stable order. numpy sorts narrow keys by radix, which is many times quicker."""
+    return (keys.astype(np.uint16) if keys.max(initial=0) >> 16 == 0 else keys).argsort(
+        kind="stable"
+    )
 
 
 def _candidates(first: Ints, second: Ints) -> tuple[Ints, Ints]:
     """A hash join: index pairs that include every (a, b) with first[a] == second[b]."""
     first, second = first % _BUCKETS, second % _BUCKETS
-    order = np.argsort(second.astype(np.uint16), kind="stable")
+    order = _sorted(second)
     sizes = np.bincount(second, minlength=_BUCKETS)
     a = np.arange(len(first)).repeat(sizes[first])
     return a, order[np.arange(len(a)) - (sizes[first].cumsum() - sizes.cumsum()[first])[a]]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +21,6 @@ from .walk import AT_REST, Stances, Step, readable
 _TIE = 1 / 16
 """The weight of the other objective, where one basic shift weighs 1."""
 _HOT, _COLD = 0.5, 0.03
-
-
-class Route(NamedTuple):
-    """Measurement steps in order, with their cost as (the objective, the other objective)."""
-
-    cost: tuple[float, float]
-    steps: list[Step]
 
 
 @cache
@@ -77,7 +69,7 @@ class Router:
         """Roughly what each leaf adds to the chance of failure, up to `PRICE_UNIT`."""
         return _leaf_prices(self._moves, tuple(self._rates.items()))
 
-    def route(self, walk: Sequence[Step], tries: int, generator: np.random.Generator) -> Route:
+    def route(self, walk: Sequence[Step], tries: int, generator: np.random.Generator) -> list[Step]:
         """The walk with a basis read along it, after `tries` moves of annealing."""
         moves = self._moves
         rows = []
@@ -108,7 +100,7 @@ class Router:
         route = [
             k for k in cheapest if k < len(walk) or (len(span) < rank and span.add(members[k]))
         ]
-        route.sort(key=lambda k: stops[k, 3])
+        route.sort(key=stops[:, 3].tolist().__getitem__)
         if route and self._weights[2]:
             routes = np.array([route] * 3, np.int64)
             draws = generator.integers(1 << 30, size=(tries, 3))
@@ -118,13 +110,13 @@ class Router:
             route = routes[2].tolist()
 
         def step(stop: int) -> Step:
-            natives = tuple(moves.sides[side] for side in pairs[stop, : moves.modules])
+            natives = tuple([moves.sides[side] for side in pairs[stop, : moves.modules].tolist()])
             return Step(natives, moves.modules == 2, members[stop])
 
-        steps = [walk[stop] if stop < len(walk) else step(stop) for stop in route]
-        return Route(self._cost(steps), steps)
+        return [walk[stop] if stop < len(walk) else step(stop) for stop in route]
 
-    def _cost(self, steps: Sequence[Step]) -> tuple[float, float]:
+    def cost(self, steps: Sequence[Step]) -> tuple[float, float]:
+        """The objective of a route, and then the other objective."""
         clock, rates, modules = self._clock, self._rates, self._moves.modules
         at, free, busy, failure = [0] * modules, [0] * modules, 0, 0.0
         for step in [*steps, None]:

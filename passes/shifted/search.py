@@ -113,9 +113,7 @@ class Search:
         most = self._scope.offers
         return [start + walk for steps in near for walk in self._found[steps][:most]], list(reach)
 
-    def _covers(
-        self, menu: Menu, hubs: Pair, goal: int, bare_start: bool = False
-    ) -> list[list[Chain]]:
+    def _covers(self, menu: Menu, hubs: Pair, goal: int, links: bool = False) -> list[list[Chain]]:
         return menu.covers(
             hubs,
             goal,
@@ -123,7 +121,9 @@ class Search:
             slack=self._scope.slack,
             width=_WIDTH * self._scope.effort,
             most=self._scope.offers,
-            bare_start=bare_start,
+            links=links and self._moves.linkable,
+            # Prepared hubs save the first step anyway.
+            bare_start=set(self._prepared) != {"x"},
             generator=self._generator,
         )
 
@@ -145,11 +145,7 @@ class Search:
             read = members_read(moves, words, [rooting(moves)])
             if len(echelon([*known, *read])) == rank:
                 return self._offer([rooting(moves)])
-        if moves.linkable and self._scope.links:
-            menu.add_links(self._pivots)
-        # Prepared hubs save the first step anyway.
-        bare_start = set(self._prepared) != {"x"}
-        for chains in self._covers(menu, self._pivots, rank - len(known), bare_start):
+        for chains in self._covers(menu, self._pivots, rank - len(known), self._scope.links):
             self._offer(excursion(moves, words, self._pivots, chains))
 
     def _by_plans(self, reduced: Words, goal: int) -> None:

@@ -77,8 +77,8 @@ class Shifted(SynthesisPass):
         walks, reach = search.walks()
         # An empty walk leaves the widest choice of bases, and few distinct gadgets have one.
         tries = (600 if walks[0] else 20_000) * self.effort
-        best = min((router.route(w, tries, generator) for w in walks), key=lambda r: r.cost)
-        body = instructions(best.steps, options.target)
+        best, *others = (router.route(walk, tries, generator) for walk in walks)
+        body = instructions(min(best, *others, key=router.cost) if others else best, options.target)
 
         span = Span(reach)
         if rest := [1 << k for k in range(words.rank) if span.add(1 << k)]:

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 
 import attrs
 
-from qcir.algebra.binary import Span, null_space, ones
+from qcir.algebra.binary import Span, null_space
 from qcir.errors import QcirError
 from qcir.ir.gadget import Correction, Gadget, Instruction, Parity, ports_of, with_offsets
 from qcir.ir.program import dual
@@ -44,16 +44,15 @@ def _measured(body: Iterable[Instruction], target: Target) -> list[_Stabiliser]:
     return measured
 
 
-def _after(rows: list[_Stabiliser], measurement: _Stabiliser) -> list[_Stabiliser]:
+def _measure(rows: list[_Stabiliser], measurement: _Stabiliser) -> None:
     x, z = measurement[:2]
-    hit = [k for k, row in enumerate(rows) if (row[0] & z ^ row[1] & x).bit_count() & 1]
-    rows = [*rows, measurement]
+    hit = [k for k, (a, b, _, _) in enumerate(rows) if (c := a & z ^ b & x) and c.bit_count() & 1]
+    rows.append(measurement)
     if hit:
         # The newest stabiliser goes, so that a sign depends on as few outcomes as it can.
         lost = rows.pop(hit.pop())
         for k in hit:
             rows[k] = _times(rows[k], lost)
-    return rows
 
 
 def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target) -> Gadget:
@@ -75,7 +74,7 @@ def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target
         pivot = PIVOT << module * size
         rows += {"X": [(pivot, 0, 0, 0)], "Z": [(0, pivot, 0, 0)]}.get(letter, [])
     for measurement in _measured(body, target):
-        rows = _after(rows, measurement)
+        _measure(rows, measurement)
     span = Span(x << 2 * width | z for x, z, _, _ in rows)
 
     def sign(pauli: str, mask: int, failure: str) -> Parity:
@@ -84,10 +83,12 @@ def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target
             raise QcirError(
                 f"a gadget's instructions {failure}", "the pass that chose them is wrong"
             )
-        total = (0, 0, 0, 0)
-        for index in ones(selection):
-            total = _times(total, rows[index])
-        return Parity(total[3], total[2] >> 1)
+        z = phase = outcomes = 0
+        while selection:
+            row = rows[(index := selection.bit_length() - 1)]
+            phase += row[2] + 2 * (z & row[0]).bit_count()
+            z, outcomes, selection = z ^ row[1], outcomes ^ row[3], selection ^ 1 << index
+        return Parity(outcomes, phase >> 1 & 1)
 
     operators = gadget.packed(size)
     result = [sign(gadget.pauli, o << width, "do not measure its operators") for o in operators]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cache
+from operator import attrgetter
 
 import attrs
 
@@ -16,7 +18,7 @@ from qcir.ir.verify_gadgets import ensure, verify_gadgets
 from qcir.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH, MAX_REPEAT
 from qcir.target import Target
 
-_STRUCTURE = ("routines", "field", "rows", "columns", "codes")
+_STRUCTURE = ("field", "rows", "columns", "codes")
 
 
 def check_grid(rows: int, columns: int) -> None:
@@ -49,9 +51,41 @@ def verify(program: ir.Program, target: Target, earlier: ir.Program | None = Non
     ensure(len(program.bases) == program.columns, "each column needs one basis")
     ensure(ir.MAIN in program.routines, "there is no routine 'main'")
     ensure(not program.main.parameters, "'main' cannot take values")
-    if not earlier or any(getattr(program, a) is not getattr(earlier, a) for a in _STRUCTURE):
+    if not earlier or not _same_structure(program, earlier):
         _Verifier(program, target).run()
     verify_gadgets(program, target, earlier)
+
+
+def _same_structure(program: ir.Program, earlier: ir.Program) -> bool:
+    """Whether two programs differ at most in their gadgets and in which each measurement uses."""
+
+    def same(ours: ir.Block, theirs: ir.Block) -> bool:
+        return ours is theirs or (len(ours) == len(theirs) and all(map(same_op, ours, theirs)))
+
+    def same_op(a: ir.Op, b: ir.Op) -> bool:
+        if a is b or type(a) is not type(b):
+            return a is b
+        inside = ir.blocks_of(a), ir.blocks_of(b)
+        kind: type = type(a)
+        alike = _own_fields(kind)(a) == _own_fields(kind)(b)
+        return alike and len(inside[0]) == len(inside[1]) and all(map(same, *inside))
+
+    ours, theirs = program.routines.values(), earlier.routines.values()
+    return (
+        all(getattr(program, name) is getattr(earlier, name) for name in _STRUCTURE)
+        and list(program.routines) == list(earlier.routines)
+        and all(
+            (a.parameters, a.results) == (b.parameters, b.results) and same(a.body, b.body)
+            for a, b in zip(ours, theirs, strict=True)
+        )
+    )
+
+
+@cache
+def _own_fields(kind: type) -> Callable[[ir.Op], object]:
+    """All that an operation holds besides its blocks and its gadget."""
+    names = (name for name in attrs.fields_dict(kind) if name not in ("body", "branches", "gadget"))
+    return attrgetter(*names)
 
 
 @attrs.define

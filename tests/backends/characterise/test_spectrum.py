@@ -58,3 +58,9 @@ def test_weights_are_chosen_from_common_failures_down_to_rare_ones():
     rarest, *others = tallies.values()
     assert rarest.failures < 3 <= others[0].failures
     assert 0.05 < others[-1].rate < 0.25
+
+
+@pytest.mark.parametrize("p", [0, -0.1, 1, float("nan")])
+def test_a_bad_check_is_refused_before_any_sampling(p):
+    with pytest.raises(QcirError, match="cannot check a spectrum"):
+        Spectrum(checks=(0.003, p))

@@ -70,7 +70,7 @@ def test_a_wide_beam_matches_every_pair_of_phases(measuring, seed):
     menu = Menu(
         moves, words, [Choice((moves.pivot_hub,))] * 2, np.zeros(len(moves.leaves) + 1, int)
     )
-    scope = {"limit": 4, "slack": 0, "width": 512, "most": 8, "bare_start": False}
+    scope = {"limit": 4, "slack": 0, "width": 512, "most": 8, "links": False, "bare_start": False}
     assert not menu.covers(hubs, two + 1, generator=np.random.default_rng(0), **scope)
     covers = menu.covers(hubs, two, generator=np.random.default_rng(0), **scope)
     assert covers

@@ -62,3 +62,10 @@ def test_an_abandoned_attempt_must_leave_no_trace(bad, good):
 def test_a_rejection_counts_only_if_its_condition_rejects(text):
     text = text.replace("BODY", f"{KICK}; frame X[0,0]^b")
     assert (unclean(text, {"C"}), unclean(text)) == (1, 0)
+
+
+@pytest.mark.parametrize("lowered", [False, True])
+def test_check_warns_of_an_unclean_restart(caplog, lowered):
+    for body, warned in (("check()\nframe X[0,0]^1", False), ("frame X[0,0]^1\ncheck()", True)):
+        qcir.check(qcir.loads(f"{HEAD}retry {{\n{body}\n}}", file="f.qcir"), lowered=lowered)
+        assert ("f.qcir:10:1: this `retry` can start again" in caplog.text) == warned
