@@ -72,19 +72,19 @@ def bound(program: Program, options: Options | None = None, costs: str = "compil
     if costs == "published":
         gadgets = published_costs(program.field, options)
         return _memory_bound(program, memory, gadgets, options, True)
-    found = bound_of_lowered(lower(program, options), options)
-    if program.level != "bicycle":
-        return found
-    # The options' strategy had no part in these gadgets.
-    given = attrs.evolve(found.costs, description="compiled, as the lowered program has them")
-    return attrs.evolve(found, costs=given)
+    return bound_of_lowered(lower(program, options), options, given=program.level == "bicycle")
 
 
-def bound_of_lowered(program: Program, options: Options) -> MemoryBound:
-    """As `bound`, for what `lower` has returned. Any other program raises `NotTheMemory`."""
+def bound_of_lowered(program: Program, options: Options, *, given: bool = False) -> MemoryBound:
+    """As `bound`, for what `lower` has returned. Any other program raises `NotTheMemory`.
+
+    If its gadgets were `given` in the input, the options' strategy is not credited with them.
+    """
     memory = find_memory(program)
     _check_design(memory.design)
     gadgets = compiled_costs(program, memory.routine, options)
+    if given:
+        gadgets = attrs.evolve(gadgets, description="compiled, as the lowered program has them")
     return _memory_bound(program, memory, gadgets, options, False)
 
 

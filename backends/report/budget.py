@@ -84,10 +84,10 @@ def first_order(cost: Cost, options: Options) -> list[Element]:
     ]
 
 
-def memory_bound(program: Program, options: Options) -> MemoryBound | str:
+def memory_bound(program: Program, options: Options, given: bool) -> MemoryBound | str:
     """The bound of Wills et al., or a sentence that says why there is none."""
     try:
-        return bound_of_lowered(program, options)
+        return bound_of_lowered(program, options, given=given)
     except NotTheMemory as error:
         return f"Left out, since this program is not their memory: {error.message}."
     except QcirError as error:

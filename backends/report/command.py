@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import os
-
 import click
 
-from qcir.cli.flags import program_flags
-from qcir.errors import QcirError
+from qcir.cli.flags import check_output, program_flags
 from qcir.files import atomic_write
 from qcir.ir.program import Program
 from qcir.options import Options
@@ -23,8 +20,7 @@ def command(program: Program, options: Options, output: str) -> None:
     if output == "-":
         click.echo(report(program, options).encode(), nl=False)
         return
-    if os.path.realpath(output) in map(os.path.realpath, program.sources):
-        raise QcirError(f"{output} is a source of this program", "give -o another name")
+    check_output(program, output)
     # Opened first, so that a bad path is refused before a long compilation.
     with atomic_write(output) as stream:
         stream.write(report(program, options))

@@ -46,7 +46,7 @@ class Listing:
         self._sources = program.sources
         self._lines: dict[_Place, _Line] = {}
         self.unplaced = 0
-        # For each routine, a bit for every line whose calls run within it.
+        # For each routine, a bit for every line whose calls or measurements run within it.
         within: dict[str, int] = defaultdict(int)
         for name, routine in program.routines.items():
             for op, times in weighted(routine.body, tally.rows[name].total()):
@@ -57,6 +57,7 @@ class Listing:
                 line.runs[type(op).__name__.lower()] += times
                 if isinstance(op, ir.Measure) and op.gadget:
                     line.own.update({k: tally.gadgets[op.gadget][k] * times for k in COUNTED})
+                    within[name] |= 1 << line.index
                 elif isinstance(op, ir.Call):
                     line.called.update({k: tally.routines[op.routine][k] * times for k in COUNTED})
                     line.recursive |= bool(within[op.routine] >> line.index & 1)
@@ -85,7 +86,7 @@ class Listing:
         order = {path: index for index, path in enumerate(active)}
         lines = []
         for (path, number), line in self._lines.items():
-            # A line that calls itself would count the inner calls more than once.
+            # A line that its own calls come back to would count some things twice.
             counts = line.own if line.recursive else line.own + line.called
             lines.append(
                 {

@@ -48,7 +48,8 @@ def report(program: Program, options: Options | None = None) -> str:
     lowered = lower(program, options)
     if lowered.scheduled != options.accounting:
         lowered = lower(lowered, attrs.evolve(options, passes="schedule"))
-    counted, bound = cost_of_lowered(lowered, options), budget.memory_bound(lowered, options)
+    counted = cost_of_lowered(lowered, options)
+    bound = budget.memory_bound(lowered, options, given=program.level == "bicycle")
     tally = Tally(lowered, options.target)
     listing = Listing(lowered, tally)
     data = {
@@ -72,14 +73,21 @@ def report(program: Program, options: Options | None = None) -> str:
 def _header(title: str, program: Program, options: Options) -> Element:
     given = ", ".join(f"{name} = {value}" for name, value in program.defines.items())
     how = ("passes", options.passes) if options.passes else ("strategy", options.strategy)
+    finished = bool(program.level == "bicycle" and program.scheduled and not options.passes)
+    if program.level == "bicycle":
+        later = "" if finished else f", then the bicycle-level passes of {how[1]}"
+        how = "gadgets", f"as given in the input{later}"
+    seed = "" if finished else str(options.seed)
+    if program.seed != options.seed and not finished:
+        seed += " for the passes" + f", {program.seed} for the file" * (program.seed is not None)
     settings = [
         ("parameters", given),
         ("field", str(program.field)),
         ("target", options.target.name),
-        ("gadgets", "as given in the input") if program.level == "bicycle" else how,
+        how,
         ("rates", options.rates.name),
         ("accounting", options.accounting),
-        ("seed", str(options.seed)),
+        ("seed", seed),
     ]
     pairs = (tag("div", tag("dt", k), tag("dd", shortened(v))) for k, v in settings if v)
     links = (tag("a", heading, href=f"#{name}") for name, heading in _SECTIONS.items())

@@ -145,8 +145,8 @@ class BatchSearch:
 
     def _add_routed(self) -> int:
         """Read one operator by its own route. On a large module the beam may find no way."""
-        index = int(np.flatnonzero(self._residues[0])[0])
-        route = self._router.route(int(self._images[0, index]))
+        live = np.flatnonzero(self._residues[0]).tolist()
+        index, route = self._router.first_route((k, int(self._images[0, k])) for k in live)
         self.root.branch(route.rotations).readings.append((index, route.reader))
         self._residues = np.minimum(self._residues, self._residues ^ self._residues[0, index])
         return 1

@@ -65,10 +65,13 @@ def cheapest_basis(candidates: Sequence[Candidate]) -> list[int]:
 
 
 def one_by_one(router: Router, candidates: Sequence[Candidate], joint: bool) -> Frame:
-    """Rotate, measure and rotate back for each member of the cheapest basis."""
+    """Rotate, measure and rotate back for each member of the cheapest basis within reach."""
     root = Frame()
-    for index in cheapest_basis(candidates):
-        route = router.route(candidates[index].data)
+    span, ordered = Span(), sorted(range(len(candidates)), key=lambda k: candidates[k].price)
+    for _ in cheapest_basis(candidates):
+        new = (k for k in ordered if candidates[k].residue not in span)
+        index, route = router.first_route((k, candidates[k].data) for k in new)
+        span.add(candidates[index].residue)
         root.branch(route.rotations).readings.append((index, route.reader))
     return root
 

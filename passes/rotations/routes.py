@@ -6,8 +6,9 @@ first from both ends, so it holds about the square root of the 4^n Paulis and ne
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ MOST_PAIRS = 1 << 23
 """The (Pauli, rotation) pairs tried for one layer. A larger layer is thinned."""
 MOST_STORED = 1 << 23
 """The Paulis beyond which one end of the search stops growing."""
+_MOST_TRIED = 16
+"""A search that fails is the slowest kind, so only this many Paulis are tried."""
 _MEETINGS_COMPARED = 8
 # The readers' layers serve every search, so they may be this much larger than the other end's.
 _REUSE = 16
@@ -122,6 +125,16 @@ class Router:
             else:
                 checked = 0
                 ahead.append(self._next_layer(ahead))
+
+    def first_route(self, paulis: Iterable[tuple[int, int]]) -> tuple[int, Route]:
+        """The key and the route of the first of these (key, Pauli) that has one, among a few."""
+        errors = []
+        for key, pauli in islice(paulis, _MOST_TRIED):
+            try:
+                return key, self.route(pauli)
+            except QcirError as error:
+                errors.append(error)
+        raise errors[0]
 
     def _descend(self, pauli: int, layers: Sequence[Paulis]) -> tuple[list[Move], int]:
         moves = []

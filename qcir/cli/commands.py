@@ -8,7 +8,7 @@ import attrs
 import click
 
 from qcir import checking, pipeline
-from qcir.cli.flags import json_flag, program_flags, show
+from qcir.cli.flags import check_output, json_flag, program_flags, show
 from qcir.conformance import list_plugins
 from qcir.ir.program import LEVELS, Program
 from qcir.options import Options
@@ -46,6 +46,8 @@ def compile_(
     if (p, noise) != (None, None) and emit in (*LEVELS, "stim", "bicycle-json"):
         raise click.UsageError(f"--p and --noise are for --emit physical, not --emit {emit}")
     options = attrs.evolve(options, p=p, circuit_noise=noise or options.circuit_noise)
+    if output and output != "-":
+        check_output(program, output)
     pipeline.emit(program, emit, sys.stdout if output in (None, "-") else str(output), options)
 
 

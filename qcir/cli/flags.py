@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import functools
 import json
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from qcir.errors import QcirError
+
 if TYPE_CHECKING:
+    from qcir.ir.program import Program
     from qcir.tables import Result
 
 Command = Callable[..., None]
@@ -78,6 +82,14 @@ def program_flags(command: Command) -> Command:
         command(program=load(file, defines, seed=options.seed), options=options, **arguments)
 
     return click.argument("file")(defines_flag(option_flags()(run)))
+
+
+def check_output(program: Program, output: str) -> None:
+    """Refuse to write over a file that the running command reads."""
+    rates = click.get_current_context().params.get("rates")
+    for path in filter(None, (*program.sources, *program.data_files, rates)):
+        if os.path.isfile(path) and os.path.exists(output) and os.path.samefile(path, output):
+            raise QcirError(f"{output} is a source of this program", "give -o another name")
 
 
 def show(result: Result, as_json: bool) -> None:

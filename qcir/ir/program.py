@@ -224,6 +224,8 @@ class Program:
         scheduled: The accounting under which waits were inserted, once they have been.
         sources: The text of each file that it was read from, the main file first.
         defines: The `param`s that were set from outside the file, as text.
+        data_files: The paths of the other files that it read, such as matrices.
+        seed: The seed of its random bases, if it was read from a protocol file.
     """
 
     field: Field
@@ -239,6 +241,8 @@ class Program:
     field_where: Location | None = attrs.field(default=None, eq=False, repr=False)
     sources: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
     defines: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
+    data_files: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
+    seed: int | None = attrs.field(default=None, eq=False, repr=False)
 
     @property
     def main(self) -> Routine:

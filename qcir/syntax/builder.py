@@ -26,6 +26,7 @@ class Draft:
         self.bases: dict[int, Basis] = {}
         self.codes: dict[str, ir.CodeDeclaration] = {}
         self.routines: dict[str, ir.Routine] = {}
+        self.data_files: dict[str, None] = {}
         self.has_operations = False
         self._steps = 0
 

@@ -79,7 +79,9 @@ class Builtins:
     def read_matrix(self, path: Value) -> Value:
         if not isinstance(path, str):
             raise values.expected("a file name in quotes", path)
-        return self._elements(read_matrix(Path(self._where.file).parent / path, self._field()))
+        file = Path(self._where.file).parent / path
+        self._builder.draft.data_files[str(file)] = None
+        return self._elements(read_matrix(file, self._field()))
 
     def checks(self, code: Value, pauli: Value) -> Value:
         return self._elements(as_code(code).code.checks(as_pauli(pauli)))

@@ -42,7 +42,8 @@ def elaborate(text: str, file: str, defines: Mapping[str, object], seed: int) ->
     with located(statements[-1].where if statements else Location(file, 1, 1)):
         program = builder.draft.finish(tuple(builder.ops))
     given = {name: str(value) for name, value in defines.items()}
-    return attrs.evolve(program, sources={file: text, **importer.sources}, defines=given)
+    sources, data_files = {file: text, **importer.sources}, tuple(builder.draft.data_files)
+    return attrs.evolve(program, sources=sources, defines=given, data_files=data_files, seed=seed)
 
 
 class _TopLevel(RoutineExecutor):

@@ -40,6 +40,8 @@ class Specialisations:
         # None marks arguments for which the definition needs absolute rows.
         self.known: dict[tuple[Definition, Value], _Special | None] = {}
         self.copies: Counter[str] = Counter()
+        # Files may each define one name, and their costs must not be added up as one.
+        self.origins: dict[str, list[Definition]] = {}
 
 
 def _numbered(value: Value, forms: list[Linear]) -> Value:
@@ -164,6 +166,10 @@ class RoutineExecutor(Executor):
             name = f"{definition.name}.{self._shared.copies[definition.name]}"
             self._shared.copies[definition.name] += 1
             origin = ".".join(filter(None, (definition.file.library, definition.name)))
+            namesakes = self._shared.origins.setdefault(origin, [])
+            namesakes += [definition] * (definition not in namesakes)
+            if namesakes[0] is not definition:
+                origin += f" ({namesakes.index(definition) + 1})"
             self.draft.routines[name] = ir.Routine(
                 # Costs are added up by origin, and "main" is that of the top level.
                 f"def {origin}" if origin == ir.MAIN else origin,

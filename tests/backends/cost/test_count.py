@@ -114,3 +114,11 @@ def test_a_def_named_main_is_counted_apart_from_the_top_level():
     text = "qcir 1\nfield GF(2)\ngrid 1 x 1\ndef main() { measure Z[0,0] }\nmain(); main()"
     routines = cost(qcir.loads(text)).routines
     assert {name: r.calls for name, r in routines.items()} == {"main": 1, "def main": 2}
+
+
+def test_two_definitions_of_one_name_are_counted_apart(tmp_path):
+    (tmp_path / "part.qcir").write_text("qcir 1\ndef f() { measure X[0,0] }\ndef g() { f(); f() }")
+    text = 'qcir 1\nimport "part.qcir"\nfield GF(2^2)\ngrid 1 x 1\ndef f() { measure Z[0,0] }'
+    program = qcir.loads(text + "\nf(); g()", file=str(tmp_path / "main.qcir"))
+    assert [routine.origin for routine in program.routines.values()] == ["f", "f (2)", "g", "main"]
+    assert "f (2)" in str(cost(program))

@@ -12,6 +12,7 @@ import attrs
 import pytest
 
 import qcir
+from qcir import Options
 from qcir.backends.bound.analysis import bound
 from qcir.backends.cost import cost
 from qcir.backends.report import report
@@ -193,3 +194,40 @@ def test_the_command(tmp_path, capsys):
     assert main(["report", str(file), "-o", str(file)]) == 1
     assert "is a source of this program" in capsys.readouterr().err
     assert file.read_text() == NESTED
+
+
+def test_a_line_that_both_defines_and_calls_counts_nothing_twice():
+    program = qcir.loads(HEAD + "def f() { measure Z[0,0] }; f()")
+    (line,) = data_of(report(program))["lines"]
+    assert line["counts"] == [cost(program).counts[kind] for kind in KINDS]
+
+
+def test_the_header_credits_only_what_made_the_gadgets():
+    def header(program, **options):
+        return dict(re.findall("<dt>(.*?)</dt><dd>(.*?)</dd>", report(program, Options(**options))))
+
+    source = qcir.loads(HEAD + "measure Z[0,0]", seed=5)
+    assert header(source, seed=5)["seed"] == "5"
+    assert header(source)["seed"] == "0 for the passes, 5 for the file"
+    given = qcir.loads(qcir.dumps(source, "bicycle", Options(strategy="single")))
+    assert header(given)["gadgets"] == "as given in the input" and "seed" not in header(given)
+    assert header(given, passes="absorb")["gadgets"].endswith("passes of absorb")
+
+
+def test_a_given_memory_is_not_credited_to_the_default_strategy():
+    small = qcir.load(EXAMPLES / "memory.qcir", {"n": 5, "m": 3, "d": 3, "M": 1, "R": 1})
+    page = report(qcir.lower(small))
+    assert "as the lowered program has them" in page and "shifted on gross" not in page
+
+
+@pytest.mark.parametrize("command", ["report", "compile"])
+@pytest.mark.parametrize("name", ["main.qcir", "part.qcir", "h.csv", "rates.json"])
+def test_no_input_is_written_over(cli, tmp_path, command, name):
+    (tmp_path / "main.qcir").write_text(HEAD + 'import "part.qcir"\nh = read_matrix("h.csv")')
+    (tmp_path / "part.qcir").write_text("qcir 1")
+    (tmp_path / "h.csv").write_text("1, 2")
+    Options().rates.save(tmp_path / "rates.json")
+    before = (tmp_path / name).read_text()
+    flags = ["--rates", tmp_path / "rates.json", "-o", tmp_path / name]
+    status, _, message = cli(command, tmp_path / "main.qcir", *flags)
+    assert (status, (tmp_path / name).read_text()) == (1, before) and "is a source" in message

@@ -231,3 +231,11 @@ def test_the_fallback_measures_what_is_left_of_any_operators(pauli, operators, s
     assert broken_flow(gadget, PAPER.target) is None
     ranks = [len(Span(a | b << 12 for a, b in some)) for some in (first, operators)]
     assert counts(after)[2] <= ranks[1] - ranks[0]
+
+
+@pytest.mark.parametrize("step", [Single(), Batched(attempts=1)])
+def test_an_operator_out_of_reach_gives_way_to_another(step):
+    gross = Options().target
+    target = attrs.evolve(gross, whole_lpu=tuple(p for p in gross.whole_lpu if p != "YI"))
+    (gadget,) = step.lower([random_gadget()], Options(target=target))
+    assert broken_flow(gadget, target) is None
