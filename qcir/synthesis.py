@@ -83,10 +83,10 @@ class SynthesisPass(Pass):
         ]
 
         def made() -> list[list[Any]]:
-            body = without_repeats(self.synthesise(gadget, options), gadget.pivots, options.target)
-            return [*filter(None, map(_to_row, body))]
+            return [*filter(None, map(_to_row, self.synthesise(gadget, options)))]
 
-        return [_from_row(*row) for row in cached_json("gadgets", key, made)]
+        body = (_from_row(*row) for row in cached_json("gadgets", key, made))
+        return without_repeats(body, gadget.pivots, options.target)
 
 
 def _canonical(gadget: Gadget, size: int) -> Gadget:

@@ -56,7 +56,7 @@ def join_sides(
     A flipped side reads its word plus the leaf's. With a leaf of -1 it reads nothing.
     """
     count = 0
-    for a in range(allowed.shape[0]):
+    for a in range(len(firsts)):
         first = firsts[a] ^ leaf1 * flips1[a]
         for b in range(allowed.shape[1] * (first >= 0)):
             member = first ^ seconds[b] ^ leaf2 * flips2[b]

@@ -4,12 +4,15 @@ from itertools import combinations, pairwise, permutations, product
 
 import numpy as np
 import pytest
+from attrs import evolve
 
 from qcir import Options
 from qcir.algebra.binary import Span, echelon, parity
 from qcir.ir.gadget import Gadget, charged_as
+from qcir.passes.shifted import kernels, menu, walk
 from qcir.passes.shifted.menu import Choice, Menu
 from qcir.passes.shifted.moves import Words, moves_of, support
+from qcir.passes.shifted.search import Scope, Search
 from qcir.passes.shifted.synthesis import Shifted
 from qcir.passes.shifted.walk import AT_REST, Stance, readable
 from qcir.target import PIVOT, UNSHIFTED
@@ -67,12 +70,12 @@ def test_a_wide_beam_matches_every_pair_of_phases(measuring, seed):
     two = max(len(Span(a + b)) for a in spans if len(a) >= one - 1 for b in spans)
     assert two > 2 * (one - 2)  # So no pair of weaker phases could do better.
 
-    menu = Menu(
+    listed = Menu(
         moves, words, [Choice((moves.pivot_hub,))] * 2, np.zeros(len(moves.leaves) + 1, int)
     )
     scope = {"limit": 4, "slack": 0, "width": 512, "most": 8, "links": False, "bare_start": False}
-    assert not menu.covers(hubs, two + 1, generator=np.random.default_rng(0), **scope)
-    covers = menu.covers(hubs, two, generator=np.random.default_rng(0), **scope)
+    assert not listed.covers(hubs, two + 1, generator=np.random.default_rng(0), **scope)
+    covers = listed.covers(hubs, two, generator=np.random.default_rng(0), **scope)
     assert covers
     assert all(len(read(*(phase for (phase,) in chains))) == two for chains in covers)
 
@@ -92,3 +95,20 @@ def test_annealing_finds_the_fewest_shifts(qubits):
     fewest = min(shifts(order) for basis in bases for order in permutations(basis))
     charges = [charged_as(i, GROSS) for i in Shifted().synthesise(gadget, Options())]
     assert sum(times for kind, times in charges if kind == "shift") == fewest
+
+
+@pytest.mark.parametrize("inter", [GROSS.inter_module, (("ZI", "ZI"),), (("XI", "XI"),)])
+@pytest.mark.parametrize(("modules", "degree"), [(1, 3), (2, 3), (2, 11)])
+def test_no_kernel_leaves_its_arrays(measuring, monkeypatch, inter, modules, degree):
+    """Compiled kernels check no index, so here they run as plain Python."""
+    for module in (kernels, menu, walk):
+        for name, value in list(vars(module).items()):
+            if hasattr(value, "py_func"):
+                monkeypatch.setattr(module, name, value.py_func)
+    gadget = measuring(1, "Z", degree, modules)
+    moves = moves_of(evolve(GROSS, inter_module=inter), "Z", modules)
+    words, prices = Words(gadget, moves), np.zeros(len(moves.leaves) + 1, int)
+    scope = Scope(borrowing=False, rooting=False)
+    search = Search(moves, words, "." * modules, scope, prices, np.random.default_rng(0))
+    walks, reach = search.walks()
+    assert echelon(walk.members_read(moves, words, walks[0])) == echelon(reach)
