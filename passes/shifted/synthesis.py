@@ -75,9 +75,7 @@ class Shifted(SynthesisPass):
         prepared = "".join(letters.get(p, ".") for p in gadget.pivots.ljust(gadget.modules))
         search = Search(moves, words, prepared, scope, router.leaf_prices(), generator)
         walks, reach = search.walks()
-        # An empty walk leaves the widest choice of bases, and few distinct gadgets have one.
-        tries = (600 if walks[0] else 20_000) * self.effort
-        best, *others = (router.route(walk, tries, generator) for walk in walks)
+        best, *others = (router.route(walk, self.effort, generator) for walk in walks)
         body = instructions(min(best, *others, key=router.cost) if others else best, options.target)
 
         span = Span(reach)

@@ -67,6 +67,12 @@ def test_equal_bases(measuring, proven, pauli, target, steps):
     assert depth(proven(measuring(0, pauli, same=True), Options(target=target))) == steps
 
 
+@pytest.mark.parametrize("target", ["gross", "gross-pivot"])
+def test_the_shifts_of_the_commonest_gadget_do_not_hang_on_the_seed(measuring, proven, target):
+    lowered = (proven(measuring(0, same=True), Options(target=target, seed=s)) for s in range(4))
+    assert len({count(gadget, "shift") for gadget in lowered}) == 1
+
+
 def test_one_module_takes_a_half_measurement_for_each_qubit(measuring, proven):
     gadget = proven(measuring(0, modules=1), Options())
     assert (depth(gadget), count(gadget, "half")) == (11, 11)
