@@ -110,10 +110,8 @@ class Menu:
         moves, (chains, phases) = self._moves, self._chains(hubs, links)
         menu, bases = (np.empty((len(chains), size), np.int64) for size in (4, self._rank + 1))
         menu[:, 2] = generator.integers(PRICE_UNIT // 2, size=len(chains))
-        tables, bare = (
-            (self._cells, self._matches, moves.flips),
-            moves.pivot_leaf if bare_start else -1,
-        )
+        tables = self._cells, self._matches, moves.flips
+        bare = moves.pivot_leaf if bare_start else -1
         read_chains(*tables, *hubs, chains, phases, self._prices, bare, menu, bases)
         order = _sorted(self._rank - menu[:, 1])[: np.count_nonzero(menu[:, 1])]
 
@@ -168,9 +166,8 @@ def _phases(moves: Moves, hubs: Pair) -> tuple[Ints, Ints]:
 
 def _sorted(keys: Ints) -> Ints:
     """A stable order. numpy sorts narrow keys by radix, which is many times quicker."""
-    return (keys.astype(np.uint16) if keys.max(initial=0) >> 16 == 0 else keys).argsort(
-        kind="stable"
-    )
+    narrow = keys.astype(np.uint16) if keys.max(initial=0) >> 16 == 0 else keys
+    return narrow.argsort(kind="stable")
 
 
 def _candidates(first: Ints, second: Ints) -> tuple[Ints, Ints]:

@@ -21,7 +21,6 @@ from .walk import AT_REST, Stances, Step, readable
 _TIE = 1 / 16
 """The weight of the other objective, where one basic shift weighs 1."""
 _HOT, _COLD = 0.5, 0.03
-_TRIES, _WIDE_TRIES, _WIDE_CHOICE = 600, 100_000, 40
 
 
 @cache
@@ -70,10 +69,8 @@ class Router:
         """Roughly what each leaf adds to the chance of failure, up to `PRICE_UNIT`."""
         return _leaf_prices(self._moves, tuple(self._rates.items()))
 
-    def route(
-        self, walk: Sequence[Step], effort: int, generator: np.random.Generator
-    ) -> list[Step]:
-        """The walk with a basis read along it, chosen and ordered by annealing."""
+    def route(self, walk: Sequence[Step], tries: int, generator: np.random.Generator) -> list[Step]:
+        """The walk with a basis read along it, after `tries` moves of annealing."""
         moves = self._moves
         rows = []
         for index, fixed in enumerate(walk):
@@ -105,8 +102,6 @@ class Router:
         ]
         route.sort(key=stops[:, 3].tolist().__getitem__)
         if route and self._weights[2]:
-            # Equal bases leave a wide choice of readings, and give the gadgets that run most.
-            tries = max(_TRIES * effort, _WIDE_TRIES * (len(stops) - len(route) > _WIDE_CHOICE))
             routes = np.array([route] * 3, np.int64)
             draws = generator.integers(1 << 30, size=(tries, 3))
             heat = _cooling(tries) * generator.standard_exponential(tries)

@@ -75,7 +75,10 @@ class Shifted(SynthesisPass):
         prepared = "".join(letters.get(p, ".") for p in gadget.pivots.ljust(gadget.modules))
         search = Search(moves, words, prepared, scope, router.leaf_prices(), generator)
         walks, reach = search.walks()
-        best, *others = (router.route(walk, self.effort, generator) for walk in walks)
+        # Whatever the bases, equal ones give this one gadget. It runs most, and has most choice.
+        common = all(len(set(masks)) == 1 for masks in gadget.operators)
+        tries = max(600 * self.effort, 100_000 * common)
+        best, *others = (router.route(walk, tries, generator) for walk in walks)
         body = instructions(min(best, *others, key=router.cost) if others else best, options.target)
 
         span = Span(reach)

@@ -118,9 +118,7 @@ def excursion(
             if place:
                 walk.append(Step(tuple(moves.hubs[hub] for hub in hubs), joint=True))
                 for k in modules:
-                    member ^= int(
-                        words.leaves[k, 0, chain[place - 1][k]] ^ words.leaves[k, 0, leaves[k]]
-                    )
+                    member ^= (now[k].leaf or 0) ^ int(words.leaves[k, 0, leaves[k]])
             moved = [k for k in modules if leaves[k] != NO_LEAF]
             for k in moved:
                 now[k] = Stance(rooted, hubs[k], int(words.leaves[k, int(rooted), leaves[k]]))

@@ -63,7 +63,7 @@ def test_a_plan_measures_what_it_reads_in_the_steps_that_it_claims(
     gadget = attrs.evolve(source, operators=words.operators(members), pivots=pivots)
     free = 0 if plan.rooted else 1
     walk[free] = walk[free]._replace(natives=(None, None))
-    route = Router(MOVES, words, OPTIONS, "time").route(walk, 1, np.random.default_rng(0))
+    route = Router(MOVES, words, OPTIONS, "time").route(walk, 100, np.random.default_rng(0))
     body = instructions(route, GROSS)
     assert broken_flow(complete(gadget, body, GROSS), GROSS) is None
     assert pause_gadget(body, 2, GROSS, DEPTH)[1] == len(members) + overhead
