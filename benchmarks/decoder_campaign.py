@@ -78,25 +78,25 @@ TASKS = [
     Task("direct", "morphing", 0.004, 3000, 2),
     Task("direct", "idle", 0.003, 12000, 1),
     # Ten shifts in a row: a lone one between ideal rounds fails some 20 times too seldom.
-    Task("direct", "shift", 0.003, 2000, 1),
-    Task("direct", "shift", 0.002, 12000, 1),
-    Task("direct", "X1", 0.0035, 2500, 1),
-    Task("direct", "Y1", 0.005, 64, 1),
-    Task("direct", "Y1", 0.004, 192, 1),
-    Task("direct", "Y1", 0.003, 800, 1),
-    Task("direct", "X1:X1", 0.0035, 800, 1),
-    Task("direct", "Z7:Z7", 0.0035, 800, 1),
-    Task("direct", "Z7:Z7", 0.0025, 6000, 1),
+    Task("direct", "shift", 0.003, 2000, 3),
+    Task("direct", "shift", 0.002, 12000, 3),
+    Task("direct", "X1", 0.0035, 2500, 3),
+    Task("direct", "Y1", 0.005, 64, 3),
+    Task("direct", "Y1", 0.004, 192, 3),
+    Task("direct", "Y1", 0.003, 800, 3),
+    Task("direct", "X1:X1", 0.0035, 800, 3),
+    Task("direct", "Z7:Z7", 0.0035, 800, 3),
+    Task("direct", "Z7:Z7", 0.0025, 6000, 3),
     # These are direct measurements too.
     Task("gap", "X1:X1", 0.0025, 8000, 1, gap=ForcedGap(shots=128)),
     Task("gap", "X1", 0.0025, 25000, 1, gap=ForcedGap(shots=192)),
     *(
-        Task("spectrum", name, 0.001, batch, 1, weight)
+        Task("spectrum", name, 0.001, batch, 3, weight)
         for name, batches in {
             "shift": {54: 4000, 64: 1200, 78: 300},
             "idle": {60: 6000, 70: 1500, 82: 300},
             "X1": {54: 7000, 64: 1500, 76: 300},
-            "Y1": {106: 96, 122: 96, 140: 64},
+            "Y1": {78: 2400, 92: 800, 106: 96, 122: 96, 140: 64},
             "X1:X1": {105: 3000, 122: 800, 142: 200},
             "Z7:Z7": {105: 3000, 122: 800, 142: 200},
         }.items()

@@ -162,7 +162,7 @@ def main() -> None:
     print(f"\n{sum(t.seconds for t in TALLIES.values()) / 60:.0f} CPU-minutes of decoding")
 
     if write:
-        # Direct sampling contradicts the fit for Y1, so the profile keeps the published rate.
+        # The formula fits Y1 poorly and errs low, so the profile keeps the published rate.
         trusted = tuple(result for result in spectra if result.experiment.instruction != "Y1")
         profile = Characterisation(trusted).profile("extrapolated-1e-3", wills)
         profile.save(PROFILES / "extrapolated-1e-3.json")

@@ -52,7 +52,7 @@ def failures(seed: int) -> list[list[int]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--bases", type=int, default=12)
+    parser.add_argument("--bases", type=int, default=48)
     rows = []
     for seed in range(parser.parse_args().bases):
         rows.append(failures(seed))

@@ -17,9 +17,9 @@ MEMORY = Path(__file__).parents[1] / "examples" / "memory.qcir"
 DESIGNS = {
     "d3": ((30, 20, 3, 1, 1), "batched", "paper", 500),
     "d3-shifted": ((30, 20, 3, 1, 1), "shifted", "full", 500),
-    "d4-shifted": ((24, 12, 4, 2, 1), "shifted", "paper", 50),
+    "d4-shifted": ((24, 12, 4, 2, 1), "shifted", "paper", 500),
     "d5": ((20, 20, 5, 1, 1), "batched", "full", 50),
-    "d6-shifted": ((30, 20, 6, 1, 1), "shifted", "full", 50),
+    "d6-shifted": ((30, 20, 6, 1, 1), "shifted", "full", 200),
     "headline": ((37, 13, 8, 2, 2), "batched", "full", 30),
 }
 HEADER = (
