@@ -90,6 +90,11 @@ def _setting(shown: str, text: str, default: object) -> object:
     return int(text) if default is None and text.isdecimal() else text
 
 
+def is_finished(program: Program, options: Options) -> bool:
+    """Whether `lower` runs no pass on this program."""
+    return program.level == "bicycle" and bool(program.scheduled) and not options.passes
+
+
 def lower(program: Program, options: Options | None = None, level: str = "bicycle") -> Program:
     """Prove a program's requires, and run the passes as far as `level`, verifying after each.
 
@@ -105,7 +110,7 @@ def lower(program: Program, options: Options | None = None, level: str = "bicycl
     start, goal = LEVELS.index(program.level), LEVELS.index(level)
     if start > goal:
         raise QcirError(f"the program is already below the {level} level", "start from its source")
-    if program.level == "bicycle" and program.scheduled and not options.passes:
+    if is_finished(program, options):
         clock = Clock.timesteps(options.target, options.accounting)
         waiting = Timing(program, options.target, clock).with_waits()
         return attrs.evolve(waiting, scheduled=options.accounting)

@@ -15,7 +15,7 @@ import attrs
 import qcir
 from qcir.ir.program import Program
 from qcir.options import Options
-from qcir.pipeline import lower
+from qcir.pipeline import is_finished, lower
 
 from ..bound.results import MemoryBound
 from ..cost.count import COUNTED, Cost, cost_of_lowered
@@ -73,7 +73,7 @@ def report(program: Program, options: Options | None = None) -> str:
 def _header(title: str, program: Program, options: Options) -> Element:
     given = ", ".join(f"{name} = {value}" for name, value in program.defines.items())
     how = ("passes", options.passes) if options.passes else ("strategy", options.strategy)
-    finished = bool(program.level == "bicycle" and program.scheduled and not options.passes)
+    finished = is_finished(program, options)
     if program.level == "bicycle":
         later = "" if finished else f", then the bicycle-level passes of {how[1]}"
         how = "gadgets", f"as given in the input{later}"

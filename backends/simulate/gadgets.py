@@ -64,7 +64,6 @@ class GadgetTables:
         self._pools = {key: (0 if counting else n, hazards[key]) for n, key in enumerate(hazards)}
         self._counting = counting
         self._shifts = {offset: number for number, offset in enumerate(target.shift_actions)}
-        self._measured = target.measured
         self.place = cache(self._place)
 
     def unshift(self) -> list[list[list[int]]]:
@@ -135,7 +134,7 @@ class GadgetTables:
             elif sides := ports_of(instruction):
                 x = z = 0
                 for module, ports in sides.items():
-                    pauli = self._measured(ports, offsets[module])
+                    pauli = self._target.measured(ports, offsets[module])
                     x, z = x | pauli.x << module * size, z | pauli.z << module * size
                 later.append((x, z, effects[count - 1 - len(later)]))
         mask = ~(-1 << 2 * size)

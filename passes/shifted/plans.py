@@ -33,11 +33,10 @@ class Track(NamedTuple):
         kinds, after = [REST], list[int]()
         for index, spell in enumerate(spells):
             inside = 0 < index < len(spells) - 1
-            if inside or ("z" in spell and not rooted):
+            opens = inside or ("z" in spell and not rooted)
+            if opens:
                 kinds.append(LOCAL if "m" in spell else JOINT if inside else BARE)
-                after += [len(kinds) - 1] * (len(spell) + bool(index))
-            else:
-                after += [0] * (len(spell) + bool(index))
+            after += [len(kinds) - 1 if opens else 0] * (len(spell) + bool(index))
         return cls(letters, tuple(kinds), tuple(after))
 
 
