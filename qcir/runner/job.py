@@ -86,6 +86,14 @@ class Job(ABC):
     def metadata(self) -> Mapping[str, Any]:
         """JSON data that describes the job in each row of results. It is part of the key."""
 
+    def labels(self) -> Mapping[str, Any]:
+        """JSON data that names the job for people and `sinter plot`, such as its file.
+
+        It is written beside `metadata`, which wins where both have a name, and is not part of the
+        key. A job that a file holds already keeps the labels that it has there.
+        """
+        return {}
+
     @abstractmethod
     def identity(self) -> str:
         """Everything else that affects the results, such as a circuit's text. It is hashed.
