@@ -4,24 +4,74 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, TypeVar
+
+from qcir.errors import QcirError
 
 A = TypeVar("A")
 B = TypeVar("B")
 
 _ITEMS_A_WORKER = 64
+_WORKER = "qcir-worker"
+_UNGUARDED = 86
 _installed: list[Callable[[Any], Any]] = []
 
 
-def _install(function: Callable[[Any], Any]) -> None:
+def leave_if_unguarded() -> None:
+    """End a new worker that is running its parent's script again. The parent says why."""
+    # A spawned process has its name while it imports the script, but not yet its parent.
+    if multiprocessing.current_process().name == _WORKER and not multiprocessing.parent_process():
+        os._exit(_UNGUARDED)
+
+
+class Spawner(SpawnContext):
+    """Starts workers afresh, and tells whether they ended for want of a `__main__` guard."""
+
+    def __init__(self) -> None:
+        leave_if_unguarded()
+        if getattr(sys.modules["__main__"], "__file__", None) == "<stdin>":
+            raise QcirError(
+                "workers cannot start from a script on standard input, since each imports it",
+                "save the script as a file, or use workers=1",
+            )
+        self._started: list[SpawnProcess] = []
+
+    def Process(self, **arguments: Any) -> SpawnProcess:  # type: ignore[override]
+        """A worker, not yet started."""
+        self._started.append(SpawnProcess(name=_WORKER, **arguments))
+        return self._started[-1]
+
+    def share(self, value: object) -> Any:
+        """The value's pickle, as `raw`, in shared memory.
+
+        A large argument would block the parent for ever if a worker ended before reading it.
+        """
+        pickled = pickle.dumps(value)
+        shared: Any = self.RawArray("c", len(pickled))
+        shared.raw = pickled
+        return shared
+
+    def check_guard(self) -> None:
+        """After the workers have ended, raise if one of them met the script's own work."""
+        if any(process.exitcode == _UNGUARDED for process in self._started):
+            raise QcirError(
+                "each worker imports this script, and so would start its work again",
+                "put the work under `if __name__ == '__main__':`, or use workers=1",
+            ) from None
+
+
+def _install(function: Any) -> None:
     # Ctrl-C is the parent's to report.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _installed[:] = [function]
+    _installed[:] = [function if callable(function) else pickle.loads(function.raw)]
 
 
 def _call(item: Any) -> Any:
@@ -44,15 +94,31 @@ def spread(function: Callable[[A], B], items: Sequence[A], workers: int | None) 
     count = min(workers or cores, len(items) // _ITEMS_A_WORKER)
     if count < 2:
         return map(function, items)
-    context = multiprocessing.get_context("fork" if fork else "spawn")
+    leave_if_unguarded()
+    spawner = None if fork else Spawner()
+    context = spawner or multiprocessing.get_context("fork")
     # The function goes to each worker once, so that the tables it builds there are kept.
-    pool = ProcessPoolExecutor(count, context, _install, (function,))
-    # Submitted at once, before a progress bar can start a thread.
-    results = pool.map(_call, items, chunksize=8)
+    pool = ProcessPoolExecutor(
+        count, context, _install, (spawner.share(function) if spawner else function,)
+    )
+
+    def died() -> QcirError:
+        pool.shutdown(cancel_futures=True)
+        if spawner:
+            spawner.check_guard()
+        return QcirError("a worker died", "if memory ran out, use fewer workers")
+
+    try:
+        # Submitted at once, before a progress bar can start a thread.
+        results = pool.map(_call, items, chunksize=8)
+    except BrokenProcessPool:
+        raise died() from None
 
     def collected() -> Iterator[B]:
         try:
             yield from results
+        except BrokenProcessPool:
+            raise died() from None
         finally:
             pool.shutdown(cancel_futures=True)
 

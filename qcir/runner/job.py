@@ -6,12 +6,12 @@ import os
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping
-from numbers import Integral
 from typing import Any
 
 import attrs
 
 from qcir.errors import QcirError
+from qcir.integers import as_integer
 
 
 def binomial_interval(failures: int, shots: int, confidence: float = 0.95) -> tuple[float, float]:
@@ -110,9 +110,26 @@ class Job(ABC):
         """Do the slow set-up. Each worker calls this once."""
 
 
-def _positive(_owner: object, field: attrs.Attribute[Any], value: object) -> None:
-    if value is not None and (not isinstance(value, Integral) or int(value) < 1):
-        raise QcirError(f"{field.name} is {value!r}", "give a whole number, 1 or more")
+def _count(value: Any, what: str) -> int:
+    if (number := as_integer(value, what)) < 1:
+        raise QcirError(f"{what} is {number}", "give a whole number, 1 or more")
+    return number
+
+
+def _shots(value: Any) -> int:
+    return _count(value, "shots")
+
+
+def _max_failures(value: Any) -> int | None:
+    return None if value is None else _count(value, "max_failures")
+
+
+def _workers(value: Any) -> int | None:
+    return None if value is None else _count(value, "workers")
+
+
+def _seed(value: Any) -> int:
+    return as_integer(value, "seed")
 
 
 @attrs.frozen
@@ -128,10 +145,10 @@ class Sampling:
         resume: Whether to continue from the batches of this job that the file holds.
     """
 
-    shots: int = attrs.field(validator=_positive)
-    max_failures: int | None = attrs.field(default=None, validator=_positive, kw_only=True)
-    seed: int = attrs.field(default=0, kw_only=True)
-    workers: int | None = attrs.field(default=1, validator=_positive, kw_only=True)
+    shots: int = attrs.field(converter=_shots)
+    max_failures: int | None = attrs.field(default=None, converter=_max_failures, kw_only=True)
+    seed: int = attrs.field(default=0, converter=_seed, kw_only=True)
+    workers: int | None = attrs.field(default=1, converter=_workers, kw_only=True)
     scheduler: str | None = attrs.field(default=None, kw_only=True)
     csv: str | os.PathLike[str] | None = attrs.field(default=None, kw_only=True)
     resume: bool = attrs.field(default=False, kw_only=True)

@@ -2,47 +2,50 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import json
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import IO, Any
 
 from qcir.errors import Location, QcirError
 from qcir.files import atomic_write
 from qcir.progress import log
+from qcir.runner import rows
 from qcir.runner.job import Tally
+from qcir.runner.sheet import HEADER, Row, Sheet
 
 FORMAT_VERSION = 1
-_HEADER = b"shots,errors,discards,seconds,decoder,strong_id,json_metadata,custom_counts,batch"
 
 
-def _compact(data: object) -> str:
-    return json.dumps(data, sort_keys=True, separators=(",", ":"))
-
-
-def _fields(line: bytes) -> list[str]:
-    return next(csv.reader([line.decode()]))
+def _job_cells(sheet: Sheet, row: Row) -> dict[str, str]:
+    return {name: sheet.cell(row, name) for name in ("decoder", "strong_id", "json_metadata")}
 
 
 class Ledger:
-    """One job's rows in a file, which is locked while it is open. Other rows are left alone."""
+    """One job's rows in a file, which is locked while it is open. Other rows are left alone.
+
+    Call `mend` before `record`. Until then a file that has its header is not changed.
+    """
 
     def __init__(
         self, path: str | os.PathLike[str], key: str, name: str, metadata: Mapping[str, Any]
     ) -> None:
-        self._path = path
+        self._path, self._key = path, key
         # A spreadsheet would take a leading sign for a formula.
         name = " ".join(name.split())
         name = f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
-        self._labels = [name, key, _compact(metadata)]
+        described = rows.metadata_cell(metadata)
+        self._job = {"decoder": name, "strong_id": key, "json_metadata": described}
         self._stream = self._open()
-        self._lines: dict[int, bytes] = {}
-        self.batches: dict[int, Tally] = {}
         try:
-            self._read(key)
+            data = self._contents()
+            if HEADER.encode().startswith(data):
+                self._append(HEADER.encode()[len(data) :] + b"\n")
+            elif not data.removeprefix(b"\xef\xbb\xbf").strip():
+                self._replace(HEADER.encode() + b"\n")
+            self._read()
         except BaseException:
             self.close()
             raise
@@ -79,62 +82,128 @@ class Ledger:
         self._stream.seek(0)
         return self._stream.read()
 
-    def _read(self, key: str) -> None:
-        data = self._contents()
-        if _HEADER.startswith(data):
-            self._write(_HEADER[len(data) :] + b"\n")
-            return
-        header, *lines = data.split(b"\n")
-        if not lines or header.removeprefix(b"\xef\xbb\xbf").strip() != _HEADER:
-            raise QcirError(
-                f"{self._path} is not a file of qcir's results, and is left as it is",
-                f"name a new file, or one whose first line is {_HEADER.decode()}",
-            )
-        if torn := lines.pop():
-            log.warning("%s: dropped a half-written last line", self._path)
-            self._stream.truncate(len(data) - len(torn))
-        for number, line in enumerate(lines, start=2):
-            if key.encode() not in line:
-                continue
-            where = Location(str(self._path), number, 1)
-            try:
-                shots, errors, discards, seconds, _, _, _, counts, batch = _fields(line.strip())
-                tally = Tally(shots, errors, seconds, json.loads(counts or "{}"), discards)
-                index = int(batch)
-                if not 0 <= tally.failures <= tally.shots - tally.discards <= tally.shots:
-                    raise ValueError
-            except (ValueError, TypeError, AttributeError, csv.Error):
-                raise QcirError("this row of results is damaged", "delete it", where) from None
-            if index in self.batches:
-                raise QcirError(
-                    f"batch {index} is here twice, so sinter would count it twice",
-                    "delete this row",
-                    where,
-                )
-            self.batches[index], self._lines[index] = tally, line
+    def _read(self) -> None:
+        sheet = self._sheet = Sheet(self._contents(), self._path)
+        unended = sheet.rows and not sheet.text.endswith(("\n", "\r"))
+        self._unfinished = (
+            [sheet.rows[-1]] if unended and rows.is_torn(sheet, sheet.rows[-1]) else []
+        )
+        found: dict[int, dict[int, rows.Part]] = defaultdict(dict)
+        for row in sheet.rows[: len(sheet.rows) - len(self._unfinished)]:
+            if part := self._own_part(row):
+                others = found[part.batch]
+                if part.number in others or any(p.of != part.of for p in others.values()):
+                    raise QcirError(
+                        f"batch {part.batch} is here twice, so sinter would count it twice",
+                        "delete this row",
+                        Location(str(self._path), row.line, 1),
+                    )
+                others[part.number] = part
+        self.batches: dict[int, Tally] = {}
+        self._rows: dict[int, list[Row]] = {}
+        for batch, numbered in found.items():
+            parts = list(numbered.values())
+            if len(parts) == parts[0].of and max(numbered) == len(parts):
+                self.batches[batch] = sum((part.tally for part in parts[1:]), parts[0].tally)
+                self._rows[batch] = [part.row for part in parts]
+            else:
+                self._unfinished += [part.row for part in parts]
+        if self._rows:
+            # sinter refuses to add rows of one strong_id whose labels differ.
+            self._job = _job_cells(sheet, next(iter(self._rows.values()))[0])
 
-    def _write(self, data: bytes) -> None:
+    def _own_part(self, row: Row) -> rows.Part | None:
+        sheet = self._sheet
+        try:
+            if sheet.cell(row, "strong_id").lower() == self._key:
+                return rows.read_part(sheet, row)
+            text = sheet.text[row.start : row.end]
+            # A note, or a column of notes, may well mention the key.
+            if (
+                self._key in text
+                and "qcir_results" in text
+                and len(sheet.cell(row, "strong_id")) != len(self._key)
+            ):
+                raise ValueError("its cells are not under their headings")
+        except ValueError as error:
+            raise QcirError(
+                f"this row of results is damaged: {error}",
+                "correct it, or delete it and its batch is run again",
+                Location(str(self._path), row.line, 1),
+            ) from None
+        return None
+
+    def mend(self) -> None:
+        """Move half-written batches aside, split rows too long for sinter, and end the text."""
+        sheet = self._sheet
+        changes = {row.start: (row, "") for row in self._unfinished}
+        if self._unfinished:
+            self._set_aside()
+        for row in sheet.rows:
+            if len(sheet.cell(row, "custom_counts")) > rows.MAX_SINTER_CELL:
+                # Another job's damaged row is reported when that job is resumed.
+                with suppress(ValueError):
+                    part, job = rows.read_part(sheet, row), _job_cells(sheet, row)
+                    if part.of == 1 and row.start not in changes:
+                        text = rows.write_batch(sheet, job, part.batch, part.tally, [row])
+                        changes[row.start] = row, text
+        if changes or len(sheet.encode(sheet.text)) != os.fstat(self._stream.fileno()).st_size:
+            self._rewrite(list(changes.values()))
+        elif not sheet.text.endswith(("\n", "\r")):
+            self._append(sheet.encode(sheet.newline))
+        if not sheet.suits_sinter:
+            log.warning(
+                "%s keeps the form in which it was saved; for sinter, save it with commas, "
+                "as UTF-8 with no byte-order mark, and with qcir's header first",
+                self._path,
+            )
+
+    def _set_aside(self) -> None:
+        # What looks half written may have been typed, so it is kept.
+        sheet, aside = self._sheet, f"{os.fspath(self._path)}.unfinished"
+        lines = (sheet.text[row.start : row.end].rstrip("\r\n") for row in sorted(self._unfinished))
+        try:
+            with open(aside, "ab") as stream:
+                stream.write(sheet.encode("".join(line + sheet.newline for line in lines)))
+        except OSError as error:
+            raise self._failed(error) from None
+        log.warning("%s: moved a half-written batch to %s", self._path, aside)
+
+    def record(self, index: int, tally: Tally) -> None:
+        """Append a batch. If a run that ended inside it left a shorter one, it takes that place."""
+        if index not in self.batches:
+            text = rows.write_batch(self._sheet, self._job, index, tally, [])
+            self._append(self._sheet.encode(text))
+        elif self.batches[index].shots < tally.shots:
+            self._read()
+            old = self._rows[index]
+            text = rows.write_batch(self._sheet, self._job, index, tally, old)
+            self._rewrite([(old[0], text), *((row, "") for row in old[1:])])
+
+    def _append(self, data: bytes) -> None:
+        size = self._stream.seek(0, os.SEEK_END)
         try:
             while data:
                 data = data[self._stream.write(data) :]
-        except OSError as error:
-            raise self._failed(error) from None
+        except BaseException as error:
+            with suppress(OSError):
+                self._stream.truncate(size)
+            if isinstance(error, OSError):
+                raise self._failed(error) from None
+            raise
 
-    def record(self, index: int, tally: Tally) -> None:
-        """Append a batch. If a run that ended inside it left a shorter row, that row goes."""
-        if index in self.batches:
-            if self.batches[index].shots >= tally.shots:
-                return
-            self._replace(old for old in self._contents().split(b"\n") if old != self._lines[index])
-        line = io.StringIO()
-        numbers = [tally.shots, tally.failures, tally.discards, f"{tally.seconds:.6f}"]
-        counts = _compact(tally.counts) if tally.counts else ""
-        csv.writer(line, lineterminator="\n").writerow([*numbers, *self._labels, counts, index])
-        self._write(line.getvalue().encode())
+    def _rewrite(self, changes: list[tuple[Row, str]]) -> None:
+        sheet, pieces, done = self._sheet, [], 0
+        for row, new in sorted(changes):
+            pieces += [sheet.text[done : row.start], new]
+            done = row.end
+        text = "".join(pieces) + sheet.text[done:]
+        self._replace(sheet.encode(text if text.endswith(("\n", "\r")) else text + sheet.newline))
+        self._read()
 
-    def _replace(self, lines: Iterable[bytes]) -> None:
+    def _replace(self, data: bytes) -> None:
         with atomic_write(self._path, binary=True) as stream:
-            stream.write(b"\n".join(lines))
+            stream.write(data)
             self.close()
         self._stream = self._open()
 

@@ -16,10 +16,14 @@ from contextlib import ExitStack, closing, contextmanager
 from itertools import count
 
 from qcir.errors import QcirError
+from qcir.integers import as_integer
 from qcir.progress import log
+from qcir.runner.cluster import on_dask
 from qcir.runner.job import Job, Sampling, Tally
 from qcir.runner.ledger import FORMAT_VERSION, Ledger
-from qcir.runner.pools import Batch, Results, in_processes, on_dask, usable_cores
+from qcir.runner.pools import Batch, Results, in_processes, usable_cores
+from qcir.runner.rows import plain
+from qcir.spread import leave_if_unguarded
 
 _WORTH_WORKERS_SECONDS = 10
 
@@ -29,7 +33,7 @@ def _batches(job: Job, sampling: Sampling) -> Iterator[Batch]:
     for number in count():
         if not shots:
             return
-        size = min(shots, max(1, job.batch_shots(number)))
+        size = min(shots, max(1, as_integer(job.batch_shots(number), "a batch's size")))
         digest = hashlib.sha256(f"{sampling.seed} {number}".encode()).digest()
         yield Batch(number, size, int.from_bytes(digest[:8]) >> 1)
         shots -= size
@@ -88,19 +92,26 @@ def run(job: Job, sampling: Sampling) -> Tally:
     Raises:
         QcirError: If the CSV file holds results of this job and seed, but `resume` is not set.
     """
+    if sampling.workers not in (1, None) or sampling.csv is not None:
+        leave_if_unguarded()
     metadata = {**job.metadata(), "seed": sampling.seed, "qcir_results": FORMAT_VERSION}
-    described = json.dumps([job.name, metadata, job.identity()], sort_keys=True)
+    described = json.dumps([job.name, metadata, job.identity()], sort_keys=True, default=plain)
     key = hashlib.sha256(described.encode()).hexdigest()
     with ExitStack() as stack:
         ledger = None
         if sampling.csv is not None:
-            ledger = stack.enter_context(closing(Ledger(sampling.csv, key, job.name, metadata)))
-        stored = ledger.batches if ledger else {}
+            # A subclass may have a field of this name, for a purpose of its own.
+            labels = job.labels() if callable(job.labels) else {}
+            ledger = Ledger(sampling.csv, key, job.name, {**labels, **metadata})
+            stack.enter_context(closing(ledger))
+        stored = dict(ledger.batches) if ledger else {}
         if stored and not sampling.resume:
             raise QcirError(
                 f"{sampling.csv} already holds shots of this job and seed, which would count twice",
                 "continue them with --resume, or use another --seed or file",
             )
+        if ledger:
+            ledger.mend()
 
         def is_new(batch: Batch) -> bool:
             return batch.number not in stored or stored[batch.number].shots != batch.shots

@@ -1,0 +1,125 @@
+"""Running batches on a Dask cluster, on workers that have the same code as this process."""
+
+from __future__ import annotations
+
+import io
+import pickle
+import secrets
+import threading
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from qcir import registry
+from qcir.errors import QcirError
+from qcir.progress import log
+from qcir.runner import fingerprints
+from qcir.runner.job import Job, Tally
+from qcir.runner.pools import Batch, Results
+
+CONNECT_SECONDS = 10
+
+_worker = threading.local()
+
+
+def _parcel(job: Job) -> bytes:
+    """The pickled job, and fingerprints of the code that it may run."""
+    modules = set()
+
+    class Recorder(pickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            modules.add(str(getattr(value, "__module__", "")))
+            return NotImplemented
+
+    stream = io.BytesIO()
+    Recorder(stream).dump(job)
+    names = sorted({type(job).__module__, *filter(fingerprints.is_users, modules)})
+    return pickle.dumps(
+        (fingerprints.QCIR, fingerprints.of_others(names), names, stream.getvalue())
+    )
+
+
+def sample_if_same(shots: int, seed: int, run: str, parcel: bytes) -> Tally | str:
+    """On a worker: a batch's tally, or else how the worker's code differs from the sender's.
+
+    Every batch passes through here, so a worker that joins late is checked too. Another version
+    of qcir may be the caller, so the arguments and the parcel's first entry must not change.
+    """
+    if getattr(_worker, "run", None) != run:
+        own, *rest = pickle.loads(parcel)
+        if difference := fingerprints.qcir_difference(own):
+            return difference
+        others, modules, pickled = rest
+        # This loads the plugins, whose classes the job may need, and notes them as they are.
+        fingerprints.of_others([])
+        try:
+            job = pickle.loads(pickled)
+        except Exception as error:
+            return f"it cannot load the job ({registry.cause(error)})"
+        # A plugin that only one side has is either unused, or missed by name when it is needed.
+        for what, digest in fingerprints.of_others(modules).items():
+            if others.get(what, digest) != digest:
+                return f"{what} differs"
+        _worker.sampler, _worker.run = job.start(), run
+    tally: Tally = _worker.sampler(shots, seed)
+    return tally
+
+
+def on_dask(job: Job, batches: Iterator[Batch], address: str) -> Results:
+    """Each batch's tally, in order, from the workers of a Dask scheduler."""
+    try:
+        import distributed
+    except ImportError:
+        raise QcirError("--scheduler needs Dask", "install qcir with its `dask` extra") from None
+    try:
+        client: Any = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise QcirError(
+            f"cannot reach a Dask scheduler at {address}: {error}",
+            "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786",
+        ) from None
+
+    # Nested, so that it travels as code and runs whichever qcir the worker has, if any.
+    def task(shots: int, seed: int, run: str, parcel: bytes) -> Any:
+        try:
+            from qcir.runner.cluster import sample_if_same
+        except ImportError as error:
+            return f"it has another qcir, or none ({error})"
+        return sample_if_same(shots, seed, run, parcel)
+
+    with client:
+        run = secrets.token_hex(8)
+        # A task, unlike scattered data, is made again if the worker that holds it dies.
+        payload = client.submit(bytes, _parcel(job), key=f"qcir-job-{run}")
+        futures: list[Any] = []
+        if not client.nthreads():
+            log.warning("waiting for workers to join %s", address)
+        try:
+            while True:
+                room = 2 * max(1, sum(client.nthreads().values())) - len(futures)
+                for batch in islice(batches, max(0, room)):
+                    key = f"qcir-batch-{run}-{batch.number}"
+                    futures.append(
+                        client.submit(task, batch.shots, batch.seed, run, payload, key=key)
+                    )
+                if not futures:
+                    return
+                future = futures.pop(0)
+                if isinstance(result := future.result(), str):
+                    names = ", ".join(client.who_has([future]).get(future.key, ()))
+                    raise QcirError(
+                        f"the Dask worker {names} runs other code than this process: {result}",
+                        "give every worker this qcir and these plugins, and restart the workers "
+                        "and this process after an edit; none of that worker's shots was counted",
+                    )
+                yield result
+        except (
+            distributed.KilledWorker,
+            distributed.CancelledError,
+            OSError,
+            ImportError,
+        ) as error:
+            raise QcirError(
+                f"the Dask cluster at {address} failed: {error}",
+                "see that it is up and that each worker has this qcir; then use --resume",
+            ) from None
