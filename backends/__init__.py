@@ -9,6 +9,9 @@ def qcir_backends() -> Provided:
         "stim": Lazy(f"{__name__}.logical.circuit:BACKEND", "the logical stim circuit"),
         "physical": Lazy(f"{__name__}.physical.program:BACKEND", "the physical stim circuit"),
         "bicycle-json": Lazy(f"{__name__}.bicycle_json:BACKEND", "for IBM's bicycle tools"),
+        "bicycle-numerics": Lazy(
+            f"{__name__}.bicycle_numerics:BACKEND", "for IBM's bicycle_numerics"
+        ),
     }
 
 

@@ -53,14 +53,20 @@ def _without_decoding(op: ir.Op) -> list[ir.Op]:
     return [] if isinstance(op, ir.Require) else [op]
 
 
-def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
-    """Stream the instructions of a bicycle-level program."""
+def steps(program: ir.Program) -> Iterator[tuple[ir.Op, list[object]]]:
+    """Each line's operations, with the operation of the program that they come from."""
     plain = program.rewrite(_without_decoding)
-    steps: Iterator[Step[None]] = unroll(plain, lambda form, values: None, count_cycles=True)
-    for step in steps:
+    path: Iterator[Step[None]] = unroll(plain, lambda form, values: None, count_cycles=True)
+    for step in path:
         modules = [module.row * program.columns + module.column for module in step.modules]
         for line in _lines(program, step.op, modules):
-            stream.write(json.dumps(line, separators=(",", ":")) + "\n")
+            yield step.op, line
+
+
+def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
+    """Stream the instructions of a bicycle-level program."""
+    for _, line in steps(program):
+        stream.write(json.dumps(line, separators=(",", ":")) + "\n")
 
 
 BACKEND = Backend(write)
