@@ -10,12 +10,13 @@ from __future__ import annotations
 import json
 from typing import IO
 
-from qcir.backends.bicycle_json import steps
 from qcir.errors import QcirError
 from qcir.interfaces import Backend
 from qcir.ir import program as ir
 from qcir.options import Options
 from qcir.progress import log
+
+from .bicycle_json import steps
 
 _MODELLED_CODES = ("gross", "two-gross")
 _QUBITS_A_BLOCK = 11
