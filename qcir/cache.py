@@ -20,9 +20,35 @@ from qcir.files import atomic_write
 
 def cache_folder() -> Path:
     """Where entries are kept."""
+    if chosen := os.environ.get("QCIR_CACHE"):
+        return Path(chosen)
     import platformdirs
 
-    return Path(os.environ.get("QCIR_CACHE") or platformdirs.user_cache_dir("qcir"))
+    return Path(platformdirs.user_cache_dir("qcir"))
+
+
+def read_entry(path: Path, stamp: str) -> bytes | None:
+    """What `write_entry` put there, if it is whole and was written with this stamp."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:32] == _checksum(stamp, stored[32:]):
+            return stored[32:]
+    return None
+
+
+def write_entry(path: Path, stamp: str, payload: bytes) -> bool:
+    """Store an entry, and say whether that was possible."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_write(path, binary=True) as stream:
+            stream.write(_checksum(stamp, payload) + payload)
+    except (OSError, QcirError):
+        return False
+    return True
+
+
+def _checksum(stamp: str, payload: bytes) -> bytes:
+    return hashlib.sha256(stamp.encode() + payload).digest()
 
 
 def cached_bytes(kind: str, key: object, compute: Callable[[], bytes]) -> bytes:
@@ -33,19 +59,10 @@ def cached_bytes(kind: str, key: object, compute: Callable[[], bytes]) -> bytes:
     """
     name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
     path = cache_folder() / kind / name
-
-    def checksum(payload: bytes) -> bytes:
-        return hashlib.sha256(name.encode() + payload).digest()
-
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if stored[:32] == checksum(stored[32:]):
-            return stored[32:]
-    payload = compute()
-    with suppress(OSError, QcirError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(path, binary=True) as stream:
-            stream.write(checksum(payload) + payload)
+    payload = read_entry(path, name)
+    if payload is None:
+        payload = compute()
+        write_entry(path, name, payload)
     return payload
 
 

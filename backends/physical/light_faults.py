@@ -6,9 +6,10 @@ again by elimination. Matrices are pairs (starts, entries), compressed by column
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from qcir.jit import compiled
 
 Indices = NDArray[np.int32]
 Words = NDArray[np.uint64]
@@ -20,7 +21,7 @@ _SHUFFLE = 2.0
 _CANDIDATES = 1500
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _weight(vector: Words, limit: int) -> int:
     count = 0
     for k in range(len(vector)):
@@ -31,14 +32,14 @@ def _weight(vector: Words, limit: int) -> int:
     return count
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _add_column(vector: Words, images: Words, rows: Indices, first: int, end: int) -> None:
     for k in range(first, end):
         for word in range(len(vector)):
             vector[word] ^= images[rows[k], word]
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def lightest_solution(starts: Indices, rows: Indices, height: int) -> Indices:
     """Few columns that sum to the first unit vector, or none if no columns do.
 
@@ -94,7 +95,7 @@ def lightest_solution(starts: Indices, rows: Indices, height: int) -> Indices:
     return pivots[: size + (extra >= 0)]
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _neighbours(columns: Sparse, rows: Sparse, faults: Indices, touches: Indices) -> Indices:
     """The faults that share a detector with these; `touches` counts how many each shares."""
     seen = np.zeros(len(rows[0]), np.bool_)
@@ -114,7 +115,7 @@ def _neighbours(columns: Sparse, rows: Sparse, faults: Indices, touches: Indices
     return near[:size]
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _restricted(
     columns: Sparse, detectors: int, flips: NDArray[np.bool_], faults: Indices
 ) -> tuple[Indices, Indices, int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from numba.cpython.unsafe.numbers import trailing_zeros
+from qcir.jit import trailing_zeros
 
 from .compiling import count_ones, part
 from .layout import ELEMENT, HERALD, SEEN, State, Tables

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from qcir.jit import compiled
 
 from .routes import Paulis, Router
 
@@ -54,7 +55,7 @@ class Lookahead:
         return counts
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _count(
     paulis: Paulis,
     keys: Paulis,
@@ -83,19 +84,19 @@ def _count(
             counts[rows[k], frames[index], turns[k]] += 1
 
 
-@numba.njit  # type: ignore[untyped-decorator]
+@compiled
 def _has(marked: NDArray[np.uint8], key: int) -> bool:
     return bool(marked[np.uint64(key >> 3)] >> (key & 7) & 1)
 
 
-@numba.njit  # type: ignore[untyped-decorator]
+@compiled
 def _odd(bits: int) -> int:
     for width in (32, 16, 8, 4, 2, 1):
         bits ^= bits >> width
     return bits & 1
 
 
-@numba.njit  # type: ignore[untyped-decorator]
+@compiled
 def _row(pauli: int, readers: Paulis) -> int:
     low, high = 0, len(readers) - 1
     while low < high:

@@ -5,12 +5,10 @@ They allocate nothing and call no numpy functions, which keeps their first compi
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeVar, cast
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from qcir.jit import compiler
 
 from .moves import Ints
 
@@ -20,13 +18,7 @@ Floats = NDArray[np.float64]
 RANK = 1 << 40
 """What one more dimension is worth in a score. It exceeds any sum of prices."""
 
-F = TypeVar("F", bound=Callable[..., object])
-
-
-def kernel(function: F) -> F:
-    """Compile a function that allocates nothing."""
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(cache=True, **options)(function))
+kernel = compiler(allocates=False)
 
 
 @kernel

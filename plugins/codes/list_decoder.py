@@ -11,22 +11,15 @@ The locator is Π(x − α_b), not its reciprocal, so 0 is a point like any othe
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cache
-from typing import TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from qcir.algebra.field import Field
+from qcir.jit import compiled
 
 Integers = NDArray[np.int64]
-_F = TypeVar("_F", bound=Callable[..., object])
-
-
-def _compiled(function: _F) -> _F:
-    return cast(_F, numba.njit(cache=True)(function))
 
 
 @cache
@@ -53,7 +46,7 @@ def indices(field: Field, points: Integers) -> Integers:
     return index_of
 
 
-@_compiled
+@compiled
 def locator(sums: Integers, count: int, work: Integers, powers: Integers, logs: Integers) -> int:
     """Berlekamp-Massey: the length L of the shortest recurrence of the first `count` sums.
 
@@ -83,7 +76,7 @@ def locator(sums: Integers, count: int, work: Integers, powers: Integers, logs: 
     return length
 
 
-@_compiled
+@compiled
 def values(sums: Integers, support: Integers, powers: Integers, logs: Integers) -> Integers:
     """The y_b on these points that give the first len(support) sums (Björck-Pereyra)."""
     period, size = len(logs) - 1, len(support)
@@ -101,7 +94,7 @@ def values(sums: Integers, support: Integers, powers: Integers, logs: Integers) 
     return y
 
 
-@_compiled
+@compiled
 def _pairs(
     sums: Integers,
     start: int,
@@ -135,7 +128,7 @@ def _pairs(
     return found
 
 
-@_compiled
+@compiled
 def _triples(
     sums: Integers,
     start: int,
@@ -169,7 +162,7 @@ def _triples(
     return found
 
 
-@_compiled
+@compiled
 def search(
     sums: Integers,
     weight: int,
@@ -242,7 +235,7 @@ def search(
     return found
 
 
-@_compiled
+@compiled
 def error_counts(
     syndromes: Integers,
     weight: int,

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
 import numpy as np
+
+from qcir.jit import compiled, compiler
 
 from .sweep import CENTRE, LEG_KEY, SUMMARY, WIDTH, turn_check, update_faults
 from .vectors import LANES
@@ -58,7 +59,7 @@ def run_relay(graph: Any, legs: Any, stop_after: int, syndromes: Any) -> tuple[A
     return answers
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiler(nogil=True)
 def _advance(
     state: Any,
     tables: Any,
@@ -131,7 +132,7 @@ def _advance(
     return False
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _weigh(decisions: Any, lane: int, weights: Any) -> float:
     total = 0
     bit = np.uint32(1 << lane)
@@ -140,7 +141,7 @@ def _weigh(decisions: Any, lane: int, weights: Any) -> float:
     return float(total)
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _flips(decisions: Any, lane: int, effects: Any, flips: Any) -> None:
     flips[:] = 0
     for j in range(len(decisions)):

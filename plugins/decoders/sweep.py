@@ -17,8 +17,9 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
+
+from qcir.jit import array_pointers, counted_loop, stack_slot
 
 from .vectors import I16, I32, I64, VECTOR, Vectors
 
@@ -43,12 +44,7 @@ def update_faults(
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
         start, stop, edge, degree, continuing, arrays = values
-        pointers = [
-            context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(
-                signature.args[-1], cgutils.unpack_tuple(builder, arrays), strict=True
-            )
-        ]
+        pointers = array_pointers(context, builder, signature.args[-1], arrays)
         general, end = builder.append_basic_block(), builder.append_basic_block()
         switch = builder.switch(degree, general)
         for known in [*range(1, _UNROLLED + 1), None]:
@@ -71,7 +67,7 @@ def _write_loop(
     unrolled = isinstance(degree, int)
     if unrolled:
         # Stack slots at constant offsets become registers.
-        incoming = cgutils.alloca_once(b, VECTOR, size=degree)
+        incoming = stack_slot(b, VECTOR, size=degree)
     key, centre, width = (v.load(strengths, row) for row in (LEG_KEY, CENTRE, WIDTH))
 
     def each_edge(body: Callable[[Any], None]) -> None:
@@ -79,7 +75,7 @@ def _write_loop(
             for k in range(degree):
                 body(I64(k))
         else:
-            with cgutils.for_range(b, degree) as loop:
+            with counted_loop(b, degree) as loop:
                 body(loop.index)
 
     # Read again after a store, an edge's check would have to wait for that store's address.
@@ -96,8 +92,8 @@ def _write_loop(
     def summary(summaries: Any, check: Any) -> Any:
         return v.at(summaries, b.mul(check, I64(SUMMARY)), VECTOR)
 
-    total = cgutils.alloca_once(b, VECTOR)
-    with cgutils.for_range(b, stop, start=start) as loop:
+    total = stack_slot(b, VECTOR)
+    with counted_loop(b, stop, start=start) as loop:
         fault = loop.index
         edges = b.add(first_edge, b.mul(b.sub(fault, start), I64(degree) if unrolled else degree))
         record = v.at(faults, b.mul(fault, I64(4)), I16)
@@ -157,12 +153,7 @@ def turn_check(
     def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
         check, negative, continuing, limit, arrays = values
         v = Vectors(builder)
-        old, new, first = (
-            context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(
-                signature.args[-1], cgutils.unpack_tuple(builder, arrays), strict=True
-            )
-        )
+        old, new, first = array_pointers(context, builder, signature.args[-1], arrays)
         for row in (LEAST, SECOND, SENDER):
             index = builder.add(builder.mul(check, I64(SUMMARY)), I64(row))
             fresh = v.broadcast(builder.load(v.at(first, index)))

@@ -11,7 +11,8 @@ from typing import Any
 
 import attrs
 from llvmlite import ir
-from numba.core import cgutils
+
+from qcir.jit import declared_function
 
 LANES = 32
 
@@ -84,7 +85,5 @@ class Vectors:
 
     def _call(self, name: str, *operands: Any) -> Any:
         signature = ir.FunctionType(VECTOR, [operand.type for operand in operands])
-        function = cgutils.get_or_insert_function(
-            self.builder.module, signature, f"llvm.{name}.v{LANES}i16"
-        )
+        function = declared_function(self.builder.module, signature, f"llvm.{name}.v{LANES}i16")
         return self.builder.call(function, operands)
