@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from qcir.pipeline import dumps, emit, load, loads, lower
     from qcir.rates import Rate, RateProfile
     from qcir.registry import load_plugin
+    from qcir.shipped_examples import copy_examples
     from qcir.synthesis import SynthesisPass
     from qcir.target import Target
 
@@ -45,6 +46,7 @@ _HOMES = {
     "qcir.rates": ("Rate", "RateProfile"),
     "qcir.interfaces": ("Pass", "Backend"),
     "qcir.synthesis": ("SynthesisPass",),
+    "qcir.shipped_examples": ("copy_examples",),
     "qcir.ir.program": ("Program",),
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names}
@@ -69,6 +71,7 @@ __all__ = [
     "check",
     "check_code",
     "check_target",
+    "copy_examples",
     "dumps",
     "emit",
     "hookimpl",

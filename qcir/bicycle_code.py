@@ -8,6 +8,7 @@ from functools import cached_property
 import attrs
 
 from qcir.algebra.binary import Span, combine, inverse, null_space, ones, parity
+from qcir.algebra.matrix import plain, plain_fields
 from qcir.errors import QcirError
 
 Monomial = tuple[int, int]
@@ -37,6 +38,9 @@ class Lpu:
     cycles: tuple[tuple[tuple[Site, ...], ...], tuple[tuple[Site, ...], ...]] | None = None
     schedule_seeds: tuple[tuple[str, int], ...] = ()
 
+    def __attrs_post_init__(self) -> None:
+        plain_fields(self)
+
 
 @attrs.frozen
 class Morphing:
@@ -50,6 +54,9 @@ class Morphing:
     height: int
     a: tuple[Monomial, ...]
     b: tuple[Monomial, ...]
+
+    def __attrs_post_init__(self) -> None:
+        plain_fields(self)
 
 
 @attrs.frozen(slots=False)
@@ -83,6 +90,9 @@ class BicycleCode:
     morphing: Morphing | None = None
     basis: tuple[tuple[tuple[Site, ...], ...], ...] | None = None
 
+    def __attrs_post_init__(self) -> None:
+        plain_fields(self)
+
     @classmethod
     def from_polynomials(
         cls,
@@ -107,7 +117,8 @@ class BicycleCode:
             )
         bare = cls(name, width, height, tuple(a), tuple(b), (), (), (), (), (), (), (0, 1, 2), lpu)
         checks = {p: [bare.mask(bare.check(p, at)) for at in bare.monomials] for p in "XZ"}
-        given = {p: [bare.mask(ports[p + q]) for q in "17"] if ports else [] for p in "XZ"}
+        masks = {port: bare.mask(plain(list(sites))) for port, sites in (ports or {}).items()}
+        given = {p: [masks[p + q] for q in "17"] if ports else [] for p in "XZ"}
         sites = bare.sites
         found = []
         for pauli, other in ("XZ", "ZX"):

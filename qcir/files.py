@@ -32,18 +32,33 @@ _PLAIN = {
 }
 
 
-def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
-    """A user's text file, with its encoding detected and every line ending made `\\n`."""
+def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
+    """A user's file, unless it is larger than this."""
     try:
         with open(path, "rb") as stream:
             data = stream.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise QcirError(f"cannot read {path}: {_cause(error)}", "check the path") from None
+    _check_size(data, path, max_bytes)
+    return data
+
+
+def _check_size(data: bytes, path: object, max_bytes: int) -> None:
     if len(data) > max_bytes:
         raise QcirError(
             f"{path} is larger than the limit of {max_bytes >> 20} MiB",
             "check that this is the right file",
         )
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
+    """A user's text file, with its encoding detected and every line ending made `\\n`."""
+    return decode_text(read_bytes(path, max_bytes), path, max_bytes)
+
+
+def decode_text(data: bytes, path: object, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """As `read_text`, from the bytes of the file at `path`."""
+    _check_size(data, path, max_bytes)
     return re.sub(r"\r+\n|\r", "\n", _decode(data, path))
 
 

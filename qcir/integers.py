@@ -41,15 +41,21 @@ def as_integers(values: Any, what: str) -> tuple[int, ...]:
 
 def as_integer_matrix(rows: Any, what: str) -> tuple[tuple[int, ...], ...]:
     """A list of rows, or a dense or sparse two-dimensional array, as rows of plain `int`s."""
-    listed = _entries(rows, what, "a matrix of whole numbers")
-    return tuple(as_integers(row, f"row {index} of {what}") for index, row in enumerate(listed))
+    given = _entries(rows, what, "a matrix of whole numbers")
+    return tuple(as_integers(row, f"row {index} of {what}") for index, row in enumerate(given))
 
 
-def _entries(values: Any, what: str, wanted: str) -> Iterable[Any]:
+def listed(values: Any) -> Any:
+    """A dense or sparse array, or a data frame, as nested lists. Anything else stays as it is."""
     # Arrays are known by their methods, so that start-up need not import numpy or scipy.
     for method in ("toarray", "to_numpy", "tolist"):
         if hasattr(values, method):
             values = getattr(values, method)()
+    return values
+
+
+def _entries(values: Any, what: str, wanted: str) -> Iterable[Any]:
+    values = listed(values)
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise QcirError(f"{what} must be {wanted}, not {repr(values)[:40]}")
     return values

@@ -1,6 +1,7 @@
 """Limits on input, each far above real use. Past one, qcir refuses at once."""
 
 MAX_FILE_BYTES = 4 << 20
+MAX_ARRAY_BYTES = 64 << 20
 MAX_IR_BYTES = 256 << 20
 MAX_NESTING = 40
 MAX_CALL_DEPTH = 32

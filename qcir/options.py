@@ -11,6 +11,7 @@ import attrs
 
 from qcir import registry
 from qcir.errors import QcirError, suggest
+from qcir.integers import as_integer
 from qcir.rates import Rate, RateProfile
 from qcir.target import Target
 
@@ -36,6 +37,19 @@ def _rates(given: str | os.PathLike[str] | RateProfile) -> RateProfile:
     if not isinstance(found, RateProfile):
         raise QcirError(f"the rates {given!r} are no qcir.RateProfile", "mend their plugin")
     return found
+
+
+def _seed(given: int) -> int:
+    return as_integer(given, "the seed")
+
+
+def _workers(given: int | None) -> int | None:
+    return None if given is None else as_integer(given, "workers")
+
+
+def _strength(given: float | None) -> float | None:
+    item = getattr(given, "item", None)
+    return float(item()) if item else given
 
 
 def _default_rates(options: Options) -> Any:
@@ -66,10 +80,10 @@ class Options:
         default=attrs.Factory(_default_rates, takes_self=True), converter=_rates
     )
     accounting: str = "full"
-    seed: int = 0
-    workers: int | None = None
+    seed: int = attrs.field(default=0, converter=_seed)
+    workers: int | None = attrs.field(default=None, converter=_workers)
     circuit_noise: str = "uniform"
-    p: float | None = None
+    p: float | None = attrs.field(default=None, converter=_strength)
 
     def __attrs_post_init__(self) -> None:
         if self.accounting not in ACCOUNTINGS:

@@ -14,6 +14,7 @@ import attrs
 from qcir import registry
 from qcir.errors import QcirError, suggest
 from qcir.files import atomic_write, read_text
+from qcir.integers import as_integer
 from qcir.interfaces import Backend, Pass
 from qcir.ir import parser, printer
 from qcir.ir.program import LEVELS, Program
@@ -39,7 +40,7 @@ def load(path: str | os.PathLike[str], defines: Defines = None, *, seed: int = 0
 def loads(text: str, defines: Defines = None, *, seed: int = 0, file: str = "<text>") -> Program:
     """As `load`, from text. Errors name `file`, and relative imports start beside it."""
     if not parser.is_ir(text):
-        return elaborate(text, file, defines or {}, seed)
+        return elaborate(text, file, defines or {}, as_integer(seed, "the seed"))
     if defines:
         raise QcirError(f"{file} is IR text, which has no parameters", "set -D on its source")
     return attrs.evolve(parser.parse(text, file), sources={file: text})

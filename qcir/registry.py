@@ -12,8 +12,9 @@ import traceback
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import pluggy
@@ -39,6 +40,7 @@ KINDS = {
 
 # Worker processes inherit the environment, and so load the same one-file plugins.
 _FILES_VARIABLE = "QCIR_PLUGINS"
+_MODULES_VARIABLE = "_QCIR_PLUGIN_MODULES"
 
 
 class Entry(NamedTuple):
@@ -59,20 +61,34 @@ class Entry(NamedTuple):
 
 
 class Registry:
-    """The names that a set of plugins provides. `problems` says what could not be loaded."""
+    """The names that a set of plugins provides.
+
+    Attributes:
+        problems: What could not be loaded.
+        unshared: The plugins that no other process can load, such as a notebook's.
+        revision: Replaced whenever a name may have changed its meaning, for use in cache keys.
+    """
 
     def __init__(self) -> None:
         self.problems: list[str] = []
+        self.unshared: set[str] = set()
+        self.revision = object()
         self._entries: dict[str, dict[str, Entry]] = defaultdict(dict)
+        self._installed_as: dict[str, str] = {}
         self._files: set[Path] = set()
 
-    def add(self, name: str, load: Callable[[], object]) -> bool:
+    def add(self, name: str, load: Callable[[], object], *, again: bool = False) -> bool:
         """Take a plugin's names, and say if it loaded. A repeated name stays with the earlier."""
         try:
             provided = _provided(name, load())
         except (Exception, SystemExit) as error:
             self.problems.append(f"plugin '{name}' is broken and was skipped: {cause(error)}")
             return False
+        self.revision = object()
+        for entries in self._entries.values():
+            # A module that is loaded again, as a notebook's cell is, takes its own place.
+            for key in [key for key, entry in entries.items() if entry.plugin == name and again]:
+                del entries[key]
         for kind, objects in provided.items():
             for key, value in objects.items():
                 if earlier := self._entries[kind].get(key):
@@ -90,6 +106,15 @@ class Registry:
             self._files.add(file)
             if not self.add(str(path), lambda: _import_file(file)):
                 self._files.remove(file)
+
+    def add_module(self, name: str, load: Callable[[], object]) -> None:
+        """Load a module as a plugin, in place of whatever it gave before."""
+        self.add(self._installed_as.get(name, name), load, again=True)
+
+    def add_entry_point(self, point: importlib.metadata.EntryPoint) -> None:
+        """Load the plugin of an installed package."""
+        self._installed_as[point.value] = point.name
+        self.add(point.name, point.load)
 
     def entries(self, kind: str) -> Mapping[str, Entry]:
         """Everything of one kind, by name."""
@@ -158,9 +183,11 @@ def installed() -> Registry:
     registry = Registry()
     points = importlib.metadata.entry_points(group="qcir")
     for point in sorted(points, key=lambda p: (not p.value.startswith("qcir."), p.name)):
-        registry.add(point.name, point.load)
+        registry.add_entry_point(point)
     for path in filter(None, os.environ.get(_FILES_VARIABLE, "").split(os.pathsep)):
         registry.add_file(path)
+    for name in os.environ.get(_MODULES_VARIABLE, "").split():
+        registry.add_module(name, partial(importlib.import_module, name))
     return registry
 
 
@@ -169,20 +196,47 @@ def get(kind: str, name: str) -> Any:
     return installed().get(kind, name)
 
 
-def load_plugin(path: str | os.PathLike[str]) -> None:
-    """Run a Python file as a plugin, in this process and in the workers that it starts.
+def load_plugin(path: str | os.PathLike[str] | ModuleType) -> None:
+    """Add a Python file or a module as a plugin, here and in the workers that this process starts.
+
+    A notebook passes its own module, `sys.modules[__name__]`, and passes it again after an edit.
+    Workers cannot import a notebook, so sampling then stays in this process.
 
     Raises:
-        QcirError: If the file is broken or repeats a name.
+        QcirError: If the plugin is broken or repeats a name.
     """
     registry = installed()
     before = len(registry.problems)
-    registry.add_file(path)
+    if isinstance(path, ModuleType):
+        registry.add_module(path.__name__, lambda: path)
+    elif isinstance(path, str | os.PathLike):
+        registry.add_file(path)
+    else:
+        raise QcirError(f"{path!r} is no plugin", "give a Python file's path, or a module")
     if problems := registry.problems[before:]:
         del registry.problems[before:]
         raise QcirError("; ".join(problems), "mend the plugin; docs/plugins.md has an example")
-    files = [os.environ.get(_FILES_VARIABLE), str(Path(path).resolve())]
-    os.environ[_FILES_VARIABLE] = os.pathsep.join(filter(None, files))
+    if not isinstance(path, ModuleType):
+        _pass_on(_FILES_VARIABLE, str(Path(path).resolve()), os.pathsep)
+    elif _importable(path):
+        _pass_on(_MODULES_VARIABLE, path.__name__, " ")
+    else:
+        registry.unshared.add(path.__name__)
+
+
+def _pass_on(variable: str, item: str, separator: str) -> None:
+    items = dict.fromkeys([*os.environ.get(variable, "").split(separator), item])
+    os.environ[variable] = separator.join(filter(None, items))
+
+
+def _importable(module: ModuleType) -> bool:
+    """Whether a fresh process gets this module from its name."""
+    name = module.__name__
+    if name == "__main__" or sys.modules.get(name) is not module:
+        return False
+    top = name.partition(".")[0]
+    found = any(finder.find_spec(top, None) for finder in sys.meta_path)
+    return found and hasattr(module, "__file__")
 
 
 def call(kind: str, name: str, field: object, /, *arguments: Any, **named: Any) -> Any:

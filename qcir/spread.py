@@ -14,6 +14,7 @@ from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, TypeVar
 
+from qcir import registry
 from qcir.errors import QcirError
 
 A = TypeVar("A")
@@ -92,7 +93,7 @@ def spread(function: Callable[[A], B], items: Sequence[A], workers: int | None) 
     fork = _can_fork()
     cores = len(os.sched_getaffinity(0)) if fork else 1
     count = min(workers or cores, len(items) // _ITEMS_A_WORKER)
-    if count < 2:
+    if count < 2 or (not fork and registry.installed().unshared):
         return map(function, items)
     leave_if_unguarded()
     spawner = None if fork else Spawner()

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from qcir.algebra.binary import combine, inverse, transpose
+from qcir.algebra.matrix import plain, plain_fields
 from qcir.bicycle_code import BicycleCode
 from qcir.errors import QcirError
 
@@ -57,7 +58,7 @@ def _both_ways(pairs: Iterable[tuple[str, str]]) -> tuple[tuple[str, str], ...]:
 def _one_way(steps: Iterable[Iterable[int]]) -> tuple[tuple[int, int], ...]:
     """Each link once, or its adapters would be counted twice."""
     kept: list[tuple[int, int]] = []
-    for rows, columns in steps:
+    for rows, columns in plain(list(steps)):
         if (rows, columns) not in kept and (-rows, -columns) not in kept:
             kept.append((rows, columns))
     return tuple(kept)
@@ -105,6 +106,7 @@ class Target:
     code: BicycleCode | None = None
 
     def __attrs_post_init__(self) -> None:
+        plain_fields(self)
         x, y = self.shift_x, self.shift_y
         if len(x) != len(y) or any(row >> len(x) for row in x + y):
             raise self._invalid("the shift matrices are not square and of one size")

@@ -78,6 +78,7 @@ def own_registry(monkeypatch):
 
     def reset(*files):
         monkeypatch.setenv("QCIR_PLUGINS", os.pathsep.join(map(str, files)))
+        monkeypatch.setenv("_QCIR_PLUGIN_MODULES", "")
         registry.installed.cache_clear()
 
     reset()

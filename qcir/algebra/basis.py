@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
 
 import attrs
@@ -11,6 +11,11 @@ import attrs
 from qcir.algebra import binary
 from qcir.algebra.field import Field
 from qcir.errors import QcirError
+from qcir.integers import as_integer, as_integer_matrix, as_integers
+
+
+def _elements(given: Iterable[int]) -> tuple[int, ...]:
+    return as_integers(given, "a basis")
 
 
 @attrs.frozen(slots=False)
@@ -18,7 +23,7 @@ class Basis:
     """A basis B. The qudit state η = Σ η_k B_k is held with η_k on data qubit k."""
 
     field: Field
-    elements: tuple[int, ...]
+    elements: tuple[int, ...] = attrs.field(converter=_elements)
 
     def __attrs_post_init__(self) -> None:
         if len(self.elements) != self.field.degree:
@@ -45,6 +50,7 @@ class Basis:
     @classmethod
     def random(cls, field: Field, seed: int, column: int = 0) -> Basis:
         """A uniformly random basis, independent for each seed and column."""
+        seed, column = as_integer(seed, "the seed"), as_integer(column, "the column")
         generator = random.Random(f"basis {seed} {column}")
         span = binary.Span()
         elements: list[int] = []
@@ -72,11 +78,12 @@ class Basis:
 
         X^γ has the coordinates of γ in this basis, and Z^γ has the bits Tr(γ B_k).
         """
-        return binary.combine(self._supports[pauli], exponent)
+        return binary.combine(self._supports[pauli], self.field.element(exponent))
 
     def exponent(self, pauli: str, support: int) -> int:
         """The inverse of `support`."""
-        return binary.combine((self if pauli == "X" else self.dual).elements, support)
+        elements = (self if pauli == "X" else self.dual).elements
+        return binary.combine(elements, self.field.element(support))
 
     def outcome_supports(self, pauli: str, exponent: int) -> tuple[int, ...]:
         """For each bit of the outcome of measuring X^γ or Z^γ, the data qubits to measure.
@@ -104,6 +111,6 @@ def binary_checks(checks: Sequence[Sequence[int]], pauli: str, bases: Sequence[B
             f"{basis.support(pauli, field.multiply(scale, entry)):0{field.degree}b}"[::-1]
             for basis, entry in zip(bases, check, strict=True)
         )
-        for check in checks
+        for check in as_integer_matrix(checks, "the checks")
         for scale in bases[0].elements
     ]

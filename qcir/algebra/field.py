@@ -9,6 +9,7 @@ import attrs
 
 from qcir.algebra.binary import ones, parity
 from qcir.errors import QcirError
+from qcir.integers import as_integer
 
 MAX_DEGREE = 20
 
@@ -63,6 +64,10 @@ def _tables(modulus: int) -> tuple[list[int], list[int]]:
     return powers * 2, logs
 
 
+def _modulus(given: int) -> int:
+    return as_integer(given, "the modulus")
+
+
 @attrs.frozen(slots=False)
 class Field:
     """GF(2^s) as the binary polynomials modulo an irreducible `modulus` of degree s.
@@ -71,7 +76,7 @@ class Field:
     4
     """
 
-    modulus: int
+    modulus: int = attrs.field(converter=_modulus)
 
     def __attrs_post_init__(self) -> None:
         check_degree(self.degree)
@@ -86,7 +91,7 @@ class Field:
     @classmethod
     def of_degree(cls, degree: int) -> Field:
         """GF(2^degree) with the smallest irreducible modulus."""
-        check_degree(degree)
+        check_degree(degree := as_integer(degree, "the degree"))
         candidates = range((1 << degree) + 1, 2 << degree, 2)
         return cls(next(m for m in candidates if _smallest_factor(m) is None))
 
@@ -124,20 +129,28 @@ class Field:
         return mask
 
     def element(self, value: object) -> int:
-        """The value itself, once it is known to name an element."""
-        if not isinstance(value, int) or not 0 <= value < self.order:
+        """The value as a plain integer, once it is known to name an element."""
+        try:
+            number = as_integer(value, "an element")
+        except QcirError:
+            number = None
+        if number is None or not 0 <= number < self.order:
             raise QcirError(
-                f"{value!r} is not an element of GF(2^{self.degree})",
+                f"{value if number is None else number!r} is not an element of GF(2^{self.degree})",
                 f"elements are the integers 0 to {self.order - 1}",
             )
-        return int(value)
+        return number
 
     def multiply(self, a: int, b: int) -> int:
         """The product. The sum is `a ^ b`."""
-        return self.powers[self.logs[a] + self.logs[b]] if a and b else 0
+        try:
+            return self.powers[self.logs[a] + self.logs[b]] if a and b else 0
+        except (TypeError, IndexError):
+            return self.multiply(self.element(a), self.element(b))
 
     def power(self, a: int, exponent: int) -> int:
         """`a` to any integer power."""
+        a, exponent = self.element(a), as_integer(exponent, "the exponent")
         if a:
             return self.powers[self.logs[a] * exponent % (self.order - 1)]
         if exponent < 0:
@@ -157,4 +170,4 @@ class Field:
 
     def trace(self, a: int) -> int:
         """Tr(a) = a + a^2 + a^4 + ..., which is 0 or 1."""
-        return parity(a & self._trace_mask)
+        return parity(self.element(a) & self._trace_mask)

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
+
 from qcir.algebra.field import Field
+from qcir.integers import listed
 
 Vector = tuple[int, ...]
 Matrix = tuple[Vector, ...]
@@ -13,9 +16,19 @@ Rows = Sequence[Sequence[int]]
 
 
 def plain(value: Any) -> Any:
-    """Nested lists, arrays and numpy's integers, as tuples and Python's own integers."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return tuple(map(plain, value)) if isinstance(value, list | tuple) else value
+    """Nested lists and arrays as tuples, with each whole number in them as a plain `int`."""
+    if type(value) is int:
+        return value
+    value = listed(value)
+    if isinstance(value, list | tuple | range):
+        return tuple(map(plain, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def plain_fields(record: Any) -> None:
+    """Make every field of a frozen attrs object `plain`, as it is being built."""
+    for field in attrs.fields(type(record)):
+        object.__setattr__(record, field.name, plain(getattr(record, field.name)))
 
 
 def transpose(rows: Rows) -> Matrix:

@@ -20,6 +20,7 @@ _OWN = {
     "check": Lazy("qcir.cli.commands:check", "Verify a protocol and prove that each require holds"),
     "compile": Lazy("qcir.cli.commands:compile_", "Lower a protocol and write it in some format"),
     "plugins": Lazy("qcir.cli.commands:plugins", "List what is registered, or test it"),
+    "examples": Lazy("qcir.cli.commands:examples", "Copy the example protocols into a folder"),
 }
 
 

@@ -12,6 +12,7 @@ from qcir.cli.flags import check_output, json_flag, program_flags, show
 from qcir.conformance import list_plugins
 from qcir.ir.program import LEVELS, Program
 from qcir.options import Options
+from qcir.shipped_examples import copy_examples
 
 
 @click.command("check")
@@ -29,7 +30,8 @@ def check(program: Program, options: Options, lowered: bool, as_json: bool) -> N
     "--emit",
     default="bicycle",
     metavar="FORMAT",
-    help="qudit, qubit, bicycle (default), stim, bicycle-json, physical, or a plugin's.",
+    help="qudit, qubit, bicycle (default), stim, bicycle-json, bicycle-numerics, physical, "
+    "or a plugin's.",
 )
 @click.option("--p", type=float, help="For physical: the noise strength; default that of --rates.")
 @click.option("--noise", metavar="NAME", help="For physical: uniform (default) or si1000.")
@@ -43,7 +45,7 @@ def compile_(
     output: str | None,
 ) -> None:
     """Lower FILE and write it."""
-    if (p, noise) != (None, None) and emit in (*LEVELS, "stim", "bicycle-json"):
+    if (p, noise) != (None, None) and emit in (*LEVELS, "stim", "bicycle-json", "bicycle-numerics"):
         raise click.UsageError(f"--p and --noise are for --emit physical, not --emit {emit}")
     options = attrs.evolve(options, p=p, circuit_noise=noise or options.circuit_noise)
     if output and output != "-":
@@ -61,3 +63,11 @@ def plugins(test: bool, names: tuple[str, ...], as_json: bool) -> None:
     show(listing, as_json)
     if test and not listing.ok:
         click.get_current_context().exit(1)
+
+
+@click.command("examples")
+@click.argument("folder", default="examples")
+def examples(folder: str) -> None:
+    """Copy the example protocols and plugin into FOLDER, by default ./examples."""
+    for path in copy_examples(folder):
+        click.echo(path)

@@ -11,9 +11,13 @@ from qcir.errors import QcirError
 from qcir.ir.program import CodeDeclaration
 
 
-@lru_cache(maxsize=64)
 def build_code(field: Field, declaration: CodeDeclaration) -> OuterCode:
     """The code that a plugin builds from a declaration's arguments."""
+    return _built(field, declaration, registry.installed().revision)
+
+
+@lru_cache(maxsize=64)
+def _built(field: Field, declaration: CodeDeclaration, revision: object) -> OuterCode:
     code = registry.call("codes", declaration.family, field, **dict(declaration.arguments))
     if not isinstance(code, OuterCode):
         raise QcirError(

@@ -15,6 +15,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import count
 
+import attrs
+
+from qcir import registry
 from qcir.errors import QcirError
 from qcir.integers import as_integer
 from qcir.progress import log
@@ -40,6 +43,13 @@ def _batches(job: Job, sampling: Sampling) -> Iterator[Batch]:
 
 
 def _results(job: Job, batches: Iterator[Batch], sampling: Sampling) -> Results:
+    if unshared := registry.installed().unshared:
+        cause = f"workers cannot load the plugin '{min(unshared)}', which is no importable module"
+        if sampling.scheduler is not None:
+            raise QcirError(cause, "save it as a file, and give its path to load_plugin")
+        if sampling.workers not in (1, None):
+            log.warning("note: %s, so this runs in one process", cause)
+        sampling = attrs.evolve(sampling, workers=1)
     if sampling.scheduler is not None:
         yield from on_dask(job, batches, sampling.scheduler)
         return

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 
 from qcir.algebra import matrix
 from qcir.errors import Location, QcirError
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
+from qcir.matrices.read import read_matrix
 from qcir.syntax import arithmetic, values
 from qcir.syntax.builder import Builder
-from qcir.syntax.matrix_file import read_matrix
 from qcir.syntax.values import List, PauliType, Value, as_code, as_integer, as_list, as_pauli
 
 
@@ -76,12 +76,26 @@ class Builtins:
         plain = [[values.as_element(field, entry) for entry in row] for row in rows]
         return self._elements(matrix.right_inverse(field, plain, width))
 
-    def read_matrix(self, path: Value) -> Value:
+    def read_matrix(
+        self,
+        path: Value,
+        header: Value = None,
+        index: Value = None,
+        name: Value = None,
+        rows_first: Value = None,
+    ) -> Value:
         if not isinstance(path, str):
             raise values.expected("a file name in quotes", path)
+        if not isinstance(name, str | None):
+            raise values.expected("an array's name in quotes", name)
+        choices = {"header": header, "index": index, "rows_first": rows_first}
+        for choice in choices.values():
+            if choice not in (None, 0, 1):
+                raise values.expected("true or false", choice)
         file = Path(self._where.file).parent / path
         self._builder.draft.data_files[str(file)] = None
-        return self._elements(read_matrix(file, self._field()))
+        check = partial(values.as_element, self._field())
+        return self._elements(read_matrix(file, check, name=name, **choices))
 
     def checks(self, code: Value, pauli: Value) -> Value:
         return self._elements(as_code(code).code.checks(as_pauli(pauli)))

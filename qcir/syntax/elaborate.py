@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
+from qcir.algebra import matrix
 from qcir.algebra.basis import Basis
 from qcir.algebra.field import MAX_DEGREE, Field, polynomial_product, polynomial_text
 from qcir.errors import Location, QcirError, located, suggest
@@ -41,9 +41,14 @@ def elaborate(text: str, file: str, defines: Mapping[str, object], seed: int) ->
             raise QcirError("calls and expressions nest too deeply", hint, node.where) from None
     with located(statements[-1].where if statements else Location(file, 1, 1)):
         program = builder.draft.finish(tuple(builder.ops))
-    given = {name: str(value) for name, value in defines.items()}
+    given = {name: _as_written(matrix.plain(value)) for name, value in defines.items()}
     sources, data_files = {file: text, **importer.sources}, tuple(builder.draft.data_files)
     return attrs.evolve(program, sources=sources, defines=given, data_files=data_files, seed=seed)
+
+
+def _as_written(value: object) -> str:
+    """A parameter's value as `-D` would take it. numpy's own text leaves entries out."""
+    return f"[{', '.join(map(_as_written, value))}]" if isinstance(value, tuple) else str(value)
 
 
 class _TopLevel(RoutineExecutor):
@@ -64,12 +69,12 @@ class _TopLevel(RoutineExecutor):
             return self.run(parse_expression(value, f"<-D {name}>"))
 
         def integer(leaf: object) -> int:
-            if not isinstance(leaf, numbers.Integral):
+            if not isinstance(leaf, int):
                 hint = "give an integer, a list, or the text of an expression"
                 raise QcirError(f"'{name}' cannot be set to {leaf!r}", hint)
             return int(leaf)
 
-        return values.map_leaves(getattr(value, "tolist", lambda: value)(), integer)
+        return values.map_leaves(matrix.plain(value), integer)
 
     def _declaration(self, node: Node, *parts: Any) -> None:
         getattr(self, f"_declare_{node.kind}", super()._declaration)(node, *parts)

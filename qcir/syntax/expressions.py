@@ -17,11 +17,12 @@ from qcir.syntax import values
 from qcir.syntax.arithmetic import Arithmetic, bounded
 from qcir.syntax.builder import Builder
 from qcir.syntax.builtins import SIGNATURES, Builtins
-from qcir.syntax.parse import Node
+from qcir.syntax.parse import Node, outcome_in_expression
 from qcir.syntax.values import List, Operator, PauliType, Value
 
 _DECLARATIONS = frozenset({"import_", "def_", "param", "field", "grid", "basis", "code"})
 _PREDEFINED = {"X": PauliType("X"), "Z": PauliType("Z"), "true": 1, "false": 0}
+_GATES = frozenset({"Y", "I", "H", "S", "T", "CX", "CZ", "CNOT"})
 ABSENT = object()
 """Stands for a name that the file's top level has not assigned."""
 
@@ -111,6 +112,11 @@ class Evaluator(ABC):
             raise QcirError(value.message, value.hint)
         return value
 
+    def is_unknown_pauli(self, name: str) -> bool:
+        """Whether a name that stands where X or Z must is no variable, nor a slip for one."""
+        known = {*self.variables, *self.file.variables, *_PREDEFINED}
+        return name not in known and "did you mean" not in suggest(name, known)
+
     def _functions(self) -> set[str]:
         return {*self.file.definitions, *SIGNATURES, *registry.installed().entries("functions")}
 
@@ -177,6 +183,12 @@ class Evaluator(ABC):
         return self.arithmetic.power(self.run(base), self.run(exponent))
 
     def _index(self, node: Node, container: Node, *places: Node) -> Value:
+        gate = container.kind == "name" and container.parts[0] in _GATES and len(places) == 2
+        if gate and self.is_unknown_pauli(container.parts[0]):
+            raise QcirError(
+                f"unknown name '{container.parts[0]}'",
+                "if it is a matrix, assign it first; the only operators on modules are X and Z",
+            )
         value = self.run(container)
         indices = [self.run(place) for place in places]
         if isinstance(value, PauliType):
@@ -205,6 +217,8 @@ class Evaluator(ABC):
         name = callee.parts[0]
         definition = self.file.definitions.get(name)
         if not definition and name not in self._functions():
+            if name in ("measure", "readout"):
+                raise outcome_in_expression(name, node.where)
             hint = suggest(name, self._functions())
             if "did you mean" not in hint:
                 hint = f"if it is from a library, `import` that; or else {hint}"

@@ -85,7 +85,9 @@ def _node(tree: lark.Tree[lark.Token], source: Source, depth: int = 0) -> Node:
         elif isinstance(child, lark.Token):
             # Look-alike spellings of a name, such as µ and μ, are one name, as in Python.
             parts.append(
-                unicodedata.normalize("NFKC", str(child)) if child.type == "NAME" else str(child)
+                unicodedata.normalize("NFKC", str(child))
+                if child.type in ("NAME", "CALLEE")
+                else str(child)
             )
         else:
             parts.append(None)
@@ -102,7 +104,35 @@ def _parse(text: str, file: str, start: str) -> Node:
     try:
         return _node(_parser().parse(_flattened(source), start), source)
     except lark.UnexpectedInput as error:
-        raise source.syntax_error(error, _parser()) from None
+        raise _explained(source.syntax_error(error, _parser())) from None
+
+
+def outcome_in_expression(word: str, where: Location) -> QcirError:
+    """The error for a `measure` or `readout` that does not stand alone."""
+    return QcirError(
+        f"`{word}` cannot stand inside a list or an expression",
+        f"give its outcome a name first, as in m = {word} ...; to fill a list, start from "
+        f"v = zeros(n) and assign v[i] = {word} ... in a `for` loop",
+        where,
+    )
+
+
+def _explained(error: QcirError) -> QcirError:
+    """A syntax error, with its real cause where that lies in the word before."""
+    assert error.where
+    before = error.where.text[: error.where.column - 1]
+    found = re.search(r"\b(measure|readout|prepare)\s*$", before)
+    if not found:
+        return error
+    starts_value = re.search(
+        r"(^|[;{}]|(?<![=!<>])=|\bobserve|\breturn)\s*$", before[: found.start()]
+    )
+    enclosed = "the end of the line" not in error.hint and "an operator" in error.hint
+    if found[1] != "prepare" and (enclosed or not starts_value):
+        return outcome_in_expression(found[1], error.where._replace(column=found.start() + 1))
+    if found[1] != "measure":
+        error.hint = f"give X or Z, then the modules, as in {found[1]} Z [0,0]"
+    return error
 
 
 def parse_expression(text: str, name: str) -> Node:

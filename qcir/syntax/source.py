@@ -13,6 +13,7 @@ from qcir.errors import Location, QcirError, suggest
 
 _TERMINALS = {
     "NAME": "a name",
+    "CALLEE": "a name",
     "INT": "a number",
     "STRING": "quoted text",
     "_END": "the end of the line",

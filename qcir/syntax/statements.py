@@ -90,14 +90,25 @@ class Executor(Evaluator):
     def _measure(self, node: Node, operator: Node) -> Linear:
         return self.builder.measure(self.run(operator), node.where)
 
+    def _pauli(self, node: Node, written: Node) -> str:
+        """The X or Z of a `prepare` or `readout`."""
+        if written.kind == "name" and self.is_unknown_pauli(written.parts[0]):
+            raise QcirError(
+                f"a module is prepared and read out in X or Z, and '{written.parts[0]}' is neither",
+                "write Z for |0⟩ or X for |+⟩; qcir has no magic states, and no Y basis",
+            )
+        if isinstance(value := self.run(written), List):
+            raise values.expected("X or Z", value, "bracket an entry, as in prepare (P[i]) [0,0]")
+        return values.as_pauli(value)
+
     def _readout(self, node: Node, pauli: Node, where: Node) -> Value:
-        letter = values.as_pauli(self.run(pauli))
+        letter = self.run(pauli)
         modules, single = self.run(where)
         outcomes = List([self.builder.readout(letter, module, node.where) for module in modules])
         return outcomes[0] if single else outcomes
 
     def _prepare(self, node: Node, pauli: Node, where: Node) -> None:
-        letter = values.as_pauli(self.run(pauli))
+        letter = self.run(pauli)
         for module in self.run(where)[0]:
             self.builder.emit(ir.Prepare(letter, module, where=node.where))
 

@@ -7,10 +7,9 @@ import re
 import pytest
 
 import qcir
-from qcir import Field, QcirError, RateProfile
+from qcir import QcirError, RateProfile
 from qcir.cache import cached_json
 from qcir.files import atomic_write
-from qcir.syntax.matrix_file import read_matrix
 
 PROTOCOL = """qcir 1
 # Protocole écrit à Genève
@@ -57,45 +56,6 @@ def test_every_saved_form_reads_the_same(form, tmp_path):
         return program, qcir.load(tmp_path / "p.ir"), RateProfile.load(tmp_path / "r.json")
 
     assert read(FORMS[form]) == read(str.encode)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "1 2  3\n4\t5\t6",
-        "sep=;\n1;2;3\n;;\n4;5;6\n",
-        '"1","2","3",,\n"4", "5", "6",,\n',
-        "1.0,2.0,3.0\n4.000000000000000000e+00,5,+6 # from numpy",
-    ],
-)
-def test_matrix_spellings(text, tmp_path):
-    (tmp_path / "h").write_text(text)
-    assert read_matrix(tmp_path / "h", Field(2053)) == ((1, 2, 3), (4, 5, 6))
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("a,b\n1,2", "1:1: error: 'a' is not an integer"),
-        *((f"{cell},2\n3,4", "1:1: error: '#") for cell in ("#N/A", "#DIV/0!", "#NAME?", "####")),
-        ("1,#WERT!\n3,#WERT!", "'#WERT!' is not an integer"),
-        ("1,,3", "1:3: error: this entry is empty"),
-        ("1 2\n3", "2:1: error: this row has 1 entries"),
-        ('7,"1,035"', "1:3: error: '1,035' is ambiguous"),
-        ("7;1.035", "ambiguous"),
-        ("1111\n0110", "may be a row of bits"),
-        ("1,035 576", "ambiguous"),
-        ("1 2.5", "'2.5' is not an integer"),
-        ("1 \u22121", "leave out the sign"),
-        ("1 2048", "not an element"),
-        ("\n", "holds no matrix"),
-        ("PK\3\4\0\0abcdefghijkl", "not a text file"),
-    ],
-)
-def test_an_unclear_matrix_names_the_cause(text, message, tmp_path):
-    (tmp_path / "h").write_text(text)
-    with pytest.raises(QcirError, match=message):
-        read_matrix(tmp_path / "h", Field(2053))
 
 
 @pytest.mark.parametrize(

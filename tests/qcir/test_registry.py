@@ -1,6 +1,9 @@
 """Plugins: one that is wrong is named, and takes no other with it."""
 
+import importlib
 import json
+import sys
+import types
 
 import attrs
 import pytest
@@ -204,3 +207,43 @@ def test_a_profile_made_in_python_is_checked_as_a_file_is():
     for wrong in ({"idle": 1e-6}, table | {"half": -1}, table | {"half": qcir.Rate(2.0)}):
         with pytest.raises(QcirError, match=r"'wrong'.*'half'"):
             qcir.RateProfile("wrong", {"gross": wrong}).table("gross")
+
+
+CELL = """
+import qcir
+
+@qcir.hookimpl
+def qcir_codes():
+    return {"mine": lambda field: qcir.OuterCode(field, [[1] * n], [[1] * n])}
+"""
+USES_MINE = "qcir 1\nfield GF(2^2)\ncode c = mine()\ngrid 1 x len(c)"
+
+
+def test_a_notebook_is_a_plugin_and_may_be_edited(own_registry):
+    notebook = types.ModuleType("__main__")
+    for n in (4, 6):
+        exec(f"n = {n}" + CELL, vars(notebook))
+        qcir.load_plugin(notebook)
+        assert qcir.loads(USES_MINE).columns == n
+    assert registry.installed().unshared == {"__main__"}
+
+
+def test_an_imported_module_is_a_plugin_in_new_processes_too(own_registry, tmp_path, monkeypatch):
+    (tmp_path / "my_codes.py").write_text("n = 4" + CELL)
+    monkeypatch.syspath_prepend(tmp_path)
+    qcir.load_plugin(importlib.import_module("my_codes"))
+    del sys.modules["my_codes"]
+    registry.installed.cache_clear()
+    assert qcir.loads(USES_MINE).columns == 4 and not registry.installed().unshared
+
+
+def test_a_notebook_plugin_is_sampled_in_the_one_process_that_has_it(own_registry, caplog):
+    from qcir.backends.simulate import simulate
+
+    notebook = types.ModuleType("__main__")
+    exec("n = 4" + CELL, vars(notebook))
+    qcir.load_plugin(notebook)
+    body = "r = [0, range(4)]; prepare Z r; v = readout Z r; observe decode(c, Z, [sum(v)], r)"
+    program = qcir.loads(f"{USES_MINE}\n{body}")
+    assert simulate(program, qcir.Options(workers=2), 10).shots == 10
+    assert "runs in one process" in caplog.text

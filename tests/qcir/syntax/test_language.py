@@ -165,3 +165,22 @@ def test_ways_to_write_a_grid(size):
 )
 def test_a_retry_may_read_out_what_no_restart_needs(body):
     assert qcir.check(qcir.loads(HEAD + f"prepare Z [0,0]\nretry {{ {body} }}")).requires == 1
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "dual(Z) [0,0]",
+        "dual(dual(dual(Z)))[0,0]",
+        "dual (Z) m",
+        "(kinds[1]) m",
+        "X([0,0])",
+        "own (m)",
+    ],
+)
+def test_any_expression_gives_the_type_of_a_preparation_or_readout(written):
+    def program(text):
+        head = "qcir 1\nfield GF(2)\ngrid 1 x 1\nm = [0,0]; kinds = [Z, X]; own = X\n"
+        return qcir.loads(f"{head}prepare {text}\nobserve readout {text}")
+
+    assert program(written) == program("X [0,0]")

@@ -1,0 +1,1 @@
+"""Reading matrices of integers from the files that researchers keep them in."""
