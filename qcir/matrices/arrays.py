@@ -70,9 +70,10 @@ def values(array: Any, file: str, check: Check) -> Rows:
             f"{file} holds an array of {array.dtype} with shape {array.shape}",
             "a matrix has two dimensions, and holds integers",
         )
-    check_size(*(1, *array.shape)[-2:], file)
+    height, width = (1, *array.shape)[-2:]
+    check_size(height, width, file)
     if hasattr(array, "tocoo"):
-        listed = array.reshape((1, *array.shape)[-2:]).tocoo()
+        listed = array.reshape((height, width)).tocoo()
         if len(set(zip(listed.row.tolist(), listed.col.tolist(), strict=True))) < len(listed.row):
             raise QcirError(
                 f"{file} gives one entry twice, and integers do not add as field elements do",

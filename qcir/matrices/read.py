@@ -13,7 +13,7 @@ from qcir.matrices.cells import Check, Rows
 from qcir.syntax.source import Source
 
 # A spreadsheet writes a failed cell as #N/A, #DIV/0! or ###, which must not pass for a comment.
-_COMMENT = re.compile(r"(?<!#)#(?!N/[A-Z]|NV\b|[A-Z/0]+[!?]|#+\s*[,;0-9]).*|^\s*\"?sep=.*")
+_COMMENT = re.compile(r"(?<!#)#(?!N/[A-Z]|NV\b|[A-Z/0]+[!?]|#+\s*[,;0-9]).*|^\s*(\"?sep=|```).*")
 _NUMPY_MARKS = (b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")
 
 
@@ -51,7 +51,7 @@ def read_matrix(
         )
     source = Source(file, decode_text(data, path))
     plain = plain_punctuation(source.text)
-    if plain.lstrip().lower().startswith("%%matrixmarket"):
+    if "%%matrixmarket" in plain[:200].lower():
         from qcir.matrices import arrays
 
         taking("a MatrixMarket file")

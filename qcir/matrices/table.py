@@ -47,7 +47,9 @@ def read(rows: list[list[Cell]], check: Check, header: bool | None, index: bool 
     """
     width = len(rows[-1])
     top = next((i for i, row in enumerate(rows) if not _is_title(row, width)), 0)
-    names = rows[top - 1] if top and len(rows[top - 1]) in (width, width - 1) else None
+    fitting = [row for row in rows[:top] if len(row) in (width, width - 1)]
+    # An empty corner marks the header, even with a line of units under it.
+    names = next((row for row in fitting if not row[0].text), fitting[-1] if fitting else None)
     if names and not any(cell.is_number for cell in names) and header is not False:
         rows = rows[top:]
     else:
@@ -56,6 +58,12 @@ def read(rows: list[list[Cell]], check: Check, header: bool | None, index: bool 
             rows = rows[1:]
         elif len(rows) > 1 and (header or (header is None and _is_header(rows, check))):
             names, rows = rows[0], rows[1:]
+    if unnamed := [cell for cell in (names or [])[1:] if not cell.text and index is None]:
+        raise QcirError(
+            "this column has no name, so it may number the rows",
+            "name it or remove it, or pass index = false to read_matrix to keep every column",
+            unnamed[0].where,
+        )
     if index or (index is None and _has_index(rows, names)):
         rows = [row[1:] or row for row in rows]
     return values(rows, check)
@@ -84,6 +92,8 @@ def _is_header(rows: list[list[Cell]], check: Check) -> bool:
     """Whether the first row numbers the columns, as pandas does."""
     first, width = rows[0], len(rows[1])
     corner = not first[0].text or re.match(r"[^\W\d]{2}", first[0].text)
+    if len(first) < 2:
+        return False
     if len(first) == width and corner and _counts_up(first[1:]):
         labels = [row[0] for row in rows[1:]]
         return _counts_up(labels) or not any(label.is_number for label in labels)
@@ -91,7 +101,7 @@ def _is_header(rows: list[list[Cell]], check: Check) -> bool:
         labels = [row[0] for row in rows[1:]]
         return len(rows) > 2 and (_counts_up(labels) or not any(c.is_number for c in labels))
     rest_is_binary = all(cell.text in ("0", "1") for row in rows[1:] for cell in row)
-    if len(first) < 2 or not (_counts(first, 0) or (_counts(first, 1) and rest_is_binary)):
+    if not (_counts(first, 0) or (_counts(first, 1) and rest_is_binary)):
         return False
     try:
         first[-1].integer(check)
@@ -110,7 +120,7 @@ def _has_index(rows: list[list[Cell]], names: list[Cell] | None) -> bool:
         return len({cell.text for cell in labels}) == len(labels) > 1 or names is not None
     if names and (len(names) == width - 1 or names[0].text in ("", "Unnamed: 0")):
         return len(names) == width or _counts_up(labels)
-    if names and not names[0].is_number and names[1].is_number:
+    if names and len(names) > 1 and not names[0].is_number and names[1].is_number:
         return True
     if names and _counts_up(labels) and (len(rows) > 2 or not _alike(names[0], names[1])):
         raise QcirError(

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qcir
 from qcir import QcirError
 from qcir.ir import Observe
+from qcir.matrices.read import read_matrix
 
 H = [[1, 2, 3], [4, 5, 6]]
 
@@ -105,6 +106,8 @@ def test_every_format_gives_back_the_matrix(writer, read):
         '"1","2","3",,\n"4", "5", "6",,\n',
         "1.0,2.0,3.0\n4.000000000000000000e+00,5,+6 # from numpy",
         "GF([[1, 2, 3],\n    [4, 5, 6]], order=2^11)",
+        "```csv\n1,2,3\n4,5,6\n```",
+        ",a,b,c\nrow,u,u,u\n0,1,2,3\n1,4,5,6",
         "[[1. 2. 3.]\n [4. 5. 6.]]",
         "Matrix([\n[1, 2, 3],  # first\n[4, 5, 6]])",
     ],
@@ -176,6 +179,7 @@ UNCLEAR = [
     ("Hx\n1 1 0\nHz\n1 0 1", "3:1: error: 'Hz' is not an integer"),
     ("only words", "'only' is not an integer"),
     ("id,a,b\n0,1,1\n1,0,1", "first column is ambiguous"),
+    ("a,,b\n1,0,1\n1,1,0", "1:3: error: this column has no name"),
     ("1,,3", "1:3: error: this entry is empty"),
     ("1 2\n3", "2:1: error: this row has 1 entries"),
     ('7,"1,035"', "1:3: error: '1,035' is ambiguous"),
@@ -222,3 +226,15 @@ def test_an_unclear_matrix_names_the_cause(contents, message, read):
 def test_an_argument_that_the_format_has_no_use_for_is_refused(read):
     with pytest.raises(QcirError, match="takes no 'header'"):
         read(saved(np.save)(np.array(H)), "header = true")
+
+
+@given(st.lists(st.sampled_from([*"01,; \n[]()a=#", "2", "10", "title", "\n\n"]), max_size=25))
+@settings(max_examples=300)
+def test_no_text_crashes_the_reader(tmp_path, pieces):
+    (tmp_path / "h").write_text("".join(pieces))
+    try:
+        rows = read_matrix(tmp_path / "h", int)
+    except QcirError as error:
+        assert str(tmp_path) in str(error)
+    else:
+        assert rows and rows[0] and {len(row) for row in rows} == {len(rows[0])}
