@@ -13,6 +13,7 @@ from qcir.decoding import Bits, Decoded, DecodingProblem
 
 from .settings import RelaySettings
 from .strengths import fault_keys, leg_table
+from .twins import heavier_twins
 
 # A weight of 1 in a message, and the largest message from a check.
 UNIT = 32
@@ -24,6 +25,10 @@ _FINE_UNIT = 1 << 24
 @attrs.frozen(kw_only=True)
 class RelayLanes(RelaySettings):
     """Our own Relay-BP. It needs only numba, and has relay-bp's parameters and stopping rule."""
+
+    def revision(self, problem: DecodingProblem) -> str:
+        """Text for the key of stored results. It is empty where the answers are those of 0.1.0."""
+        return "without twins" if heavier_twins(problem).any() else ""
 
     def compile(self, problem: DecodingProblem) -> Callable[[Bits], Decoded]:
         """A function from syndromes to answers."""
@@ -65,7 +70,7 @@ class LaneGraph:
 
     @classmethod
     def of(cls, problem: DecodingProblem, settings: RelaySettings) -> LaneGraph:
-        order, tags = _local_order(problem.checks)
+        order, tags = _local_order(problem.checks, ~heavier_twins(problem))
         matrix = problem.checks[:, order]
         weights = np.minimum(np.abs(problem.weights[order]), LIMIT / UNIT)
         faults = np.empty((len(order), 4), np.int16)
@@ -93,12 +98,12 @@ class LaneGraph:
         )
 
 
-def _local_order(checks: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The faults that meet a check, by degree and then by first check, and their ranks by the
-    latter. Branches are then predictable, and neighbours share checks that are still in cache.
+def _local_order(checks: Any, needed: Bits) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The needed faults that meet a check, by degree and then by first check, and their ranks by
+    the latter. Branches are then predictable, and neighbours share checks that are still in cache.
     """
     degrees = np.diff(checks.indptr)
-    seen = np.flatnonzero(degrees)
+    seen = np.flatnonzero(needed & (degrees > 0))
     in_time = seen[np.argsort(checks.indices[checks.indptr[seen]], kind="stable")]
     ranks = np.argsort(degrees[in_time], kind="stable")
     return in_time[ranks], ranks

@@ -1,5 +1,6 @@
 import importlib.util
 import itertools
+import json
 import os
 import pickle
 import subprocess
@@ -50,6 +51,8 @@ def surface_code(shots, p=0.01):
 def plain_relay(problem, decoder, syndrome):
     """Relay-BP with every message written out, in the kernel's fixed point."""
     h = problem.checks.toarray() == 1
+    for light, heavy in itertools.combinations(np.argsort(problem.weights), 2):
+        h[:, heavy] &= (h[:, light] != h[:, heavy]).any()
     prior = np.maximum(1, np.rint(problem.weights * lanes.UNIT)).astype(int)
     marginal, best, found, iterations = prior, None, 0, 0
     for leg, gamma in enumerate(np.rint(strength_table(decoder, len(prior)) * ONE).astype(int)):
@@ -225,6 +228,8 @@ def test_settings_come_from_text_and_presets():
         {"stop_conv": 1},
         {"stop_nconv": 0},
         {"num_sets": "1.5"},
+        {"num_sets": np.float64(1.5)},
+        {"seed": True},
         {"gamma0": "nan"},
         {"gamma_dist_interval": "-0.19,-0.90"},
         {"gamma_dist_interval": 3},
@@ -233,3 +238,14 @@ def test_settings_come_from_text_and_presets():
 def test_bad_settings_are_explained(bad):
     with pytest.raises(QcirError):
         LANES.with_settings(bad)
+
+
+@pytest.mark.parametrize("kind", [np.int64, np.uint8, np.float32, float, np.array])
+@pytest.mark.parametrize("name", NAMES)
+def test_settings_may_be_numpy_numbers(name, kind):
+    whole = {"seed": 3, "pre_iter": 9, "num_sets": 255, "set_max_iter": 7, "stop_nconv": 2}
+    decoder = registry.get("decoders", name)
+    plain = decoder.with_settings({**whole, "gamma0": 0.5, "gamma_dist_interval": (0, 0.5)})
+    given = {key: kind(value) for key, value in whole.items()}
+    given |= {"gamma0": np.float32(0.5), "gamma_dist_interval": np.array([0, 0.5])}
+    assert json.dumps(decoder.with_settings(given).settings) == json.dumps(plain.settings)
