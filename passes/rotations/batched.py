@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from qcir.errors import QcirError
+from qcir.integers import as_integer
 from qcir.ir.gadget import Gadget, Instruction
 from qcir.options import Options
 from qcir.synthesis import SynthesisPass
@@ -18,6 +19,11 @@ from .prices import Prices, known_objective
 from .routes import Router
 
 _MOST_ATTEMPTS = 10_000
+
+
+def _whole(value: Any) -> Any:
+    # The validator explains a switch or a word.
+    return value if isinstance(value, bool | str) else as_integer(value, "a count of batched")
 
 
 def _count_up_to(most: int) -> Callable[[object, Any, object], None]:
@@ -51,9 +57,11 @@ class Batched(SynthesisPass):
         any_row: Whether the first module may measure any native, or only the rows of V.
     """
 
-    attempts: int = attrs.field(default=100, validator=_count_up_to(_MOST_ATTEMPTS))
+    attempts: int = attrs.field(
+        default=100, converter=_whole, validator=_count_up_to(_MOST_ATTEMPTS)
+    )
     objective: str = attrs.field(default="time", validator=known_objective)
-    size: int = attrs.field(default=3, validator=_count_up_to(64))
+    size: int = attrs.field(default=3, converter=_whole, validator=_count_up_to(64))
     carry: bool = attrs.field(default=True, validator=_flag)
     any_row: bool = attrs.field(default=True, validator=_flag)
 

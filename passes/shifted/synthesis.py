@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import attrs
 
 from qcir.algebra.binary import Span
+from qcir.errors import QcirError
+from qcir.integers import as_integer
 from qcir.ir.gadget import Gadget, Instruction, ports_of
 from qcir.ir.program import dual
 from qcir.options import Options
@@ -15,6 +19,13 @@ from qcir.synthesis import SynthesisPass
 
 OBJECTIVES = ("time", "failure")
 MAX_EFFORT = 256
+
+
+def _whole(value: Any) -> Any:
+    # The validator explains what is left.
+    with suppress(QcirError):
+        return as_integer(value, "the effort")
+    return value
 
 
 @attrs.frozen
@@ -35,7 +46,7 @@ class Shifted(SynthesisPass):
     """
 
     objective: str = attrs.field(default="time")
-    effort: int = attrs.field(default=1)
+    effort: int = attrs.field(default=1, converter=_whole)
     links: bool = True
     borrowing: bool = True
     rooting: bool = True

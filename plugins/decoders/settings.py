@@ -8,8 +8,10 @@ from contextlib import suppress
 from typing import Any, Self
 
 import attrs
+import numpy as np
 
 from qcir.errors import QcirError, suggest
+from qcir.integers import as_integer
 
 _WILLS = {"gamma0": 0.1, "pre_iter": 80, "num_sets": 1201, "set_max_iter": 60, "stop_nconv": 100}
 
@@ -36,8 +38,10 @@ _GAMMA_LIMIT = 1.99
 
 
 def _whole(value: Any) -> Any:
-    with suppress(ValueError):
-        return int(str(value))
+    """A plain integer if the value is a whole number. The validator explains any other."""
+    if not isinstance(value, bool | np.bool_):
+        with suppress(ValueError, QcirError):
+            return int(value) if isinstance(value, str) else as_integer(value, "a setting")
     return value
 
 
@@ -66,6 +70,8 @@ def _strength(value: Any) -> float:
 
 def _interval(value: Any) -> tuple[float, float]:
     ends = value.strip("()[] ").split(",") if isinstance(value, str) else value
+    if isinstance(ends, np.ndarray):
+        ends = ends.tolist()
     if isinstance(ends, list | tuple) and len(ends) == 2:
         low, high = map(_strength, ends)
         if 0 <= high - low <= _GAMMA_LIMIT:
@@ -110,6 +116,8 @@ class RelaySettings:
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
         """A copy with these settings changed. The key `preset` is applied before the others."""
         changes = dict(settings)
+        # `relay-bp` records its package's version, and its settings serve either decoder.
+        changes.pop("version", None)
         if (preset := changes.pop("preset", None)) is not None:
             if preset not in PRESETS:
                 raise QcirError(f"unknown preset '{preset}'", suggest(preset, PRESETS))
