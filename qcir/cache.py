@@ -7,10 +7,12 @@ a damaged one is computed again; a folder that cannot be written is bypassed.
 from __future__ import annotations
 
 import hashlib
+import importlib.util
 import json
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -51,18 +53,35 @@ def _checksum(stamp: str, payload: bytes) -> bytes:
     return hashlib.sha256(stamp.encode() + payload).digest()
 
 
+@cache
+def _shared_code() -> str:
+    """A digest of the code that a computation may call from outside its own package."""
+    core = Path(__file__).parent
+    # These only start computations, and take no part in one.
+    idle = {core / "cli", core / "runner"}
+    passes = importlib.util.find_spec("qcir.passes")
+    folders = [core, *map(Path, passes.submodule_search_locations or () if passes else ())]
+    digest = hashlib.sha256()
+    for file in sorted({file for folder in folders for file in folder.rglob("*.py")}):
+        if file.parent not in idle:
+            with suppress(OSError):
+                digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
 def cached_bytes(kind: str, key: object, compute: Callable[[], bytes]) -> bytes:
     """The stored result for this key, or else a fresh one, which is then stored.
 
     The key is JSON data. It must hold everything that affects the result, including a version
-    of the algorithm.
+    of the algorithm. The code of the core and of the built-in passes is accounted for here.
     """
     name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
     path = cache_folder() / kind / name
-    payload = read_entry(path, name)
+    stamp = name + _shared_code()
+    payload = read_entry(path, stamp)
     if payload is None:
         payload = compute()
-        write_entry(path, name, payload)
+        write_entry(path, stamp, payload)
     return payload
 
 

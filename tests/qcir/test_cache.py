@@ -1,0 +1,38 @@
+import os
+import shutil
+import subprocess
+import sys
+
+# A plugin's pass is keyed by its own file, but may call any of qcir, as `shifted`'s fallback does.
+SCRIPT = """
+import qcir
+from qcir.ir.gadget import Gadget
+
+class Mine(qcir.SynthesisPass):
+    def synthesise(self, gadget, options):
+        print("synthesised")
+        return []
+
+Mine().lower([Gadget("Z", ((0,),))], qcir.Options())
+"""
+
+
+def test_no_gadget_outlives_an_edit_to_the_code_that_a_pass_may_call(root, tmp_path):
+    install = tmp_path / "qcir"
+    shutil.copytree(root / "qcir", install)
+    for layer in ("passes", "backends", "plugins"):
+        shutil.copytree(root / layer, install / layer, ignore=shutil.ignore_patterns("*.jit"))
+    (tmp_path / "mine.py").write_text(SCRIPT)
+    environment = {**os.environ, "QCIR_CACHE": str(tmp_path / "cache")}
+
+    def synthesises():
+        command = [sys.executable, "mine.py"]
+        ran = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
+        assert ran.returncode == 0, ran.stderr
+        return b"synthesised" in ran.stdout
+
+    assert [synthesises(), synthesises()] == [True, False]
+    for file in ("passes/rotations/plan.py", "ir/timing.py"):
+        with (install / file).open("a") as stream:
+            stream.write("EDITED = True\n")
+        assert synthesises(), file
