@@ -13,11 +13,13 @@ from qcir import registry
 from qcir.algebra import matrix
 from qcir.algebra.field import Field
 from qcir.checking import check
-from qcir.codes import OuterCode
+from qcir.code_claims import flaw_in_logicals, lighter_logical
+from qcir.codes import OuterCode, SyndromeTooHeavyError
 from qcir.errors import QcirError, suggest
+from qcir.integers import as_integers
 from qcir.interfaces import Backend
 from qcir.ir.outer_codes import build_code
-from qcir.ir.program import CodeDeclaration, dual
+from qcir.ir.program import CodeDeclaration
 from qcir.options import Options
 from qcir.pipeline import loads, passes_of
 from qcir.syntax.imports import load_library
@@ -40,32 +42,48 @@ def _weight(error: tuple[int, ...], erasures: list[int]) -> int:
 def check_code(code: OuterCode) -> None:
     """Raise unless a code's logical operators, stated distance and decoder fit its checks.
 
-    The distance and the decoder are tried on seeded random errors, so this is a test, not a proof.
+    The decoder, and a large distance, are tried on seeded samples, so this is a test, not a proof.
     """
     field, n = code.field, code.length
     k = n - sum(len(matrix.echelon(field, code.checks(pauli))) for pauli in "XZ")
-    pairing = [[field.dot(x, z) for z in code.logicals("Z")] for x in code.logicals("X")]
-    identity = [[int(i == j) for j in range(k)] for i in range(k)]
-    _promise(pairing == identity, f"its logical operators are not {k} conjugate pairs")
+    flaw = flaw_in_logicals(code, k)
+    _promise(flaw is None, str(flaw))
+    weight = lighter_logical(code)
+    _promise(
+        weight is None,
+        f"its distance is below the stated {code.distance}: a logical operator has weight {weight}",
+    )
     generator = random.Random(0)
     for pauli in "XZ":
-        logicals = code.logicals(dual(pauli))
-        silent = not any(any(code.syndrome(pauli, logical)) for logical in logicals)
-        _promise(silent, f"a logical {dual(pauli)} does not commute with its {pauli} checks")
         for trial in range(_TRIALS):
-            support = generator.sample(range(n), min(n, (code.distance or 1) - 1))
-            columns = [[row[i] for i in support] for row in code.checks(pauli)]
-            for hidden in matrix.null_space(field, columns, len(support)).values():
-                seen = (field.dot(hidden, [op[i] for i in support]) for op in code.logicals(pauli))
-                _promise(not any(seen), f"its distance is below the stated {code.distance}")
             erasures = generator.sample(range(n), trial % 2)
             hit = {*erasures, *generator.sample(range(n), min(n, 1 + trial // 2 % 2))}
             error = tuple(generator.randrange(1, field.order) * (i in hit) for i in range(n))
-            syndrome = code.syndrome(pauli, error)
-            found = code.decode(pauli, syndrome, erasures)
-            _promise(code.syndrome(pauli, found) == syndrome, "its decoder misses the syndrome")
-            light = _weight(found, erasures) <= _weight(error, erasures)
-            _promise(light, "its decoder gives an error that is not the lightest")
+            _check_decode(code, pauli, error, erasures)
+
+
+def _check_decode(code: OuterCode, pauli: str, error: tuple[int, ...], erasures: list[int]) -> None:
+    syndrome = code.syndrome(pauli, error)
+    try:
+        answers = [code.decode(pauli, syndrome, erasures)]
+        if code.overrides("lightest_errors"):
+            answers += list(code.lightest_errors(pauli, syndrome, erasures))
+    except SyndromeTooHeavyError:
+        # A decoder that gave up on everything would otherwise pass.
+        if _weight(error, erasures) + len(erasures) < 2:
+            raise
+        return
+    for answer in answers:
+        found = tuple(map(code.field.element, as_integers(answer, "its decoder's answer")))
+        _promise(
+            len(found) == code.length, f"its decoder gives {len(found)} entries, not one a qudit"
+        )
+        _promise(code.syndrome(pauli, found) == syndrome, "its decoder misses the syndrome")
+        _promise(
+            not code.minimum_weight or _weight(found, erasures) <= _weight(error, erasures),
+            "its decoder gives an error that is not the lightest, and its class does not set "
+            "`minimum_weight = False`",
+        )
 
 
 def check_target(target: Target, strategy: str = "shifted") -> None:

@@ -15,7 +15,7 @@ from qcir.options import Options
 from . import layout as L
 from .effects import MAX_WORK, Effect, Effects, Step, effect_of
 from .gadgets import GadgetTables, Hazards
-from .judge import sure_distance
+from .judge import short_cut_distance
 from .schedule import Slot, timetable
 
 _REJECTION = -1
@@ -131,7 +131,7 @@ class Compiler:
                 code = build_code(self._program.field, self._program.codes[op.code])
                 step.reads = registers = [self._register(m, ir.dual(op.pauli)) for m in op.modules]
                 checks = (self._log(entry) for row in code.checks(op.pauli) for entry in row)
-                table = self._list([sure_distance(code, op.pauli), *registers, *checks])[0]
+                table = self._list([short_cut_distance(code, op.pauli), *registers, *checks])[0]
                 fields.update(kind=L.DECODE, target=table)
                 step.marks = 1
             case ir.Call():

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
+from qcir.algebra.matrix import echelon
 from qcir.ir import program as ir
 from qcir.ir.footprint import Footprints
 from qcir.ir.reruns import unclean_restarts
 
+from .judge import Judge
 from .shots import Plan
 
 
@@ -21,6 +23,35 @@ def restart_caveats(program: ir.Program, conditions: Collection[str]) -> list[st
         for op in unclean_restarts(program, conditions)
     )
     return list(dict.fromkeys(notes))
+
+
+def code_caveats(judges: Mapping[tuple[str, str], Judge]) -> list[str]:
+    """What a code declares that its checks do not bear out."""
+    notes = []
+    for (name, _), judge in judges.items():
+        code = judge.code
+        if judge.lighter:
+            notes.append(
+                f"Warning: the code '{name}' declares distance {code.distance}, but has a logical "
+                f"operator of weight {judge.lighter}. The declared distance was not used."
+            )
+        if code.overrides("logicals"):
+            k = code.length - sum(len(echelon(code.field, code.checks(p))) for p in "XZ")
+            if (listed := len(code.logicals("X"))) < k:
+                notes.append(
+                    f"Warning: the code '{name}' lists {listed} of its {k} logical qudits. Errors "
+                    "on the others are not counted."
+                )
+    return list(dict.fromkeys(notes))
+
+
+def undecoded_caveats(count: int) -> list[str]:
+    """A decoder with a higher limit might have corrected some of these."""
+    note = (
+        f"Undecoded shots count as failures: {count:,} met a syndrome too heavy for the outer "
+        "decoder. A stronger decoder might correct some."
+    )
+    return [note] * bool(count)
 
 
 def memory_caveats(program: ir.Program, plan: Plan) -> list[str]:

@@ -10,10 +10,15 @@ from typing import Any
 import attrs
 
 from qcir.errors import Location, QcirError
+from qcir.integers import as_integer
 from qcir.ir.program import Module
 from qcir.tables import Result, Table
 
 _FLAGS = ("flip", "herald", "rejected")
+
+
+def _location(value: Any) -> int:
+    return as_integer(value, "a fault's location")
 
 
 @attrs.frozen
@@ -28,11 +33,11 @@ class Fault:
         rejected: Whether post-selection rejects the instruction.
     """
 
-    location: int
+    location: int = attrs.field(converter=_location)
     pauli: str = ""
-    flip: bool = False
-    herald: bool = False
-    rejected: bool = False
+    flip: bool = attrs.field(default=False, converter=bool)
+    herald: bool = attrs.field(default=False, converter=bool)
+    rejected: bool = attrs.field(default=False, converter=bool)
 
     def __str__(self) -> str:
         flags = [name for name in _FLAGS if getattr(self, name)]
@@ -81,7 +86,8 @@ class Trial(Result):
     """One run with given faults.
 
     Attributes:
-        failure: "require", "observe", "time-like", "space-like", "endless retry", or None.
+        failure: "require", "observe", "time-like", "space-like", "undecoded", "endless retry",
+            or None.
         errors: The (X, Z) exponents left on each module, not reduced by any stabiliser. A run
             forgets its errors at a failure. A search records neither these nor `restarts`.
     """

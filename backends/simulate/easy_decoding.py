@@ -1,7 +1,8 @@
-"""Kernel: the decodes whose answer the code's distance fixes, which need no decoder.
+"""Kernel: the decodes whose answer is proved to be that of qcir's own decoders.
 
-An error on w qudits outside f erasures, with 2w + f < d, is the only lightest one with its
-syndrome, up to stabilisers. The kernel knows the true errors, so it looks for one among them.
+If the checks see every error of weight below d, then one on w qudits outside f erasures, with
+2w + f < d, is the only lightest one with its syndrome. The kernel knows the true errors, so it
+looks for one among them.
 """
 
 from __future__ import annotations

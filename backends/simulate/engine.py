@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qcir.codes import SyndromeTooHeavyError
 from qcir.errors import QcirError, located
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
@@ -23,6 +24,8 @@ from .shots import MAX_ATTEMPTS, Plan
 
 MAX_MODULE_QUBITS = 31
 _HISTORY = 1 << 16
+UNDECODED = "undecoded"
+NO_BLOCK = -1
 
 
 def _records(rows: Sequence[Mapping[str, Any]], layout: np.dtype[Any]) -> Any:
@@ -46,7 +49,7 @@ class Run:
     """Turns of the engine: whole runs, or the outer rounds of a memory.
 
     Attributes:
-        verdicts: For each (turn, block) that failed, "time-like" or "space-like".
+        verdicts: For each (turn, block) that failed, its cause. The block may be `NO_BLOCK`.
         misled: For each (block, type of check), the last round in which it got a wrong syndrome.
     """
 
@@ -114,6 +117,13 @@ class Engine:
         powers = np.zeros(4 * field.order + 1, np.int32)
         powers[: len(field.powers)] = field.powers
         decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
+        self.judges: dict[tuple[str, str], Judge] = {}
+        for op, *_ in decodes:
+            if isinstance(op, ir.Decode) and (op.code, op.pauli) not in self.judges:
+                code = build_code(field, program.codes[op.code])
+                with located(op.where):
+                    self.judges[op.code, op.pauli] = Judge(op.code, code, op.pauli, logs, powers)
+        own_decoder = any(judge.decoder.own for judge in self.judges.values())
         self.tables = L.Tables(
             ops=_records(compiler.ops, L.OP),
             blocks=_records(compiler.blocks, L.BLOCK),
@@ -136,15 +146,9 @@ class Engine:
             wait_hazard=float(compiler.wait_hazard),
             counting=counting,
             carry=plan.loop is not None and not counting,
-            plain_decoding=not any(any(mark.values or ()) for mark in decodes),
+            plain_decoding=not own_decoder and not any(any(mark.values or ()) for mark in decodes),
             max_attempts=int(max_attempts),
         )
-        self.judges = {
-            (code, pauli): Judge(build_code(field, program.codes[code]), pauli, logs, powers)
-            for code, pauli in {
-                (op.code, op.pauli) for op, *_ in decodes if isinstance(op, ir.Decode)
-            }
-        }
         self._widest = max((len(mark.modules) for mark in decodes), default=0)
 
     def _outside_values(self) -> list[int]:
@@ -191,7 +195,7 @@ class Engine:
                 refill()
                 control["low"] = 0
             elif self.tables.counting:
-                run.verdicts[int(control["shot"]), -1] = "endless retry"
+                run.verdicts.setdefault((int(control["shot"]), NO_BLOCK), "endless retry")
                 control["block"] = control["abort_to"] = -1
                 control["shot"] += 1
             else:
@@ -220,13 +224,24 @@ class Engine:
         expected = np.array(mark.values or 0 * syndrome, np.int32)
         # Injected faults meet the same ties whichever trials they are run with.
         seed = run.seed if tables.counting else hash((run.seed, turn, int(number)))
-        with located(mark.op.where):
-            state.answer[0, :n] = correction = judge.correction(syndrome, expected, registers, seed)
-            state.answer[1], control["answered"] = 0, 1
+        state.answer[:2], control["answered"] = 0, 1
+        try:
+            with located(mark.op.where):
+                correction = judge.correction(syndrome, expected, registers, seed)
+                if block is None:
+                    state.answer[0, :n] = correction
+                    return
+                left = judge.lightest_form(registers, correction, seed)
+        except SyndromeTooHeavyError:
+            run.verdicts.setdefault((turn, NO_BLOCK if block is None else block), UNDECODED)
             if block is None:
-                return
-            left = judge.lightest_form(registers, correction)
+                self._forget_errors(state)
+            else:
+                run.misled.pop((block, mark.op.pauli), None)
+                state.answer[1, :n] = registers & L.ELEMENT
+            return
 
+        state.answer[0, :n] = correction
         outer_round = turn * self.rounds + int(number) // len(self.plan.marks)
         if not judge.was_true(syndrome, registers, self._changes(state, places, number)):
             run.misled[block, mark.op.pauli] = outer_round
@@ -236,6 +251,12 @@ class Engine:
             run.verdicts.setdefault((turn, block), "time-like" if misled else "space-like")
         # A failure is counted once: the block goes on without the error that caused it.
         state.answer[1, :n] = registers & L.ELEMENT ^ correction ^ (0 if left is None else left)
+
+    @staticmethod
+    def _forget_errors(state: L.State) -> None:
+        """As the kernel does at a failed `require`, so that one failure causes no other."""
+        state.registers[:] = state.dirty[:] = state.inputs[:] = 0
+        state.decoded_at[:] = state.control[0]["logged"]
 
     @staticmethod
     def _changes(state: L.State, places: Any, number: int) -> Iterator[tuple[int, int]]:

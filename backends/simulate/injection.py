@@ -16,15 +16,16 @@ import numpy as np
 
 from qcir.algebra.binary import ones
 from qcir.errors import QcirError
+from qcir.integers import as_integer
 from qcir.ir import program as ir
 from qcir.options import Options
 from qcir.progress import log, track
 from qcir.rates import KINDS
 
 from . import layout as L
-from .caveats import restart_caveats
+from .caveats import code_caveats, restart_caveats
 from .defeats import Fault, FaultSearch, Struck, Trial
-from .engine import Engine, Run
+from .engine import NO_BLOCK, Engine, Run
 from .gadgets import Hazards
 from .simulation import prepare
 
@@ -67,12 +68,12 @@ class FaultInjector:
         self._options = options = options or Options()
         lowered, plan = prepare(program, options, shot)
         conditions = {op.condition for op in lowered.operations() if isinstance(op, ir.Postselect)}
-        for caveat in restart_caveats(lowered, conditions):
-            log.warning("%s", caveat.removeprefix("Warning: "))
         hazards: Hazards = {(None, kind): 1.0 for kind in KINDS}
         self._engine = Engine(
             lowered, options, plan, hazards, counting=True, max_attempts=_ATTEMPTS
         )
+        for caveat in (*restart_caveats(lowered, conditions), *code_caveats(self._engine.judges)):
+            log.warning("%s", caveat.removeprefix("Warning: "))
         self._qubits = options.target.logical_qubits
         self.locations = round(self._engine.root.hazard) // self._engine.rounds
 
@@ -123,6 +124,7 @@ class FaultInjector:
         wrong outcome alone, X errors, Z errors, anything, and one qubit's error. All but the first
         are random, from the seed of the options.
         """
+        singles, doubles = as_integer(singles, "singles"), as_integer(doubles, "doubles")
         if min(singles, doubles) < 0 or singles * self.locations + doubles > MAX_TRIALS:
             raise QcirError(
                 f"cannot try {singles} errors at each of {self.locations:,} locations, and "
@@ -174,7 +176,7 @@ class FaultInjector:
 
     def _trial(self, run: Run, turn: int, places: list[int], draws: Any) -> Trial:
         requires, observes, timesteps = run.state.results[turn]
-        blocks = range(-1, len(self._engine.plan.blocks))
+        blocks = range(NO_BLOCK, len(self._engine.plan.blocks))
         causes = [run.verdicts[turn, block] for block in blocks if (turn, block) in run.verdicts]
         causes = ["require"] * bool(requires) + causes + ["observe"] * bool(observes)
         struck = (self._struck(p, d) for p, d in zip(places, draws, strict=True) if d["op"] >= 0)

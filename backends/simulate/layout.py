@@ -105,7 +105,7 @@ class Tables(NamedTuple):
         unshift: By shift, Pauli type and qubit, the mask of qubits in the unshifted module.
         exponents: By register of a row and qubit, the field element that the error is.
         judged: By mark, whether an observe counts, or a decode's block is judged.
-        plain_decoding: Whether every decode's syndrome is zero without faults.
+        plain_decoding: Whether every decoder is qcir's own, with a zero syndrome without faults.
     """
 
     ops: Any

@@ -65,9 +65,10 @@ class Simulation(Result):
 
     @property
     def causes(self) -> dict[str, int]:
-        """The failures by cause."""
+        """The failures by cause. "undecoded" is listed only if it occurred."""
         names = ("time-like", "space-like", "require") if self.blocks else ("require", "observe")
-        return {name: self.tally.counts[f"failed: {name}"] for name in names}
+        rare = ["undecoded"] * bool(self.tally.counts["failed: undecoded"])
+        return {name: self.tally.counts[f"failed: {name}"] for name in (*names, *rare)}
 
     def _per_shot(self, count: int) -> float:
         return count / (self.tally.counts["turns"] * (self.blocks or 1))
@@ -138,7 +139,7 @@ class Simulation(Result):
         ]
         for cause, count in self.causes.items():
             part, share = Tally(self.shots, count), None
-            if memory and cause != "require":
+            if memory and cause in ("time-like", "space-like"):
                 timed = sum(p for name, p in memory.terms.items() if name.startswith("time_like"))
                 share = timed if cause == "time-like" else memory.block_failure - timed
             rows.append([f"  {cause} ({count:,})", part.rate, _between(part.interval), share])

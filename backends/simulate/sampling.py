@@ -20,7 +20,7 @@ from qcir.options import Options
 from qcir.runner import Job, Sampler, Tally
 
 from .channels import Channel, Rejections, channels, checked_faults
-from .engine import Engine, Run
+from .engine import NO_BLOCK, UNDECODED, Engine, Run
 from .layout import DRAW
 from .shots import Plan
 
@@ -28,7 +28,7 @@ VERSION = 1
 """Of the engine's draws and definitions. Results of different versions are never added."""
 MAX_FAULTS_A_TURN = 10**7
 WARM_UP_ROUNDS = 2
-CAUSES = ("", "time-like", "space-like", "require", "observe")
+CAUSES = ("", "time-like", "space-like", "require", "observe", UNDECODED)
 _BATCH_FAULTS = 50_000
 _BATCH_TURNS = 1 << 18
 _POOL = 4096
@@ -36,7 +36,7 @@ _POOL = 4096
 
 @attrs.frozen(slots=False, eq=False)
 class SimulationJob(Job):
-    """A lowered program under one noise. `labels` only describe it in the results."""
+    """A lowered program under one noise. `settings` and `names` describe it in the results."""
 
     program: ir.Program
     options: Options
@@ -44,7 +44,8 @@ class SimulationJob(Job):
     noise: LogicalNoise
     rejections: Rejections
     max_attempts: int
-    labels: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    names: Mapping[str, Any] = attrs.field(factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The tables are far larger than the program, and each worker can make its own.
@@ -55,13 +56,17 @@ class SimulationJob(Job):
         return "qcir-simulate"
 
     def metadata(self) -> Mapping[str, Any]:
-        return self.labels
+        return self.settings
+
+    def labels(self) -> Mapping[str, Any]:
+        return self.names
 
     def identity(self) -> str:
         settings = (VERSION, self.options.target.fingerprint, self.options.accounting)
-        codes = [self.engine.judges[key].code for key in sorted(self.engine.judges)]
-        described = (settings, self.plan.loop is None, self.channels, codes)
-        return repr(described) + self._noise_sample() + printer.text(self.program)
+        judges = [self.engine.judges[key] for key in sorted(self.engine.judges)]
+        described = (settings, self.plan.loop is None, self.channels, [j.code for j in judges])
+        decoders = "".join(judge.identity() for judge in judges)
+        return repr(described) + decoders + self._noise_sample() + printer.text(self.program)
 
     def _noise_sample(self) -> str:
         """What a user's model does, since its code can change while its name and settings stay."""
@@ -150,12 +155,16 @@ class SimulationJob(Job):
     def _tally(self, run: Run, shots: int, warm_up: int, counts: Counter[str]) -> Tally:
         requires, observes, timesteps = run.state.results[warm_up:].T
         causes = np.zeros((len(timesteps), self.shots_a_turn), np.int8)
+        undecoded = np.zeros_like(requires)
         for (turn, block), cause in run.verdicts.items():
-            if turn >= warm_up:
+            if turn >= warm_up and block == NO_BLOCK:
+                undecoded[turn - warm_up] = 1
+            elif turn >= warm_up:
                 causes[turn - warm_up, block] = CAUSES.index(cause)
-        # A failed require belongs to no block, so it takes a shot of its round that did not fail.
-        passed = causes == 0
-        causes[passed & (passed.cumsum(axis=1) <= requires[:, None])] = CAUSES.index("require")
+        # A failure that belongs to no block takes a shot of its round that did not fail.
+        for cause, times in (("require", requires), (UNDECODED, undecoded)):
+            passed = causes == 0
+            causes[passed & (passed.cumsum(axis=1) <= times[:, None])] = CAUSES.index(cause)
         causes[(causes == 0) & (observes[:, None] > 0)] = CAUSES.index("observe")
         failed = np.bincount(causes.ravel()[:shots], minlength=len(CAUSES))
         counts.update({f"failed: {c}": int(n) for c, n in zip(CAUSES, failed, strict=True) if c})

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from qcir.errors import QcirError, suggest
+from qcir.integers import as_integer
 from qcir.ir import program as ir
+from qcir.ir.outer_codes import build_code
 from qcir.noise import LogicalNoise, noise_model
 from qcir.options import Options
 from qcir.pipeline import lower
@@ -18,11 +21,19 @@ from qcir.runner import Sampling, run
 
 from ..bound.analysis import bound
 from ..bound.results import Bound, Conditions, MemoryBound
-from .caveats import memory_caveats, observe_caveats, restart_caveats
+from .caveats import (
+    code_caveats,
+    memory_caveats,
+    observe_caveats,
+    restart_caveats,
+    undecoded_caveats,
+)
 from .channels import Rejections, instruction_kinds
 from .results import NoiseScan, Simulation
 from .sampling import SimulationJob
 from .shots import MAX_ATTEMPTS, Plan, plan_shots
+
+_LONGEST_LABEL = 200
 
 
 def prepare(program: ir.Program, options: Options, shot: str) -> tuple[ir.Program, Plan]:
@@ -65,9 +76,25 @@ def _bound(program: ir.Program, options: Options, plan: Plan) -> tuple[Bound | N
         found = bound(program, attrs.evolve(options, passes="schedule"))
     except QcirError as error:
         return None, error.message.removeprefix("no bound: ")
+    codes = (build_code(program.field, program.codes[name]) for name, _ in plan.blocks)
+    if isinstance(found, MemoryBound) and any(code.has_own_decoder for code in codes):
+        return None, "the bound is for the built-in decoder, and this code has its own"
     if isinstance(found, MemoryBound) == (plan.loop is not None):
         return found, ""
     return None, "the bound for this program is on another kind of shot"
+
+
+def _label(text: str) -> int | str:
+    """A whole number can be a plot's axis. A matrix is cut short, to fit in a field of CSV."""
+    if re.fullmatch("-?[0-9]{1,18}", text):
+        return int(text)
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:_LONGEST_LABEL]}..."
+
+
+def _names(program: ir.Program) -> dict[str, Any]:
+    """The program's file and its -D values."""
+    defines = {name: _label(text) for name, text in program.defines.items()}
+    return {"file": next(iter(program.sources), None), "defines": defines}
 
 
 def _simulate(
@@ -76,12 +103,13 @@ def _simulate(
     options: Options,
     sampling: Sampling,
     scale: float,
+    names: Mapping[str, Any],
     noise: str | LogicalNoise = "uniform",
     postselect: Rejections | None = None,
     max_attempts: int = MAX_ATTEMPTS,
 ) -> Simulation:
     model = noise_model(noise) if isinstance(noise, str) else noise
-    if max_attempts < 1:
+    if (max_attempts := as_integer(max_attempts, "max_attempts")) < 1:
         raise QcirError(f"max_attempts is {max_attempts}", "give 1 or more")
     conditions = {op.condition for op in program.operations() if isinstance(op, ir.Postselect)}
     for name in postselect or ():
@@ -109,9 +137,10 @@ def _simulate(
         "columns": program.columns,
         "shot": "round" if plan.loop else "run",
     }
-    job = SimulationJob(program, scaled, plan, model, rejections, max_attempts, labels)
+    job = SimulationJob(program, scaled, plan, model, rejections, max_attempts, labels, names)
+    tally = run(job, sampling)
     return Simulation(
-        tally=run(job, sampling),
+        tally=tally,
         conditions=Conditions.of(scaled),
         labels=labels | {"seed": sampling.seed},
         blocks=len(plan.blocks),
@@ -122,6 +151,8 @@ def _simulate(
         bound=beside,
         notes=(
             *restart_caveats(program, [name for name, _ in job.channels if name]),
+            *code_caveats(job.engine.judges),
+            *undecoded_caveats(tally.counts["failed: undecoded"]),
             *memory_caveats(program, plan),
             *observe_caveats(plan, bool(job.engine.root.escapes)),
             *[f"No bound: {why_not}."] * (beside is None),
@@ -141,15 +172,17 @@ def scan_noise(
     """`simulate` at each of these scales, with the program compiled once. The result can `plot`."""
     options = options or Options()
     if not isinstance(shots, Sampling):
-        shots = Sampling(shots, seed=options.seed, workers=options.workers or 1)
-    if not scales:
+        shots = Sampling(
+            as_integer(shots, "shots"), seed=options.seed, workers=options.workers or 1
+        )
+    if not (scales := [float(scale) for scale in scales]):
         raise QcirError("there is no noise scale to simulate", "give one or more, such as 1,2,4")
     for scale in scales:
         _scaled(options, scale)
     lowered, plan = prepare(program, options, shot)
-    distinct = dict.fromkeys(scales)
+    distinct, names = dict.fromkeys(scales), _names(program)
     return NoiseScan(
-        tuple(_simulate(lowered, plan, options, shots, s, **settings) for s in distinct)
+        tuple(_simulate(lowered, plan, options, shots, s, names, **settings) for s in distinct)
     )
 
 

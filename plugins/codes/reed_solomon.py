@@ -5,17 +5,19 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Collection, Iterable, Sequence
+from contextvars import ContextVar
 from functools import cache, reduce
 from itertools import combinations, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
 from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix, Vector
-from qcir.codes import OuterCode, tie_breaker
+from qcir.codes import OuterCode, SyndromeTooHeavyError, tie_breaker
 from qcir.errors import QcirError
+from qcir.integers import as_integer, as_integers
 
 __all__ = ["quantum_reed_solomon"]
 
@@ -23,13 +25,41 @@ MAX_GUESSES = 500_000_000
 """The decoder refuses a weight that needs more guesses: some ten seconds' work."""
 MAX_LISTED = 1_000_000
 """`lightest_errors` refuses to list more errors than this. `decode` has no such limit."""
+# A plugin's `lightest_errors` may itself call `decode`, which must then not ask it again.
+_ASKING_PLUGIN = ContextVar("asking_plugin", default=False)
+
+
+def _points(values: Any) -> Vector:
+    return as_integers(values, "`points`")
 
 
 @attrs.frozen(slots=False)
 class ReedSolomonCode(OuterCode):
     """A code whose check a has the entries multiplier_b · points_b^a. Row 0 is the multipliers."""
 
-    points: Vector = ()
+    _built_in: ClassVar[bool] = True
+    _decoding_methods: ClassVar[tuple[str, ...]] = (
+        *OuterCode._decoding_methods,
+        *("_lightest_supports", "_error_on"),
+    )
+
+    points: Vector = attrs.field(default=(), converter=_points)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if not self.has_own_decoder and not all(map(self.distance_by_construction, "XZ")):
+            raise QcirError(
+                "the checks are not those of a Reed-Solomon code on these points",
+                "use qcir.OuterCode for other checks",
+            )
+
+    def distance_by_construction(self, pauli: str) -> int | None:
+        """Any r columns of r checks are a scaled Vandermonde matrix, and so independent."""
+        # A plugin may have changed the checks or the points.
+        rows, points = self.checks(pauli), tuple(map(self.field.element, self.points))
+        steps = tuple(tuple(map(self.field.multiply, row, points)) for row in rows[:-1])
+        distinct = len(set(points)) == len(points) == self.length
+        return len(rows) + 1 if distinct and all(map(all, rows[:1])) and steps == rows[1:] else None
 
     def lightest_errors(
         self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = ()
@@ -42,11 +72,12 @@ class ReedSolomonCode(OuterCode):
         >>> code.lightest_errors("X", code.syndrome("X", (0, 0, 5, 0, 0, 0, 0)))
         [(0, 0, 5, 0, 0, 0, 0)]
         """
+        syndrome = as_integers(syndrome, "the syndrome")
         erased, others, found = self._lightest_supports(pauli, syndrome, erasures)
         spare = len(syndrome) - len(erased)
         count = math.comb(len(others), spare) if found is None else len(found)
         if count > MAX_LISTED:
-            raise QcirError(
+            raise SyndromeTooHeavyError(
                 f"{count:,} errors are equally light, past the limit of {MAX_LISTED:,} on a list",
                 "`decode` chooses one of them without listing them",
             )
@@ -57,6 +88,13 @@ class ReedSolomonCode(OuterCode):
         self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = (), seed: int = 0
     ) -> Vector:
         """One of the lightest errors, each as likely as any other over the choice of `seed`."""
+        if self.overrides("lightest_errors") and not _ASKING_PLUGIN.get():
+            token = _ASKING_PLUGIN.set(True)
+            try:
+                return super().decode(pauli, syndrome, erasures, seed)
+            finally:
+                _ASKING_PLUGIN.reset(token)
+        syndrome = as_integers(syndrome, "the syndrome")
         erased, others, found = self._lightest_supports(pauli, syndrome, erasures)
         rest: Iterable[int]
         if found is None:
@@ -75,6 +113,8 @@ class ReedSolomonCode(OuterCode):
 
         from . import list_decoder
 
+        weight, samples = as_integer(weight, "the weight"), as_integer(samples, "`samples`")
+        seed = as_integer(seed, "the seed")
         if not 0 < weight < len(self.x_checks):
             raise QcirError(
                 f"rivals are not counted at weight {weight}", "give a weight from 1 to d - 2"
@@ -128,7 +168,7 @@ class ReedSolomonCode(OuterCode):
                 break
             guessed = max(0, 2 * weight - r)
             if (guesses := math.comb(len(others) - weight + guessed, guessed)) > MAX_GUESSES:
-                raise QcirError(
+                raise SyndromeTooHeavyError(
                     f"decoding at weight {weight} on {self.length} qudits needs {guesses:,} "
                     f"guesses, past the Reed-Solomon decoder's limit of {MAX_GUESSES:,}",
                     "this far beyond half the distance, use a shorter code or lower noise",
@@ -164,6 +204,10 @@ def default_points(field: Field, n: int) -> Vector:
     return (*field.powers[1 : field.order], 0)[:n]
 
 
+def _elements(field: Field, values: Vector, what: str) -> Vector:
+    return tuple(map(field.element, as_integers(values, what)))
+
+
 def quantum_reed_solomon(
     field: Field, n: int, d: int, points: Vector | None = None, multipliers: Vector | None = None
 ) -> ReedSolomonCode:
@@ -172,7 +216,8 @@ def quantum_reed_solomon(
     H_X has the entries v_b α_b^a and H_Z has u_b α_b^a, where α are the `points`, v are the
     `multipliers` (all 1 by default) and 1/u_b = v_b Π_{c≠b} (α_b − α_c).
     """
-    if not isinstance(n, int) or not isinstance(d, int) or not 0 < 2 * (d - 1) < n <= field.order:
+    n, d = as_integer(n, "`n`"), as_integer(d, "`d`")
+    if not 0 < 2 * (d - 1) < n <= field.order:
         raise QcirError(
             f"no quantum Reed-Solomon code over GF({field.order}) has n = {n} and d = {d}",
             f"choose d ≥ 2 and 2(d - 1) < n ≤ {field.order}",
@@ -180,8 +225,8 @@ def quantum_reed_solomon(
     for name, given in (("points", points), ("multipliers", multipliers)):
         if given is not None and not isinstance(given, Iterable):
             raise QcirError(f"`{name}` is not a list", "give one element for each qudit")
-    alpha = default_points(field, n) if points is None else tuple(map(field.element, points))
-    v = (1,) * n if multipliers is None else tuple(map(field.element, multipliers))
+    alpha = default_points(field, n) if points is None else _elements(field, points, "`points`")
+    v = (1,) * n if multipliers is None else _elements(field, multipliers, "`multipliers`")
     if len(alpha) != n or len(set(alpha)) != n:
         raise QcirError(f"`points` is not {n} distinct elements", "give each qudit its own point")
     if len(v) != n or not all(v):
