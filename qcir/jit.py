@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite
+import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import cgutils, serialize
@@ -167,6 +167,9 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 
 
 def _field(_context: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
+    if llvmlite.binding.llvm_version_info < (20,):
+        # numba's older LLVM aborts if it vectorises this load. The attribute stops it from trying.
+        builder.function.attributes.add("noimplicitfloat")
     return builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
 
 

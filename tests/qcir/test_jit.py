@@ -150,6 +150,33 @@ def test_an_unwritable_install_and_home(writable, toy, tmp_path, monkeypatch):
     assert len(list(tmp_path.glob("open/*/*.jit"))) == bool(writable)
 
 
+GATHER = """
+from collections import namedtuple
+import numpy as np
+from qcir.jit import by_reference, compiler
+Arrays = namedtuple("Arrays", "places values answer")
+@compiler(allocates=False, inner=True)
+def gather(a, mask, size):
+    total = 0
+    for k in range(size):
+        if mask >> k & 1:
+            total += a.values[a.places[k]]
+    return total
+@compiler(allocates=False)
+def start(arrays, mask, size):
+    return gather(by_reference(arrays), mask, size)
+print(start(Arrays(np.arange(40, dtype=np.int32), np.arange(40), np.zeros(1)), 0b1110, 40))
+"""
+
+
+def test_a_loop_may_read_through_a_reference_on_a_condition(toy):
+    # Vectorising this for AVX-512 aborts an old LLVM, and the process with it.
+    (toy / "gather.py").write_text(GATHER)
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    ran = subprocess.run([sys.executable, toy / "gather.py"], env=environment, capture_output=True)
+    assert ran.stdout.split() == [b"6"], ran.stderr
+
+
 def test_no_other_file_compiles_for_itself_or_uses_private_parts():
     private = re.compile(
         r"\bnjit\b|numba(\.| import .*\b)(jit|core|cpython|np|\w*vectorize|cfunc)\b"
