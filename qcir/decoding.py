@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any, Protocol
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from qcir.check_types import X_TYPE, Z_TYPE, CheckTypes, check_types
+from qcir.error_models import check_model, model_texts
 from qcir.errors import QcirError, suggest
 
 if TYPE_CHECKING:
@@ -18,9 +21,7 @@ __all__ = ["Decoded", "DecodingProblem", "InnerDecoder"]
 
 Bits = NDArray[np.bool_]
 
-# A detector's last coordinate is its check type: 0 for X, 1 for Z, and 2 for a mixed check.
-_CHECK_TYPES = {"X": 0, "Z": 1}
-_MIXED = 2
+_CHECK_TYPES = {"X": X_TYPE, "Z": Z_TYPE}
 BASES = ("both", "separate", *_CHECK_TYPES)
 """All detectors together; X and Z detectors each on their own; or one of those two."""
 
@@ -47,14 +48,18 @@ class DecodingProblem:
 
         An error is one fault however many detectors it flips, and whether or not it is
         decomposed. Two merge only if they agree on both detectors and observables.
+
+        Raises:
+            QcirError: If the model is past a limit of `qcir.error_models`.
         """
+        check_model(model)
         detectors, observed = np.arange(model.num_detectors), np.arange(model.num_observables)
         names = [f"D{i}" for i in detectors] + [f"L{k}" for k in observed]
         rows = {name: row for row, name in enumerate(names)}
 
         def faults() -> Iterator[tuple[set[int], float]]:
             # Reading the text is several times faster than visiting stim's target objects.
-            for line in str(model.without_tags().flattened()).splitlines():
+            for line in chain.from_iterable(map(str.splitlines, model_texts(model.flattened()))):
                 if line.startswith("error("):
                     probability, _, targets = line.removeprefix("error(").partition(")")
                     flipped: set[int] = set()
@@ -74,8 +79,9 @@ class DecodingProblem:
         for rows, p in faults:
             q = merged.get(key := tuple(sorted(rows)), 0.0)
             merged[key] = p * (1 - q) + q * (1 - p)
-        merged = {key: p for key, p in merged.items() if key and p > 0}
-        entries = [row for key in merged for row in key]
+        for key in [key for key, p in merged.items() if not key or p <= 0]:
+            del merged[key]
+        entries = np.fromiter(chain.from_iterable(merged), np.int32)
         split = len(detectors)
         both = csc_matrix(
             (np.ones(len(entries), np.uint8), entries, np.cumsum([0, *map(len, merged)])),
@@ -94,7 +100,7 @@ class DecodingProblem:
         missed = (np.diff(checks.indptr) == 0) & (np.diff(self.checks.indptr) > 0)
         protected = allowed & (self.observables[:, missed].getnnz(axis=1) == 0)
         both = vstack([checks, self.observables[protected]]).tocsc()
-        columns = (column.tolist() for column in np.split(both.indices, both.indptr[1:-1]))
+        columns = (both.indices[a:b].tolist() for a, b in pairwise(both.indptr.tolist()))
         faults = zip(columns, self.priors.tolist(), strict=False)
         return self._merging(faults, self.detectors[rows], self.observed[protected])
 
@@ -127,36 +133,35 @@ def decoding_problems(model: stim.DetectorErrorModel, basis: str) -> list[Decodi
     """
     if basis not in BASES:
         raise QcirError(f"unknown basis '{basis}'", suggest(basis, BASES))
-    if basis == "both":
-        return [DecodingProblem.from_error_model(model)]
-    types = _check_types(model)
     whole = DecodingProblem.from_error_model(model)
-    left = np.ones(model.num_observables, np.bool_)
+    return [whole] if basis == "both" else in_basis(whole, check_types(whole, model), basis)
+
+
+def in_basis(whole: DecodingProblem, found: CheckTypes, basis: str) -> list[DecodingProblem]:
+    """The problems for basis "separate", "X" or "Z", given the type of each detector.
+
+    If the types have no names, "X" and "Z" both mean the one type that protects the observables.
+    """
+    both = basis == "separate" or not found.named
+    left = np.ones(len(whole.observed), np.bool_)
     problems = []
-    for name in _CHECK_TYPES if basis == "separate" else [basis]:
-        problem = whole.restricted(types == _CHECK_TYPES[name], left)
+    for name in _CHECK_TYPES if both else [basis]:
+        problem = whole.restricted(found.types == _CHECK_TYPES[name], left)
         left[problem.observed] = False
         if len(problem.observed):
             problems.append(problem)
-    if left.any() and (basis == "separate" or left.all()):
-        alone = "X or by Z" if basis == "separate" else basis
+    if left.any() and (both or left.all()):
+        alone = "X or by Z" if both else basis
         raise InseparableError(
             f"observable {left.argmax()} is not protected by {alone} detectors alone",
-            "decode both bases together",
+            "decode both bases together" + ", or try the other basis" * (not both),
+        )
+    if basis != "separate" and len(problems) > 1:
+        raise QcirError(
+            "each type of detector protects some observables, and nothing says which type is X",
+            "use basis separate, or end each detector's coordinates with 0 (X) or 1 (Z)",
         )
     return problems
-
-
-def _check_types(model: stim.DetectorErrorModel) -> NDArray[np.int64]:
-    types = np.zeros(model.num_detectors, np.int64)
-    for detector, coordinates in model.get_detector_coordinates().items():
-        if not coordinates or coordinates[-1] not in (*_CHECK_TYPES.values(), _MIXED):
-            raise QcirError(
-                f"detector {detector} has no check type, so one basis cannot be picked out",
-                "end each detector's coordinates with 0 (X), 1 (Z) or 2 (mixed), or decode both",
-            )
-        types[detector] = coordinates[-1]
-    return types
 
 
 @attrs.frozen(eq=False)

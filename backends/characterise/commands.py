@@ -106,7 +106,7 @@ def decode(
     sampling: Sampling,
     as_json: bool,
 ) -> None:
-    """Sample and decode the stim circuit in the file CIRCUIT."""
+    """Sample and decode the stim circuit, or the .dem error model, in the file CIRCUIT."""
     from .decode import decode_circuit
 
     show(decode_circuit(circuit, sampling, decoding, gap=gap), as_json)

@@ -1,23 +1,31 @@
-"""Sampling and decoding any stim circuit."""
+"""Sampling and decoding any stim circuit or detector error model."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from qcir.error_models import MAX_MODEL_BYTES
 from qcir.errors import QcirError
 from qcir.files import read_text
+from qcir.progress import log
 from qcir.runner import Sampling, Tally, run
 from qcir.tables import Result, Table
 
 from .curve import Curve, span
-from .job import DecodeJob, Decoding, ForcedGap, error_model, problems_of
+from .job import DecodeJob, Decoding, ForcedGap, analysis_of, error_model, problems_of, types_of
 
 if TYPE_CHECKING:
     import stim
+
+    Source = stim.Circuit | stim.DetectorErrorModel | str | os.PathLike[str]
+
+APPROXIMATED = "disjoint errors were approximated as independent in the error model"
+_SLOW_FLIPS = 2_000_000
+_TYPE_SOURCES = {"gates": "the circuit's gates", "faults": "the faults of the error model"}
 
 
 def tally_json(tally: Tally) -> dict[str, Any]:
@@ -33,6 +41,43 @@ def tally_json(tally: Tally) -> dict[str, Any]:
     }
 
 
+def findings(job: DecodeJob) -> dict[str, Any]:
+    """What was found out or assumed in reading a job's circuit, as JSON data."""
+    analysis, basis = analysis_of(job.circuit), job.decoding.basis
+    return {
+        "input": "error model" if analysis.circuit is None else "circuit",
+        "approximated_disjoint_errors": analysis.approximated,
+        "reads_requirements": basis == "both" and "DETECTOR[require]" in job.circuit,
+        "check_types": None if basis == "both" else types_of(job.circuit).source,
+        "detectors": analysis.model.num_detectors,
+        "detectors_read": sum(len(p.detectors) for p in problems_of(job.circuit, basis)),
+    }
+
+
+def finding_notes(found: Mapping[str, Any], decoding: Decoding) -> list[str]:
+    """Those of the `findings` that a reader of the result must know."""
+    basis, notes = decoding.basis, []
+    if found.get("input") == "error model":
+        notes.append("The shots are drawn from the error model, whose faults are independent.")
+    if found.get("approximated_disjoint_errors"):
+        notes.append(f"For the decoder, {APPROXIMATED}. The shots are those of the exact circuit.")
+    if found.get("reads_requirements"):
+        notes.append(
+            "The decoder corrects by the detectors of `require`, where the protocol would restart. "
+            "This is not the protocol's failure rate: `qcir simulate` gives that."
+        )
+    if source := _TYPE_SOURCES.get(found.get("check_types", "")):
+        notes.append(
+            f"Check types were found from {source}; the decoder reads "
+            f"{found['detectors_read']:,} of {found['detectors']:,} detectors."
+        )
+    if found.get("check_types") == "faults" and basis != "separate":
+        notes.append(f"Faults do not tell X from Z: {basis} is the type that protects observables.")
+    if version := decoding.configured().settings.get("version"):
+        notes.append(f"The decoder's package has version {version}.")
+    return notes
+
+
 @attrs.frozen
 class DecodeResult(Result):
     """The tally of a circuit, of whose `observables` the decoder was judged on `judged`."""
@@ -43,11 +88,12 @@ class DecodeResult(Result):
     judged: int
     observables: int
     curve: Curve | None = None
+    found: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
 
     def to_json(self) -> dict[str, Any]:
         curve = {"postselection": self.curve.to_json()} if self.curve else {}
         described = {**self.decoding.to_json(), "seed": self.seed, "observables": self.judged}
-        return {**tally_json(self.tally), **described, **curve}
+        return {**tally_json(self.tally), **described, **self.found, **curve}
 
     def tables(self) -> Sequence[Table]:
         tally = self.tally
@@ -62,35 +108,43 @@ class DecodeResult(Result):
         ]
         title = f"{self.decoding.decoder}, basis {self.decoding.basis}, seed {self.seed}"
         partly = f"Only the {self.judged} of {self.observables} observables in this basis count."
-        table = Table(title, ("", ""), rows, [partly] * (self.judged < self.observables))
+        notes = finding_notes(self.found, self.decoding)
+        table = Table(title, ("", ""), rows, [partly] * (self.judged < self.observables) + notes)
         return [table, self.curve.table()] if self.curve else [table]
 
 
-def circuit_job(
-    circuit: stim.Circuit | str | os.PathLike[str], decoding: Decoding, gap: ForcedGap | None = None
-) -> DecodeJob:
-    """The job for a circuit or its file, checked before any worker starts."""
-    is_file = isinstance(circuit, str | os.PathLike)
-    text, name = (read_text(circuit), f"{circuit}: ") if is_file else (str(circuit), "")
+def circuit_job(circuit: Source, decoding: Decoding, gap: ForcedGap | None = None) -> DecodeJob:
+    """The job for a circuit, an error model or its file, checked before any worker starts."""
+    file = os.fspath(circuit) if isinstance(circuit, str | os.PathLike) else None
+    text = str(circuit) if file is None else read_text(file, MAX_MODEL_BYTES)
+    name = f"{file}: " if file else ""
     try:
         if not error_model(text).num_observables:
             raise QcirError(
-                "the circuit has no observable, so no shot could fail", "add OBSERVABLE_INCLUDE"
+                "there is no observable, so no shot could fail",
+                "add OBSERVABLE_INCLUDE to a circuit, or targets such as L0 to an error model",
             )
-        problems_of(text, decoding.basis)
+        flips = sum(problem.checks.nnz for problem in problems_of(text, decoding.basis))
     except QcirError as error:
         raise QcirError(name + error.message, error.hint) from None
-    return DecodeJob(text, decoding, gap=gap)
+    if flips > _SLOW_FLIPS:
+        log.warning(
+            "%sthe decoder's graph has %s edges, so a batch may take hours; try few --shots "
+            "first, with --basis separate or --set num_sets=5",
+            name,
+            f"{flips:,}",
+        )
+    return DecodeJob(text, decoding, gap=gap, file=file)
 
 
 def decode_circuit(
-    circuit: stim.Circuit | str | os.PathLike[str],
+    circuit: Source,
     sampling: Sampling,
     decoding: Decoding | None = None,
     *,
     gap: ForcedGap | None = None,
 ) -> DecodeResult:
-    """Sample a stim circuit, or the one in a file, and count the decoder's wrong answers.
+    """Sample a stim circuit or error model, or the one in a file, and count the wrong answers.
 
     With `gap`, also measure a post-selection curve. The counts stay those of plain decoding.
     """
@@ -103,4 +157,5 @@ def decode_circuit(
         sum(len(problem.observed) for problem in problems_of(job.circuit, job.decoding.basis)),
         error_model(job.circuit).num_observables,
         Curve.of(tally) if gap else None,
+        findings(job),
     )

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import attrs
+import numpy as np
 
 from qcir.algebra.binary import Span, transpose
 from qcir.decoding import InseparableError
@@ -25,11 +26,18 @@ from ..physical.experiments import (
 )
 from ..physical.lpu import is_derived
 from ..physical.names import parse_instruction
-from .job import DecodeJob, Decoding, ForcedGap, error_model, problems_of
+from .decode import APPROXIMATED
+from .job import DecodeJob, Decoding, ForcedGap, analysis_of, error_model, problems_of, whole_number
 
 SHIFTS = 10
 """Shifts are measured in a row. One alone, between ideal rounds, fails some 20 times less often,
 because its faults never combine with those of the rounds around it."""
+MAX_LOGICAL_ERRORS = 100_000
+"""The most distinct logical errors that a rate lists, which take about 8 MB of a profile."""
+
+
+def _level(p: Any) -> Any:
+    return p.item() if isinstance(p, np.generic | np.ndarray) else p
 
 
 @attrs.frozen(slots=False)
@@ -40,9 +48,9 @@ class Experiment:
     """
 
     instruction: str
-    p: float
+    p: float = attrs.field(converter=_level)
     decoding: Decoding = attrs.field(factory=Decoding, kw_only=True)
-    rounds: int | None = attrs.field(default=None, kw_only=True)
+    rounds: int | None = attrs.field(default=None, converter=whole_number("rounds"), kw_only=True)
     noise: str = attrs.field(default="uniform", kw_only=True)
     target: Target = attrs.field(default="gross", converter=resolve_target, kw_only=True)  # type: ignore[assignment, unused-ignore]
 
@@ -119,6 +127,7 @@ class Experiment:
             and is_derived(physical_code(self.target)),
             f"with {self.rounds} rounds of checks": kind == "measure" and self.rounds is not None,
             f"under {self.noise} noise": self.noise != "uniform",
+            APPROXIMATED: analysis_of(self.circuit).approximated,
         }
         return "".join(f"; {note}" for note, applies in notes.items() if applies)
 
@@ -137,6 +146,7 @@ class Experiment:
 
         The Pauli acts after the instruction, and flips just the observables that were wrong. After
         a measurement it is known only up to the measured operator, which then acts trivially.
+        Past `MAX_LOGICAL_ERRORS` distinct errors, they are those of that many random failures.
         """
         observables = instruction_observables(self.instruction, target=self.target)
         modules = max(1, len(parse_instruction(self.instruction, self.target).paulis))
@@ -145,14 +155,22 @@ class Experiment:
         effects = Span(transpose([o.z | o.x << size for o in observables], 2 * size))
         outcome = sum(1 << k for k, o in enumerate(observables) if not o.x | o.z)
         seen: Counter[tuple[str, int]] = Counter()
-        for key, count in tally.counts.items():
-            if key.startswith("wrong="):
-                wrong = int(key.removeprefix("wrong="), 16)
-                error = effects.express(wrong & ~outcome)
-                assert error is not None, "the observables are independent"
-                letters = (
-                    "IXZY"[(error >> k & 1) + 2 * (error >> size + k & 1)] for k in range(size)
-                )
-                seen["".join(letters), int(bool(wrong & outcome))] += count
+        for wrong, count in _wrong_observables(tally).items():
+            error = effects.express(wrong & ~outcome)
+            assert error is not None, "the observables are independent"
+            letters = ("IXZY"[(error >> k & 1) + 2 * (error >> size + k & 1)] for k in range(size))
+            seen["".join(letters), int(bool(wrong & outcome))] += count
         rows = sorted(seen.items(), key=lambda row: (-row[1], row[0]))
         return tuple((paulis, flip, count) for (paulis, flip), count in rows)
+
+
+def _wrong_observables(tally: Tally) -> dict[int, int]:
+    """How many failures had each mask of wrong observables."""
+    keys = sorted(key for key in tally.counts if key.startswith("wrong="))
+    counts = np.array([tally.counts[key] for key in keys], np.int64)
+    if len(keys) > MAX_LOGICAL_ERRORS:
+        # Keeping the commonest would favour them. A fair sample keeps every error's share.
+        chosen = np.random.default_rng(0).choice(counts.sum(), MAX_LOGICAL_ERRORS, replace=False)
+        counts = np.bincount(np.searchsorted(counts.cumsum(), chosen, "right"), minlength=len(keys))
+    masks = (int(key.removeprefix("wrong="), 16) for key in keys)
+    return {mask: count for mask, count in zip(masks, counts.tolist(), strict=True) if count}

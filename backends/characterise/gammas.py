@@ -17,12 +17,13 @@ from qcir.runner import Sampling, Tally, run
 from qcir.tables import Result, Table
 
 from .curve import span
-from .decode import circuit_job, tally_json
+from .decode import circuit_job, finding_notes, findings, tally_json
 from .job import Decoding
 
 if TYPE_CHECKING:
-    import stim
     from matplotlib.figure import Figure
+
+    from .decode import Source
 
 LOWS = (-0.35, -0.25, -0.15, -0.05)
 HIGHS = (0.5, 0.65, 0.8, 0.95)
@@ -48,6 +49,7 @@ class GammaSearch(Result):
     confirmed: Tally
     decoding: Decoding
     seed: int
+    found: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -59,6 +61,7 @@ class GammaSearch(Result):
             ],
             **self.decoding.to_json(),
             "seed": self.seed,
+            **self.found,
         }
 
     def tables(self) -> Sequence[Table]:
@@ -79,7 +82,8 @@ class GammaSearch(Result):
             f"{span(*self.confirmed.interval)}."
         )
         header = ("low", "high", "shots", "errors", "unconverged", "95%", "iterations a shot")
-        return [Table(f"Memory strengths, seed {self.seed}", header, rows, [note])]
+        notes = [note, *finding_notes(self.found, self.decoding)]
+        return [Table(f"Memory strengths, seed {self.seed}", header, rows, notes)]
 
     def figure(self) -> Figure:
         """Heat maps of the error rate and of the iterations, with the best cell outlined."""
@@ -118,7 +122,7 @@ class GammaSearch(Result):
 
 
 def search_gammas(
-    circuit: stim.Circuit | str | os.PathLike[str],
+    circuit: Source,
     sampling: Sampling,
     decoding: Decoding | None = None,
     *,
@@ -131,7 +135,7 @@ def search_gammas(
     """
     base = circuit_job(circuit, decoding or Decoding())
     jobs = {}
-    for interval in product(sorted(set(lows)), sorted(set(highs))):
+    for interval in product(sorted(set(map(float, lows))), sorted(set(map(float, highs)))):
         if not interval[0] > interval[1]:
             settings = {**base.decoding.settings, "gamma_dist_interval": interval}
             jobs[interval] = attrs.evolve(
@@ -142,4 +146,4 @@ def search_gammas(
     cells = {interval: run(job, sampling) for interval, job in jobs.items()}
     best = min(cells, key=lambda i: (cells[i].rate, cells[i].counts["iterations"] / cells[i].shots))
     confirmed = run(jobs[best], attrs.evolve(sampling, seed=sampling.seed + 1))
-    return GammaSearch(cells, best, confirmed, jobs[best].decoding, sampling.seed)
+    return GammaSearch(cells, best, confirmed, jobs[best].decoding, sampling.seed, findings(base))

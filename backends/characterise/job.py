@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import time
 from collections import Counter
@@ -13,8 +14,19 @@ import attrs
 import numpy as np
 
 from qcir import registry
-from qcir.decoding import BASES, Bits, DecodingProblem, InnerDecoder, compile_all, decoding_problems
+from qcir.check_types import CheckTypes, check_types
+from qcir.decoding import (
+    BASES,
+    Bits,
+    DecodingProblem,
+    InnerDecoder,
+    InseparableError,
+    compile_all,
+    in_basis,
+)
+from qcir.error_models import Analysis, analyse_text
 from qcir.errors import QcirError, suggest
+from qcir.integers import as_integer
 from qcir.runner import Job, Sampler, Tally
 
 from .fault_counts import fixed_weight_shots
@@ -25,8 +37,23 @@ if TYPE_CHECKING:
 
 _VERSION = 1
 DEFAULT_DECODER = "relay-lanes"
-# The gross code takes about 15 kB for each detector while its model is read.
-MAX_DETECTORS = 1_000_000
+MAX_BATCH_BYTES = 1 << 31
+
+
+def whole_number(what: str) -> Callable[[Any], Any]:
+    """A converter to a plain `int`, which lets None pass."""
+    return lambda value: None if value is None else as_integer(value, what)
+
+
+def _plain(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings with numpy's numbers and arrays as Python's, so that JSON can hold them."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
+        return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+    return {name: plain(value) for name, value in settings.items()}
 
 
 @attrs.frozen(kw_only=True)
@@ -42,9 +69,9 @@ class Decoding:
     """
 
     decoder: str = DEFAULT_DECODER
-    settings: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
+    settings: Mapping[str, Any] = attrs.field(factory=dict, converter=_plain, hash=False)
     basis: str = "both"
-    batch: int | None = None
+    batch: int | None = attrs.field(default=None, converter=whole_number("a batch"))
 
     def __attrs_post_init__(self) -> None:
         if self.basis not in BASES:
@@ -74,8 +101,10 @@ class ForcedGap:
         settings: Changes to the decoder's settings for the forced runs.
     """
 
-    shots: int = 128
-    settings: Mapping[str, Any] = attrs.field(factory=lambda: {"num_sets": FORCED_SETS}, hash=False)
+    shots: int = attrs.field(default=128, converter=whole_number("the shots with a gap"))
+    settings: Mapping[str, Any] = attrs.field(
+        factory=lambda: {"num_sets": FORCED_SETS}, converter=_plain, hash=False
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.shots < 1:
@@ -83,48 +112,67 @@ class ForcedGap:
 
 
 @lru_cache(maxsize=2)
-def error_model(circuit: str) -> stim.DetectorErrorModel:
-    """The undecomposed error model of a circuit's text."""
-    import stim
+def analysis_of(circuit: str) -> Analysis:
+    """The analysis of a circuit's text, or of an error model's."""
+    return analyse_text(circuit)
 
-    try:
-        # stim reads an unclosed tag on an unfinished last line until memory runs out.
-        parsed = stim.Circuit(circuit + "\n")
-        if max(parsed.num_detectors, parsed.num_observables) > MAX_DETECTORS:
-            raise QcirError(
-                f"the circuit has more than {MAX_DETECTORS:,} detectors or observables",
-                "use fewer rounds",
-            )
-        return parsed.detector_error_model(approximate_disjoint_errors=True)
-    except (ValueError, IndexError) as error:
-        raise QcirError(
-            f"stim cannot analyse the circuit: {str(error).strip().splitlines()[0]}",
-            "it must be a stim circuit whose detectors and observables are fixed without noise",
-        ) from None
+
+def error_model(circuit: str) -> stim.DetectorErrorModel:
+    """The undecomposed error model of such a text."""
+    return analysis_of(circuit).model
+
+
+@lru_cache(maxsize=2)
+def _whole_problem(circuit: str) -> DecodingProblem:
+    return DecodingProblem.from_error_model(error_model(circuit))
+
+
+@lru_cache(maxsize=2)
+def types_of(circuit: str) -> CheckTypes:
+    """The check type of each of its detectors."""
+    return check_types(_whole_problem(circuit), error_model(circuit), analysis_of(circuit).circuit)
 
 
 @lru_cache(maxsize=2)
 def problems_of(circuit: str, basis: str) -> list[DecodingProblem]:
-    """The decoding problems of a circuit's text."""
-    return decoding_problems(error_model(circuit), basis)
+    """Its decoding problems."""
+    if basis == "both":
+        return [_whole_problem(circuit)]
+    found = types_of(circuit)
+    if not found.named and analysis_of(circuit).circuit is not None and not found.types.any():
+        raise InseparableError(
+            "the circuit's gates mix X with Z, and its detectors are not of two check types",
+            "decode both bases together",
+        )
+    return in_basis(_whole_problem(circuit), found, basis)
+
+
+@lru_cache(maxsize=2)
+def _sizes(circuit: str) -> tuple[int, int]:
+    """The detectors, and the bytes of a shot: one for each result, and stim's own bits."""
+    model, parsed, _ = analysis_of(circuit)
+    bits = 0 if parsed is None else 2 * parsed.num_qubits + parsed.num_measurements
+    return model.num_detectors, 1 + model.num_detectors + model.num_observables + bits // 8
 
 
 @attrs.frozen
 class DecodeJob(Job):
-    """Shots of a circuit, given as text; with a `weight`, shots with exactly that many faults.
+    """Shots of a circuit, or of an error model, as text; with a `weight`, of that many faults.
 
     A shot fails if any decoded observable is predicted wrongly, converged or not. The tally's
-    seconds are the CPU time of decoding alone. Its counts are "unconverged", "iterations",
-    "wrong=HEX" for each set of wrong observables if `keep_errors` is set, and, with `gap`,
-    "failed=G" and "passed=G" for the gaps, rounded down.
+    seconds are the CPU time of decoding alone, in the thread that runs it. Its counts are
+    "unconverged", "iterations", "wrong=HEX" for each set of wrong observables if `keep_errors` is
+    set, and, with `gap`, "failed=G" and "passed=G" for the gaps, rounded down. `about` is part of
+    the key of its results, and `file` only labels them.
     """
 
     circuit: str
     decoding: Decoding
-    labels: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
+    about: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
     weight: int | None = None
     gap: ForcedGap | None = None
     keep_errors: bool = False
+    file: str | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.gap:
@@ -137,17 +185,26 @@ class DecodeJob(Job):
     def metadata(self) -> Mapping[str, Any]:
         extras = {"weight": self.weight, "forced_gap": self.gap and attrs.asdict(self.gap)}
         given = {key: value for key, value in extras.items() if value is not None}
-        return {**self.labels, **self.decoding.to_json(), **given}
+        return {**self.about, **self.decoding.to_json(), **given}
+
+    def labels(self) -> Mapping[str, Any]:
+        return {"file": self.file} if self.file else {}
 
     def identity(self) -> str:
-        return f"{_VERSION} {self.batch_shots(0)} {self.keep_errors}\n{self.circuit}"
+        head = f"{_VERSION} {self.batch_shots(0)} {self.keep_errors}"
+        # Shots that were decoded with other types must not be resumed.
+        if self.decoding.basis != "both" and types_of(self.circuit).source != "coordinates":
+            head += f" {hashlib.sha256(bytes(types_of(self.circuit).types.tolist())).hexdigest()}"
+        return f"{head}\n{self.circuit}"
 
     def batch_shots(self, index: int) -> int:
         # Lanes stand empty while a batch's slowest shot ends, so batches are long.
         if self.decoding.batch:
             return self.decoding.batch
-        size = error_model(self.circuit).num_detectors * (8 if self.decoding.basis == "both" else 1)
-        return max(1, min(2**14, max(256, 2**23 // max(1, size)), 2**27 // max(1, size // 8)))
+        detectors, shot_bytes = _sizes(self.circuit)
+        size = detectors * (8 if self.decoding.basis == "both" else 1)
+        shots = min(2**14, max(256, 2**23 // max(1, size)), 2**27 // max(1, size // 8))
+        return max(1, min(shots, MAX_BATCH_BYTES // 4 // shot_bytes))
 
     def start(self) -> Sampler:
         problems = problems_of(self.circuit, self.decoding.basis)
@@ -161,8 +218,14 @@ class DecodeJob(Job):
         draw = self._source()
 
         def sample(shots: int, seed: int) -> Tally:
+            if shots > (most := MAX_BATCH_BYTES // _sizes(self.circuit)[1]):
+                raise QcirError(
+                    f"a batch of {shots:,} shots is past the limit of {MAX_BATCH_BYTES >> 30} GiB",
+                    f"use a batch of at most {most:,}",
+                )
             events, actual = draw(shots, seed)
-            began = time.process_time()
+            # A Dask worker's other threads decode other batches.
+            began = time.thread_time()
             decoded = decode(events)
             wrong = (decoded.flips ^ actual) & judged
             failed = np.asarray(wrong.any(axis=1))
@@ -174,17 +237,17 @@ class DecodeJob(Job):
                 counts.update(f"wrong={int.from_bytes(row, 'little'):x}" for row in packed)
             if self.gap:
                 counts.update(self._gaps(self.gap, events, failed))
-            return Tally(shots, failed.sum(), time.process_time() - began, counts)
+            return Tally(shots, failed.sum(), time.thread_time() - began, counts)
 
         return sample
 
     def _source(self) -> Callable[[int, int], tuple[Bits, Bits]]:
-        import stim
-
         if (weight := self.weight) is not None:
             [whole] = problems_of(self.circuit, "both")
             return lambda shots, seed: fixed_weight_shots(whole, weight, shots, seed)
-        circuit = stim.Circuit(self.circuit)
+        model, circuit, _ = analysis_of(self.circuit)
+        if circuit is None:
+            return lambda shots, seed: model.compile_sampler(seed=seed).sample(shots)[:2]
         return lambda shots, seed: circuit.compile_detector_sampler(seed=seed).sample(  # type: ignore[no-any-return, unused-ignore]
             shots, separate_observables=True
         )

@@ -175,7 +175,11 @@ def characterise(
     `sampling` applies to each instruction, and with a `spectrum` to each weight and each check.
     With `gap`, a post-selection curve is measured too.
     """
-    names = [instructions] if isinstance(instructions, str) else list(dict.fromkeys(instructions))
+    names = (
+        [instructions]
+        if isinstance(instructions, str)
+        else list(dict.fromkeys(map(str, instructions)))
+    )
     if not names:
         raise QcirError("there is no instruction to measure", "name one, such as idle or X1")
     if gap and spectrum:

@@ -16,6 +16,7 @@ import attrs
 import numpy as np
 
 from qcir.errors import QcirError
+from qcir.integers import as_integer, as_integers
 from qcir.runner import Tally
 
 # The γ that are tried, and half the 95% point of χ² with one degree of freedom.
@@ -26,7 +27,15 @@ _STEP = 1.2
 
 
 def _ascending(weights: Iterable[int]) -> tuple[int, ...]:
-    return tuple(sorted(set(weights)))
+    return tuple(sorted(set(as_integers(weights, "the weights"))))
+
+
+def _distance(distance: int) -> int:
+    return as_integer(distance, "the distance")
+
+
+def _levels(checks: Iterable[float]) -> tuple[float, ...]:
+    return tuple(map(float, checks))
 
 
 @attrs.frozen(kw_only=True)
@@ -41,8 +50,8 @@ class Spectrum:
     """
 
     weights: tuple[int, ...] = attrs.field(default=(), converter=_ascending)
-    distance: int = 10
-    checks: tuple[float, ...] = ()
+    distance: int = attrs.field(default=10, converter=_distance)
+    checks: tuple[float, ...] = attrs.field(default=(), converter=_levels)
 
     def __attrs_post_init__(self) -> None:
         if self.distance < 1 or not all(self.onset <= w <= 100_000 for w in self.weights):

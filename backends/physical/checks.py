@@ -7,10 +7,8 @@ from functools import cache
 from typing import NamedTuple
 
 from qcir.bicycle_code import BicycleCode
+from qcir.check_types import MIXED, X_TYPE, Z_TYPE
 from qcir.errors import QcirError
-
-X_TYPE, Z_TYPE, MIXED = 0, 1, 2
-"""The last coordinate of a detector: the kind of the checks that it compares."""
 
 CYCLE_STEPS = 8
 

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from qcir.check_types import X_TYPE, Z_TYPE, check_types
 from qcir.decoding import DecodingProblem
+from qcir.error_models import analyse
 from qcir.errors import QcirError
-
-from .checks import X_TYPE, Z_TYPE
+from qcir.integers import as_integer
 
 if TYPE_CHECKING:
     import stim
@@ -53,11 +54,12 @@ def find_light_fault(circuit: stim.Circuit, *, walks: int = 100, seed: int = 0) 
 
     from .light_faults import walk
 
+    walks, seed = as_integer(walks, "walks"), as_integer(seed, "the seed")
     if walks < 1 or seed < 0:
         raise QcirError(
             f"cannot search with {walks} walks and seed {seed}", "give positive numbers"
         )
-    model = circuit.detector_error_model(approximate_disjoint_errors=True)
+    model = analyse(circuit).model
     parts = _parts(DecodingProblem.from_error_model(model), model)
     if not parts:
         raise QcirError("no fault flips an observable", "give the circuit noise and observables")
@@ -95,10 +97,9 @@ def _shortest_chain(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
 
 def _parts(problem: DecodingProblem, model: stim.DetectorErrorModel) -> list[tuple[Any, Any]]:
     """(checks, observables) for each set of faults that is searched alone."""
-    coordinates = model.get_detector_coordinates()
-    kinds = np.array([(coordinates[k] or [-1])[-1] for k in range(model.num_detectors)])
+    kinds, source = check_types(problem, model)
     parts = [(problem.checks, problem.observables)]
-    if all(len(c) == 4 for c in coordinates.values()) and set(kinds) == {X_TYPE, Z_TYPE}:
+    if source == "coordinates" and set(kinds) == {X_TYPE, Z_TYPE}:
         pure = [problem.checks[kinds != kind].getnnz(axis=0) == 0 for kind in (X_TYPE, Z_TYPE)]
         parts = [(problem.checks[:, keep], problem.observables[:, keep]) for keep in pure]
     return [part for part in parts if part[1].nnz]

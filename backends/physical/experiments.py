@@ -8,6 +8,7 @@ from qcir import registry
 from qcir.algebra.binary import combine, ones, parity
 from qcir.bicycle_code import BicycleCode
 from qcir.errors import QcirError
+from qcir.integers import as_integer
 from qcir.options import resolve_target
 from qcir.target import Target
 
@@ -78,11 +79,18 @@ def instruction_circuit(
     import stim
 
     model = registry.get("circuit_noise", noise)
-    if not isinstance(shifts, int) or not 1 <= shifts <= MAX_ROUNDS:
-        raise QcirError(f"cannot run {shifts!r} shifts", f"give a whole number, 1 to {MAX_ROUNDS}")
+    shifts = _count(shifts, "shifts")
+    if schedule_seed is not None:
+        schedule_seed = as_integer(schedule_seed, "schedule_seed")
     experiment = _Experiment(instruction, target, basis, shifts)
-    noisy: stim.Circuit = model(stim.Circuit(experiment.text(rounds, schedule_seed)), p)
+    noisy: stim.Circuit = model(stim.Circuit(experiment.text(rounds, schedule_seed)), float(p))
     return noisy
+
+
+def _count(value: int, what: str) -> int:
+    if isinstance(value, bool) or not 1 <= as_integer(value, what) <= MAX_ROUNDS:
+        raise QcirError(f"cannot run {value!r} {what}", f"give a whole number, 1 to {MAX_ROUNDS}")
+    return int(value)
 
 
 def instruction_observables(
@@ -135,8 +143,7 @@ def run_instruction(
     if rounds is None:
         rounds = {"idle": MEMORY_ROUNDS, "morphing": MEMORY_ROUNDS}.get(kind, 1)
         rounds = lpu_of(machine.code).rounds if kind == "measure" else rounds
-    if isinstance(rounds, bool) or not isinstance(rounds, int) or not 1 <= rounds <= MAX_ROUNDS:
-        raise QcirError(f"cannot run {rounds!r} rounds", f"give a whole number, 1 to {MAX_ROUNDS}")
+    rounds = _count(rounds, "rounds")
     if kind == "morphing":
         run_morphing(machine, rounds)
     elif kind == "shift":

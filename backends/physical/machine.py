@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from qcir.algebra.binary import Span, ones
 from qcir.bicycle_code import Monomial
+from qcir.check_types import MIXED, X_TYPE, Z_TYPE
 
 from ..logical.records import total
-from .checks import CYCLE_STEPS, MIXED, X_TYPE, Z_TYPE, Check, syndrome_cycle
+from .checks import CYCLE_STEPS, Check, syndrome_cycle
 from .frames import Frame
 from .layout import Layout
 from .shifts import MOVE_STEPS, move_gates, moved_checks, moved_logicals

@@ -8,6 +8,7 @@ from functools import partial
 from typing import IO, TYPE_CHECKING
 
 from qcir import registry
+from qcir.check_types import MIXED
 from qcir.errors import QcirError
 from qcir.interfaces import Backend
 from qcir.ir import program as ir
@@ -22,7 +23,6 @@ from qcir.progress import track
 
 from ..logical import records
 from ..logical.records import ONE, Bit, Bits, total
-from .checks import MIXED
 from .experiments import physical_code
 from .frames import Frame
 from .layout import Layout

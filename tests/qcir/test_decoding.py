@@ -36,27 +36,27 @@ def test_the_matrices_predict_the_circuit():
 
 
 TYPED = """
-    detector(5, 0) D0
-    detector(5, 1) D1
+    detector(5, 1) D0
+    detector(5, 0) D1
     detector(5, 2) D2
-    error(0.1) D0 D1 L0 L1
-    error(0.2) D1 D2 L0
-    error(0.3) D0 L1
+    detector(6, 1) D3
+    error(0.1) D1 D0 D3 L0 L1
+    error(0.2) D0 D3 L0
+    error(0.3) D1 L1
+    error(0.25) D0 D2
 """
 
 
 def test_one_basis_keeps_its_own_detectors_and_observables():
-    assert faults(TYPED, "Z") == pytest.approx({((0,), (0,)): 0.26})
+    assert faults(TYPED, "Z") == pytest.approx({((0, 1), (0,)): 0.26, ((0,), ()): 0.25})
     assert faults(TYPED, "X") == pytest.approx({((0,), (0,)): 0.34})
     problems = decoding_problems(stim.DetectorErrorModel(TYPED), "separate")
-    assert [(*p.detectors, *p.observed) for p in problems] == [(0, 1), (1, 0)]
+    assert [(*p.detectors, *p.observed) for p in problems] == [(1, 1), (0, 3, 0)]
 
 
 @pytest.mark.parametrize(
     ("text", "basis"),
     [
-        ("error(0.1) D0", "X"),
-        ("detector(0, 3) D0", "Z"),
         ("", "Y"),
         (TYPED + "error(0.1) D2 L0", "separate"),
         (TYPED + "error(0.1) D2 L0", "Z"),

@@ -181,7 +181,7 @@ def test_kinds_and_the_fallback_for_mixed_checks():
         ("decode missing.stim", "cannot read"),
         ("decode vote.stim --set stop=1", "stop"),
         ("decode vote.stim --decoder relay", "unknown decoder"),
-        ("decode vote.stim --basis Z", "check type"),
+        ("decode vote.stim --basis X", "not protected by X"),
         ("decode vote.stim --forced-gap --gap-set sets=1", "sets"),
         ("gammas vote.stim --low 1 --high 0", "no lower end"),
         ("gammas vote.stim --plot map.txt", "picture"),
