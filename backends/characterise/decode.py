@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 
@@ -21,7 +21,7 @@ from .job import DecodeJob, Decoding, ForcedGap, analysis_of, error_model, probl
 if TYPE_CHECKING:
     import stim
 
-    Source = stim.Circuit | stim.DetectorErrorModel | str | os.PathLike[str]
+    Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel | str | os.PathLike[str]
 
 APPROXIMATED = "disjoint errors were approximated as independent in the error model"
 _SLOW_FLIPS = 2_000_000

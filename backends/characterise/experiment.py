@@ -13,6 +13,7 @@ import numpy as np
 
 from qcir.algebra.binary import Span, transpose
 from qcir.decoding import InseparableError
+from qcir.integers import as_integer
 from qcir.options import resolve_target
 from qcir.progress import log
 from qcir.runner import Tally
@@ -27,13 +28,17 @@ from ..physical.experiments import (
 from ..physical.lpu import is_derived
 from ..physical.names import parse_instruction
 from .decode import APPROXIMATED
-from .job import DecodeJob, Decoding, ForcedGap, analysis_of, error_model, problems_of, whole_number
+from .job import DecodeJob, Decoding, ForcedGap, analysis_of, error_model, problems_of
 
 SHIFTS = 10
 """Shifts are measured in a row. One alone, between ideal rounds, fails some 20 times less often,
 because its faults never combine with those of the rounds around it."""
 MAX_LOGICAL_ERRORS = 100_000
-"""The most distinct logical errors that a rate lists, which take about 8 MB of a profile."""
+"""The most distinct logical errors that a rate lists, which take about 6 MB of a profile."""
+
+
+def _rounds(rounds: int | None) -> int | None:
+    return None if rounds is None else as_integer(rounds, "rounds")
 
 
 def _level(p: Any) -> Any:
@@ -50,7 +55,7 @@ class Experiment:
     instruction: str
     p: float = attrs.field(converter=_level)
     decoding: Decoding = attrs.field(factory=Decoding, kw_only=True)
-    rounds: int | None = attrs.field(default=None, converter=whole_number("rounds"), kw_only=True)
+    rounds: int | None = attrs.field(default=None, converter=_rounds, kw_only=True)
     noise: str = attrs.field(default="uniform", kw_only=True)
     target: Target = attrs.field(default="gross", converter=resolve_target, kw_only=True)  # type: ignore[assignment, unused-ignore]
 

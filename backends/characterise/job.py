@@ -40,9 +40,12 @@ DEFAULT_DECODER = "relay-lanes"
 MAX_BATCH_BYTES = 1 << 31
 
 
-def whole_number(what: str) -> Callable[[Any], Any]:
-    """A converter to a plain `int`, which lets None pass."""
-    return lambda value: None if value is None else as_integer(value, what)
+def _batch(shots: int | None) -> int | None:
+    return None if shots is None else as_integer(shots, "a batch")
+
+
+def _gap_shots(shots: int) -> int:
+    return as_integer(shots, "the shots with a gap")
 
 
 def _plain(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -71,7 +74,7 @@ class Decoding:
     decoder: str = DEFAULT_DECODER
     settings: Mapping[str, Any] = attrs.field(factory=dict, converter=_plain, hash=False)
     basis: str = "both"
-    batch: int | None = attrs.field(default=None, converter=whole_number("a batch"))
+    batch: int | None = attrs.field(default=None, converter=_batch)
 
     def __attrs_post_init__(self) -> None:
         if self.basis not in BASES:
@@ -101,7 +104,7 @@ class ForcedGap:
         settings: Changes to the decoder's settings for the forced runs.
     """
 
-    shots: int = attrs.field(default=128, converter=whole_number("the shots with a gap"))
+    shots: int = attrs.field(default=128, converter=_gap_shots)
     settings: Mapping[str, Any] = attrs.field(
         factory=lambda: {"num_sets": FORCED_SETS}, converter=_plain, hash=False
     )
@@ -195,6 +198,9 @@ class DecodeJob(Job):
         # Shots that were decoded with other types must not be resumed.
         if self.decoding.basis != "both" and types_of(self.circuit).source != "coordinates":
             head += f" {hashlib.sha256(bytes(types_of(self.circuit).types.tolist())).hexdigest()}"
+        if revision := getattr(self.decoding.configured(), "revision", None):
+            problems = problems_of(self.circuit, self.decoding.basis)
+            head += "".join(f" {text}" for text in map(revision, problems) if text)
         return f"{head}\n{self.circuit}"
 
     def batch_shots(self, index: int) -> int:

@@ -104,7 +104,7 @@ class _Wires:
         pairs = np.array(joined, np.int64).reshape(-1, 2)
         return components(self.size, *np.vstack([pairs, pairs ^ 1]).T)
 
-    def votes(self, classes: NDArray[np.int64]) -> NDArray[np.float64]:
+    def votes(self, classes: NDArray[np.int64]) -> NDArray[Any]:
         """How strongly each class claims the name Z.
 
         Where Hadamards make the wires disagree, the long ones decide, as they hold the data.
@@ -112,7 +112,7 @@ class _Wires:
         coupled, measured = np.array(self.coupled, np.int64), np.array(self.measured, np.int64)
         lengths = np.bincount(coupled >> 1)[coupled >> 1]
         weights = np.concatenate([lengths, np.full(len(measured), 1 / (1 + len(measured)))])
-        return np.bincount(classes[np.concatenate([coupled, measured])], weights, self.size) + 0.0
+        return np.bincount(classes[np.concatenate([coupled, measured])], weights, self.size)
 
 
 def types_from_gates(circuit: stim.Circuit) -> NDArray[np.int64] | None:

@@ -109,6 +109,17 @@ def test_a_rate_that_uses_the_detectors_of_require_says_so():
     assert "not the protocol's failure rate" in notes(decode_circuit(circuit, Sampling(1)))
 
 
+def test_the_key_changes_only_where_the_answers_may_differ_from_stored_ones():
+    def head(text, basis="both"):
+        return job.DecodeJob(text, Decoding(basis=basis, batch=8)).identity().splitlines()[0]
+
+    stored = "1 8 False"
+    ours = str(instruction_circuit("idle", 0.001, target="bb72", rounds=1))
+    assert head(VOTE) == head(ours, "separate") == stored
+    assert head(VOTE, "Z") != stored
+    assert head("error(0.1) D0\nerror(0.2) D0 L0") != stored
+
+
 def test_a_batch_fits_in_memory():
     wide = f"R 99999\nREPEAT 1000000 {{\nM 5\n}}\n{VOTE}"
     assert job.DecodeJob(wide, Decoding()).batch_shots(0) * 1_200_000 / 8 < 2**30
@@ -151,7 +162,7 @@ def test_numpy_numbers_give_what_plain_ones_give(kind):
     def outputs(whole, real, array):
         p, settings = real(2**-6), {"num_sets": whole(1), "gamma0": real(0.125)}
         decoding = Decoding(batch=whole(20), settings=settings, basis="separate")
-        common = ("idle", p, Sampling(40), decoding)
+        common = ("idle", p, Sampling(whole(40), seed=whole(1)), decoding)
         small = {"target": "bb72", "rounds": whole(1)}
         gap = ForcedGap(shots=whole(1), settings={"num_sets": whole(0), "gamma0": real(0.25)})
         spectrum = Spectrum(weights=array([9, 12]), distance=whole(6), checks=array([p]))
