@@ -4,19 +4,30 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import attrs
 
 from qcir.errors import Location, QcirError, suggest
 from qcir.files import atomic_write, plain_punctuation, read_text
+from qcir.progress import log
 
 FORMAT_VERSION = 1
+# A measured profile takes about 60 bytes for each logical error that it lists.
+MAX_PROFILE_BYTES = 1 << 30
 KINDS = ("idle", "shift", "half", "whole", "inter")
 """An idle cycle, a basic shift, the two in-module measurements and the inter-module one."""
 STATUSES = ("published", "assumed", "extrapolated", "measured")
 ANY_CODE = "*"
+MEASUREMENTS = ("half", "whole", "inter")
+
+
+def _plain(value: Any) -> Any:
+    """Lists and arrays as tuples, and numpy's numbers as Python's. A float stays a float."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
 
 
 @attrs.frozen
@@ -32,13 +43,70 @@ class Rate:
         provenance: Anything else worth keeping, such as seeds and decoder settings.
     """
 
-    rate: float
+    rate: float = attrs.field(converter=_plain)
     status: str = "assumed"
     source: str = ""
-    interval: tuple[float, float] | None = None
-    postselection: tuple[tuple[float, float], ...] = ()
-    errors: tuple[tuple[str, int, int], ...] = ()
+    interval: tuple[float, float] | None = attrs.field(default=None, converter=_plain)
+    postselection: tuple[tuple[float, float], ...] = attrs.field(default=(), converter=_plain)
+    errors: tuple[tuple[str, int, int], ...] = attrs.field(default=(), converter=_plain)
     provenance: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
+
+
+def gaining_points(rate: Rate) -> list[tuple[float, float]]:
+    """No post-selection, then each point that reduces more than all those that reject no more."""
+    kept = [(0.0, 1.0)]
+    for rejection, reduction in sorted(rate.postselection, key=lambda p: (p[0], -p[1])):
+        if reduction > kept[-1][1]:
+            kept.append((rejection, reduction))
+    return kept
+
+
+def unused_parts(table: Mapping[str, Rate]) -> Iterator[str]:
+    """A sentence on each part of a table that has no effect, or not the one it seems to have."""
+    for kind, rate in table.items():
+        if kind not in KINDS:
+            yield f"The rate '{kind}' is not used: the kinds are {', '.join(KINDS)}."
+            continue
+        kept = gaining_points(rate)
+        useless = [point for point in rate.postselection if point not in kept]
+        listed = ", ".join(str(list(point)) for point in useless[:3]) + ", ..." * (len(useless) > 3)
+        if rate.postselection and kind not in MEASUREMENTS:
+            yield f"The curve of '{kind}' is not used: only measurements are post-selected."
+        elif any(reduction < 1 for _, reduction in useless):
+            yield (
+                f"The curve of '{kind}' has points that gain nothing and are never chosen: "
+                f"{listed}. The second number is the factor by which the rate falls, so a tenth "
+                "of the errors is 10, not 0.1."
+            )
+        elif useless:
+            yield (
+                f"The curve of '{kind}' has points that are never chosen, since rejecting no more "
+                f"gains as much: {listed}."
+            )
+        if kind not in MEASUREMENTS and any(flip for _, flip, _ in rate.errors):
+            yield f"The outcome flips among the errors of '{kind}' are not used: it has no outcome."
+        if rate.interval and not rate.interval[0] <= rate.rate <= rate.interval[1]:
+            yield f"The rate of '{kind}' lies outside its interval, {list(rate.interval)}."
+
+
+def _tables(codes: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Rate]]:
+    """The tables, with a bare number as an assumed rate."""
+    return {
+        code: {kind: r if isinstance(r, Rate) else Rate(r) for kind, r in table.items()}
+        for code, table in codes.items()
+    }
+
+
+def _is_inner_code(name: str) -> bool:
+    """Whether some installed target has this inner code."""
+    from qcir import registry
+
+    for target in registry.installed().entries("targets"):
+        # A broken plugin is reported where it is used.
+        with suppress(QcirError, AttributeError):
+            if registry.get("targets", target).inner_code == name:
+                return True
+    return False
 
 
 @attrs.frozen
@@ -46,9 +114,9 @@ class RateProfile:
     """A table of rates by instruction kind, for each inner code, at one physical noise level."""
 
     name: str
-    codes: Mapping[str, Mapping[str, Rate]]
+    codes: Mapping[str, Mapping[str, Rate]] = attrs.field(converter=_tables)
     description: str = ""
-    physical_error_rate: float | None = None
+    physical_error_rate: float | None = attrs.field(default=None, converter=_plain)
 
     def table(self, inner_code: str) -> Mapping[str, Rate]:
         """The rates for one inner code. Those of another code are never used in their place."""
@@ -58,16 +126,15 @@ class RateProfile:
                 f"the rate profile '{self.name}' has no rates for the code '{inner_code}'",
                 f"it covers {', '.join(self.codes)}; pass another with --rates, or --rates none",
             )
-        rates = {k: r if isinstance(r, Rate) else Rate(r) for k, r in table.items()}
         usable = (
-            k for k, r in rates.items() if isinstance(r.rate, int | float) and 0 <= r.rate <= 1
+            k for k, r in table.items() if isinstance(r.rate, int | float) and 0 <= r.rate <= 1
         )
         if missing := sorted(set(KINDS).difference(usable)):
             raise QcirError(
                 f"the rate profile '{self.name}' has no probability for '{missing[0]}'",
                 f"give each of {', '.join(KINDS)} a rate from 0 to 1",
             )
-        return rates
+        return table
 
     def to_json(self) -> dict[str, Any]:
         """The stored form."""
@@ -77,12 +144,28 @@ class RateProfile:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile as JSON."""
         with atomic_write(path) as stream:
-            stream.write(json.dumps(self.to_json(), indent=1) + "\n")
+            stream.write(json.dumps(self.to_json(), indent=1, default=_stored) + "\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> RateProfile:
-        """Read a stored profile."""
-        return _Reader(str(path), read_text(path)).profile()
+        """Read a stored profile, with a warning for each part of it that will not be used."""
+        profile = _Reader(str(path), read_text(path, MAX_PROFILE_BYTES)).profile()
+        for code, table in profile.codes.items():
+            remarks = list(unused_parts(table))
+            if code != ANY_CODE and not _is_inner_code(code):
+                remarks.append("No installed target has this inner code, so none uses this table.")
+            for remark in remarks:
+                log.warning("warning: %s, codes.%s: %s", path, code, remark)
+        return profile
+
+
+def _stored(value: Any) -> Any:
+    """An array or one of numpy's numbers in a rate's provenance, as JSON holds it."""
+    if not hasattr(value, "tolist"):
+        raise QcirError(
+            f"a rate profile cannot store {repr(value)[:40]}", "give numbers, text, lists or dicts"
+        )
+    return value.tolist()
 
 
 class _Reader:
