@@ -12,6 +12,7 @@ import sys
 
 from qcir.backends.bound.search import sweep
 from qcir.options import Options
+from qcir.rates import KINDS
 from qcir.tables import Table
 
 COMPILERS = [("shifted", "gross"), ("shifted", "gross-pivot"), ("batched", "gross")]
@@ -55,10 +56,16 @@ def main():
     paper, full = compiled["shifted", "gross", "paper"], compiled["shifted", "gross", "full"]
     morphing = [result.at_rates("wills-1e-3-morphing") for result in (published, paper, full)]
     quiet = [result.at_rates("wills-1e-4") for result in (published, paper, full)]
+    ours = [
+        sweep(Options(rates="extrapolated-1e-3", accounting=accounting))
+        for accounting in ("paper", "full")
+    ]
 
     header = ["costs", "accounting", "rates", "crossover", "95%", "n, m, d, M, R", "overhead"]
-    results = [published, *compiled.values(), *morphing, *quiet]
+    results = [published, *compiled.values(), *ours, *morphing, *quiet]
     print(Table("Crossover with two-gross, seed 0", header, [row(result) for result in results]))
+    moved = [[*row(r)[:2], *r.crossover_sensitivity.values()] for r in (published, paper, full)]
+    print(Table("The crossover with one rate doubled", ["costs", "accounting", *KINDS], moved))
     times = [[" ".join(flags), command_seconds(*flags)] for flags in ([], ["--costs", "published"])]
     print(Table("qcir sweep, with warm caches", ["flags", "CPU seconds"], times))
     if plot:

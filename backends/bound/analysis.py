@@ -8,20 +8,23 @@ from functools import partial
 import attrs
 import numpy as np
 
+from qcir.algebra.holes import Hole
 from qcir.errors import QcirError, suggest
 from qcir.ir.program import Program
 from qcir.ir.verify import verify
 from qcir.options import Options
 from qcir.pipeline import lower, passes_of
+from qcir.rates import gaining_points
 
 from ..cost.count import cost
-from . import postselection
+from . import postselection, sensitivity
 from .caveats import caveats
 from .collisions import Fraction, failing_fractions
 from .costs import SOURCES, Costs, compiled_costs, published_costs
 from .memory import Design, Memory, NotTheMemory, find_memory
-from .model import MAX_DISTANCE, MIN_ROUND_SUCCESS, Designs, Evaluation, Integers, Model
+from .model import MAX_CHECK_ROUNDS, MAX_DISTANCE, MIN_ROUND_SUCCESS, Designs, Evaluation, Model
 from .results import Bound, Conditions, MemoryBound, UnionBound
+from .rounds import holes_of
 
 
 class OutsideValidity(QcirError):
@@ -40,7 +43,8 @@ def with_costs(options: Options | None, costs: str) -> Options:
 def model_of(costs: Costs, options: Options) -> Model:
     """The model of these costs under the options' rates and accounting."""
     full = options.accounting == "full"
-    return Model(costs, options.rate_table, options.target.cycle_timesteps, full)
+    cycle, corrected = options.target.cycle_timesteps, not costs.as_published
+    return Model(costs, options.rate_table, cycle, full, idling_passes_checks=corrected)
 
 
 def bound(program: Program, options: Options | None = None, costs: str = "compiled") -> Bound:
@@ -55,12 +59,14 @@ def bound(program: Program, options: Options | None = None, costs: str = "compil
 
     Raises:
         OutsideValidity: A `QcirError`, if rounds hardly ever succeed, if M is not from 1 to
-            d − 2, or if the bound is 1 or more.
+            d − 2, if R is over 10,000, or if the bound is 1 or more.
     """
     options = with_costs(options, costs)
     verify(program, options.target)
     try:
         memory = find_memory(program)
+        _check_design(memory.design)
+        holes = holes_of(program, memory)
     except NotTheMemory as reason:
         if costs == "published":
             raise QcirError(
@@ -68,10 +74,10 @@ def bound(program: Program, options: Options | None = None, costs: str = "compil
                 "use --costs compiled for a first-order union bound",
             ) from None
         return _union_bound(program, options, reason.message)
-    _check_design(memory.design)
     if costs == "published":
         gadgets = published_costs(program.field, options)
-        return _memory_bound(program, memory, gadgets, options, True)
+        return _memory_bound(program, memory, holes, gadgets, options)
+    _check_floor(memory.design, program.field.degree, options)
     return bound_of_lowered(lower(program, options), options, given=program.level == "bicycle")
 
 
@@ -85,18 +91,36 @@ def bound_of_lowered(program: Program, options: Options, *, given: bool = False)
     gadgets = compiled_costs(program, memory.routine, options)
     if given:
         gadgets = attrs.evolve(gadgets, description="compiled, as the lowered program has them")
-    return _memory_bound(program, memory, gadgets, options, False)
+    return _memory_bound(program, memory, holes_of(program, memory), gadgets, options)
 
 
 def _check_design(design: Design) -> None:
     if design.d > MAX_DISTANCE:
         raise OutsideValidity(f"no bound: d = {design.d} is too large", f"use d ≤ {MAX_DISTANCE}")
+    if design.R > MAX_CHECK_ROUNDS:
+        raise OutsideValidity(
+            f"no bound: R = {design.R:,} is past the limit of {MAX_CHECK_ROUNDS:,}",
+            "use a smaller R; the paper has 1 or 2",
+        )
     if not 1 <= design.M <= design.d - 2:
         raise OutsideValidity(
             f"no bound: the paper's analysis needs 1 ≤ M ≤ d - 2, but M = {design.M} and "
             f"d = {design.d}",
             "change M or d, or measure this design with `qcir simulate`",
         )
+
+
+def _check_floor(design: Design, degree: int, options: Options) -> None:
+    """Refuse, before minutes of compiling, a design that no gadgets could bring within range.
+
+    Every gadget has at least one inter-module measurement for each qubit of a qudit.
+    """
+    inter = options.rate_table["inter"]
+    gadgets = (design.n - 1) * (1 + 3 * design.R) + design.n
+    checks = design.d - 1 + design.M
+    faults = checks * gadgets * degree * inter.rate / gaining_points(inter)[-1][1]
+    if faults > 1 - MIN_ROUND_SUCCESS:
+        raise _outside(design, _too_faulty(design, f"at least {faults:.3g}"))
 
 
 def _union_bound(program: Program, options: Options, reason: str) -> UnionBound:
@@ -117,21 +141,30 @@ def _union_bound(program: Program, options: Options, reason: str) -> UnionBound:
 
 
 def _memory_bound(
-    program: Program, memory: Memory, costs: Costs, options: Options, as_published: bool
+    program: Program, memory: Memory, holes: Sequence[Hole], costs: Costs, options: Options
 ) -> MemoryBound:
     design, model = memory.design, model_of(costs, options)
     fractions_of = partial(failing_fractions, program.field, memory.points, design.d)
 
     def designs_with(fractions: Sequence[Fraction]) -> Designs:
-        return Designs.of([design], program.field.degree, costs, lambda *_: fractions)
+        mean = Designs.of([design], program.field.degree, costs, lambda *_: fractions)
+        return _with_holes(mean, holes, program.field.order)
 
-    fractions = fractions_of(as_published=as_published)
+    fractions = fractions_of(as_published=costs.as_published)
     designs = designs_with(fractions)
     choice = postselection.optimise(model, designs)
     found = model.evaluate(designs, choice)
     _check_validity(design, found)
 
     notes = list(caveats(model, designs, designs_with(fractions_of()), choice)[0])
+    if holes:
+        notes.append(
+            f"One fault can pass this program's redundant checks, at {len(holes)} "
+            f"place{'s' * (len(holes) > 1)}, and the time-like terms count that. The built-in "
+            "`time_like_matrix` leaves no such hole if the field has over n + 1 elements."
+        )
+    if memory.code.has_own_decoder:
+        notes.append("The bound is for a minimum-weight decoder, not for this code's own.")
     if (program.rows, program.columns) != (design.m, design.n):
         notes.append("The grid is larger than the memory, and all of it counts as overhead.")
     return MemoryBound(
@@ -141,7 +174,8 @@ def _memory_bound(
         design=design,
         logical_qubits=int(designs.logical_qubits[0]),
         logical_error_rate=float(found.logical_error_rate[0]),
-        rate_range=_rate_range(model, designs, choice),
+        rate_range=sensitivity.rate_range(model, designs, choice),
+        sensitivity=sensitivity.doubled(model, designs, choice),
         outer_round_cycles=float(found.outer_round_cycles[0]),
         cat_timesteps=float(found.cat_timesteps[0]),
         cat_fault=float(found.cat_fault[0]),
@@ -154,31 +188,33 @@ def _memory_bound(
     )
 
 
+def _with_holes(design: Designs, holes: Sequence[Hole], q: int) -> Designs:
+    """The design with cases 1 and 2 raised from the mean over ν to what its own holes let by."""
+    mixed = sum(hole.mixed for hole in holes)
+    # A factor is for one qudit and one type of check. A mixed fault needs one value of q − 1.
+    own = np.array([[len(holes) - mixed], [mixed / (q - 1)], [0]]) / (2 * design.n)
+    return attrs.evolve(design, time_like=np.maximum(design.time_like, own))
+
+
 def _check_validity(design: Design, found: Evaluation) -> None:
     if np.isfinite(found.valid_rate[0]):
         return
     if found.round_fault[0] > 1 - MIN_ROUND_SUCCESS:
-        cause = (
-            f"a round of {design.d - 1 + design.M} checks has {found.round_fault[0]:.3g} faults on "
-            f"average, so it may hardly ever succeed; the limit is {1 - MIN_ROUND_SUCCESS}"
-        )
-    else:
-        cause = "its terms add up to 1 or more for a block and round, which says nothing"
-    raise OutsideValidity(
-        f"no bound: {design} is outside the range of validity at these rates: {cause}",
-        "use a smaller design or lower rates, or measure it with `qcir simulate`",
+        raise _outside(design, _too_faulty(design, f"{found.round_fault[0]:.3g}"))
+    raise _outside(
+        design, "its terms add up to 1 or more for a block and round, which says nothing"
     )
 
 
-def _rate_range(model: Model, design: Designs, choice: Integers) -> tuple[float, float] | None:
-    """The bound with each rate at the low end of its interval, and with each at the high end."""
-    if not any(rate.interval for rate in model.rates.values()):
-        return None
-    ends = []
-    for end in (0, 1):
-        rates = {
-            kind: attrs.evolve(rate, rate=rate.interval[end]) if rate.interval else rate
-            for kind, rate in model.rates.items()
-        }
-        ends.append(float(attrs.evolve(model, rates=rates).evaluate(design, choice).valid_rate[0]))
-    return (ends[0], ends[1]) if np.isfinite(ends).all() else None
+def _too_faulty(design: Design, faults: str) -> str:
+    return (
+        f"a round of {design.d - 1 + design.M} checks has {faults} faults on average, so it may "
+        f"hardly ever succeed; the limit is {1 - MIN_ROUND_SUCCESS}"
+    )
+
+
+def _outside(design: Design, cause: str) -> OutsideValidity:
+    return OutsideValidity(
+        f"no bound: {design} is outside the range of validity at these rates: {cause}",
+        "use a smaller design or lower rates, or measure it with `qcir simulate`",
+    )

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import attrs
 
+from qcir.rates import unused_parts
+
 from . import postselection
+from .collisions import MAX_GUESSES
 from .model import Designs, Integers, Model
 
 _NOTABLE = 1.01
@@ -17,11 +20,25 @@ def caveats(
     """The remarks on each design. `corrected` is the same designs, with every rival counted."""
     found = model.evaluate(designs, choice)
     with_rivals = model.evaluate(corrected, choice).logical_error_rate
+    with_idling = attrs.evolve(model, idling_passes_checks=True).evaluate(designs, choice)
+    unused = list(unused_parts(model.rates))
     unselected = model.evaluate(designs, postselection.none(designs)).valid_rate
     delayed = attrs.evolve(model, rejections_help=False).evaluate(designs, choice).valid_rate
 
     def of(i: int) -> tuple[str, ...]:
-        notes = []
+        notes = list(unused)
+        if postselection.has_curves(model) and not choice[..., i].any():
+            notes.append("No point of the post-selection curves was found to lower the rate.")
+        if weight := int(designs.refused_weight[i]):
+            notes.append(
+                f"Errors of weight {weight} and up count as failures: they need more than the "
+                f"outer decoder's limit of {MAX_GUESSES:,} guesses."
+            )
+        if with_idling.logical_error_rate[i] > _NOTABLE * found.logical_error_rate[i]:
+            notes.append(
+                "The paper's time-like case 1 leaves out the data's idling between checks. With "
+                f"it the rate is {with_idling.logical_error_rate[i]:.4g}."
+            )
         if with_rivals[i] > _NOTABLE * found.logical_error_rate[i]:
             notes.append(
                 "The paper's closed form leaves out rival errors that overlap the true one. With "

@@ -25,6 +25,9 @@ SHIPPED = Path(__file__).with_name("collisions.json")
 SEED = 0
 SAMPLES = {4: 100_000, 5: 100_000, 6: 100_000, 7: 10_000}
 """The distances that are sampled, each as often as in the paper."""
+MAX_GUESSES = 500_000_000
+"""The Reed-Solomon decoder refuses a weight that needs more guesses than this."""
+REFUSED = "too heavy for the decoder, and heavier"
 
 _MAX_STEPS = 400_000_000
 _MIN_SAMPLES = 1000
@@ -59,6 +62,12 @@ def reed_solomon(field: Field, n: int, d: int, points: Sequence[int] | None = No
 def tied_weight(d: int) -> int:
     """The lowest weight at which the decoder can be wrong."""
     return (d + 1) // 2
+
+
+def guesses(n: int, d: int, weight: int) -> int:
+    """How many sets of erasures the decoder tries for the errors of this weight."""
+    erased = max(0, 2 * weight - (d - 1))
+    return math.comb(n - weight + erased, erased)
 
 
 def fingerprint(field: Field, points: Sequence[int]) -> str:
@@ -118,12 +127,16 @@ def failing_fractions(
     On short codes the first outweighs the second. So a closed form is raised to the exact mean
     number of lighter rivals plus half that of equal ones. `as_published` keeps it as it is at
     d = 8 and 9, the only distances at which the paper uses it.
+
+    Every error fails from the first weight that the decoder refuses.
     """
     n, q, first = len(points), field.order, tied_weight(d)
     # The paper gives up at these weights. Beyond its distances, counting goes on while it helps.
     last = {3: 2, 8: 6}.get(d, first + 1) if d <= 9 else d - 1
-    fractions = []
+    fractions: list[Fraction] = []
     for weight in range(first, last):
+        if guesses(n, d, weight) > MAX_GUESSES:
+            return [*fractions, Fraction(weight, 1.0, REFUSED)]
         lighter = sum(mean_rivals(n, d, q, weight, w) for w in range(weight))
         equal = mean_rivals(n, d, q, weight, weight)
         closed, safe = restrictions(n, d, q, weight), lighter + equal / 2

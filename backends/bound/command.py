@@ -57,7 +57,7 @@ def _range_flag(name: str, meaning: str, default: str) -> Callable[[Command], Co
 @click.command("sweep")
 @option_flags()
 @_costs_flag
-@_range_flag("n", "Columns", "20..80")
+@_range_flag("n", "Columns", "20..80, or all that a smaller field allows")
 @_range_flag("m", "Rows", "3..50")
 @_range_flag("d", "Outer distances", "3..9")
 @_range_flag("M", "Redundant checks", "1..2")

@@ -6,11 +6,11 @@ The *weighted* gadget measures Z^α Z^β or its dual along a row, between two di
 
 from __future__ import annotations
 
-import math
 import random
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cache
+from statistics import fmean
 
 import attrs
 
@@ -47,10 +47,10 @@ class GadgetCost:
         return cls(counts, timesteps)
 
     @classmethod
-    def mean(cls, costs: Sequence[GadgetCost]) -> GadgetCost:
+    def mean(cls, costs: Sequence[GadgetCost], weights: Sequence[int] | None = None) -> GadgetCost:
         """The average."""
-        counts = {kind: sum(c.counts[kind] for c in costs) / len(costs) for kind in KINDS}
-        return cls(counts, sum(c.timesteps for c in costs) / len(costs))
+        counts = {kind: fmean([c.counts[kind] for c in costs], weights) for kind in KINDS}
+        return cls(counts, fmean([c.timesteps for c in costs], weights))
 
     @classmethod
     def worst(cls, costs: Sequence[GadgetCost]) -> GadgetCost:
@@ -68,6 +68,7 @@ class Costs:
         weighted: The mean weighted gadget.
         layer_timesteps: The mean time of a layer of weighted gadgets, if that is known.
         sample: Otherwise, the random weighted gadgets from which it is estimated.
+        as_published: Whether the paper's formulas are to be kept as printed, to reproduce it.
     """
 
     description: str
@@ -75,6 +76,7 @@ class Costs:
     plain: GadgetCost
     layer_timesteps: float | None = None
     sample: tuple[GadgetCost, ...] = ()
+    as_published: bool = False
 
     def layer_time(self, n: int) -> float:
         """The expected time of the slowest of ⌊n/2⌋ weighted gadgets."""
@@ -105,7 +107,7 @@ def published_costs(field: Field, options: Options) -> Costs:
     free = dict.fromkeys(KINDS, 0.0)
     weighted = GadgetCost(free | {"half": 73.05, "whole": 56.53, "inter": 11.0}, 117.58 * step)
     plain = GadgetCost(free | {"half": 34.0, "whole": 12.0, "inter": 11.0}, 34 * step)
-    return Costs("published by Wills et al.", weighted, plain, 125 * step)
+    return Costs("published by Wills et al.", weighted, plain, 125 * step, as_published=True)
 
 
 def _strategy(options: Options) -> str:
@@ -116,14 +118,13 @@ def compiled_costs(program: ir.Program, routine: str, options: Options) -> Costs
     """The costs of the gadgets that one routine of a lowered program runs."""
     costs = {name: GadgetCost.of(gadget, options) for name, gadget in program.gadgets.items()}
     layers, plain = _gadgets_run(program, routine)
-    # Every block runs the same layers, so the counts share a factor.
-    shared = math.gcd(*layers.values())
-    runs = [layer for layer, count in layers.items() for _ in range(count // shared)]
+    runs = [(costs[name], times) for layer, times in layers.items() for name in layer]
+    slowest = [max(costs[name].timesteps for name in layer) for layer in layers]
     return Costs(
         f"compiled, {_strategy(options)}",
-        GadgetCost.mean([costs[name] for layer in runs for name in layer]),
+        GadgetCost.mean([cost for cost, _ in runs], [times for _, times in runs]),
         GadgetCost.worst([costs[name] for name in plain]),
-        sum(max(costs[name].timesteps for name in layer) for layer in runs) / len(runs),
+        fmean(slowest, list(layers.values())),
     )
 
 

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from qcir.options import Options
-from qcir.rates import RateProfile
+from qcir.rates import MEASUREMENTS, RateProfile
 from qcir.tables import Result, Table
 
 from .memory import Design
-from .model import MEASUREMENTS
 from .results import Conditions, costs_json
+from .sensitivity import sensitivity_table
 
 if TYPE_CHECKING:
     from .search import SearchSpace
@@ -57,6 +57,8 @@ class Sweep(Result):
         rival_overhead: That of two-gross with no outer code, within the same number of qubits.
         crossover_design: The design of lowest rate whose overhead is no more than that.
         crossover_interval: The 95% interval of its rate, from the sampling of gadgets alone.
+        crossover_sensitivity: For each kind of instruction, the crossover with that rate alone
+            doubled, or None if there is then none.
         best: The smallest design that reaches `target_rate`, if one was asked for.
     """
 
@@ -68,6 +70,7 @@ class Sweep(Result):
     rival_overhead: float
     crossover_design: Point | None
     crossover_interval: tuple[float, float] | None
+    crossover_sensitivity: Mapping[str, float | None]
     target_rate: float | None = None
     best: Point | None = None
 
@@ -97,6 +100,7 @@ class Sweep(Result):
             "crossover": self.crossover,
             "crosses": self.crosses,
             "crossover_interval": self.crossover_interval,
+            "crossover_sensitivity": dict(self.crossover_sensitivity),
             "crossover_design": self.crossover_design and self.crossover_design.to_json(),
             "two_gross_overhead": self.rival_overhead,
             "target_rate": self.target_rate,
@@ -133,6 +137,11 @@ class Sweep(Result):
         ]
         return Table(title, header + ("post-selected",) * selects, rows, notes)
 
+    def _refusals(self) -> list[str]:
+        refused = int((self.space.designs.refused_weight > 0).sum())
+        note = f"In {refused:,} of the designs, errors too heavy for the decoder count as failures."
+        return [note] if refused else []
+
     def tables(self) -> list[Table]:
         def decade(point: Point) -> float:
             rate = point.logical_error_rate
@@ -151,6 +160,7 @@ class Sweep(Result):
                     f"The bound holds for {self.valid_designs:,} of {len(self.space.designs):,} "
                     f"designs within {self.space.max_qubits:,} qubits.",
                     f"--json and --csv give all {len(self.frontier)} on the frontier, with notes.",
+                    *self._refusals(),
                 ],
             ),
         ]
@@ -162,6 +172,8 @@ class Sweep(Result):
             notes = [f"95% interval over the sampled gadgets: {a:.3g} to {b:.3g}." for a, b in ends]
             if not self.crosses:
                 notes.append("The frontier never reaches that overhead: this is its lowest rate.")
+            rate, moved = self.crossover_design.logical_error_rate, self.crossover_sensitivity
+            tables.append(sensitivity_table("crossover", rate, moved, self.conditions.rates))
             title = f"Crossover with {rival}: {self.crossover:.3g}"
             tables.append(
                 self._table(title, [self.crossover_design], [*notes, *self.crossover_design.notes])

@@ -7,6 +7,7 @@ from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
+from qcir.codes import OuterCode
 from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
@@ -36,6 +37,7 @@ class Memory(NamedTuple):
     design: Design
     points: Sequence[int]
     routine: str
+    code: OuterCode
 
 
 class NotTheMemory(QcirError):
@@ -68,7 +70,7 @@ def find_memory(program: ir.Program) -> Memory:
     design = Design(code.length, m, checks + 1, redundant, check_rounds)
     if m < 3:
         raise NotTheMemory(f"its {m} rows hold no block")
-    return Memory(design, code.points, routine)
+    return Memory(design, code.points, routine, code)
 
 
 def _steps(program: ir.Program) -> list[_Round | None]:

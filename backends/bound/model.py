@@ -15,18 +15,19 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir.rates import Rate
+from qcir.rates import MEASUREMENTS, Rate, gaining_points
 
-from .collisions import Fraction
+from .collisions import REFUSED, Fraction
 from .costs import Costs, GadgetCost
 from .counting import ordered_bell, time_like_factors
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-MEASUREMENTS = ("half", "whole", "inter")
 MAX_DISTANCE = 40
 """Up to here, the counts of error patterns stay within the range of a float."""
+MAX_CHECK_ROUNDS = 10_000
+"""The largest R."""
 MIN_ROUND_SUCCESS = 0.1
 """The bound is given only if a round of checks is sure to be fault-free at least this often."""
 
@@ -40,6 +41,7 @@ class Designs:
         layer_time: The time of a layer of weighted gadgets, none of them rejected.
         time_like: The factors of the three cases of time-like failure.
         space_like: Row e is C(n, e) · e! times the fraction of weight-e errors that fail.
+        refused_weight: The weight from which errors fail because the decoder refuses them, or 0.
     """
 
     n: Integers
@@ -51,6 +53,7 @@ class Designs:
     layer_time: Floats
     time_like: Floats
     space_like: Floats
+    refused_weight: Floats
 
     @classmethod
     def of(
@@ -69,12 +72,16 @@ class Designs:
             values = {f.weight: math.perm(n, f.weight) * f.value for f in found[n, d]}
             return [values.get(weight, 0.0) for weight in range(heaviest + 1)]
 
+        def refused_weight(n: int, d: int) -> int:
+            return next((f.weight for f in found[n, d] if f.method == REFUSED), 0)
+
         return cls(
             *(n, m, d, redundant, rounds),
             logical_qubits=degree * (m - 2) * (n - 2 * (d - 1)),
             layer_time=_each(lambda n, _: costs.layer_time(n), n, 0 * n),
             time_like=_each(lambda d, k: time_like_factors(d, k, 1 << degree), d, redundant),
             space_like=_each(space_like, n, d),
+            refused_weight=_each(refused_weight, n, d),
         )
 
     def __len__(self) -> int:
@@ -140,6 +147,8 @@ class Model:
     A *choice* of post-selection has the shape (3 conditions, 3 measurements, designs). Each entry
     is the position of a point on that measurement's curve, where 0 is no post-selection.
     Without `rejections_help`, rejections take their time but remove no errors.
+    Without `idling_passes_checks`, time-like case 1 is the paper's, which leaves out the errors
+    that the data gathers while it waits for each cat state.
     """
 
     costs: Costs
@@ -147,6 +156,7 @@ class Model:
     cycle_timesteps: int
     ancillas_idle: bool
     rejections_help: bool = True
+    idling_passes_checks: bool = True
 
     def curve(self, kind: str) -> Floats:
         """A row (rejection rate, error reduction) for each point that may be chosen.
@@ -157,12 +167,7 @@ class Model:
 
     @cached_property
     def _curves(self) -> dict[str, Floats]:
-        curves = {kind: [(0.0, 1.0)] for kind in MEASUREMENTS}
-        for kind, kept in curves.items():
-            for rejection, reduction in sorted(self.rates[kind].postselection):
-                if reduction > kept[-1][1]:
-                    kept.append((rejection, reduction))
-        return {kind: np.array(kept) for kind, kept in curves.items()}
+        return {kind: np.array(gaining_points(self.rates[kind])) for kind in MEASUREMENTS}
 
     def _gadget(self, cost: GadgetCost, choice: Integers) -> tuple[Floats, Floats]:
         """The chance that a gadget is faulty once accepted, and the log of its acceptance."""
@@ -220,9 +225,11 @@ class Model:
         static = 7 * plain_fault + idle * round_time + 4 * waiting * plain.timesteps
         spread = checks * (check_fault + sitting_out + plain_fault)
         consumed = checks * plain_fault
+        # The same between two checks of one round.
+        between = plain_fault + self.idling_passes_checks * idle * (cat_time + plain.timesteps)
 
         one_sided = {
-            "time_like_data": designs.time_like[0] * n * plain_fault,
+            "time_like_data": designs.time_like[0] * n * between,
             "time_like_mixed": designs.time_like[1] * n * plain_fault,
             "time_like_measurement": designs.time_like[2]
             * cat_fault ** (designs.redundant_checks + 1),

@@ -11,7 +11,9 @@ from itertools import combinations, product
 
 import numpy as np
 
-from .model import MEASUREMENTS, Designs, Floats, Integers, Model
+from qcir.rates import MEASUREMENTS
+
+from .model import Designs, Floats, Integers, Model
 
 _MOST_CANDIDATES = 30_000
 _WINDOW = 13

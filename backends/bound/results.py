@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import attrs
 
 from qcir.options import Options
-from qcir.rates import KINDS, Rate
+from qcir.rates import KINDS, MEASUREMENTS, Rate
 from qcir.tables import Result, Table
 
 from .collisions import Fraction
 from .costs import Costs
 from .memory import Design
-from .model import MEASUREMENTS
+from .sensitivity import sensitivity_table, without_interval
 
 _TERMS = {
     "time_like_data": "time-like 1: a data error",
@@ -138,6 +138,9 @@ class MemoryBound(Bound):
     Attributes:
         logical_error_rate: Per logical qubit and syndrome cycle of the inner code.
         rate_range: The same with every rate at one end of its interval, and then at the other.
+            A rate with no interval stays as it is.
+        sensitivity: For each kind of instruction, the same with that rate alone doubled. It is
+            None if there is then no bound.
         outer_round_cycles: The mean time of an outer round, in syndrome cycles.
         cat_timesteps: The mean time to make a cat state, with post-selection.
         cat_fault: The paper's P[Cat], of any fault in an accepted cat state or its use.
@@ -152,6 +155,7 @@ class MemoryBound(Bound):
     logical_qubits: int
     logical_error_rate: float
     rate_range: tuple[float, float] | None
+    sensitivity: Mapping[str, float | None]
     outer_round_cycles: float
     cat_timesteps: float
     cat_fault: float
@@ -174,6 +178,8 @@ class MemoryBound(Bound):
             **super().to_json(),
             **self.design._asdict(),
             **{name: getattr(self, name) for name in (*plain, *details, "postselection", "notes")},
+            "sensitivity": dict(self.sensitivity),
+            "rates_without_interval": without_interval(self.conditions.rates),
             "fractions": [fraction._asdict() for fraction in self.fractions],
             "costs": costs_json(self.costs) | {"layer_timesteps": self.costs.layer_timesteps},
         }
@@ -212,6 +218,10 @@ class MemoryBound(Bound):
         if self.rate_range:
             low, high = self.rate_range
             notes.append(f"With each rate at the ends of its interval: {low:.3g} to {high:.3g}.")
+            if fixed := without_interval(self.conditions.rates):
+                notes.append(
+                    f"That range leaves out {' and '.join(fixed)}, for want of an interval."
+                )
         unselected = [] if rejections else ["There is no post-selection."]
         return [
             self.conditions.cost_table(self.costs, self.costs.layer_timesteps),
@@ -219,6 +229,9 @@ class MemoryBound(Bound):
             *[Table("Optimised rejection rates", ("", *MEASUREMENTS), rejections)]
             * (not unselected),
             self._term_table(),
+            sensitivity_table(
+                "error rate", self.logical_error_rate, self.sensitivity, self.conditions.rates
+            ),
             Table(
                 f"Bound for {self.design} ({self.conditions})",
                 ("", ""),

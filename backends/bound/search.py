@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cache
-from numbers import Integral, Real
+from numbers import Real
 
 import attrs
 import numpy as np
@@ -14,11 +15,12 @@ import numpy as np
 from qcir import registry
 from qcir.algebra.field import Field
 from qcir.errors import QcirError
+from qcir.integers import as_integer
 from qcir.limits import MAX_GRID_SIDE
 from qcir.options import Options
 from qcir.progress import track
 
-from . import postselection
+from . import postselection, sensitivity
 from .analysis import OutsideValidity, model_of, with_costs
 from .baselines import bare_overhead
 from .caveats import caveats
@@ -26,14 +28,18 @@ from .collisions import Fraction, failing_fractions, reed_solomon
 from .costs import Costs, published_costs, sampled_costs
 from .frontier import Point, Sweep
 from .memory import Design
-from .model import MAX_DISTANCE, Designs, Floats, Integers, Model
+from .model import MAX_CHECK_ROUNDS, MAX_DISTANCE, Designs, Floats, Integers, Model
 from .results import Conditions
 
 MAX_DESIGNS = 2_000_000
+MAX_LENGTHS = 500
+"""Each value of n needs its own code, and seconds of sampling for each d from 4 to 7."""
 RIVAL = "two-gross"
 """The crossover is where the overhead reaches that of this target with no outer code."""
 
 _BOOTSTRAPS = 200
+_SHORTEST = 5
+_PAPER_LENGTHS = range(20, 81)
 
 Values = int | Iterable[int]
 
@@ -42,7 +48,7 @@ def sweep(
     options: Options | None = None,
     costs: str = "compiled",
     *,
-    n: Values = range(20, 81),
+    n: Values | None = None,
     m: Values = range(3, 51),
     d: Values = range(3, 10),
     M: Values = (1, 2),
@@ -58,6 +64,7 @@ def sweep(
     the bound's range of validity are left out. Qudits fill the target's modules.
 
     Args:
+        n: By default 20 to 80 or, on a field with fewer elements, every length that it allows.
         costs: "compiled" lowers `samples` random gadgets under `options`. "published" takes the
             paper's means, and implies paper accounting.
         target_rate: `Sweep.best` is then the smallest design that reaches this rate.
@@ -68,19 +75,22 @@ def sweep(
         QcirError: If no design fits, or none reaches `target_rate`.
     """
     options = with_costs(options, costs)
-    if target_rate is not None and not 0 < target_rate < 1:
+    if isinstance(target_rate, np.generic | np.ndarray):
+        target_rate = target_rate.tolist()
+    if target_rate is not None and not (isinstance(target_rate, Real) and 0 < target_rate < 1):
         raise QcirError(f"the target rate is {target_rate}", "give one between 0 and 1, as 1e-15")
-    max_qubits = _count("max_qubits", max_qubits)
-    capacity = None if logical_qubits is None else _count("logical_qubits", logical_qubits)
-    if not isinstance(samples, Integral) or not 2 <= samples < MAX_GRID_SIDE:
-        raise QcirError(f"cannot sample {samples} gadgets", f"use 2 to {MAX_GRID_SIDE - 1}")
+    max_qubits = _within("max_qubits", max_qubits, 1, 10**15)
+    capacity = logical_qubits
+    if capacity is not None:
+        capacity = _within("logical_qubits", capacity, 1, 10**15)
+    samples = _within("samples", samples, 2, MAX_GRID_SIDE - 1)
     field = Field.of_degree(options.target.data_qubits)
     ranges = [
-        _values("n", n, 5, min(field.order, MAX_GRID_SIDE)),
+        _lengths(n, field, options),
         _values("m", m, 3, MAX_GRID_SIDE),
         _values("d", d, 3, MAX_DISTANCE),
         _values("M", M, 1, MAX_DISTANCE),
-        _values("R", R, 0, MAX_DISTANCE),
+        _values("R", R, 0, MAX_CHECK_ROUNDS),
     ]
     rows, qubits = _candidates(ranges, options, max_qubits, capacity or 1)
     as_published = costs == "published"
@@ -117,20 +127,37 @@ def sweep(
     return attrs.evolve(found, target_rate=target_rate, best=best)
 
 
-def _count(name: str, given: object) -> int:
-    """A positive whole number, which may be written as 5e5."""
-    if not isinstance(given, Real) or not 1 <= float(given) <= 1e15 or float(given) % 1:
-        raise QcirError(f"{name} cannot be {given!r}", "give a whole number from 1 to 1e15")
-    return round(float(given))
+def _within(name: str, given: object, low: int, high: int) -> int:
+    """A whole number in this range, which may be one of numpy's, or be written as 5e5."""
+    with suppress(QcirError):
+        if low <= (value := as_integer(given, name)) <= high:
+            return value
+    shown = given if isinstance(given, Real) else repr(given)[:40]
+    raise QcirError(f"{name} cannot be {shown}", f"give whole numbers from {low} to {high:,}")
 
 
 def _values(name: str, given: Values, low: int, high: int) -> list[int]:
-    values: set[int] = set()
-    for value in given if isinstance(given, Iterable) else [given]:
-        if not isinstance(value, Integral) or not low <= int(value) <= high:
-            raise QcirError(f"{name} cannot be {value!r}", f"give values from {low} to {high}")
-        values.add(int(value))
-    return sorted(values)
+    # One at a time, so that a huge range is refused at its first value out of bounds.
+    listed = given.tolist() if hasattr(given, "tolist") else given
+    values = listed if isinstance(listed, Iterable) and not isinstance(listed, str) else [listed]
+    return sorted({_within(name, value, low, high) for value in values})
+
+
+def _lengths(given: Values | None, field: Field, options: Options) -> list[int]:
+    """The values of n: by default the paper's, or all that a field too small for those allows."""
+    if field.order < _SHORTEST:
+        raise QcirError(
+            f"the modules of '{options.target.name}' hold qudits of GF({field.order}), which is "
+            f"too small for the memory: its outer code needs {_SHORTEST} distinct field elements",
+            "use a target with at least 3 data qubits in a module",
+        )
+    if given is None:
+        given = (
+            _PAPER_LENGTHS
+            if field.order > _PAPER_LENGTHS[-1]
+            else range(_SHORTEST, field.order + 1)
+        )
+    return _values("n", given, _SHORTEST, min(field.order, MAX_GRID_SIDE))
 
 
 def _candidates(
@@ -153,6 +180,11 @@ def _candidates(
             f"no design in the ranges holds {capacity:,} logical qubit{'s' * (capacity != 1)} "
             f"within {max_qubits:,} physical ones",
             "raise --max-qubits or widen the ranges; a design needs n > 2(d - 1) and M ≤ d - 2",
+        )
+    if (lengths := len(np.unique(n[kept]))) > MAX_LENGTHS:
+        raise QcirError(
+            f"{lengths:,} values of n fit, past the limit of {MAX_LENGTHS}",
+            "narrow the range of n, or list some of its values",
         )
     return rows[kept], qubits[kept]
 
@@ -215,6 +247,10 @@ class SearchSpace:
         interval = None
         if smaller and self.costs.sample:
             interval = _interval(model, designs.take(smaller), choice[..., smaller], options.seed)
+        within = np.flatnonzero((overheads <= rival) & np.isfinite(rates))
+        moved = {}
+        if smaller:
+            moved = sensitivity.doubled(model, designs.take(within), choice[..., within])
         return Sweep(
             conditions=Conditions.of(options),
             options=options,
@@ -224,6 +260,7 @@ class SearchSpace:
             rival_overhead=rival,
             crossover_design=point(smaller[0]) if smaller else None,
             crossover_interval=interval,
+            crossover_sensitivity=moved,
         )
 
 

@@ -160,6 +160,24 @@ def test_outside_its_range_there_is_no_number(memory, profile, defines, rates, m
         bound(memory(**defines), Options(rates=profile(**rates)), "published")
 
 
+@pytest.mark.parametrize(
+    ("rounds", "message"), [(10**9, "past the limit of 10,000"), (9000, "has at least")]
+)
+def test_a_hopeless_design_is_refused_before_it_is_compiled(monkeypatch, rounds, message):
+    monkeypatch.delattr("qcir.backends.bound.analysis.lower")
+    with pytest.raises(OutsideValidity, match=message):
+        bound(qcir.loads(f"{HEAD}{CODE}memory_round(rs, 4, 1, {rounds})"))
+
+
+def test_each_rates_sensitivity_is_the_bound_with_that_rate_doubled(lowered, expected, profile):
+    for kind, moved in expected.to_json()["sensitivity"].items():
+        rates = profile(**{kind: 2 * expected.conditions.rates[kind].rate})
+        assert moved == bound_of_lowered(lowered, Options(rates=rates)).logical_error_rate
+    assert expected.sensitivity["idle"] > expected.logical_error_rate
+    assert expected.to_json()["rates_without_interval"] == ["idle", "shift"]
+    assert "leaves out idle and shift" in str(expected)
+
+
 def test_no_noise_gives_zero(memory):
     found = bound(memory(), Options(rates="none"), "published")
     assert found.logical_error_rate == 0
@@ -176,6 +194,7 @@ def test_curves_are_used_only_where_they_help(memory, profile):
     assert "Optimised rejection rates" in str(helped)
     useless = bounded("wills-1e-3", ((0.9, 1.01),))
     assert useless.postselection == {}
+    assert "No point of the post-selection curves" in str(useless)
     assert useless.terms == bounded("wills-1e-3", ()).terms
 
 
@@ -185,7 +204,8 @@ def test_delay_is_not_passed_off_as_a_gain_from_post_selection(memory, profile, 
         return bound(memory(), Options(rates=profile(**rates, curve=curve)), "published")
 
     plain, useless = bounded(), bounded((0.01, 1.0), (0.03, 0.9))
-    assert (useless.logical_error_rate, useless.notes) == (plain.logical_error_rate, ())
+    assert useless.logical_error_rate == plain.logical_error_rate
+    assert ["never chosen" in note for note in useless.notes] == [True] * 3
     slow = bounded((0.01, 1.001))
     assert 0 < slow.logical_error_rate < plain.logical_error_rate / 10
     assert f"rarer. The rate is {plain.logical_error_rate:.3g} with none" in str(slow)

@@ -8,6 +8,8 @@ import pytest
 
 from qcir.algebra.field import Field
 from qcir.backends.bound import collisions, counting
+from qcir.errors import QcirError
+from qcir.plugins.codes import list_decoder, reed_solomon
 
 GF8, GF2048 = Field(0b1011), Field(2053)
 
@@ -139,3 +141,15 @@ def test_weights_counted_at_each_distance():
     paper = [[2], [2, 3], [3, 4], [3, 4], [4, 5], [4, 5, 6], [5, 6]]
     assert [weights(d) for d in range(3, 10)] == paper
     assert weights(12) == [6, 7, 8, 9]
+
+
+@pytest.mark.parametrize(("n", "d"), [(71, 15), (50, 20), (80, 16)])
+def test_the_bound_gives_up_at_the_weight_where_the_decoder_does(n, d, monkeypatch):
+    assert collisions.MAX_GUESSES == reed_solomon.MAX_GUESSES
+    last = collisions.failing_fractions(GF2048, range(n), d)[-1]
+    assert (last.value, last.method) == (1, collisions.REFUSED)
+    # With a search that finds nothing, the decoder goes on until it refuses.
+    monkeypatch.setattr(list_decoder, "supports", lambda *_: ())
+    code = collisions.reed_solomon(GF2048, n, d)
+    with pytest.raises(QcirError, match=f"at weight {last.weight} on"):
+        code.decode("X", code.syndrome("X", [*range(1, d), *[0] * (n - d + 1)]))

@@ -1,18 +1,21 @@
 import csv
 import json
+import math
 from itertools import pairwise
 from xml.etree import ElementTree
 
 import attrs
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from qcir.backends.bound import baselines, plot
+from qcir.backends.bound import baselines, collisions, plot, search
 from qcir.backends.bound.analysis import OutsideValidity, bound
 from qcir.backends.bound.command import sweep_command
 from qcir.backends.bound.search import sweep
 from qcir.errors import QcirError
 from qcir.options import Options
+from qcir.target import Target
 
 SMALL = {"n": (20, 30, 44), "m": (4, 9, 20), "d": (3, 5, 8)}
 FLAGS = ["--costs", "published", "--n", "20..24,30", "--m", "9..12", "--M", "1", "--d", "3,5"]
@@ -50,11 +53,54 @@ def test_the_papers_closed_form_comes_with_its_correction(paper):
     assert 1.01 < float(note.split()[-1].rstrip(".")) / paper.crossover < 1.07
 
 
-def test_shifted_gadgets_move_the_crossover():
-    found = sweep(Options(accounting="paper"), n=range(28, 40), d=8, samples=16)
-    low, high = found.crossover_interval
-    assert low < found.crossover < high
-    assert found.crossover < 1.2e-16
+def test_each_rates_sensitivity_is_a_search_with_that_rate_doubled(profile):
+    found = sweep(Options(rates=profile()), "published", **SMALL)
+    assert list(found.crossover_sensitivity) == ["idle", "shift", "half", "whole", "inter"]
+    for kind, moved in found.to_json()["crossover_sensitivity"].items():
+        doubled = profile(**{kind: 2 * found.conditions.rates[kind].rate})
+        assert moved == found.at_rates(doubled).crossover
+        assert f"{moved:.3g}" in str(found)
+
+
+def test_numpys_numbers_and_arrays_are_arguments():
+    expected = sweep(None, "published", n=(20, 30), m=9, d=5, M=1, target_rate=0.5).to_json()
+    found = sweep(
+        None,
+        "published",
+        n=np.array([20.0, 30.0]),
+        m=np.array(9),
+        d=np.uint8(5),
+        M=1.0,
+        R=np.arange(1, 3),
+        max_qubits=np.array(5e5),
+        samples=np.float64(200),
+        target_rate=np.float32(0.5),
+    )
+    assert json.dumps(found.to_json()) == json.dumps(expected)
+
+
+def test_a_small_field_is_searched_or_refused_for_its_size(monkeypatch):
+    costs = sweep(None, "published", **SMALL).space.costs
+    monkeypatch.setattr(search, "published_costs", lambda *_: costs)
+    monkeypatch.setattr(Target, "data_qubits", 3)
+    assert set(sweep(None, "published", d=3).space.designs.n) == {5, 6, 7, 8}
+    for degree in (1, 2):
+        monkeypatch.setattr(Target, "data_qubits", degree)
+        with pytest.raises(QcirError, match=f"GF\\({2**degree}\\), which is too small"):
+            sweep()
+
+
+def test_errors_that_the_decoder_refuses_count_as_failures(monkeypatch):
+    def found():
+        return sweep(Options(rates="wills-1e-4"), "published", n=50, m=3, d=20, M=9, R=12)
+
+    limited = found()
+    assert "too heavy for the decoder" in str(limited)
+    assert "weight 14 and up count as failures" in limited.to_csv()
+    monkeypatch.setattr(collisions, "MAX_GUESSES", 10**30)
+    assert found().frontier[0].notes == ()
+    assert limited.space.designs.space_like[14, 0] == pytest.approx(math.perm(50, 14))
+    assert found().space.designs.space_like[14, 0] < math.perm(50, 14) / 1000
 
 
 @pytest.mark.parametrize("curve", [(), ((1e-4, 4.0), (1e-3, 30.0))])
@@ -96,8 +142,12 @@ def test_the_best_design_beats_each_one_tried_alone():
         ({"n": range(20, 10**9)}, "n cannot be 2049"),
         ({"m": 2.5}, "m cannot be 2.5"),
         ({"n": range(20, 2000), "m": range(3, 2000)}, "past the limit"),
-        ({"samples": 0}, "cannot sample"),
-        ({"samples": 2.5}, "cannot sample"),
+        ({"samples": 0}, "samples cannot be 0"),
+        ({"samples": 2.5}, "samples cannot be 2.5"),
+        ({"R": 10**9}, "from 0 to 10,000"),
+        ({"n": range(20, 2000), "max_qubits": 10**9}, "values of n fit, past the limit of 500"),
+        ({"d": np.array([3.5])}, "d cannot be 3.5"),
+        ({"target_rate": "low"}, "between 0 and 1"),
         ({"max_qubits": float("inf")}, "max_qubits cannot be inf"),
         ({"max_qubits": "500000"}, "max_qubits cannot be"),
         ({"logical_qubits": -3}, "logical_qubits cannot be -3"),
