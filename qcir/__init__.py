@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from qcir.algebra.field import Field
     from qcir.bicycle_code import BicycleCode, Lpu
     from qcir.checking import check
-    from qcir.codes import OuterCode
+    from qcir.codes import OuterCode, SyndromeTooHeavyError
     from qcir.conformance import check_code, check_target, list_plugins
     from qcir.errors import QcirError
     from qcir.hooks import Lazy, hookimpl
@@ -40,7 +40,7 @@ _HOMES = {
     "qcir.conformance": ("list_plugins", "check_code", "check_target"),
     "qcir.algebra.field": ("Field",),
     "qcir.algebra.basis": ("Basis", "binary_checks"),
-    "qcir.codes": ("OuterCode",),
+    "qcir.codes": ("OuterCode", "SyndromeTooHeavyError"),
     "qcir.bicycle_code": ("BicycleCode", "Lpu"),
     "qcir.target": ("Target",),
     "qcir.rates": ("Rate", "RateProfile"),
@@ -65,6 +65,7 @@ __all__ = [
     "QcirError",
     "Rate",
     "RateProfile",
+    "SyndromeTooHeavyError",
     "SynthesisPass",
     "Target",
     "binary_checks",

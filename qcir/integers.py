@@ -5,12 +5,14 @@ The public API passes its arguments through here, so the rest of qcir sees only 
 
 from __future__ import annotations
 
+import math
 import numbers
 import operator
 from collections.abc import Iterable
 from typing import Any
 
 from qcir.errors import QcirError
+from qcir.limits import MAX_ARRAY_ENTRIES
 
 # Past this a float no longer tells neighbouring integers apart.
 _LARGEST_EXACT_FLOAT = 2**53
@@ -48,6 +50,11 @@ def as_integer_matrix(rows: Any, what: str) -> tuple[tuple[int, ...], ...]:
 def listed(values: Any) -> Any:
     """A dense or sparse array, or a data frame, as nested lists. Anything else stays as it is."""
     # Arrays are known by their methods, so that start-up need not import numpy or scipy.
+    if isinstance(values, range) or hasattr(values, "toarray"):
+        size = math.prod(values.shape) if hasattr(values, "shape") else len(values[: 2**62])
+        if size > MAX_ARRAY_ENTRIES:
+            raise QcirError(f"{size:,} entries are past the limit of {MAX_ARRAY_ENTRIES:,}")
+        values = list(values) if isinstance(values, range) else values
     for method in ("toarray", "to_numpy", "tolist"):
         if hasattr(values, method):
             values = getattr(values, method)()

@@ -12,11 +12,10 @@ import numpy as np
 from qcir.errors import QcirError, suggest
 from qcir.noise import Faults, InstructionKind, LogicalNoise
 from qcir.options import Options
-from qcir.rates import KINDS
+from qcir.rates import KINDS, MEASUREMENTS
 
 from .layout import DRAW
 
-MEASUREMENTS = ("half", "whole", "inter")
 Rejections = Mapping[str, Mapping[str, float]]
 """Rejection rates, by post-selection condition and then by kind of measurement."""
 

@@ -21,6 +21,8 @@ from qcir.integers import as_integer, as_integers
 
 __all__ = ["quantum_reed_solomon"]
 
+MAX_PRODUCTS = 50_000_000
+"""The most products that testing a code's checks against each other may take."""
 MAX_GUESSES = 500_000_000
 """The decoder refuses a weight that needs more guesses: some ten seconds' work."""
 MAX_LISTED = 1_000_000
@@ -221,6 +223,10 @@ def quantum_reed_solomon(
         raise QcirError(
             f"no quantum Reed-Solomon code over GF({field.order}) has n = {n} and d = {d}",
             f"choose d ≥ 2 and 2(d - 1) < n ≤ {field.order}",
+        )
+    if (work := n * (d - 1) ** 2) > MAX_PRODUCTS:
+        raise QcirError(
+            f"n(d - 1)² is {work:,}, past the limit of {MAX_PRODUCTS:,}", "use a smaller n or d"
         )
     for name, given in (("points", points), ("multipliers", multipliers)):
         if given is not None and not isinstance(given, Iterable):

@@ -20,7 +20,7 @@ def plain(value: Any) -> Any:
     if type(value) is int:
         return value
     value = listed(value)
-    if isinstance(value, list | tuple | range):
+    if isinstance(value, list | tuple):
         return tuple(map(plain, value))
     return int(value) if isinstance(value, float) and value.is_integer() else value
 

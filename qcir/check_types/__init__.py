@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
     from qcir.decoding import DecodingProblem
 
-__all__ = ["MIXED", "X_TYPE", "Z_TYPE", "CheckTypes", "check_types"]
-
 
 class CheckTypes(NamedTuple):
     """Each detector's type, and its source: "coordinates", "gates" or "faults"."""

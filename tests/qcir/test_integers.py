@@ -82,3 +82,9 @@ def test_hardware(kind):
 def test_nothing_is_rounded(call, value):
     with pytest.raises(QcirError):
         call(value)
+
+
+@pytest.mark.parametrize("huge", [range(10**9), scipy.sparse.coo_array((10**6, 10**6))])
+def test_a_huge_array_is_refused_before_it_is_built(huge):
+    with pytest.raises(QcirError, match="past the limit"):
+        qcir.loads(SOURCE, {"H": huge})

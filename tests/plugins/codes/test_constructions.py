@@ -86,3 +86,8 @@ def test_nu_is_seeded_and_redrawn_until_no_entry_is_zero():
     drawn = [time_like_matrix(field, checks, 2, seed) for seed in range(20)]
     assert drawn[3] == time_like_matrix(field, checks, 2, 3) and len(set(drawn)) > 15
     assert all(np.all(matrix.product(field, beta, checks)) for beta in drawn)
+
+
+def test_a_code_that_would_take_minutes_to_build_is_refused():
+    with pytest.raises(QcirError, match="past the limit"):
+        quantum_reed_solomon(Field.of_degree(11), 2000, 900)
