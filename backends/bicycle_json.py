@@ -11,12 +11,12 @@ import json
 from collections.abc import Iterator
 from typing import IO
 
-from qcir.interfaces import Backend
+from qcir.analysis.unroll import Step, unroll
+from qcir.compiler.interfaces import Backend
+from qcir.compiler.options import Options
 from qcir.ir import program as ir
 from qcir.ir.gadget import Gadget, Shift, ports_of
 from qcir.ir.linear import Linear
-from qcir.ir.unroll import Step, unroll
-from qcir.options import Options
 
 _PREPARE = {"X": "CSSInitPlus", "Z": "CSSInitZero"}
 _CYCLES_A_LINE = 1000

@@ -10,11 +10,11 @@ from __future__ import annotations
 import json
 from typing import IO
 
+from qcir.compiler.interfaces import Backend
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.interfaces import Backend
+from qcir.io.progress import log
 from qcir.ir import program as ir
-from qcir.options import Options
-from qcir.progress import log
 
 from .bicycle_json import steps
 

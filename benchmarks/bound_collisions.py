@@ -1,4 +1,4 @@
-"""Regenerate backends/bound/collisions.json: rival counts on the paper's evaluation points.
+"""Regenerate backends/bound/formula/collisions.json: rival counts on the paper's evaluation points.
 
     python benchmarks/bound_collisions.py [--resume]
 
@@ -10,8 +10,8 @@ import json
 import sys
 
 from qcir.algebra.field import Field
-from qcir.backends.bound import collisions
-from qcir.files import atomic_write
+from qcir.backends.bound.formula import collisions
+from qcir.io.files import atomic_write
 
 HEADER = {
     "format": "qcir-collisions",

@@ -10,10 +10,10 @@ import resource
 import subprocess
 import sys
 
-from qcir.backends.bound.search import sweep
-from qcir.options import Options
-from qcir.rates import KINDS
-from qcir.tables import Table
+from qcir.backends.bound.designs.search import sweep
+from qcir.compiler.options import Options
+from qcir.hardware.rates import KINDS
+from qcir.io.tables import Table
 
 COMPILERS = [("shifted", "gross"), ("shifted", "gross-pivot"), ("batched", "gross")]
 

@@ -17,7 +17,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from qcir.tables import Table
+from qcir.io.tables import Table
 
 MEMORY = Path(__file__).parents[1] / "examples" / "memory.qcir"
 HEADLINE = {"n": 37, "m": 13, "d": 8, "M": 2, "R": 2}

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import sinter
 
 from qcir.backends.characterise.experiment import Experiment
-from qcir.backends.characterise.job import Decoding, ForcedGap
+from qcir.backends.characterise.shots.job import Decoding, ForcedGap
 from qcir.runner import Sampling, Tally, run
 
 DATA = Path(__file__).parent / "data"

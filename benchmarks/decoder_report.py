@@ -12,10 +12,10 @@ import numpy as np
 from decoder_campaign import TASKS, Task
 
 from qcir import registry
-from qcir.backends.characterise.curve import Curve
+from qcir.backends.characterise.fits.curve import Curve
+from qcir.backends.characterise.fits.spectrum import Spectrum
 from qcir.backends.characterise.measurement import Measurement, extrapolated, measured
 from qcir.backends.characterise.profile import Characterisation
-from qcir.backends.characterise.spectrum import Spectrum
 
 PROFILES = Path(__file__).parents[1] / "plugins" / "rates"
 LOW_P = 0.001

@@ -10,8 +10,8 @@ import time
 
 from qcir.algebra.field import Field
 from qcir.codes import OuterCode
+from qcir.io.tables import Table
 from qcir.plugins.codes.reed_solomon import quantum_reed_solomon
-from qcir.tables import Table
 
 SEED = 0
 

@@ -12,8 +12,8 @@ import attrs
 
 import qcir
 from qcir.backends.physical import instruction_circuit
-from qcir.backends.physical.distance import find_light_fault
-from qcir.backends.physical.names import measurements
+from qcir.backends.physical.gates.names import measurements
+from qcir.backends.physical.validation.distance import find_light_fault
 
 HEADLINE = ["idle", "morphing", "shift", "X1", "Y1", "X1:X1", "Z7:Z7"]
 

@@ -16,9 +16,9 @@ import stim
 
 import qcir
 from qcir.backends.physical import instruction_circuit
-from qcir.backends.physical.names import measurements
+from qcir.backends.physical.gates.names import measurements
 from qcir.backends.physical.program import program_circuit
-from qcir.backends.physical.proof import bare_instruction, broken_flow, missing_detectors
+from qcir.backends.physical.validation.proof import bare_instruction, broken_flow, missing_detectors
 
 SOURCE = """qcir 1
 field GF(2^11) modulus t^11 + t^2 + 1

@@ -16,16 +16,16 @@ import attrs
 
 from qcir.algebra.basis import Basis
 from qcir.algebra.field import Field
-from qcir.flows import broken_flow
+from qcir.analysis.gadget_flows import broken_flow
+from qcir.analysis.timing import DEPTH, pause_gadget
+from qcir.compiler.options import Options
+from qcir.io.tables import Table
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, charged_as
-from qcir.ir.timing import DEPTH, pause_gadget
-from qcir.options import Options
 from qcir.passes.absorb import Absorb
 from qcir.passes.merge_shifts import merge_shifts
 from qcir.passes.rotations.batched import Batched
 from qcir.passes.rotations.single import Single
-from qcir.tables import Table
 
 FIELD = Field.of_degree(11)
 KINDS = ("half", "whole", "inter")

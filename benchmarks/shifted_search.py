@@ -14,12 +14,12 @@ from collections import Counter
 import attrs
 
 from qcir import Basis, Field, Options
-from qcir.flows import broken_flow
+from qcir.analysis.gadget_flows import broken_flow
+from qcir.analysis.timing import DEPTH, Clock, pause_gadget
+from qcir.io.tables import Table
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, charged_as
-from qcir.ir.timing import DEPTH, Clock, pause_gadget
 from qcir.passes.shifted.synthesis import Shifted
-from qcir.tables import Table
 
 FIELD = Field.of_degree(11)
 PLAIN = {"links": False, "borrowing": False, "rooting": False, "joint_leaves": False}

@@ -14,8 +14,8 @@ import attrs
 import numpy as np
 
 import qcir
+from qcir.backends.simulate.engine.shots import MAX_ATTEMPTS
 from qcir.backends.simulate.sampling import SimulationJob
-from qcir.backends.simulate.shots import MAX_ATTEMPTS
 from qcir.backends.simulate.simulation import prepare
 from qcir.noise import noise_model
 from qcir.runner import Sampling, run

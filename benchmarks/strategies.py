@@ -12,10 +12,10 @@ from collections import Counter
 from itertools import product
 
 import qcir
+from qcir.analysis.timing import DEPTH, Clock, pause_gadget
+from qcir.compiler.options import ACCOUNTINGS
+from qcir.io.tables import Table
 from qcir.ir.gadget import Gadget, charged_as
-from qcir.ir.timing import DEPTH, Clock, pause_gadget
-from qcir.options import ACCOUNTINGS
-from qcir.tables import Table
 
 STRATEGIES = ("shifted", "batched", "single")
 TARGETS = ("gross", "gross-pivot", "two-gross")

@@ -18,7 +18,9 @@ from functools import cache
 
 import attrs
 
-from qcir.interfaces import Pass
+from qcir.compiler.interfaces import Pass
+from qcir.compiler.options import Options
+from qcir.hardware.target import PIVOT, UNSHIFTED, Offset, Target
 from qcir.ir.frames import complete
 from qcir.ir.gadget import (
     Correction,
@@ -31,8 +33,6 @@ from qcir.ir.gadget import (
     with_offsets,
 )
 from qcir.ir.program import Program
-from qcir.options import Options
-from qcir.target import PIVOT, UNSHIFTED, Offset, Target
 
 from .rotations.natives import Natives, natives_under, others, pivot_letter
 from .rotations.prices import Prices, known_objective

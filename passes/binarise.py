@@ -7,10 +7,10 @@ from typing import ClassVar
 
 import attrs
 
-from qcir.interfaces import Pass
+from qcir.compiler.interfaces import Pass
+from qcir.compiler.options import Options
 from qcir.ir.gadget import Gadget
 from qcir.ir.program import Measure, Op, Program
-from qcir.options import Options
 
 
 @attrs.frozen

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import attrs
 
-from qcir.interfaces import Pass
-from qcir.ir.footprint import Footprints
+from qcir.analysis.footprint import Footprints
+from qcir.analysis.pivots import UNKNOWN, prepared_pivots
+from qcir.compiler.interfaces import Pass
+from qcir.compiler.options import Options
 from qcir.ir.gadget import Gadget
-from qcir.ir.pivots import UNKNOWN, prepared_pivots
 from qcir.ir.program import Measure, Op, Program
-from qcir.options import Options
 
 
 @attrs.frozen

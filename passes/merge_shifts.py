@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import attrs
 
-from qcir.interfaces import Pass
+from qcir.compiler.interfaces import Pass
+from qcir.compiler.options import Options
+from qcir.hardware.target import UNSHIFTED, Pauli, Target
 from qcir.ir.gadget import Correction, Instruction, Shift, ports_of
 from qcir.ir.program import Program
-from qcir.options import Options
-from qcir.target import UNSHIFTED, Pauli, Target
 
 
 def merge_shifts(body: Iterable[Instruction], target: Target) -> list[Instruction]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import attrs
 
-from qcir.interfaces import Pass
+from qcir.analysis.timing import Clock, Timing
+from qcir.compiler.interfaces import Pass
+from qcir.compiler.options import Options
 from qcir.ir.program import Program
-from qcir.ir.timing import Clock, Timing
-from qcir.options import Options
 
 
 @attrs.frozen

@@ -12,41 +12,41 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from qcir.algebra.basis import Basis, binary_checks
     from qcir.algebra.field import Field
-    from qcir.bicycle_code import BicycleCode, Lpu
-    from qcir.checking import check
     from qcir.codes import OuterCode, SyndromeTooHeavyError
-    from qcir.conformance import check_code, check_target, list_plugins
+    from qcir.compiler.check_plugins import check_code, check_target, list_plugins
+    from qcir.compiler.check_program import check
+    from qcir.compiler.interfaces import Backend, Pass
+    from qcir.compiler.options import Options
+    from qcir.compiler.pipeline import dumps, emit, load, loads, lower
+    from qcir.compiler.synthesis import SynthesisPass
     from qcir.errors import QcirError
+    from qcir.hardware.bicycle_code import BicycleCode, Lpu
+    from qcir.hardware.rates import Rate, RateProfile
+    from qcir.hardware.target import Target
     from qcir.hooks import Lazy, hookimpl
-    from qcir.interfaces import Backend, Pass
+    from qcir.io.examples import copy_examples
     from qcir.ir.program import Program
-    from qcir.options import Options
-    from qcir.pipeline import dumps, emit, load, loads, lower
-    from qcir.rates import Rate, RateProfile
     from qcir.registry import load_plugin
-    from qcir.shipped_examples import copy_examples
-    from qcir.synthesis import SynthesisPass
-    from qcir.target import Target
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "qcir.pipeline": ("load", "loads", "lower", "emit", "dumps"),
-    "qcir.options": ("Options",),
+    "qcir.compiler.pipeline": ("load", "loads", "lower", "emit", "dumps"),
+    "qcir.compiler.options": ("Options",),
     "qcir.errors": ("QcirError",),
-    "qcir.checking": ("check",),
+    "qcir.compiler.check_program": ("check",),
     "qcir.hooks": ("hookimpl", "Lazy"),
     "qcir.registry": ("load_plugin",),
-    "qcir.conformance": ("list_plugins", "check_code", "check_target"),
+    "qcir.compiler.check_plugins": ("list_plugins", "check_code", "check_target"),
     "qcir.algebra.field": ("Field",),
     "qcir.algebra.basis": ("Basis", "binary_checks"),
     "qcir.codes": ("OuterCode", "SyndromeTooHeavyError"),
-    "qcir.bicycle_code": ("BicycleCode", "Lpu"),
-    "qcir.target": ("Target",),
-    "qcir.rates": ("Rate", "RateProfile"),
-    "qcir.interfaces": ("Pass", "Backend"),
-    "qcir.synthesis": ("SynthesisPass",),
-    "qcir.shipped_examples": ("copy_examples",),
+    "qcir.hardware.bicycle_code": ("BicycleCode", "Lpu"),
+    "qcir.hardware.target": ("Target",),
+    "qcir.hardware.rates": ("Rate", "RateProfile"),
+    "qcir.compiler.interfaces": ("Pass", "Backend"),
+    "qcir.compiler.synthesis": ("SynthesisPass",),
+    "qcir.io.examples": ("copy_examples",),
     "qcir.ir.program": ("Program",),
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names}

@@ -14,7 +14,7 @@ from qcir.algebra import matrix
 from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix, Vector
 from qcir.errors import QcirError
-from qcir.integers import as_integer, as_integer_matrix, as_integers
+from qcir.io.integers import as_integer, as_integer_matrix, as_integers
 
 MAX_SUPPORTS = 200_000
 """The general decoder refuses a syndrome that needs more supports than this to be tried."""
@@ -178,7 +178,7 @@ class OuterCode:
         if error := error_on(()):
             return [error]
 
-        from qcir.supports import explaining
+        from qcir.algebra.supports import explaining
 
         weight = tried = 1
         while (tried := tried + math.comb(n - len(erased), weight)) <= MAX_SUPPORTS:

@@ -10,8 +10,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir.check_types import X_TYPE, Z_TYPE, CheckTypes, check_types
-from qcir.error_models import check_model, model_texts
+from qcir.detectors.check_types import CheckTypes, check_types
+from qcir.detectors.error_models import check_model, model_texts
+from qcir.detectors.types_from_gates import X_TYPE, Z_TYPE
 from qcir.errors import QcirError, suggest
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class DecodingProblem:
         decomposed. Two merge only if they agree on both detectors and observables.
 
         Raises:
-            QcirError: If the model is past a limit of `qcir.error_models`.
+            QcirError: If the model is past a limit of `qcir.detectors.error_models`.
         """
         check_model(model)
         detectors, observed = np.arange(model.num_detectors), np.arange(model.num_observables)

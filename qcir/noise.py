@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from qcir import registry
 from qcir.errors import QcirError, suggest
-from qcir.rates import Rate
+from qcir.hardware.rates import Rate
 
 __all__ = ["Faults", "InstructionKind", "LogicalNoise"]
 
@@ -22,7 +22,7 @@ class InstructionKind:
     """The instructions that share one entry of a rate profile.
 
     Attributes:
-        name: One of `qcir.rates.KINDS`.
+        name: One of `qcir.hardware.rates.KINDS`.
         rate: That entry, after any scaling and post-selection.
         module_qubits: The logical qubits of one module, with the pivot.
         cycles: How long one instruction takes, in syndrome cycles.

@@ -9,20 +9,27 @@ import attrs
 import numpy as np
 
 from qcir.algebra.holes import Hole
+from qcir.analysis.form.program import verify
+from qcir.compiler.options import Options
+from qcir.compiler.pipeline import lower, passes_of
 from qcir.errors import QcirError, suggest
+from qcir.hardware.rates import gaining_points
 from qcir.ir.program import Program
-from qcir.ir.verify import verify
-from qcir.options import Options
-from qcir.pipeline import lower, passes_of
-from qcir.rates import gaining_points
 
 from ..cost.count import cost
-from . import postselection, sensitivity
 from .caveats import caveats
-from .collisions import Fraction, failing_fractions
-from .costs import SOURCES, Costs, compiled_costs, published_costs
+from .formula import postselection, sensitivity
+from .formula.collisions import Fraction, failing_fractions
+from .formula.costs import SOURCES, Costs, compiled_costs, published_costs
+from .formula.terms import (
+    MAX_CHECK_ROUNDS,
+    MAX_DISTANCE,
+    MIN_ROUND_SUCCESS,
+    Designs,
+    Evaluation,
+    Model,
+)
 from .memory import Design, Memory, NotTheMemory, find_memory
-from .model import MAX_CHECK_ROUNDS, MAX_DISTANCE, MIN_ROUND_SUCCESS, Designs, Evaluation, Model
 from .results import Bound, Conditions, MemoryBound, UnionBound
 from .rounds import holes_of
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import attrs
 
-from qcir.rates import unused_parts
+from qcir.hardware.rates import unused_parts
 
-from . import postselection
-from .collisions import MAX_GUESSES
-from .model import Designs, Integers, Model
+from .formula import postselection
+from .formula.collisions import MAX_GUESSES
+from .formula.terms import Designs, Integers, Model
 
 _NOTABLE = 1.01
 _FREQUENT_RETRIES = 0.5

@@ -10,9 +10,9 @@ from typing import Any
 import click
 
 from qcir.cli.flags import Command, json_flag, option_flags, program_flags, show
-from qcir.files import atomic_write
+from qcir.compiler.options import Options
+from qcir.io.files import atomic_write
 from qcir.ir.program import Program
-from qcir.options import Options
 
 _DEFAULT_RATES = "wills-1e-3"
 _COMPANIONS = ("wills-1e-3-morphing", "wills-1e-4")
@@ -96,8 +96,8 @@ def sweep_command(
     **given: Any,
 ) -> None:
     """Find the memory design of least overhead at each logical error rate."""
-    from .plot import image_format
-    from .search import sweep
+    from .designs.plot import image_format
+    from .designs.search import sweep
 
     if as_json and csv_path == "-":
         raise click.UsageError("--json and --csv cannot both print; give --csv a file")

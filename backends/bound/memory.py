@@ -12,7 +12,7 @@ from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
 
-from .collisions import ListDecodable
+from .formula.collisions import ListDecodable
 
 ROUND = "wills.memory_round"
 _START_AND_END = ("wills.encode", "wills.read_logicals")

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import attrs
 
-from qcir.options import Options
-from qcir.rates import KINDS, MEASUREMENTS, Rate
-from qcir.tables import Result, Table
+from qcir.compiler.options import Options
+from qcir.hardware.rates import KINDS, MEASUREMENTS, Rate
+from qcir.io.tables import Result, Table
 
-from .collisions import Fraction
-from .costs import Costs
+from .formula.collisions import Fraction
+from .formula.costs import Costs
+from .formula.sensitivity import sensitivity_table, without_interval
 from .memory import Design
-from .sensitivity import sensitivity_table, without_interval
 
 _TERMS = {
     "time_like_data": "time-like 1: a data error",

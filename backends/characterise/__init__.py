@@ -1,9 +1,9 @@
 """Sampling and decoding physical circuits, and turning the results into rate profiles."""
 
 from .decode import decode_circuit
+from .fits.spectrum import Spectrum
 from .gammas import search_gammas
-from .job import Decoding, ForcedGap
 from .profile import characterise
-from .spectrum import Spectrum
+from .shots.job import Decoding, ForcedGap
 
 __all__ = ["Decoding", "ForcedGap", "Spectrum", "characterise", "decode_circuit", "search_gammas"]

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from qcir.cli.flags import Command, json_flag, option_flags, show
+from qcir.cli.sampling_flags import sampling_flags
 from qcir.errors import QcirError
-from qcir.runner.flags import sampling_flags
 
 if TYPE_CHECKING:
-    from qcir.options import Options
+    from qcir.compiler.options import Options
     from qcir.runner import Sampling
 
-    from .job import Decoding, ForcedGap
+    from .shots.job import Decoding, ForcedGap
 
 
 def _settings(_context: object, _flag: object, given: tuple[str, ...]) -> dict[str, str]:
@@ -55,7 +55,7 @@ def _decoding_flags(command: Command) -> Command:
     @click.option("--batch", type=click.IntRange(1, 2**20), metavar="N", help="Shots at a time.")
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        from .job import Decoding
+        from .shots.job import Decoding
 
         names = "decoder", "settings", "basis", "batch"
         command(decoding=Decoding(**{name: given.pop(name) for name in names}), **given)
@@ -74,7 +74,7 @@ def _gap_flags(command: Command) -> Command:
     @_settings_flag("--gap-set", "changes", "A setting of the forced runs. Default num_sets=25.")
     @functools.wraps(command)
     def run(forced_gap: bool, gap_shots: int | None, changes: dict[str, str], **given: Any) -> None:
-        from .job import ForcedGap
+        from .shots.job import ForcedGap
 
         if not forced_gap and (gap_shots or changes):
             raise click.UsageError("--gap-shots and --gap-set need --forced-gap")
@@ -163,11 +163,11 @@ def characterise(
     instructions: tuple[str, ...], p: float, options: Options, sampling: Sampling, **given: Any
 ) -> None:
     """Measure how often instructions fail: idle, shift, X1, Y1, X1:X1, ..."""
-    from qcir.rates import KINDS
+    from qcir.hardware.rates import KINDS
 
     from . import profile
     from .experiment import Experiment
-    from .spectrum import Spectrum
+    from .fits.spectrum import Spectrum
 
     chosen = {"weights": given["weights"], "checks": given["check"], "distance": given["distance"]}
     chosen = {name: value for name, value in chosen.items() if value not in (None, ())}

@@ -8,15 +8,23 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 
-from qcir.error_models import MAX_MODEL_BYTES
+from qcir.detectors.error_models import MAX_MODEL_BYTES
 from qcir.errors import QcirError
-from qcir.files import read_text
-from qcir.progress import log
+from qcir.io.files import read_text
+from qcir.io.progress import log
+from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run
-from qcir.tables import Result, Table
 
-from .curve import Curve, span
-from .job import DecodeJob, Decoding, ForcedGap, analysis_of, error_model, problems_of, types_of
+from .fits.curve import Curve, span
+from .shots.job import (
+    DecodeJob,
+    Decoding,
+    ForcedGap,
+    analysis_of,
+    error_model,
+    problems_of,
+    types_of,
+)
 
 if TYPE_CHECKING:
     import stim

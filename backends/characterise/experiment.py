@@ -12,12 +12,12 @@ import attrs
 import numpy as np
 
 from qcir.algebra.binary import Span, transpose
+from qcir.compiler.options import resolve_target
 from qcir.decoding import InseparableError
-from qcir.integers import as_integer
-from qcir.options import resolve_target
-from qcir.progress import log
+from qcir.hardware.target import Target
+from qcir.io.integers import as_integer
+from qcir.io.progress import log
 from qcir.runner import Tally
-from qcir.target import Target
 
 from ..physical.experiments import (
     MEMORY_ROUNDS,
@@ -25,10 +25,10 @@ from ..physical.experiments import (
     instruction_observables,
     physical_code,
 )
-from ..physical.lpu import is_derived
-from ..physical.names import parse_instruction
+from ..physical.gates.lpu import is_derived
+from ..physical.gates.names import parse_instruction
 from .decode import APPROXIMATED
-from .job import DecodeJob, Decoding, ForcedGap, analysis_of, error_model, problems_of
+from .shots.job import DecodeJob, Decoding, ForcedGap, analysis_of, error_model, problems_of
 
 SHIFTS = 10
 """Shifts are measured in a row. One alone, between ideal rounds, fails some 20 times less often,

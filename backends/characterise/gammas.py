@@ -12,13 +12,13 @@ import attrs
 import numpy as np
 
 from qcir.errors import QcirError
-from qcir.files import atomic_write
+from qcir.io.files import atomic_write
+from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run
-from qcir.tables import Result, Table
 
-from .curve import span
 from .decode import circuit_job, finding_notes, findings, tally_json
-from .job import Decoding
+from .fits.curve import span
+from .shots.job import Decoding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

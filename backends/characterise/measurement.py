@@ -7,16 +7,16 @@ from typing import Any
 
 import attrs
 
-from qcir.rates import Rate
+from qcir.hardware.rates import Rate
+from qcir.io.tables import Table
 from qcir.runner import Tally
-from qcir.tables import Table
 
-from .curve import Curve, span
 from .decode import tally_json
 from .experiment import Experiment
-from .fault_counts import strike_means
-from .job import ForcedGap, error_model, problems_of
-from .spectrum import SpectrumFit
+from .fits.curve import Curve, span
+from .fits.spectrum import SpectrumFit
+from .shots.fault_counts import strike_means
+from .shots.job import ForcedGap, error_model, problems_of
 
 
 @attrs.frozen

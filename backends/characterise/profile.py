@@ -9,17 +9,17 @@ from typing import Any
 import attrs
 
 from qcir.errors import QcirError
-from qcir.progress import log
-from qcir.rates import KINDS, Rate, RateProfile
+from qcir.hardware.rates import KINDS, Rate, RateProfile
+from qcir.hardware.target import Target
+from qcir.io.progress import log
+from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run
-from qcir.tables import Result, Table
-from qcir.target import Target
 
-from .curve import span
 from .experiment import Experiment
-from .job import Decoding, ForcedGap
+from .fits.curve import span
+from .fits.spectrum import Spectrum
 from .measurement import Measurement, extrapolated, mean_faults, measured
-from .spectrum import Spectrum
+from .shots.job import Decoding, ForcedGap
 
 
 @attrs.frozen

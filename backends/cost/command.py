@@ -5,8 +5,8 @@ from __future__ import annotations
 import click
 
 from qcir.cli.flags import json_flag, program_flags, show
+from qcir.compiler.options import Options
 from qcir.ir.program import Program
-from qcir.options import Options
 
 from .count import cost
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import attrs
 
+from qcir.analysis.footprint import Footprints
+from qcir.analysis.timing import DEPTH, Clock, Timing
+from qcir.compiler.options import ACCOUNTINGS, Options
+from qcir.compiler.pipeline import lower
+from qcir.hardware.rates import Rate
+from qcir.hardware.target import Target
+from qcir.io.tables import Result, Table
 from qcir.ir import program as ir
-from qcir.ir.footprint import Footprints
 from qcir.ir.gadget import Gadget, Pause, charged_as
-from qcir.ir.timing import DEPTH, Clock, Timing
-from qcir.options import ACCOUNTINGS, Options
-from qcir.pipeline import lower
-from qcir.rates import Rate
-from qcir.tables import Result, Table
-from qcir.target import Target
 
 COUNTED = ("half", "whole", "inter", "shift")
 KIND_NAMES = {

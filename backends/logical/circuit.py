@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import IO
 
+from qcir.analysis.gadget_flows import instruction_lines
+from qcir.analysis.unroll import Step, unroll
+from qcir.compiler.interfaces import Backend
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.flows import instruction_lines
-from qcir.interfaces import Backend
 from qcir.ir import program as ir
 from qcir.ir.gadget import charged_as, modules_of, ports_of
 from qcir.ir.linear import Linear
-from qcir.ir.unroll import Step, unroll
-from qcir.options import Options
 
 from . import records
 from .noise import SAMPLED_PAULIS, fault_lines

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import click
 
 from qcir.cli.flags import option_flags
-from qcir.files import atomic_write
+from qcir.io.files import atomic_write
 
 if TYPE_CHECKING:
-    from qcir.options import Options
+    from qcir.compiler.options import Options
 
 
 @click.command("circuit")
@@ -40,9 +40,9 @@ def command(
     measurement such as X1, Y1 or X1Z7, or an inter-module one such as X1:X1.
     """
     from .experiments import instruction_circuit, physical_code
-    from .lpu import DERIVED, is_derived
-    from .morphing import DOUBT
-    from .names import parse_instruction
+    from .gates.lpu import DERIVED, is_derived
+    from .gates.names import parse_instruction
+    from .writer.morphing import DOUBT
 
     circuit = instruction_circuit(
         instruction, p, rounds=rounds, target=options.target, noise=noise, basis=basis

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from qcir import registry
 from qcir.algebra.binary import combine, ones, parity
-from qcir.bicycle_code import BicycleCode
+from qcir.compiler.options import resolve_target
 from qcir.errors import QcirError
-from qcir.integers import as_integer
-from qcir.options import resolve_target
-from qcir.target import Target
+from qcir.hardware.bicycle_code import BicycleCode
+from qcir.hardware.target import Target
+from qcir.io.integers import as_integer
 
 from ..logical.records import total
-from .layout import Layout
-from .lpu import lpu_of
-from .machine import Activity, Machine
-from .morphing import mid_cycle_code, run_morphing
-from .names import Instruction, operator_name, parse_instruction
-from .shifts import moved_logicals
-from .timeline import EVEN, IDEAL, Parity
+from .gates.lpu import lpu_of
+from .gates.names import Instruction, operator_name, parse_instruction
+from .gates.shifts import moved_logicals
+from .writer.layout import Layout
+from .writer.machine import Activity, Machine
+from .writer.morphing import mid_cycle_code, run_morphing
+from .writer.timeline import EVEN, IDEAL, Parity
 
 if TYPE_CHECKING:
     import stim

@@ -8,28 +8,28 @@ from functools import partial
 from typing import IO, TYPE_CHECKING
 
 from qcir import registry
-from qcir.check_types import MIXED
+from qcir.analysis.footprint import Footprints
+from qcir.analysis.timing import Clock, Timing
+from qcir.analysis.unroll import Step, unroll, unrolled_size
+from qcir.compiler.interfaces import Backend
+from qcir.compiler.options import Options
+from qcir.compiler.pipeline import lower
+from qcir.detectors.types_from_gates import MIXED
 from qcir.errors import QcirError
-from qcir.interfaces import Backend
+from qcir.io.progress import track
 from qcir.ir import program as ir
-from qcir.ir.footprint import Footprints
 from qcir.ir.gadget import Correction, Gadget, Shift, ports_of
 from qcir.ir.linear import Linear
-from qcir.ir.timing import Clock, Timing
-from qcir.ir.unroll import Step, unroll, unrolled_size
-from qcir.options import Options
-from qcir.pipeline import lower
-from qcir.progress import track
 
 from ..logical import records
 from ..logical.records import ONE, Bit, Bits, total
 from .experiments import physical_code
-from .frames import Frame
-from .layout import Layout
-from .lpu import DERIVED, is_derived, lpu_of
-from .machine import Activity, Machine
-from .slots import Task, slots
-from .timeline import Parity
+from .gates.lpu import DERIVED, is_derived, lpu_of
+from .writer.layout import Layout
+from .writer.machine import Activity, Machine
+from .writer.pauli_frame import Frame
+from .writer.slots import Task, slots
+from .writer.timeline import Parity
 
 if TYPE_CHECKING:
     import stim

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from xml.etree.ElementTree import Element
 
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
+from qcir.io.tables import Table
 from qcir.ir.program import Program
-from qcir.options import Options
-from qcir.tables import Table
 
 from ..bound.analysis import bound_of_lowered
 from ..bound.memory import NotTheMemory

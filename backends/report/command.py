@@ -5,9 +5,9 @@ from __future__ import annotations
 import click
 
 from qcir.cli.flags import check_output, program_flags
-from qcir.files import atomic_write
+from qcir.compiler.options import Options
+from qcir.io.files import atomic_write
 from qcir.ir.program import Program
-from qcir.options import Options
 
 from .page import report
 

@@ -13,9 +13,9 @@ from xml.etree.ElementTree import Element, tostring
 import attrs
 
 import qcir
+from qcir.compiler.options import Options
+from qcir.compiler.pipeline import is_finished, lower
 from qcir.ir.program import Program
-from qcir.options import Options
-from qcir.pipeline import is_finished, lower
 
 from ..bound.results import MemoryBound
 from ..cost.count import COUNTED, Cost, cost_of_lowered

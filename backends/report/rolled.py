@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
+from qcir.analysis.footprint import modules_used
+from qcir.analysis.timing import Clock, Timing
+from qcir.compiler.options import Options
 from qcir.ir import printer
 from qcir.ir import program as ir
-from qcir.ir.footprint import modules_used
 from qcir.ir.gadget import Correction, Gadget, Instruction, Pause, charged_as, modules_of
-from qcir.ir.timing import Clock, Timing
-from qcir.options import Options
 
 from .listing import Listing, shortened
 from .tally import Tally, listed

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from typing import Any
 
+from qcir.hardware.target import Target
 from qcir.ir import program as ir
 from qcir.ir.gadget import charged_as, modules_of
-from qcir.target import Target
 
 from ..cost.count import COUNTED, gadget_counts, weighted
 

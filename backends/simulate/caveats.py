@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from qcir.algebra.matrix import echelon
+from qcir.analysis.footprint import Footprints
+from qcir.analysis.restart_traces import unclean_restarts
 from qcir.ir import program as ir
-from qcir.ir.footprint import Footprints
-from qcir.ir.reruns import unclean_restarts
 
-from .judge import Judge
-from .shots import Plan
+from .engine.judge import Judge
+from .engine.shots import Plan
 
 
 def restart_caveats(program: ir.Program, conditions: Collection[str]) -> list[str]:

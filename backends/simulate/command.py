@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from qcir.cli.flags import json_flag, program_flags, show
+from qcir.cli.sampling_flags import sampling_flags
+from qcir.compiler.options import Options
 from qcir.ir.program import Program
-from qcir.options import Options
 from qcir.runner import Sampling
-from qcir.runner.flags import sampling_flags
 
 _PLOTTED_SCALES = (1.0, 2.0, 4.0, 8.0)
 
@@ -79,7 +79,7 @@ def simulate_command(
     **given: Any,
 ) -> None:
     """Sample the protocol in FILE with its retries, post-selection and decoding."""
-    from ..bound.plot import image_format
+    from ..bound.designs.plot import image_format
     from .simulation import scan_noise
 
     if plot is not None:

@@ -10,9 +10,9 @@ from typing import Any
 import attrs
 
 from qcir.errors import Location, QcirError
-from qcir.integers import as_integer
+from qcir.io.integers import as_integer
+from qcir.io.tables import Result, Table
 from qcir.ir.program import Module
-from qcir.tables import Result, Table
 
 _FLAGS = ("flip", "herald", "rejected")
 

@@ -15,19 +15,19 @@ import attrs
 import numpy as np
 
 from qcir.algebra.binary import ones
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.integers import as_integer
+from qcir.hardware.rates import KINDS
+from qcir.io.integers import as_integer
+from qcir.io.progress import log, track
 from qcir.ir import program as ir
-from qcir.options import Options
-from qcir.progress import log, track
-from qcir.rates import KINDS
 
-from . import layout as L
 from .caveats import code_caveats, restart_caveats
 from .defeats import Fault, FaultSearch, Struck, Trial
-from .engine import NO_BLOCK, Engine, Run
-from .gadgets import Hazards
+from .engine.driver import NO_BLOCK, Engine, Run
+from .kernel import records as L
 from .simulation import prepare
+from .tables.gadgets import Hazards
 
 MAX_TRIALS = 10**10
 _ATTEMPTS = 100

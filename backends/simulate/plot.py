@@ -6,9 +6,9 @@ import os
 from typing import TYPE_CHECKING
 
 from qcir.errors import QcirError
-from qcir.files import atomic_write
+from qcir.io.files import atomic_write
 
-from ..bound.plot import image_format
+from ..bound.designs.plot import image_format
 
 if TYPE_CHECKING:
     from .results import NoiseScan

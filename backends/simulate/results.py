@@ -9,11 +9,11 @@ from typing import Any
 
 import attrs
 
+from qcir.io.tables import Result, Table
 from qcir.runner import Tally
-from qcir.tables import Result, Table
 
 from ..bound.results import Bound, Conditions, MemoryBound
-from .channels import Rejections
+from .engine.channels import Rejections
 
 
 def _between(interval: tuple[float, float] | None) -> str | None:

@@ -12,17 +12,17 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.ir import printer
 from qcir.ir import program as ir
 from qcir.noise import LogicalNoise
-from qcir.options import Options
 from qcir.runner import Job, Sampler, Tally
 
-from .channels import Channel, Rejections, channels, checked_faults
-from .engine import NO_BLOCK, UNDECODED, Engine, Run
-from .layout import DRAW
-from .shots import Plan
+from .engine.channels import Channel, Rejections, channels, checked_faults
+from .engine.driver import NO_BLOCK, UNDECODED, Engine, Run
+from .engine.shots import Plan
+from .kernel.records import DRAW
 
 VERSION = 1
 """Of the engine's draws and definitions. Results of different versions are never added."""

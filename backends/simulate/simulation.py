@@ -9,14 +9,14 @@ from typing import Any
 
 import attrs
 
+from qcir.compiler.options import Options
+from qcir.compiler.pipeline import lower
 from qcir.errors import QcirError, suggest
-from qcir.integers import as_integer
+from qcir.hardware.rates import RateProfile
+from qcir.io.integers import as_integer
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
 from qcir.noise import LogicalNoise, noise_model
-from qcir.options import Options
-from qcir.pipeline import lower
-from qcir.rates import RateProfile
 from qcir.runner import Sampling, run
 
 from ..bound.analysis import bound
@@ -28,10 +28,10 @@ from .caveats import (
     restart_caveats,
     undecoded_caveats,
 )
-from .channels import Rejections, instruction_kinds
+from .engine.channels import Rejections, instruction_kinds
+from .engine.shots import MAX_ATTEMPTS, Plan, plan_shots
 from .results import NoiseScan, Simulation
 from .sampling import SimulationJob
-from .shots import MAX_ATTEMPTS, Plan, plan_shots
 
 _LONGEST_LABEL = 200
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import attrs
 
+from qcir.compiler.options import Options
+from qcir.compiler.synthesis import SynthesisPass
 from qcir.errors import QcirError
-from qcir.integers import as_integer
+from qcir.io.integers import as_integer
 from qcir.ir.gadget import Gadget, Instruction
-from qcir.options import Options
-from qcir.synthesis import SynthesisPass
 
 from .natives import natives_under
 from .plan import Candidate, Frame, cheapest_basis, one_by_one, plan

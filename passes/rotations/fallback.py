@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+from qcir.compiler.options import Options
 from qcir.ir.gadget import Instruction
-from qcir.options import Options
 
 from ..absorb import absorb_pivots
 from ..merge_shifts import merge_shifts

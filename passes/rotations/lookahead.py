@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir.jit import compiled
+from qcir.execution.jit import compiled
 
 from .routes import Paulis, Router
 

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from qcir.hardware.target import PIVOT, UNSHIFTED, Native, Pauli
 from qcir.ir.gadget import InModule, Instruction, InterModule, Shift
-from qcir.target import PIVOT, UNSHIFTED, Native, Pauli
 
 from .prices import Prices
 

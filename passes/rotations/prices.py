@@ -6,11 +6,11 @@ from typing import Any
 
 import attrs
 
+from qcir.analysis.timing import Clock
+from qcir.compiler.options import Options
 from qcir.errors import QcirError, suggest
-from qcir.ir.timing import Clock
-from qcir.options import Options
-from qcir.rates import KINDS
-from qcir.target import UNSHIFTED, Native, Target
+from qcir.hardware.rates import KINDS
+from qcir.hardware.target import UNSHIFTED, Native, Target
 
 OBJECTIVES = ("time", "failure")
 _TIE_BREAK = 1e-3

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import attrs
 
+from qcir.compiler.options import Options
+from qcir.compiler.synthesis import SynthesisPass
 from qcir.ir.gadget import Gadget, Instruction
-from qcir.options import Options
-from qcir.synthesis import SynthesisPass
 
 from .natives import natives_under
 from .plan import one_by_one, plan

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir.jit import compiler
+from qcir.execution.jit import compiler
 
 from .moves import Ints
 

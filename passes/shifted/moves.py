@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qcir.algebra.binary import Span, combine, echelon
+from qcir.hardware.target import PIVOT, Native, Target
 from qcir.ir.gadget import Gadget
 from qcir.ir.program import dual
-from qcir.target import PIVOT, Native, Target
 
 Ints = NDArray[np.int64]
 

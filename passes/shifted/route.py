@@ -8,10 +8,10 @@ from functools import cache, lru_cache
 import numpy as np
 
 from qcir.algebra.binary import Span
+from qcir.analysis.timing import Clock
+from qcir.compiler.options import Options
+from qcir.hardware.target import UNSHIFTED, Native, Offset, Target
 from qcir.ir.gadget import InModule, Instruction, InterModule, Shift
-from qcir.ir.timing import Clock
-from qcir.options import Options
-from qcir.target import UNSHIFTED, Native, Offset, Target
 
 from .kernels import Floats, anneal_route
 from .menu import PRICE_UNIT

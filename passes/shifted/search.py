@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from qcir.algebra.binary import Span, echelon
-from qcir.target import PIVOT, Native
+from qcir.hardware.target import PIVOT, Native
 
 from .climb import Climber
 from .menu import Choice, Menu

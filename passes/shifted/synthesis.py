@@ -9,13 +9,13 @@ from typing import Any
 import attrs
 
 from qcir.algebra.binary import Span
+from qcir.compiler.options import Options
+from qcir.compiler.synthesis import SynthesisPass
 from qcir.errors import QcirError
-from qcir.integers import as_integer
+from qcir.io.integers import as_integer
+from qcir.io.progress import log
 from qcir.ir.gadget import Gadget, Instruction, ports_of
 from qcir.ir.program import dual
-from qcir.options import Options
-from qcir.progress import log
-from qcir.synthesis import SynthesisPass
 
 OBJECTIVES = ("time", "failure")
 MAX_EFFORT = 256

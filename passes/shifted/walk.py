@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcir.target import Native
+from qcir.hardware.target import Native
 
 from .kernels import join_sides
 from .moves import NO_HUB, NO_LEAF, Ints, Moves, Words

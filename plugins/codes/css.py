@@ -6,7 +6,7 @@ from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix
 from qcir.codes import OuterCode
 from qcir.errors import QcirError
-from qcir.integers import as_integer_matrix
+from qcir.io.integers import as_integer_matrix
 
 
 def css(field: Field, x_checks: Matrix, z_checks: Matrix) -> OuterCode:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qcir.algebra.field import Field
-from qcir.jit import compiled
+from qcir.execution.jit import compiled
 
 Integers = NDArray[np.int64]
 

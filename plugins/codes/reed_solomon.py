@@ -17,7 +17,7 @@ from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix, Vector
 from qcir.codes import OuterCode, SyndromeTooHeavyError, tie_breaker
 from qcir.errors import QcirError
-from qcir.integers import as_integer, as_integers
+from qcir.io.integers import as_integer, as_integers
 
 __all__ = ["quantum_reed_solomon"]
 

@@ -11,8 +11,8 @@ from qcir.algebra.field import Field
 from qcir.algebra.holes import added, holes, ratio
 from qcir.algebra.matrix import Matrix, Rows, product, transpose
 from qcir.errors import QcirError
-from qcir.integers import as_integer, as_integer_matrix
-from qcir.progress import log
+from qcir.io.integers import as_integer, as_integer_matrix
+from qcir.io.progress import log
 
 MAX_PRODUCTS = 1_000_000
 """The most products, M · r · n, that one draw may take."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qcir.jit import compiled, compiler
+from qcir.execution.jit import compiled, compiler
 
 from .sweep import CENTRE, LEG_KEY, SUMMARY, WIDTH, turn_check, update_faults
 from .vectors import LANES

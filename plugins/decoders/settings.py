@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from qcir.errors import QcirError, suggest
-from qcir.integers import as_integer
+from qcir.io.integers import as_integer
 
 _WILLS = {"gamma0": 0.1, "pre_iter": 80, "num_sets": 1201, "set_max_iter": 60, "stop_nconv": 100}
 

@@ -19,7 +19,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from qcir.jit import array_pointers, counted_loop, stack_slot
+from qcir.execution.jit import array_pointers, counted_loop, stack_slot
 
 from .vectors import I16, I32, I64, VECTOR, Vectors
 

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 from llvmlite import ir
 
-from qcir.jit import declared_function
+from qcir.execution.jit import declared_function
 
 LANES = 32
 

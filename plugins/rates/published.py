@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qcir.rates import ANY_CODE, KINDS, Rate, RateProfile
+from qcir.hardware.rates import ANY_CODE, KINDS, Rate, RateProfile
 
 _TOUR = "Yoder et al., Tour de gross (arXiv:2506.03094), Table 2"
 _WILLS = "Wills et al., Concatenating Algebraic Codes over High-Rate Quantum LDPC Codes"

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import attrs
 
-from qcir.bicycle_code import BicycleCode, Lpu, Morphing, Site
-from qcir.target import Target
+from qcir.hardware.bicycle_code import BicycleCode, Lpu, Morphing, Site
+from qcir.hardware.target import Target
 
 
 def sites(left: str, right: str) -> tuple[Site, ...]:

@@ -7,8 +7,8 @@ rate profile covers it.
 
 from __future__ import annotations
 
-from qcir.bicycle_code import BicycleCode, Lpu
-from qcir.target import Target
+from qcir.hardware.bicycle_code import BicycleCode, Lpu
+from qcir.hardware.target import Target
 
 from .gross import sites
 

@@ -11,7 +11,7 @@ import attrs
 from qcir.algebra import binary
 from qcir.algebra.field import Field
 from qcir.errors import QcirError
-from qcir.integers import as_integer, as_integer_matrix, as_integers
+from qcir.io.integers import as_integer, as_integer_matrix, as_integers
 
 
 def _elements(given: Iterable[int]) -> tuple[int, ...]:

@@ -9,7 +9,7 @@ import attrs
 
 from qcir.algebra.binary import ones, parity
 from qcir.errors import QcirError
-from qcir.integers import as_integer
+from qcir.io.integers import as_integer
 
 MAX_DEGREE = 20
 

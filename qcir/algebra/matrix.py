@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from qcir.algebra.field import Field
-from qcir.integers import listed
+from qcir.io.integers import listed
 
 Vector = tuple[int, ...]
 Matrix = tuple[Vector, ...]

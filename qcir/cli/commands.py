@@ -7,12 +7,12 @@ import sys
 import attrs
 import click
 
-from qcir import checking, pipeline
 from qcir.cli.flags import check_output, json_flag, program_flags, show
-from qcir.conformance import list_plugins
+from qcir.compiler import check_program, pipeline
+from qcir.compiler.check_plugins import list_plugins
+from qcir.compiler.options import Options
+from qcir.io.examples import copy_examples
 from qcir.ir.program import LEVELS, Program
-from qcir.options import Options
-from qcir.shipped_examples import copy_examples
 
 
 @click.command("check")
@@ -21,7 +21,7 @@ from qcir.shipped_examples import copy_examples
 @json_flag
 def check(program: Program, options: Options, lowered: bool, as_json: bool) -> None:
     """Parse and verify FILE, and prove that each `require` holds without noise."""
-    show(checking.check(program, options, lowered=lowered), as_json)
+    show(check_program.check(program, options, lowered=lowered), as_json)
 
 
 @click.command("compile")

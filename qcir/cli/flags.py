@@ -13,8 +13,8 @@ import click
 from qcir.errors import QcirError
 
 if TYPE_CHECKING:
+    from qcir.io.tables import Result
     from qcir.ir.program import Program
-    from qcir.tables import Result
 
 Command = Callable[..., None]
 
@@ -58,7 +58,7 @@ def option_flags(*names: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
-            from qcir.options import Options
+            from qcir.compiler.options import Options
 
             given = {name: arguments.pop(name) for name in chosen}
             options = Options(**{name: value for name, value in given.items() if value is not None})
@@ -77,7 +77,7 @@ def program_flags(command: Command) -> Command:
 
     @functools.wraps(command)
     def run(file: str, defines: dict[str, str], options: Any, **arguments: Any) -> None:
-        from qcir.pipeline import load
+        from qcir.compiler.pipeline import load
 
         command(program=load(file, defines, seed=options.seed), options=options, **arguments)
 

@@ -14,9 +14,9 @@ import attrs
 
 from qcir.algebra.binary import Span, null_space
 from qcir.errors import QcirError
+from qcir.hardware.target import PIVOT, UNSHIFTED, Target
 from qcir.ir.gadget import Correction, Gadget, Instruction, Parity, ports_of, with_offsets
 from qcir.ir.program import dual
-from qcir.target import PIVOT, UNSHIFTED, Target
 
 # i^phase · X^x · Z^z has the eigenvalue (-1)^(sum of the outcomes in the mask).
 _Stabiliser = tuple[int, int, int, int]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import attrs
 
 from qcir.algebra.basis import Basis
-from qcir.target import UNSHIFTED, Offset, Target
+from qcir.hardware.target import UNSHIFTED, Offset, Target
 
 
 class Parity(NamedTuple):

@@ -15,13 +15,13 @@ import lark
 from qcir.algebra.basis import Basis
 from qcir.algebra.field import Field
 from qcir.errors import Location, QcirError, suggest
-from qcir.files import plain_punctuation
+from qcir.io.files import plain_punctuation
+from qcir.io.limits import MAX_LIST_LENGTH
+from qcir.io.source import Source, grammar
 from qcir.ir import gadget as bicycle
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.ir.printer import FORMAT_VERSION
-from qcir.limits import MAX_LIST_LENGTH
-from qcir.syntax.source import Source, grammar
 
 _HEADER = re.compile(r"(?:\s|#[^\n]*+)*+qcir-ir\b[^\S\n]*([0-9]*)")
 _HINT = "docs/ir.md gives the format; or compile it again from its source"

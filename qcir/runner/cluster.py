@@ -12,7 +12,7 @@ from typing import Any
 
 from qcir import registry
 from qcir.errors import QcirError
-from qcir.progress import log
+from qcir.io.progress import log
 from qcir.runner import fingerprints
 from qcir.runner.job import Job, Tally
 from qcir.runner.pools import Batch, Results

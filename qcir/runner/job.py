@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from qcir.errors import QcirError
-from qcir.integers import as_integer
+from qcir.io.integers import as_integer
 
 
 def binomial_interval(failures: int, shots: int, confidence: float = 0.95) -> tuple[float, float]:

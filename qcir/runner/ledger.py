@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import IO, Any
 
 from qcir.errors import Location, QcirError
-from qcir.files import atomic_write
-from qcir.progress import log
+from qcir.io.files import atomic_write
+from qcir.io.progress import log
 from qcir.runner import rows
 from qcir.runner.job import Tally
 from qcir.runner.sheet import HEADER, Row, Sheet

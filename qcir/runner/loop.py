@@ -19,14 +19,14 @@ import attrs
 
 from qcir import registry
 from qcir.errors import QcirError
-from qcir.integers import as_integer
-from qcir.progress import log
+from qcir.execution.spread import leave_if_unguarded
+from qcir.io.integers import as_integer
+from qcir.io.progress import log
 from qcir.runner.cluster import on_dask
 from qcir.runner.job import Job, Sampling, Tally
 from qcir.runner.ledger import FORMAT_VERSION, Ledger
 from qcir.runner.pools import Batch, Results, in_processes, usable_cores
 from qcir.runner.rows import plain
-from qcir.spread import leave_if_unguarded
 
 _WORTH_WORKERS_SECONDS = 10
 

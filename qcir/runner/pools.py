@@ -14,9 +14,9 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from qcir.errors import QcirError
-from qcir.progress import log
+from qcir.execution.spread import Spawner
+from qcir.io.progress import log
 from qcir.runner.job import Job, Tally
-from qcir.spread import Spawner
 
 MAX_RESTARTS = 3
 """How often in a row the local workers may die, with no batch finished, before the run stops."""

@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 from qcir.algebra.field import Field
 from qcir.errors import QcirError
+from qcir.io.limits import MAX_INTEGER_BITS
 from qcir.ir.linear import Linear
-from qcir.limits import MAX_INTEGER_BITS
 from qcir.syntax import values
 from qcir.syntax.values import List, Operator, Row, Value, as_element, as_integer, as_linear
 

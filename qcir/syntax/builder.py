@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from qcir.algebra.basis import Basis
 from qcir.algebra.field import Field
 from qcir.errors import Location, QcirError
+from qcir.io.limits import MAX_ELABORATION_STEPS
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
-from qcir.limits import MAX_ELABORATION_STEPS
 from qcir.syntax import values
 from qcir.syntax.values import List, NeedsAbsoluteRows, Operator, Row, Value
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from qcir.algebra import matrix
 from qcir.errors import Location, QcirError
+from qcir.io.matrices.read import read_matrix
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
-from qcir.matrices.read import read_matrix
 from qcir.syntax import arithmetic, values
 from qcir.syntax.builder import Builder
 from qcir.syntax.values import List, PauliType, Value, as_code, as_integer, as_list, as_pauli

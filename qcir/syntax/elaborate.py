@@ -10,10 +10,10 @@ import attrs
 from qcir.algebra import matrix
 from qcir.algebra.basis import Basis
 from qcir.algebra.field import MAX_DEGREE, Field, polynomial_product, polynomial_text
+from qcir.analysis.form.program import check_grid
 from qcir.errors import Location, QcirError, located, suggest
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
-from qcir.ir.verify import check_grid
 from qcir.syntax import values
 from qcir.syntax.builder import Builder, Draft
 from qcir.syntax.expressions import File

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from qcir import registry
 from qcir.errors import QcirError, located
-from qcir.files import read_text
-from qcir.limits import MAX_IMPORT_DEPTH
+from qcir.io.files import read_text
+from qcir.io.limits import MAX_IMPORT_DEPTH
 from qcir.syntax.expressions import Definition, File
 from qcir.syntax.parse import Node, parse_file
 

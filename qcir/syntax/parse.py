@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import lark
 
 from qcir.errors import Location, QcirError
-from qcir.files import plain_punctuation
-from qcir.limits import MAX_FILE_BYTES, MAX_NESTING
-from qcir.syntax.source import Source, grammar
+from qcir.io.files import plain_punctuation
+from qcir.io.limits import MAX_FILE_BYTES, MAX_NESTING
+from qcir.io.source import Source, grammar
 
 FORMAT_VERSION = 1
 

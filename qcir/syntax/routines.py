@@ -10,9 +10,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from qcir.errors import Location, QcirError, located
+from qcir.io.limits import MAX_CALL_DEPTH
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
-from qcir.limits import MAX_CALL_DEPTH
 from qcir.syntax import values
 from qcir.syntax.builder import Builder
 from qcir.syntax.expressions import ABSENT, Definition, File

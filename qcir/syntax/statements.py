@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from qcir.errors import QcirError, located
+from qcir.io.limits import MAX_REPEAT
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
-from qcir.limits import MAX_REPEAT
 from qcir.syntax import values
 from qcir.syntax.expressions import Evaluator, Unusable, position
 from qcir.syntax.parse import Node

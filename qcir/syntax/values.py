@@ -14,8 +14,8 @@ import attrs
 from qcir.algebra.field import Field
 from qcir.codes import OuterCode
 from qcir.errors import QcirError
+from qcir.io.limits import MAX_LIST_LENGTH, MAX_NESTING
 from qcir.ir.linear import Linear
-from qcir.limits import MAX_LIST_LENGTH, MAX_NESTING
 
 Value = Any
 

@@ -4,13 +4,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qcir.flows import broken_flow
+from qcir.analysis.gadget_flows import broken_flow
+from qcir.compiler.options import Options
+from qcir.compiler.pipeline import loads, lower
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, InModule, Shift, ports_of
-from qcir.options import Options
 from qcir.passes.absorb import Absorb
 from qcir.passes.merge_shifts import merge_shifts
-from qcir.pipeline import loads, lower
 
 OPTIONS = Options(accounting="paper")
 TARGET = OPTIONS.target

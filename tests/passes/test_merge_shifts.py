@@ -4,7 +4,9 @@ import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qcir.flows import broken_flow, gadget_text
+from qcir.analysis.gadget_flows import broken_flow, gadget_text
+from qcir.compiler.options import Options
+from qcir.compiler.pipeline import loads, lower
 from qcir.ir.gadget import (
     Correction,
     Gadget,
@@ -15,9 +17,7 @@ from qcir.ir.gadget import (
     Shift,
     modules_of,
 )
-from qcir.options import Options
 from qcir.passes.merge_shifts import merge_shifts
-from qcir.pipeline import loads, lower
 
 TARGET = Options().target
 MODULES = st.integers(0, 1)

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import chisquare
 
 from qcir.errors import QcirError
+from qcir.hardware.rates import Rate
 from qcir.noise import InstructionKind, noise_model
-from qcir.rates import Rate
 
 
 def drawn(noise, kind, count=20_000):

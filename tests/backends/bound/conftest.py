@@ -5,7 +5,7 @@ import attrs
 import pytest
 
 import qcir
-from qcir.options import Options
+from qcir.compiler.options import Options
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "memory.qcir"
 

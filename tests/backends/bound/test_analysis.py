@@ -9,8 +9,8 @@ from qcir.backends.bound.analysis import OutsideValidity, bound, bound_of_lowere
 from qcir.backends.bound.command import bound_command
 from qcir.backends.bound.memory import find_memory
 from qcir.backends.cost.count import cost
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.options import Options
 
 HEAD = "qcir 1\nimport wills\nfield GF(2^3) modulus t^3 + t + 1\ngrid 4 x 5\n"
 CODE = "code rs = quantum_reed_solomon(n = 5, d = 3)\n"

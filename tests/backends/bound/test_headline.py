@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 from qcir.backends.bound import sweep
-from qcir.options import Options
+from qcir.compiler.options import Options
 
 
 @cache

@@ -9,8 +9,8 @@ import qcir
 from qcir.backends.bound import bound
 from qcir.backends.bound.analysis import bound_of_lowered
 from qcir.backends.simulate import simulate
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.options import Options
 from qcir.plugins.codes import time_like
 from qcir.runner import Sampling, binomial_interval
 

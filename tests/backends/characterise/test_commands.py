@@ -9,13 +9,13 @@ from click.testing import CliRunner
 from qcir.backends.characterise import commands
 from qcir.backends.characterise.decode import decode_circuit
 from qcir.backends.characterise.experiment import Experiment
-from qcir.backends.characterise.job import Decoding, ForcedGap
 from qcir.backends.characterise.measurement import measured
 from qcir.backends.characterise.profile import Characterisation
+from qcir.backends.characterise.shots.job import Decoding, ForcedGap
 from qcir.backends.physical.experiments import instruction_observables
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.options import Options
-from qcir.rates import RateProfile
+from qcir.hardware.rates import RateProfile
 from qcir.runner import Sampling, Tally
 
 # Majority vote among three bits fails with 3p² − 2p³ = 0.104.

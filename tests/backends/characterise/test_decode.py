@@ -15,14 +15,14 @@ from qcir.backends.characterise import (
     characterise,
     decode_circuit,
     experiment,
-    job,
     search_gammas,
 )
 from qcir.backends.characterise.measurement import measured
+from qcir.backends.characterise.shots import job
 from qcir.backends.physical import find_light_fault, instruction_circuit
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.options import Options
-from qcir.rates import KINDS, RateProfile
+from qcir.hardware.rates import KINDS, RateProfile
 from qcir.runner import Sampling, Tally
 
 # Majority vote among three bits fails with 3p² − 2p³ = 0.104. The last coordinate is a time.

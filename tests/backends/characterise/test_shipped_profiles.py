@@ -1,6 +1,6 @@
 import pytest
 
-from qcir.options import Options
+from qcir.compiler.options import Options
 from qcir.runner import binomial_interval
 
 

@@ -6,10 +6,10 @@ import pytest
 import stim
 
 import qcir
-from qcir.backends.physical.machine import Activity
 from qcir.backends.physical.program import program_circuit
-from qcir.backends.physical.proof import broken_flow, missing_detectors
-from qcir.backends.physical.slots import Task, slots
+from qcir.backends.physical.validation.proof import broken_flow, missing_detectors
+from qcir.backends.physical.writer.machine import Activity
+from qcir.backends.physical.writer.slots import Task, slots
 
 _BB72 = qcir.Options(target="bb72").target
 # Two rounds a measurement, for speed.

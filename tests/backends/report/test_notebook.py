@@ -8,7 +8,7 @@ import pytest
 
 import qcir
 from qcir.backends.bound.analysis import bound
-from qcir.backends.bound.search import sweep
+from qcir.backends.bound.designs.search import sweep
 from qcir.backends.cost import cost
 from qcir.backends.simulate.simulation import simulate
 

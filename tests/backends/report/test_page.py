@@ -13,13 +13,13 @@ import pytest
 
 import qcir
 from qcir import Options
+from qcir.analysis.unroll import unroll
 from qcir.backends.bound.analysis import bound
 from qcir.backends.cost import cost
 from qcir.backends.report import report
 from qcir.cli import main
 from qcir.ir import program as ir
 from qcir.ir.gadget import InModule, InterModule, Shift
-from qcir.ir.unroll import unroll
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 KINDS = ("half", "whole", "inter", "shift")

@@ -12,8 +12,8 @@ import qcir
 from qcir.backends.cost.count import cost
 from qcir.backends.simulate.simulation import simulate
 from qcir.cli import main
+from qcir.hardware.rates import KINDS
 from qcir.noise import Faults, LogicalNoise
-from qcir.rates import KINDS
 from qcir.runner import Sampling, binomial_interval
 
 QUBITS = "qcir 1\nfield GF(2^1) modulus t + 1\ngrid 3 x 3\n"

@@ -1,6 +1,6 @@
 import pytest
 
-from qcir.target import Target
+from qcir.hardware.target import Target
 
 
 @pytest.fixture(scope="session")

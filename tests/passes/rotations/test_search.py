@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import stim
 
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.options import Options
 from qcir.passes.rotations import lookahead, routes
 from qcir.passes.rotations.natives import Natives
 from qcir.passes.rotations.prices import Prices

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from qcir.algebra.basis import Basis
 from qcir.algebra.binary import Span
 from qcir.algebra.field import Field
+from qcir.analysis.gadget_flows import broken_flow
+from qcir.analysis.timing import DEPTH, pause_gadget
+from qcir.compiler.options import Options
+from qcir.compiler.pipeline import loads, lower, passes_of
 from qcir.errors import QcirError
-from qcir.flows import broken_flow
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Correction, Gadget, InModule, InterModule, charged_as
-from qcir.ir.timing import DEPTH, pause_gadget
-from qcir.options import Options
 from qcir.passes.absorb import Absorb
 from qcir.passes.rotations.batched import Batched
 from qcir.passes.rotations.fallback import measure_by_rotations
@@ -21,7 +22,6 @@ from qcir.passes.rotations.natives import natives_under
 from qcir.passes.rotations.plan import Candidate, cheapest_basis
 from qcir.passes.rotations.prices import Prices
 from qcir.passes.rotations.single import Single
-from qcir.pipeline import loads, lower, passes_of
 
 PAPER = Options(accounting="paper")
 PAPER_METHOD = Batched(carry=False, any_row=False)

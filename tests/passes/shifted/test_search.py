@@ -8,6 +8,7 @@ from attrs import evolve
 
 from qcir import Options
 from qcir.algebra.binary import Span, echelon, parity
+from qcir.hardware.target import PIVOT, UNSHIFTED
 from qcir.ir.gadget import Gadget, charged_as
 from qcir.passes.shifted import kernels, menu, walk
 from qcir.passes.shifted.menu import Choice, Menu
@@ -15,7 +16,6 @@ from qcir.passes.shifted.moves import Words, moves_of, support
 from qcir.passes.shifted.search import Scope, Search
 from qcir.passes.shifted.synthesis import Shifted
 from qcir.passes.shifted.walk import AT_REST, Stance, readable
-from qcir.target import PIVOT, UNSHIFTED
 
 GROSS = Options().target
 SIZE = GROSS.logical_qubits

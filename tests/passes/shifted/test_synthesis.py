@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import qcir
 from qcir import Options, QcirError, Target
-from qcir.flows import broken_flow
+from qcir.analysis.gadget_flows import broken_flow
+from qcir.analysis.timing import DEPTH, Clock, pause_gadget
 from qcir.ir.gadget import InterModule, charged_as
-from qcir.ir.timing import DEPTH, Clock, pause_gadget
 from qcir.passes.shifted.synthesis import Shifted, rotates
 
 TARGETS = ["gross", "gross-pivot", "two-gross"]

@@ -5,7 +5,7 @@ import pytest
 import stim
 
 from qcir import registry
-from qcir.backends.characterise.job import Decoding
+from qcir.backends.characterise.shots.job import Decoding
 from qcir.decoding import DecodingProblem
 from qcir.errors import QcirError
 

@@ -87,11 +87,11 @@ from pathlib import Path
 from qcir.runner.cluster import sample_if_same
 for run in "ab":
     print(sample_if_same(10, 0, run, Path("parcel").read_bytes()))
-    Path("qcir/limits.py").write_text("")
+    Path("qcir/io/limits.py").write_text("")
 """
-    assert (copy / "limits.py").exists()
+    assert (copy / "errors.py").exists()
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "mine")}
     command = [sys.executable, "-c", script]
     said = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines()
     assert said[0].startswith("Tally(shots=10, failures=1")
-    assert said[1] == "qcir/limits.py differs"
+    assert said[1] == "qcir/io/limits.py differs"

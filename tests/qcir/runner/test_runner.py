@@ -12,9 +12,9 @@ import sinter
 from click.testing import CliRunner
 
 from qcir.cli.flags import option_flags
+from qcir.cli.sampling_flags import sampling_flags
 from qcir.errors import QcirError
 from qcir.runner import Sampling, binomial_interval, run
-from qcir.runner.flags import sampling_flags
 
 # Workers import a job by name, so it needs a module of its own.
 COINS = """

@@ -3,8 +3,8 @@
 import pytest
 
 import qcir
+from qcir.analysis.unroll import unroll
 from qcir.ir import program as ir
-from qcir.ir.unroll import unroll
 
 HEAD = "qcir 1\nfield GF(2^3)\ngrid 6 x 3\n"
 

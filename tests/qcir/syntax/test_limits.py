@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qcir
-from qcir import QcirError, limits
+from qcir import QcirError
+from qcir.io import limits
 
 HEAD = "qcir 1\nfield GF(2^3)\ngrid 2 x 3\n"
 CHAIN = "".join(f"def f{i + 1}() {{ f{i}() }}\nf{i + 1}()\n" for i in range(120))
@@ -56,14 +57,14 @@ def test_nesting_up_to_the_limit_works():
 
 
 def test_a_loop_that_does_not_recur_is_refused(monkeypatch):
-    monkeypatch.setattr("qcir.ir.prove.MAX_PROOF_TURNS", 3)
+    monkeypatch.setattr("qcir.analysis.noiseless_proof.MAX_PROOF_TURNS", 3)
     loop = "repeat 99 { u = measure Z[0,0]; frame X[0,0]^(u * 3) }\nrequire 0 == 0"
     with pytest.raises(QcirError, match="does not recur"):
         qcir.check(qcir.loads(HEAD + loop))
 
 
 def test_a_proof_that_takes_too_long_is_refused(monkeypatch):
-    monkeypatch.setattr("qcir.ir.prove.MAX_PROOF_STEPS", 1000)
+    monkeypatch.setattr("qcir.analysis.noiseless_proof.MAX_PROOF_STEPS", 1000)
     with pytest.raises(QcirError, match="proving the requires takes more"):
         qcir.check(qcir.loads(HEAD + "repeat 4 {" * 19 + "require 0 == 0" + "}" * 19))
 
@@ -79,7 +80,7 @@ def test_import_cycles_and_long_chains(tmp_path):
 
 
 def test_an_endless_file_is_refused(monkeypatch, tmp_path):
-    monkeypatch.setattr("qcir.pipeline.MAX_IR_BYTES", 1 << 20)
+    monkeypatch.setattr("qcir.compiler.pipeline.MAX_IR_BYTES", 1 << 20)
     (tmp_path / "big.ir").write_text("qcir-ir 1\n" + " " * (1 << 20))
     with pytest.raises(QcirError, match="larger than the limit of 1 MiB"):
         qcir.load(tmp_path / "big.ir")

@@ -1,0 +1,1 @@
+"""The search over the memory's designs, and its frontier."""

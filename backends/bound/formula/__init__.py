@@ -1,0 +1,1 @@
+"""The terms of the bound and their inputs, for any number of designs at once."""

@@ -1,0 +1,1 @@
+"""Curves drawn through sampled counts: post-selection and the failure spectrum."""

@@ -1,0 +1,1 @@
+"""Drawing and decoding shots of a physical circuit."""

@@ -1,0 +1,1 @@
+"""Which gates make each instruction: syndrome cycles, shifts and surgery."""

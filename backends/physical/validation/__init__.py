@@ -1,0 +1,1 @@
+"""Testing a physical circuit: its flows, and its lightest undetected fault."""

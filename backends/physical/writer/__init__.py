@@ -1,0 +1,1 @@
+"""Running instructions on numbered qubits, and writing them as stim text."""

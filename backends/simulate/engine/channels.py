@@ -1,0 +1,129 @@
+"""How often each kind of instruction fails or is rejected, and what it then does."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qcir.compiler.options import Options
+from qcir.errors import QcirError, suggest
+from qcir.hardware.rates import KINDS, MEASUREMENTS
+from qcir.noise import Faults, InstructionKind, LogicalNoise
+
+from ..kernel.records import DRAW
+
+Rejections = Mapping[str, Mapping[str, float]]
+"""Rejection rates, by post-selection condition and then by kind of measurement."""
+
+# A certain fault has an infinite hazard. This one is missed once in e^50 times.
+_CERTAIN = 50.0
+
+
+def instruction_kinds(options: Options) -> dict[str, InstructionKind]:
+    """Each kind of instruction, with its rate and its duration."""
+    target = options.target
+    timesteps = {"idle": target.cycle_timesteps, "shift": target.shift_timesteps}
+    return {
+        name: InstructionKind(
+            name,
+            options.rate_table[name],
+            target.logical_qubits,
+            timesteps.get(name, target.measure_timesteps) / target.cycle_timesteps,
+        )
+        for name in KINDS
+    }
+
+
+def checked_faults(noise: LogicalNoise, kind: InstructionKind, count: int, rng: Any) -> Faults:
+    """What a plugin draws, once it is known to fit the instruction."""
+    drawn = Faults(*(np.asarray(array).astype(np.int64) for array in noise.draw(kind, count, rng)))
+    limits = (1 << kind.qubits, 1 << kind.qubits, 1 + kind.measures, 2)
+    for name, array, limit in zip(Faults._fields, drawn, limits, strict=True):
+        if array.shape != (count,) or not ((array >= 0) & (array < limit)).all():
+            raise QcirError(
+                f"the noise {noise!r} drew a bad `{name}` for '{kind.name}'",
+                f"it must be {count} integers from 0 to {limit - 1}",
+            )
+    return drawn
+
+
+@attrs.frozen
+class Channel:
+    """One kind of instruction under one post-selection condition.
+
+    A fraction `rejection` is rejected. The others fail as `kept` does, and the rejected ones hold
+    the rest of the faults of `kind`.
+    """
+
+    noise: LogicalNoise
+    kind: InstructionKind
+    kept: InstructionKind
+    rejection: float = 0.0
+
+    def _failure(self, kind: InstructionKind) -> float:
+        if not 0 <= (p := self.noise.probability(kind)) <= 1:
+            raise QcirError(
+                f"under {self.noise!r}, '{kind.name}' fails with probability {p}",
+                "a probability is from 0 to 1",
+            )
+        return p
+
+    @property
+    def probability(self) -> float:
+        """That an instruction is rejected or fails."""
+        return self.rejection + (1 - self.rejection) * self._failure(self.kept)
+
+    @property
+    def hazard(self) -> float:
+        """−ln(1 − probability)."""
+        return -math.log1p(-p) if (p := self.probability) < 1 else _CERTAIN
+
+    def draw(self, count: int, rng: np.random.Generator) -> Any:
+        """Rows of `DRAW`, given that something happens."""
+        rows = np.zeros(count, DRAW)
+        faults = checked_faults(self.noise, self.kept, count, rng)
+        faulty = np.ones(count, bool)
+        if self.rejection:
+            where = rng.random(count) * self.probability
+            rows["rejected"] = rejected = where < self.rejection
+            removed = self._failure(self.kind) - (self.probability - self.rejection)
+            faulty = ~rejected | (where < removed)
+        for name, array in zip(Faults._fields, faults, strict=True):
+            rows[name] = array * faulty
+        rows["budget"], rows["choice"] = rng.exponential(size=count), rng.random(count)
+        return rows
+
+
+def channels(
+    options: Options, noise: LogicalNoise, rejections: Rejections
+) -> dict[tuple[str | None, str], Channel]:
+    """The channel of each (condition, kind). That of idling comes first."""
+    kinds = instruction_kinds(options)
+    found: dict[tuple[str | None, str], Channel] = {
+        (None, name): Channel(noise, kind, kind) for name, kind in kinds.items()
+    }
+    for condition, rates in sorted(rejections.items()):
+        for name, rejection in sorted(rates.items()):
+            if name not in MEASUREMENTS:
+                raise QcirError(f"'{name}' cannot be post-selected", suggest(name, MEASUREMENTS))
+            if not rejection:
+                continue
+            kind = kinds[name]
+            points = [
+                p for p in kind.rate.postselection if math.isclose(p[0], rejection, rel_tol=1e-3)
+            ]
+            if not points:
+                listed = ", ".join(f"{rate:.4g}" for rate, _ in kind.rate.postselection)
+                raise QcirError(
+                    f"the rate profile does not say what rejecting {rejection:g} of '{name}' gains",
+                    f"its curve has: {listed}" if listed else "use a profile with measured curves",
+                )
+            rate = attrs.evolve(kind.rate, rate=min(1.0, kind.rate.rate / points[0][1]))
+            found[condition, name] = Channel(
+                noise, kind, attrs.evolve(kind, rate=rate), points[0][0]
+            )
+    return found

@@ -1,0 +1,270 @@
+"""The engine: a compiled program, and the Python side of running it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import accumulate, chain
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qcir.codes import SyndromeTooHeavyError
+from qcir.compiler.options import Options
+from qcir.errors import QcirError, located
+from qcir.io.limits import MAX_UNROLLED_OPERATIONS
+from qcir.ir import program as ir
+from qcir.ir.outer_codes import build_code
+
+from ..kernel import records as L
+from ..tables.blocks import Compiler, Scope
+from ..tables.gadgets import Hazards
+from .judge import Judge
+from .shots import MAX_ATTEMPTS, Plan
+
+MAX_MODULE_QUBITS = 31
+_HISTORY = 1 << 16
+UNDECODED = "undecoded"
+NO_BLOCK = -1
+
+
+def _records(rows: Sequence[Mapping[str, Any]], layout: np.dtype[Any]) -> Any:
+    table = np.zeros(len(rows), layout)
+    for name in layout.names or ():
+        column = [row.get(name, 0) for row in rows]
+        # Masks of 64 registers are stored with a sign.
+        table[name] = np.array(column, np.uint64).view(np.int64) if layout is L.WORD else column
+    return table
+
+
+def _appended(lists: list[int], rows: list[list[int]]) -> Any:
+    """Add the rows to `lists`, and give where each starts and the last ends."""
+    starts = np.array(list(accumulate(map(len, rows), initial=len(lists))), np.int32)
+    lists.extend(chain.from_iterable(rows))
+    return starts
+
+
+@attrs.define
+class Run:
+    """Turns of the engine: whole runs, or the outer rounds of a memory.
+
+    Attributes:
+        verdicts: For each (turn, block) that failed, its cause. The block may be `NO_BLOCK`.
+        misled: For each (block, type of check), the last round in which it got a wrong syndrome.
+    """
+
+    state: L.State
+    seed: int
+    verdicts: dict[tuple[int, int], str] = attrs.field(factory=dict)
+    misled: dict[tuple[int, str], int] = attrs.field(factory=dict)
+
+
+class Engine:
+    """A bicycle-level program compiled for the kernel.
+
+    With `counting` it is for fault injection. Each turn then starts free of errors, and that of a
+    memory is two rounds, so that the second shows what the first left behind.
+    """
+
+    def __init__(
+        self,
+        program: ir.Program,
+        options: Options,
+        plan: Plan,
+        hazards: Hazards,
+        *,
+        counting: bool = False,
+        max_attempts: int = MAX_ATTEMPTS,
+    ) -> None:
+        size, field = options.target.logical_qubits, program.field
+        if size > MAX_MODULE_QUBITS:
+            raise QcirError(
+                f"the target's modules have {size} logical qubits",
+                f"the simulator's limit is {MAX_MODULE_QUBITS}",
+            )
+        self.program, self.plan = program, plan
+        self.compiler = compiler = Compiler(program, options, hazards, counting)
+        self.rounds = 2 if counting and plan.loop else 1
+        body = (ir.Repeat(self.rounds, plan.body),) if plan.loop else plan.body
+        self.root = compiler.block(body, Scope(ir.MAIN), self._outside_values())
+        if self.root.size > MAX_UNROLLED_OPERATIONS:
+            raise QcirError(
+                f"a shot has {self.root.size:,} operations, past the limit of "
+                f"{MAX_UNROLLED_OPERATIONS:,}",
+                "repeat its loops fewer times",
+            )
+        self._blocks = [plan.block_of(mark) for mark in plan.marks] * self.rounds
+        observed = [isinstance(m.op, ir.Observe) and m.values is not None for m in plan.marks]
+        judged = [
+            b is not None or o for b, o in zip(self._blocks, observed * self.rounds, strict=True)
+        ]
+        lists = compiler.lists.copy()
+        readers, cells = _appended(lists, compiler.readers), _appended(lists, compiler.cells)
+        effects = _appended(lists, compiler.effects)
+        exponents = [
+            [
+                0,
+                *(
+                    basis.exponent(pauli, 1 << k) if k < field.degree else 0
+                    for k in range(size - 1)
+                ),
+            ]
+            for basis in program.bases
+            for pauli in "XZ"
+        ]
+        # The log of 0 leads to the zeros after the powers.
+        logs = np.array([2 * field.order, *field.logs[1:]], np.int32)
+        powers = np.zeros(4 * field.order + 1, np.int32)
+        powers[: len(field.powers)] = field.powers
+        decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
+        self.judges: dict[tuple[str, str], Judge] = {}
+        for op, *_ in decodes:
+            if isinstance(op, ir.Decode) and (op.code, op.pauli) not in self.judges:
+                code = build_code(field, program.codes[op.code])
+                with located(op.where):
+                    self.judges[op.code, op.pauli] = Judge(op.code, code, op.pauli, logs, powers)
+        own_decoder = any(judge.decoder.own for judge in self.judges.values())
+        self.tables = L.Tables(
+            ops=_records(compiler.ops, L.OP),
+            blocks=_records(compiler.blocks, L.BLOCK),
+            hazards=np.array(compiler.hazards, np.float64),
+            words=_records(compiler.words, L.WORD),
+            lists=np.array(lists, np.int32),
+            readers=readers,
+            cells=cells,
+            effects=effects,
+            groups=np.array(compiler.groups, np.int32).reshape(-1, 2),
+            sites=np.array(compiler.gadgets.sites, L.SITE),
+            outcomes=np.array(compiler.gadgets.outcomes, L.OUTCOME),
+            unshift=np.array(compiler.gadgets.unshift(), np.int32),
+            exponents=np.array(exponents, np.int32),
+            logs=logs,
+            powers=powers,
+            judged=np.array(judged, np.bool_),
+            root=self.root.number,
+            stride=compiler.stride,
+            wait_hazard=float(compiler.wait_hazard),
+            counting=counting,
+            carry=plan.loop is not None and not counting,
+            plain_decoding=not own_decoder and not any(any(mark.values or ()) for mark in decodes),
+            max_attempts=int(max_attempts),
+        )
+        self._widest = max((len(mark.modules) for mark in decodes), default=0)
+
+    def _outside_values(self) -> list[int]:
+        """Values from before a memory's round, which runs as if they were right."""
+        before = ir.walk(self.program.main.body) if self.plan.loop else ()
+        inside = {value for op in ir.walk(self.plan.body) for value in ir.results_of(op)}
+        return sorted({value for op in before for value in ir.results_of(op)} - inside)
+
+    def start(self, turns: int, draws: Any, seed: int) -> Run:
+        """A run with no errors yet, which takes its faults from these pools."""
+        compiler, registers = self.compiler, self.program.rows * self.compiler.stride
+        state = L.State(
+            control=np.zeros(1, L.CONTROL),
+            active=np.zeros(len(compiler.blocks), L.ACTIVE),
+            registers=np.zeros(registers, np.int32),
+            dirty=np.zeros(registers // 64, np.int64),
+            inputs=np.zeros(compiler.inputs, np.int32),
+            pending=np.zeros(compiler.pending, np.int64),
+            free=np.zeros(len(compiler.groups)),
+            draws=draws,
+            cursors=np.zeros(len(draws), np.int64),
+            limits=np.full(len(draws), draws.shape[1], np.int64),
+            history=np.zeros((_HISTORY if self.plan.loop else 1, 2), np.int32),
+            crossing=np.zeros((registers, 2), np.int32),
+            decoded_at=np.zeros(len(self._blocks), np.int64),
+            answer=np.zeros((3, self._widest), np.int32),
+            starts=np.zeros(turns if self.tables.counting else 0),
+            restarts=np.zeros(len(compiler.blocks), np.int64),
+            results=np.zeros((turns, 3)),
+        )
+        state.control["block"] = state.control["abort_to"] = -1
+        return Run(state, seed)
+
+    def advance(self, run: Run, turns: int, refill: Callable[[], None]) -> None:
+        """Go on until this many turns are done."""
+        from ..kernel.control import advance
+
+        control = run.state.control[0]
+        control["shots"] = turns
+        while (reason := advance(self.tables, run.state)) != L.DONE:
+            if reason == L.NEEDS_DECODE:
+                self._decode(run)
+            elif reason == L.NEEDS_DRAWS:
+                refill()
+                control["low"] = 0
+            elif self.tables.counting:
+                run.verdicts.setdefault((int(control["shot"]), NO_BLOCK), "endless retry")
+                control["block"] = control["abort_to"] = -1
+                control["shot"] += 1
+            else:
+                owner, _ = self.compiler.owners[control["block"]]
+                raise QcirError(
+                    f"this `{type(owner).__name__.lower()}` did not succeed within the limit of "
+                    f"{self.tables.max_attempts:,} attempts",
+                    "an error that it cannot undo may keep failing it: prepare or correct inside "
+                    "it what it checks. If the noise is just too high, raise --max-attempts",
+                    owner.where if owner else None,
+                )
+
+    def _decode(self, run: Run) -> None:
+        state, tables = run.state, self.tables
+        control = state.control[0]
+        active, turn = state.active[control["block"]], int(control["shot"])
+        op = tables.ops[active["op"]]
+        number = active["marks"] + active["turn"] * tables.blocks[control["block"]]["marks"]
+        number += op["marks"]
+        mark, block = self.plan.marks[number % len(self.plan.marks)], self._blocks[number]
+        assert isinstance(mark.op, ir.Decode)
+        judge, n = self.judges[mark.op.code, mark.op.pauli], len(mark.modules)
+        places = active["base"] + tables.lists[op["target"] + 1 :][:n]
+        registers = state.registers[places]
+        syndrome = state.inputs[op["inputs"] :][: op["input_count"]] & L.ELEMENT
+        expected = np.array(mark.values or 0 * syndrome, np.int32)
+        # Injected faults meet the same ties whichever trials they are run with.
+        seed = run.seed if tables.counting else hash((run.seed, turn, int(number)))
+        state.answer[:2], control["answered"] = 0, 1
+        try:
+            with located(mark.op.where):
+                correction = judge.correction(syndrome, expected, registers, seed)
+                if block is None:
+                    state.answer[0, :n] = correction
+                    return
+                left = judge.lightest_form(registers, correction, seed)
+        except SyndromeTooHeavyError:
+            run.verdicts.setdefault((turn, NO_BLOCK if block is None else block), UNDECODED)
+            if block is None:
+                self._forget_errors(state)
+            else:
+                run.misled.pop((block, mark.op.pauli), None)
+                state.answer[1, :n] = registers & L.ELEMENT
+            return
+
+        state.answer[0, :n] = correction
+        outer_round = turn * self.rounds + int(number) // len(self.plan.marks)
+        if not judge.was_true(syndrome, registers, self._changes(state, places, number)):
+            run.misled[block, mark.op.pauli] = outer_round
+        if left is None:
+            earliest = outer_round - 1 if tables.carry else turn * self.rounds
+            misled = run.misled.pop((block, mark.op.pauli), -2) >= earliest
+            run.verdicts.setdefault((turn, block), "time-like" if misled else "space-like")
+        # A failure is counted once: the block goes on without the error that caused it.
+        state.answer[1, :n] = registers & L.ELEMENT ^ correction ^ (0 if left is None else left)
+
+    @staticmethod
+    def _forget_errors(state: L.State) -> None:
+        """As the kernel does at a failed `require`, so that one failure causes no other."""
+        state.registers[:] = state.dirty[:] = state.inputs[:] = 0
+        state.decoded_at[:] = state.control[0]["logged"]
+
+    @staticmethod
+    def _changes(state: L.State, places: Any, number: int) -> Iterator[tuple[int, int]]:
+        qudits = {register: qudit for qudit, register in enumerate(places.tolist())}
+        now = int(state.control[0]["logged"])
+        since = max(int(state.decoded_at[number]), now - len(state.history))
+        for end in range(now, since, -256):
+            entries = np.arange(end - 1, max(since, end - 256) - 1, -1) % len(state.history)
+            for register, earlier in state.history[entries].tolist():
+                if register in qudits:
+                    yield qudits[register], earlier

@@ -1,0 +1,112 @@
+"""The decodes that need the outer code's own decoder, and the verdict on a corrected block.
+
+A block has failed if the error left after its correction is not, up to stabilisers, among the
+lightest with its syndrome: even a perfect round would now end in a logical error. A plugin's
+decoder need not give the lightest, so an error that it would correct is no failure either.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from qcir.analysis.code_claims import flaw_in_logicals, lighter_logical, sure_distance
+from qcir.codes import OuterCode, SyndromeTooHeavyError
+from qcir.errors import QcirError
+
+from ..kernel.records import ELEMENT, HERALD, SEEN
+from .outer_decoder import OuterDecoder
+
+
+def short_cut_distance(code: OuterCode, pauli: str) -> int:
+    """The distance within which the kernel's answer is known to be the decoder's, or 0."""
+    return 0 if code.has_own_decoder else sure_distance(code, pauli)
+
+
+class Judge:
+    """Decoding and judging for one type of check of one code.
+
+    Attributes:
+        lighter: The weight of a logical operator that disproves the declared distance, or None.
+    """
+
+    def __init__(self, name: str, code: OuterCode, pauli: str, logs: Any, powers: Any) -> None:
+        self.code, self._pauli = code, pauli
+        if code.overrides("logicals") and (flaw := flaw_in_logicals(code, len(code.logicals("X")))):
+            raise QcirError(f"the code '{name}' is wrong: {flaw}", "mend its plugin")
+        self.decoder = OuterDecoder(name, code, pauli)
+        self.lighter = lighter_logical(code)
+        self._logs, self._powers = logs, powers
+        self._checks, self._logicals = (
+            logs[np.array(rows, np.int64).reshape(-1, code.length)]
+            for rows in (code.checks(pauli), code.logicals(pauli))
+        )
+        distance = self.lighter or code.distance
+        self._most_erasures = distance - 1 if distance else len(self._checks)
+
+    def identity(self) -> str:
+        """What decides the counts beyond the code's fields.
+
+        It is empty if those say it all, as they do in every results file that qcir has written
+        for a built-in decoder whose short cut is proved up to the declared distance.
+        """
+        distance = short_cut_distance(self.code, self._pauli)
+        if self.decoder.own:
+            return self.decoder.fingerprint()
+        if self.lighter or distance < (self.code.distance or 0):
+            return repr((distance, self.lighter))
+        return ""
+
+    def _apply(self, rows: Any, vectors: Any) -> Any:
+        products = self._powers[rows + self._logs[vectors][..., None, :]]
+        return np.bitwise_xor.reduce(products, axis=-1)
+
+    def _erasures(self, heralded: Any) -> tuple[int, ...]:
+        # More than the code can fill in would only mislead the decoder.
+        lost = tuple(np.flatnonzero(heralded).tolist())
+        return lost if len(lost) <= self._most_erasures else ()
+
+    def correction(self, syndrome: Any, expected: Any, registers: Any, seed: int) -> Any:
+        """How the decoder's answer differs from that to the `expected` syndrome."""
+        erasures = self._erasures(registers & SEEN)
+        answer = self.decoder.decode((syndrome ^ expected).tolist(), erasures, seed)
+        return np.array(answer) ^ np.array(self.decoder.without_faults(tuple(expected.tolist())))
+
+    def lightest_form(self, registers: Any, correction: Any, seed: int) -> Any | None:
+        """The error left by the correction, without its stabilisers; None if the block failed."""
+        left = registers & ELEMENT ^ correction
+        erasures = self._erasures(registers & (HERALD | SEEN) == HERALD)
+        syndrome = tuple(self._apply(self._checks, left).tolist())
+        if not any(syndrome):
+            return self._equivalent([0 * left], left)
+        if not self.code.overrides("decode"):
+            return self._equivalent(self.decoder.lightest(syndrome, erasures), left)
+        answer = self._equivalent([self.decoder.decode(syndrome, erasures, seed)], left)
+        if answer is not None:
+            return answer
+        # A lost tie is no failure yet: the next real decode draws again.
+        try:
+            return self._equivalent(self.decoder.lightest(syndrome, erasures), left)
+        except SyndromeTooHeavyError:
+            return None
+
+    def _equivalent(self, rivals: Any, error: Any) -> Any | None:
+        """The first of the rivals that differs from the error by a stabiliser."""
+        differences = np.array(rivals, np.int64).reshape(-1, len(error)) ^ error
+        harmful = self._apply(self._logicals, differences).any(axis=-1)
+        if self.decoder.own:
+            harmful |= self._apply(self._checks, differences).any(axis=-1)
+        return None if harmful.all() else np.array(rivals[int(harmful.argmin())])
+
+    def was_true(self, syndrome: Any, registers: Any, changes: Any) -> bool:
+        """Whether the block had this syndrome at some moment since it was last free of errors.
+
+        `changes` lists (qudit, its earlier register), latest first, back to the last decode.
+        """
+        error = registers & ELEMENT
+        for qudit, earlier in changes:
+            if (self._apply(self._checks, error) == syndrome).all() or not error.any():
+                break
+            error[qudit] = earlier & ELEMENT
+        return bool((self._apply(self._checks, error) == syndrome).all())

@@ -1,0 +1,93 @@
+"""A code's decoder as the engine calls it: nothing that a plugin gives is taken on trust."""
+
+from __future__ import annotations
+
+import inspect
+import random
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from typing import Any
+
+from qcir import registry
+from qcir.algebra.matrix import Vector
+from qcir.codes import OuterCode, SyndromeTooHeavyError
+from qcir.errors import QcirError
+from qcir.io.integers import as_integers
+
+_PROBES = 32
+_HEAVIEST_PROBE = 4
+_QUIET_SEEDS = 16
+
+
+class OuterDecoder:
+    """The decoder for one type of check of the code that a program calls `name`."""
+
+    def __init__(self, name: str, code: OuterCode, pauli: str) -> None:
+        self._name, self._code, self._pauli = name, code, pauli
+        self.own = code.has_own_decoder
+        self.lightest = lru_cache(256)(self._lightest)
+        self.without_faults = lru_cache(256)(self.decode)
+        zero = (0,) * len(code.checks(pauli))
+        # The engine never visits a decode that no error has reached.
+        if self.own and len({self.decode(zero, (), seed) for seed in range(_QUIET_SEEDS)}) > 1:
+            raise QcirError(
+                f"the decoder of the code '{name}' gives several answers to a zero syndrome",
+                "give one answer when there is no syndrome and no erasure",
+            )
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except SyndromeTooHeavyError:
+            raise
+        except Exception as error:
+            if not self.own:
+                raise
+            raise QcirError(
+                f"the decoder of the code '{self._name}' failed: {registry.cause(error)}",
+                "mend its plugin. To give up on a syndrome, raise qcir.codes.SyndromeTooHeavyError",
+            ) from error
+
+    def _checked(self, answer: Any) -> Vector:
+        error = answer
+        if self.own:
+            error = tuple(map(self._code.field.element, as_integers(answer, "its answer")))
+            if len(error) != self._code.length:
+                raise QcirError(
+                    f"its answer has {len(error)} entries for {self._code.length} qudits"
+                )
+        return tuple(error)
+
+    def decode(
+        self, syndrome: Sequence[int], erasures: Sequence[int] = (), seed: int = 0
+    ) -> Vector:
+        """The code's `decode`. Its seed is never negative, which numpy's generators refuse."""
+        with self._blamed():
+            return self._checked(self._code.decode(self._pauli, syndrome, erasures, seed % 2**64))
+
+    def _lightest(self, syndrome: Sequence[int], erasures: Sequence[int]) -> list[Vector]:
+        with self._blamed():
+            errors = self._code.lightest_errors(self._pauli, syndrome, erasures)
+            return list(map(self._checked, errors))
+
+    def fingerprint(self) -> str:
+        """A plugin's decoder by its source and some answers, since it can change under one name."""
+        code, generator = self._code, random.Random(0)
+        found: list[object] = []
+        for kind in type(code).__mro__:
+            if not kind.__module__.startswith("qcir."):
+                for method in vars(kind).values():
+                    # Code typed at a prompt has no source.
+                    with suppress(OSError):
+                        found += [inspect.getsource(method)] if inspect.isfunction(method) else []
+        for probe in range(_PROBES):
+            hit = generator.sample(
+                range(code.length), min(code.length, 1 + probe % _HEAVIEST_PROBE)
+            )
+            values = {i: generator.randrange(1, code.field.order) for i in hit}
+            syndrome = code.syndrome(self._pauli, [values.get(i, 0) for i in range(code.length)])
+            with suppress(QcirError):
+                found.append((probe, self.decode(syndrome, (), probe)))
+        return repr(found)

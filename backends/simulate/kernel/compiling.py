@@ -1,0 +1,11 @@
+"""How the kernel's functions are compiled."""
+
+from qcir.execution.jit import by_reference as by_reference
+from qcir.execution.jit import compiler
+from qcir.execution.jit import count_ones as count_ones
+
+# Nothing in the kernel allocates, and counting references would cost more than the work.
+entry = compiler(allocates=False, rewrites=False, nogil=True)
+"""For the function that Python calls."""
+part = compiler(allocates=False, rewrites=False, inner=True)
+"""For a function that only the kernel calls."""

@@ -1,0 +1,1 @@
+"""Turning a program into the arrays that the kernel reads."""

@@ -1,0 +1,143 @@
+"""Finding the restarts that leave a trace even without noise.
+
+A restart undoes nothing. If a block acts on modules that it does not prepare, an abandoned attempt
+may leave a frame update applied, or a random outcome uncorrected. The restart is *clean* if, for
+every input, an abandoned attempt and then a whole one give the same distribution of states and
+values as the whole one alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from functools import cache
+from itertools import islice
+from typing import NamedTuple
+
+from qcir.analysis.footprint import Footprints
+from qcir.analysis.noiseless_proof import _make_canonical, _Prover, _Run
+from qcir.errors import QcirError
+from qcir.ir import program as ir
+from qcir.ir.linear import Linear
+
+MAX_PLACES = 32
+"""How many of a block's places of restart are tried, from its start."""
+
+Restartable = ir.Retry | ir.Postselect
+_Values = dict[int, Linear]
+
+
+class _Reach(NamedTuple):
+    """The labels of the requires that restart the block, and whether a rejection does."""
+
+    labels: frozenset[str | None]
+    rejection: bool
+
+
+def _used(op: ir.Op) -> set[int]:
+    return {value for form in ir.forms_of(op) for value, _ in form.terms}
+
+
+class _Reruns:
+    def __init__(self, program: ir.Program, conditions: Collection[str]) -> None:
+        self._program, self._conditions = program, conditions
+        self._footprints = Footprints(program)
+        self._prover = _Prover(program, None)
+        self._in_routine = cache(
+            lambda name, reach: any(self._restarts(op, reach) for op in program.routines[name].body)
+        )
+
+    def _within(self, op: ir.Op, reach: _Reach) -> _Reach:
+        if isinstance(op, ir.Retry):
+            return reach._replace(labels=reach.labels - {None, op.label})
+        if isinstance(op, ir.Postselect):
+            active = op.restarts_retry and op.condition in self._conditions
+            return reach._replace(rejection=active and op.label in reach.labels)
+        return reach
+
+    def _restarts(self, op: ir.Op, reach: _Reach) -> bool:
+        if isinstance(op, ir.Require):
+            return op.label in reach.labels
+        if isinstance(op, ir.Measure):
+            return reach.rejection
+        if isinstance(op, ir.Call):
+            return self._in_routine(op.routine, reach)
+        within = self._within(op, reach)
+        return any(self._restarts(inner, within) for body in ir.blocks_of(op) for inner in body)
+
+    def _attempt(
+        self, block: ir.Block, run: _Run, values: _Values, row: int, reach: _Reach
+    ) -> Iterator[None]:
+        """Run a block, and pause wherever it can be abandoned."""
+        field = self._program.field
+        for op in ir.in_sequence(block):
+            if not self._restarts(op, reach):
+                self._prover.block((op,), run, values, row)
+            elif isinstance(op, ir.Call):
+                routine = self._program.routines[op.routine]
+                inner = dict(enumerate(form.substitute(field, values) for form in op.arguments))
+                yield from self._attempt(routine.body, run, inner, row + op.row, reach)
+                results = (form.substitute(field, inner) for form in routine.results)
+                values.update(zip(op.results, results, strict=True))
+            elif isinstance(op, (ir.Repeat, ir.Retry, ir.Postselect)):
+                for _ in range(op.count if isinstance(op, ir.Repeat) else 1):
+                    yield from self._attempt(op.body, run, values, row, self._within(op, reach))
+            else:
+                self._prover.block((op,), run, values, row)
+                yield
+
+    def _finish(
+        self, op: Restartable, start: _Run, taken: _Values, shown: list[Linear]
+    ) -> tuple[object, ...]:
+        """All that a whole attempt from this state leaves, in a form that can be compared."""
+        run, values = _Run(start.field), dict(taken)
+        run.readings, run.randoms = dict(start.readings), start.randoms
+        self._prover.block(op.body, run, values, 0)
+        dead = self._footprints.of(op).dead
+        run.readings = {key: form for key, form in run.readings.items() if key[0] not in dead}
+        # Values are held as the readings of modules that no grid has.
+        for index, form in enumerate(shown):
+            run.readings[ir.Module(0, -1 - index), "Z"] = form.substitute(run.field, values)
+        _make_canonical(run, 0)
+        return run.readings, set(run.claims)
+
+    def is_clean(self, op: Restartable, routine: ir.Routine) -> bool:
+        footprint = self._footprints.of(op)
+        if footprint.fresh == footprint.modules:
+            return True
+        if isinstance(op, ir.Retry):
+            reach = _Reach(frozenset({None, op.label}), False)
+        else:
+            reach = _Reach(frozenset(), not op.restarts_retry and op.condition in self._conditions)
+        inside = list(ir.walk(op.body))
+        own = set(map(id, inside))
+        defined = {value for inner in inside for value in ir.results_of(inner)}
+        others = (o for o in ir.walk(routine.body) if id(o) not in own or isinstance(o, ir.Observe))
+        needed = {value for form in routine.results for value, _ in form.terms}
+        shown = [Linear.of(v) for v in sorted(defined & needed.union(*map(_used, others)))]
+        outer = sorted(set[int]().union(*map(_used, inside)) - defined)
+        taken = {value: Linear.of(-1 - index) for index, value in enumerate(outer)}
+
+        run = _Run(self._program.field, len(taken))
+        for module in sorted(footprint.modules):
+            for pauli in "XZ":
+                run.read((module, pauli))
+        try:
+            whole = self._finish(op, run, taken, shown)
+            places = islice(self._attempt(op.body, run, dict(taken), 0, reach), MAX_PLACES)
+            return all(self._finish(op, run, taken, shown) == whole for _ in places)
+        except QcirError:
+            return False
+
+
+def unclean_restarts(program: ir.Program, conditions: Collection[str] = ()) -> list[Restartable]:
+    """The blocks whose restart is not shown to be clean, if these `postselect` conditions reject.
+
+    Each is judged for every input state, so one that is listed may be harmless where it is used.
+    """
+    reruns = _Reruns(program, conditions)
+    return [
+        op
+        for routine in program.routines.values()
+        for op in ir.walk(routine.body)
+        if isinstance(op, (ir.Retry, ir.Postselect)) and not reruns.is_clean(op, routine)
+    ]

@@ -1,0 +1,1 @@
+"""Running passes and backends, and checking programs and plugins."""

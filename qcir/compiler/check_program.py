@@ -1,0 +1,70 @@
+"""Checking a program: its form, its requires and, if asked, its lowered gadgets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+
+from qcir.analysis.form.program import verify
+from qcir.analysis.gadget_flows import broken_flow
+from qcir.analysis.noiseless_proof import prove
+from qcir.analysis.restart_traces import unclean_restarts
+from qcir.compiler.options import Options
+from qcir.compiler.pipeline import lower
+from qcir.errors import QcirError
+from qcir.io.progress import log, track
+from qcir.io.tables import Result, Table
+from qcir.ir.program import Measure, Program
+
+
+@attrs.frozen
+class Checked(Result):
+    """How many `require`s were proved, and how many gadgets if the program was lowered."""
+
+    requires: int
+    gadgets: int | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return {"ok": True, **attrs.asdict(self)}
+
+    def tables(self) -> list[Table]:
+        rows = [("requires proved", self.requires), ("gadgets proved", self.gadgets)]
+        return [Table("ok", ("", ""), [row for row in rows if row[1] is not None])]
+
+
+def check(program: Program, options: Options | None = None, *, lowered: bool = False) -> Checked:
+    """Verify a program and prove that each `require` holds without noise.
+
+    With `lowered`, also run the passes and prove with stim flows that each distinct gadget does
+    just what its measurement says, signs included. A `retry` whose abandoned attempts may leave a
+    trace even without noise gets a warning.
+
+    Raises:
+        QcirError: At the first thing that fails.
+    """
+    options = options or Options()
+    if lowered:
+        program = lower(program, options)
+    else:
+        verify(program, options.target)
+    requires = prove(program).requires
+    for place in dict.fromkeys(op.where or "in the IR" for op in unclean_restarts(program)):
+        log.warning(
+            "warning: %s: this `retry` can start again after changing a module that it does not "
+            "prepare, and a restart undoes nothing; finish each correction before a `require`, "
+            "and put other changes after the last",
+            place,
+        )
+    if not lowered:
+        return Checked(requires)
+    # The verifier ties each gadget's operators to its measurement; the flows tie its body to them.
+    uses = {op.gadget: op for op in program.operations() if isinstance(op, Measure) and op.gadget}
+    for name, op in track(uses.items(), len(uses), "proofs"):
+        if flow := broken_flow(program.gadgets[name], options.target):
+            raise QcirError(
+                f"gadget {name} does not implement this measurement: it lacks the flow {flow}",
+                "a pass is wrong; `--emit bicycle` shows the gadget",
+                op.where,
+            )
+    return Checked(requires, len(uses))

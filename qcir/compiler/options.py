@@ -1,0 +1,102 @@
+"""The settings that compiling and every backend share."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, cast
+
+import attrs
+
+from qcir import registry
+from qcir.errors import QcirError, suggest
+from qcir.hardware.rates import Rate, RateProfile
+from qcir.hardware.target import Target
+from qcir.io.integers import as_integer
+
+ACCOUNTINGS = ("full", "paper")
+
+
+def resolve_target(given: str | Target) -> Target:
+    """A target, or the registered one with this name."""
+    found = registry.get("targets", given) if isinstance(given, str) else given
+    if not isinstance(found, Target):
+        raise QcirError(f"the target {given!r} is no qcir.Target", "mend the plugin that gives it")
+    return found
+
+
+def _rates(given: str | os.PathLike[str] | RateProfile) -> RateProfile:
+    found: object = given
+    if isinstance(given, str):
+        looks_like_file = os.path.exists(given) or os.sep in given or given.endswith(".json")
+        named = given in registry.installed().entries("rate_profiles") or not looks_like_file
+        found = registry.get("rate_profiles", given) if named else Path(given)
+    if isinstance(found, os.PathLike):
+        return RateProfile.load(found)
+    if not isinstance(found, RateProfile):
+        raise QcirError(f"the rates {given!r} are no qcir.RateProfile", "mend their plugin")
+    return found
+
+
+def _seed(given: int) -> int:
+    return as_integer(given, "the seed")
+
+
+def _workers(given: int | None) -> int | None:
+    return None if given is None else as_integer(given, "workers")
+
+
+def _strength(given: float | None) -> float | None:
+    item = getattr(given, "item", None)
+    return float(item()) if item else given
+
+
+def _default_rates(options: Options) -> Any:
+    return options.target.default_rates
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Options:
+    """How to compile and what to charge. Names are looked up among the plugins.
+
+    Attributes:
+        target: The hardware.
+        strategy: The pipeline of passes, unless `passes` spells one out.
+        passes: Such as "binarise, batched(attempts=20), absorb, merge-shifts, schedule".
+        rates: A profile, its name, or its file. By default the target's own: wills-1e-3
+            for the built-in ones.
+        accounting: "paper" treats shifts and the waiting of ancillas as free; "full" does not.
+        seed: Seeds random bases, searches and sampling.
+        workers: How many processes may be used. None leaves it to the job.
+        circuit_noise: The noise model of a physical circuit.
+        p: Its strength. None takes the physical error rate of `rates`.
+    """
+
+    target: Target = attrs.field(default=cast(Any, "gross"), converter=resolve_target)
+    strategy: str = "shifted"
+    passes: str | None = None
+    rates: RateProfile = attrs.field(
+        default=attrs.Factory(_default_rates, takes_self=True), converter=_rates
+    )
+    accounting: str = "full"
+    seed: int = attrs.field(default=0, converter=_seed)
+    workers: int | None = attrs.field(default=None, converter=_workers)
+    circuit_noise: str = "uniform"
+    p: float | None = attrs.field(default=None, converter=_strength)
+
+    def __attrs_post_init__(self) -> None:
+        if self.accounting not in ACCOUNTINGS:
+            raise QcirError(
+                f"unknown accounting '{self.accounting}'", suggest(self.accounting, ACCOUNTINGS)
+            )
+
+    @property
+    def rate_table(self) -> Mapping[str, Rate]:
+        """The profile's rates for the target's inner code, by instruction kind."""
+        return self.rates.table(self.target.inner_code)
+
+    def gadget_rates(self) -> dict[str, float]:
+        """The probability charged for each kind of instruction inside a gadget."""
+        free = ("shift", "idle") if self.accounting == "paper" else ()
+        return {kind: 0.0 if kind in free else r.rate for kind, r in self.rate_table.items()}

@@ -1,0 +1,1 @@
+"""Detector error models of physical circuits, and the types of their detectors."""

@@ -1,0 +1,55 @@
+"""Which detectors compare X checks and which Z checks, so that one basis can be decoded alone.
+
+There are three sources, in this order: the detectors' last coordinates, where the faults bear them
+out; the gates of the circuit; and the faults alone, which show two types but not which is X.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qcir.detectors.types_from_faults import FaultTable
+from qcir.detectors.types_from_gates import MIXED, X_TYPE, Z_TYPE, types_from_gates
+
+if TYPE_CHECKING:
+    import stim
+
+    from qcir.decoding import DecodingProblem
+
+
+class CheckTypes(NamedTuple):
+    """Each detector's type, and its source: "coordinates", "gates" or "faults"."""
+
+    types: NDArray[np.int64]
+    source: str
+
+    @property
+    def named(self) -> bool:
+        """Whether it is known which of the two types is X."""
+        return self.source != "faults"
+
+
+def check_types(
+    whole: DecodingProblem, model: stim.DetectorErrorModel, circuit: stim.Circuit | None = None
+) -> CheckTypes:
+    """The types of a model's detectors, given its whole problem and any circuit behind it."""
+    table, declared = FaultTable(whole), _declared(model)
+    # Most circuits end their coordinates with the time, which never falls.
+    if declared is not None and (np.diff(declared) < 0).any() and table.bears_out(declared):
+        return CheckTypes(declared, "coordinates")
+    types = None if circuit is None else types_from_gates(circuit)
+    found = CheckTypes(table.types(), "faults") if types is None else CheckTypes(types, "gates")
+    swapped = np.where(found.types == MIXED, MIXED, 1 - found.types)
+    if declared is not None and any((declared == t).all() for t in (found.types, swapped)):
+        return CheckTypes(declared, "coordinates")
+    return found
+
+
+def _declared(model: stim.DetectorErrorModel) -> NDArray[np.int64] | None:
+    """The last coordinates, if they could be types: 0, 1 or 2, with both 0 and 1 among them."""
+    coordinates = model.get_detector_coordinates()
+    last = [(coordinates[k] or [None])[-1] for k in range(len(coordinates))]
+    return np.array(last, np.int64) if set(last) - {MIXED} == {X_TYPE, Z_TYPE} else None

@@ -1,0 +1,1 @@
+"""Using the machine: compiled code, and more than one process."""

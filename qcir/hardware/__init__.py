@@ -1,0 +1,1 @@
+"""Targets, their inner codes, and how often their instructions fail."""

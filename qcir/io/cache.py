@@ -1,0 +1,90 @@
+"""A disk cache for results that are slow to compute. It may be deleted at any time.
+
+It lives in `$QCIR_CACHE`, or else in the user's cache folder. Each entry carries a checksum, so
+a damaged one is computed again; a folder that cannot be written is bypassed.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import importlib.util
+import json
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from qcir.errors import QcirError
+from qcir.io.files import atomic_write
+
+
+def cache_folder() -> Path:
+    """Where entries are kept."""
+    if chosen := os.environ.get("QCIR_CACHE"):
+        return Path(chosen)
+    import platformdirs
+
+    return Path(platformdirs.user_cache_dir("qcir"))
+
+
+def read_entry(path: Path, stamp: str) -> bytes | None:
+    """What `write_entry` put there, if it is whole and was written with this stamp."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:32] == _checksum(stamp, stored[32:]):
+            return stored[32:]
+    return None
+
+
+def write_entry(path: Path, stamp: str, payload: bytes) -> bool:
+    """Store an entry, and say whether that was possible."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_write(path, binary=True) as stream:
+            stream.write(_checksum(stamp, payload) + payload)
+    except (OSError, QcirError):
+        return False
+    return True
+
+
+def _checksum(stamp: str, payload: bytes) -> bytes:
+    return hashlib.sha256(stamp.encode() + payload).digest()
+
+
+@cache
+def _shared_code() -> str:
+    """A digest of the code that a computation may call from outside its own package."""
+    core = Path(__file__).parents[1]
+    # These only start computations, and take no part in one.
+    idle = {core / "cli", core / "runner"}
+    passes = importlib.util.find_spec("qcir.passes")
+    folders = [core, *map(Path, passes.submodule_search_locations or () if passes else ())]
+    digest = hashlib.sha256()
+    for file in sorted({file for folder in folders for file in folder.rglob("*.py")}):
+        if file.parent not in idle:
+            with suppress(OSError):
+                digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def cached_bytes(kind: str, key: object, compute: Callable[[], bytes]) -> bytes:
+    """The stored result for this key, or else a fresh one, which is then stored.
+
+    The key is JSON data. It must hold everything that affects the result, including a version
+    of the algorithm. The code of the core and of the built-in passes is accounted for here.
+    """
+    name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
+    path = cache_folder() / kind / name
+    stamp = name + _shared_code()
+    payload = read_entry(path, stamp)
+    if payload is None:
+        payload = compute()
+        write_entry(path, stamp, payload)
+    return payload
+
+
+def cached_json(kind: str, key: object, compute: Callable[[], object]) -> Any:
+    """As `cached_bytes`, for a result that is JSON data."""
+    return json.loads(cached_bytes(kind, key, lambda: json.dumps(compute()).encode()))

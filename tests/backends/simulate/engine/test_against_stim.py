@@ -1,0 +1,389 @@
+"""The engine against stim's tableau simulator, which holds the real state and real outcomes."""
+
+import functools
+import random
+from collections import Counter
+from pathlib import Path
+
+import attrs
+import pytest
+import stim
+
+import qcir
+from qcir.analysis.footprint import Footprints
+from qcir.analysis.gadget_flows import instruction_lines
+from qcir.analysis.timing import Clock, pause_gadget
+from qcir.backends.simulate.defeats import Fault
+from qcir.backends.simulate.injection import FaultInjector
+from qcir.ir import program as ir
+from qcir.ir.gadget import Correction, Pause, Shift, modules_of, ports_of
+from qcir.ir.outer_codes import build_code
+
+EXAMPLES = Path(__file__).parents[4] / "examples"
+
+
+class Restart(Exception):
+    """Carries the block to restart, and the time that the interrupted statement has taken."""
+
+    def __init__(self, block, took=0):
+        self.block, self.took = block, took
+
+
+class Failed(Exception):
+    pass
+
+
+class Stepper:
+    """Runs every instruction in stim, and makes up a fault at each of the chosen locations."""
+
+    def __init__(self, program, options):
+        self.program, self.target, self.field = program, options.target, program.field
+        self.paper = options.accounting == "paper"
+        self.clock = Clock.timesteps(self.target, options.accounting)
+        self.footprints = Footprints(program)
+        self.gadget = functools.cache(self.gadget)
+
+    def run(self, locations, rng):
+        self.stim = stim.TableauSimulator(seed=rng.getrandbits(60))
+        self.chosen, self.rng = locations, rng
+        self.location = self.restarts = 0
+        self.faults, self.observed, self.words = [], [], {}
+        try:
+            self.timesteps = self.block(self.program.main.body, 0, {}, [], frozenset())
+        except Failed:
+            self.timesteps = None
+
+    def qubits(self, *modules):
+        firsts = [12 * (m.row * self.program.columns + m.column) for m in modules]
+        return [first + j for first in firsts for j in range(12)]
+
+    def visit(self, qubits, measures=False, selected=False):
+        self.location += 1
+        if self.location - 1 not in self.chosen:
+            return Fault(0)
+        rng = self.rng
+        letters = rng.choice(["X", "Z", "XYZ"])
+        support = sorted(rng.sample(range(len(qubits)), rng.choice([0, 1, 1, 3, 12])))
+        factors = [(rng.choice(letters), k) for k in support]
+        for letter, k in factors:
+            getattr(self.stim, letter.lower())(qubits[k])
+        pauli = "*".join(f"{letter}{k}" for letter, k in factors)
+        flip, rejected = measures and rng.random() < 0.5, selected and rng.random() < 0.3
+        self.faults.append(Fault(self.location - 1, pauli, flip, rejected=rejected))
+        return self.faults[-1]
+
+    def gadget(self, name, modules):
+        """Its instructions with shifts split up, their number of locations, and its circuit."""
+        body = self.program.gadgets[name].body
+        body, duration = pause_gadget(body, len(modules), self.target, self.clock)
+        steps, lines, measured = [], [], 0
+        firsts = [self.qubits(module)[0] for module in modules]
+        for instruction in body:
+            lines += instruction_lines(instruction, self.target, firsts, measured)
+            measured += bool(ports_of(instruction))
+            if isinstance(instruction, Shift):
+                route = self.target.shift_routes[instruction.by]
+                steps += [
+                    Shift(instruction.module, self.target.add_shifts((0, 0), by)) for by in route
+                ]
+            else:
+                steps.append(instruction)
+        free = Correction | Shift | Pause if self.paper else Correction
+        count = sum(not isinstance(step, free) for step in steps)
+        return steps, free, count, measured, duration, stim.Circuit("\n".join(lines))
+
+    def restarted(self, around, label=None, rejection=False):
+        for block in reversed(around):
+            if rejection and isinstance(block, ir.Postselect):
+                if not block.restarts_retry:
+                    return block
+                rejection, label = False, block.label
+            elif not rejection and isinstance(block, ir.Retry) and label in (None, block.label):
+                return block
+        raise Failed
+
+    def remade(self, block):
+        return self.footprints.of(block).fresh == self.footprints.of(block).modules
+
+    def measure(self, op, modules, around):
+        steps, free, count, measured, duration, circuit = self.gadget(op.gadget, modules)
+        if not any(0 <= location - self.location < count for location in self.chosen):
+            self.location += count
+            self.stim.do(circuit)
+            bits = self.stim.current_measurement_record()[-measured:]
+        else:
+            bits = self.step_through(steps, free, modules, around, duration)
+        outcomes = sum(bit << k for k, bit in enumerate(bits))
+        result = self.program.gadgets[op.gadget].result
+        parities = [((p.outcomes & outcomes).bit_count() + p.constant) % 2 for p in result]
+        return sum(bit << k for k, bit in enumerate(parities)), duration
+
+    def step_through(self, steps, free, modules, around, duration):
+        bits, times, restart = [], Counter(), None
+        firsts = [self.qubits(module)[0] for module in modules]
+        selected = any(isinstance(block, ir.Postselect) for block in around)
+        for step in steps:
+            measures = bool(ports_of(step))
+            if isinstance(step, Correction):
+                on = step.when.constant + sum(
+                    b for k, b in enumerate(bits) if step.when.outcomes >> k & 1
+                )
+                step = attrs.evolve(step, when=type(step.when)(0, on % 2))
+            else:
+                took = (
+                    self.clock.measure if measures else getattr(step, "timesteps", self.clock.shift)
+                )
+                times.update(dict.fromkeys(modules_of(step), took))
+            self.stim.do(stim.Circuit("\n".join(instruction_lines(step, self.target, firsts, 0))))
+            if isinstance(step, free):
+                continue
+            qubits = self.qubits(*(modules[m] for m in modules_of(step)))
+            fault = self.visit(qubits, measures, selected and measures)
+            if measures:
+                bits.append(self.stim.current_measurement_record()[-1] ^ fault.flip)
+            if fault.rejected:
+                restart = self.restarted(around, rejection=True)
+                if self.remade(restart):
+                    raise Restart(restart, times[modules_of(step)[0]])
+        if restart is not None:
+            raise Restart(restart, duration)
+        return bits
+
+    def block(self, body, row, values, around, offline):
+        free = Counter()
+        whole = self.footprints.of_block(body)
+
+        def meet(modules, uncharged):
+            start = max((free[m] for m in modules), default=0)
+            for module in sorted(modules):
+                if (
+                    free[module] < start
+                    and module not in uncharged
+                    and module.moved(row) not in offline
+                ):
+                    self.visit(self.qubits(module.moved(row)))
+            return start
+
+        for op in ir.in_sequence(body):
+            footprint = self.footprints.of(op)
+            start, restart = meet(footprint.modules, footprint.fresh), None
+            try:
+                took = self.statement(op, row, values, around, offline)
+            except Restart as raised:
+                took, restart = raised.took, raised
+            for module in footprint.modules:
+                free[module] = start + took
+            if restart:
+                unpaid = whole.modules if self.remade(restart.block) else ()
+                raise Restart(restart.block, meet(whole.modules, unpaid))
+        return meet(whole.modules, whole.dead)
+
+    def statement(self, op, row, values, around, offline):
+        def value(form):
+            return form.evaluate(self.field, values)
+
+        if hasattr(op, "module"):
+            qubits = self.qubits(op.module.moved(row))
+            basis = self.program.bases[op.module.column]
+        match op:
+            case ir.Prepare():
+                (self.stim.reset_x if op.pauli == "X" else self.stim.reset_z)(*qubits)
+            case ir.Measure():
+                modules = tuple(module.moved(row) for module in op.modules)
+                values[op.result], took = self.measure(op, modules, around)
+                return took
+            case ir.Readout():
+                if op.pauli == "X":
+                    self.stim.h(*qubits)
+                bits = self.stim.measure_many(*qubits[1 : 1 + self.field.degree])
+                mask = sum(bit << k for k, bit in enumerate(bits))
+                values[op.result] = basis.exponent(ir.dual(op.pauli), mask)
+                self.words[op.module.moved(row)] = values[op.result]
+            case ir.Frame():
+                mask = basis.support(op.pauli, value(op.exponent))
+                flipped = [q for k, q in enumerate(qubits[1:]) if mask >> k & 1]
+                getattr(self.stim, op.pauli.lower())(*flipped)
+            case ir.Idle():
+                self.visit(qubits)
+                return op.cycles * self.clock.cycle
+            case ir.Let():
+                values[op.result] = value(op.value)
+            case ir.Require() if value(op.value):
+                raise Restart(self.restarted(around, op.label))
+            case ir.Observe():
+                self.observed.append(value(op.value))
+            case ir.Decode():
+                code = build_code(self.field, self.program.codes[op.code])
+                error = code.decode(op.pauli, [value(form) for form in op.syndrome])
+                values.update(zip(op.results, error, strict=True))
+            case ir.Call():
+                routine = self.program.routines[op.routine]
+                inner = dict(enumerate(map(value, op.arguments)))
+                took = self.block(routine.body, row + op.row, inner, around, offline)
+                results = [form.evaluate(self.field, inner) for form in routine.results]
+                values.update(zip(op.results, results, strict=True))
+                return took
+            case ir.Repeat() | ir.Retry() | ir.Postselect():
+                return self.loop(op, row, values, around, offline)
+        return 0
+
+    def loop(self, op, row, values, around, offline):
+        if self.paper:
+            offline |= {module.moved(row) for module in self.footprints.offline(op)}
+        took, left, attempts, observed = 0, getattr(op, "count", 1), 0, len(self.observed)
+        while left:
+            try:
+                took += self.block(op.body, row, values, [*around, op], offline)
+                left -= 1
+            except Restart as restart:
+                took += restart.took
+                if restart.block is not op:
+                    raise Restart(restart.block, took) from None
+                self.restarts, attempts = self.restarts + 1, attempts + 1
+                assert attempts < 50
+                del self.observed[observed:]
+        return took
+
+
+# Labelled restarts, a post-selected gadget on live data, uneven waits and a constant syndrome.
+TANGLE = """qcir 1
+field GF(2^3) modulus t^3 + t + 1
+grid 2 x 3
+basis range(3) = random
+code copies = css(x_checks = [], z_checks = [[1, 1, 0], [0, 1, 1]])
+def copy(row r, i, shift) {
+    postselect C1 {
+        prepare X [r + 1, i]
+        idle [r + 1, i] for 2
+        joint = measure Z[r, i] * Z[r + 1, i]^3
+    }
+    frame X[r + 1, i]^((joint + shift) / 3)
+    word = readout Z [r + 1, i]
+    return 3 * word + shift
+}
+prepare Z [0, range(3)]
+frame X[0, 1]^5
+idle [0, 2] for 40
+retry outer {
+    prepare Z [1, 0], [1, 1]
+    a = measure Z[1, 0] * Z[1, 1]^2
+    observe a
+    retry {
+        prepare Z [1, 2]
+        postselect C2 else retry outer { b = measure Z[1, 2]^6 }
+        repeat 2 {
+            again = measure Z[1, 2]^6
+            require again == b
+        }
+        require a == 0 else retry outer
+    }
+    readout Z [1, range(3)]
+}
+word = [copy(0, i, a + b) for i in range(3)]
+error = decode(copies, Z, checks(copies, Z) @ word, [0, range(3)])
+for i in range(3) { frame X[0, i]^error[i] }
+require a == 0
+last = readout Z [0, 0]
+observe last
+readout Z [0, 1], [0, 2]
+"""
+
+
+def small_memory(logical):
+    text = (EXAMPLES / "memory.qcir").read_text()
+    text = text.replace("GF(2^11) modulus t^11 + t^2 + 1", "GF(2^2) modulus t^2 + t + 1")
+    program = qcir.loads(text, {"n": 3, "m": 4, "d": 2, "M": 1, "logical": logical})
+    code = build_code(program.field, *program.codes.values())
+    rows = code.checks(logical) + code.logicals(logical)
+    return (
+        program,
+        logical,
+        [{ir.Module(r, c): e for c, e in enumerate(row)} for row in rows for r in (2, 3)],
+    )
+
+
+def tangle():
+    return qcir.loads(TANGLE), "Z", [{ir.Module(0, c): 1} for c in range(3)]
+
+
+def cat():
+    text = (
+        (EXAMPLES / "cat_state.qcir")
+        .read_text()
+        .replace("require gamma @ word == 0", "observe gamma @ word")
+    )
+    return qcir.loads(text, {"n": 3}), "X", [{ir.Module(0, c): 1 << c for c in range(3)}]
+
+
+CASES = {
+    "tangle": (tangle, 60),
+    "cat": (cat, 12),
+    "memory Z": (lambda: small_memory("Z"), 8),
+    "memory X": (lambda: small_memory("X"), 8),
+}
+
+
+@pytest.mark.parametrize(
+    ("case", "strategy", "accounting"),
+    [
+        ("tangle", "shifted", "full"),
+        ("tangle", "batched", "paper"),
+        ("cat", "shifted", "paper"),
+        ("cat", "batched", "full"),
+        ("memory Z", "shifted", "full"),
+        ("memory X", "batched", "paper"),
+    ],
+)
+def test_the_engine_agrees_with_stim_shot_by_shot(case, strategy, accounting):
+    build, shots = CASES[case]
+    program, basis, certain = build()
+    options = qcir.Options(strategy=strategy, accounting=accounting)
+    program = qcir.lower(program, options)
+    injector, stepper = FaultInjector(program, options, shot="run"), Stepper(program, options)
+    rng, seen = random.Random(case), Counter()
+    stepper.run((), rng)
+    assert stepper.location == injector.locations
+    noiseless = stepper.observed
+
+    for _ in range(shots):
+        stepper.run(rng.sample(range(injector.locations), rng.choice([1, 2, 4, 8])), rng)
+        trial = injector.run(stepper.faults)
+        seen[trial.failure] += 1
+        if stepper.timesteps is None:
+            assert trial.failure == "require"
+            continue
+        assert trial.failure == (None if stepper.observed == noiseless else "observe")
+        assert (trial.restarts, trial.timesteps) == (stepper.restarts, stepper.timesteps)
+        seen["restarts"] += trial.restarts
+        for form in certain:
+            errors = [trial.errors.get(module, (0, 0))[basis == "X"] for module in form]
+            read = program.field.dot(form.values(), [stepper.words[module] for module in form])
+            assert program.field.dot(form.values(), errors) == read
+    assert seen[None] and seen["observe"] and seen["restarts"], seen
+
+
+def test_a_gadget_that_relies_on_a_prepared_pivot_feels_its_idling():
+    program = qcir.lower(
+        qcir.loads(
+            """qcir 1
+            field GF(2^11) modulus t^11 + t^2 + 1
+            grid 1 x 2
+            basis range(2) = random
+            prepare X [0,0], [0,1]
+            idle [0,0], [0,1] for 1
+            m = measure Z[0,0]^108 * Z[0,1]^549
+            again = measure Z[0,0]^108 * Z[0,1]^549
+            observe m + again
+            a = readout X [0,0]
+            b = readout X [0,1]
+            observe 549 * a + 108 * b"""
+        )
+    )
+    injector, stepper = FaultInjector(program), Stepper(program, qcir.Options())
+    rng, by_pivot = random.Random(0), 0
+    for _ in range(40):
+        stepper.run([rng.randrange(2)], rng)
+        assert bool(injector.run(stepper.faults).failure) == (stepper.observed != [0, 0])
+    for location in (0, 1):
+        by_pivot += bool(injector.run([Fault(location, "Z0")]).failure)
+    assert by_pivot

@@ -1,0 +1,240 @@
+"""A matrix reads the same from every format, and a doubtful file names its doubt."""
+
+import io
+import pickle
+import pprint
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import qcir
+from qcir import QcirError
+from qcir.io.matrices.read import read_matrix
+from qcir.ir import Observe
+
+H = [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.fixture
+def read(tmp_path):
+    """What the language's `read_matrix` gives for a file with these contents."""
+
+    def run(contents, arguments="", name="h", degree=11):
+        (tmp_path / name).write_bytes(
+            contents if isinstance(contents, bytes) else contents.encode()
+        )
+        text = f'qcir 1\nfield GF(2^{degree})\ngrid 1 x 1\nH = read_matrix("{name}", {arguments})\n'
+        program = qcir.loads(text + "observe [len(H) % 2, H]", file=str(tmp_path / "p.qcir"))
+        entries = [op.value.constant for op in program.operations() if isinstance(op, Observe)]
+        rows = qcir.loads(text + "idle [0,0] for len(H)", file=str(tmp_path / "p.qcir"))
+        return np.reshape(entries[1:], (rows.main.body[0].cycles, -1)).tolist()
+
+    return run
+
+
+def saved(write):
+    def contents(array):
+        stream = io.BytesIO()
+        write(stream, array)
+        return stream.getvalue()
+
+    return contents
+
+
+def table(rows, mark=","):
+    return "".join(mark.join(map(str, row)) + "\n" for row in rows)
+
+
+def with_index(array, corner, names, labels, mark=","):
+    rows = [[label, *row] for label, row in zip(labels, array, strict=False)]
+    return table([[*corner, *names[: array.shape[1]]], *rows], mark)
+
+
+NUMBERS, NAMES = list(range(40)), [f"q{i}" for i in range(40)]
+WRITERS = {
+    "savetxt": saved(np.savetxt),
+    "npy": saved(np.save),
+    "npy-float": saved(lambda out, a: np.save(out, np.asfortranarray(a, dtype=float))),
+    "npz": saved(np.savez),
+    "npz-named": saved(lambda out, a: np.savez_compressed(out, hx=a.astype(">u2"))),
+    "csr": saved(lambda out, a: scipy.sparse.save_npz(out, scipy.sparse.csr_matrix(a))),
+    "coo": saved(lambda out, a: scipy.sparse.save_npz(out, scipy.sparse.coo_array(a * 1.0))),
+    "market": saved(lambda out, a: scipy.io.mmwrite(out, scipy.sparse.coo_matrix(a))),
+    "market-dense": saved(lambda out, a: scipy.io.mmwrite(out, a)),
+    "str": str,
+    "str-float": lambda a: np.array2string(a * 1.0, suppress_small=True, formatter={"all": str}),
+    "repr": lambda a: repr(a.astype(np.uint16)),
+    "matrix": lambda a: f"matrix({a.tolist()})",
+    "list": lambda a: f"hx = {a.tolist()}",
+    "scalars": lambda a: str([list(row) for row in a]),
+    "tuples": lambda a: pprint.pformat(tuple(map(tuple, a.tolist())), width=30),
+    "sage": lambda a: "".join(f"[{' '.join(map(str, row))}]\n" for row in a),
+    "matlab": lambda a: "H = [" + ";\n".join(" ".join(map(str, row)) for row in a) + "];",
+    "mathematica": lambda a: str(a.tolist()).replace("[", "{").replace("]", "}"),
+    "titled-print": lambda a: f"The checks (X type):\n{a}",
+    "pandas": lambda a: with_index(a, [""], NUMBERS, NUMBERS),
+    "pandas-named": lambda a: with_index(a, [""], NAMES, NUMBERS),
+    "pandas-labelled": lambda a: with_index(a, ["check"], NAMES, NAMES),
+    "pandas-index-name": lambda a: with_index(a, ["check"], NUMBERS, NUMBERS),
+    "pandas-printed": lambda a: with_index(a, [], NUMBERS, NUMBERS, "  "),
+    "r": lambda a: with_index(a, ['""'], NAMES, [f'"{i + 1}"' for i in NUMBERS]),
+    "text-header": lambda a: table([NAMES[: a.shape[1]], *a], ";"),
+    "title": lambda a: f"X checks of the code, second version; by hand\n\n{table(a, ' ')}",
+    "title-with-parameters": lambda a: f"Code: [[7,1,3]]\n{table(a)}",
+    "title-and-header": lambda a: "Checks,,\n" + table([NAMES[: a.shape[1]], *a]),
+    "sizes": lambda a: table([a.shape, *a], " "),
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_every_format_gives_back_the_matrix(writer, read):
+    generator = np.random.default_rng(0)
+    for shape, order in (((2, 3), 2048), ((3, 7), 2), ((5, 30), 2048)):
+        array = generator.integers(order, size=shape)
+        assert read(WRITERS[writer](array)) == array.tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 2  3\n4\t5\t6",
+        "sep=;\n1;2;3\n;;\n4;5;6\n",
+        '"1","2","3",,\n"4", "5", "6",,\n',
+        "1.0,2.0,3.0\n4.000000000000000000e+00,5,+6 # from numpy",
+        "GF([[1, 2, 3],\n    [4, 5, 6]], order=2^11)",
+        "```csv\n1,2,3\n4,5,6\n```",
+        ",a,b,c\nrow,u,u,u\n0,1,2,3\n1,4,5,6",
+        "[[1. 2. 3.]\n [4. 5. 6.]]",
+        "Matrix([\n[1, 2, 3],  # first\n[4, 5, 6]])",
+    ],
+)
+def test_spellings(text, read):
+    assert read(text) == H
+
+
+def alist(array, pad):
+    lists = [[(np.flatnonzero(line) + 1).tolist() for line in side] for side in (array.T, array)]
+    most = [max(map(len, side)) for side in lists]
+    lines = [[len(side) for side in lists], most, *([len(x) for x in side] for side in lists)]
+    for side, weight in zip(lists, most, strict=True):
+        lines += [places + [0] * (weight - len(places)) * pad for places in side]
+    return table(lines, " ")
+
+
+@given(st.integers(0, 10**6), st.booleans(), st.sampled_from(["h.alist", "h.txt"]))
+def test_an_alist_is_read_in_the_order_that_is_certain(read, seed, pad, name):
+    array = np.random.default_rng(seed).integers(2, size=(3, 6))
+    array[0, 0] = 1
+    assert read(alist(array, pad), name=name) == array.tolist()
+    with pytest.raises(QcirError, match="alist is ambiguous"):
+        read(alist(array.T, pad), name=name)
+    assert read(alist(array.T, pad), "rows_first = true", name) == array.tolist()
+    assert read(alist(array.T, pad), "rows_first = false", name) == array.T.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "argument", "without"),
+    [
+        ("0,1,2,3\n1,1,0,0\n0,1,1,0", "header", [[1, 1, 0, 0], [0, 1, 1, 0]]),
+        ("1,2,3\n1,1,0\n0,1,1", "header", [[1, 1, 0], [0, 1, 1]]),
+        ("0,1,1\n1,1,0\n2,0,1", "index", [[1, 1], [1, 0], [0, 1]]),
+    ],
+)
+def test_counting_may_be_labels_or_entries(text, argument, without, read, caplog):
+    whole = [list(map(int, line.split(","))) for line in text.split()]
+    assert read(text, f"{argument} = true") == without
+    assert read(text, f"{argument} = false") == whole and not caplog.text
+    assert read(text) == whole
+    assert "h:1:1: the first" in caplog.text and f"{argument} = true" in caplog.text
+
+
+def test_a_header_that_the_field_cannot_hold_is_certain(read, caplog):
+    assert read("0,1,2\n1,1,0\n0,1,1", degree=1) == [[1, 1, 0], [0, 1, 1]] and not caplog.text
+
+
+def test_an_archive_of_several_arrays_needs_a_name(read):
+    contents = saved(lambda out, a: np.savez(out, hx=a, hz=a.T))(np.array(H))
+    assert read(contents, 'name = "hx"') == H
+    for arguments, message in (("", "several arrays: hx, hz"), ('name = "HX"', "mean 'hx'")):
+        with pytest.raises(QcirError, match=message):
+            read(contents, arguments)
+
+
+def sparse(**changed):
+    parts = {"format": "csr", "shape": (1, 2), "data": [1], "indices": [0], "indptr": [0, 1]}
+    return saved(lambda out, _: np.savez(out, **parts | changed))(None)
+
+
+MARKET = "%%MatrixMarket matrix coordinate integer general\n"
+UNCLEAR = [
+    *((f"{cell},2\n3,4", "1:1: error: '#") for cell in ("#N/A", "#DIV/0!", "#NAME?", "####")),
+    ("1,#WERT!\n3,#WERT!", "'#WERT!' is not an integer"),
+    ("l,0,1\n0,1,1", "1:1: error: 'l' is not an integer"),
+    ("t,t^2\n1,1", "1:1: error: 't' is not an integer"),
+    ("1,1\na,b\n1,1", "2:1: error: 'a' is not an integer"),
+    ("Hx\n1 1 0\nHz\n1 0 1", "3:1: error: 'Hz' is not an integer"),
+    ("only words", "'only' is not an integer"),
+    ("id,a,b\n0,1,1\n1,0,1", "first column is ambiguous"),
+    ("a,,b\n1,0,1\n1,1,0", "1:3: error: this column has no name"),
+    ("1,,3", "1:3: error: this entry is empty"),
+    ("1 2\n3", "2:1: error: this row has 1 entries"),
+    ('7,"1,035"', "1:3: error: '1,035' is ambiguous"),
+    ("7;1.035", "ambiguous"),
+    ("1111\n0110", "may be a row of bits"),
+    ("1,035 576", "ambiguous"),
+    ("1 2.5", "'2.5' is not an integer"),
+    ("1 \u22121", "leave out the sign"),
+    ("1 2048", "not an element"),
+    ("\n", "holds no matrix"),
+    ("\0\0abcdefghijkl", "not a text file"),
+    (str(np.eye(40, dtype=int)), "leaves out part of the matrix"),
+    ("hx = [[1, 1]]\nhz = [[1, 1]]", "more follows the end"),
+    ("1 1\n[[1, 1]]", "numbers stand above"),
+    ("  (0, 1)\t1\n  (1, 2)\t1", "is not in a row|more follows"),
+    ("[[1, 1], [0, 1]", "never closed"),
+    ("[[[1, 1]]]", "not in a row"),
+    ("[[1, 1],\n [1]]", "2:1: error: this row has 1"),
+    (MARKET + "2 2 2\n1 1 1\n1 1 1\n", "gives one entry twice"),
+    (MARKET + "2 2 2\n1 1 1\n", "not a valid MatrixMarket"),
+    (MARKET + "2 2 1\n3 1 1\n", "not a valid MatrixMarket"),
+    (MARKET + "2 2 1\n1 1 1.5\n", "1.5 is not an integer"),
+    (MARKET + "99999 99999 1\n1 1 1\n", "past the limit"),
+    ("3 2\n1 2\n1 1 0\n1 1\n1\n2\n0\n1\n1", "rows and columns of this alist disagree"),
+    (pickle.dumps(H), "is a pickle"),
+    (saved(np.save)(np.array([{}], dtype=object)), "pickled Python objects"),
+    (saved(np.savez)(np.array([{}], dtype=object)), "pickled Python objects"),
+    (saved(np.save)(np.array(H))[:-9], "cannot read"),
+    (saved(np.savez)(np.array(H))[:-30], "cannot read"),
+    (saved(np.save)(np.zeros((2, 2, 2))), "two dimensions"),
+    (saved(np.save)(np.array([[1, np.nan]])), "row 0, column 1: nan is not"),
+    (saved(np.save)(np.array([[1, 4096]])), "row 0, column 1: 4096 is not an element"),
+    (sparse(indices=[10**6]), "cannot read"),
+    (sparse(shape=(1, 10**10)), "past the limit"),
+]
+
+
+@pytest.mark.parametrize(("contents", "message"), UNCLEAR, ids=range(len(UNCLEAR)))
+def test_an_unclear_matrix_names_the_cause(contents, message, read):
+    with pytest.raises(QcirError, match=message):
+        read(contents)
+
+
+def test_an_argument_that_the_format_has_no_use_for_is_refused(read):
+    with pytest.raises(QcirError, match="takes no 'header'"):
+        read(saved(np.save)(np.array(H)), "header = true")
+
+
+@given(st.lists(st.sampled_from([*"01,; \n[]()a=#", "2", "10", "title", "\n\n"]), max_size=25))
+@settings(max_examples=300)
+def test_no_text_crashes_the_reader(tmp_path, pieces):
+    (tmp_path / "h").write_text("".join(pieces))
+    try:
+        rows = read_matrix(tmp_path / "h", int)
+    except QcirError as error:
+        assert str(tmp_path) in str(error)
+    else:
+        assert rows and rows[0] and {len(row) for row in rows} == {len(rows[0])}
