@@ -215,7 +215,9 @@ def load_plugin(path: str | os.PathLike[str] | ModuleType) -> None:
         raise QcirError(f"{path!r} is no plugin", "give a Python file's path, or a module")
     if problems := registry.problems[before:]:
         del registry.problems[before:]
-        raise QcirError("; ".join(problems), "mend the plugin; docs/plugins.md has an example")
+        raise QcirError(
+            "; ".join(problems), "mend the plugin; docs/reference/plugins.md has an example"
+        )
     if not isinstance(path, ModuleType):
         _pass_on(_FILES_VARIABLE, str(Path(path).resolve()), os.pathsep)
     elif _importable(path):

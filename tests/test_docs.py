@@ -10,7 +10,7 @@ import pytest
 import qcir
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -75,14 +75,14 @@ def test_links_and_named_files_exist(page):
 
 def test_the_paper_map_names_tests_that_exist():
     named = set(
-        re.findall(r"\btest_\w+\b(?!\.py)", (ROOT / "docs/paper-map.md").read_text("utf-8"))
+        re.findall(r"\btest_\w+\b(?!\.py)", (ROOT / "docs/methods/paper-map.md").read_text("utf-8"))
     )
     sources = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("*.py"))
     assert named and named <= set(re.findall(r"def (test_\w+)", sources))
 
 
 def test_the_command_reference_has_every_flag(cli):
-    reference = (ROOT / "docs/cli.md").read_text("utf-8")
+    reference = (ROOT / "docs/reference/cli.md").read_text("utf-8")
     commands = re.findall(r"^  (\w+)  ", cli("--help")[1].split("Commands:")[1], re.MULTILINE)
     assert len(commands) >= 10
     for command in commands:

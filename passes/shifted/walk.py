@@ -1,7 +1,7 @@
 """A gadget's walk: the measurements that move its gauge, and what can be read between them.
 
 Each module goes out from a hub to a leaf and back, so whatever a leaf does to the data is undone.
-The proof is in docs/shifted.md.
+The proof is in docs/methods/shifted.md.
 """
 
 from __future__ import annotations

@@ -32,7 +32,7 @@ _LARGEST_TRIAL_FIELD = 16
 
 def _promise(holds: bool, problem: str) -> None:
     if not holds:
-        raise QcirError(problem, "docs/plugins.md lists what a plugin must keep to")
+        raise QcirError(problem, "docs/reference/plugins.md lists what a plugin must keep to")
 
 
 def _weight(error: tuple[int, ...], erasures: list[int]) -> int:

@@ -197,7 +197,7 @@ class _Reader:
                 seen[key] = value
             return seen
 
-        hint = "a rate profile is JSON; see docs/rates.md"
+        hint = "a rate profile is JSON; see docs/reference/rates.md"
         try:
             try:
                 return json.loads(self._text, object_pairs_hook=unique)

@@ -24,7 +24,7 @@ from qcir.ir.linear import Linear
 from qcir.ir.printer import FORMAT_VERSION
 
 _HEADER = re.compile(r"(?:\s|#[^\n]*+)*+qcir-ir\b[^\S\n]*([0-9]*)")
-_HINT = "docs/ir.md gives the format; or compile it again from its source"
+_HINT = "docs/reference/ir.md gives the format; or compile it again from its source"
 
 
 def is_ir(text: str) -> bool:

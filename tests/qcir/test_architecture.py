@@ -23,7 +23,7 @@ def test_the_core_imports_no_layer_and_no_layer_imports_another(folder, root):
 
 
 def test_every_public_name_exists_and_is_in_the_manual(root):
-    manual = (root / "docs/api.md").read_text("utf-8")
+    manual = (root / "docs/reference/api.md").read_text("utf-8")
     files = [file for folder in ("qcir", *LAYERS) for file in (root / folder).rglob("*.py")]
     public = [file for file in files if "\n__all__ =" in file.read_text("utf-8")]
     assert public

@@ -79,7 +79,7 @@ def lpu_of(code: BicycleCode) -> Lpu:
         raise QcirError(
             f"code '{code.name}' declares no logical processing unit, so it has no physical "
             "circuit for a measurement",
-            "use --target gross, or give the code an `Lpu` (see docs/physical.md)",
+            "use --target gross, or give the code an `Lpu` (see docs/methods/physical.md)",
         )
     return code.lpu
 
