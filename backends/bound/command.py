@@ -14,6 +14,8 @@ from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
 from qcir.ir.program import Program
 
+from ..figures import image_format
+
 _DEFAULT_RATES = "wills-1e-3"
 _COMPANIONS = ("wills-1e-3-morphing", "wills-1e-4")
 
@@ -96,7 +98,6 @@ def sweep_command(
     **given: Any,
 ) -> None:
     """Find the memory design of least overhead at each logical error rate."""
-    from .designs.plot import image_format
     from .designs.search import sweep
 
     if as_json and csv_path == "-":

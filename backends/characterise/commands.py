@@ -13,6 +13,8 @@ from qcir.cli.flags import Command, json_flag, option_flags, show
 from qcir.cli.sampling_flags import sampling_flags
 from qcir.errors import QcirError
 
+from ..figures import image_format
+
 if TYPE_CHECKING:
     from qcir.compiler.options import Options
     from qcir.runner import Sampling
@@ -132,10 +134,10 @@ def gammas(
     as_json: bool,
 ) -> None:
     """Search for the interval of memory strengths that decodes CIRCUIT best."""
-    from .gammas import HIGHS, LOWS, picture_format, search_gammas
+    from .gammas import HIGHS, LOWS, search_gammas
 
     if plot:
-        picture_format(plot)
+        image_format(plot)
         _check_folder(plot)
     search = search_gammas(circuit, sampling, decoding, lows=low or LOWS, highs=high or HIGHS)
     show(search, as_json)

@@ -143,7 +143,7 @@ class Experiment:
         return 1 if default is None else default if self.rounds is None else self.rounds
 
     def per_instruction(self, per_shot: float) -> float:
-        """The failure rate of one instruction of the shot."""
+        """The rate r of one of a shot's k instructions: (1 − r)^k = 1 − `per_shot`."""
         return -math.expm1(math.log1p(-per_shot) / self.repeats) if per_shot < 1 else 1.0
 
     def logical_errors(self, tally: Tally) -> tuple[tuple[str, int, int], ...]:

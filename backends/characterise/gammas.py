@@ -5,17 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from itertools import product
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from qcir.errors import QcirError
-from qcir.io.files import atomic_write
 from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run
 
+from ..figures import save_figure
 from .decode import circuit_job, finding_notes, findings, tally_json
 from .fits.curve import span
 from .shots.job import Decoding
@@ -27,14 +26,6 @@ if TYPE_CHECKING:
 
 LOWS = (-0.35, -0.25, -0.15, -0.05)
 HIGHS = (0.5, 0.65, 0.8, 0.95)
-_PICTURES = ("png", "svg", "pdf")
-
-
-def picture_format(path: str | os.PathLike[str]) -> str:
-    """The format that a picture's file name asks for."""
-    if (suffix := Path(path).suffix.lower()[1:]) not in _PICTURES:
-        raise QcirError(f"cannot draw a picture as {path}", "end its name in .png, .svg or .pdf")
-    return suffix
 
 
 @attrs.frozen
@@ -116,9 +107,7 @@ class GammaSearch(Result):
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Write the heat maps as PNG, SVG or PDF."""
-        kind = picture_format(path)
-        with atomic_write(path, binary=True) as stream:
-            self.figure().savefig(stream, format=kind, dpi=110)
+        save_figure(self.figure(), path, dpi=110)
 
 
 def search_gammas(

@@ -1,27 +1,31 @@
-"""What `sweep` returns."""
+"""The designs that no other beats in both size and logical error rate."""
 
 from __future__ import annotations
 
-import csv
-import io
-import math
-import os
-from collections.abc import Mapping, Sequence
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+import random
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 import attrs
+import numpy as np
 
+from qcir import registry
 from qcir.compiler.options import Options
-from qcir.hardware.rates import MEASUREMENTS, RateProfile
-from qcir.io.tables import Result, Table
+from qcir.io.progress import track
 
-from ..formula.sensitivity import sensitivity_table
+from ..analysis import OutsideValidity, model_of
+from ..caveats import caveats
+from ..formula import postselection, sensitivity
+from ..formula.costs import Costs
+from ..formula.terms import Designs, Floats, Integers, Model
 from ..memory import Design
-from ..results import Conditions, costs_json
+from ..results import Conditions
+from .baselines import bare_overhead
 
-if TYPE_CHECKING:
-    from .search import SearchSpace
+RIVAL = "two-gross"
+"""The crossover is where the overhead reaches that of this target with no outer code."""
+
+_BOOTSTRAPS = 200
 
 
 @attrs.frozen
@@ -48,8 +52,25 @@ class Point:
         }
 
 
+@attrs.frozen(eq=False)
+class SearchSpace:
+    """Designs with their gadget costs, which can be searched under any rates.
+
+    Attributes:
+        corrected: Makes designs of some of the `rows`, with every rival error counted.
+    """
+
+    designs: Designs
+    rows: Integers
+    qubits: Integers
+    costs: Costs
+    max_qubits: int
+    capacity: int | None
+    corrected: Callable[[Integers], Designs]
+
+
 @attrs.frozen(kw_only=True)
-class Sweep(Result):
+class Frontier:
     """The best designs of a search.
 
     Attributes:
@@ -59,7 +80,6 @@ class Sweep(Result):
         crossover_interval: The 95% interval of its rate, from the sampling of gadgets alone.
         crossover_sensitivity: For each kind of instruction, the crossover with that rate alone
             doubled, or None if there is then none.
-        best: The smallest design that reaches `target_rate`, if one was asked for.
     """
 
     conditions: Conditions
@@ -71,8 +91,6 @@ class Sweep(Result):
     crossover_design: Point | None
     crossover_interval: tuple[float, float] | None
     crossover_sensitivity: Mapping[str, float | None]
-    target_rate: float | None = None
-    best: Point | None = None
 
     @property
     def crossover(self) -> float | None:
@@ -84,101 +102,79 @@ class Sweep(Result):
         """Whether the frontier goes on past the crossover, which otherwise is just its end."""
         return self.crossover is not None and self.frontier[-1].logical_error_rate < self.crossover
 
-    def at_rates(self, rates: str | RateProfile) -> Sweep:
-        """The same search, with the same compiled gadgets, under another rate profile."""
-        return self.space.search(attrs.evolve(self.options, rates=rates))
-
-    def plot(self, path: str | os.PathLike[str], others: Sequence[Sweep] = ()) -> None:
-        """Draw overhead against error rate, with `others` beside it, as PNG, SVG or PDF."""
-        from .plot import draw
-
-        draw([self, *others], path)
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "frontier": [point.to_json() for point in self.frontier],
-            "crossover": self.crossover,
-            "crosses": self.crosses,
-            "crossover_interval": self.crossover_interval,
-            "crossover_sensitivity": dict(self.crossover_sensitivity),
-            "crossover_design": self.crossover_design and self.crossover_design.to_json(),
-            "two_gross_overhead": self.rival_overhead,
-            "target_rate": self.target_rate,
-            "best": self.best and self.best.to_json(),
-            "designs": len(self.space.designs),
-            "valid_designs": self.valid_designs,
-            "max_qubits": self.space.max_qubits,
-            "needed_logical_qubits": self.space.capacity,
-            "seed": self.options.seed,
-            "costs": costs_json(self.space.costs),
-            **self.conditions.to_json(),
-        }
-
-    def to_csv(self) -> str:
-        """The frontier, one design a row, with its nine rejection rates and its notes."""
-        slots = [(f"C{i}", kind) for i in (1, 2, 3) for kind in MEASUREMENTS]
-        stream = io.StringIO()
-        writer = csv.writer(stream, lineterminator="\n")
-        for index, point in enumerate(self.frontier):
-            row = point.to_json()
-            rates = row.pop("postselection")
-            row |= {f"reject_{c}_{kind}": rates[c][kind] if rates else 0.0 for c, kind in slots}
-            row["notes"] = " ".join(row.pop("notes"))
-            writer.writerows([row, row.values()] if index == 0 else [row.values()])
-        return stream.getvalue()
-
-    def _table(self, title: str, points: Sequence[Point], notes: Sequence[str] = ()) -> Table:
-        selects = any(point.postselection for point in self.frontier)
-        header = (*Design._fields, "overhead", "error rate", "physical qubits", "logical qubits")
-        rows = [
-            (*p.design, p.overhead, p.logical_error_rate, p.physical_qubits, p.logical_qubits)
-            + ("yes" if p.postselection else "no",) * selects
-            for p in points
-        ]
-        return Table(title, header + ("post-selected",) * selects, rows, notes)
-
-    def _refusals(self) -> list[str]:
-        refused = int((self.space.designs.refused_weight > 0).sum())
-        note = f"In {refused:,} of the designs, errors too heavy for the decoder count as failures."
-        return [note] if refused else []
-
-    def tables(self) -> list[Table]:
-        def decade(point: Point) -> float:
-            rate = point.logical_error_rate
-            return math.ceil(math.log10(rate)) if rate else -math.inf
-
-        shown = [next(points) for _, points in groupby(self.frontier, decade)]
-        shown += [self.frontier[-1]] * (shown[-1] is not self.frontier[-1])
-        size = "overhead" if self.space.capacity is None else "physical qubits"
-        tables = [
-            self.conditions.cost_table(self.space.costs),
-            self._table(
-                f"Least {size} at each power of ten ({self.conditions})",
-                shown,
-                [
-                    "Error rates are bounds, per logical qubit-round. "
-                    f"The bound holds for {self.valid_designs:,} of {len(self.space.designs):,} "
-                    f"designs within {self.space.max_qubits:,} qubits.",
-                    f"--json and --csv give all {len(self.frontier)} on the frontier, with notes.",
-                    *self._refusals(),
-                ],
-            ),
-        ]
-        rival = f"two-gross (overhead {self.rival_overhead:.1f})"
-        if self.crossover_design is None:
-            tables.append(Table(f"No crossover: no design is smaller than {rival}", (), []))
-        else:
-            ends = [self.crossover_interval] if self.crossover_interval else []
-            notes = [f"95% interval over the sampled gadgets: {a:.3g} to {b:.3g}." for a, b in ends]
-            if not self.crosses:
-                notes.append("The frontier never reaches that overhead: this is its lowest rate.")
-            rate, moved = self.crossover_design.logical_error_rate, self.crossover_sensitivity
-            tables.append(sensitivity_table("crossover", rate, moved, self.conditions.rates))
-            title = f"Crossover with {rival}: {self.crossover:.3g}"
-            tables.append(
-                self._table(title, [self.crossover_design], [*notes, *self.crossover_design.notes])
+    @classmethod
+    def search(cls, space: SearchSpace, options: Options) -> Self:
+        """The frontier under the options' rates."""
+        designs, model = space.designs, model_of(space.costs, options)
+        choice = postselection.survey(model, designs)
+        rates = model.evaluate(designs, choice).valid_rate
+        if not np.isfinite(rates).any():
+            raise OutsideValidity(
+                f"no bound: all {len(designs):,} designs are outside the range of validity at the "
+                f"rates '{options.rates.name}', since their rounds may hardly ever succeed, or "
+                "their terms add up to 1 or more",
+                "use lower rates, or smaller n and d",
             )
-        if self.best:
-            title = f"Least {size} at {self.target_rate:g} or lower"
-            tables.append(self._table(title, [self.best], self.best.notes))
-        return tables
+        overheads = space.qubits / designs.logical_qubits
+        sizes = overheads if space.capacity is None else space.qubits.astype(np.float64)
+        if postselection.has_curves(model):
+            leading = np.union1d(_frontier(sizes, rates), _frontier(overheads, rates))
+            for i in track(leading.tolist(), len(leading), "post-selection"):
+                choice[..., [i]] = postselection.refine(model, designs.take([i]), choice[..., [i]])
+            rates = model.evaluate(designs, choice).valid_rate
+
+        rival = bare_overhead(registry.get("targets", RIVAL), space.max_qubits)
+        smaller = [i for i in _frontier(overheads, rates) if overheads[i] <= rival][-1:]
+        frontier = _frontier(sizes, rates)
+        shown = frontier + smaller
+        remarks = caveats(
+            model, designs.take(shown), space.corrected(space.rows[shown]), choice[..., shown]
+        )
+        notes = dict(zip(shown, remarks, strict=True))
+
+        def point(i: int) -> Point:
+            return Point(
+                Design(*space.rows[i].tolist()),
+                float(rates[i]),
+                int(space.qubits[i]),
+                int(designs.logical_qubits[i]),
+                postselection.rejection_rates(model, choice[..., i]),
+                notes[i],
+            )
+
+        interval = None
+        if smaller and space.costs.sample:
+            interval = _interval(model, designs.take(smaller), choice[..., smaller], options.seed)
+        within = np.flatnonzero((overheads <= rival) & np.isfinite(rates))
+        moved = {}
+        if smaller:
+            moved = sensitivity.doubled(model, designs.take(within), choice[..., within])
+        return cls(
+            conditions=Conditions.of(options),
+            options=options,
+            space=space,
+            valid_designs=int(np.isfinite(rates).sum()),
+            frontier=tuple(map(point, frontier)),
+            rival_overhead=rival,
+            crossover_design=point(smaller[0]) if smaller else None,
+            crossover_interval=interval,
+            crossover_sensitivity=moved,
+        )
+
+
+def _frontier(sizes: Floats, rates: Floats) -> list[int]:
+    """The designs with a lower rate than any that is no larger, by rising size."""
+    order = np.lexsort((rates, sizes))
+    best_before = np.minimum.accumulate(np.concatenate(([np.inf], rates[order][:-1])))
+    return list(map(int, order[rates[order] < best_before]))
+
+
+def _interval(model: Model, design: Designs, choice: Integers, seed: int) -> tuple[float, float]:
+    """The 95% bootstrap interval of one design's rate, over the sampled gadgets alone."""
+    generator, rates = random.Random(f"bootstrap {seed}"), []
+    for _ in range(_BOOTSTRAPS):
+        costs = model.costs.resampled(generator)
+        timed = attrs.evolve(design, layer_time=np.array([costs.layer_time(int(design.n[0]))]))
+        rates.append(attrs.evolve(model, costs=costs).evaluate(timed, choice).logical_error_rate[0])
+    low, high = np.quantile(rates, [0.025, 0.975])
+    return float(low), float(high)

@@ -5,19 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from itertools import cycle, groupby
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qcir import registry
 from qcir.errors import QcirError
-from qcir.io.files import atomic_write
 
+from ...figures import image_format as image_format
+from ...figures import save_figure
 from . import baselines
+from .frontier import Frontier, Point
 
-if TYPE_CHECKING:
-    from .frontier import Point, Sweep
-
-FORMATS = ("png", "svg", "pdf")
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _SURFACE_CODES = (
     ("surface code", baselines.surface_code, "-"),
@@ -26,34 +23,23 @@ _SURFACE_CODES = (
 )
 
 
-def image_format(path: str | os.PathLike[str]) -> str:
-    """The format that a file's name asks for."""
-    if (suffix := Path(path).suffix.lower().removeprefix(".")) not in FORMATS:
-        raise QcirError(f"cannot plot to {path}", "end its name with ." + ", .".join(FORMATS))
-    return suffix
-
-
-def draw(sweeps: Sequence[Sweep], path: str | os.PathLike[str]) -> None:
+def draw(sweeps: Sequence[Frontier], path: str | os.PathLike[str]) -> None:
     """Write one panel for each physical error rate. The first sweep in each has its d marked."""
     import matplotlib
     from matplotlib.figure import Figure
 
-    suffix = image_format(path)
     if not all(sweep.frontier[-1].logical_error_rate for sweep in sweeps):
         raise QcirError("a logical error rate of 0 cannot be plotted", "use rates that are not 0")
-    panels: dict[float | None, list[Sweep]] = {}
+    panels: dict[float | None, list[Frontier]] = {}
     for sweep in sweeps:
         panels.setdefault(sweep.options.rates.physical_error_rate, []).append(sweep)
     colours = dict(zip(dict.fromkeys(map(_compiler, sweeps)), cycle(_COLOURS)))
-    # A fixed salt makes SVG files repeatable.
-    with matplotlib.rc_context({"svg.hashsalt": "qcir", "font.size": 10}):
+    with matplotlib.rc_context({"font.size": 10}):
         figure = Figure(figsize=(7 * len(panels), 6), dpi=120, layout="constrained")
         row = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (noise, members) in zip(row, panels.items(), strict=True):
             _panel(axes, noise, members, colours)
-        undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
-        with atomic_write(path, binary=True) as stream:
-            figure.savefig(stream, format=suffix, metadata=undated)
+        save_figure(figure, path, dpi=120)
 
 
 def _steps(axes: Any, points: Sequence[baselines.Point], label: str, **style: Any) -> None:
@@ -64,12 +50,12 @@ def _steps(axes: Any, points: Sequence[baselines.Point], label: str, **style: An
         axes.step(rates, overheads, where="pre", label=label.replace("$", r"\$"), **style)
 
 
-def _leading(sweep: Sweep) -> list[Point]:
+def _leading(sweep: Frontier) -> list[Point]:
     by_point = {(p.logical_error_rate, p.overhead): p for p in sweep.frontier}
     return [by_point[point] for point in baselines.pareto(by_point)]
 
 
-def _compiler(sweep: Sweep) -> str:
+def _compiler(sweep: Frontier) -> str:
     options = sweep.options
     if not sweep.space.costs.sample:
         return "published costs"
@@ -78,7 +64,7 @@ def _compiler(sweep: Sweep) -> str:
 
 
 def _panel(
-    axes: Any, noise: float | None, sweeps: Sequence[Sweep], colours: Mapping[str, str]
+    axes: Any, noise: float | None, sweeps: Sequence[Frontier], colours: Mapping[str, str]
 ) -> None:
     first = sweeps[0]
     profiles = dict.fromkeys(sweep.options.rates.name for sweep in sweeps)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from numbers import Real
@@ -12,7 +11,6 @@ from numbers import Real
 import attrs
 import numpy as np
 
-from qcir import registry
 from qcir.algebra.field import Field
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
@@ -20,24 +18,17 @@ from qcir.io.integers import as_integer
 from qcir.io.limits import MAX_GRID_SIDE
 from qcir.io.progress import track
 
-from ..analysis import OutsideValidity, model_of, with_costs
-from ..caveats import caveats
-from ..formula import postselection, sensitivity
+from ..analysis import with_costs
 from ..formula.collisions import Fraction, failing_fractions, reed_solomon
-from ..formula.costs import Costs, published_costs, sampled_costs
-from ..formula.terms import MAX_CHECK_ROUNDS, MAX_DISTANCE, Designs, Floats, Integers, Model
-from ..memory import Design
-from ..results import Conditions
-from .baselines import bare_overhead
-from .frontier import Point, Sweep
+from ..formula.costs import published_costs, sampled_costs
+from ..formula.terms import MAX_CHECK_ROUNDS, MAX_DISTANCE, Designs, Integers
+from .frontier import SearchSpace
+from .results import Sweep
 
 MAX_DESIGNS = 2_000_000
 MAX_LENGTHS = 500
 """Each value of n needs its own code, and seconds of sampling for each d from 4 to 7."""
-RIVAL = "two-gross"
-"""The crossover is where the overhead reaches that of this target with no outer code."""
 
-_BOOTSTRAPS = 200
 _SHORTEST = 5
 _PAPER_LENGTHS = range(20, 81)
 
@@ -113,7 +104,7 @@ def sweep(
     used = {code: fractions(*code, as_published) for code in track(codes, len(codes), "collisions")}
     designs = Designs.of(rows, field.degree, gadgets, lambda *code: used[code])
     space = SearchSpace(designs, rows, qubits, gadgets, max_qubits, capacity, corrected)
-    found = space.search(options)
+    found = Sweep.search(space, options)
     if target_rate is None:
         return found
     best = next((p for p in found.frontier if p.logical_error_rate <= target_rate), None)
@@ -187,96 +178,3 @@ def _candidates(
             "narrow the range of n, or list some of its values",
         )
     return rows[kept], qubits[kept]
-
-
-@attrs.frozen(eq=False)
-class SearchSpace:
-    """Designs with their gadget costs, which can be searched under any rates.
-
-    Attributes:
-        corrected: Makes designs of some of the `rows`, with every rival error counted.
-    """
-
-    designs: Designs
-    rows: Integers
-    qubits: Integers
-    costs: Costs
-    max_qubits: int
-    capacity: int | None
-    corrected: Callable[[Integers], Designs]
-
-    def search(self, options: Options) -> Sweep:
-        """The frontier under the options' rates."""
-        designs, model = self.designs, model_of(self.costs, options)
-        choice = postselection.survey(model, designs)
-        rates = model.evaluate(designs, choice).valid_rate
-        if not np.isfinite(rates).any():
-            raise OutsideValidity(
-                f"no bound: all {len(designs):,} designs are outside the range of validity at the "
-                f"rates '{options.rates.name}', since their rounds may hardly ever succeed, or "
-                "their terms add up to 1 or more",
-                "use lower rates, or smaller n and d",
-            )
-        overheads = self.qubits / designs.logical_qubits
-        sizes = overheads if self.capacity is None else self.qubits.astype(np.float64)
-        if postselection.has_curves(model):
-            leading = np.union1d(_frontier(sizes, rates), _frontier(overheads, rates))
-            for i in track(leading.tolist(), len(leading), "post-selection"):
-                choice[..., [i]] = postselection.refine(model, designs.take([i]), choice[..., [i]])
-            rates = model.evaluate(designs, choice).valid_rate
-
-        rival = bare_overhead(registry.get("targets", RIVAL), self.max_qubits)
-        smaller = [i for i in _frontier(overheads, rates) if overheads[i] <= rival][-1:]
-        frontier = _frontier(sizes, rates)
-        shown = frontier + smaller
-        remarks = caveats(
-            model, designs.take(shown), self.corrected(self.rows[shown]), choice[..., shown]
-        )
-        notes = dict(zip(shown, remarks, strict=True))
-
-        def point(i: int) -> Point:
-            return Point(
-                Design(*self.rows[i].tolist()),
-                float(rates[i]),
-                int(self.qubits[i]),
-                int(designs.logical_qubits[i]),
-                postselection.rejection_rates(model, choice[..., i]),
-                notes[i],
-            )
-
-        interval = None
-        if smaller and self.costs.sample:
-            interval = _interval(model, designs.take(smaller), choice[..., smaller], options.seed)
-        within = np.flatnonzero((overheads <= rival) & np.isfinite(rates))
-        moved = {}
-        if smaller:
-            moved = sensitivity.doubled(model, designs.take(within), choice[..., within])
-        return Sweep(
-            conditions=Conditions.of(options),
-            options=options,
-            space=self,
-            valid_designs=int(np.isfinite(rates).sum()),
-            frontier=tuple(map(point, frontier)),
-            rival_overhead=rival,
-            crossover_design=point(smaller[0]) if smaller else None,
-            crossover_interval=interval,
-            crossover_sensitivity=moved,
-        )
-
-
-def _frontier(sizes: Floats, rates: Floats) -> list[int]:
-    """The designs with a lower rate than any that is no larger, by rising size."""
-    order = np.lexsort((rates, sizes))
-    best_before = np.minimum.accumulate(np.concatenate(([np.inf], rates[order][:-1])))
-    return list(map(int, order[rates[order] < best_before]))
-
-
-def _interval(model: Model, design: Designs, choice: Integers, seed: int) -> tuple[float, float]:
-    """The 95% bootstrap interval of one design's rate, over the sampled gadgets alone."""
-    generator, rates = random.Random(f"bootstrap {seed}"), []
-    for _ in range(_BOOTSTRAPS):
-        costs = model.costs.resampled(generator)
-        timed = attrs.evolve(design, layer_time=np.array([costs.layer_time(int(design.n[0]))]))
-        rates.append(attrs.evolve(model, costs=costs).evaluate(timed, choice).logical_error_rate[0])
-    low, high = np.quantile(rates, [0.025, 0.975])
-    return float(low), float(high)

@@ -14,6 +14,7 @@ def full_words(length: int, distance: int, q: int) -> int:
     """How many words of an MDS code are non-zero on just one given set of `length` positions.
 
     This is the paper's D_k at distance M + 1, and its W_w is this times C(n, w).
+    For length w and distance d it is Σ_{t=0}^{w−d} (−1)^t C(w, t) (q^(w−d+1−t) − 1).
     """
     terms = range(length - distance + 1)
     return sum((-1) ** t * comb(length, t) * (q ** (len(terms) - t) - 1) for t in terms)
@@ -23,6 +24,8 @@ def restrictions(n: int, d: int, q: int, weight: int) -> float:
     """The paper's closed form: restrictions of codewords to `weight` positions, per error.
 
     It counts the rivals, no heavier than the error, whose support is disjoint from the error's.
+    At weight e it is Σ_{w=d}^{2e} C(w, e) W_w / (C(n, e) (q − 1)^e), where W_w counts the
+    codewords of weight w.
     """
     words = sum(
         comb(w, weight) * comb(n, w) * full_words(w, d, q) for w in range(d, 2 * weight + 1)
@@ -55,6 +58,12 @@ def time_like_factors(d: int, redundant_checks: int, q: int) -> tuple[float, flo
 
     In case 3 the paper keeps only the lowest order in 1/q. Its whole sum is used instead where
     that is over 1% larger, as it is on small fields.
+
+    With u_k = D_k/(q − 1)^k (see `full_words`), the factors of Wills et al., Section 3, are:
+
+    1. a data error: Σ_{k=M+1}^{d−2} u_k;
+    2. a mixed error: Σ_{k=M+1}^{d−1} (u_k + C(k − 2, M − 1)/(q − 1)^(k−1));
+    3. M + 1 measurement errors: C(d, 2)/(q − 1) if M = 1, and otherwise (d − 1)/(q − 1).
     """
     m = redundant_checks
     unseen = {k: full_words(k, m + 1, q) / (q - 1) ** k for k in range(m + 1, d)}

@@ -170,7 +170,10 @@ class Model:
         return {kind: np.array(gaining_points(self.rates[kind])) for kind in MEASUREMENTS}
 
     def _gadget(self, cost: GadgetCost, choice: Integers) -> tuple[Floats, Floats]:
-        """The chance that a gadget is faulty once accepted, and the log of its acceptance."""
+        """The chance that a gadget is faulty once accepted, and the log of its acceptance.
+
+        Over its instructions, these are Σ rate/reduction and Σ ln(1 − rejection rate).
+        """
         unselected = sum(cost.counts[kind] * self.rates[kind].rate for kind in ("shift", "idle"))
         fault, accepted = np.full(choice.shape[1:], unselected), np.zeros(choice.shape[1:])
         for kind, points in zip(MEASUREMENTS, choice, strict=True):
@@ -182,7 +185,18 @@ class Model:
 
     @np.errstate(all="ignore")
     def evaluate(self, designs: Designs, choice: Integers) -> Evaluation:
-        """The bound on each design, under its choice of post-selection."""
+        """The bound on each design, under its choice of post-selection.
+
+        A block fails in an outer round with probability at most twice (for X and Z) the sum of:
+
+        - the three time-like cases, whose factors are `counting.time_like_factors`;
+        - cat failure, 2(d − 1 + M) · P[fault in making it] · P[fault in a round of checking]^R;
+        - for each weight e, `Designs.space_like[e]` times the e-th term of `_weight_series`.
+
+        The logical error rate is that, divided by a block's logical qubits and by the syndrome
+        cycles of an outer round. A round of checks restarts after any fault, so its mean time is
+        that of one attempt divided by 1 − (d − 1 + M) · P[Cat].
+        """
         n, rounds, layer = designs.n, designs.check_rounds, designs.layer_time
         checks = designs.d - 1 + designs.redundant_checks
         weighted, plain = self.costs.weighted, self.costs.plain

@@ -42,7 +42,11 @@ class Curve:
 
     @classmethod
     def of(cls, tally: Tally) -> Curve:
-        """The curve of a job that took forced gaps. It has no points if no shot failed."""
+        """The curve of a job that took forced gaps. It has no points if no shot failed.
+
+        If a threshold catches c of the F failures in N shots, and l of the S sampled successes,
+        the rejection rate is r = c/N + (1 − F/N) · l/S and the reduction is (1 − r) · F/(F − c).
+        """
         failed, passed = (
             {float(k.partition("=")[2]): n for k, n in tally.counts.items() if k.startswith(start)}
             for start in ("failed=", "passed=")

@@ -1,0 +1,29 @@
+"""Writing a plot as PNG, SVG or PDF, so that the same data always gives the same bytes."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from qcir.errors import QcirError
+from qcir.io.files import atomic_write
+
+FORMATS = ("png", "svg", "pdf")
+
+
+def image_format(path: str | os.PathLike[str]) -> str:
+    """The format that a file's name asks for."""
+    if (suffix := Path(path).suffix.lower().removeprefix(".")) not in FORMATS:
+        raise QcirError(f"cannot plot to {path}", "end its name with ." + ", .".join(FORMATS))
+    return suffix
+
+
+def save_figure(figure: Any, path: str | os.PathLike[str], dpi: int) -> None:
+    """Write a matplotlib figure, with no date and with a fixed salt for an SVG's identifiers."""
+    from matplotlib import rc_context
+
+    suffix = image_format(path)
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
+    with rc_context({"svg.hashsalt": "qcir"}), atomic_write(path, binary=True) as stream:
+        figure.savefig(stream, format=suffix, dpi=dpi, metadata=undated)
