@@ -1,10 +1,11 @@
 """The built-in backends, and the commands that run them."""
 
-from qcir.hooks import Lazy, Provided, hookimpl
+from qcir import hooks
+from qcir.hooks import Lazy, hookimpl
 
 
 @hookimpl
-def qcir_backends() -> Provided:
+def qcir_backends() -> hooks.Backends:
     return {
         "stim": Lazy(f"{__name__}.logical.circuit:BACKEND", "the logical stim circuit"),
         "physical": Lazy(f"{__name__}.physical.program:BACKEND", "the physical stim circuit"),
@@ -16,7 +17,7 @@ def qcir_backends() -> Provided:
 
 
 @hookimpl
-def qcir_commands() -> Provided:
+def qcir_commands() -> hooks.Commands:
     return {
         "simulate": Lazy(f"{__name__}.simulate.command:simulate_command", "Sample real runs"),
         "inject": Lazy(f"{__name__}.simulate.command:inject_command", "Run with chosen faults"),

@@ -1,10 +1,11 @@
 """The built-in passes, and the strategies made of them."""
 
-from qcir.hooks import Lazy, Provided, hookimpl
+from qcir import hooks
+from qcir.hooks import Lazy, hookimpl
 
 
 @hookimpl
-def qcir_passes() -> Provided:
+def qcir_passes() -> hooks.Passes:
     return {
         "binarise": Lazy(f"{__name__}.binarise:Binarise", "qudit Paulis to qubit Paulis"),
         "single": Lazy(f"{__name__}.rotations.single:Single", "rotate for each measurement"),
@@ -18,7 +19,7 @@ def qcir_passes() -> Provided:
 
 
 @hookimpl
-def qcir_strategies() -> Provided:
+def qcir_strategies() -> hooks.Strategies:
     return {
         "shifted": "binarise, known-pivots, shifted, merge-shifts, schedule",
         "batched": "binarise, batched, absorb, merge-shifts, schedule",

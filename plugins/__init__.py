@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
-from qcir.hooks import Lazy, Provided, hookimpl
+from qcir import hooks
+from qcir.hooks import Lazy, hookimpl
 
 _HERE = Path(__file__).parent
 
 
 @hookimpl
-def qcir_codes() -> Provided:
+def qcir_codes() -> hooks.Codes:
     return {
         "quantum_reed_solomon": Lazy(
             f"{__name__}.codes.reed_solomon:quantum_reed_solomon", "[[n, n-2(d-1), d]]: (n, d)"
@@ -18,7 +19,7 @@ def qcir_codes() -> Provided:
 
 
 @hookimpl
-def qcir_functions() -> Provided:
+def qcir_functions() -> hooks.Functions:
     return {
         "time_like_matrix": Lazy(
             f"{__name__}.codes.time_like:time_like_matrix", "the matrix β: (checks, M, seed)"
@@ -27,12 +28,12 @@ def qcir_functions() -> Provided:
 
 
 @hookimpl
-def qcir_libraries() -> Provided:
+def qcir_libraries() -> hooks.Libraries:
     return {path.stem: path for path in sorted((_HERE / "protocols").glob("*.qcir"))}
 
 
 @hookimpl
-def qcir_targets() -> Provided:
+def qcir_targets() -> hooks.Targets:
     here = f"{__name__}.targets.gross"
     return {
         "gross": Lazy(f"{here}:GROSS", "[[144,12,12]] modules, 36 inter-module measurements"),
@@ -43,7 +44,7 @@ def qcir_targets() -> Provided:
 
 
 @hookimpl
-def qcir_rate_profiles() -> Provided:
+def qcir_rate_profiles() -> hooks.RateProfiles:
     here = f"{__name__}.rates.published"
     return {
         "wills-1e-3": Lazy(f"{here}:WILLS_1E3", "Wills et al., p = 1e-3"),
@@ -58,7 +59,7 @@ def qcir_rate_profiles() -> Provided:
 
 
 @hookimpl
-def qcir_circuit_noise() -> Provided:
+def qcir_circuit_noise() -> hooks.CircuitNoiseModels:
     here = f"{__name__}.circuit_noise"
     return {
         "uniform": Lazy(f"{here}:uniform", "every operation and idle step fails with p"),
@@ -67,7 +68,7 @@ def qcir_circuit_noise() -> Provided:
 
 
 @hookimpl
-def qcir_decoders() -> Provided:
+def qcir_decoders() -> hooks.Decoders:
     here = f"{__name__}.decoders"
     return {
         "relay-lanes": Lazy(f"{here}.lanes:DECODER", "Relay-BP on 32 shots at once; the default"),
@@ -76,7 +77,7 @@ def qcir_decoders() -> Provided:
 
 
 @hookimpl
-def qcir_logical_noise() -> Provided:
+def qcir_logical_noise() -> hooks.LogicalNoiseModels:
     here = f"{__name__}.logical_noise"
     return {
         "uniform": Lazy(f"{here}:Uniform", "any Pauli and outcome flip, all equally likely"),

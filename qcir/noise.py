@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir import registry
-from qcir.errors import QcirError, suggest
 from qcir.hardware.rates import Rate
+from qcir.settings import configured
 
 __all__ = ["Faults", "InstructionKind", "LogicalNoise"]
 
@@ -78,28 +77,12 @@ class LogicalNoise(ABC):
 
 def noise_model(text: str) -> LogicalNoise:
     """The registered model that text such as "uniform" or "loss(rate=1e-9)" describes."""
-    name, bracket, settings = (part.strip() for part in text.strip().partition("("))
-    model = registry.get("logical_noise", name)
-    if not isinstance(model, type) or not issubclass(model, LogicalNoise):
-        raise QcirError(f"the noise '{name}' is no subclass of LogicalNoise", "mend its plugin")
-    if bracket and not settings.endswith(")"):
-        raise QcirError(f"cannot read the noise {text!r}", 'write it as "name(key=value, ...)"')
-    fields = attrs.fields_dict(model)
-    values: dict[str, Any] = {}
-    for setting in filter(str.strip, settings[:-1].split(",")):
-        key, _, value = (part.strip() for part in setting.partition("="))
-        if key not in fields:
-            raise QcirError(f"the noise '{name}' has no setting '{key}'", suggest(key, fields))
-        values[key] = _setting(value)
-    try:
-        return model(**values)
-    except (TypeError, ValueError) as error:
-        raise QcirError(
-            f"the noise '{text}': {error.args[0]}", f"its settings are: {', '.join(fields)}"
-        ) from None
+    model: LogicalNoise = configured("logical_noise", LogicalNoise, text, _as_written)[1]
+    return model
 
 
-def _setting(text: str) -> object:
+def _as_written(text: str, _default: object) -> object:
+    """A model's setting is a switch or a number if it looks like one, and otherwise text."""
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     try:

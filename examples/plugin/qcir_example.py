@@ -13,7 +13,7 @@ from typing import IO, ClassVar
 import attrs
 
 import qcir
-from qcir import ir
+from qcir import hooks, ir
 
 
 def shor(field: qcir.Field, size: int = 3) -> qcir.OuterCode:
@@ -99,30 +99,30 @@ def write_calls(program: qcir.Program, options: qcir.Options, stream: IO[str]) -
 
 
 @qcir.hookimpl
-def qcir_codes() -> dict[str, object]:
+def qcir_codes() -> hooks.Codes:
     return {"shor": shor}
 
 
 @qcir.hookimpl
-def qcir_targets() -> dict[str, object]:
+def qcir_targets() -> hooks.Targets:
     return {"bb108": TARGET}
 
 
 @qcir.hookimpl
-def qcir_rate_profiles() -> dict[str, object]:
+def qcir_rate_profiles() -> hooks.RateProfiles:
     return {"bb108-assumed": RATES}
 
 
 @qcir.hookimpl
-def qcir_passes() -> dict[str, object]:
+def qcir_passes() -> hooks.Passes:
     return {"settle": Settle}
 
 
 @qcir.hookimpl
-def qcir_strategies() -> dict[str, object]:
+def qcir_strategies() -> hooks.Strategies:
     return {"settled": "settle, binarise, known-pivots, shifted, merge-shifts, schedule"}
 
 
 @qcir.hookimpl
-def qcir_backends() -> dict[str, object]:
+def qcir_backends() -> hooks.Backends:
     return {"calls": qcir.Backend(write_calls, "qudit", "the call graph, for Graphviz")}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -10,8 +10,8 @@ import attrs
 from qcir.compiler.options import Options
 from qcir.compiler.synthesis import SynthesisPass
 from qcir.errors import QcirError
-from qcir.io.integers import as_integer
 from qcir.ir.gadget import Gadget, Instruction
+from qcir.settings import whole_number
 
 from .natives import natives_under
 from .plan import Candidate, Frame, cheapest_basis, one_by_one, plan
@@ -19,22 +19,6 @@ from .prices import Prices, known_objective
 from .routes import Router
 
 _MOST_ATTEMPTS = 10_000
-
-
-def _whole(value: Any) -> Any:
-    # The validator explains a switch or a word.
-    return value if isinstance(value, bool | str) else as_integer(value, "a count of batched")
-
-
-def _count_up_to(most: int) -> Callable[[object, Any, object], None]:
-    def check(_: object, field: Any, value: object) -> None:
-        if type(value) is not int or not 1 <= value <= most:
-            raise QcirError(
-                f"batched({field.name}={value}) is out of range",
-                f"give a whole number from 1 to {most}",
-            )
-
-    return check
 
 
 def _flag(_: object, field: Any, value: object) -> None:
@@ -57,11 +41,9 @@ class Batched(SynthesisPass):
         any_row: Whether the first module may measure any native, or only the rows of V.
     """
 
-    attempts: int = attrs.field(
-        default=100, converter=_whole, validator=_count_up_to(_MOST_ATTEMPTS)
-    )
+    attempts: int = whole_number(100, 1, _MOST_ATTEMPTS)
     objective: str = attrs.field(default="time", validator=known_objective)
-    size: int = attrs.field(default=3, converter=_whole, validator=_count_up_to(64))
+    size: int = whole_number(3, 1, 64)
     carry: bool = attrs.field(default=True, validator=_flag)
     any_row: bool = attrs.field(default=True, validator=_flag)
 

@@ -15,7 +15,7 @@ import attrs
 
 from qcir.algebra.binary import Span, combine, echelon
 from qcir.errors import QcirError
-from qcir.ir.gadget import Instruction
+from qcir.ir.gadget import Instruction, pack, unpack
 
 from .natives import Move, Natives
 from .routes import Route, Router, router_for
@@ -68,7 +68,7 @@ def one_by_one(router: Router, candidates: Sequence[Candidate], joint: bool) -> 
     """Rotate, measure and rotate back for each member of the cheapest basis within reach."""
     root = Frame()
     span, ordered = Span(), sorted(range(len(candidates)), key=lambda k: candidates[k].price)
-    for _ in cheapest_basis(candidates):
+    for _ in range(len(Span(candidate.residue for candidate in candidates))):
         new = (k for k in ordered if candidates[k].residue not in span)
         index, route = router.first_route((k, candidates[k].data) for k in new)
         span.add(candidates[index].residue)
@@ -95,7 +95,7 @@ def plan(
 
 
 class _Planner:
-    """Holds an operator as one integer, with module 1's mask above module 0's."""
+    """Holds an operator as one integer, as `pack` makes it."""
 
     def __init__(
         self,
@@ -107,18 +107,12 @@ class _Planner:
     ) -> None:
         self.natives, self.pauli, self.grow = natives, pauli, grow
         self.size = natives.target.logical_qubits
-        self.done = echelon(map(self._joined, measured))
-        self.wanted = echelon([*self.done, *map(self._joined, operators)])
+        self.done = echelon(pack(masks, self.size) for masks in measured)
+        self.wanted = echelon([*self.done, *(pack(masks, self.size) for masks in operators)])
         self.body: list[Instruction] = []
 
-    def _joined(self, masks: Sequence[int]) -> int:
-        return sum(mask << module * self.size for module, mask in enumerate(masks))
-
-    def _mask(self, operator: int, module: int) -> int:
-        return operator >> module * self.size & ~(-1 << self.size)
-
     def _data(self, operator: int, module: int) -> int:
-        return self.natives.typed(self.pauli, self._mask(operator, module))
+        return self.natives.typed(self.pauli, unpack(operator, self.size)[module])
 
     def _residue(self, operator: int) -> int:
         for row in self.done:
@@ -136,9 +130,8 @@ class _Planner:
 
     def local(self, module: int) -> None:
         """Measure the operators that act on this module alone."""
-        ordered = (
-            self._joined((self._mask(o, module), self._mask(o, 1 - module))) for o in self.wanted
-        )
+        sides = (unpack(operator, self.size) for operator in self.wanted)
+        ordered = (pack((masks[module], masks[1 - module]), self.size) for masks in sides)
         masks = [row for row in echelon(ordered) if not row >> self.size]
         shift, span = module * self.size, Span(masks)
         letters = "I" + "".join(self.natives.pivots)
@@ -170,7 +163,7 @@ class _Planner:
         """Measure as much as can be with no rotation on the module `anchor`."""
         natives, other = self.natives, 1 - anchor
         own, letters = self._letters()
-        span = Span(self._mask(operator, anchor) for operator in self.wanted)
+        span = Span(unpack(operator, self.size)[anchor] for operator in self.wanted)
         rows = [
             (operator, move)
             for mask, move in natives.of_type(self.pauli, own)

@@ -93,7 +93,6 @@ class Menu:
         hubs: Pair,
         goal: int,
         *,
-        limit: int,
         slack: int,
         width: int,
         most: int,
@@ -105,7 +104,7 @@ class Menu:
 
         A chain of k phases takes k + 1 steps, or with `bare_start` k if it comes first and starts
         on the bare pivots. The answer has the `most` cheapest sets of the fewest steps, if that is
-        at most `limit`, and of each number up to `slack` more.
+        at most two for each dimension, and of each number up to `slack` more.
         """
         moves, (chains, phases) = self._moves, self._chains(hubs, links)
         menu, bases = (np.empty((len(chains), size), np.int64) for size in (4, self._rank + 1))
@@ -116,6 +115,7 @@ class Menu:
         order = _sorted(self._rank - menu[:, 1])[: np.count_nonzero(menu[:, 1])]
 
         # By submodularity no later steps read more than they would as the first.
+        limit = 2 * goal
         gains, best = [0] * (limit + 1), np.zeros(menu[:, 0].max(initial=0) + 1, np.int64)
         np.maximum.at(best, menu[:, 0], menu[:, 1])
         for steps, gain in enumerate(best.tolist()):

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from qcir.algebra.binary import Span, combine, echelon
 from qcir.hardware.target import PIVOT, Native, Target
-from qcir.ir.gadget import Gadget
+from qcir.ir.gadget import Gadget, unpack
 from qcir.ir.program import dual
 
 Ints = NDArray[np.int64]
@@ -182,5 +182,4 @@ class Words:
     def operators(self, members: Sequence[int]) -> tuple[tuple[int, ...], ...]:
         """Members of V, given by their coordinates, as a mask for each module."""
         rows = (combine(self._rows, member) for member in members)
-        low = (1 << self._size) - 1
-        return tuple(tuple(r >> k * self._size & low for k in range(self._modules)) for r in rows)
+        return tuple(unpack(row, self._size, self._modules) for row in rows)

@@ -117,7 +117,6 @@ class Search:
         return menu.covers(
             hubs,
             goal,
-            limit=2 * goal,
             slack=self._scope.slack,
             width=_WIDTH * self._scope.effort,
             most=self._scope.offers,
@@ -128,7 +127,11 @@ class Search:
         )
 
     def _offer(self, walk: Walk, joint_leaves: int = 0) -> None:
-        """File a walk under its overhead, less whatever of its start the preparation has done."""
+        """File a walk under its overhead, less whatever of its start the preparation has done.
+
+        `without_repeats` would drop that step from the finished body, but too late: walks are
+        compared, and their shifts routed, without it.
+        """
         first = next(k for k, step in enumerate(walk) if not step.member)
         natives = zip(walk[first].natives, self._prepared, strict=True)
         kept = tuple(

@@ -3,29 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
 
 import attrs
 
 from qcir.algebra.binary import Span
 from qcir.compiler.options import Options
 from qcir.compiler.synthesis import SynthesisPass
-from qcir.errors import QcirError
-from qcir.io.integers import as_integer
 from qcir.io.progress import log
 from qcir.ir.gadget import Gadget, Instruction, ports_of
 from qcir.ir.program import dual
+from qcir.settings import whole_number
 
-OBJECTIVES = ("time", "failure")
+from ..rotations.prices import known_objective
+
 MAX_EFFORT = 256
-
-
-def _whole(value: Any) -> Any:
-    # The validator explains what is left.
-    with suppress(QcirError):
-        return as_integer(value, "the effort")
-    return value
 
 
 @attrs.frozen
@@ -45,22 +36,12 @@ class Shifted(SynthesisPass):
         joint_leaves: Allow an inter-module measurement to open a phase under such a hub.
     """
 
-    objective: str = attrs.field(default="time")
-    effort: int = attrs.field(default=1, converter=_whole)
+    objective: str = attrs.field(default="time", validator=known_objective)
+    effort: int = whole_number(1, 1, MAX_EFFORT)
     links: bool = True
     borrowing: bool = True
     rooting: bool = True
     joint_leaves: bool = True
-
-    @objective.validator
-    def _check_objective(self, _: object, value: str) -> None:
-        if value not in OBJECTIVES:
-            raise ValueError(f"the objective is {' or '.join(OBJECTIVES)}, not {value!r}")
-
-    @effort.validator
-    def _check_effort(self, _: object, value: int) -> None:
-        if not isinstance(value, int) or not 1 <= value <= MAX_EFFORT:
-            raise ValueError(f"the effort is a whole number from 1 to {MAX_EFFORT}, not {value!r}")
 
     def synthesise(self, gadget: Gadget, options: Options) -> list[Instruction]:
         # These bring in numba, which a run with every gadget cached never needs.

@@ -20,6 +20,8 @@ from qcir.algebra.field import Field
 from qcir.execution.jit import compiled
 
 Integers = NDArray[np.int64]
+_Lookups = tuple[Integers, Integers, Integers, Integers, Integers]
+"""The points, their `indices`, and the field's three `tables`."""
 
 
 @cache
@@ -95,19 +97,12 @@ def values(sums: Integers, support: Integers, powers: Integers, logs: Integers) 
 
 
 @compiled
-def _pairs(
-    sums: Integers,
-    start: int,
-    points: Integers,
-    index_of: Integers,
-    out: Integers,
-    powers: Integers,
-    logs: Integers,
-) -> int:
+def _pairs(sums: Integers, start: int, lookups: _Lookups, out: Integers) -> int:
     """The pairs of points from `start` on whose erasure three sums leave 0, as rows of `out`.
 
     Those are the b and c with (b + h)(c + h) = S₂/S₀ + h² for h = S₁/S₀. Returns their number.
     """
+    points, index_of, powers, logs, _ = lookups
     period, found = len(logs) - 1, 0
     s0, s1, s2 = logs[sums[0]], logs[sums[1]], logs[sums[2]]
     if s0 < period:
@@ -129,17 +124,9 @@ def _pairs(
 
 
 @compiled
-def _triples(
-    sums: Integers,
-    start: int,
-    points: Integers,
-    index_of: Integers,
-    out: Integers,
-    powers: Integers,
-    logs: Integers,
-    solutions: Integers,
-) -> int:
+def _triples(sums: Integers, start: int, lookups: _Lookups, out: Integers) -> int:
     """As `_pairs`, for triples and five sums: guess one point, and solve a quadratic."""
+    points, index_of, powers, logs, solutions = lookups
     period, found = len(logs) - 1, 0
     t0, t1, t2, t3, t4 = sums[0], sums[1], sums[2], sums[3], sums[4]
     l0, l1, l2, l3 = logs[t0], logs[t1], logs[t2], logs[t3]
@@ -178,6 +165,7 @@ def search(
     Each one's indices into `points` become a row of `out`, for as long as there is room.
     """
     r, n = len(sums), len(points)
+    lookups = points, index_of, powers, logs, solutions
     rest = min(weight, r - weight)
     # Nearly all the time goes into the last guess, so it is written out if few errors are left.
     written_out = rest < weight and rest <= 2
@@ -200,9 +188,9 @@ def search(
                 erased[k + 1, a] = erased[k, a + 1] ^ powers[x + logs[erased[k, a]]]
         start, count = chosen[guesses - 1] + 1 if guesses else 0, 0
         if written_out and rest == 1:
-            count = _pairs(last, start, points, index_of, endings, powers, logs)
+            count = _pairs(last, start, lookups, endings)
         elif written_out:
-            count = _triples(last, start, points, index_of, endings, powers, logs, solutions)
+            count = _triples(last, start, lookups, endings)
         elif locator(last, r - guesses, work, powers, logs) == rest:
             for b in range(start, n):
                 value = 1

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from qcir.errors import QcirError, suggest
-from qcir.io.integers import as_integer
+from qcir.settings import whole_number
 
 _WILLS = {"gamma0": 0.1, "pre_iter": 80, "num_sets": 1201, "set_max_iter": 60, "stop_nconv": 100}
 
@@ -35,24 +34,6 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
 _DEFAULT = PRESETS["gross-memory"]
 # Strengths are 16-bit numbers with 14 fractional bits, and so is the interval's width.
 _GAMMA_LIMIT = 1.99
-
-
-def _whole(value: Any) -> Any:
-    """A plain integer if the value is a whole number. The validator explains any other."""
-    if not isinstance(value, bool | np.bool_):
-        with suppress(ValueError, QcirError):
-            return int(value) if isinstance(value, str) else as_integer(value, "a setting")
-    return value
-
-
-def _within(least: int, most: int) -> Callable[[Any, Any, Any], None]:
-    def check(_settings: Any, field: Any, value: Any) -> None:
-        if type(value) is not int or not least <= value <= most:
-            raise QcirError(
-                f"{field.name} cannot be {value!r}", f"give a whole number from {least} to {most}"
-            )
-
-    return check
 
 
 def _strength(value: Any) -> float:
@@ -91,22 +72,14 @@ class RelaySettings:
     """
 
     gamma0: float = attrs.field(default=_DEFAULT["gamma0"], converter=_strength)
-    pre_iter: int = attrs.field(
-        default=_DEFAULT["pre_iter"], converter=_whole, validator=_within(1, 10**6)
-    )
-    num_sets: int = attrs.field(
-        default=_DEFAULT["num_sets"], converter=_whole, validator=_within(0, 2**16 - 1)
-    )
-    set_max_iter: int = attrs.field(
-        default=_DEFAULT["set_max_iter"], converter=_whole, validator=_within(1, 10**6)
-    )
-    stop_nconv: int = attrs.field(
-        default=_DEFAULT["stop_nconv"], converter=_whole, validator=_within(1, 2**16)
-    )
+    pre_iter: int = whole_number(_DEFAULT["pre_iter"], 1, 10**6)
+    num_sets: int = whole_number(_DEFAULT["num_sets"], 0, 2**16 - 1)
+    set_max_iter: int = whole_number(_DEFAULT["set_max_iter"], 1, 10**6)
+    stop_nconv: int = whole_number(_DEFAULT["stop_nconv"], 1, 2**16)
     gamma_dist_interval: tuple[float, float] = attrs.field(
         default=_DEFAULT["gamma_dist_interval"], converter=_interval
     )
-    seed: int = attrs.field(default=0, converter=_whole, validator=_within(0, 2**63 - 1))
+    seed: int = whole_number(0, 0, 2**63 - 1)
 
     @property
     def settings(self) -> Mapping[str, Any]:

@@ -76,7 +76,7 @@ def _flows(gadget: Gadget, size: int) -> Iterator[str]:
     def text(pauli: str, mask: int) -> str:
         return "*".join(f"{pauli}{qubit}" for qubit in ones(mask))
 
-    operators = [sum(m << k * size for k, m in enumerate(masks)) for masks in gadget.operators]
+    operators = gadget.packed(size)
     for operator, bit in zip(operators, gadget.result, strict=True):
         records = "".join(f" xor rec[{r}]" for r in ones(bit.outcomes))
         yield f"{text(gadget.pauli, operator)} -> {'-' * bit.constant}1{records}"

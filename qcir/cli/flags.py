@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 
 
-def _definitions(_context: object, _flag: object, given: tuple[str, ...]) -> dict[str, str]:
+def assignments(_context: object, _flag: object, given: tuple[str, ...]) -> dict[str, str]:
+    """The callback of a flag that is given many times as NAME=VALUE."""
     for text in given:
         if not all(text.partition("=")):
             raise click.BadParameter(f"{text!r} is not NAME=VALUE")
@@ -31,7 +32,7 @@ defines_flag = click.option(
     "defines",
     metavar="NAME=VALUE",
     multiple=True,
-    callback=_definitions,
+    callback=assignments,
     help="Set a `param` of the file.",
 )
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

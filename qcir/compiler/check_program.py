@@ -45,6 +45,7 @@ def check(program: Program, options: Options | None = None, *, lowered: bool = F
     """
     options = options or Options()
     if lowered:
+        # `lower` verifies and proves the source. The proof below is of what the passes made.
         program = lower(program, options)
     else:
         verify(program, options.target)

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import IO, Any
+from typing import IO
 
 import attrs
 
@@ -23,6 +23,7 @@ from qcir.io.integers import as_integer
 from qcir.io.limits import MAX_IR_BYTES
 from qcir.ir import parser, printer
 from qcir.ir.program import LEVELS, Program
+from qcir.settings import configured
 from qcir.syntax.elaborate import elaborate
 
 Defines = Mapping[str, object] | None
@@ -49,45 +50,21 @@ def loads(text: str, defines: Defines = None, *, seed: int = 0, file: str = "<te
 def passes_of(options: Options) -> list[tuple[str, Pass]]:
     """The passes that these options ask for, each with its name."""
     text = options.passes or registry.get("strategies", options.strategy)
-    passes = []
-    for item in re.split(r",(?![^(]*\))", text):
-        if not (found := re.fullmatch(r"\s*([\w.-]+)\s*(?:\(([^()]*)\)\s*)?", item)):
-            raise QcirError(
-                f"cannot read the pass {item.strip()!r}",
-                'write passes as "binarise, batched(attempts=20), absorb"',
-            )
-        passes.append((found[1], _build_pass(found[1], found[2] or "")))
+    items = re.split(r",(?![^(]*\))", text)
+    passes = [configured("passes", Pass, item, _as_default) for item in items]
+    for name, step in passes:
+        if step.level not in LEVELS:
+            hint = suggest(str(step.level), LEVELS)
+            raise QcirError(f"the pass '{name}' has the unknown level {step.level!r}", hint)
     return passes
 
 
-def _build_pass(name: str, settings: str) -> Pass:
-    kind = registry.get("passes", name)
-    if not isinstance(kind, type) or not issubclass(kind, Pass):
-        raise QcirError(f"the pass '{name}' is no subclass of qcir.Pass", "mend its plugin")
-    if kind.level not in LEVELS:
-        hint = suggest(str(kind.level), LEVELS)
-        raise QcirError(f"the pass '{name}' has the unknown level {kind.level!r}", hint)
-    fields = attrs.fields_dict(kind)
-    values: dict[str, Any] = {}
-    for setting in filter(str.strip, settings.split(",")):
-        key, _, text = (part.strip() for part in setting.partition("="))
-        if key not in fields:
-            raise QcirError(f"the pass '{name}' has no option '{key}'", suggest(key, fields))
-        values[key] = _setting(f"{name}({key}={text})", text, fields[key].default)
-    try:
-        return kind(**values)
-    except (TypeError, ValueError) as error:
-        raise QcirError(f"the pass '{name}': {error.args[0]}", "check its options") from None
-
-
-def _setting(shown: str, text: str, default: object) -> object:
-    try:
-        if isinstance(default, bool):
-            return {"true": True, "false": False}[text.lower()]
-        if isinstance(default, int | float):
-            return type(default)(text)
-    except (KeyError, ValueError):
-        raise QcirError(f"bad value in {shown}", f"give one like the default, {default}") from None
+def _as_default(text: str, default: object) -> object:
+    """A pass's setting has the type of its default."""
+    if isinstance(default, bool):
+        return bool(("false", "true").index(text.lower()))
+    if isinstance(default, int | float):
+        return type(default)(text)
     return int(text) if default is None and text.isdecimal() else text
 
 

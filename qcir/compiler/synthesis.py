@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 import inspect
 import secrets
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -17,13 +17,20 @@ from qcir.algebra.binary import echelon
 from qcir.analysis.pivots import without_repeats
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
-from qcir.errors import QcirError, located
+from qcir.errors import QcirError
 from qcir.execution.spread import spread
 from qcir.io.cache import cached_json
+from qcir.io.digests import file_digest, joint_digest
 from qcir.io.progress import track
 from qcir.ir.frames import complete
-from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift
+from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift, unpack
 from qcir.ir.program import Measure, Program
+
+
+class _GadgetError(QcirError):
+    """Carries the gadgets that could not be lowered out of a worker, so that a use can be named."""
+
+    gadgets: list[Gadget]
 
 
 @attrs.frozen
@@ -59,18 +66,21 @@ class SynthesisPass(Pass):
         return [lowered[gadget] for gadget in gadgets]
 
     def _lower_group(self, options: Options, group: tuple[Gadget, list[Gadget]]) -> list[Gadget]:
-        body = self._cached(group[0], options)
-        return [complete(gadget, body, options.target) for gadget in group[1]]
+        try:
+            body = self._cached(group[0], options)
+            return [complete(gadget, body, options.target) for gadget in group[1]]
+        except QcirError as error:
+            failure = _GadgetError(error.message, error.hint, error.where)
+            failure.gadgets = group[1]
+            raise failure from error
 
     def run(self, program: Program, options: Options) -> Program:
         try:
             lowered = self.lower(list(program.gadgets.values()), options)
-        except QcirError:
-            # Again one at a time, mostly from the cache, to find the measurement at fault.
-            for op in program.operations():
-                if isinstance(op, Measure) and op.gadget:
-                    with located(op.where):
-                        self.lower([program.gadgets[op.gadget]], options)
+        except _GadgetError as error:
+            uses = (op for op in program.operations() if isinstance(op, Measure))
+            places = (op.where for op in uses if program.gadgets[op.gadget or ""] in error.gadgets)
+            error.where = error.where or next(places, None)
             raise
         gadgets = dict(zip(program.gadgets, lowered, strict=True))
         return attrs.evolve(program, level="bicycle", target=options.target.name, gadgets=gadgets)
@@ -78,8 +88,9 @@ class SynthesisPass(Pass):
     def _cached(self, gadget: Gadget, options: Options) -> list[Instruction]:
         rates = {c: [r.rate for r in table.values()] for c, table in options.rates.codes.items()}
         key = [
-            [repr(self), _source_hash(type(self)), options.target.fingerprint, options.accounting],
-            [options.seed, rates, gadget.pauli, gadget.operators, gadget.pivots],
+            [repr(self), _package_digest(type(self)), options.target.fingerprint],
+            [options.accounting, options.seed, rates],
+            [gadget.pauli, gadget.operators, gadget.pivots],
         ]
 
         def made() -> list[list[Any]]:
@@ -91,23 +102,21 @@ class SynthesisPass(Pass):
 
 def _canonical(gadget: Gadget, size: int) -> Gadget:
     """The gadget with the one reduced basis of its operators, which is all that a body needs."""
-    rows = echelon(gadget.packed(size))
-    split = [tuple(row >> k * size & ~(-1 << size) for k in range(gadget.modules)) for row in rows]
-    return Gadget(gadget.pauli, tuple(split), pivots=gadget.pivots)
+    operators = (unpack(row, size, gadget.modules) for row in echelon(gadget.packed(size)))
+    return Gadget(gadget.pauli, tuple(operators), pivots=gadget.pivots)
 
 
 @cache
-def _source_hash(kind: type) -> str:
+def _package_digest(kind: type) -> str:
     """Changes whenever the pass's package does, so that no stale gadget outlives an edit."""
-    try:
+    with suppress(OSError, TypeError):
         top = Path(inspect.getfile(kind))
         while (top.parent / "__init__.py").exists():
             top = top.parent
-        files = sorted(top.rglob("*.py")) if top.is_dir() else [top]
-        return hashlib.sha256(b"".join(f.read_bytes() for f in files)).hexdigest()
-    except (OSError, TypeError):
-        # Defined in a notebook: there is no file to watch, so nothing is reused.
-        return secrets.token_hex()
+        if top.exists():
+            return joint_digest(map(file_digest, sorted(top.rglob("*.py")) or [top]))
+    # Defined in a notebook: there is no file to watch, so nothing is reused.
+    return secrets.token_hex()
 
 
 def _to_row(instruction: Instruction) -> list[Any] | None:

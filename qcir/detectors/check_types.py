@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qcir.detectors.problem import DecodingProblem
 from qcir.detectors.types_from_faults import FaultTable
 from qcir.detectors.types_from_gates import MIXED, X_TYPE, Z_TYPE, types_from_gates
 
 if TYPE_CHECKING:
     import stim
-
-    from qcir.decoding import DecodingProblem
 
 
 class CheckTypes(NamedTuple):

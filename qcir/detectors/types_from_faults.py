@@ -10,13 +10,12 @@ most divisions keep together.
 from __future__ import annotations
 
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from qcir.decoding import DecodingProblem
+from qcir.detectors.problem import DecodingProblem
 
 # Faults with up to this many detectors are tried in every division.
 _SMALL = 4

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from qcir.errors import QcirError
+from qcir.io.digests import file_digest, joint_digest
 from qcir.io.files import atomic_write
 
 
@@ -54,19 +55,15 @@ def _checksum(stamp: str, payload: bytes) -> bytes:
 
 
 @cache
-def _shared_code() -> str:
+def _core_digest() -> str:
     """A digest of the code that a computation may call from outside its own package."""
     core = Path(__file__).parents[1]
     # These only start computations, and take no part in one.
     idle = {core / "cli", core / "runner"}
     passes = importlib.util.find_spec("qcir.passes")
     folders = [core, *map(Path, passes.submodule_search_locations or () if passes else ())]
-    digest = hashlib.sha256()
-    for file in sorted({file for folder in folders for file in folder.rglob("*.py")}):
-        if file.parent not in idle:
-            with suppress(OSError):
-                digest.update(file.read_bytes())
-    return digest.hexdigest()
+    files = sorted({file for folder in folders for file in folder.rglob("*.py")})
+    return joint_digest(file_digest(file) for file in files if file.parent not in idle)
 
 
 def cached_bytes(kind: str, key: object, compute: Callable[[], bytes]) -> bytes:
@@ -77,7 +74,7 @@ def cached_bytes(kind: str, key: object, compute: Callable[[], bytes]) -> bytes:
     """
     name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
     path = cache_folder() / kind / name
-    stamp = name + _shared_code()
+    stamp = name + _core_digest()
     payload = read_entry(path, stamp)
     if payload is None:
         payload = compute()

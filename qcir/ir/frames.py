@@ -9,10 +9,11 @@ its own reference show which sign it has picked up, and a frame update removes t
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import reduce
 
 import attrs
 
-from qcir.algebra.binary import Span, null_space
+from qcir.algebra.binary import Span, null_space, ones
 from qcir.errors import QcirError
 from qcir.hardware.target import PIVOT, UNSHIFTED, Target
 from qcir.ir.gadget import Correction, Gadget, Instruction, Parity, ports_of, with_offsets
@@ -20,6 +21,7 @@ from qcir.ir.program import dual
 
 # i^phase · X^x · Z^z has the eigenvalue (-1)^(sum of the outcomes in the mask).
 _Stabiliser = tuple[int, int, int, int]
+_IDENTITY = (0, 0, 0, 0)
 
 
 def _times(a: _Stabiliser, b: _Stabiliser) -> _Stabiliser:
@@ -83,11 +85,7 @@ def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target
             raise QcirError(
                 f"a gadget's instructions {failure}", "the pass that chose them is wrong"
             )
-        z = phase = outcomes = 0
-        while selection:
-            row = rows[(index := selection.bit_length() - 1)]
-            phase += row[2] + 2 * (z & row[0]).bit_count()
-            z, outcomes, selection = z ^ row[1], outcomes ^ row[3], selection ^ 1 << index
+        _, _, phase, outcomes = reduce(_times, [rows[k] for k in ones(selection)] or [_IDENTITY])
         return Parity(outcomes, phase >> 1 & 1)
 
     operators = gadget.packed(size)

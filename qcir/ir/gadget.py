@@ -100,7 +100,17 @@ class Gadget:
 
     def packed(self, size: int) -> list[int]:
         """Each operator as one mask, over modules of `size` logical qubits."""
-        return [sum(m << k * size for k, m in enumerate(masks)) for masks in self.operators]
+        return [pack(masks, size) for masks in self.operators]
+
+
+def pack(masks: Iterable[int], size: int) -> int:
+    """An operator's mask for each module as one mask, with module k's from bit k·`size` up."""
+    return sum(mask << module * size for module, mask in enumerate(masks))
+
+
+def unpack(operator: int, size: int, modules: int = 2) -> tuple[int, ...]:
+    """The inverse of `pack`."""
+    return (operator & ~(-1 << size), operator >> size)[:modules]
 
 
 # The verifier asks for every measurement's gadget again after each pass.
@@ -127,12 +137,12 @@ def with_offsets(
     body: Iterable[Instruction], target: Target
 ) -> Iterator[tuple[Instruction, tuple[Offset, Offset]]]:
     """Each instruction, with how far each module stands shifted once it has run."""
-    offsets = [UNSHIFTED, UNSHIFTED]
+    offsets = (UNSHIFTED, UNSHIFTED)
     for instruction in body:
         if isinstance(instruction, Shift):
-            module = instruction.module
-            offsets[module] = target.add_shifts(offsets[module], instruction.by)
-        yield instruction, (offsets[0], offsets[1])
+            moved = target.add_shifts(offsets[instruction.module], instruction.by)
+            offsets = (offsets[0], moved) if instruction.module else (moved, offsets[1])
+        yield instruction, offsets
 
 
 def charged_as(instruction: Instruction, target: Target) -> tuple[str, float]:

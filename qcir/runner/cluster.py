@@ -13,7 +13,7 @@ from typing import Any
 from qcir import registry
 from qcir.errors import QcirError
 from qcir.io.progress import log
-from qcir.runner import fingerprints
+from qcir.runner import same_code
 from qcir.runner.job import Job, Tally
 from qcir.runner.pools import Batch, Results
 
@@ -23,7 +23,7 @@ _worker = threading.local()
 
 
 def _parcel(job: Job) -> bytes:
-    """The pickled job, and fingerprints of the code that it may run."""
+    """The pickled job, and digests of the code that it may run."""
     modules = set()
 
     class Recorder(pickle.Pickler):
@@ -33,10 +33,8 @@ def _parcel(job: Job) -> bytes:
 
     stream = io.BytesIO()
     Recorder(stream).dump(job)
-    names = sorted({type(job).__module__, *filter(fingerprints.is_users, modules)})
-    return pickle.dumps(
-        (fingerprints.QCIR, fingerprints.of_others(names), names, stream.getvalue())
-    )
+    names = sorted({type(job).__module__, *filter(same_code.is_users, modules)})
+    return pickle.dumps((same_code.QCIR, same_code.of_others(names), names, stream.getvalue()))
 
 
 def sample_if_same(shots: int, seed: int, run: str, parcel: bytes) -> Tally | str:
@@ -47,17 +45,17 @@ def sample_if_same(shots: int, seed: int, run: str, parcel: bytes) -> Tally | st
     """
     if getattr(_worker, "run", None) != run:
         own, *rest = pickle.loads(parcel)
-        if difference := fingerprints.qcir_difference(own):
+        if difference := same_code.qcir_difference(own):
             return difference
         others, modules, pickled = rest
         # This loads the plugins, whose classes the job may need, and notes them as they are.
-        fingerprints.of_others([])
+        same_code.of_others([])
         try:
             job = pickle.loads(pickled)
         except Exception as error:
             return f"it cannot load the job ({registry.cause(error)})"
         # A plugin that only one side has is either unused, or missed by name when it is needed.
-        for what, digest in fingerprints.of_others(modules).items():
+        for what, digest in same_code.of_others(modules).items():
             if others.get(what, digest) != digest:
                 return f"{what} differs"
         _worker.sampler, _worker.run = job.start(), run

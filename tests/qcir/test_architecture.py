@@ -1,9 +1,75 @@
 import ast
+import graphlib
 import importlib
+import importlib.util
+from pathlib import Path
 
 import pytest
 
 LAYERS = ("passes", "backends", "plugins")
+# Each room or loose file of the core imports only from the rows below its own.
+ROWS = [
+    "__main__",
+    "cli",
+    "compiler",
+    "syntax",
+    "analysis",
+    "ir noise decoding",
+    "hardware runner detectors",
+    "execution codes settings",
+    "algebra registry",
+    "io hooks",
+    "errors",
+]
+# These name the rooms above them for type checkers alone.
+TYPES_ONLY = ("qcir", "qcir.hooks")
+
+
+@pytest.fixture(scope="module")
+def imports():
+    """The modules of the source that each one imports, anywhere in its text."""
+    root, files = Path(__file__).parents[2], {}
+    for folder in ("qcir", *LAYERS):
+        for file in (root / folder).rglob("*.py"):
+            name = ".".join(file.relative_to(root).with_suffix("").parts)
+            files[name if folder == "qcir" else f"qcir.{name}"] = file
+    graph = {name.removesuffix(".__init__"): set() for name in files}
+    for name, file in files.items():
+        module, tree = name.removesuffix(".__init__"), ast.parse(file.read_text("utf-8"))
+        if module in TYPES_ONLY:
+            tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                graph[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                written = "." * node.level + (node.module or "")
+                source = importlib.util.resolve_name(written, name.rpartition(".")[0])
+                named = (f"{source}.{alias.name}" for alias in node.names)
+                graph[module] |= {each if each in graph else source for each in named}
+    # A function that is sent to a cluster imports its own module there.
+    return {module: (found & graph.keys()) - {module} for module, found in graph.items()}
+
+
+def test_each_room_imports_only_from_the_rooms_below(imports):
+    row = {room: index for index, rooms in enumerate(ROWS) for room in rooms.split()}
+    room = {module: module.split(".")[1] for module in imports if module != "qcir"}
+    assert set(room.values()) - set(LAYERS) == set(row)
+    assert not imports["qcir"]
+    upward = [
+        (module, other)
+        for module in room
+        if room[module] in row
+        for other in imports[module]
+        # The package's own names come from every room.
+        if other == "qcir"
+        or (room[other] != room[module] and row[room[other]] <= row[room[module]])
+    ]
+    assert not upward
+
+
+def test_there_is_no_import_cycle(imports):
+    assert "qcir.passes.shifted.search" in imports["qcir.passes.shifted.synthesis"]
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(imports)
 
 
 @pytest.mark.parametrize("folder", ["qcir", *LAYERS])

@@ -5,7 +5,6 @@ import json
 import sys
 import types
 
-import attrs
 import pytest
 
 import qcir
@@ -56,97 +55,6 @@ def test_a_lazy_name_that_cannot_load_fails_alone(tmp_path, cli, own_registry):
     assert "lazy.py' cannot load its target 'mine'" in verdicts["mine"]
 
 
-def test_every_built_in_conforms(cli):
-    status, out, _ = cli("plugins", "--check", "--json")
-    listed = json.loads(out)
-    assert status == 0, out
-    assert all(listed[kind] for kind in registry.KINDS)
-
-
-def test_conformance_catches_wrong_codes():
-    field = qcir.Field.of_degree(2)
-    code = qcir.OuterCode(field, ((1, 1, 1, 1),), ((1, 1, 1, 1),), 2)
-    qcir.check_code(code)
-    with pytest.raises(QcirError, match="distance is below"):
-        qcir.check_code(attrs.evolve(code, distance=3))
-
-    class Lazy(qcir.OuterCode):
-        def lightest_errors(self, pauli, syndrome, erasures=()):
-            return [(1, 0, 0, 0)]
-
-    class Heavy(qcir.OuterCode):
-        def lightest_errors(self, pauli, syndrome, erasures=()):
-            return [(syndrome[0] ^ 1, 2, 3, 0)]
-
-    for kind, message in ((Lazy, "misses the syndrome"), (Heavy, "not the lightest")):
-        with pytest.raises(QcirError, match=message):
-            qcir.check_code(kind(field, code.x_checks, code.z_checks))
-
-
-def test_conformance_catches_a_target_that_cannot_measure():
-    with pytest.raises(QcirError, match="<conformance>:6:1"):
-        qcir.check_target(attrs.evolve(qcir.Options().target, name="lame", inter_module=()))
-
-
-def test_check_lowered_catches_an_outside_pass_that_drops_frames(tmp_path, cli, own_registry, root):
-    (tmp_path / "drop.py").write_text("""import attrs, qcir, qcir.ir
-class Drop(qcir.Pass):
-    def run(self, program, options):
-        def dropped(g):
-            kept = [i for i in g.body if not isinstance(i, qcir.ir.Correction)]
-            return attrs.evolve(g, body=tuple(kept))
-        return attrs.evolve(program, gadgets={n: dropped(g) for n, g in program.gadgets.items()})
-@qcir.hookimpl
-def qcir_passes():
-    return {"drop": Drop}
-""")
-    example = root / "examples/two_qudit_measurement.qcir"
-    flags = ["--plugin", tmp_path / "drop.py", "--passes", "binarise, shifted, drop"]
-    status, _, err = cli("check", example, "--lowered", *flags)
-    assert status == 1 and "lacks the flow" in err and "m = measure" in err
-
-
-FAULTY = """import qcir, qcir.ir
-class Raises(qcir.Pass):
-    def run(self, program, options):
-        return program.gadget
-class Forgets(qcir.Pass):
-    def run(self, program, options):
-        program.rewrite(lambda op: [op])
-class Misplaced(Forgets):
-    level = "qubits"
-class Misspells(qcir.SynthesisPass):
-    def synthesise(self, gadget, options):
-        yield qcir.ir.InModule(0, "Z")
-def write(program, options, stream):
-    stream.write(program.rows)
-@qcir.hookimpl
-def qcir_passes():
-    return {"raises": Raises, "forgets": Forgets, "misplaced": Misplaced, "misspells": Misspells}
-@qcir.hookimpl
-def qcir_backends():
-    return {"rows": qcir.Backend(write, "qudit")}
-"""
-
-
-@pytest.mark.parametrize(
-    ("flag", "value", "words"),
-    [
-        ("--passes", "binarise, single, raises", ["'raises'", "AttributeError", "faulty.py:4"]),
-        ("--passes", "binarise, single, forgets", ["'forgets'", "must return"]),
-        ("--passes", "binarise, misplaced", ["'misplaced'", "did you mean 'qubit'"]),
-        ("--passes", "binarise, misspells", ["'misspells'", "faulty.py"]),
-        ("--emit", "rows", ["'rows'", "TypeError", "faulty.py:14"]),
-    ],
-)
-def test_a_pass_or_backend_that_fails_is_named(flag, value, words, tmp_path, cli, own_registry):
-    (tmp_path / "faulty.py").write_text(FAULTY)
-    (tmp_path / "p.qcir").write_text("qcir 1\nfield GF(2)\ngrid 1 x 1\nmeasure Z[0,0]")
-    plugin = ["--plugin", tmp_path / "faulty.py"]
-    status, _, err = cli("compile", tmp_path / "p.qcir", *plugin, flag, value)
-    assert status == 1 and all(word in err for word in words), err
-
-
 def test_a_mended_plugin_loads_in_the_same_process(tmp_path, own_registry):
     (path := tmp_path / "mine.py").write_text("1 / 0")
     for _ in range(2):
@@ -155,33 +63,6 @@ def test_a_mended_plugin_loads_in_the_same_process(tmp_path, own_registry):
     path.write_text(GOOD)
     qcir.load_plugin(path)
     assert registry.get("strategies", "mine") == "binarise, single"
-
-
-@pytest.mark.parametrize(
-    "links",
-    [((0, 1), (0, -1), (1, 0), (-1, 0)), [[0, 1], [1, 0]], ((0, -1), (1, 0), (1, 0))],
-)
-def test_a_link_has_one_adapter_however_it_is_listed(links):
-    target = attrs.evolve(qcir.Options().target, links=links)
-    assert target.physical_qubits(2, 3) == 6 * 378 + 7 * 22
-    assert target.linked((0, 0), (0, 1)) and target.linked((1, 0), (0, 0))
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"cycle_timesteps": 0},
-        {"shift_timesteps": -1},
-        {"measure_timesteps": 1.5},
-        {"module_qubits": 0},
-        {"link_qubits": -1},
-        {"links": ((0, 0),)},
-    ],
-    ids=str,
-)
-def test_a_target_with_an_absurd_figure_is_refused(change):
-    with pytest.raises(QcirError, match="target 'gross'"):
-        attrs.evolve(qcir.Options().target, **change)
 
 
 def test_plugins_may_give_arrays(tmp_path, own_registry):
@@ -198,15 +79,6 @@ def qcir_functions():
     text += "observe checks(c, X)\nobserve checks(c, Z)"
     program = qcir.loads(text + "\nobserve upto(3)\nobserve last(4)")
     assert [op.value.constant for op in program.main.body] == [1, 1, 1, 1, 0, 1, 2, 3, 0, 1, 2, 3]
-
-
-def test_a_profile_made_in_python_is_checked_as_a_file_is():
-    table = dict.fromkeys(("idle", "shift", "half", "whole", "inter"), 1e-6)
-    options = qcir.Options(rates=qcir.RateProfile("bare", {"gross": table}))
-    assert options.rate_table["half"] == qcir.Rate(1e-6, "assumed")
-    for wrong in ({"idle": 1e-6}, table | {"half": -1}, table | {"half": qcir.Rate(2.0)}):
-        with pytest.raises(QcirError, match=r"'wrong'.*'half'"):
-            qcir.RateProfile("wrong", {"gross": wrong}).table("gross")
 
 
 CELL = """

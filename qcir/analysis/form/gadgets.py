@@ -63,18 +63,19 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
     if level != "bicycle":
         ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
         return
-    outcomes, modules, offsets = 0, gadget.modules, [UNSHIFTED, UNSHIFTED]
+    outcomes, modules, in_module = 0, gadget.modules, target.half_lpu + target.whole_lpu
+    shifts = []
     for index, instruction in enumerate(gadget.body):
         if isinstance(instruction, bicycle.InterModule):
             allowed = modules == 2 and instruction.ports in target.inter_module
             outcomes += 1
-        elif not 0 <= (module := instruction.module) < modules:
+        elif not 0 <= instruction.module < modules:
             allowed = False
         elif isinstance(instruction, bicycle.Shift):
-            if allowed := instruction.by in target.shift_actions:
-                offsets[module] = target.add_shifts(offsets[module], instruction.by)
+            allowed = instruction.by in target.shift_actions
+            shifts.append(instruction)
         elif isinstance(instruction, bicycle.InModule):
-            allowed = instruction.ports in target.half_lpu + target.whole_lpu
+            allowed = instruction.ports in in_module
             outcomes += 1
         elif isinstance(instruction, bicycle.Correction):
             inside = not (instruction.x | instruction.z) >> target.logical_qubits
@@ -83,6 +84,7 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
             allowed = instruction.timesteps >= 0
         if not allowed:
             ensure(False, f"instruction {index} of gadget {name} is not valid on '{target.name}'")
-    ensure(offsets == [UNSHIFTED, UNSHIFTED], f"gadget {name} leaves a module shifted")
+    for _, offsets in list(bicycle.with_offsets(shifts, target))[-1:]:
+        ensure(offsets == (UNSHIFTED, UNSHIFTED), f"gadget {name} leaves a module shifted")
     known = all(not bit.outcomes >> outcomes for bit in gadget.result)
     ensure(known and len(gadget.result) == len(gadget.operators), f"gadget {name}: bad result")

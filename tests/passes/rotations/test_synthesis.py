@@ -210,7 +210,7 @@ def test_the_failure_objective_needs_rates_for_the_target(outside_target):
     ["batched(attempts=0)", "batched(size=-1)", "batched(objective=speed)", "absorb(objective=x)"],
 )
 def test_bad_settings_are_refused(passes):
-    with pytest.raises(QcirError, match=r"out of range|unknown objective"):
+    with pytest.raises(QcirError, match=r"cannot be|unknown objective"):
         passes_of(Options(passes=passes))
 
 

@@ -73,10 +73,11 @@ def test_a_wide_beam_matches_every_pair_of_phases(measuring, seed):
     listed = Menu(
         moves, words, [Choice((moves.pivot_hub,))] * 2, np.zeros(len(moves.leaves) + 1, int)
     )
-    scope = {"limit": 4, "slack": 0, "width": 512, "most": 8, "links": False, "bare_start": False}
-    assert not listed.covers(hubs, two + 1, generator=np.random.default_rng(0), **scope)
+    scope = {"slack": 0, "width": 512, "most": 8, "links": False, "bare_start": False}
+    more = listed.covers(hubs, two + 1, generator=np.random.default_rng(0), **scope)
+    assert all(len(chains) > 2 for chains in more)
     covers = listed.covers(hubs, two, generator=np.random.default_rng(0), **scope)
-    assert covers
+    assert {len(chains) for chains in covers} == {2}
     assert all(len(read(*(phase for (phase,) in chains))) == two for chains in covers)
 
 

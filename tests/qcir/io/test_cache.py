@@ -32,7 +32,7 @@ def test_no_gadget_outlives_an_edit_to_the_code_that_a_pass_may_call(root, tmp_p
         return b"synthesised" in ran.stdout
 
     assert [synthesises(), synthesises()] == [True, False]
-    for file in ("passes/rotations/plan.py", "ir/timing.py"):
+    for file in ("passes/rotations/plan.py", "analysis/timing.py"):
         with (install / file).open("a") as stream:
             stream.write("EDITED = True\n")
         assert synthesises(), file

@@ -6,7 +6,6 @@ as early as it can be, and kept.
 
 from __future__ import annotations
 
-import hashlib
 import importlib.metadata
 import importlib.util
 import sys
@@ -17,6 +16,7 @@ from pathlib import Path
 from types import ModuleType
 
 from qcir import registry
+from qcir.io.digests import file_digest, joint_digest
 
 _PACKAGES = ("qcir", "qcir.passes", "qcir.backends", "qcir.plugins")
 _SUFFIXES = (".py", ".lark", ".qcir", ".json")
@@ -24,15 +24,8 @@ _LIBRARIES = ("stim", "relay-bp")
 _kept: dict[str, tuple[ModuleSpec | None, str]] = {}
 
 
-def _of_file(path: Path) -> str:
-    try:
-        return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
-    except OSError:
-        return ""
-
-
 def _of_all(digests: Iterable[str]) -> str:
-    return hashlib.sha256(" ".join(sorted(set(digests) - {""})).encode()).hexdigest()
+    return joint_digest(sorted(set(digests) - {""}))
 
 
 def _files(name: str) -> dict[str, str]:
@@ -44,7 +37,7 @@ def _files(name: str) -> dict[str, str]:
     if spec is None:
         return {}
     if not spec.submodule_search_locations:
-        return {name: _of_file(Path(spec.origin or ""))}
+        return {name: file_digest(Path(spec.origin or ""))}
     found = {}
     for folder in spec.submodule_search_locations:
         for path in Path(folder).rglob("*"):
@@ -52,7 +45,7 @@ def _files(name: str) -> dict[str, str]:
             # An installed qcir holds examples that a checkout keeps elsewhere.
             skipped = parts[0] == "examples" or any(part.startswith(".") for part in parts)
             if path.suffix in _SUFFIXES and not skipped:
-                found["/".join((*name.split("."), *parts))] = _of_file(path)
+                found["/".join((*name.split("."), *parts))] = file_digest(path)
     return found
 
 
@@ -120,7 +113,7 @@ def of_others(modules: Iterable[str]) -> dict[str, str]:
             digests = [_with_imports([module]), _of_module(lazy.partition(".")[0])]
             digests.append(_of_module(module.partition(".")[0]))
             if isinstance(entry.value, Path):
-                digests.append(_of_file(entry.value))
+                digests.append(file_digest(entry.value))
             found[f"the plugin that gives the {noun} '{name}'"] = _of_all(digests)
     for library in _LIBRARIES:
         with suppress(importlib.metadata.PackageNotFoundError):

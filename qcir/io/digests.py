@@ -1,0 +1,23 @@
+"""Digests of files on disk, by which the cache and a cluster notice that code has changed.
+
+`qcir.execution.fingerprint` is different: it describes one function as it is loaded in memory.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def file_digest(path: Path) -> str:
+    """A digest that is the same whatever the line endings, or "" if the file cannot be read."""
+    try:
+        return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+    except OSError:
+        return ""
+
+
+def joint_digest(digests: Iterable[str]) -> str:
+    """One digest of several, in this order."""
+    return hashlib.sha256(" ".join(digests).encode()).hexdigest()
