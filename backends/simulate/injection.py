@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from qcir.algebra.binary import ones
 from qcir.compiler.options import Options
@@ -25,7 +25,7 @@ from qcir.ir import program as ir
 from .caveats import code_caveats, restart_caveats
 from .defeats import Fault, FaultSearch, Struck, Trial
 from .engine.driver import NO_BLOCK, Engine, Run
-from .kernel import records as L
+from .kernel import records
 from .simulation import prepare
 from .tables.gadgets import Hazards
 
@@ -89,7 +89,7 @@ class FaultInjector:
             raise QcirError(
                 f"the faults are at {places}", "give each its own location, numbered from 0"
             )
-        draws = np.zeros((1, len(given)), L.DRAW)
+        draws = np.zeros((1, len(given)), records.Draw.dtype)
         for draw, fault in zip(draws[0], given, strict=True):
             draw["x"], draw["z"] = _masks(fault.pauli, 2 * self._qubits)
             draw["flip"], draw["herald"], draw["rejected"] = (
@@ -143,7 +143,7 @@ class FaultInjector:
                 found.add(trial, places.shape[1], _EXAMPLES)
         return found
 
-    def _chunks(self, tried: tuple[int, int]) -> Iterator[tuple[Any, Any]]:
+    def _chunks(self, tried: tuple[int, int]) -> Iterator[tuple[records.Ints, NDArray[np.void]]]:
         rng, total = np.random.default_rng(self._options.seed), self.locations
         for start in range(0, tried[0], _CHUNK):
             family, places = np.divmod(np.arange(start, min(start + _CHUNK, tried[0])), total)
@@ -154,17 +154,17 @@ class FaultInjector:
             places = np.sort(np.stack([first, second], axis=1))
             yield places, self._random_errors(rng.integers(5, size=places.shape), rng)
 
-    def _random_errors(self, family: Any, rng: np.random.Generator) -> Any:
+    def _random_errors(self, family: records.Ints, rng: np.random.Generator) -> NDArray[np.void]:
         shape, size = family.shape, self._qubits
         x, z = rng.integers(1 << 2 * size, size=(2, *shape))
         qubit, letter = 1 << rng.integers(size, size=shape), rng.integers(1, 4, size=shape)
-        draws = np.zeros(shape, L.DRAW)
+        draws = np.zeros(shape, records.Draw.dtype)
         draws["x"] = np.choose(family, [0, x, 0, x, qubit * (letter & 1)])
         draws["z"] = np.choose(family, [0, 0, z, z, qubit * (letter >> 1)])
         draws["flip"] = (family == 0) | (family > 2) & (rng.random(shape) < 0.5)
         return draws
 
-    def _run(self, places: Any, draws: Any) -> Run:
+    def _run(self, places: records.Ints, draws: NDArray[np.void]) -> Run:
         """One turn for each row of rising locations and of their faults."""
         ends = np.full((len(places), 1), np.inf)
         budgets = np.diff(np.hstack([places, ends]), prepend=-1) - 0.5
@@ -174,7 +174,7 @@ class FaultInjector:
         self._engine.advance(run, len(places), lambda: None)
         return run
 
-    def _trial(self, run: Run, turn: int, places: list[int], draws: Any) -> Trial:
+    def _trial(self, run: Run, turn: int, places: list[int], draws: NDArray[np.void]) -> Trial:
         requires, observes, timesteps = run.state.results[turn]
         blocks = range(NO_BLOCK, len(self._engine.plan.blocks))
         causes = [run.verdicts[turn, block] for block in blocks if (turn, block) in run.verdicts]
@@ -183,10 +183,10 @@ class FaultInjector:
         return Trial(tuple(struck), causes[0] if causes else None, round(timesteps))
 
     def _module(self, register: int) -> ir.Module:
-        row, rest = divmod(int(register), self._engine.compiler.stride)
+        row, rest = divmod(int(register), self._engine.compiler.layout.stride)
         return ir.Module(row, rest // 2)
 
-    def _struck(self, location: int, draw: Any) -> Struck:
+    def _struck(self, location: int, draw: records.Draw) -> Struck:
         """A fault as it fell, without whatever its instruction has no room for."""
         compiler, op = self._engine.compiler, self._engine.tables.ops[draw["op"]]
         source, routine = compiler.sources[draw["op"]]
@@ -200,7 +200,7 @@ class FaultInjector:
         flags = (
             draw["flip"] and measures,
             draw["herald"],
-            draw["rejected"] and measures and op["target"],
+            draw["rejected"] and measures and op["postselected"],
         )
         origin = self._engine.program.routines[routine].origin
         where = source.where if source else None
@@ -208,8 +208,8 @@ class FaultInjector:
             Fault(location, pauli, *map(bool, flags)), kind, tuple(modules), origin, where
         )
 
-    def _errors(self, state: L.State) -> Mapping[ir.Module, tuple[int, int]]:
-        pairs = state.registers.reshape(-1, 2) & L.ELEMENT
+    def _errors(self, state: records.State) -> Mapping[ir.Module, tuple[int, int]]:
+        pairs = state.registers.reshape(-1, 2) & records.ELEMENT
         return {
             self._module(2 * index): (int(pairs[index, 0]), int(pairs[index, 1]))
             for index in np.flatnonzero(pairs.any(axis=1)).tolist()

@@ -14,6 +14,7 @@ from qcir.runner import Tally
 
 from ..bound.results import Bound, Conditions, MemoryBound
 from .engine.channels import Rejections
+from .plot import draw
 
 
 def _between(interval: tuple[float, float] | None) -> str | None:
@@ -224,6 +225,8 @@ class NoiseScan(Result):
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the failure rate against the noise scale, beside the bound: .png, .svg or .pdf."""
-        from .plot import draw
-
-        draw(self, path)
+        points = (
+            (p.labels["scale"], p.failure_rate, p.interval, p.bound.block_failure if p.bound else 0)
+            for p in self.points
+        )
+        draw(points, self.title, "block and outer round" if self.points[0].blocks else "run", path)

@@ -22,7 +22,7 @@ from qcir.runner import Job, Sampler, Tally
 from .engine.channels import Channel, Rejections, channels, checked_faults
 from .engine.driver import NO_BLOCK, UNDECODED, Engine, Run
 from .engine.shots import Plan
-from .kernel.records import DRAW
+from .kernel.records import Draw
 
 VERSION = 1
 """Of the engine's draws and definitions. Results of different versions are never added."""
@@ -114,19 +114,19 @@ class SimulationJob(Job):
     @cached_property
     def _used_pools(self) -> list[int]:
         tables = self.engine.tables
-        waits = tables.blocks["groups_end"].any()
-        used = {*tables.sites["pool"].tolist(), *[0] * int(waits)}
+        waits = np.asarray(tables.blocks)["groups_end"].any()
+        used = {*np.asarray(tables.sites)["pool"].tolist(), *[0] * int(waits)}
         return [n for n, c in enumerate(self.channels.values()) if n in used and c.probability]
 
     def sample(self, shots: int, seed: int) -> Tally:
         """Simulate this many shots. A memory first runs a few rounds that are not counted."""
         engine, rng = self.engine, np.random.default_rng(seed)
-        pools, ops = list(self.channels.values()), engine.tables.ops
+        pools, ops = list(self.channels.values()), np.asarray(engine.tables.ops)
         warm_up = WARM_UP_ROUNDS if self.plan.loop else 0
         turns = warm_up + math.ceil(shots / self.shots_a_turn)
         # A gadget takes its faults in one step, so a pool must always have enough for one.
         margin = 1 + int((ops["sites_end"] - ops["sites"]).max())
-        run = engine.start(turns, np.zeros((len(pools), _POOL + margin), DRAW), seed)
+        run = engine.start(turns, np.zeros((len(pools), _POOL + margin), Draw.dtype), seed)
         state, taken = run.state, Counter[str]()
 
         def refill(every: bool = False) -> None:
@@ -138,7 +138,7 @@ class SimulationJob(Job):
                     state.cursors[pool] = 0
 
         state.limits[:] = _POOL
-        state.control["budget"] = rng.exponential()
+        state.control[0]["budget"] = rng.exponential()
         for pool in self._used_pools:
             state.draws[pool] = pools[pool].draw(_POOL + margin, rng)
         engine.advance(run, 0, refill)  # Loads the kernel, which is not to be timed.

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import attrs
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError, suggest
 from qcir.hardware.rates import KINDS, MEASUREMENTS
 from qcir.noise import Faults, InstructionKind, LogicalNoise
 
-from ..kernel.records import DRAW
+from ..kernel.records import Draw
 
 Rejections = Mapping[str, Mapping[str, float]]
 """Rejection rates, by post-selection condition and then by kind of measurement."""
@@ -38,7 +39,9 @@ def instruction_kinds(options: Options) -> dict[str, InstructionKind]:
     }
 
 
-def checked_faults(noise: LogicalNoise, kind: InstructionKind, count: int, rng: Any) -> Faults:
+def checked_faults(
+    noise: LogicalNoise, kind: InstructionKind, count: int, rng: Generator
+) -> Faults:
     """What a plugin draws, once it is known to fit the instruction."""
     drawn = Faults(*(np.asarray(array).astype(np.int64) for array in noise.draw(kind, count, rng)))
     limits = (1 << kind.qubits, 1 << kind.qubits, 1 + kind.measures, 2)
@@ -82,9 +85,9 @@ class Channel:
         """−ln(1 − probability)."""
         return -math.log1p(-p) if (p := self.probability) < 1 else _CERTAIN
 
-    def draw(self, count: int, rng: np.random.Generator) -> Any:
-        """Rows of `DRAW`, given that something happens."""
-        rows = np.zeros(count, DRAW)
+    def draw(self, count: int, rng: Generator) -> NDArray[np.void]:
+        """Rows of `Draw`, given that something happens."""
+        rows = np.zeros(count, Draw.dtype)
         faults = checked_faults(self.noise, self.kept, count, rng)
         faulty = np.ones(count, bool)
         if self.rejection:

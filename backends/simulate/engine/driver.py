@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import accumulate, chain
-from typing import Any
+from collections.abc import Callable, Iterator
+from itertools import accumulate, chain, product
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from qcir.codes import SyndromeTooHeavyError
 from qcir.compiler.options import Options
@@ -16,7 +16,7 @@ from qcir.io.limits import MAX_UNROLLED_OPERATIONS
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
 
-from ..kernel import records as L
+from ..kernel import records
 from ..tables.blocks import Compiler, Scope
 from ..tables.gadgets import Hazards
 from .judge import Judge
@@ -28,16 +28,7 @@ UNDECODED = "undecoded"
 NO_BLOCK = -1
 
 
-def _records(rows: Sequence[Mapping[str, Any]], layout: np.dtype[Any]) -> Any:
-    table = np.zeros(len(rows), layout)
-    for name in layout.names or ():
-        column = [row.get(name, 0) for row in rows]
-        # Masks of 64 registers are stored with a sign.
-        table[name] = np.array(column, np.uint64).view(np.int64) if layout is L.WORD else column
-    return table
-
-
-def _appended(lists: list[int], rows: list[list[int]]) -> Any:
+def _appended(lists: list[int], rows: list[list[int]]) -> records.Ints:
     """Add the rows to `lists`, and give where each starts and the last ends."""
     starts = np.array(list(accumulate(map(len, rows), initial=len(lists))), np.int32)
     lists.extend(chain.from_iterable(rows))
@@ -53,7 +44,7 @@ class Run:
         misled: For each (block, type of check), the last round in which it got a wrong syndrome.
     """
 
-    state: L.State
+    state: records.State
     seed: int
     verdicts: dict[tuple[int, int], str] = attrs.field(factory=dict)
     misled: dict[tuple[int, str], int] = attrs.field(factory=dict)
@@ -98,20 +89,15 @@ class Engine:
         judged = [
             b is not None or o for b, o in zip(self._blocks, observed * self.rounds, strict=True)
         ]
-        lists = compiler.lists.copy()
-        readers, cells = _appended(lists, compiler.readers), _appended(lists, compiler.cells)
-        effects = _appended(lists, compiler.effects)
-        exponents = [
-            [
-                0,
-                *(
-                    basis.exponent(pauli, 1 << k) if k < field.degree else 0
-                    for k in range(size - 1)
-                ),
-            ]
-            for basis in program.bases
-            for pauli in "XZ"
-        ]
+        layout = compiler.layout
+        lists = layout.lists.copy()
+        readers, cells = _appended(lists, layout.readers), _appended(lists, layout.cells)
+        effects = _appended(lists, layout.effects)
+        # Qubit 0 is the pivot, and those past the field's degree hold nothing.
+        exponents = np.zeros((2 * len(program.bases), size), np.int32)
+        for register, (basis, pauli) in enumerate(product(program.bases, "XZ")):
+            for k in range(min(field.degree, size - 1)):
+                exponents[register, k + 1] = basis.exponent(pauli, 1 << k)
         # The log of 0 leads to the zeros after the powers.
         logs = np.array([2 * field.order, *field.logs[1:]], np.int32)
         powers = np.zeros(4 * field.order + 1, np.int32)
@@ -124,26 +110,26 @@ class Engine:
                 with located(op.where):
                     self.judges[op.code, op.pauli] = Judge(op.code, code, op.pauli, logs, powers)
         own_decoder = any(judge.decoder.own for judge in self.judges.values())
-        self.tables = L.Tables(
-            ops=_records(compiler.ops, L.OP),
-            blocks=_records(compiler.blocks, L.BLOCK),
-            hazards=np.array(compiler.hazards, np.float64),
-            words=_records(compiler.words, L.WORD),
+        self.tables = records.Tables(
+            ops=records.Op.table(layout.ops),
+            blocks=records.Block.table(layout.blocks),
+            hazards=np.array(layout.hazards, np.float64),
+            words=records.Word.table(layout.words),
             lists=np.array(lists, np.int32),
             readers=readers,
             cells=cells,
             effects=effects,
-            groups=np.array(compiler.groups, np.int32).reshape(-1, 2),
-            sites=np.array(compiler.gadgets.sites, L.SITE),
-            outcomes=np.array(compiler.gadgets.outcomes, L.OUTCOME),
+            groups=np.array(layout.groups, np.int32).reshape(-1, 2),
+            sites=records.Site.table(compiler.gadgets.sites),
+            outcomes=np.array(compiler.gadgets.outcomes, records.Outcome.dtype),
             unshift=np.array(compiler.gadgets.unshift(), np.int32),
-            exponents=np.array(exponents, np.int32),
+            exponents=exponents,
             logs=logs,
             powers=powers,
             judged=np.array(judged, np.bool_),
             root=self.root.number,
-            stride=compiler.stride,
-            wait_hazard=float(compiler.wait_hazard),
+            stride=layout.stride,
+            wait_hazard=float(layout.wait_hazard),
             counting=counting,
             carry=plan.loop is not None and not counting,
             plain_decoding=not own_decoder and not any(any(mark.values or ()) for mark in decodes),
@@ -157,17 +143,18 @@ class Engine:
         inside = {value for op in ir.walk(self.plan.body) for value in ir.results_of(op)}
         return sorted({value for op in before for value in ir.results_of(op)} - inside)
 
-    def start(self, turns: int, draws: Any, seed: int) -> Run:
+    def start(self, turns: int, draws: NDArray[np.void], seed: int) -> Run:
         """A run with no errors yet, which takes its faults from these pools."""
-        compiler, registers = self.compiler, self.program.rows * self.compiler.stride
-        state = L.State(
-            control=np.zeros(1, L.CONTROL),
-            active=np.zeros(len(compiler.blocks), L.ACTIVE),
+        layout = self.compiler.layout
+        registers = self.program.rows * layout.stride
+        state = records.State(
+            control=np.zeros(1, records.Control.dtype),
+            active=np.zeros(len(layout.blocks), records.Active.dtype),
             registers=np.zeros(registers, np.int32),
             dirty=np.zeros(registers // 64, np.int64),
-            inputs=np.zeros(compiler.inputs, np.int32),
-            pending=np.zeros(compiler.pending, np.int64),
-            free=np.zeros(len(compiler.groups)),
+            inputs=np.zeros(layout.inputs, np.int32),
+            pending=np.zeros(layout.pending, np.int64),
+            free=np.zeros(len(layout.groups)),
             draws=draws,
             cursors=np.zeros(len(draws), np.int64),
             limits=np.full(len(draws), draws.shape[1], np.int64),
@@ -176,10 +163,10 @@ class Engine:
             decoded_at=np.zeros(len(self._blocks), np.int64),
             answer=np.zeros((3, self._widest), np.int32),
             starts=np.zeros(turns if self.tables.counting else 0),
-            restarts=np.zeros(len(compiler.blocks), np.int64),
+            restarts=np.zeros(len(layout.blocks), np.int64),
             results=np.zeros((turns, 3)),
         )
-        state.control["block"] = state.control["abort_to"] = -1
+        state.control[0]["block"] = state.control[0]["abort_to"] = -1
         return Run(state, seed)
 
     def advance(self, run: Run, turns: int, refill: Callable[[], None]) -> None:
@@ -188,10 +175,10 @@ class Engine:
 
         control = run.state.control[0]
         control["shots"] = turns
-        while (reason := advance(self.tables, run.state)) != L.DONE:
-            if reason == L.NEEDS_DECODE:
+        while (reason := advance(self.tables, run.state)) != records.DONE:
+            if reason == records.NEEDS_DECODE:
                 self._decode(run)
-            elif reason == L.NEEDS_DRAWS:
+            elif reason == records.NEEDS_DRAWS:
                 refill()
                 control["low"] = 0
             elif self.tables.counting:
@@ -218,9 +205,9 @@ class Engine:
         mark, block = self.plan.marks[number % len(self.plan.marks)], self._blocks[number]
         assert isinstance(mark.op, ir.Decode)
         judge, n = self.judges[mark.op.code, mark.op.pauli], len(mark.modules)
-        places = active["base"] + tables.lists[op["target"] + 1 :][:n]
+        places = active["base"] + tables.lists[op["code"] + 1 :][:n]
         registers = state.registers[places]
-        syndrome = state.inputs[op["inputs"] :][: op["input_count"]] & L.ELEMENT
+        syndrome = state.inputs[op["inputs"] :][: op["input_count"]] & records.ELEMENT
         expected = np.array(mark.values or 0 * syndrome, np.int32)
         # Injected faults meet the same ties whichever trials they are run with.
         seed = run.seed if tables.counting else hash((run.seed, turn, int(number)))
@@ -238,7 +225,7 @@ class Engine:
                 self._forget_errors(state)
             else:
                 run.misled.pop((block, mark.op.pauli), None)
-                state.answer[1, :n] = registers & L.ELEMENT
+                state.answer[1, :n] = registers & records.ELEMENT
             return
 
         state.answer[0, :n] = correction
@@ -250,16 +237,20 @@ class Engine:
             misled = run.misled.pop((block, mark.op.pauli), -2) >= earliest
             run.verdicts.setdefault((turn, block), "time-like" if misled else "space-like")
         # A failure is counted once: the block goes on without the error that caused it.
-        state.answer[1, :n] = registers & L.ELEMENT ^ correction ^ (0 if left is None else left)
+        state.answer[1, :n] = (
+            registers & records.ELEMENT ^ correction ^ (0 if left is None else left)
+        )
 
     @staticmethod
-    def _forget_errors(state: L.State) -> None:
+    def _forget_errors(state: records.State) -> None:
         """As the kernel does at a failed `require`, so that one failure causes no other."""
         state.registers[:] = state.dirty[:] = state.inputs[:] = 0
         state.decoded_at[:] = state.control[0]["logged"]
 
     @staticmethod
-    def _changes(state: L.State, places: Any, number: int) -> Iterator[tuple[int, int]]:
+    def _changes(
+        state: records.State, places: records.Ints, number: int
+    ) -> Iterator[tuple[int, int]]:
         qudits = {register: qudit for qudit, register in enumerate(places.tolist())}
         now = int(state.control[0]["logged"])
         since = max(int(state.decoded_at[number]), now - len(state.history))

@@ -7,21 +7,18 @@ decoder need not give the lightest, so an error that it would correct is no fail
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from qcir.analysis.code_claims import flaw_in_logicals, lighter_logical, sure_distance
+from qcir.analysis.code_claims import flaw_in_logicals, lighter_logical
 from qcir.codes import OuterCode, SyndromeTooHeavyError
 from qcir.errors import QcirError
 
-from ..kernel.records import ELEMENT, HERALD, SEEN
+from ..kernel.records import ELEMENT, HERALD, SEEN, Ints
+from ..tables.blocks import short_cut_distance
 from .outer_decoder import OuterDecoder
-
-
-def short_cut_distance(code: OuterCode, pauli: str) -> int:
-    """The distance within which the kernel's answer is known to be the decoder's, or 0."""
-    return 0 if code.has_own_decoder else sure_distance(code, pauli)
 
 
 class Judge:
@@ -31,7 +28,7 @@ class Judge:
         lighter: The weight of a logical operator that disproves the declared distance, or None.
     """
 
-    def __init__(self, name: str, code: OuterCode, pauli: str, logs: Any, powers: Any) -> None:
+    def __init__(self, name: str, code: OuterCode, pauli: str, logs: Ints, powers: Ints) -> None:
         self.code, self._pauli = code, pauli
         if code.overrides("logicals") and (flaw := flaw_in_logicals(code, len(code.logicals("X")))):
             raise QcirError(f"the code '{name}' is wrong: {flaw}", "mend its plugin")
@@ -58,22 +55,23 @@ class Judge:
             return repr((distance, self.lighter))
         return ""
 
-    def _apply(self, rows: Any, vectors: Any) -> Any:
+    def _apply(self, rows: Ints, vectors: Ints) -> Ints:
         products = self._powers[rows + self._logs[vectors][..., None, :]]
-        return np.bitwise_xor.reduce(products, axis=-1)
+        return np.asarray(np.bitwise_xor.reduce(products, axis=-1))
 
-    def _erasures(self, heralded: Any) -> tuple[int, ...]:
+    def _erasures(self, heralded: Ints) -> tuple[int, ...]:
         # More than the code can fill in would only mislead the decoder.
         lost = tuple(np.flatnonzero(heralded).tolist())
         return lost if len(lost) <= self._most_erasures else ()
 
-    def correction(self, syndrome: Any, expected: Any, registers: Any, seed: int) -> Any:
+    def correction(self, syndrome: Ints, expected: Ints, registers: Ints, seed: int) -> Ints:
         """How the decoder's answer differs from that to the `expected` syndrome."""
         erasures = self._erasures(registers & SEEN)
         answer = self.decoder.decode((syndrome ^ expected).tolist(), erasures, seed)
-        return np.array(answer) ^ np.array(self.decoder.without_faults(tuple(expected.tolist())))
+        quiet = self.decoder.without_faults(tuple(expected.tolist()))
+        return np.asarray(np.bitwise_xor(answer, quiet))
 
-    def lightest_form(self, registers: Any, correction: Any, seed: int) -> Any | None:
+    def lightest_form(self, registers: Ints, correction: Ints, seed: int) -> Ints | None:
         """The error left by the correction, without its stabilisers; None if the block failed."""
         left = registers & ELEMENT ^ correction
         erasures = self._erasures(registers & (HERALD | SEEN) == HERALD)
@@ -91,7 +89,7 @@ class Judge:
         except SyndromeTooHeavyError:
             return None
 
-    def _equivalent(self, rivals: Any, error: Any) -> Any | None:
+    def _equivalent(self, rivals: Any, error: Ints) -> Ints | None:
         """The first of the rivals that differs from the error by a stabiliser."""
         differences = np.array(rivals, np.int64).reshape(-1, len(error)) ^ error
         harmful = self._apply(self._logicals, differences).any(axis=-1)
@@ -99,7 +97,7 @@ class Judge:
             harmful |= self._apply(self._checks, differences).any(axis=-1)
         return None if harmful.all() else np.array(rivals[int(harmful.argmin())])
 
-    def was_true(self, syndrome: Any, registers: Any, changes: Any) -> bool:
+    def was_true(self, syndrome: Ints, registers: Ints, changes: Iterable[tuple[int, int]]) -> bool:
         """Whether the block had this syndrome at some moment since it was last free of errors.
 
         `changes` lists (qudit, its earlier register), latest first, back to the last decode.

@@ -1,8 +1,6 @@
 """How the kernel's functions are compiled."""
 
-from qcir.execution.jit import by_reference as by_reference
 from qcir.execution.jit import compiler
-from qcir.execution.jit import count_ones as count_ones
 
 # Nothing in the kernel allocates, and counting references would cost more than the work.
 entry = compiler(allocates=False, rewrites=False, nogil=True)

@@ -7,49 +7,49 @@ looks for one among them.
 
 from __future__ import annotations
 
-from typing import Any
-
 from .compiling import part
 from .propagation import times
-from .records import ELEMENT, HERALD, SEEN, State, Tables
+from .records import ELEMENT, HERALD, SEEN, Op, State, Tables
 
 _MAX_SUPPORT = 8
 
 
 @part
-def decode_easily(t: Tables, s: State, base: int, op: Any, judged: bool) -> bool:
+def decode_easily(tables: Tables, state: State, base: int, op: Op, judged: bool) -> bool:
     """Put the correction in `answer`, if it is certain and leaves an error that is harmless."""
-    n, distance = op.output_count, t.lists[op.target]
-    registers, checks = op.target + 1, op.target + 1 + n
-    support = s.answer[2]
+    n, distance = op.output_count, tables.lists[op.code]
+    registers, checks = op.code + 1, op.code + 1 + n
+    support = state.answer[2]
     size = seen = unseen = 0
     for i in range(n):
-        s.answer[0, i] = s.answer[1, i] = 0
-        value = s.registers[base + t.lists[registers + i]]
+        state.answer[0, i] = state.answer[1, i] = 0
+        value = state.registers[base + tables.lists[registers + i]]
         seen += (value & SEEN) != 0
         unseen += value & (HERALD | SEEN) == HERALD
         if value & ELEMENT:
             support[size] = i
             size += 1
-    if size > _MAX_SUPPORT or not t.plain_decoding:
+    if size > _MAX_SUPPORT or not tables.plain_decoding:
         return False
+    # Try each subset of the true errors, the whole first, for one that has the syndrome.
     for subset in range((1 << size) - 1, -1, -1):
         matches = True
         for row in range(op.input_count):
-            total = s.inputs[op.inputs + row]
+            total = state.inputs[op.inputs + row]
             for k in range(size):
                 if subset >> k & 1:
-                    value = s.registers[base + t.lists[registers + support[k]]]
-                    total ^= times(t, value, t.lists[checks + row * n + support[k]])
+                    value = state.registers[base + tables.lists[registers + support[k]]]
+                    total ^= times(tables, value, tables.lists[checks + row * n + support[k]])
             if total & ELEMENT:
                 matches = False
                 break
         if matches:
+            # 2w + f, of the correction and of the error that it leaves.
             found, left = seen, unseen
             for k in range(size):
-                value = s.registers[base + t.lists[registers + support[k]]]
+                value = state.registers[base + tables.lists[registers + support[k]]]
                 if subset >> k & 1:
-                    s.answer[0, support[k]] = value & ELEMENT
+                    state.answer[0, support[k]] = value & ELEMENT
                     found += 0 if value & SEEN else 2
                 else:
                     left += 0 if value & (HERALD | SEEN) == HERALD else 2

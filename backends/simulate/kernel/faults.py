@@ -2,54 +2,56 @@
 
 from __future__ import annotations
 
-from typing import Any
+from qcir.execution.jit import count_ones
 
-from .compiling import count_ones, part
+from .compiling import part
 from .propagation import add, wake, write
-from .records import HERALD, PIVOT_ERROR, State, Tables
+from .records import HERALD, PIVOT_ERROR, Active, Block, Draw, Ints, Op, State, Tables
 
 
 @part
-def latest(t: Tables, s: State, op: Any) -> float:
+def latest(tables: Tables, state: State, op: Op) -> float:
     """When the last of an operation's modules is free, in a late block."""
     time = 0.0
     for i in range(op.members, op.members_end, 2):
-        time = max(time, s.free[t.lists[i]])
+        time = max(time, state.free[tables.lists[i]])
     return time
 
 
 @part
-def hold(t: Tables, s: State, op: Any, until: float) -> None:
+def hold(tables: Tables, state: State, op: Op, until: float) -> None:
     """Keep an operation's modules until this time."""
     for i in range(op.members, op.members_end, 2):
-        s.free[t.lists[i]] = until
+        state.free[tables.lists[i]] = until
 
 
 @part
-def fall_behind(t: Tables, s: State, block: Any, active: Any) -> None:
+def fall_behind(tables: Tables, state: State, block: Block, active: Active) -> None:
     """Start the block's own clocks, from the schedule that it has kept up to its present op."""
     for group in range(block.groups, block.groups_end):
-        s.free[group] = 0.0
-    index = t.ops[block.ops].next_timed
+        state.free[group] = 0.0
+    index = tables.ops[block.ops].next_timed
     while index < active.op:
-        hold(t, s, t.ops[index], t.ops[index].start + t.ops[index].duration)
-        index = t.ops[index + 1].next_timed
+        hold(tables, state, tables.ops[index], tables.ops[index].start + tables.ops[index].duration)
+        index = tables.ops[index + 1].next_timed
     active.late = 1
 
 
 @part
-def _take(s: State, pool: int, op: int, site: int, register: int) -> Any:
-    draw = s.draws[pool, s.cursors[pool]]
+def _take(state: State, pool: int, op: int, site: int, register: int) -> Draw:
+    """Use a pool's next fault, note where it fell, and go on with its budget."""
+    draw: Draw = state.draws[pool, state.cursors[pool]]
     draw.op, draw.site, draw.register = op, site, register
-    s.cursors[pool] += 1
-    if s.cursors[pool] > s.limits[pool]:
-        s.control[0].low = 1
-    s.control[0].budget = draw.budget
+    state.cursors[pool] += 1
+    if state.cursors[pool] > state.limits[pool]:
+        state.control[0].low = 1
+    state.control[0].budget = draw.budget
     return draw
 
 
 @part
-def _combine(rows: Any, mask: int) -> int:
+def _combine(rows: Ints, mask: int) -> int:
+    """The XOR of the rows whose bits are set in the mask: a product over GF(2)."""
     total = 0
     for k in range(len(rows)):
         total ^= rows[k] & -(mask >> k & 1)
@@ -57,57 +59,70 @@ def _combine(rows: Any, mask: int) -> int:
 
 
 @part
-def _strike(t: Tables, s: State, block: Any, active: Any, module: int, x: int, z: int, herald: int,
-            start: int) -> None:  # fmt: skip
+def _strike(
+    tables: Tables,
+    state: State,
+    block: Block,
+    active: Active,
+    module: int,
+    x: int,
+    z: int,
+    herald: int,
+    start: int,
+) -> None:
     """Put a Pauli on the qubits of an unshifted module."""
     for pauli in range(2):
-        error = _combine(t.exponents[module % t.stride + pauli], z if pauli else x)
-        add(t, s, block, active.base, module + pauli, error | herald, start)
+        error = _combine(tables.exponents[module % tables.stride + pauli], z if pauli else x)
+        add(tables, state, block, active.base, module + pauli, error | herald, start)
 
 
 @part
-def wait(t: Tables, s: State, block: Any, active: Any, op: Any) -> bool:
-    """Let an operation's modules idle towards its start. True if a fault stopped them short."""
-    control = s.control[0]
+def wait(tables: Tables, state: State, block: Block, active: Active, op: Op) -> bool:
+    """Let an operation's modules idle towards its start. True if a fault stopped them short.
+
+    A group of n modules that waits for a time τ has the hazard n·τ·`wait_hazard`. A fault comes
+    after the fraction budget/hazard of that time. The group's clock stops there, so the next call
+    goes on with the rest of the wait.
+    """
+    control = state.control[0]
     for i in range(op.members, op.members_end, 2):
-        group = t.lists[i]
-        time = active.until - s.free[group]
-        if time > 0 and t.lists[i + 1]:
-            size = t.groups[group, 1] - t.groups[group, 0]
-            hazard = 1.0 if t.counting else size * t.wait_hazard * time
+        group = tables.lists[i]
+        time = active.until - state.free[group]
+        if time > 0 and tables.lists[i + 1]:
+            size = tables.groups[group, 1] - tables.groups[group, 0]
+            hazard = 1.0 if tables.counting else size * tables.wait_hazard * time
             if control.budget < hazard:
-                s.free[group] += time if t.counting else time * control.budget / hazard
-                chosen = int(s.draws[0, s.cursors[0]].choice * size)
-                module = t.lists[t.groups[group, 0] + chosen]
-                draw = _take(s, 0, active.op, -1, active.base + module)
-                _strike(
-                    t, s, block, active, module, draw.x, draw.z, draw.herald * HERALD, active.op
-                )
+                state.free[group] += time if tables.counting else time * control.budget / hazard
+                chosen = int(state.draws[0, state.cursors[0]].choice * size)
+                module = tables.lists[tables.groups[group, 0] + chosen]
+                draw = _take(state, 0, active.op, -1, active.base + module)
+                herald = draw.herald * HERALD
+                _strike(tables, state, block, active, module, draw.x, draw.z, herald, active.op)
                 for pauli in range(2 * block.pivoted):
                     if (draw.z if pauli else draw.x) & 1:
                         register = active.base + module + pauli
-                        write(s, register, s.registers[register] ^ PIVOT_ERROR)
-                        wake(t, s, block, active.base, module + pauli, active.op)
+                        write(state, register, state.registers[register] ^ PIVOT_ERROR)
+                        wake(tables, state, block, active.base, module + pauli, active.op)
                 return True
             control.budget -= hazard
-        s.free[group] = active.until
+        state.free[group] = active.until
     return False
 
 
 @part
-def pivot_errors(t: Tables, s: State, active: Any, op: Any) -> tuple[int, int]:
+def pivot_errors(tables: Tables, state: State, active: Active, op: Op) -> tuple[int, int]:
     """The X and Z errors on the pivots that a gadget starts from."""
     x = z = 0
     for k in range(op.modules):
         module = active.base + ((op.second if k else op.first) & ~1)
-        x |= (s.registers[module] & PIVOT_ERROR != 0) << k * t.unshift.shape[2]
-        z |= (s.registers[module + 1] & PIVOT_ERROR != 0) << k * t.unshift.shape[2]
+        x |= (state.registers[module] & PIVOT_ERROR != 0) << k * tables.unshift.shape[2]
+        z |= (state.registers[module + 1] & PIVOT_ERROR != 0) << k * tables.unshift.shape[2]
     return x, z
 
 
 @part
 def _spread(
-    t: Tables, op: Any, own: int, later: int, x: int, z: int, flip: int
+    tables: Tables, op: Op, own: int, later: int, x: int, z: int, flip: int
 ) -> tuple[int, int, int]:
     """The X errors, Z errors and wrong result that one fault leaves at the end of its gadget.
 
@@ -116,7 +131,7 @@ def _spread(
     """
     end_x, end_z, result = x, z, 0
     for index in range(own, op.outcomes_end):
-        outcome = t.outcomes[index]
+        outcome = tables.outcomes[index]
         flipped = count_ones(x & outcome.z ^ z & outcome.x) & 1
         chosen = -(flip if index < later else flipped)
         end_x ^= outcome.flips_x & chosen
@@ -127,35 +142,36 @@ def _spread(
 
 @part
 def run_gadget(
-    t: Tables, s: State, block: Any, active: Any, op: Any, stop: bool
+    tables: Tables, state: State, block: Block, active: Active, op: Op, stop: bool
 ) -> tuple[int, int]:
     """Apply a gadget's faults. Gives the error in its result, and the first rejected site or -1.
 
     With `stop`, nothing after a rejected instruction runs.
     """
-    control, size = s.control[0], t.unshift.shape[2]
-    x, z = pivot_errors(t, s, active, op)
+    control, size = state.control[0], tables.unshift.shape[2]
+    x, z = pivot_errors(tables, state, active, op)
     result = herald = 0
     if x | z:
-        x, z, result = _spread(t, op, op.outcomes, op.outcomes, x, z, 0)
+        x, z, result = _spread(tables, op, op.outcomes, op.outcomes, x, z, 0)
     rejected, low, passed = -1, op.sites + 0, 0.0
     while low < op.sites_end and control.budget < op.hazard - passed:
+        # Bisect for the first site that the budget cannot pay for. `passed` is paid already.
         high = op.sites_end - 1
         while low < high:
             middle = low + high >> 1
-            if t.sites[middle].hazard - passed <= control.budget:
+            if tables.sites[middle].hazard - passed <= control.budget:
                 low = middle + 1
             else:
                 high = middle
-        site = t.sites[low]
+        site = tables.sites[low]
         first = active.base + ((op.second if site.module else op.first) & ~1)
-        draw = _take(s, site.pool, active.op, low - op.sites, first)
+        draw = _take(state, site.pool, active.op, low - op.sites, first)
         new_x = new_z = 0
         for k in range(site.modules):
-            rows = t.unshift[site.second_shift if site.module + k else site.first_shift]
+            rows = tables.unshift[site.second_shift if site.module + k else site.first_shift]
             new_x |= _combine(rows[0], draw.x >> k * size) << (site.module + k) * size
             new_z |= _combine(rows[1], draw.z >> k * size) << (site.module + k) * size
-        new_x, new_z, wrong = _spread(t, op, site.own, site.later, new_x, new_z, draw.flip)
+        new_x, new_z, wrong = _spread(tables, op, site.own, site.later, new_x, new_z, draw.flip)
         x, z, result = x ^ new_x, z ^ new_z, result ^ wrong
         herald |= draw.herald * HERALD
         if draw.rejected and rejected < 0 and site.own < site.later:
@@ -166,5 +182,15 @@ def run_gadget(
     control.budget = max(0.0, control.budget - (op.hazard - passed))
     for k in range(op.modules):
         module = (op.second if k else op.first) & ~1
-        _strike(t, s, block, active, module, x >> k * size, z >> k * size, herald, active.op + 1)
+        _strike(
+            tables,
+            state,
+            block,
+            active,
+            module,
+            x >> k * size,
+            z >> k * size,
+            herald,
+            active.op + 1,
+        )
     return result | herald, rejected

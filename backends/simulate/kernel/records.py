@@ -1,23 +1,19 @@
-"""The arrays that the kernel reads and writes.
+"""The arrays that the kernel reads and writes, and the one declaration of each record's fields.
 
-A *register* holds the X or the Z error on one module, as a field element: the difference from a
-run without faults. Module [r,c] has registers `r·stride + 2c` (X) and the next (Z). Inside a
-block, registers count from a base that the call supplies. A value, too, is held as its difference
-from the fault-free run, so nearly everything is zero and nearly every operation can be skipped.
-
-A *hazard* is −ln(1 − p). Hazards add along the run, and the next fault comes when they have used
-up an exponential *budget*. For fault injection every location has hazard 1 instead.
+The package's docstring defines the terms. A pair of fields `x` and `x_end` is a half-open range of
+rows in another table. Times are in timesteps, from the start of the block's turn.
 """
 
-from __future__ import annotations
-
-from typing import Any, NamedTuple
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 # The kinds of operation.
 PREPARE, MEASURE, READOUT, FRAME, LET, REQUIRE, OBSERVE, DECODE, IDLE, ENTER, END, ABORT = range(12)
-# The kinds of block.
+# The kinds of block. A rejection restarts a POSTSELECT itself, or a retry around POSTSELECT_RETRY.
 PLAIN, RETRY, POSTSELECT, POSTSELECT_RETRY = range(4)
 # Why the kernel returns.
 DONE, NEEDS_DRAWS, NEEDS_DECODE, GAVE_UP = range(4)
@@ -31,139 +27,233 @@ SEEN = 1 << 25
 PIVOT_ERROR = 1 << 26
 """Set if a wait has left this type of error on the pivot, in a block where that can matter."""
 
+Int64 = Annotated[int, np.int64]
+Ints = NDArray[np.signedinteger[Any]]
+Floats = NDArray[np.float64]
+Row = TypeVar("Row", covariant=True)
 
-def _record(small: str = "", large: str = "", real: str = "") -> np.dtype[Any]:
-    groups = ((real, np.float64), (large, np.int64), (small, np.int32))
-    return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
+
+class Rows(Protocol[Row]):
+    """A structured array, as compiled code sees it."""
+
+    def __getitem__(self, index: int, /) -> Row: ...
 
 
-OP = _record(
-    # `inputs` are accumulators, into which values are pushed. `outputs` are values.
-    small="kind inputs input_count outputs output_count "
-    # Registers and the logs of their exponents.
-    "modules first second first_log second_log "
-    # The block entered and its base; the label required; or the code's table in `lists`.
-    "target base "
-    "sites sites_end outcomes outcomes_end "
-    # The groups of modules held, in `lists`; and the next operation that takes time.
-    "members members_end next_timed",
-    large="marks",
-    # On the fault-free path: its start, and the latest end of anything before it.
-    real="start reached duration idle hazard wait_hazard",
-)
-"""An operation. `marks` counts the decodes and observes before it in its block."""
+class Record:
+    """A row of a structured array, whose `dtype` is made from the subclass's annotations.
 
-BLOCK = _record(
-    small="kind label remade pivoted ops end inputs inputs_end parameters "
-    "first_word words words_end pending groups groups_end",
-    large="count marks",
-    real="duration hazard",
-)
-"""One turn of a routine or a body.
+    A plain `int` has 32 bits. There are no instances: compiled code writes `op.kind` for a field
+    of a numpy row, and Python writes `op["kind"]`.
+    """
 
-`remade` is set if it prepares every module that it uses, and `pivoted` if one of its gadgets
-relies on a pivot being as it was prepared.
-"""
+    dtype: ClassVar[np.dtype[np.void]]
+    __getitem__: ClassVar[Callable[[Any, str], Any]]
+    __setitem__: ClassVar[Callable[[Any, str, Any], None]]
 
-WORD = _record(small="cells", large="used read fresh")
-"""For 64 registers: those that a block uses, reads and prepares first; and their readers."""
+    def __init_subclass__(cls) -> None:
+        kinds: dict[object, str] = {float: "f8", Int64: "i8", int: "i4"}
+        fields = [(name, kinds[hint]) for name, hint in inspect.get_annotations(cls).items()]
+        # With the wide fields first, there is no padding between them.
+        cls.dtype = np.dtype(sorted(fields, key=lambda field: field[1] == "i4"), align=True)
 
-SITE = _record(small="pool module modules first_shift second_shift later own", real="hazard time")
-"""A place for a fault in a gadget. `hazard` is summed from the gadget's start to its end."""
+    @classmethod
+    def table(cls, rows: Sequence[Mapping[str, float]]) -> Any:
+        """The array of these rows. A field that a row leaves out is 0."""
+        table = np.zeros(len(rows), cls.dtype)
+        for name in cls.dtype.names or ():
+            column = [row.get(name, 0) for row in rows]
+            # Masks of 64 registers are stored with a sign.
+            table[name] = np.array(column, np.uint64).view(np.int64) if cls is Word else column
+        return table
 
-OUTCOME = _record(large="x z flips_x flips_z flips_result")
-"""A measurement instruction's unshifted operator, and all that a wrong outcome does."""
 
-DRAW = _record(small="flip herald rejected op site register", large="x z", real="budget choice")
-"""A fault, the budget for the next, and a uniform number. The kernel notes where it fell."""
+class Op(Record):
+    """An operation. Those of a block are consecutive, and are followed by its END and its ABORT."""
 
-ACTIVE = _record(
-    small="parent base op late arrived",
-    large="turn attempts marks flipped",
-    real="elapsed until",
-)
-"""A running block. Nothing recurses, so each has one. `late` is set once it leaves the schedule."""
+    kind: int
+    inputs: int  # Its first accumulator.
+    input_count: int
+    outputs: int  # The first value that it defines.
+    output_count: int
+    modules: int  # MEASURE: how many it acts on, 1 or 2.
+    first: int  # The register that it reads or changes, from the block's base.
+    second: int  # MEASURE: the register of its second module.
+    first_log: int  # MEASURE: the result is a·first + b·second, and these are log a and log b.
+    second_log: int
+    postselected: int  # MEASURE: set if a rejection counts.
+    sites: int  # MEASURE: its gadget's `Site`s.
+    sites_end: int
+    outcomes: int  # MEASURE: its gadget's `Outcome`s.
+    outcomes_end: int
+    inner: int  # ENTER: the block that it runs.
+    base: int  # ENTER: that block's base, from this block's.
+    label: int  # REQUIRE: the retry that it restarts, or 0 for the nearest.
+    code: int  # DECODE: in `lists`, the distance, the n registers, and the checks' logs by row.
+    members: int  # In `lists`, a pair (group, whether its wait is charged) for each group it holds.
+    members_end: int
+    next_timed: int  # The first operation from this one on that takes time, or else the END.
+    marks: Int64  # How many marks come before it in a turn of its block.
+    start: float  # When it starts on the fault-free schedule.
+    reached: float  # The latest end of anything before it on that schedule.
+    duration: float  # How long it takes without faults.
+    idle: float  # IDLE: how long its modules wait once all are free.
+    hazard: float  # Of its gadget, or of all the turns of the block that it enters.
+    wait_hazard: float  # Of its modules' waits for it, on the fault-free schedule.
 
-CONTROL = _record(
-    small="block abort_to low answered",
-    large="shot shots flipped logged",
-    real="budget",
-)
+
+class Block(Record):
+    """One turn of a routine or of a body."""
+
+    kind: int
+    label: int  # Of a RETRY, or of the retry that a POSTSELECT_RETRY restarts.
+    remade: int  # Set if it prepares every module that it uses.
+    pivoted: int  # Set if one of its gadgets relies on a pivot being as it was prepared.
+    ops: int  # Its first operation.
+    end: int  # Its END, whose accumulators hold the block's results.
+    inputs: int  # The accumulators of all its operations.
+    inputs_end: int
+    parameters: int  # The value that is its first parameter.
+    first_word: int  # Which 64 registers, from its base, its first `Word` describes.
+    words: int  # Its `Word`s.
+    words_end: int
+    pending: int  # Its first word of pending bits.
+    groups: int  # Its groups of modules.
+    groups_end: int
+    count: Int64  # Its number of turns.
+    marks: Int64  # The marks in one turn.
+    duration: float  # Of one turn without faults.
+    hazard: float  # Of one turn, with its waits.
+
+
+class Word(Record):
+    """What a block does with 64 consecutive registers. Each mask has a bit for each of them."""
+
+    cells: int  # The cell of the lowest register in `read`. The others' follow in order.
+    used: Int64  # Those of the modules that it names.
+    read: Int64  # Those that one of its operations reads.
+    fresh: Int64  # Those that it prepares first, which can be cleared on entry.
+
+
+class Site(Record):
+    """A place for a fault in a gadget."""
+
+    pool: int  # Where its faults are drawn from.
+    module: int  # The first of the gadget's modules that it acts on, 0 or 1.
+    modules: int  # How many it acts on.
+    first_shift: int  # How each module is shifted at that moment, as an index of `unshift`.
+    second_shift: int
+    own: int  # Its own `Outcome`. It equals `later` if the instruction measures nothing.
+    later: int  # The first `Outcome` after it.
+    hazard: float  # Summed over the gadget's sites, up to and including this one.
+    time: float  # When it ends, from the gadget's start.
+
+
+class Outcome(Record):
+    """A measurement instruction of a gadget. The masks are of both modules' unshifted qubits."""
+
+    x: Int64  # The operator that it measures.
+    z: Int64
+    flips_x: Int64  # The error that a wrong outcome leaves, through the gadget's corrections.
+    flips_z: Int64
+    flips_result: Int64  # The bits of the gadget's result that a wrong outcome flips.
+
+
+class Draw(Record):
+    """A fault that Python drew ahead. The kernel notes in `op`, `site` and `register` its place."""
+
+    x: Int64  # The Pauli error, on the instruction's qubits.
+    z: Int64
+    flip: int  # Set if the outcome is wrong.
+    herald: int  # Set if the hardware reports the fault.
+    rejected: int  # Set if post-selection rejects the instruction.
+    budget: float  # The hazard from this fault to the next.
+    choice: float  # Uniform in [0, 1). It picks the module of a waiting group.
+    op: int
+    site: int  # From the gadget's first, or -1 for a wait.
+    register: int  # The X register of the first module struck, from the start of the grid.
+
+
+class Active(Record):
+    """The progress of a running block. Nothing recurses, so each block needs only one."""
+
+    parent: int  # The block that entered it, or -1.
+    base: int  # Where its registers count from. It is a multiple of 64.
+    op: int  # The present operation, or -1 if a turn is about to begin.
+    arrived: int  # Set once `op` and `until` are settled. If not, `op` is where to search from.
+    late: int  # Set once this turn has left the fault-free schedule.
+    turn: Int64
+    attempts: Int64  # 1, and one more for each restart since it was entered.
+    marks: Int64  # The number of its first mark.
+    flipped: Int64  # `Control.flipped` on entry, which a restart goes back to.
+    elapsed: float  # The time of its finished turns and attempts.
+    until: float  # When the present operation starts.
+
+
+class Control(Record):
+    """The progress of the run. There is one."""
+
+    block: int  # The innermost running block, or -1 between shots.
+    abort_to: int  # The block that is to restart once those inside it are left, or -1.
+    low: int  # Set if a pool needs refilling.
+    answered: int  # Set by Python when `State.answer` holds the present decode's answer.
+    shot: Int64
+    shots: Int64  # The shot at which to stop.
+    flipped: Int64  # How many observes have been wrong in this shot.
+    logged: Int64  # How many entries were ever written to `State.history`.
+    budget: float  # The hazard left before the next fault.
 
 
 class Tables(NamedTuple):
-    """A compiled program.
+    """A compiled program, which no run changes.
 
-    Attributes:
-        hazards: For each operation, the hazard of its block up to the waits before it.
-        lists: Lists of integers that the other tables point into.
-        readers: For each value, where its (operation, accumulator, log coefficient) start.
-        cells: For each register that a block reads, where the operations that read it start.
-        effects: For each cell, where its `Effect` starts: how many results it has, and then
-            (position or register, log factor) for those and for the changes. None is empty.
-        groups: For modules that keep time together, where their registers start and end.
-        unshift: By shift, Pauli type and qubit, the mask of qubits in the unshifted module.
-        exponents: By register of a row and qubit, the field element that the error is.
-        judged: By mark, whether an observe counts, or a decode's block is judged.
-        plain_decoding: Whether every decoder is qcir's own, with a zero syndrome without faults.
+    Row i of `readers`, `cells` or `effects` is `lists[starts[i]:starts[i + 1]]`, where `starts` is
+    the array of that name. A *cell* is a register that one block reads.
     """
 
-    ops: Any
-    blocks: Any
-    hazards: Any
-    words: Any
-    lists: Any
-    readers: Any
-    cells: Any
-    effects: Any
-    groups: Any
-    sites: Any
-    outcomes: Any
-    unshift: Any
-    exponents: Any
-    logs: Any
-    powers: Any
-    judged: Any
-    root: int
-    stride: int
-    wait_hazard: float
-    counting: bool
-    carry: bool
-    plain_decoding: bool
+    ops: Rows[Op]
+    blocks: Rows[Block]
+    hazards: Floats  # By operation, the hazard of its block up to the waits before it.
+    words: Rows[Word]
+    lists: Ints  # Lists of integers that the other tables point into.
+    readers: Ints  # By value: (operation, accumulator, log coefficient) for each use of it.
+    cells: Ints  # By cell: the operations that read it, in order.
+    # By cell: its `Effect`, as the number of results and then (position or register, log factor)
+    # for those and for the changes. The row is empty if the block must be entered.
+    effects: Ints
+    groups: Ints  # By group: the range in `lists` of its modules' X registers.
+    sites: Rows[Site]
+    outcomes: Rows[Outcome]
+    unshift: Ints  # By shift, Pauli type and qubit: the mask of qubits in the unshifted module.
+    exponents: Ints  # By register of a row and qubit: the field element that the error is.
+    logs: Ints  # a·b is powers[logs[a] + logs[b]], even if a or b is 0.
+    powers: Ints
+    judged: NDArray[np.bool_]  # By mark: whether an observe counts, or a decode's block is judged.
+    root: int  # The block that is a shot.
+    stride: int  # The registers in a row of the grid, rounded up to a multiple of 64.
+    wait_hazard: float  # Of one module's waiting for one timestep.
+    counting: bool  # Whether every location has hazard 1, for fault injection.
+    carry: bool  # Whether a shot starts with the errors that the last one left.
+    plain_decoding: bool  # Whether every decoder is qcir's own, and sees zeros without faults.
     max_attempts: int
 
 
 class State(NamedTuple):
-    """A run in progress.
+    """A run in progress."""
 
-    Attributes:
-        dirty: A bit for each register that is not zero.
-        pending: A bit for each operation that has an input that is not zero.
-        free: In a late block, the time from which each group of modules is free.
-        draws, cursors, limits: For each pool: faults drawn ahead, the next, and when to refill.
-        history: A ring of (register, its earlier contents).
-        crossing: The (cell, error) pairs that are crossing a skipped block.
-        decoded_at: By mark, how long the history was at its last decode.
-        answer: A decode's correction, and a change to the block's registers.
-        starts: For fault injection, each shot's first budget.
-        restarts: By block.
-        results: By shot: failed requires, flipped observes, and timesteps.
-    """
-
-    control: Any
-    active: Any
-    registers: Any
-    dirty: Any
-    inputs: Any
-    pending: Any
-    free: Any
-    draws: Any
-    cursors: Any
-    limits: Any
-    history: Any
-    crossing: Any
-    decoded_at: Any
-    answer: Any
-    starts: Any
-    restarts: Any
-    results: Any
+    control: Rows[Control]
+    active: Rows[Active]  # By block.
+    registers: Ints
+    dirty: Ints  # A bit for each register.
+    inputs: Ints  # The accumulators.
+    pending: Ints  # A bit for each operation.
+    free: Floats  # By group: in a late block, the time from which it is free.
+    draws: NDArray[np.void]  # By pool: a row of `Draw`s. Pool 0 is that of idling.
+    cursors: Ints  # By pool: its next draw.
+    limits: Ints  # By pool: the cursor past which it is refilled.
+    history: Ints  # A ring of (register, its earlier contents). Its length is a power of two.
+    crossing: Ints  # Scratch: the (cell, error) pairs that are crossing a skipped block.
+    decoded_at: Ints  # By mark: `Control.logged` at its last decode.
+    answer: Ints  # Three rows, by qudit: a decode's correction, a change to registers, and scratch.
+    starts: Floats  # For fault injection, each shot's first budget.
+    restarts: Ints  # By block: how often it has restarted.
+    results: Floats  # By shot: failed requires, flipped observes, and timesteps.

@@ -1,6 +1,7 @@
 """What a block without faults does to an error that comes into it.
 
-That is linear, so it is worked out once for a unit error in each register. If no error present
+That is linear over the field, so it is worked out once for a unit error in each register. An error
+e then adds `changes[r]`·e to each register r, and `results[k]`·e to result k. If no error present
 would reach a `require`, an `observe` or a `decode`, the kernel adds their effects and skips the
 block.
 """
@@ -16,7 +17,7 @@ import attrs
 from qcir.algebra.field import Field
 from qcir.ir.linear import Linear
 
-from ..kernel import records as L
+from ..kernel import records
 from .schedule import Slot
 
 MAX_WORK = 50_000
@@ -36,7 +37,7 @@ Effects = Mapping[int, Effect | None]
 
 @attrs.define
 class Step:
-    """An operation on its way to a row of `OP`. `effects` are those of a block that it enters."""
+    """An operation on its way to a row of `Op`. `effects` are those of a block that it enters."""
 
     fields: dict[str, Any]
     inputs: Sequence[Linear] = ()
@@ -57,7 +58,7 @@ def effect_of(field: Field, steps: Sequence[Step], register: int) -> Effect | No
     for step in steps:
         kind = step.fields["kind"]
         given = [_evaluate(field, form, values) for form in step.inputs] if values else []
-        if kind == L.END:
+        if kind == records.END:
             errors[register] ^= 1
             return Effect(
                 {r: e for r, e in errors.items() if e}, {k: v for k, v in enumerate(given) if v}
@@ -65,15 +66,15 @@ def effect_of(field: Field, steps: Sequence[Step], register: int) -> Effect | No
         held = [errors.get(r, 0) for r in step.reads]
         if not any(given) and not any(held):
             continue
-        if kind == L.PREPARE:
+        if kind == records.PREPARE:
             errors.update(dict.fromkeys(step.reads, 0))
-        elif kind in (L.MEASURE, L.READOUT):
+        elif kind in (records.MEASURE, records.READOUT):
             values[step.outputs[0]] = field.dot(step.exponents, held)
-        elif kind == L.FRAME:
+        elif kind == records.FRAME:
             errors[step.fields["first"]] ^= given[0]
-        elif kind == L.LET:
+        elif kind == records.LET:
             values[step.outputs[0]] = given[0]
-        elif kind == L.ENTER and not any(given):
+        elif kind == records.ENTER and not any(given):
             base = step.fields["base"]
             for source, error in zip(step.reads, held, strict=True):
                 if error:

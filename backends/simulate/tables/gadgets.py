@@ -26,20 +26,6 @@ Hazards = Mapping[tuple[str | None, str], float]
 """The hazard of one instruction, by (condition, kind), in the order of the pools."""
 
 
-class Site(NamedTuple):
-    """A row of `SITE`."""
-
-    hazard: float
-    time: float
-    pool: int
-    module: int
-    modules: int
-    first_shift: int
-    second_shift: int
-    later: int
-    own: int
-
-
 class Placed(NamedTuple):
     """A gadget's part of the tables."""
 
@@ -52,10 +38,10 @@ class Placed(NamedTuple):
 
 
 class GadgetTables:
-    """Collects the rows of `SITE` and `OUTCOME`. With `counting`, every site has hazard 1."""
+    """Collects the rows of `Site` and `Outcome`. With `counting`, every site has hazard 1."""
 
     def __init__(self, options: Options, hazards: Hazards, counting: bool) -> None:
-        self.sites: list[Site] = []
+        self.sites: list[dict[str, float]] = []
         self.outcomes: list[tuple[int, ...]] = []
         self.kinds: list[str] = []
         self._target = target = options.target
@@ -104,8 +90,9 @@ class GadgetTables:
                 if isinstance(place, Shift):
                     shifts[place.module] = self._shifts[at := target.add_shifts(at, place.by)]
                 total += 1.0 if self._counting else hazard
-                where = (modules[0], len(modules), shifts[0], shifts[1])
-                self.sites.append(Site(total, times[modules[0]], pool, *where, outcome, own))
+                site = {"hazard": total, "time": times[modules[0]], "pool": pool}
+                site.update(module=modules[0], modules=len(modules), own=own, later=outcome)
+                self.sites.append(site | {"first_shift": shifts[0], "second_shift": shifts[1]})
                 self.kinds.append(kind)
         return Placed(first, len(self.sites), first_outcome, outcome, total, duration)
 
