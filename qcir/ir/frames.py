@@ -9,11 +9,10 @@ its own reference show which sign it has picked up, and a frame update removes t
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import reduce
 
 import attrs
 
-from qcir.algebra.binary import Span, null_space, ones
+from qcir.algebra.binary import Span, null_space
 from qcir.errors import QcirError
 from qcir.hardware.target import PIVOT, UNSHIFTED, Target
 from qcir.ir.gadget import Correction, Gadget, Instruction, Parity, ports_of, with_offsets
@@ -25,8 +24,8 @@ _IDENTITY = (0, 0, 0, 0)
 
 
 def _times(a: _Stabiliser, b: _Stabiliser) -> _Stabiliser:
-    phase = a[2] + b[2] + 2 * (a[1] & b[0]).bit_count()
-    return a[0] ^ b[0], a[1] ^ b[1], phase & 3, a[3] ^ b[3]
+    (x, z, phase, outcomes), (x2, z2, phase2, outcomes2) = a, b
+    return x ^ x2, z ^ z2, phase + phase2 + 2 * (z & x2).bit_count() & 3, outcomes ^ outcomes2
 
 
 def _measured(body: Iterable[Instruction], target: Target) -> list[_Stabiliser]:
@@ -85,8 +84,12 @@ def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target
             raise QcirError(
                 f"a gadget's instructions {failure}", "the pass that chose them is wrong"
             )
-        _, _, phase, outcomes = reduce(_times, [rows[k] for k in ones(selection)] or [_IDENTITY])
-        return Parity(outcomes, phase >> 1 & 1)
+        product = _IDENTITY
+        while selection:
+            row = rows[(index := selection.bit_length() - 1)]
+            product = row if product is _IDENTITY else _times(product, row)
+            selection ^= 1 << index
+        return Parity(product[3], product[2] >> 1 & 1)
 
     operators = gadget.packed(size)
     result = [sign(gadget.pauli, o << width, "do not measure its operators") for o in operators]

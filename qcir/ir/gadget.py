@@ -66,6 +66,7 @@ class Pause:
 
 
 Instruction = Shift | InModule | InterModule | Correction | Pause
+Offsets = tuple[Offset, Offset]
 
 
 @attrs.frozen(cache_hash=True)
@@ -133,15 +134,20 @@ def ports_of(instruction: Instruction) -> dict[int, str]:
     return dict(enumerate(instruction.ports)) if isinstance(instruction, InterModule) else {}
 
 
+def after_shift(offsets: Offsets, shift: Shift, target: Target) -> Offsets:
+    """How far each module stands shifted once this shift has run."""
+    moved = target.add_shifts(offsets[shift.module], shift.by)
+    return (offsets[0], moved) if shift.module else (moved, offsets[1])
+
+
 def with_offsets(
     body: Iterable[Instruction], target: Target
-) -> Iterator[tuple[Instruction, tuple[Offset, Offset]]]:
+) -> Iterator[tuple[Instruction, Offsets]]:
     """Each instruction, with how far each module stands shifted once it has run."""
     offsets = (UNSHIFTED, UNSHIFTED)
     for instruction in body:
         if isinstance(instruction, Shift):
-            moved = target.add_shifts(offsets[instruction.module], instruction.by)
-            offsets = (offsets[0], moved) if instruction.module else (moved, offsets[1])
+            offsets = after_shift(offsets, instruction, target)
         yield instruction, offsets
 
 

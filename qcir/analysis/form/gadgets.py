@@ -64,7 +64,7 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
         ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
         return
     outcomes, modules, in_module = 0, gadget.modules, target.half_lpu + target.whole_lpu
-    shifts = []
+    offsets = (UNSHIFTED, UNSHIFTED)
     for index, instruction in enumerate(gadget.body):
         if isinstance(instruction, bicycle.InterModule):
             allowed = modules == 2 and instruction.ports in target.inter_module
@@ -72,8 +72,8 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
         elif not 0 <= instruction.module < modules:
             allowed = False
         elif isinstance(instruction, bicycle.Shift):
-            allowed = instruction.by in target.shift_actions
-            shifts.append(instruction)
+            if allowed := instruction.by in target.shift_actions:
+                offsets = bicycle.after_shift(offsets, instruction, target)
         elif isinstance(instruction, bicycle.InModule):
             allowed = instruction.ports in in_module
             outcomes += 1
@@ -84,7 +84,6 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
             allowed = instruction.timesteps >= 0
         if not allowed:
             ensure(False, f"instruction {index} of gadget {name} is not valid on '{target.name}'")
-    for _, offsets in list(bicycle.with_offsets(shifts, target))[-1:]:
-        ensure(offsets == (UNSHIFTED, UNSHIFTED), f"gadget {name} leaves a module shifted")
+    ensure(offsets == (UNSHIFTED, UNSHIFTED), f"gadget {name} leaves a module shifted")
     known = all(not bit.outcomes >> outcomes for bit in gadget.result)
     ensure(known and len(gadget.result) == len(gadget.operators), f"gadget {name}: bad result")
