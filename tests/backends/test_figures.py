@@ -1,0 +1,26 @@
+import pytest
+from matplotlib.figure import Figure
+
+from qcir import QcirError
+from qcir.backends.figures import save_figure
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")]
+)
+def test_the_same_figure_gives_the_same_bytes_on_any_day(suffix, start, tmp_path, monkeypatch):
+    written = set()
+    for day in range(2):
+        monkeypatch.setenv("SOURCE_DATE_EPOCH", str(86_400 * (day + 1)))
+        figure = Figure(figsize=(1, 1))
+        figure.subplots().plot([1, 2], "o")
+        save_figure(figure, path := tmp_path / f"plot.{suffix}", dpi=30)
+        written.add(path.read_bytes())
+    (only,) = written
+    assert only.startswith(start)
+
+
+def test_another_format_is_refused_and_nothing_is_written(tmp_path):
+    with pytest.raises(QcirError, match="end its name"):
+        save_figure(Figure(), tmp_path / "plot.gif", dpi=30)
+    assert not list(tmp_path.iterdir())
