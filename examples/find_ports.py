@@ -8,6 +8,8 @@ import attrs
 import qcir
 from qcir.backends.physical import instruction_circuit
 
+__all__ = ["basic_shifts", "find_ports"]
+
 
 def basic_shifts(code):
     """The ratios of two terms of A, or of B: the shifts that the code's couplers can make."""

@@ -37,7 +37,6 @@ def test_examples_run(page, tmp_path, monkeypatch, cli, own_registry):
     for folder in ("examples", "plugins", "benchmarks"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
     text, names = page.read_text("utf-8"), {}
     assert text.startswith("# ")
     for found in FENCE.finditer(text):

@@ -47,7 +47,7 @@ def api_page(module, file):
 
 
 def for_mkdocstrings(source):
-    """Fence the doctests, and spell attrs classes as dataclasses, whose signatures it can derive."""
+    """Fence the doctests, and spell attrs classes as dataclasses, to get their signatures."""
     source = DOCTEST.sub(r"\2```pycon\n\1\2```\n", source)
     source = re.sub(r"@attrs\.(frozen|define)\b", "@dataclasses.dataclass", source)
     source = source.replace("attrs.field(", "dataclasses.field(")
