@@ -184,7 +184,7 @@ def test_kinds_and_the_fallback_for_mixed_checks():
         ("decode vote.stim --basis X", "not protected by X"),
         ("decode vote.stim --forced-gap --gap-set sets=1", "sets"),
         ("gammas vote.stim --low 1 --high 0", "no lower end"),
-        ("gammas vote.stim --plot map.txt", "picture"),
+        ("gammas vote.stim --plot map.txt", "cannot plot to map.txt"),
         ("characterise idle X2 --p 0.001", "no instruction"),
         ("characterise idle --p 0.001 --basis Z -o r.json", "one basis"),
         ("characterise prepareZ --p 0.001 -o r.json", "no entry"),
