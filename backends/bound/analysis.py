@@ -167,8 +167,9 @@ def _memory_bound(
     if holes:
         notes.append(
             f"One fault can pass this program's redundant checks, at {len(holes)} "
-            f"place{'s' * (len(holes) > 1)}, and the time-like terms count that. The built-in "
-            "`time_like_matrix` leaves no such hole if the field has over n + 1 elements."
+            f"place{'s' * (len(holes) > 1)} in the X and Z rounds together, and the time-like "
+            "terms count that. The built-in `time_like_matrix` leaves no such hole if the field "
+            "has over n + 1 elements."
         )
     if memory.code.has_own_decoder:
         notes.append("The bound is for a minimum-weight decoder, not for this code's own.")

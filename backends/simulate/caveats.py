@@ -35,6 +35,11 @@ def code_caveats(judges: Mapping[tuple[str, str], Judge]) -> list[str]:
                 f"Warning: the code '{name}' declares distance {code.distance}, but has a logical "
                 f"operator of weight {judge.lighter}. The declared distance was not used."
             )
+        if judge.decoder.own and judge.decoder.misses_syndromes():
+            notes.append(
+                f"Warning: the decoder of the code '{name}' gives answers that miss the syndrome, "
+                "and so leave the error in place. Test it with `qcir.check_code`."
+            )
         if code.overrides("logicals"):
             k = code.length - sum(len(echelon(code.field, code.checks(p))) for p in "XZ")
             if (listed := len(code.logicals("X"))) < k:

@@ -85,8 +85,8 @@ def _drawn(field: Field, checks: Matrix, redundant_checks: int, seed: int) -> Ma
     if left := sum(flaws(chosen)[:2]):
         log.warning(
             "warning: GF(%d) is too small for %d checks on %d qudits with M = %d: in the best of "
-            "%d draws, one fault passes the redundant checks at %d place%s. Use a larger field or "
-            "a larger M.",
+            "%d draws, one fault passes the redundant checks at %d place%s. That is for one type "
+            "of check, X or Z. Use a larger field or a larger M.",
             *(field.order, count, len(checks[0]), redundant_checks, _DRAWS),
             *(left, "s" * (left > 1)),
         )

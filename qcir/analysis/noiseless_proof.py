@@ -20,6 +20,7 @@ from qcir.io.limits import MAX_PROOF_STEPS, MAX_PROOF_TURNS
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
+from qcir.ir.outer_decoder import OuterDecoder
 
 _Reading = tuple[ir.Module, str]
 Watch = Callable[[list[Linear]], None]
@@ -164,7 +165,10 @@ class _Prover:
         if not any(form.terms for form in syndrome):
             with located(op.where):
                 return [
-                    Linear((), e) for e in code.decode(op.pauli, [f.constant for f in syndrome])
+                    Linear((), e)
+                    for e in OuterDecoder(op.code, code, op.pauli).decode(
+                        [f.constant for f in syndrome]
+                    )
                 ]
         # All that is known of the answer is its syndrome.
         self.random_decodes.append(op)

@@ -15,6 +15,7 @@ from qcir.io.limits import MAX_UNROLLED_OPERATIONS
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
+from qcir.ir.outer_decoder import OuterDecoder
 
 V = TypeVar("V")
 Evaluate = Callable[[Linear, Mapping[int, V]], V]
@@ -146,5 +147,6 @@ class _Unroller(Generic[V]):
             case ir.Decode():
                 syndrome = [form.evaluate(field, frame.sample) for form in op.syndrome]
                 code = build_code(field, self._program.codes[op.code])
-                for number, entry in zip(op.results, code.decode(op.pauli, syndrome), strict=True):
+                error = OuterDecoder(op.code, code, op.pauli).decode(syndrome)
+                for number, entry in zip(op.results, error, strict=True):
                     self._assign(number, Linear((), entry), frame, frame)

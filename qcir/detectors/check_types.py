@@ -41,8 +41,11 @@ def check_types(
         return CheckTypes(declared, "coordinates")
     types = None if circuit is None else types_from_gates(circuit)
     found = CheckTypes(table.types(), "faults") if types is None else CheckTypes(types, "gates")
+    # Without a Y error, the faults divide rounds that no fault joins just as they divide types.
+    if declared is None or (types is None and not table.joins(declared)):
+        return found
     swapped = np.where(found.types == MIXED, MIXED, 1 - found.types)
-    if declared is not None and any((declared == t).all() for t in (found.types, swapped)):
+    if any((declared == t).all() for t in (found.types, swapped)):
         return CheckTypes(declared, "coordinates")
     return found
 

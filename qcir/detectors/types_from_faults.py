@@ -102,6 +102,10 @@ class FaultTable:
         products[crossing] = self._divides(crossing, one[crossing])
         return crossing, products
 
+    def joins(self, types: NDArray[np.int64]) -> bool:
+        """Whether any fault flips both of these types."""
+        return bool(self._crossing(types)[0].any())
+
     def bears_out(self, types: NDArray[np.int64]) -> bool:
         """Whether the faults that flip both of these types look like Y errors.
 

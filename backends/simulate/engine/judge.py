@@ -2,12 +2,13 @@
 
 A block has failed if the error left after its correction is not, up to stabilisers, among the
 lightest with its syndrome: even a perfect round would now end in a logical error. A plugin's
-decoder need not give the lightest, so an error that it would correct is no failure either.
+decoder need not give the lightest, so it is judged by the errors that it could correct.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,14 @@ import numpy as np
 from qcir.analysis.code_claims import flaw_in_logicals, lighter_logical
 from qcir.codes import OuterCode, SyndromeTooHeavyError
 from qcir.errors import QcirError
+from qcir.ir.outer_decoder import OuterDecoder
 
 from ..kernel.records import ELEMENT, HERALD, SEEN, Ints
 from ..tables.blocks import short_cut_distance
-from .outer_decoder import OuterDecoder
+
+_QUIET_SEEDS = 16
+# A fair choice among the tied errors passes one over with a chance below e^-16.
+_DRAWS_PER_TIE = 16
 
 
 class Judge:
@@ -32,7 +37,17 @@ class Judge:
         self.code, self._pauli = code, pauli
         if code.overrides("logicals") and (flaw := flaw_in_logicals(code, len(code.logicals("X")))):
             raise QcirError(f"the code '{name}' is wrong: {flaw}", "mend its plugin")
-        self.decoder = OuterDecoder(name, code, pauli)
+        self.decoder = decoder = OuterDecoder(name, code, pauli)
+        zero = (0,) * len(code.checks(pauli))
+        # The engine never visits a decode that no error has reached.
+        if (
+            decoder.own
+            and len({decoder.decode(zero, (), seed) for seed in range(_QUIET_SEEDS)}) > 1
+        ):
+            raise QcirError(
+                f"the decoder of the code '{name}' gives several answers to a zero syndrome",
+                "give one answer when there is no syndrome and no erasure",
+            )
         self.lighter = lighter_logical(code)
         self._logs, self._powers = logs, powers
         self._checks, self._logicals = (
@@ -83,11 +98,16 @@ class Judge:
         answer = self._equivalent([self.decoder.decode(syndrome, erasures, seed)], left)
         if answer is not None:
             return answer
-        # A lost tie is no failure yet: the next real decode draws again.
-        try:
-            return self._equivalent(self.decoder.lightest(syndrome, erasures), left)
-        except SyndromeTooHeavyError:
-            return None
+        # A lost tie is no failure yet: the next real decode draws again. But the list may be
+        # inherited, so an error on it counts only if some seed makes this decoder give it.
+        with suppress(SyndromeTooHeavyError):
+            tied = self.decoder.lightest(syndrome, erasures)
+            if (answer := self._equivalent(tied, left)) is not None:
+                for draw in range(_DRAWS_PER_TIE * len(tied)):
+                    again = self.decoder.decode(syndrome, erasures, seed + 1 + draw)
+                    if self._equivalent([again], left) is not None:
+                        return answer
+        return None
 
     def _equivalent(self, rivals: Any, error: Ints) -> Ints | None:
         """The first of the rivals that differs from the error by a stabiliser."""

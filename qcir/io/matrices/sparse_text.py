@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections import Counter
 from typing import Any
 
@@ -14,6 +15,14 @@ def matrix_market(text: str, file: str) -> Any:
     """The dense or sparse array in a MatrixMarket file."""
     import scipy.io
 
+    # GAP's QDistRnd names its field in a comment. Over GF(p^m) it writes exponents by default.
+    for field in re.findall(r"(?im)^[ \t]*%[% \t]*Field:[ \t]*(\S+)", text):
+        if not re.match(r"(?i)GF\(2(\^1)?\)", field):
+            raise QcirError(
+                f"{file} declares the field {field}, so its entries may be exponents or residues",
+                "write each element as the integer whose bits are its coefficients, and leave out "
+                "the `Field:` comment",
+            )
     data = "".join(f"{line.strip()}\n" for line in text.split("\n") if line.strip()).encode()
     try:
         rows, columns, entries = scipy.io.mminfo(io.BytesIO(data))[:3]

@@ -72,7 +72,7 @@ def read(rows: list[list[Cell]], check: Check, header: bool | None, index: bool 
 def _is_title(row: list[Cell], width: int) -> bool:
     """Whether a line above the matrix is words, and not a row with a mistake in it."""
     filled = [cell for cell in row if cell.text]
-    if re.match(r"[^\W\d]{2,}:", filled[0].text):
+    if re.match(r"(?!Unnamed: \d)[^\W\d]{2,}:", filled[0].text):
         return True
     if len(row) == width:
         return not any(c.is_number or _MEANT_AS_VALUE.fullmatch(c.text) for c in filled)

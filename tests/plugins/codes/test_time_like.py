@@ -69,6 +69,7 @@ def test_a_field_with_no_good_draw_is_named_once(caplog):
     assert time_like_matrix(field, checks, 1, 0) == time_like_matrix(field, checks, 1, 0)
     (record,) = caplog.records
     assert "GF(4) is too small" in record.getMessage() and "at 1 place." in record.getMessage()
+    assert "for one type of check" in record.getMessage()
 
 
 def test_numpy_arguments_give_the_same_draw_and_huge_ones_are_refused():

@@ -150,3 +150,14 @@ def test_a_bicycle_code_needs_no_coordinates(name):
     assert len(decoding_problems(bare.detector_error_model(), "separate")) == 2
     with pytest.raises(QcirError, match="which type is X"):
         decoding_problems(bare.detector_error_model(), "Z")
+
+
+@pytest.mark.parametrize("code", CODES)
+@pytest.mark.parametrize("rounds", [1, 2])
+def test_rounds_that_no_fault_joins_are_not_types(code, rounds):
+    circuit = stim.Circuit.generated(
+        code, distance=3, rounds=rounds, before_round_data_depolarization=0.03
+    )
+    assert not found(circuit, gates=False).named
+    [problem] = decoding_problems(circuit.detector_error_model(), "X" if code[-1] == "x" else "Z")
+    assert len(problem.observed) == 1

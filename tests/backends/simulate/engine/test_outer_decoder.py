@@ -10,7 +10,10 @@ import sinter
 import qcir
 from qcir import codes
 from qcir.algebra.field import Field
+from qcir.analysis.noiseless_proof import prove
+from qcir.analysis.unroll import unroll
 from qcir.backends.simulate import Fault, FaultInjector, scan_noise, simulate
+from qcir.backends.simulate.engine.judge import Judge
 from qcir.codes import OuterCode, SyndromeTooHeavyError
 from qcir.hardware.rates import KINDS
 from qcir.ir import outer_codes
@@ -300,3 +303,44 @@ def test_numpy_numbers_are_taken(load):
     assert injector.search(np.uint8(100), np.int64(3)) == injector.search(100, 3)
     with pytest.raises(qcir.QcirError, match="location must be a whole number"):
         Fault(1.5)
+
+
+def answering(answer):
+    return type("Fixed", (OuterCode,), {"decode": lambda *_: answer})(GF2, (), CHAIN)
+
+
+@pytest.mark.parametrize("caller", ["proof", "unroll", "engine"])
+def test_every_caller_checks_a_plugins_answer(load, monkeypatch, caller):
+    def run(answer):
+        program = load(answering(answer), MEMORY)
+        if caller == "engine":
+            return simulate(program, OPTIONS, 50).failures
+        if caller == "proof":
+            return prove(program)
+        monkeypatch.setitem(unroll.__globals__, "prove", lambda _: proof)
+        return len(list(unroll(program, lambda form, _: form.constant)))
+
+    proof = prove(load(answering((0, 0, 0)), MEMORY))
+    assert run(np.zeros(3)) == run((0, 0, 0))
+    with pytest.raises(qcir.QcirError, match=r"decoder of the code 'c' failed.*2 entries for 3"):
+        run((0, 0))
+
+
+def test_a_decoder_that_never_corrects_gets_no_credit_and_a_warning(load):
+    result = simulate(load(answering((0, 0, 0)), MEMORY), OPTIONS, 1500)
+    assert_rate(result.failures, result.shots, 1 - (1 - STRUCK / 2) ** 3)
+    assert "miss the syndrome" in str(result)
+    sound = simulate(load(DecodeSparesTheLast(GF2, (), CHAIN), MEMORY), OPTIONS, 10)
+    assert "miss the syndrome" not in str(sound)
+
+
+@pytest.mark.parametrize(("seeded", "failing"), [(True, 0), (False, 1)])
+def test_a_tie_is_spared_only_if_the_decoder_can_win_it(seeded, failing):
+    class Tied(OuterCode):
+        def decode(self, pauli, syndrome, erasures=(), seed=0):
+            return super().decode(pauli, syndrome, erasures, seed * seeded)
+
+    # With one check, flips 0 and 1 tie.
+    judge = Judge("c", Tied(GF2, (), CHAIN[:1]), "Z", np.array([2, 0]), np.array([1, 0, 0, 0, 0]))
+    forms = [judge.lightest_form(error, 0 * error, 0) for error in np.eye(2, 3, dtype=int)]
+    assert sum(form is None for form in forms) == failing

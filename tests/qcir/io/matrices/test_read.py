@@ -77,6 +77,8 @@ WRITERS = {
     "mathematica": lambda a: str(a.tolist()).replace("[", "{").replace("]", "}"),
     "titled-print": lambda a: f"The checks (X type):\n{a}",
     "pandas": lambda a: with_index(a, [""], NUMBERS, NUMBERS),
+    "pandas-unnamed": lambda a: with_index(a, ["Unnamed: 0"], NUMBERS, NUMBERS),
+    "pandas-unnamed-named": lambda a: with_index(a, ["Unnamed: 0"], NAMES, NUMBERS),
     "pandas-named": lambda a: with_index(a, [""], NAMES, NUMBERS),
     "pandas-labelled": lambda a: with_index(a, ["check"], NAMES, NAMES),
     "pandas-index-name": lambda a: with_index(a, ["check"], NUMBERS, NUMBERS),
@@ -238,3 +240,11 @@ def test_no_text_crashes_the_reader(tmp_path, pieces):
         assert str(tmp_path) in str(error)
     else:
         assert rows and rows[0] and {len(row) for row in rows} == {len(rows[0])}
+
+
+@pytest.mark.parametrize("field", ["GF(8) Format: PowerInt", "GF(2^3)", "GF(3)", "GF(256)"])
+def test_matrix_market_may_declare_only_the_binary_field(field, read):
+    text = MARKET + "% Field: {}\n1 2 1\n1 2 1\n"
+    assert read(text.format("GF(2)")) == [[0, 1]]
+    with pytest.raises(QcirError, match="declares the field GF"):
+        read(text.format(field))

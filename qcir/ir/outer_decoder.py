@@ -1,4 +1,4 @@
-"""A code's decoder as the engine calls it: nothing that a plugin gives is taken on trust."""
+"""A code's decoder as qcir calls it: nothing that a plugin gives is taken on trust."""
 
 from __future__ import annotations
 
@@ -17,7 +17,6 @@ from qcir.io.integers import as_integers
 
 _PROBES = 32
 _HEAVIEST_PROBE = 4
-_QUIET_SEEDS = 16
 
 
 class OuterDecoder:
@@ -28,13 +27,6 @@ class OuterDecoder:
         self.own = code.has_own_decoder
         self.lightest = lru_cache(256)(self._lightest)
         self.without_faults = lru_cache(256)(self.decode)
-        zero = (0,) * len(code.checks(pauli))
-        # The engine never visits a decode that no error has reached.
-        if self.own and len({self.decode(zero, (), seed) for seed in range(_QUIET_SEEDS)}) > 1:
-            raise QcirError(
-                f"the decoder of the code '{name}' gives several answers to a zero syndrome",
-                "give one answer when there is no syndrome and no erasure",
-            )
 
     @contextmanager
     def _blamed(self) -> Iterator[None]:
@@ -74,14 +66,21 @@ class OuterDecoder:
 
     def fingerprint(self) -> str:
         """A plugin's decoder by its source and some answers, since it can change under one name."""
-        code, generator = self._code, random.Random(0)
         found: list[object] = []
-        for kind in type(code).__mro__:
+        for kind in type(self._code).__mro__:
             if not kind.__module__.startswith("qcir."):
                 for method in vars(kind).values():
                     # Code typed at a prompt has no source.
                     with suppress(OSError):
                         found += [inspect.getsource(method)] if inspect.isfunction(method) else []
+        return repr(found + [(probe, answer) for probe, _, answer in self._probes()])
+
+    def misses_syndromes(self) -> bool:
+        """Whether an answer to one of some light errors has another syndrome than that error."""
+        return any(self._code.syndrome(self._pauli, a) != s for _, s, a in self._probes())
+
+    def _probes(self) -> Iterator[tuple[int, Vector, Vector]]:
+        code, generator = self._code, random.Random(0)
         for probe in range(_PROBES):
             hit = generator.sample(
                 range(code.length), min(code.length, 1 + probe % _HEAVIEST_PROBE)
@@ -89,5 +88,4 @@ class OuterDecoder:
             values = {i: generator.randrange(1, code.field.order) for i in hit}
             syndrome = code.syndrome(self._pauli, [values.get(i, 0) for i in range(code.length)])
             with suppress(QcirError):
-                found.append((probe, self.decode(syndrome, (), probe)))
-        return repr(found)
+                yield probe, syndrome, self.decode(syndrome, (), probe)
