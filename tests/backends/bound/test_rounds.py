@@ -102,6 +102,7 @@ def test_a_hole_for_mixed_faults_is_charged(programs, profile):
     fault = found.costs.plain.counts["inter"] * 1e-6
     assert found.terms["time_like_mixed"] >= 0.999 * 2 * fault / 63
     assert "One fault can pass" in str(found)
+    assert any("in the X and Z rounds together" in note for note in found.notes)
 
 
 def test_a_round_that_misses_a_wrong_outcome_is_not_the_memory():
