@@ -10,6 +10,7 @@ The program measures a qudit Z^a·Z^b twice in GF(2^11). Exits with 1 if anythin
 import argparse
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import stim
@@ -18,7 +19,14 @@ import qcir
 from qcir.backends.physical import instruction_circuit
 from qcir.backends.physical.gates.names import measurements
 from qcir.backends.physical.program import program_circuit
-from qcir.backends.physical.validation.proof import bare_instruction, broken_flow, missing_detectors
+
+# The proofs are those of the tests.
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.backends.physical.validation.proof import (
+    bare_instruction,
+    broken_flow,
+    missing_detectors,
+)
 
 SOURCE = """qcir 1
 field GF(2^11) modulus t^11 + t^2 + 1

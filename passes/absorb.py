@@ -21,17 +21,8 @@ import attrs
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
 from qcir.hardware.target import PIVOT, UNSHIFTED, Offset, Target
-from qcir.ir.frames import complete
-from qcir.ir.gadget import (
-    Correction,
-    Gadget,
-    InModule,
-    Instruction,
-    Pause,
-    Shift,
-    ports_of,
-    with_offsets,
-)
+from qcir.ir import Correction, Gadget, InModule, Pause, Shift, complete
+from qcir.ir.gadget import Instruction, ports_of, with_offsets
 from qcir.ir.program import Program
 
 from .rotations.natives import Natives, natives_under, others, pivot_letter

@@ -6,7 +6,9 @@ starts quickly.
 
 from __future__ import annotations
 
+import ast
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -30,26 +32,13 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "qcir.compiler.pipeline": ("load", "loads", "lower", "emit", "dumps"),
-    "qcir.compiler.options": ("Options",),
-    "qcir.errors": ("QcirError",),
-    "qcir.compiler.check_program": ("check",),
-    "qcir.hooks": ("hookimpl", "Lazy"),
-    "qcir.registry": ("load_plugin",),
-    "qcir.compiler.check_plugins": ("list_plugins", "check_code", "check_target"),
-    "qcir.algebra.field": ("Field",),
-    "qcir.algebra.basis": ("Basis", "binary_checks"),
-    "qcir.codes": ("OuterCode", "SyndromeTooHeavyError"),
-    "qcir.hardware.bicycle_code": ("BicycleCode", "Lpu"),
-    "qcir.hardware.target": ("Target",),
-    "qcir.hardware.rates": ("Rate", "RateProfile"),
-    "qcir.compiler.interfaces": ("Pass", "Backend"),
-    "qcir.compiler.synthesis": ("SynthesisPass",),
-    "qcir.io.examples": ("copy_examples",),
-    "qcir.ir.program": ("Program",),
+# The imports above, which only type checkers run, say where each name lives.
+_HOME = {
+    alias.name: str(node.module)
+    for node in ast.walk(ast.parse(Path(__file__).read_bytes()))
+    if isinstance(node, ast.ImportFrom)
+    for alias in node.names
 }
-_HOME = {name: module for module, names in _HOMES.items() for name in names}
 
 __all__ = [
     "Backend",
@@ -85,6 +74,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOME:
+    if name not in __all__:
         raise AttributeError(f"module 'qcir' has no attribute '{name}'")
     return getattr(importlib.import_module(_HOME[name]), name)

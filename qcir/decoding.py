@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
+import stim
 from numpy.typing import NDArray
 
 from qcir.detectors.check_types import CheckTypes, check_types
@@ -14,9 +15,6 @@ from qcir.detectors.problem import Bits as Bits
 from qcir.detectors.problem import DecodingProblem
 from qcir.detectors.types_from_gates import X_TYPE, Z_TYPE
 from qcir.errors import QcirError, suggest
-
-if TYPE_CHECKING:
-    import stim
 
 __all__ = ["Decoded", "DecodingProblem", "InnerDecoder"]
 

@@ -18,17 +18,10 @@ from qcir.ir.program import Program
 
 from ..cost.count import cost
 from .caveats import caveats
-from .formula import postselection, sensitivity
+from .formula import postselection, sensitivity, terms
 from .formula.collisions import Fraction, failing_fractions
 from .formula.costs import SOURCES, Costs, compiled_costs, published_costs
-from .formula.terms import (
-    MAX_CHECK_ROUNDS,
-    MAX_DISTANCE,
-    MIN_ROUND_SUCCESS,
-    Designs,
-    Evaluation,
-    Model,
-)
+from .formula.terms import MAX_CHECK_ROUNDS, MAX_DISTANCE, Designs, Evaluation, Model
 from .memory import Design, Memory, NotTheMemory, find_memory
 from .results import Bound, Conditions, MemoryBound, UnionBound
 from .rounds import holes_of
@@ -126,7 +119,7 @@ def _check_floor(design: Design, degree: int, options: Options) -> None:
     gadgets = (design.n - 1) * (1 + 3 * design.R) + design.n
     checks = design.d - 1 + design.M
     faults = checks * gadgets * degree * inter.rate / gaining_points(inter)[-1][1]
-    if faults > 1 - MIN_ROUND_SUCCESS:
+    if faults > 1 - terms.MIN_ROUND_SUCCESS:
         raise _outside(design, _too_faulty(design, f"at least {faults:.3g}"))
 
 
@@ -207,17 +200,16 @@ def _with_holes(design: Designs, holes: Sequence[Hole], q: int) -> Designs:
 def _check_validity(design: Design, found: Evaluation) -> None:
     if np.isfinite(found.valid_rate[0]):
         return
-    if found.round_fault[0] > 1 - MIN_ROUND_SUCCESS:
-        raise _outside(design, _too_faulty(design, f"{found.round_fault[0]:.3g}"))
-    raise _outside(
-        design, "its terms add up to 1 or more for a block and round, which says nothing"
-    )
+    cause = "its terms add up to 1 or more for a block and round, which says nothing"
+    if found.round_fault[0] > 1 - terms.MIN_ROUND_SUCCESS:
+        cause = _too_faulty(design, f"{found.round_fault[0]:.3g}")
+    raise _outside(design, cause)
 
 
 def _too_faulty(design: Design, faults: str) -> str:
     return (
         f"a round of {design.d - 1 + design.M} checks has {faults} faults on average, so it may "
-        f"hardly ever succeed; the limit is {1 - MIN_ROUND_SUCCESS}"
+        f"hardly ever succeed; the limit is {1 - terms.MIN_ROUND_SUCCESS}"
     )
 
 

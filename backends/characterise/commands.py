@@ -5,28 +5,28 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from qcir.cli.flags import Command, json_flag, option_flags, show
+from qcir.cli.flags import Command, assignments, json_flag, option_flags, show
 from qcir.cli.sampling_flags import sampling_flags
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
+from qcir.hardware.rates import KINDS
+from qcir.runner import Sampling
 
 from ..figures import image_format
+from . import profile
+from .decode import decode_circuit
+from .experiment import Experiment
+from .fits.spectrum import Spectrum
+from .gammas import HIGHS, LOWS, search_gammas
+from .shots.job import Decoding, ForcedGap
 
-if TYPE_CHECKING:
-    from qcir.compiler.options import Options
-    from qcir.runner import Sampling
 
-    from .shots.job import Decoding, ForcedGap
-
-
-def _settings(_context: object, _flag: object, given: tuple[str, ...]) -> dict[str, str]:
-    pairs = [text.partition("=") for text in given]
-    if bad := [text for text, pair in zip(given, pairs, strict=True) if not all(pair)]:
-        raise click.BadParameter(f"{bad[0]!r} is not NAME=VALUE")
-    return {name.strip(): value.strip() for name, _, value in pairs}
+def _settings(context: object, flag: object, given: tuple[str, ...]) -> dict[str, str]:
+    return {name: value.strip() for name, value in assignments(context, flag, given).items()}
 
 
 def _numbers(flag: str, kind: type, text: str) -> Callable[[Command], Command]:
@@ -57,8 +57,6 @@ def _decoding_flags(command: Command) -> Command:
     @click.option("--batch", type=click.IntRange(1, 2**20), metavar="N", help="Shots at a time.")
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        from .shots.job import Decoding
-
         names = "decoder", "settings", "basis", "batch"
         command(decoding=Decoding(**{name: given.pop(name) for name in names}), **given)
 
@@ -76,8 +74,6 @@ def _gap_flags(command: Command) -> Command:
     @_settings_flag("--gap-set", "changes", "A setting of the forced runs. Default num_sets=25.")
     @functools.wraps(command)
     def run(forced_gap: bool, gap_shots: int | None, changes: dict[str, str], **given: Any) -> None:
-        from .shots.job import ForcedGap
-
         if not forced_gap and (gap_shots or changes):
             raise click.UsageError("--gap-shots and --gap-set need --forced-gap")
         usual = ForcedGap()
@@ -109,8 +105,6 @@ def decode(
     as_json: bool,
 ) -> None:
     """Sample and decode the stim circuit, or the .dem error model, in the file CIRCUIT."""
-    from .decode import decode_circuit
-
     show(decode_circuit(circuit, sampling, decoding, gap=gap), as_json)
 
 
@@ -134,8 +128,6 @@ def gammas(
     as_json: bool,
 ) -> None:
     """Search for the interval of memory strengths that decodes CIRCUIT best."""
-    from .gammas import HIGHS, LOWS, search_gammas
-
     if plot:
         image_format(plot)
         _check_folder(plot)
@@ -165,12 +157,6 @@ def characterise(
     instructions: tuple[str, ...], p: float, options: Options, sampling: Sampling, **given: Any
 ) -> None:
     """Measure how often instructions fail: idle, shift, X1, Y1, X1:X1, ..."""
-    from qcir.hardware.rates import KINDS
-
-    from . import profile
-    from .experiment import Experiment
-    from .fits.spectrum import Spectrum
-
     chosen = {"weights": given["weights"], "checks": given["check"], "distance": given["distance"]}
     chosen = {name: value for name, value in chosen.items() if value not in (None, ())}
     if chosen and not given["spectrum"]:

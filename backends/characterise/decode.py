@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
+import stim
 
 from qcir.detectors.error_models import MAX_MODEL_BYTES
 from qcir.errors import QcirError
@@ -16,20 +17,9 @@ from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run
 
 from .fits.curve import Curve, span
-from .shots.job import (
-    DecodeJob,
-    Decoding,
-    ForcedGap,
-    analysis_of,
-    error_model,
-    problems_of,
-    types_of,
-)
+from .shots.job import DecodeJob, Decoding, ForcedGap, analysis_of, problems_of, types_of
 
-if TYPE_CHECKING:
-    import stim
-
-    Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel | str | os.PathLike[str]
+Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel | str | os.PathLike[str]
 
 APPROXIMATED = "disjoint errors were approximated as independent in the error model"
 _SLOW_FLIPS = 2_000_000
@@ -127,7 +117,7 @@ def circuit_job(circuit: Source, decoding: Decoding, gap: ForcedGap | None = Non
     text = str(circuit) if file is None else read_text(file, MAX_MODEL_BYTES)
     name = f"{file}: " if file else ""
     try:
-        if not error_model(text).num_observables:
+        if not analysis_of(text).model.num_observables:
             raise QcirError(
                 "there is no observable, so no shot could fail",
                 "add OBSERVABLE_INCLUDE to a circuit, or targets such as L0 to an error model",
@@ -163,7 +153,7 @@ def decode_circuit(
         job.decoding,
         sampling.seed,
         sum(len(problem.observed) for problem in problems_of(job.circuit, job.decoding.basis)),
-        error_model(job.circuit).num_observables,
+        analysis_of(job.circuit).model.num_observables,
         Curve.of(tally) if gap else None,
         findings(job),
     )

@@ -19,16 +19,12 @@ from qcir.io.integers import as_integer
 from qcir.io.progress import log
 from qcir.runner import Tally
 
-from ..physical.experiments import (
-    MEMORY_ROUNDS,
-    instruction_circuit,
-    instruction_observables,
-    physical_code,
-)
+from ..physical import instruction_circuit, instruction_observables
+from ..physical.experiments import MEMORY_ROUNDS, physical_code
 from ..physical.gates.lpu import is_derived
 from ..physical.gates.names import parse_instruction
 from .decode import APPROXIMATED
-from .shots.job import DecodeJob, Decoding, ForcedGap, analysis_of, error_model, problems_of
+from .shots.job import DecodeJob, Decoding, ForcedGap, analysis_of, problems_of
 
 SHIFTS = 10
 """Shifts are measured in a row. One alone, between ideal rounds, fails some 20 times less often,
@@ -68,22 +64,21 @@ class Experiment:
     def circuit(self) -> str:
         """The circuit's text."""
         basis = None if self.sees_every_error else self.decoding.basis
-        return str(
-            instruction_circuit(
-                self.instruction,
-                self.p,
-                rounds=None if self.kind == "shift" else self.rounds,
-                shifts=self.repeats if self.kind == "shift" else 1,
-                target=self.target,
-                noise=self.noise,
-                basis=basis,
-            )
+        circuit = instruction_circuit(
+            self.instruction,
+            self.p,
+            rounds=None if self.kind == "shift" else self.rounds,
+            shifts=self.repeats if self.kind == "shift" else 1,
+            target=self.target,
+            noise=self.noise,
+            basis=basis,
         )
+        return str(circuit)
 
     @cached_property
     def labels(self) -> dict[str, Any]:
         """What was sampled. "model" is a digest of the error model's faults."""
-        lines = str(error_model(self.circuit).without_tags().flattened()).splitlines()
+        lines = str(analysis_of(self.circuit).model.without_tags().flattened()).splitlines()
         faults = "\n".join(line for line in lines if line.startswith("error"))
         return {
             "instruction": self.instruction,

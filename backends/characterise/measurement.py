@@ -16,7 +16,7 @@ from .experiment import Experiment
 from .fits.curve import Curve, span
 from .fits.spectrum import SpectrumFit
 from .shots.fault_counts import strike_means
-from .shots.job import ForcedGap, error_model, problems_of
+from .shots.job import ForcedGap, analysis_of, problems_of
 
 
 @attrs.frozen
@@ -39,9 +39,8 @@ def _counts(tally: Tally) -> dict[str, Any]:
 
 
 def _errors(experiment: Experiment, tally: Tally) -> tuple[tuple[str, int, int], ...]:
-    return (
-        experiment.logical_errors(tally) if experiment.sees_every_error and experiment.kind else ()
-    )
+    known = experiment.sees_every_error and experiment.kind
+    return experiment.logical_errors(tally) if known else ()
 
 
 def measured(
@@ -85,7 +84,7 @@ def extrapolated(
     checks: Mapping[float, Tally],
 ) -> Measurement:
     """The rate from the tally of each weight, beside direct tallies at other noise levels."""
-    fit = SpectrumFit.of(tallies, onset, error_model(experiment.circuit).num_observables)
+    fit = SpectrumFit.of(tallies, onset, analysis_of(experiment.circuit).model.num_observables)
     mean = mean_faults(experiment)
     rate, (low, high) = fit.rate(mean)
     compared = []

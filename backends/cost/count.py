@@ -202,9 +202,8 @@ def cost_of_lowered(program: ir.Program, options: Options) -> Cost:
         idle = (counts["idle"] + waited[origin]) / target.cycle_timesteps
         failure = sum(counts[kind] * charged[kind] for kind in COUNTED) + idle * charged["idle"]
         depth = counts["depth"] / max(1, counts["calls"])
-        routines[origin] = RoutineCost(
-            counts["calls"], {k: counts[k] for k in COUNTED}, idle, failure, depth
-        )
+        counted = {kind: counts[kind] for kind in COUNTED}
+        routines[origin] = RoutineCost(counts["calls"], counted, idle, failure, depth)
     totals = {kind: sum(counts[kind] for counts in own.values()) for kind in COUNTED}
     idle = sum(routine.idle_cycles for routine in routines.values())
     return Cost(

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import click
 
 from qcir.cli.flags import option_flags
+from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
-
-if TYPE_CHECKING:
-    from qcir.compiler.options import Options
 
 
 @click.command("circuit")

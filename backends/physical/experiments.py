@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+import stim
 
 from qcir import registry
 from qcir.algebra.binary import combine, ones, parity
@@ -20,9 +22,6 @@ from .writer.layout import Layout
 from .writer.machine import Activity, Machine
 from .writer.morphing import mid_cycle_code, run_morphing
 from .writer.timeline import EVEN, IDEAL, Parity
-
-if TYPE_CHECKING:
-    import stim
 
 MEMORY_ROUNDS = 12
 MAX_ROUNDS = 10_000
@@ -76,8 +75,6 @@ def instruction_circuit(
     Raises:
         QcirError: If the target has no such instruction, or an argument is out of range.
     """
-    import stim
-
     model = registry.get("circuit_noise", noise)
     shifts = _count(shifts, "shifts")
     if schedule_seed is not None:
@@ -204,9 +201,8 @@ class _Experiment:
     def _kept(self) -> list[int]:
         x, z = self._masks(self.measured)
         kept, lost = [], 0
-        for operator in filter(
-            self._in_basis, (1 << k for k in range(2 * self.size * self.modules))
-        ):
+        singles = (1 << k for k in range(2 * self.size * self.modules))
+        for operator in filter(self._in_basis, singles):
             other_x, other_z = self._masks(operator)
             if not parity(x & other_z ^ z & other_x):
                 kept.append(operator)
@@ -233,9 +229,8 @@ class _Experiment:
                 timeline.qubits.update(references)
                 timeline.lines.append(f"R[{IDEAL}] {' '.join(map(str, references))}")
                 xs = [k for k in range(len(started)) if k % (2 * self.size) < self.size]
-                for k, outcome in zip(
-                    xs, self._ideal(machine, [(1 << k,) * 2 for k in xs]), strict=True
-                ):
+                outcomes = self._ideal(machine, [(1 << k,) * 2 for k in xs])
+                for k, outcome in zip(xs, outcomes, strict=True):
                     started[k] = outcome
             timeline.lines.append("TICK")
 
@@ -272,8 +267,6 @@ class _Experiment:
 
     def _ideal(self, machine: Machine, pairs: list[tuple[int, int]]) -> list[Parity]:
         """Measure logical operators, each times the transpose of another on the reference."""
-        import stim
-
         products = []
         for operator, reference in pairs:
             product = stim.PauliString(0)

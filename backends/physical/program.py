@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import IO, TYPE_CHECKING
+from typing import IO
+
+import stim
 
 from qcir import registry
 from qcir.analysis.footprint import Footprints
@@ -30,9 +32,6 @@ from .writer.machine import Activity, Machine
 from .writer.pauli_frame import Frame
 from .writer.slots import Task, slots
 from .writer.timeline import Parity
-
-if TYPE_CHECKING:
-    import stim
 
 MAX_MEASUREMENTS = 2_000_000
 """The largest circuit that is written. Building it takes about 1 kB of memory a measurement."""
@@ -203,8 +202,6 @@ def _error_rate(options: Options) -> float:
 
 
 def _circuit(program: ir.Program, options: Options) -> stim.Circuit:
-    import stim
-
     model, p = registry.get("circuit_noise", options.circuit_noise), _error_rate(options)
     model(stim.Circuit(), p)  # so that a bad p is refused before the work
     noisy: stim.Circuit = model(stim.Circuit(_noiseless_text(program, options)), p)

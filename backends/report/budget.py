@@ -16,11 +16,6 @@ from ..cost.count import COUNTED, KIND_NAMES, Cost
 from .markup import bar, number, table, tag
 
 
-def kind_label(kind: str) -> Element:
-    """A kind of instruction, with its colour."""
-    return tag("span.key", tag(f"i.{kind}"), KIND_NAMES[kind])
-
-
 def by_routine(cost: Cost, options: Options) -> Element:
     """Each definition's own instructions, those with the most expected faults first."""
     charged = options.gadget_rates() | {"idle": cost.rates["idle"].rate}
@@ -66,7 +61,8 @@ def first_order(cost: Cost, options: Options) -> list[Element]:
         if rate.source:
             sources.setdefault(rate.source, []).append(kind)
         share = (f"{faults / total:.1%}" if total else None, bar({kind: faults}, total))
-        rows.append((kind_label(kind), counts[kind], rate.rate, status, faults, *share))
+        label = tag("span.key", tag(f"i.{kind}"), KIND_NAMES[kind])
+        rows.append((label, counts[kind], rate.rate, status, faults, *share))
     header = ("instruction", "count", "rate", "the rate is", "faults", "share", "")
     profile = options.rates
     cited = (tag("li", f"{', '.join(kinds)}: {source}") for source, kinds in sources.items())

@@ -12,6 +12,11 @@ from qcir.compiler.options import Options
 from qcir.ir.program import Program
 from qcir.runner import Sampling
 
+from ..figures import image_format
+from .defeats import Fault
+from .injection import FaultInjector
+from .simulation import scan_noise
+
 _PLOTTED_SCALES = (1.0, 2.0, 4.0, 8.0)
 
 _shot_flag = click.option(
@@ -79,9 +84,6 @@ def simulate_command(
     **given: Any,
 ) -> None:
     """Sample the protocol in FILE with its retries, post-selection and decoding."""
-    from ..bound.designs.plot import image_format
-    from .simulation import scan_noise
-
     if plot is not None:
         image_format(plot)
     scales = scale or (_PLOTTED_SCALES if plot else (1.0,))
@@ -121,9 +123,6 @@ def inject_command(
     **given: int | None,
 ) -> None:
     """Find the faults that defeat the protocol in FILE, or run it with given ones."""
-    from .defeats import Fault
-    from .injection import FaultInjector
-
     counts = {name: count for name, count in given.items() if count is not None}
     if faults and counts:
         raise click.UsageError("--fault runs once; it cannot go with --singles or --doubles")

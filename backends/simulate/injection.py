@@ -92,11 +92,8 @@ class FaultInjector:
         draws = np.zeros((1, len(given)), records.Draw.dtype)
         for draw, fault in zip(draws[0], given, strict=True):
             draw["x"], draw["z"] = _masks(fault.pauli, 2 * self._qubits)
-            draw["flip"], draw["herald"], draw["rejected"] = (
-                fault.flip,
-                fault.herald,
-                fault.rejected,
-            )
+            for flag in ("flip", "herald", "rejected"):
+                draw[flag] = getattr(fault, flag)
         run = self._run(np.array([places], np.int64), draws)
         for draw, fault in zip(draws[0], given, strict=True) if strict else ():
             if draw["op"] < 0:
@@ -197,16 +194,12 @@ class FaultInjector:
                 modules.append(self._module(draw["register"] + op["second"] - op["first"]))
         measures, mask = kind not in ("idle", "shift"), ~(-1 << len(modules) * self._qubits)
         pauli = _text(int(draw["x"]) & mask, int(draw["z"]) & mask)
-        flags = (
-            draw["flip"] and measures,
-            draw["herald"],
-            draw["rejected"] and measures and op["postselected"],
-        )
+        flip, herald = bool(draw["flip"] and measures), bool(draw["herald"])
+        rejected = bool(draw["rejected"] and measures and op["postselected"])
+        fault = Fault(location, pauli, flip, herald, rejected)
         origin = self._engine.program.routines[routine].origin
         where = source.where if source else None
-        return Struck(
-            Fault(location, pauli, *map(bool, flags)), kind, tuple(modules), origin, where
-        )
+        return Struck(fault, kind, tuple(modules), origin, where)
 
     def _errors(self, state: records.State) -> Mapping[ir.Module, tuple[int, int]]:
         pairs = state.registers.reshape(-1, 2) & records.ELEMENT

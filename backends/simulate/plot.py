@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 
-from qcir.errors import QcirError
-from qcir.io.files import atomic_write
+import numpy as np
 
-from ..bound.designs.plot import image_format
+from qcir.errors import QcirError
+
+from ..figures import image_format, save_figure
 
 _SIMULATED, _BOUND = "#0072b2", "#d55e00"
 
@@ -22,23 +23,20 @@ def draw(points: Iterable[Point], title: str, shot: str, path: str | os.PathLike
     import matplotlib
     from matplotlib.figure import Figure
 
-    suffix = image_format(path)
+    image_format(path)
     if not (points := sorted((p for p in points if p[0] > 0), key=lambda p: p[0])):
         raise QcirError("a noise scale of 0 cannot be plotted", "give scales above 0")
     seen = [(scale, rate, *interval) for scale, rate, interval, _ in points if rate]
     unseen = [(scale, interval[1]) for scale, rate, interval, _ in points if not rate]
     bounds = [(scale, bound) for scale, _, _, bound in points if bound]
-    with matplotlib.rc_context({"svg.hashsalt": "qcir", "font.size": 10}):
+    with matplotlib.rc_context({"font.size": 10}):
         figure = Figure(figsize=(6.4, 4.6), dpi=130, layout="constrained")
         axes = figure.subplots()
         if bounds:
             axes.plot(*zip(*bounds, strict=True), "s--", color=_BOUND, markersize=4, label="bound")
         if seen:
-            bars = [
-                [rate - low for _, rate, low, _ in seen],
-                [top - rate for _, rate, _, top in seen],
-            ]
-            scales, rates, _, _ = zip(*seen, strict=True)
+            scales, rates, lows, tops = np.transpose(seen)
+            bars = [rates - lows, tops - rates]
             label = "simulated, with 95% interval"
             axes.errorbar(scales, rates, bars, fmt="o-", color=_SIMULATED, capsize=3, label=label)
         if unseen:
@@ -51,6 +49,4 @@ def draw(points: Iterable[Point], title: str, shot: str, path: str | os.PathLike
         axes.set_title(title, parse_math=False)
         axes.grid(alpha=0.3)
         axes.legend()
-        undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
-        with atomic_write(path, binary=True) as stream:
-            figure.savefig(stream, format=suffix, metadata=undated)
+        save_figure(figure, path, dpi=130)

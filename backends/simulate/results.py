@@ -107,6 +107,7 @@ class Simulation(Result):
 
     def to_json(self) -> dict[str, Any]:
         counts, (mean, deviation) = self.tally.counts, self.timesteps
+        times = {"mean": mean, "deviation": deviation, "fault_free": self.fault_free_timesteps}
         totals = ("shots", "failures", "failure_rate", "interval")
         rates = ("logical_error_rate", "logical_error_interval", "causes", "restarts")
         return {
@@ -115,11 +116,7 @@ class Simulation(Result):
             **{name: getattr(self, name) for name in rates},
             "faults_per_shot": self._per_shot(counts["faults"]),
             "rejections_per_shot": self._per_shot(counts["rejections"]),
-            "timesteps": {
-                "mean": mean,
-                "deviation": deviation,
-                "fault_free": self.fault_free_timesteps,
-            },
+            "timesteps": times,
             "outer_round_cycles": mean / self.cycle_timesteps if self.blocks else None,
             "blocks": self.blocks or None,
             "logical_qubits": self.logical_qubits or None,

@@ -21,13 +21,7 @@ from qcir.runner import Sampling, run
 
 from ..bound.analysis import bound
 from ..bound.results import Bound, Conditions, MemoryBound
-from .caveats import (
-    code_caveats,
-    memory_caveats,
-    observe_caveats,
-    restart_caveats,
-    undecoded_caveats,
-)
+from . import caveats
 from .engine.channels import Rejections, instruction_kinds
 from .engine.shots import MAX_ATTEMPTS, Plan, plan_shots
 from .results import NoiseScan, Simulation
@@ -150,11 +144,11 @@ def _simulate(
         postselection=rejections,
         bound=beside,
         notes=(
-            *restart_caveats(program, [name for name, _ in job.channels if name]),
-            *code_caveats(job.engine.judges),
-            *undecoded_caveats(tally.counts["failed: undecoded"]),
-            *memory_caveats(program, plan),
-            *observe_caveats(plan, bool(job.engine.root.escapes)),
+            *caveats.restart_caveats(program, [name for name, _ in job.channels if name]),
+            *caveats.code_caveats(job.engine.judges),
+            *caveats.undecoded_caveats(tally.counts["failed: undecoded"]),
+            *caveats.memory_caveats(program, plan),
+            *caveats.observe_caveats(plan, bool(job.engine.root.escapes)),
             *[f"No bound: {why_not}."] * (beside is None),
         ),
     )
@@ -172,18 +166,15 @@ def scan_noise(
     """`simulate` at each of these scales, with the program compiled once. The result can `plot`."""
     options = options or Options()
     if not isinstance(shots, Sampling):
-        shots = Sampling(
-            as_integer(shots, "shots"), seed=options.seed, workers=options.workers or 1
-        )
+        shots = Sampling(shots, seed=options.seed, workers=options.workers or 1)
     if not (scales := [float(scale) for scale in scales]):
         raise QcirError("there is no noise scale to simulate", "give one or more, such as 1,2,4")
     for scale in scales:
         _scaled(options, scale)
     lowered, plan = prepare(program, options, shot)
     distinct, names = dict.fromkeys(scales), _names(program)
-    return NoiseScan(
-        tuple(_simulate(lowered, plan, options, shots, s, names, **settings) for s in distinct)
-    )
+    points = (_simulate(lowered, plan, options, shots, s, names, **settings) for s in distinct)
+    return NoiseScan(tuple(points))
 
 
 def simulate(

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qcir.algebra.field import Field
+from qcir.algebra.supports import log_tables
 from qcir.execution.jit import compiled
 
 Integers = NDArray[np.int64]
@@ -30,11 +31,7 @@ def tables(field: Field) -> tuple[Integers, Integers, Integers]:
 
     log 0 is set so far out that any product with 0 reads a 0.
     """
-    period = field.order - 1
-    powers = np.zeros(4 * period + 1, np.int64)
-    powers[: 2 * period] = field.powers
-    logs = np.array(field.logs, np.int64)
-    logs[0] = 2 * period
+    powers, logs = log_tables(field)
     elements = np.arange(field.order, dtype=np.int64)
     solutions = np.full(field.order, -1, np.int64)
     solutions[powers[2 * logs] ^ elements] = elements

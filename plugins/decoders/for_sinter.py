@@ -7,18 +7,16 @@ From sinter's command line, pass
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sinter
+import stim
 from numpy.typing import NDArray
 
 from qcir import registry
 from qcir.decoding import InnerDecoder, compile_all, decoding_problems
 from qcir.errors import QcirError
-
-if TYPE_CHECKING:
-    import stim
 
 __all__ = ["SinterDecoder", "sinter_decoders"]
 

@@ -21,7 +21,7 @@ _MOST_SAMPLES = 100
 
 
 @cache
-def _tables(field: Field) -> tuple[_Array, _Array]:
+def log_tables(field: Field) -> tuple[_Array, _Array]:
     """Powers and logs, with log 0 so far out that any product with 0 reads a 0."""
     period = field.order - 1
     powers = np.zeros(4 * period + 1, np.int64)
@@ -31,7 +31,7 @@ def _tables(field: Field) -> tuple[_Array, _Array]:
 
 def _pivoted(field: Field, rows: _Array, row: int, column: int) -> _Array:
     """The rows after `row` has cleared `column` in all of them, itself included."""
-    powers, logs = _tables(field)
+    powers, logs = log_tables(field)
     unit = powers[logs[rows[row]] + (field.order - 1 - logs[rows[row, column]])]
     cleared: _Array = rows ^ powers[logs[rows[:, column, None]] + logs[unit]]
     return cleared

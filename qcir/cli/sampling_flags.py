@@ -36,21 +36,19 @@ def sampling_flags(shots: int | None = None) -> Callable[[Command], Command]:
     `option_flags("seed", "workers")`, whose `options` give it the seed and the workers.
     """
     default: dict[str, Any] = {"required": True} if shots is None else {"default": shots}
-    flags = (
-        click.option("--shots", type=_Count(), show_default=True, help="At most.", **default),
-        click.option("--max-failures", type=_Count(), help="Stop once this many are seen."),
-        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
-        click.option("--csv", metavar="FILE", help="Append results here, in sinter's format."),
-        click.option(
+
+    def decorate(command: Command) -> Command:
+        @click.option("--shots", type=_Count(), show_default=True, help="At most.", **default)
+        @click.option("--max-failures", type=_Count(), help="Stop once this many are seen.")
+        @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+        @click.option("--csv", metavar="FILE", help="Append results here, in sinter's format.")
+        @click.option(
             "--resume",
             metavar="[FILE]",
             is_flag=False,
             flag_value="",
             help="Continue the results in FILE, or in that of --csv.",
-        ),
-    )
-
-    def decorate(command: Command) -> Command:
+        )
         @functools.wraps(command)
         def run(options: Any, resume: str | None, csv: str | None, **arguments: Any) -> None:
             if resume is not None and len({resume, csv} - {"", None}) != 1:
@@ -66,9 +64,6 @@ def sampling_flags(shots: int | None = None) -> Callable[[Command], Command]:
             )
             command(options=options, sampling=sampling, **arguments)
 
-        flagged: Command = run
-        for flag in reversed(flags):
-            flagged = flag(flagged)
-        return flagged
+        return run
 
     return decorate

@@ -172,9 +172,8 @@ class Plugins(Result):
             for kind, listed in self.kinds.items()
             if listed
         ]
-        return tables + [Table("problems", ("",), [(p,) for p in self.problems])] * bool(
-            self.problems
-        )
+        problems = Table("problems", ("",), [(p,) for p in self.problems])
+        return [*tables, problems] if self.problems else tables
 
 
 def list_plugins(*names: str, check: bool = False) -> Plugins:

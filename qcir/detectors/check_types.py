@@ -6,17 +6,15 @@ out; the gates of the circuit; and the faults alone, which show two types but no
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import stim
 from numpy.typing import NDArray
 
 from qcir.detectors.problem import DecodingProblem
 from qcir.detectors.types_from_faults import FaultTable
 from qcir.detectors.types_from_gates import MIXED, X_TYPE, Z_TYPE, types_from_gates
-
-if TYPE_CHECKING:
-    import stim
 
 
 class CheckTypes(NamedTuple):

@@ -8,14 +8,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from itertools import accumulate
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import stim
 
 from qcir.errors import QcirError
-
-if TYPE_CHECKING:
-    import stim
 
 MAX_MODEL_BYTES = 256 << 20
 MAX_BLOCK_DEPTH = 100
@@ -52,8 +50,6 @@ class Analysis(NamedTuple):
 
 def analyse_text(text: str) -> Analysis:
     """The analysis of a stim circuit or of a detector error model, whichever the text is."""
-    import stim
-
     braces = filter(None, re.findall(r"#.*|\[[^\]\n]*\]|([{}])", text)) if "{" in text else ()
     depth = max(accumulate(1 if brace == "{" else -1 for brace in braces), default=0)
     _limit("text", depth, MAX_BLOCK_DEPTH, "loops inside one another", "nest fewer")
@@ -170,8 +166,6 @@ def _estimated_flips(circuit: stim.Circuit) -> int:
 
     If a fault flips every later detector, this grows as the square of the circuit's length.
     """
-    import stim
-
     flat, random = circuit.flattened(), np.random.default_rng(0)
     places = sorted(random.choice(len(flat), min(len(flat), _PROBES), replace=False).tolist())
     simulator = stim.FlipSimulator(

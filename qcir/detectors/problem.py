@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
+import stim
 from numpy.typing import NDArray
 
 from qcir.detectors.error_models import check_model, model_texts
 from qcir.errors import QcirError
-
-if TYPE_CHECKING:
-    import stim
 
 Bits = NDArray[np.bool_]
 

@@ -9,15 +9,13 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import stim
 from numpy.typing import NDArray
 
 from qcir.detectors.types_from_faults import components
-
-if TYPE_CHECKING:
-    import stim
 
 X_TYPE, Z_TYPE, MIXED = 0, 1, 2
 
@@ -31,8 +29,6 @@ _Groups = list[list[tuple[int, str]]]
 
 def _steps(circuit: stim.Circuit) -> list[tuple[str, Any]]:
     """The gates, resets, measurements and detectors. A loop is ("REPEAT", (count, steps))."""
-    import stim
-
     steps: list[tuple[str, Any]] = []
     for item in circuit:
         if isinstance(item, stim.CircuitRepeatBlock):

@@ -79,18 +79,14 @@ def _call(item: Any) -> Any:
     return _installed[0](item)
 
 
-def _can_fork() -> bool:
-    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
-    return sys.platform == "linux" and alone
-
-
 def spread(function: Callable[[A], B], items: Sequence[A], workers: int | None) -> Iterator[B]:
     """`map`, on up to `workers` processes if there are enough items to pay for starting them.
 
     With None it takes every core, but only where it can fork: a spawned process would run an
     unguarded script again.
     """
-    fork = _can_fork()
+    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    fork = sys.platform == "linux" and alone
     cores = len(os.sched_getaffinity(0)) if fork else 1
     count = min(workers or cores, len(items) // _ITEMS_A_WORKER)
     if count < 2 or (not fork and registry.installed().unshared):

@@ -281,9 +281,8 @@ class _Reader:
     def _interval(self, value: Any, path: tuple[str, ...]) -> tuple[float, float] | None:
         if value is None:
             return None
-        low, high = (
-            self._probability(v, path) for v in self._rows([value], path, "low", "high")[0]
-        )
+        [ends] = self._rows([value], path, "low", "high")
+        low, high = (self._probability(end, path) for end in ends)
         if low > high:
             raise self._error(path, "ends below its start", "give it as [low, high]")
         return low, high

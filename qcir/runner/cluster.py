@@ -97,9 +97,8 @@ def on_dask(job: Job, batches: Iterator[Batch], address: str) -> Results:
                 room = 2 * max(1, sum(client.nthreads().values())) - len(futures)
                 for batch in islice(batches, max(0, room)):
                     key = f"qcir-batch-{run}-{batch.number}"
-                    futures.append(
-                        client.submit(task, batch.shots, batch.seed, run, payload, key=key)
-                    )
+                    future = client.submit(task, batch.shots, batch.seed, run, payload, key=key)
+                    futures.append(future)
                 if not futures:
                     return
                 future = futures.pop(0)

@@ -85,9 +85,8 @@ class Ledger:
     def _read(self) -> None:
         sheet = self._sheet = Sheet(self._contents(), self._path)
         unended = sheet.rows and not sheet.text.endswith(("\n", "\r"))
-        self._unfinished = (
-            [sheet.rows[-1]] if unended and rows.is_torn(sheet, sheet.rows[-1]) else []
-        )
+        torn = unended and rows.is_torn(sheet, sheet.rows[-1])
+        self._unfinished = [sheet.rows[-1]] if torn else []
         found: dict[int, dict[int, rows.Part]] = defaultdict(dict)
         for row in sheet.rows[: len(sheet.rows) - len(self._unfinished)]:
             if part := self._own_part(row):

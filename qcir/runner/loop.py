@@ -74,15 +74,14 @@ def _progress(name: str, sampling: Sampling) -> Iterator[Callable[[Tally], None]
         return
     from rich import console, markup, progress
 
-    columns = (
+    with progress.Progress(
         progress.TextColumn("{task.description}"),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
-    )
-    stderr = console.Console(stderr=True)
-    with progress.Progress(
-        *columns, console=stderr, transient=True, speed_estimate_period=600
+        console=console.Console(stderr=True),
+        transient=True,
+        speed_estimate_period=600,
     ) as bar:
         task = bar.add_task(markup.escape(name), total=1)
 

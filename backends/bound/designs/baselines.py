@@ -5,6 +5,7 @@ A point is (logical error rate per logical qubit-round, physical qubits per logi
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
 
@@ -21,12 +22,9 @@ _DISTANCES = range(3, 100)
 
 def bare_overhead(target: Target, max_qubits: int) -> float:
     """The overhead of the largest square grid of modules that fits, pivots holding no data."""
-    low, high = 1, max_qubits
-    while low < high:
-        side = (low + high + 1) // 2
-        fits = target.physical_qubits(side, side) <= max_qubits
-        low, high = (side, high) if fits else (low, side - 1)
-    return target.physical_qubits(low, low) / (low * low * target.data_qubits)
+    sides = range(2, max_qubits + 1)
+    side = 1 + bisect_right(sides, max_qubits, key=lambda side: target.physical_qubits(side, side))
+    return target.physical_qubits(side, side) / (side * side * target.data_qubits)
 
 
 def bare(target: Target, rates: RateProfile, max_qubits: int) -> Point:

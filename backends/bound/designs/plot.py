@@ -10,7 +10,6 @@ from typing import Any
 from qcir import registry
 from qcir.errors import QcirError
 
-from ...figures import image_format as image_format
 from ...figures import save_figure
 from . import baselines
 from .frontier import Frontier, Point

@@ -84,11 +84,6 @@ class Sweep(Frontier, Result):
         ]
         return Table(title, header + ("post-selected",) * selects, rows, notes)
 
-    def _refusals(self) -> list[str]:
-        refused = int((self.space.designs.refused_weight > 0).sum())
-        note = f"In {refused:,} of the designs, errors too heavy for the decoder count as failures."
-        return [note] if refused else []
-
     def tables(self) -> list[Table]:
         def decade(point: Point) -> float:
             rate = point.logical_error_rate
@@ -96,6 +91,8 @@ class Sweep(Frontier, Result):
 
         shown = [next(points) for _, points in groupby(self.frontier, decade)]
         shown += [self.frontier[-1]] * (shown[-1] is not self.frontier[-1])
+        refused = int((self.space.designs.refused_weight > 0).sum())
+        note = f"In {refused:,} of the designs, errors too heavy for the decoder count as failures."
         size = "overhead" if self.space.capacity is None else "physical qubits"
         tables = [
             self.conditions.cost_table(self.space.costs),
@@ -107,7 +104,7 @@ class Sweep(Frontier, Result):
                     f"The bound holds for {self.valid_designs:,} of {len(self.space.designs):,} "
                     f"designs within {self.space.max_qubits:,} qubits.",
                     f"--json and --csv give all {len(self.frontier)} on the frontier, with notes.",
-                    *self._refusals(),
+                    *[note] * bool(refused),
                 ],
             ),
         ]

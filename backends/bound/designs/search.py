@@ -143,11 +143,8 @@ def _lengths(given: Values | None, field: Field, options: Options) -> list[int]:
             "use a target with at least 3 data qubits in a module",
         )
     if given is None:
-        given = (
-            _PAPER_LENGTHS
-            if field.order > _PAPER_LENGTHS[-1]
-            else range(_SHORTEST, field.order + 1)
-        )
+        fits = field.order > _PAPER_LENGTHS[-1]
+        given = _PAPER_LENGTHS if fits else range(_SHORTEST, field.order + 1)
     return _values("n", given, _SHORTEST, min(field.order, MAX_GRID_SIDE))
 
 

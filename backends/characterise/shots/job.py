@@ -8,32 +8,22 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 from qcir import registry
-from qcir.decoding import (
-    BASES,
-    Bits,
-    DecodingProblem,
-    InnerDecoder,
-    InseparableError,
-    compile_all,
-    in_basis,
-)
+from qcir.decoding import BASES, InnerDecoder, InseparableError, compile_all, in_basis
 from qcir.detectors.check_types import CheckTypes, check_types
 from qcir.detectors.error_models import Analysis, analyse_text
+from qcir.detectors.problem import Bits, DecodingProblem
 from qcir.errors import QcirError, suggest
 from qcir.io.integers import as_integer
 from qcir.runner import Job, Sampler, Tally
 
 from .fault_counts import fixed_weight_shots
 from .forced_gap import FORCED_SETS, forced_gaps
-
-if TYPE_CHECKING:
-    import stim
 
 _VERSION = 1
 DEFAULT_DECODER = "relay-lanes"
@@ -120,20 +110,16 @@ def analysis_of(circuit: str) -> Analysis:
     return analyse_text(circuit)
 
 
-def error_model(circuit: str) -> stim.DetectorErrorModel:
-    """The undecomposed error model of such a text."""
-    return analysis_of(circuit).model
-
-
 @lru_cache(maxsize=2)
 def _whole_problem(circuit: str) -> DecodingProblem:
-    return DecodingProblem.from_error_model(error_model(circuit))
+    return DecodingProblem.from_error_model(analysis_of(circuit).model)
 
 
 @lru_cache(maxsize=2)
 def types_of(circuit: str) -> CheckTypes:
     """The check type of each of its detectors."""
-    return check_types(_whole_problem(circuit), error_model(circuit), analysis_of(circuit).circuit)
+    model, parsed, _ = analysis_of(circuit)
+    return check_types(_whole_problem(circuit), model, parsed)
 
 
 @lru_cache(maxsize=2)
@@ -214,7 +200,7 @@ class DecodeJob(Job):
 
     def start(self) -> Sampler:
         problems = problems_of(self.circuit, self.decoding.basis)
-        model, decoder = error_model(self.circuit), self.decoding.configured()
+        model, decoder = analysis_of(self.circuit).model, self.decoding.configured()
         decode = compile_all(decoder, problems, model.num_observables)
         # Loading compiled code is no part of the time.
         decode(np.zeros((0, model.num_detectors), np.bool_))
@@ -267,7 +253,7 @@ class DecodeJob(Job):
             decoder,
             decoder.with_settings(gap.settings),
             events[chosen],
-            error_model(self.circuit).num_observables,
+            analysis_of(self.circuit).model.num_observables,
         )
         # An overturned shot is rejected first, so every accepted shot keeps its first answer, and
         # the shots that get no gap can hide no failure.

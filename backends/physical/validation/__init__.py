@@ -1,1 +1,1 @@
-"""Testing a physical circuit: its flows, and its lightest undetected fault."""
+"""Testing a physical circuit: the search for its lightest undetected fault."""

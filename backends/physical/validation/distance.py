@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import stim
 
 from qcir.decoding import DecodingProblem
 from qcir.detectors.check_types import check_types
@@ -13,9 +14,6 @@ from qcir.detectors.error_models import analyse
 from qcir.detectors.types_from_gates import X_TYPE, Z_TYPE
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer
-
-if TYPE_CHECKING:
-    import stim
 
 _STEPS = 60
 
@@ -51,8 +49,6 @@ def find_light_fault(circuit: stim.Circuit, *, walks: int = 100, seed: int = 0) 
     Raises:
         QcirError: If no fault flips an observable, or no walk finds an undetected one.
     """
-    import stim
-
     from .light_faults import walk
 
     walks, seed = as_integer(walks, "walks"), as_integer(seed, "the seed")
@@ -65,7 +61,10 @@ def find_light_fault(circuit: stim.Circuit, *, walks: int = 100, seed: int = 0) 
     if not parts:
         raise QcirError("no fault flips an observable", "give the circuit noise and observables")
     by_row = [checks.tocsr() for checks, _ in parts]
-    candidates = [_shortest_chain(model)]
+    try:
+        candidates = [model.shortest_graphlike_error(ignore_ungraphlike_errors=True)]
+    except ValueError:
+        candidates = [stim.DetectorErrorModel()]
     chain = len(candidates[0]) or None
     found: Counter[int] = Counter()
     for k in range(walks):
@@ -87,13 +86,6 @@ def find_light_fault(circuit: stim.Circuit, *, walks: int = 100, seed: int = 0) 
         raise QcirError(f"{walks} walks found no undetected logical fault", "try more walks")
     lightest = min(filter(len, candidates), key=len)
     return LightFault(len(lightest), lightest, dict(sorted(found.items())), chain, walks, seed)
-
-
-def _shortest_chain(model: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
-    try:
-        return model.shortest_graphlike_error(ignore_ungraphlike_errors=True)
-    except ValueError:
-        return type(model)()
 
 
 def _parts(problem: DecodingProblem, model: stim.DetectorErrorModel) -> list[tuple[Any, Any]]:

@@ -11,16 +11,8 @@ from qcir.algebra.binary import ones
 from qcir.analysis.timing import Clock, pause_gadget
 from qcir.compiler.options import Options
 from qcir.hardware.target import Offset, Pauli
-from qcir.ir.gadget import (
-    Correction,
-    Gadget,
-    Instruction,
-    Shift,
-    charged_as,
-    modules_of,
-    ports_of,
-    with_offsets,
-)
+from qcir.ir import Correction, Gadget, Shift
+from qcir.ir.gadget import Instruction, charged_as, modules_of, ports_of, with_offsets
 
 Hazards = Mapping[tuple[str | None, str], float]
 """The hazard of one instruction, by (condition, kind), in the order of the pools."""

@@ -37,7 +37,8 @@ def split(source: Source, text: str, start: int) -> list[list[Cell]]:
                 opened.pop()
             if not opened and _END.fullmatch(text, token.end()):
                 return rows
-            if not opened and (depths != {1} or "\n" not in _gap(text, token.end())):
+            gap = text[token.end() : token.end() + 200].partition("[")[0].partition("(")[0]
+            if not opened and (depths != {1} or "\n" not in gap):
                 raise QcirError(
                     "more follows the end of this matrix",
                     "keep one dense matrix in each file; save a sparse one with save_npz",
@@ -52,7 +53,3 @@ def split(source: Source, text: str, start: int) -> list[list[Cell]]:
                 raise QcirError("this entry is not in a row of the matrix", hint, where)
     hint = "the file may be cut short"
     raise QcirError("this bracket is never closed", hint, source.at(start))
-
-
-def _gap(text: str, position: int) -> str:
-    return text[position : position + 200].partition("[")[0].partition("(")[0]

@@ -91,14 +91,13 @@ def _counts_up(cells: list[Cell]) -> bool:
 def _is_header(rows: list[list[Cell]], check: Check) -> bool:
     """Whether the first row numbers the columns, as pandas does."""
     first, width = rows[0], len(rows[1])
+    labels = [row[0] for row in rows[1:]]
     corner = not first[0].text or re.match(r"[^\W\d]{2}", first[0].text)
     if len(first) < 2:
         return False
     if len(first) == width and corner and _counts_up(first[1:]):
-        labels = [row[0] for row in rows[1:]]
         return _counts_up(labels) or not any(label.is_number for label in labels)
     if len(first) == width - 1 and _counts_up(first):
-        labels = [row[0] for row in rows[1:]]
         return len(rows) > 2 and (_counts_up(labels) or not any(c.is_number for c in labels))
     rest_is_binary = all(cell.text in ("0", "1") for row in rows[1:] for cell in row)
     if not (_counts(first, 0) or (_counts(first, 1) and rest_is_binary)):

@@ -13,8 +13,12 @@ from hypothesis import strategies as st
 from qcir import QcirError, registry
 from qcir.backends.physical import instruction_circuit, instruction_observables
 from qcir.backends.physical.gates.names import measurements
-from qcir.backends.physical.validation.proof import bare_instruction, broken_flow, missing_detectors
 from qcir.backends.physical.writer import machine
+from tests.backends.physical.validation.proof import (
+    bare_instruction,
+    broken_flow,
+    missing_detectors,
+)
 
 GROSS, SMALL = (registry.get("targets", name) for name in ("gross", "bb72"))
 PLAIN = ["idle", "shift", "shift(2,2)", "prepareX", "prepareZ", "readoutX", "readoutZ"]

@@ -7,9 +7,9 @@ import stim
 
 import qcir
 from qcir.backends.physical.program import program_circuit
-from qcir.backends.physical.validation.proof import broken_flow, missing_detectors
 from qcir.backends.physical.writer.machine import Activity
 from qcir.backends.physical.writer.slots import Task, slots
+from tests.backends.physical.validation.proof import broken_flow, missing_detectors
 
 _BB72 = qcir.Options(target="bb72").target
 # Two rounds a measurement, for speed.

@@ -10,8 +10,8 @@ from qcir.backends.physical import instruction_circuit
 from qcir.backends.physical.gates.lpu import lpu_graph
 from qcir.backends.physical.gates.names import measurements
 from qcir.backends.physical.gates.surgery import adapter_qubits
-from qcir.backends.physical.validation.proof import bare_instruction, broken_flow
 from qcir.hardware.bicycle_code import Lpu
+from tests.backends.physical.validation.proof import bare_instruction, broken_flow
 
 GROSS, SMALL = (registry.get("targets", name) for name in ("gross", "bb72"))
 

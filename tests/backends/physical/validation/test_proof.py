@@ -4,7 +4,11 @@ import stim
 
 from qcir import registry
 from qcir.backends.physical import instruction_circuit
-from qcir.backends.physical.validation.proof import bare_instruction, broken_flow, missing_detectors
+from tests.backends.physical.validation.proof import (
+    bare_instruction,
+    broken_flow,
+    missing_detectors,
+)
 
 SMALL = registry.get("targets", "bb72")
 

@@ -11,11 +11,10 @@ from collections.abc import Iterator, Sequence
 import stim
 
 from qcir.algebra.binary import Span, inverse, ones, transpose
+from qcir.backends.physical.experiments import machine_for, run_instruction
+from qcir.backends.physical.gates.names import Instruction, parse_instruction
 from qcir.hardware.bicycle_code import BicycleCode
 from qcir.hardware.target import Target
-
-from ..experiments import machine_for, run_instruction
-from ..gates.names import Instruction, parse_instruction
 
 
 def bare_instruction(
