@@ -47,6 +47,19 @@ def _moved(modules: frozenset[ir.Module], rows: int) -> frozenset[ir.Module]:
     return frozenset(module.moved(rows) for module in modules)
 
 
+def _either(first: Footprint, second: Footprint) -> Footprint:
+    """The footprint of running one or the other.
+
+    A module that either reads out is lost to what follows. So it is fresh if one prepares it and
+    reads it out, and the other leaves it alone.
+    """
+    fresh = first.fresh & second.fresh
+    for one, other in ((first, second), (second, first)):
+        fresh |= (one.fresh & one.dead) - other.modules
+    modules, dead = first.modules | second.modules, first.dead | second.dead
+    return Footprint(modules, fresh, dead, first.decoded | second.decoded)
+
+
 class Footprints:
     """The footprints in one program, each routine's worked out once."""
 
@@ -62,7 +75,11 @@ class Footprints:
             return self._call(op.routine, op.row)
         if blocks := ir.blocks_of(op):
             if id(op) not in self._nested:
-                self._nested[id(op)] = op, self.of_block(o for block in blocks for o in block)
+                if isinstance(op, (ir.If, ir.While)):
+                    found = _either(*map(self.of_block, (*blocks, ())[:2]))
+                else:
+                    found = self.of_block(o for block in blocks for o in block)
+                self._nested[id(op)] = op, found
             return self._nested[id(op)][1]
         return _plain(type(op).__name__, modules_used(op))
 

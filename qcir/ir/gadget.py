@@ -14,6 +14,7 @@ from typing import NamedTuple
 import attrs
 
 from qcir.algebra.basis import Basis
+from qcir.algebra.weyl import Exponents, phase
 from qcir.hardware.target import UNSHIFTED, Offset, Target
 
 
@@ -74,13 +75,15 @@ class Gadget:
     """A set of commuting qubit measurements, and at the bicycle level how to make them.
 
     Attributes:
-        pauli: "X" or "Z".
+        pauli: "X" or "Z", or "XZ" if its operators have both parts.
         operators: For each bit of the outcome, the mask of logical qubits in each module on
-            which `pauli` is measured.
+            which `pauli` is measured. Under "XZ" these are the X parts.
         body: The bicycle instructions. It is empty at the qubit level.
         result: Each bit of the outcome, from the body's outcome bits.
         pivots: Empty, or a letter for each module: X or Z if the body may rely on that pivot
             being as `prepare` left it, and "?" if it may not.
+        z_operators: Under "XZ", the Z parts. A qubit with both parts is measured in Y.
+        signs: Under "XZ", bit i is set if bit i of the outcome is that of minus its operator.
     """
 
     pauli: str
@@ -88,11 +91,21 @@ class Gadget:
     body: tuple[Instruction, ...] = ()
     result: tuple[Parity, ...] = ()
     pivots: str = ""
+    z_operators: tuple[tuple[int, ...], ...] = ()
+    signs: int = 0
 
     @classmethod
     def measuring(cls, pauli: str, bases: Sequence[Basis], exponents: Sequence[int]) -> Gadget:
         """The qubit-level gadget for the product of `pauli`^exponent under these bases."""
         return _measuring(pauli, tuple(bases), tuple(exponents))
+
+    @classmethod
+    def measuring_paulis(cls, bases: Sequence[Basis], paulis: Sequence[Exponents]) -> Gadget:
+        """The qubit-level gadget for the product of X^x Z^z, with one (x, z) for each module."""
+        xs, zs = zip(*paulis, strict=True)
+        if not any(zs) or not any(xs):
+            return _measuring("X" if any(xs) else "Z", tuple(bases), xs if any(xs) else zs)
+        return _measuring_mixed(tuple(bases), xs, zs)
 
     @property
     def modules(self) -> int:
@@ -120,6 +133,20 @@ def _measuring(pauli: str, bases: tuple[Basis, ...], exponents: tuple[int, ...])
     sides = (b.outcome_supports(pauli, e) for b, e in zip(bases, exponents, strict=True))
     # Data qubit k is logical qubit k + 1.
     return Gadget(pauli, tuple(tuple(s << 1 for s in bit) for bit in zip(*sides, strict=True)))
+
+
+@lru_cache(maxsize=1 << 13)
+def _measuring_mixed(bases: tuple[Basis, ...], xs: tuple[int, ...], zs: tuple[int, ...]) -> Gadget:
+    x_parts, z_parts = _measuring("X", bases, xs).operators, _measuring("Z", bases, zs).operators
+    signs = 0
+    for bit, masks in enumerate(zip(x_parts, z_parts, strict=True)):
+        power = 0
+        for basis, x, z in zip(bases, *masks, strict=True):
+            exponents = basis.exponent("X", x >> 1), basis.exponent("Z", z >> 1)
+            # A qubit's Y is iXZ.
+            power += phase(basis.field, *exponents) - (x & z).bit_count()
+        signs |= (power >> 1 & 1) << bit
+    return Gadget("XZ", x_parts, z_operators=z_parts, signs=signs)
 
 
 def modules_of(instruction: Instruction) -> tuple[int, ...]:

@@ -24,6 +24,8 @@ from qcir.ir.linear import Linear
 
 LEVELS = ("qudit", "qubit", "bicycle")
 MAIN = "main"
+MIXED = "XZ"
+"""The type of a measurement that has both X and Z parts, and of a joint decode."""
 
 Constant = int | str | tuple["Constant", ...]
 
@@ -59,13 +61,25 @@ class Prepare(Op):
 
 @attrs.frozen
 class Measure(Op):
-    """Measure the product of `pauli`^exponent over one module or two linked ones."""
+    """Measure the product of `pauli`^exponent over one module or two linked ones.
+
+    If `pauli` is `MIXED`, each factor is X^exponent Z^z_exponent, with the phase that
+    `qcir.algebra.weyl` gives it.
+    """
 
     result: int
     pauli: str
     modules: tuple[Module, ...]
     exponents: tuple[int, ...]
     gadget: str | None = None
+    z_exponents: tuple[int, ...] = ()
+
+    @property
+    def paulis(self) -> tuple[tuple[int, int], ...]:
+        """The exponents of X and of Z on each module."""
+        if self.pauli == MIXED:
+            return tuple(zip(self.exponents, self.z_exponents, strict=True))
+        return tuple((e, 0) if self.pauli == "X" else (0, e) for e in self.exponents)
 
 
 @attrs.frozen
@@ -111,6 +125,42 @@ class Let(Op):
 
 
 @attrs.frozen
+class Differs(Op):
+    """1 if any of the forms is not zero, and otherwise 0.
+
+    `answers` holds that result in a program that `noiseless_path` has annotated.
+    """
+
+    result: int
+    forms: tuple[Linear, ...]
+    answers: tuple[int, ...] | None = None
+
+
+Argument = Linear | Constant | tuple["Argument", ...]
+"""What a function is given: values, constants, and lists of those."""
+
+
+@attrs.frozen
+class Apply(Op):
+    """Call a registered function at run time. Its result, flattened, gives `results`.
+
+    Attributes:
+        arguments: Each with its name, which is empty if it is given by position. A declared code
+            is given as a `CodeName`.
+        answers: The results, in a program that `noiseless_path` has annotated.
+    """
+
+    results: tuple[int, ...]
+    function: str
+    arguments: tuple[tuple[str, Argument], ...]
+    answers: tuple[int, ...] | None = None
+
+
+class CodeName(str):
+    """Stands for a declared code among a function's arguments."""
+
+
+@attrs.frozen
 class Require(Op):
     """Unless `value` is 0, restart the innermost `Retry`, or the innermost one with `label`.
 
@@ -130,7 +180,10 @@ class Observe(Op):
 
 @attrs.frozen
 class Decode(Op):
-    """A lightest error with this syndrome under the `pauli` checks of the block on `modules`."""
+    """A lightest error with this syndrome under the `pauli` checks of the block on `modules`.
+
+    If `pauli` is `MIXED`, the results are the error's X exponents and then its Z exponents.
+    """
 
     results: tuple[int, ...]
     code: str
@@ -149,12 +202,57 @@ class Call(Op):
     arguments: tuple[Linear, ...]
 
 
+class Carry(NamedTuple):
+    """A value that a loop hands on: `initial` at first, and then what `following` was last turn.
+
+    It is seen in the body, and after the loop.
+    """
+
+    value: int
+    initial: Linear
+    following: Linear
+
+
 @attrs.frozen
 class Repeat(Op):
-    """Run the body `count` times. Its values are not seen outside it."""
+    """Run the body `count` times. Of its values, only those `carried` are seen outside it."""
 
     count: int
     body: Block
+    carried: tuple[Carry, ...] = ()
+
+
+@attrs.frozen
+class While(Op):
+    """Run the body for as long as the first of the `carried` values is not zero.
+
+    `turns` is how often that is, in a program that `noiseless_path` has annotated.
+    """
+
+    body: Block
+    carried: tuple[Carry, ...]
+    turns: int | None = None
+
+
+class Arm(NamedTuple):
+    """One side of an `If`, and the forms that become its results."""
+
+    body: Block = ()
+    gives: tuple[Linear, ...] = ()
+
+
+@attrs.frozen
+class If(Op):
+    """Run one arm, by whether `condition` is zero. Only the results are seen outside.
+
+    `taken` says if that is the `nonzero` arm, in a program that `noiseless_path` has annotated.
+    """
+
+    results: tuple[int, ...]
+    condition: Linear
+    nonzero: Arm
+    zero: Arm
+    taken: bool | None = None
 
 
 @attrs.frozen
@@ -254,6 +352,16 @@ class Program:
         for routine in self.routines.values():
             yield from walk(routine.body)
 
+    @property
+    def decides(self) -> bool:
+        """Whether anything in it depends on outcomes other than linearly, decoders aside."""
+        return any(isinstance(op, (If, While, Differs, Apply)) for op in self.operations())
+
+    @property
+    def mixes(self) -> bool:
+        """Whether any measurement has both X and Z parts."""
+        return any(isinstance(op, Measure) and op.pauli == MIXED for op in self.operations())
+
     def rewrite(self, change: Callable[[Op], Iterable[Op]]) -> Program:
         """The program with each operation replaced by `change(op)`, innermost first."""
 
@@ -266,18 +374,35 @@ class Program:
 
 def blocks_of(op: Op) -> tuple[Block, ...]:
     """The blocks directly inside an operation."""
-    if isinstance(op, (Repeat, Retry, Postselect)):
+    if isinstance(op, (Repeat, Retry, Postselect, While)):
         return (op.body,)
+    if isinstance(op, If):
+        return op.nonzero.body, op.zero.body
     return op.branches if isinstance(op, Parallel) else ()
 
 
 def with_blocks(op: Op, change: Callable[[Block], Block]) -> Op:
     """The operation with each block directly inside it changed."""
-    if isinstance(op, (Repeat, Retry, Postselect)):
+    if isinstance(op, (Repeat, Retry, Postselect, While)):
         return attrs.evolve(op, body=change(op.body))
+    if isinstance(op, If):
+        nonzero, zero = (Arm(change(arm.body), arm.gives) for arm in (op.nonzero, op.zero))
+        return attrs.evolve(op, nonzero=nonzero, zero=zero)
     if isinstance(op, Parallel):
         return attrs.evolve(op, branches=tuple(map(change, op.branches)))
     return op
+
+
+def followed(op: Op) -> tuple[tuple[Block, int], ...]:
+    """The blocks directly inside an operation that run without noise, and how often.
+
+    Unless it is annotated, an `If` takes its `zero` arm and a `While` makes no turn.
+    """
+    if isinstance(op, If):
+        return (((op.nonzero if op.taken else op.zero).body, 1),)
+    if isinstance(op, While):
+        return ((op.body, op.turns),) if op.turns else ()
+    return tuple((block, op.count if isinstance(op, Repeat) else 1) for block in blocks_of(op))
 
 
 def walk(block: Block) -> Iterator[Op]:
@@ -304,18 +429,51 @@ def dual(pauli: str) -> str:
 
 
 def forms_of(op: Op) -> tuple[Linear, ...]:
-    """The linear forms that an operation reads itself."""
+    """The linear forms that an operation reads itself, before any block inside it runs."""
     if isinstance(op, (Let, Require, Observe)):
         return (op.value,)
     if isinstance(op, Frame):
         return (op.exponent,)
     if isinstance(op, Call):
         return op.arguments
+    if isinstance(op, Differs):
+        return op.forms
+    if isinstance(op, Apply):
+        return tuple(_forms_in(tuple(argument for _, argument in op.arguments)))
+    if isinstance(op, If):
+        return (op.condition,)
+    if isinstance(op, (Repeat, While)):
+        return tuple(carry.initial for carry in op.carried)
     return op.syndrome if isinstance(op, Decode) else ()
+
+
+def _forms_in(argument: Argument) -> Iterator[Linear]:
+    if isinstance(argument, Linear):
+        yield argument
+    elif isinstance(argument, tuple):
+        for entry in argument:
+            yield from _forms_in(entry)
+
+
+def closing_forms_of(op: Op) -> tuple[Linear, ...]:
+    """The linear forms that an operation reads at the end of a block inside it."""
+    if isinstance(op, If):
+        return op.nonzero.gives + op.zero.gives
+    return tuple(c.following for c in op.carried) if isinstance(op, (Repeat, While)) else ()
+
+
+def free_values(block: Block) -> set[int]:
+    """The values that a block reads and does not define."""
+    ops = list(walk(block))
+    forms = (form for op in ops for form in forms_of(op) + closing_forms_of(op))
+    read = {value for form in forms for value, _ in form.terms}
+    return read.difference(*map(results_of, ops))
 
 
 def results_of(op: Op) -> tuple[int, ...]:
     """The values that an operation defines itself."""
-    if isinstance(op, (Measure, Readout, Let)):
+    if isinstance(op, (Measure, Readout, Let, Differs)):
         return (op.result,)
-    return op.results if isinstance(op, (Call, Decode)) else ()
+    if isinstance(op, (Repeat, While)):
+        return tuple(carry.value for carry in op.carried)
+    return op.results if isinstance(op, (Call, Decode, Apply, If)) else ()
