@@ -1,17 +1,19 @@
 """When things happen on the fault-free path.
 
-Each operation starts as soon as all its modules are free. A gadget, a call and a `repeat`,
-`retry` or `postselect` block each hold all their modules from start to end, which is what lets
-the program stay rolled. Frames are software, so nothing waits for a value.
+Each operation starts as soon as all its modules are free. A gadget, a call and a block each hold
+all their modules from start to end, which is what lets the program stay rolled. An `if` holds those
+of both its arms, for as long as the arm that runs. Frames are software, so only a decision about
+what the hardware does next waits for a value.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import attrs
 
+from qcir.analysis.awaited import Awaited
 from qcir.analysis.footprint import Footprints
 from qcir.hardware.target import Target
 from qcir.ir import program as ir
@@ -65,11 +67,17 @@ def pause_gadget(
 
 
 class Timing:
-    """The durations in one bicycle-level program under one clock. Existing waits are ignored."""
+    """The durations in one bicycle-level program under one clock. Existing waits are ignored.
+
+    An `If` or a `While` lasts as long as the blocks that `ir.followed` gives.
+    """
 
     def __init__(self, program: ir.Program, target: Target, clock: Clock) -> None:
         self.footprints = Footprints(program)
+        self.awaited = Awaited(program, self.footprints)
         self._clock = clock
+        # An entry holds its operation, so that no other can take the same id.
+        self._nested: dict[int, tuple[ir.Op, int]] = {}
         self._gadgets = {
             name: pause_gadget(gadget.body, gadget.modules, target, clock)
             for name, gadget in program.gadgets.items()
@@ -87,6 +95,16 @@ class Timing:
         """How long one call of a routine takes: its critical path."""
         return self._routines[name][1]
 
+    def of_op(self, op: ir.Op) -> int:
+        """How long an operation takes, once its modules are free. A `Wait` counts for nothing."""
+        if id(op) in self._nested:
+            return self._nested[id(op)][1]
+        return self.of_block((op,)) if isinstance(op, ir.Parallel) else self._timed(op, set())[1]
+
+    def of_block(self, block: ir.Block) -> int:
+        """How long one run of a block takes."""
+        return self._block(block)[1]
+
     def with_waits(self) -> ir.Program:
         """The program with every wait of a module that holds a state written out."""
         program = self._program
@@ -100,34 +118,48 @@ class Timing:
         }
         return attrs.evolve(program, gadgets=gadgets, routines=routines)
 
-    def _block(self, block: ir.Block) -> tuple[ir.Block, int]:
-        free: dict[ir.Module, int] = defaultdict(int)
-        dead: set[ir.Module] = set()
-        ops = self._place(block, free, dead)
+    def _block(
+        self, block: ir.Block, held: Iterable[ir.Module] = (), lost: Iterable[ir.Module] = ()
+    ) -> tuple[ir.Block, int]:
+        """The block with its waits, and its duration.
+
+        The modules `held` wait for its end even if it does not use them. Those `lost` hold no
+        state when it starts.
+        """
+        free: dict[ir.Module, int] = defaultdict(int, dict.fromkeys(held, 0))
+        dead = set(lost)
+        ops = self._place(block, free, dead, self.awaited.of_block(block))
         end = max(free.values(), default=0)
         ops += [ir.Wait(m, end - t) for m, t in sorted(free.items()) if t < end and m not in dead]
         return tuple(ops), end
 
     def _place(
-        self, block: ir.Block, free: dict[ir.Module, int], dead: set[ir.Module]
+        self,
+        block: ir.Block,
+        free: dict[ir.Module, int],
+        dead: set[ir.Module],
+        awaited: Mapping[int, frozenset[ir.Module]],
     ) -> list[ir.Op]:
         placed: list[ir.Op] = []
         for op in block:
             if isinstance(op, ir.Parallel):
-                placed.append(ir.with_blocks(op, lambda b: tuple(self._place(b, free, dead))))
+                placed.append(
+                    ir.with_blocks(op, lambda b: tuple(self._place(b, free, dead, awaited)))
+                )
             elif not isinstance(op, ir.Wait):
                 footprint = self.footprints.of(op)
-                start = max((free[module] for module in footprint.modules), default=0)
-                waiting = [m for m in footprint.modules - footprint.fresh if free[m] < start]
+                needed = (*footprint.modules, *awaited.get(id(op), ()))
+                start = max((free[module] for module in needed), default=0)
+                waiting = [m for m in footprint.modules - footprint.fresh - dead if free[m] < start]
                 placed += [ir.Wait(m, start - free[m], where=op.where) for m in sorted(waiting)]
-                timed, duration = self._timed(op)
+                timed, duration = self._timed(op, dead)
                 placed.append(timed)
                 free.update(dict.fromkeys(footprint.modules, start + duration))
-                dead.difference_update(footprint.modules)
+                dead.difference_update(footprint.fresh)
                 dead.update(footprint.dead)
         return placed
 
-    def _timed(self, op: ir.Op) -> tuple[ir.Op, int]:
+    def _timed(self, op: ir.Op, dead: set[ir.Module]) -> tuple[ir.Op, int]:
         match op:
             case ir.Measure(gadget=str(name)):
                 return op, self.of_gadget(name)
@@ -135,8 +167,12 @@ class Timing:
                 return op, op.cycles * self._clock.cycle
             case ir.Call():
                 return op, self.of_routine(op.routine)
-            case ir.Repeat() | ir.Retry() | ir.Postselect():
-                body, duration = self._block(op.body)
-                count = op.count if isinstance(op, ir.Repeat) else 1
-                return attrs.evolve(op, body=body), duration * count
+            case ir.Repeat() | ir.Retry() | ir.Postselect() | ir.While() | ir.If():
+                footprint = self.footprints.of(op)
+                held = footprint.modules - footprint.fresh if isinstance(op, ir.If) else ()
+                lost = footprint.modules & dead
+                timed = {id(block): self._block(block, held, lost) for block in ir.blocks_of(op)}
+                duration = sum(timed[id(block)][1] * times for block, times in ir.followed(op))
+                self._nested[id(op)] = op, duration
+                return ir.with_blocks(op, lambda block: timed[id(block)][0]), duration
         return op, 0
