@@ -28,7 +28,7 @@ class Binarise(Pass):
         def lower(op: Op) -> Iterator[Op]:
             if isinstance(op, Measure):
                 bases = [program.bases[module.column] for module in op.modules]
-                gadget = Gadget.measuring(op.pauli, bases, op.exponents)
+                gadget = Gadget.measuring_paulis(bases, op.paulis)
                 op = attrs.evolve(op, gadget=names.setdefault(gadget, f"g{len(names)}"))
             yield op
 

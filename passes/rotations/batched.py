@@ -51,6 +51,10 @@ class Batched(SynthesisPass):
         natives = natives_under(Prices.of(options, self.objective))
         return plan(natives, gadget.pauli, gadget.operators, self.grow)
 
+    def synthesise_mixed(self, gadget: Gadget, options: Options) -> list[Instruction]:
+        natives = natives_under(Prices.of(options, self.objective))
+        return plan(natives, gadget.pauli, gadget.factors(options.target.logical_qubits), self.grow)
+
     def grow(self, router: Router, candidates: Sequence[Candidate], joint: bool) -> Frame:
         """A tree of frames whose readings span the candidates."""
         if not router.readers or not len(router.axes):

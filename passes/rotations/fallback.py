@@ -28,8 +28,9 @@ def measure_by_rotations(
     Modules are unshifted, and pivots arbitrary, before and after.
 
     Args:
-        pauli: "X" or "Z".
-        operators: Masks of logical qubits for each module, as in `Gadget.operators`.
+        pauli: "X", "Z" or `MIXED`.
+        operators: Masks of logical qubits for each module, as in `Gadget.operators`, or
+            under `MIXED` as in `Gadget.factors`.
         measured: Operators that the caller measures itself. They are not measured again, and
             the others may be multiplied by them, which gives cheaper choices.
         objective: "time" or "failure".

@@ -11,7 +11,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from qcir.hardware.target import PIVOT, UNSHIFTED, Native, Pauli
-from qcir.ir.gadget import InModule, Instruction, InterModule, Shift
+from qcir.ir.gadget import InModule, Instruction, InterModule, Shift, unpack
+from qcir.ir.program import MIXED
 
 from .prices import Prices
 
@@ -61,9 +62,11 @@ class Natives:
         usable = [b + "I" for b in LETTERS if set(others(b)) & set(self.pivots)]
         self.joints = [(a[0], b[0]) for a, b in target.inter_module if {a, b} <= set(usable)]
         paulis = [(move.native.pauli, move) for move in self.moves]
+        size = target.logical_qubits
         self._of_type = {
             "X": [(p.x & ~PIVOT, move) for p, move in paulis if not p.z & ~PIVOT],
             "Z": [(p.z & ~PIVOT, move) for p, move in paulis if not p.x & ~PIVOT],
+            MIXED: [(p.x & ~PIVOT | (p.z & ~PIVOT) << size, move) for p, move in paulis],
         }
 
     def data(self, pauli: Pauli) -> int:
@@ -71,11 +74,16 @@ class Natives:
         return pauli.x >> 1 | pauli.z >> 1 << self.target.data_qubits
 
     def typed(self, pauli: str, mask: int) -> int:
-        """X or Z on a mask of logical qubits, as a Pauli on the data."""
+        """X or Z on a mask of logical qubits, as a Pauli on the data.
+
+        Under `MIXED`, a mask has both parts, as in `Gadget.factors`.
+        """
+        if pauli == MIXED:
+            return self.data(Pauli(*unpack(mask, self.target.logical_qubits)))
         return self.data(Pauli(mask, 0) if pauli == "X" else Pauli(0, mask))
 
     def of_type(self, pauli: str, letters: str) -> list[tuple[int, Move]]:
-        """The moves with one of these letters and only X, or only Z, on the data, with masks."""
+        """The moves with one of these letters and a Pauli of this type on the data, with masks."""
         return [entry for entry in self._of_type[pauli] if entry[1].letter in letters]
 
     def resting(self, letter: str) -> str:

@@ -16,11 +16,14 @@ import attrs
 from qcir.algebra.binary import Span, combine, echelon
 from qcir.errors import QcirError
 from qcir.ir.gadget import Instruction, pack, unpack
+from qcir.ir.program import MIXED
 
 from .natives import Move, Natives
 from .routes import Route, Router, router_for
 
 _PRODUCTS_TRIED = 31
+_MIXED_PRODUCTS_TRIED = 511
+"""Hardly any product of mixed operators is native, so more are tried."""
 
 
 class Candidate(NamedTuple):
@@ -83,10 +86,13 @@ def plan(
     grow: Grower,
     measured: Iterable[Sequence[int]] = (),
 ) -> list[Instruction]:
-    """Instructions that measure the span of the operators, given that `measured` are known."""
+    """Instructions that measure the span of the operators, given that `measured` are known.
+
+    Under `MIXED`, operators are as `Gadget.factors` gives them.
+    """
     planner = _Planner(natives, pauli, operators, measured, grow)
     for stage in (planner.local, planner.anchored):
-        for module in (0, 1):
+        for module in planner.modules():
             if planner.pending():
                 stage(module)
     if planner.pending():
@@ -106,7 +112,7 @@ class _Planner:
         grow: Grower,
     ) -> None:
         self.natives, self.pauli, self.grow = natives, pauli, grow
-        self.size = natives.target.logical_qubits
+        self.size = natives.target.logical_qubits * (2 if pauli == MIXED else 1)
         self.done = echelon(pack(masks, self.size) for masks in measured)
         self.wanted = echelon([*self.done, *(pack(masks, self.size) for masks in operators)])
         self.body: list[Instruction] = []
@@ -117,13 +123,28 @@ class _Planner:
     def _residue(self, operator: int) -> int:
         for row in self.done:
             operator = min(operator, operator ^ row)
+        if self.pauli == MIXED:
+            # Its coordinates fit the search's 64-bit integers, which it may not itself.
+            leads = (row.bit_length() - 1 for row in self.wanted)
+            return sum((operator >> lead & 1) << k for k, lead in enumerate(leads))
         return operator
 
     def _products(self, basis: Sequence[int]) -> list[int]:
         """The basis and a bounded number of its products, without those already known."""
-        count = min(_PRODUCTS_TRIED, (1 << len(basis)) - 1)
+        count = min(
+            _MIXED_PRODUCTS_TRIED if self.pauli == MIXED else _PRODUCTS_TRIED, (1 << len(basis)) - 1
+        )
         members = dict.fromkeys([*basis, *(combine(basis, k + 1) for k in range(count))])
         return [operator for operator in members if self._residue(operator)]
+
+    def modules(self) -> list[int]:
+        """Both modules, the better anchor first: one whose factor is all X or all Z."""
+
+        def mixed(module: int) -> bool:
+            parts = (unpack(unpack(o, self.size)[module], self.size // 2) for o in self.wanted)
+            return self.pauli == MIXED and any(map(all, parts))
+
+        return sorted((0, 1), key=mixed)
 
     def pending(self) -> bool:
         return len(self.done) < len(self.wanted)
@@ -146,7 +167,7 @@ class _Planner:
             tree = self.grow(router_for(self.natives, letters), candidates, False)
             self._walk(tree, module, rest, lambda _, move: self.natives.measure_alone(module, move))
 
-    def _letters(self) -> tuple[str, str]:
+    def _letters(self, anchor: int = 0) -> tuple[str, str]:
         """The anchor's letter on the pivot, and those that the other module may pair with it."""
         joints = self.natives.joints
         if not joints:
@@ -156,13 +177,17 @@ class _Planner:
                 "give it the inter-module measurement ZI:ZI and the in-module measurement XI, "
                 "or use another strategy",
             )
-        own = next((a for a, _ in joints if a == self.pauli), joints[0][0])
+        pauli = self.pauli
+        if pauli == MIXED:
+            has_z = any(unpack(o, self.size)[anchor] >> self.size // 2 for o in self.wanted)
+            pauli = "Z" if has_z else "X"
+        own = next((a for a, _ in joints if a == pauli), joints[0][0])
         return own, "".join(b for a, b in joints if a == own)
 
     def anchored(self, anchor: int) -> None:
         """Measure as much as can be with no rotation on the module `anchor`."""
         natives, other = self.natives, 1 - anchor
-        own, letters = self._letters()
+        own, letters = self._letters(anchor)
         span = Span(unpack(operator, self.size)[anchor] for operator in self.wanted)
         rows = [
             (operator, move)
@@ -185,11 +210,18 @@ class _Planner:
         self._walk(tree, other, [operator for operator, _ in rows], read)
 
     def rotate_both(self) -> None:
-        """Measure what is native on neither module, which happens when the qudit is small."""
+        """Measure what is native on neither module, as for a small qudit or two mixed factors."""
         routers = [router_for(self.natives, letters) for letters in self._letters()]
+        products = self._products(self.wanted)
+        if self.pauli == MIXED:
+            # A route takes a search, so the products are first sifted by their distances.
+            far = [r.distances([self._data(o, m) for o in products]) for m, r in enumerate(routers)]
+            ranked = zip(products, *far, strict=True)
+            sifted = [Candidate(0, self._residue(o), 8 * max(d) + sum(d)) for o, *d in ranked]
+            products = [products[index] for index in cheapest_basis(sifted)]
         choices: list[tuple[int, list[Route]]] = [
             (o, [router.route(self._data(o, module)) for module, router in enumerate(routers)])
-            for o in self._products(self.wanted)
+            for o in products
         ]
         choices.sort(key=lambda choice: sorted((r.price for r in choice[1]), reverse=True))
         for operator, routes in choices:

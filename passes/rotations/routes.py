@@ -106,6 +106,14 @@ class Router:
             self._layers.append(self._next_layer(self._layers))
         return self._layers[distance]
 
+    def distances(self, paulis: Sequence[int], most: int = 3) -> list[int]:
+        """How many rotations each Pauli needs, or `most` if it is no nearer than that."""
+        values, found = np.array(paulis, dtype=np.int64), np.full(len(paulis), most)
+        for distance in range(most):
+            found[among(values, self.layer(distance))] = distance
+        distances: list[int] = found.tolist()
+        return distances
+
     def route(self, pauli: int) -> Route:
         """A route for this Pauli. It is a shortest one unless a layer had to be thinned."""
         ahead, behind = [np.array([pauli], dtype=np.int64)], [self.layer(0)]

@@ -22,3 +22,7 @@ class Single(SynthesisPass):
 
     def synthesise(self, gadget: Gadget, options: Options) -> list[Instruction]:
         return plan(natives_under(Prices.of(options)), gadget.pauli, gadget.operators, one_by_one)
+
+    def synthesise_mixed(self, gadget: Gadget, options: Options) -> list[Instruction]:
+        factors = gadget.factors(options.target.logical_qubits)
+        return plan(natives_under(Prices.of(options)), gadget.pauli, factors, one_by_one)

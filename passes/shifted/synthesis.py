@@ -86,9 +86,15 @@ class Shifted(SynthesisPass):
             )
         return body
 
+    def synthesise_mixed(self, gadget: Gadget, options: Options) -> list[Instruction]:
+        from ..rotations.fallback import measure_by_rotations
+
+        factors = gadget.factors(options.target.logical_qubits)
+        return measure_by_rotations(gadget.pauli, factors, options, objective=self.objective)
+
     def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
         lowered = super().lower(gadgets, options)
-        if count := sum(map(rotates, lowered)):
+        if count := sum(rotates(gadget) for gadget in lowered if not gadget.mixed):
             log.warning(
                 "on the target '%s', shifts alone do not reach every operator of %d of the %d "
                 "gadgets; rotations measure the remainder",
@@ -98,6 +104,6 @@ class Shifted(SynthesisPass):
 
 
 def rotates(gadget: Gadget) -> bool:
-    """Whether a gadget fell back to rotations, which alone measure what is not all X or all Z."""
+    """Whether an X or Z gadget fell back to rotations, which alone mix letters in a step."""
     measured = ("".join(ports_of(instruction).values()) for instruction in gadget.body)
     return any("Y" in letters or {"X", "Z"} <= set(letters) for letters in measured)

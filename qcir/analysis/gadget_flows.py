@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import cache
 
-from qcir.algebra.binary import null_space, ones
-from qcir.hardware.target import PIVOT, Target
+from qcir.algebra.binary import ones
+from qcir.hardware.target import Target
+from qcir.ir.frames import kept_operators
 from qcir.ir.gadget import Correction, Gadget, Instruction, Shift, ports_of
-from qcir.ir.program import dual
 
 
 @cache
@@ -73,19 +73,14 @@ def gadget_text(gadget: Gadget, target: Target) -> str:
 
 
 def _flows(gadget: Gadget, size: int) -> Iterator[str]:
-    def text(pauli: str, mask: int) -> str:
-        return "*".join(f"{pauli}{qubit}" for qubit in ones(mask))
+    def text(x: int, z: int) -> str:
+        return "*".join(f"{'IXZY'[(x >> q & 1) + 2 * (z >> q & 1)]}{q}" for q in ones(x | z))
 
-    operators = gadget.packed(size)
-    for operator, bit in zip(operators, gadget.result, strict=True):
+    for index, (operator, bit) in enumerate(zip(gadget.parts(size), gadget.result, strict=True)):
         records = "".join(f" xor rec[{r}]" for r in ones(bit.outcomes))
-        yield f"{text(gadget.pauli, operator)} -> {'-' * bit.constant}1{records}"
-    commuting = null_space(operators, gadget.modules * size)
-    for qubit in range(gadget.modules * size):
-        if not PIVOT >> qubit % size:
-            kept = [text(gadget.pauli, 1 << qubit)]
-            kept += [text(dual(gadget.pauli), commuting[qubit])] if qubit in commuting else []
-            yield from (f"{operator} -> {operator}" for operator in kept)
+        yield f"{text(*operator)} -> {'-' * (bit.constant ^ gadget.signs >> index & 1)}1{records}"
+    for _, _, x, z in kept_operators(gadget, size):
+        yield f"{text(x, z)} -> {text(x, z)}"
 
 
 def broken_flow(gadget: Gadget, target: Target) -> str | None:

@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 
 import attrs
 
+from qcir import registry
 from qcir.algebra.binary import echelon
 from qcir.analysis.pivots import without_repeats
 from qcir.compiler.interfaces import Pass
@@ -21,10 +22,13 @@ from qcir.errors import QcirError
 from qcir.execution.spread import spread
 from qcir.io.cache import cached_json
 from qcir.io.digests import file_digest, joint_digest
-from qcir.io.progress import track
+from qcir.io.progress import log, track
 from qcir.ir.frames import complete
-from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift, unpack
+from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift, pack, unpack
 from qcir.ir.program import Measure, Program
+
+_FALLBACK = "batched"
+"""The pass that lowers mixed gadgets for one that does not. It asks the least of the hardware."""
 
 
 class _GadgetError(QcirError):
@@ -51,6 +55,16 @@ class SynthesisPass(Pass):
         `gadget.pivots`, and need not: a first measurement that only repeats them is dropped.
         """
 
+    def synthesise_mixed(self, gadget: Gadget, options: Options) -> Iterable[Instruction]:
+        """The same for a gadget with both X and Z parts, which `synthesise` is never given.
+
+        If a subclass does not define this, `run` leaves such gadgets to the pass `batched`.
+        """
+        raise QcirError(
+            f"the pass {type(self).__name__} does not take measurements that mix X and Z",
+            "give it a method `synthesise_mixed`",
+        )
+
     def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
         """The gadgets with their bodies."""
         groups: dict[Gadget, list[Gadget]] = {}
@@ -74,15 +88,30 @@ class SynthesisPass(Pass):
             failure.gadgets = group[1]
             raise failure from error
 
+    def _shares(self, gadgets: dict[str, Gadget]) -> list[tuple[SynthesisPass, list[str]]]:
+        """The passes that lower these gadgets, each with the names of its own."""
+        mixed = [name for name, gadget in gadgets.items() if gadget.mixed]
+        if not mixed or type(self).synthesise_mixed is not SynthesisPass.synthesise_mixed:
+            return [(self, list(gadgets))]
+        log.warning(
+            "the pass %s has no `synthesise_mixed`, so `%s` lowers the %d of the %d gadgets that "
+            "mix X and Z",
+            *(type(self).__name__, _FALLBACK, len(mixed), len(gadgets)),
+        )
+        plain = [name for name, gadget in gadgets.items() if not gadget.mixed]
+        return [(self, plain), (registry.get("passes", _FALLBACK)(), mixed)]
+
     def run(self, program: Program, options: Options) -> Program:
+        gadgets = dict(program.gadgets)
         try:
-            lowered = self.lower(list(program.gadgets.values()), options)
+            for owner, names in self._shares(gadgets):
+                lowered = owner.lower([gadgets[name] for name in names], options)
+                gadgets.update(zip(names, lowered, strict=True))
         except _GadgetError as error:
             uses = (op for op in program.operations() if isinstance(op, Measure))
             places = (op.where for op in uses if program.gadgets[op.gadget or ""] in error.gadgets)
             error.where = error.where or next(places, None)
             raise
-        gadgets = dict(zip(program.gadgets, lowered, strict=True))
         return attrs.evolve(program, level="bicycle", target=options.target.name, gadgets=gadgets)
 
     def _cached(self, gadget: Gadget, options: Options) -> list[Instruction]:
@@ -90,11 +119,12 @@ class SynthesisPass(Pass):
         key = [
             [repr(self), _package_digest(type(self)), options.target.fingerprint],
             [options.accounting, options.seed, rates],
-            [gadget.pauli, gadget.operators, gadget.pivots],
+            [gadget.pauli, gadget.operators, gadget.z_operators, gadget.pivots],
         ]
+        synthesise = self.synthesise_mixed if gadget.mixed else self.synthesise
 
         def made() -> list[list[Any]]:
-            return [*filter(None, map(_to_row, self.synthesise(gadget, options)))]
+            return [*filter(None, map(_to_row, synthesise(gadget, options)))]
 
         body = (_from_row(*row) for row in cached_json("gadgets", key, made))
         return without_repeats(body, gadget.pivots, options.target)
@@ -102,6 +132,11 @@ class SynthesisPass(Pass):
 
 def _canonical(gadget: Gadget, size: int) -> Gadget:
     """The gadget with the one reduced basis of its operators, which is all that a body needs."""
+    if gadget.mixed:
+        width = gadget.modules * size
+        rows = [unpack(row, width) for row in echelon(pack(p, width) for p in gadget.parts(size))]
+        xs, zs = (tuple(unpack(row[k], size, gadget.modules) for row in rows) for k in range(2))
+        return Gadget(gadget.pauli, xs, pivots=gadget.pivots, z_operators=zs)
     operators = (unpack(row, size, gadget.modules) for row in echelon(gadget.packed(size)))
     return Gadget(gadget.pauli, tuple(operators), pivots=gadget.pivots)
 

@@ -8,7 +8,7 @@ its own reference show which sign it has picked up, and a frame update removes t
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import attrs
 
@@ -16,7 +16,6 @@ from qcir.algebra.binary import Span, null_space
 from qcir.errors import QcirError
 from qcir.hardware.target import PIVOT, UNSHIFTED, Target
 from qcir.ir.gadget import Correction, Gadget, Instruction, Parity, ports_of, with_offsets
-from qcir.ir.program import dual
 
 # i^phase · X^x · Z^z has the eigenvalue (-1)^(sum of the outcomes in the mask).
 _Stabiliser = tuple[int, int, int, int]
@@ -56,6 +55,19 @@ def _measure(rows: list[_Stabiliser], measurement: _Stabiliser) -> None:
             rows[k] = _times(rows[k], lost)
 
 
+def kept_operators(gadget: Gadget, size: int) -> Iterator[tuple[str, int, int, int]]:
+    """A basis of the data Paulis that commute with the gadget's, as (letter, qubit, x, z).
+
+    Each is the only one whose part of that letter acts on that qubit.
+    """
+    width = gadget.modules * size
+    commuting = null_space((z | x << width for x, z in gadget.parts(size)), 2 * width)
+    for letter in "ZX" if gadget.pauli == "Z" else "XZ":
+        for qubit in range(width):
+            if qubit % size and (kept := commuting.get(qubit + width * (letter == "Z"))):
+                yield letter, qubit, kept & ~(-1 << width), kept >> width
+
+
 def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target) -> Gadget:
     """The gadget with these instructions as its body, and the frames and result that they need.
 
@@ -78,8 +90,8 @@ def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target
         _measure(rows, measurement)
     span = Span(x << 2 * width | z for x, z, _, _ in rows)
 
-    def sign(pauli: str, mask: int, failure: str) -> Parity:
-        selection = span.express(mask << 2 * width if pauli == "X" else mask)
+    def sign(x: int, z: int, failure: str, phase: int = 0) -> Parity:
+        selection = span.express(x << 2 * width | z)
         if selection is None:
             raise QcirError(
                 f"a gadget's instructions {failure}", "the pass that chose them is wrong"
@@ -89,20 +101,18 @@ def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target
             row = rows[(index := selection.bit_length() - 1)]
             product = row if product is _IDENTITY else _times(product, row)
             selection ^= 1 << index
-        return Parity(product[3], product[2] >> 1 & 1)
+        return Parity(product[3], product[2] + phase >> 1 & 1)
 
-    operators = gadget.packed(size)
-    result = [sign(gadget.pauli, o << width, "do not measure its operators") for o in operators]
+    result = []
+    for bit, (x, z) in enumerate(gadget.parts(size)):
+        # The reference holds the transpose, so each Y = iXZ of the data is −iXZ there.
+        phase = (x & z).bit_count() + 2 * (gadget.signs >> bit & 1)
+        result.append(sign(x << width, z << width, "do not measure its operators", phase))
 
-    other = dual(gadget.pauli)
-    commuting = null_space(operators, width)
-    kept = [(gadget.pauli, q, 1 << q) for q in data]
-    kept += [(other, q, commuting[q]) for q in data if q in commuting]
     fixes: dict[tuple[int, Parity], dict[str, int]] = {}
-    for pauli, qubit, mask in kept:
-        when = sign(pauli, mask * paired, "disturb an operator that they should keep")
+    for pauli, qubit, x, z in kept_operators(gadget, size):
+        when = sign(x * paired, z * paired, "disturb an operator that they should keep")
         if any(when):
-            # Of the kept operators of this type, this one alone acts on `qubit`.
             flips = fixes.setdefault((qubit // size, when), {"X": 0, "Z": 0})
             flips[pauli] |= 1 << qubit % size
     body += [Correction(module, f["Z"], f["X"], when) for (module, when), f in fixes.items()]

@@ -116,6 +116,25 @@ class Gadget:
         """Each operator as one mask, over modules of `size` logical qubits."""
         return [pack(masks, size) for masks in self.operators]
 
+    @property
+    def mixed(self) -> bool:
+        """Whether its operators have both X and Z parts."""
+        return self.pauli == "XZ"
+
+    def parts(self, size: int) -> list[tuple[int, int]]:
+        """The X part and the Z part of each operator, packed, whatever the gadget's type."""
+        if self.mixed:
+            zs = (pack(masks, size) for masks in self.z_operators)
+            return list(zip(self.packed(size), zs, strict=True))
+        return [(mask, 0) if self.pauli == "X" else (0, mask) for mask in self.packed(size)]
+
+    def factors(self, size: int) -> list[tuple[int, ...]]:
+        """Each operator of a mixed gadget, with its Pauli on each module as x + 2^`size`·z."""
+        return [
+            tuple(x | z << size for x, z in zip(xs, zs, strict=True))
+            for xs, zs in zip(self.operators, self.z_operators, strict=True)
+        ]
+
 
 def pack(masks: Iterable[int], size: int) -> int:
     """An operator's mask for each module as one mask, with module k's from bit k·`size` up."""

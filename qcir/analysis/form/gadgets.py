@@ -42,7 +42,11 @@ def verify_gadgets(program: ir.Program, target: Target, earlier: ir.Program | No
 
 def _interfaces(program: ir.Program) -> dict[str, object]:
     """All that the uses of each gadget depend on."""
-    return {name: (g.pauli, g.operators, g.pivots) for name, g in program.gadgets.items()}
+    return {name: (_meaning(g), g.pivots) for name, g in program.gadgets.items()}
+
+
+def _meaning(gadget: bicycle.Gadget) -> object:
+    return gadget.pauli, gadget.operators, gadget.z_operators, gadget.signs
 
 
 def _verify_use(op: ir.Measure, program: ir.Program) -> None:
@@ -51,14 +55,18 @@ def _verify_use(op: ir.Measure, program: ir.Program) -> None:
         return
     gadget = program.gadgets.get(op.gadget or "")
     bases = [program.bases[module.column] for module in op.modules]
-    wanted = bicycle.Gadget.measuring(op.pauli, bases, op.exponents)
-    matches = gadget and (gadget.pauli, gadget.operators) == (op.pauli, wanted.operators)
+    wanted = bicycle.Gadget.measuring_paulis(bases, op.paulis)
+    matches = gadget and _meaning(gadget) == _meaning(wanted)
     ensure(matches, "this measurement has no gadget for its operator", op.where)
 
 
 def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target) -> None:
     shapes = {len(operator) for operator in gadget.operators}
     ensure(shapes in ({1}, {2}), f"gadget {name} must act on one module or on two")
+    z_shapes = [len(operator) for operator in gadget.z_operators]
+    fitting = [gadget.modules] * len(gadget.operators) if gadget.mixed else []
+    ensure(z_shapes == fitting, f"gadget {name} has the wrong Z parts")
+    ensure(not gadget.signs >> len(fitting), f"gadget {name} has the wrong signs")
     ensure(len(gadget.pivots) in (0, gadget.modules), f"gadget {name} has the wrong pivots")
     if level != "bicycle":
         ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
