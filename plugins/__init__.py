@@ -14,7 +14,14 @@ def qcir_codes() -> hooks.Codes:
         "quantum_reed_solomon": Lazy(
             f"{__name__}.codes.reed_solomon:quantum_reed_solomon", "[[n, n-2(d-1), d]]: (n, d)"
         ),
-        "css": Lazy(f"{__name__}.codes.css:css", "any qudit CSS code: (x_checks, z_checks)"),
+        "css": Lazy(
+            f"{__name__}.codes.css:css",
+            "any qudit CSS code: (x_checks, z_checks, x_gauges, z_gauges)",
+        ),
+        "stabiliser": Lazy(
+            f"{__name__}.codes.stabiliser:stabiliser",
+            "any qudit stabiliser code: (x, z, x_gauges, z_gauges)",
+        ),
     }
 
 

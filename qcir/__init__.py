@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from qcir.algebra.basis import Basis, binary_checks
     from qcir.algebra.field import Field
-    from qcir.codes import OuterCode, SyndromeTooHeavyError
+    from qcir.codes import OuterCode, StabiliserCode, SyndromeTooHeavyError
     from qcir.compiler.check_plugins import check_code, check_target, list_plugins
     from qcir.compiler.check_program import check
     from qcir.compiler.interfaces import Backend, Pass
@@ -54,6 +54,7 @@ __all__ = [
     "QcirError",
     "Rate",
     "RateProfile",
+    "StabiliserCode",
     "SyndromeTooHeavyError",
     "SynthesisPass",
     "Target",

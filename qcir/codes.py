@@ -1,23 +1,31 @@
-"""The interface of an outer code: a CSS code over Galois qudits."""
+"""The interface of an outer code: a stabiliser or subsystem code over Galois qudits."""
 
 from __future__ import annotations
 
-import math
 import random
 from collections.abc import Collection, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any, ClassVar
 
 import attrs
 
-from qcir.algebra import matrix
+from qcir.algebra import matrix, symplectic
 from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix, Vector
+from qcir.algebra.syndromes import SearchLimitError, SyndromeSolver
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer, as_integer_matrix, as_integers
 
 MAX_SUPPORTS = 200_000
 """The general decoder refuses a syndrome that needs more supports than this to be tried."""
+JOINT = "XZ"
+"""The type of all the checks together, as `qcir.ir.MIXED` is of a decode that uses them.
+
+An error is then its n X exponents followed by its n Z exponents, and its weight counts qudits.
+"""
+
+_solver = lru_cache(maxsize=16)(SyndromeSolver)
 
 
 class SyndromeTooHeavyError(QcirError):
@@ -30,6 +38,14 @@ def _x_checks(rows: Any) -> Matrix:
 
 def _z_checks(rows: Any) -> Matrix:
     return as_integer_matrix(rows, "z_checks")
+
+
+def _x_gauges(rows: Any) -> Matrix:
+    return as_integer_matrix(rows, "x_gauges")
+
+
+def _z_gauges(rows: Any) -> Matrix:
+    return as_integer_matrix(rows, "z_gauges")
 
 
 def _distance(value: Any) -> int | None:
@@ -48,6 +64,8 @@ class OuterCode:
 
     Attributes:
         distance: What the plugin declares, or None if it is not known. qcir tests it before use.
+            It is the least weight of a logical operator times any checks and gauge operators.
+        x_gauges, z_gauges: The gauge operators of a subsystem code, one row each, given by keyword.
         minimum_weight: A subclass sets this to False if its decoder may give an error that is not
             the lightest. Only the conformance test reads it.
     """
@@ -64,6 +82,10 @@ class OuterCode:
     z_checks: Matrix = attrs.field(converter=_z_checks)
     distance: int | None = attrs.field(default=None, converter=_distance)
 
+    # A subclass's own fields follow `distance`, and a repr names stored results.
+    x_gauges: Matrix = attrs.field(default=(), converter=_x_gauges, kw_only=True, repr=False)
+    z_gauges: Matrix = attrs.field(default=(), converter=_z_gauges, kw_only=True, repr=False)
+
     def __attrs_post_init__(self) -> None:
         rows = self.x_checks + self.z_checks
         if not rows or not rows[0] or any(len(row) != len(rows[0]) for row in rows):
@@ -71,15 +93,33 @@ class OuterCode:
                 f"the checks must all have one length, but have {sorted(set(map(len, rows)))}",
                 "give each check one entry for each qudit",
             )
-        for row in rows:
+        for name, gauges in (("x_gauges", self.x_gauges), ("z_gauges", self.z_gauges)):
+            for i, row in enumerate(gauges):
+                if len(row) != len(rows[0]):
+                    raise QcirError(
+                        f"row {i} of {name} has {len(row)} entries, for {len(rows[0])} qudits",
+                        "give each gauge operator one entry for each qudit",
+                    )
+        for row in rows + self.x_gauges + self.z_gauges:
             for entry in row:
                 self.field.element(entry)
-        for i, x in enumerate(self.x_checks):
-            for j, z in enumerate(self.z_checks):
+        self._check_commutation()
+
+    def _check_commutation(self) -> None:
+        central = "every gauge operator must commute with every check"
+        for x_kind, xs, z_kind, zs in (
+            ("check", self.x_checks, "check", self.z_checks),
+            ("gauge", self.x_gauges, "check", self.z_checks),
+            ("check", self.x_checks, "gauge", self.z_gauges),
+        ):
+            for (i, x), (j, z) in product(enumerate(xs), enumerate(zs)):
                 if overlap := self.field.dot(x, z):
                     raise QcirError(
-                        f"X check {i} and Z check {j} do not commute: their product is {overlap}",
-                        "a CSS code needs H_X · H_Zᵀ = 0 over the field",
+                        f"X {x_kind} {i} and Z {z_kind} {j} do not commute: "
+                        f"their product is {overlap}",
+                        "a CSS code needs H_X · H_Zᵀ = 0 over the field"
+                        if x_kind == z_kind
+                        else central,
                     )
 
     @property
@@ -88,17 +128,47 @@ class OuterCode:
         return len((self.x_checks + self.z_checks)[0])
 
     def checks(self, pauli: str) -> Matrix:
-        """The checks of one type. X checks detect Z errors."""
+        """The checks of one type. X checks detect Z errors.
+
+        For `JOINT` they are the X checks and then the Z checks, each as (Z part | X part), so that
+        a syndrome is always these rows times the error.
+        """
+        if pauli == JOINT:
+            return symplectic.swapped(symplectic.embedded(self.checks("X"), self.checks("Z")))
         return self.x_checks if pauli == "X" else self.z_checks
 
+    def gauges(self, pauli: str) -> Matrix:
+        """The gauge operators of one type. For `JOINT` they are laid out as `checks` are."""
+        if pauli == JOINT:
+            return symplectic.swapped(self._operators(self.x_gauges, self.z_gauges))
+        return self.x_gauges if pauli == "X" else self.z_gauges
+
     def logicals(self, pauli: str) -> Matrix:
-        """The logical X or Z operators, with X_i · Z_j = 1 just where i = j."""
+        """The logical X or Z operators, with X_i · Z_j = 1 just where i = j.
+
+        They are bare: they commute with the gauge operators. For `JOINT` they are all the X_i and
+        then all the Z_i, laid out as `checks` are.
+        """
+        if pauli == JOINT:
+            return symplectic.swapped(symplectic.embedded(self.logicals("X"), self.logicals("Z")))
         return self._logicals[pauli == "Z"]
+
+    def _operators(self, xs: Matrix, zs: Matrix) -> Matrix:
+        """The vectors (X part | Z part) of the operators that two such matrices stand for."""
+        return symplectic.embedded(xs, zs)
+
+    @cached_property
+    def _bare_logicals(self) -> tuple[Matrix, Matrix]:
+        group = self._operators(self.x_checks + self.x_gauges, self.z_checks + self.z_gauges)
+        return symplectic.bare_logicals(self.field, group, self.length)
 
     @cached_property
     def _logicals(self) -> tuple[Matrix, Matrix]:
-        # In standard form, the columns that lead no check carry the logical qudits.
         field, n = self.field, self.length
+        if self.x_gauges or self.z_gauges:
+            xs, zs = self._bare_logicals
+            return tuple(x[:n] for x in xs), tuple(z[n:] for z in zs)
+        # In standard form, the columns that lead no check carry the logical qudits.
         z_kernel = matrix.null_space(field, self.x_checks, n)
         free = list(z_kernel)
         x_kernel = matrix.null_space(
@@ -134,8 +204,10 @@ class OuterCode:
         self, pauli: str, syndrome: Sequence[int], erasures: Collection[int]
     ) -> list[int]:
         """The erased qudits, sorted and each once. Refuses arguments that no decoder can take."""
-        if pauli not in ("X", "Z"):
-            raise QcirError(f"there are no {pauli!r} checks", 'name the checks as "X" or "Z"')
+        if pauli not in ("X", "Z", JOINT):
+            raise QcirError(
+                f"there are no {pauli!r} checks", 'name the checks as "X" or "Z", or "XZ" for all'
+            )
         syndrome = as_integers(syndrome, "the syndrome")
         erasures = as_integers(erasures, "the erasures")
         if len(syndrome) != len(self.checks(pauli)):
@@ -158,38 +230,21 @@ class OuterCode:
     ) -> list[Vector]:
         """The errors with this syndrome that touch the fewest qudits outside `erasures`, sorted.
 
-        This general form tries every support, lightest first, up to `MAX_SUPPORTS`. It gives one
-        error for each support, and none if no error has the syndrome.
+        This general form is exact, and gives up past `MAX_SUPPORTS`. It gives one error for each
+        support, and none if no error has the syndrome.
         """
         syndrome = as_integers(syndrome, "the syndrome")
         erased = self.checked_erasures(pauli, syndrome, erasures)
-        field, checks, n = self.field, self.checks(pauli), self.length
-        if matrix.solve(field, checks, syndrome, n) is None:
-            return []
-
-        def error_on(chosen: Sequence[int]) -> Vector | None:
-            support = [*erased, *chosen]
-            columns = [[row[i] for i in support] for row in checks]
-            if (values := matrix.solve(field, columns, syndrome, len(support))) is None:
-                return None
-            entries = dict(zip(support, values, strict=True))
-            return tuple(entries.get(i, 0) for i in range(n))
-
-        if error := error_on(()):
-            return [error]
-
-        from qcir.algebra.supports import explaining
-
-        weight = tried = 1
-        while (tried := tried + math.comb(n - len(erased), weight)) <= MAX_SUPPORTS:
-            if supports := explaining(field, checks, syndrome, erased, weight):
-                return sorted(filter(None, map(error_on, supports)))
-            weight += 1
-        raise SyndromeTooHeavyError(
-            f"decoding at weight {weight} on {n} qudits needs {tried:,} supports, "
-            f"past the general decoder's limit of {MAX_SUPPORTS:,}",
-            "register the code as a plugin with its own `lightest_errors`",
-        )
+        checks, parts = tuple(map(tuple, self.checks(pauli))), error_parts(pauli)
+        solver = _solver(self.field, checks, self.length, parts, MAX_SUPPORTS)
+        try:
+            return solver.lightest(syndrome, tuple(erased))
+        except SearchLimitError as weight:
+            raise SyndromeTooHeavyError(
+                f"decoding at weight {weight} on {self.length} qudits goes "
+                f"past the general decoder's limit of {MAX_SUPPORTS:,} supports",
+                "register the code as a plugin with its own `lightest_errors`",
+            ) from None
 
     def decode(
         self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = (), seed: int = 0
@@ -198,8 +253,88 @@ class OuterCode:
         syndrome = as_integers(syndrome, "the syndrome")
         errors = self.lightest_errors(pauli, syndrome, as_integers(erasures, "the erasures"))
         if len(errors) < 2:
-            return errors[0] if len(errors) else (0,) * self.length
+            return errors[0] if len(errors) else (0,) * (self.length * error_parts(pauli))
         return tie_breaker(seed, syndrome).choice(errors)
+
+
+# For a subclass whose own `__init__` sets only the first four fields.
+OuterCode.x_gauges = OuterCode.z_gauges = ()  # type: ignore[misc]
+
+
+@attrs.frozen(slots=False)
+class StabiliserCode(OuterCode):
+    """The code whose check i is X^x_checks[i] Z^z_checks[i], and likewise each gauge operator.
+
+    Its checks have no type but `JOINT`, so its X and Z errors are decoded together.
+    """
+
+    _built_in: ClassVar[bool] = True
+
+    def _operators(self, xs: Matrix, zs: Matrix) -> Matrix:
+        return tuple(x + z for x, z in zip(xs, zs, strict=True))
+
+    def _check_commutation(self) -> None:
+        kinds = {"check": (self.x_checks, self.z_checks), "gauge": (self.x_gauges, self.z_gauges)}
+        for kind, (xs, zs) in kinds.items():
+            if len(xs) != len(zs):
+                raise QcirError(
+                    f"the {kind}s have {len(xs)} X parts and {len(zs)} Z parts",
+                    f"{kind} i is X^x[i] Z^z[i], so give a row of zeros for a part that it lacks",
+                )
+        checks = self._operators(*kinds["check"])
+        for (i, check), kind in product(enumerate(checks), kinds):
+            others = self._operators(*kinds[kind])
+            for j, overlap in enumerate(symplectic.commutators(self.field, check, others)):
+                if overlap:
+                    raise QcirError(
+                        f"check {i} and {kind} {j} do not commute: x · z' + z · x' is {overlap}",
+                        "every check must commute with the other checks and the gauge operators",
+                    )
+        if rows := symplectic.contradiction(self.field, checks):
+            raise QcirError(
+                f"the signs of checks {', '.join(map(str, rows))} are inconsistent: a product of "
+                "them is minus the identity, so no state gives 0 for them all",
+                f"leave out check {rows[-1]}, whose outcome the others fix",
+            )
+
+    def parts(self, pauli: str) -> Matrix:
+        """The X parts or the Z parts of the checks."""
+        return self.x_checks if pauli == "X" else self.z_checks
+
+    def logical_parts(self, pauli: str) -> tuple[Matrix, Matrix]:
+        """The X parts and the Z parts of the logical X operators, or of the logical Z operators."""
+        rows, n = self.logicals(JOINT), self.length
+        rows = rows[: len(rows) // 2] if pauli == "X" else rows[len(rows) // 2 :]
+        return tuple(row[n:] for row in rows), tuple(row[:n] for row in rows)
+
+    def checks(self, pauli: str) -> Matrix:
+        """The checks, each as (Z part | X part)."""
+        _require_joint(pauli)
+        return symplectic.swapped(self._operators(self.x_checks, self.z_checks))
+
+    def logicals(self, pauli: str) -> Matrix:
+        """All the logical X_i and then all the Z_i, each as (Z part | X part)."""
+        _require_joint(pauli)
+        xs, zs = self._bare_logicals
+        return symplectic.swapped(xs + zs)
+
+
+def _require_joint(pauli: str) -> None:
+    if pauli != JOINT:
+        raise QcirError(
+            f"a stabiliser code has no separate {pauli} checks: its rows mix X and Z",
+            'decode it jointly, as in `ex, ez = decode(code, syndrome, modules)`, or with "XZ"',
+        )
+
+
+def check_types(code: OuterCode) -> tuple[str, ...]:
+    """The types into which a code's checks fall."""
+    return (JOINT,) if isinstance(code, StabiliserCode) else ("X", "Z")
+
+
+def error_parts(pauli: str) -> int:
+    """How many entries each qudit has in an error that the `pauli` checks see."""
+    return 2 if pauli == JOINT else 1
 
 
 def tie_breaker(seed: int, syndrome: Sequence[int]) -> random.Random:

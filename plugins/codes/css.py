@@ -9,18 +9,28 @@ from qcir.errors import QcirError
 from qcir.io.integers import as_integer_matrix
 
 
-def css(field: Field, x_checks: Matrix, z_checks: Matrix) -> OuterCode:
-    """The code with these checks, one row each. Either list may be empty."""
-    matrices = []
-    for name, checks in (("x_checks", x_checks), ("z_checks", z_checks)):
+def matrices(**given: Matrix) -> list[Matrix]:
+    """A family's arguments as matrices of whole numbers."""
+    found = []
+    for name, rows in given.items():
         try:
-            matrices.append(as_integer_matrix(checks, name))
+            found.append(as_integer_matrix(rows, name))
         except QcirError as error:
             raise QcirError(
                 f"{name} is not a matrix: {error.message}",
                 "give a list of rows, such as [[1, 1, 1, 1]]",
             ) from None
-    return OuterCode(field, matrices[0], matrices[1])
+    return found
+
+
+def css(
+    field: Field, x_checks: Matrix, z_checks: Matrix, x_gauges: Matrix = (), z_gauges: Matrix = ()
+) -> OuterCode:
+    """The code with these checks and gauge operators, one row each. Any list may be empty."""
+    x_checks, z_checks, x_gauges, z_gauges = matrices(
+        x_checks=x_checks, z_checks=z_checks, x_gauges=x_gauges, z_gauges=z_gauges
+    )
+    return OuterCode(field, x_checks, z_checks, x_gauges=x_gauges, z_gauges=z_gauges)
 
 
 css.examples = [{"field": 2, "x_checks": ((1, 1, 1, 1),), "z_checks": ((1, 2, 3, 0),)}]  # type: ignore[attr-defined]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache, reduce
 from itertools import combinations, pairwise
@@ -15,7 +16,7 @@ import attrs
 
 from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix, Vector
-from qcir.codes import OuterCode, SyndromeTooHeavyError, tie_breaker
+from qcir.codes import JOINT, OuterCode, SyndromeTooHeavyError, tie_breaker
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer, as_integers
 
@@ -57,6 +58,8 @@ class ReedSolomonCode(OuterCode):
 
     def distance_by_construction(self, pauli: str) -> int | None:
         """Any r columns of r checks are a scaled Vandermonde matrix, and so independent."""
+        if pauli == JOINT:
+            return min(self.distance_by_construction(p) or 0 for p in "XZ") or None
         # A plugin may have changed the checks or the points.
         rows, points = self.checks(pauli), tuple(map(self.field.element, self.points))
         steps = tuple(tuple(map(self.field.multiply, row, points)) for row in rows[:-1])
@@ -74,6 +77,8 @@ class ReedSolomonCode(OuterCode):
         >>> code.lightest_errors("X", code.syndrome("X", (0, 0, 5, 0, 0, 0, 0)))
         [(0, 0, 5, 0, 0, 0, 0)]
         """
+        if pauli == JOINT:
+            return self._joint_errors(syndrome, erasures)
         syndrome = as_integers(syndrome, "the syndrome")
         erased, others, found = self._lightest_supports(pauli, syndrome, erasures)
         spare = len(syndrome) - len(erased)
@@ -86,10 +91,24 @@ class ReedSolomonCode(OuterCode):
         chosen = combinations(others, spare) if found is None else found
         return sorted(self._error_on(pauli, syndrome, [*erased, *rest]) for rest in chosen)
 
+    def _joint_errors(self, syndrome: Sequence[int], erasures: Collection[int]) -> list[Vector]:
+        """The two types' own answers where the distance proves them, or else the general search."""
+        syndrome = as_integers(syndrome, "the syndrome")
+        erased, split = self.checked_erasures(JOINT, syndrome, erasures), len(self.checks("X"))
+        with suppress(SyndromeTooHeavyError):
+            xs = self.decode("Z", syndrome[split:], erased)
+            zs = self.decode("X", syndrome[:split], erased)
+            weight = sum(bool(xs[i] or zs[i]) for i in range(self.length) if i not in erased)
+            if 2 * weight + len(erased) < (self.distance_by_construction(JOINT) or 0):
+                return [(*xs, *zs)]
+        return super().lightest_errors(JOINT, syndrome, erased)
+
     def decode(
         self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = (), seed: int = 0
     ) -> Vector:
         """One of the lightest errors, each as likely as any other over the choice of `seed`."""
+        if pauli == JOINT:
+            return super().decode(pauli, syndrome, erasures, seed)
         if self.overrides("lightest_errors") and not _ASKING_PLUGIN.get():
             token = _ASKING_PLUGIN.set(True)
             try:

@@ -1,12 +1,12 @@
 """Searching for light vectors that some rows do not see and others do.
 
-A logical operator is unseen by the checks and seen by a conjugate logical operator. An error with
-a given syndrome is a vector of the same kind, once the syndrome is made a unit vector.
+A logical operator is unseen by the checks and seen by a conjugate logical operator. Rows may have
+two columns for each of the n qudits, i and n + i, and weight counts qudits.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -37,6 +37,36 @@ def _pivoted(field: Field, rows: _Array, row: int, column: int) -> _Array:
     return cleared
 
 
+def cleared(field: Field, stack: _Array, columns: _Array, leading: int | None = None) -> _Array:
+    """Each matrix of a stack, once one of its `leading` rows has cleared its entry of `columns`.
+
+    The row that clears becomes zero. A matrix whose column is zero in those rows is unchanged.
+    """
+    powers, logs = log_tables(field)
+    each, leads = np.arange(len(stack)), (columns[:, :leading] != 0).argmax(axis=1)
+    pivots = columns[each, leads, None]
+    inverses = np.where(pivots, field.order - 1 - logs[pivots], logs[0])
+    factors = logs[powers[logs[columns] + inverses]]
+    result: _Array = stack ^ powers[factors[:, :, None] + logs[stack[each, leads]][:, None, :]]
+    return result
+
+
+def _joint_search(field: Field, rows: _Array, blind: int, weight: int) -> bool:
+    """Whether `_search` would find a support, where each qudit has two adjacent columns."""
+    if weight == 1:
+        pairs = rows.reshape(len(rows), -1, 2).transpose(1, 0, 2)
+        second = cleared(field, pairs, pairs[:, :, 0], blind)[:, :, 1]
+        columns = np.vstack([pairs[:, :, 0], second]).T
+        return any(_search(field, columns, blind, 1))
+    for first in range(0, rows.shape[1] - 2 * weight + 1, 2):
+        later = rows[None, :, first:]
+        for part in (0, 1):
+            later = cleared(field, later, later[:, :, part], blind)
+        if _joint_search(field, later[0, :, 2:], blind, weight - 1):
+            return True
+    return False
+
+
 def _search(
     field: Field, rows: _Array, blind: int, weight: int, first: int = 0
 ) -> Iterator[tuple[int, ...]]:
@@ -59,39 +89,44 @@ def _search(
                     yield (first + column, *rest)
 
 
-def has_unseen(field: Field, checks: Rows, seen_by: Rows, width: int, weight: int) -> bool:
+def has_unseen(field: Field, checks: Rows, seen_by: Rows, n: int, weight: int) -> bool:
     """Whether a vector of this weight passes the checks, given that no lighter one does.
 
     If `seen_by` has rows, only a vector that one of them sees counts.
     """
-    rows = np.array([*checks, *seen_by], np.int64).reshape(-1, width)
-    return any(_search(field, rows, len(checks), weight))
+    rows = _stacked(checks, seen_by, n)
+    if rows.shape[1] == n:
+        return any(_search(field, rows, len(checks), weight))
+    adjacent = np.vstack([np.zeros(2 * n, np.int64), rows])[:, _columns(np.arange(n), 2)]
+    return _joint_search(field, adjacent, 1 + len(checks), weight)
 
 
-def sampled_unseen(field: Field, checks: Rows, seen_by: Rows, width: int) -> int | None:
+def _stacked(checks: Rows, seen_by: Rows, n: int) -> _Array:
+    rows = [*checks, *seen_by]
+    return np.array(rows, np.int64).reshape(-1, len(rows[0]) if rows else n)
+
+
+def _columns(qudits: _Array, parts: int) -> _Array:
+    """The columns of all the qudits in this order, with each qudit's side by side."""
+    return (qudits[:, None] + len(qudits) * np.arange(parts)).ravel()
+
+
+def sampled_unseen(field: Field, checks: Rows, seen_by: Rows, n: int) -> int | None:
     """The least weight of such a vector that random information sets find (Prange's method)."""
-    given = np.array([*checks, *seen_by], np.int64).reshape(-1, width)
+    given = _stacked(checks, seen_by, n)
+    parts = given.shape[1] // n
     generator, weights = np.random.default_rng(0), []
     samples = _SAMPLING_WORK // (1 + given.size * len(checks))
     for _ in range(min(_MOST_SAMPLES, 1 + samples)):
-        rows = given[:, generator.permutation(width)]
+        rows, leads = given[:, _columns(generator.permutation(n), parts)], {}
         for row in range(len(checks)):
             if (kept := rows[row]).any():
-                rows = _pivoted(field, rows, row, int((kept != 0).argmax()))
+                leads[row] = int((kept != 0).argmax())
+                rows = _pivoted(field, rows, row, leads[row])
                 rows[row] = kept
-        seen = rows[len(checks) :].any(axis=0)
-        weights += (1 + np.count_nonzero(rows[: len(checks), seen], axis=0)).tolist()
+        seen = np.flatnonzero(rows[len(checks) :].any(axis=0))
+        touched = np.arange(n)[:, None] == seen // parts
+        for row, lead in leads.items():
+            touched[lead // parts] |= rows[row, seen] != 0
+        weights += touched.sum(axis=0).tolist()
     return min(weights, default=None)
-
-
-def explaining(
-    field: Field, checks: Rows, syndrome: Sequence[int], erased: Sequence[int], weight: int
-) -> list[tuple[int, ...]]:
-    """The sets of `weight` columns that give the syndrome with the erased ones, if no fewer do."""
-    rows = np.column_stack([np.array(checks, np.int64), np.array(syndrome, np.int64)])
-    for column in erased:
-        if rows[:, column].any():
-            rows = _pivoted(field, rows, int(rows[:, column].argmax()), column)
-    lead = int(rows[:, -1].argmax())
-    rows = np.vstack([_pivoted(field, rows, lead, -1), rows[lead]])[:, :-1]
-    return list(_search(field, rows, len(checks), weight))

@@ -7,11 +7,12 @@ import random
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 from qcir import registry
 from qcir.algebra.matrix import Vector
-from qcir.codes import OuterCode, SyndromeTooHeavyError
+from qcir.codes import JOINT, OuterCode, SyndromeTooHeavyError, check_types, error_parts
 from qcir.errors import QcirError
 from qcir.io.integers import as_integers
 
@@ -25,6 +26,16 @@ class OuterDecoder:
     def __init__(self, name: str, code: OuterCode, pauli: str) -> None:
         self._name, self._code, self._pauli = name, code, pauli
         self.own = code.has_own_decoder
+        self._width = code.length * error_parts(pauli)
+        self._halves: list[OuterDecoder] = []
+        if pauli not in check_types(code):
+            if any(len(row) != self._width for row in code.checks(pauli)):
+                raise QcirError(
+                    f"the plugin of the code '{name}' gives no '{JOINT}' checks for a joint decode",
+                    "decode its X checks and its Z checks separately",
+                )
+            # A CSS code's own decoder knows only the two types.
+            self._halves = [OuterDecoder(name, code, p) for p in "XZ" if self.own]
         self.lightest = lru_cache(256)(self._lightest)
         self.without_faults = lru_cache(256)(self.decode)
 
@@ -46,9 +57,10 @@ class OuterDecoder:
         error = answer
         if self.own:
             error = tuple(map(self._code.field.element, as_integers(answer, "its answer")))
-            if len(error) != self._code.length:
+            if len(error) != self._width:
                 raise QcirError(
                     f"its answer has {len(error)} entries for {self._code.length} qudits"
+                    + ", which have an X and a Z part each" * (self._pauli == JOINT)
                 )
         return tuple(error)
 
@@ -56,10 +68,20 @@ class OuterDecoder:
         self, syndrome: Sequence[int], erasures: Sequence[int] = (), seed: int = 0
     ) -> Vector:
         """The code's `decode`. Its seed is never negative, which numpy's generators refuse."""
+        if self._halves:
+            zs, xs = (half.decode(part, erasures, seed) for half, part in self._split(syndrome))
+            return xs + zs
         with self._blamed():
             return self._checked(self._code.decode(self._pauli, syndrome, erasures, seed % 2**64))
 
+    def _split(self, syndrome: Sequence[int]) -> Iterator[tuple[OuterDecoder, Vector]]:
+        at = len(self._code.checks("X"))
+        return zip(self._halves, (tuple(syndrome[:at]), tuple(syndrome[at:])), strict=True)
+
     def _lightest(self, syndrome: Sequence[int], erasures: Sequence[int]) -> list[Vector]:
+        if self._halves:
+            lists = (half.lightest(part, erasures) for half, part in self._split(syndrome))
+            return [xs + zs for zs, xs in product(*lists)]
         with self._blamed():
             errors = self._code.lightest_errors(self._pauli, syndrome, erasures)
             return list(map(self._checked, errors))
@@ -80,12 +102,10 @@ class OuterDecoder:
         return any(self._code.syndrome(self._pauli, a) != s for _, s, a in self._probes())
 
     def _probes(self) -> Iterator[tuple[int, Vector, Vector]]:
-        code, generator = self._code, random.Random(0)
+        code, width, generator = self._code, self._width, random.Random(0)
         for probe in range(_PROBES):
-            hit = generator.sample(
-                range(code.length), min(code.length, 1 + probe % _HEAVIEST_PROBE)
-            )
+            hit = generator.sample(range(width), min(width, 1 + probe % _HEAVIEST_PROBE))
             values = {i: generator.randrange(1, code.field.order) for i in hit}
-            syndrome = code.syndrome(self._pauli, [values.get(i, 0) for i in range(code.length)])
+            syndrome = code.syndrome(self._pauli, [values.get(i, 0) for i in range(width)])
             with suppress(QcirError):
                 yield probe, syndrome, self.decode(syndrome, (), probe)
