@@ -4,10 +4,17 @@ from qcir.ir.frames import complete
 from qcir.ir.gadget import Correction, Gadget, InModule, InterModule, Parity, Pause, Shift
 from qcir.ir.linear import Linear
 from qcir.ir.program import (
+    MIXED,
+    Apply,
+    Arm,
     Call,
+    Carry,
+    CodeName,
     Decode,
+    Differs,
     Frame,
     Idle,
+    If,
     Let,
     Measure,
     Module,
@@ -22,16 +29,24 @@ from qcir.ir.program import (
     Retry,
     Routine,
     Wait,
+    While,
     walk,
 )
 
 __all__ = [
+    "MIXED",
+    "Apply",
+    "Arm",
     "Call",
+    "Carry",
+    "CodeName",
     "Correction",
     "Decode",
+    "Differs",
     "Frame",
     "Gadget",
     "Idle",
+    "If",
     "InModule",
     "InterModule",
     "Let",
@@ -52,6 +67,7 @@ __all__ = [
     "Routine",
     "Shift",
     "Wait",
+    "While",
     "complete",
     "walk",
 ]

@@ -41,8 +41,8 @@ def parse(text: str, file: str) -> ir.Program:
     """The program that IR text spells. The verifier checks its meaning."""
     source = Source(file, text + "\n")
     header = _HEADER.match(text)
-    if not header or header[1] != str(FORMAT_VERSION):
-        hint = f"this qcir reads IR text that starts with `qcir-ir {FORMAT_VERSION}`"
+    if not header or header[1] not in map(str, range(1, FORMAT_VERSION + 1)):
+        hint = f"this qcir reads IR text that starts with `qcir-ir 1` or `qcir-ir {FORMAT_VERSION}`"
         raise QcirError("unknown IR version", hint, source.at(header.start(1) if header else 0))
     # Printed text has plain quotes, and keeps whatever stands between them.
     plain = source.text if '"' in text else plain_punctuation(source.text)
@@ -120,10 +120,32 @@ def _instructions(*items: Any) -> tuple[bicycle.Instruction, ...]:
 def _gadget(
     name: str, pauli: str, pivots: str | None, body: Any, bits: Any
 ) -> tuple[str, bicycle.Gadget]:
-    result = tuple(parity for _, parity in bits if parity is not None)
+    signs, operators, z_parts, parities = zip(*bits, strict=True)
+    result = tuple(parity for parity in parities if parity is not None)
+    if not (all(z_parts) if pauli == ir.MIXED else not any(z_parts + signs)):
+        raise QcirError(
+            "every bit of an XZ gadget has a Z part, and no other has one or a sign", _HINT
+        )
+    negative = sum(1 << bit for bit, minus in enumerate(signs) if minus)
     return name, bicycle.Gadget(
-        pauli, tuple(masks for masks, _ in bits), body, result, pivots or ""
+        pauli, operators, body, result, pivots or "", tuple(filter(None, z_parts)), negative
     )
+
+
+def _measure(
+    results: tuple[int, ...], pauli: str, factors: Any, via: str | None
+) -> tuple[Any, ...]:
+    if any(len(factor) != 1 + len(pauli) for factor in factors):
+        raise QcirError("a factor has two exponents under XZ, and one otherwise", _HINT)
+    modules, exponents, *z_exponents = zip(*factors, strict=True)
+    return _only(results), pauli, modules, exponents, via, *z_exponents
+
+
+def _loop(values: Any, initial: Any, arm: ir.Arm) -> tuple[ir.Block, tuple[ir.Carry, ...]]:
+    """The body of a loop, and what it carries."""
+    if not len(values or ()) == len(initial or ()) == len(arm.gives):
+        raise QcirError("each value of a loop needs one form in `from` and one in `gives`", _HINT)
+    return arm.body, tuple(map(ir.Carry, values or (), initial or (), arm.gives))
 
 
 def _form(*terms: tuple[int | None, int]) -> Linear:
@@ -142,7 +164,10 @@ _PARTS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(
         ("masks", "block", "results", "factors", "factor", "modules", "forms"), _sequence
     ),
-    **dict.fromkeys(("grid", "bases", "restart"), _sequence),
+    **dict.fromkeys(("grid", "bases", "restart", "arguments", "entries"), _sequence),
+    "argument": lambda name, value: (name or "", value),
+    "code_name": ir.CodeName,
+    "arm": lambda body, gives: ir.Arm(body, gives or ()),
     **dict.fromkeys(("codes", "gadgets", "routines"), _named),
     "level": _one_of(ir.LEVELS),
     "scheduled": _one_of(("full", "paper")),
@@ -173,10 +198,7 @@ _PARTS: dict[str, Callable[..., Any]] = {
 # Each operation's class, and how the parts of its rule become its fields.
 _OPS: dict[str, tuple[Callable[..., ir.Op], Callable[..., tuple[Any, ...]]]] = {
     "prepare": (ir.Prepare, _sequence),
-    "measure": (
-        ir.Measure,
-        lambda r, p, factors, via: (_only(r), p, *zip(*factors, strict=True), via),
-    ),
+    "measure": (ir.Measure, _measure),
     "readout": (ir.Readout, lambda results, *rest: (_only(results), *rest)),
     "frame": (ir.Frame, _sequence),
     "idle": (ir.Idle, _sequence),
@@ -186,7 +208,11 @@ _OPS: dict[str, tuple[Callable[..., ir.Op], Callable[..., tuple[Any, ...]]]] = {
     "observe": (ir.Observe, _sequence),
     "decode": (ir.Decode, _sequence),
     "call": (ir.Call, lambda results, name, forms, row: (results or (), name, row, forms)),
-    "repeat": (ir.Repeat, _sequence),
+    "differs": (ir.Differs, lambda results, forms: (_only(results), forms)),
+    "apply": (ir.Apply, lambda results, *rest: (results or (), *rest)),
+    "if_": (ir.If, lambda results, *rest: (results or (), *rest)),
+    "repeat": (ir.Repeat, lambda values, count, *rest: (count, *_loop(values, *rest))),
+    "while_": (ir.While, _loop),
     "retry": (ir.Retry, _sequence),
     "postselect": (ir.Postselect, lambda name, to, body: (name, body, bool(to), *(to or ()))),
     "parallel": (ir.Parallel, lambda *branches: (branches,)),

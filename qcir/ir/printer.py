@@ -9,13 +9,23 @@ from functools import lru_cache
 from qcir.algebra.binary import ones
 from qcir.ir import gadget as bicycle
 from qcir.ir import program as ir
+from qcir.ir.linear import Linear
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def text(program: ir.Program) -> str:
     """The whole program."""
     return "".join(line + "\n" for line in _program(program))
+
+
+def needs_version_2(op: ir.Op) -> bool:
+    """Whether version 1, of IR text and of the language, has no way to say this operation."""
+    if isinstance(op, (ir.Measure, ir.Decode)):
+        return op.pauli == ir.MIXED
+    if isinstance(op, ir.Repeat):
+        return bool(op.carried)
+    return isinstance(op, (ir.If, ir.While, ir.Differs, ir.Apply))
 
 
 def _quoted(value: ir.Constant) -> str:
@@ -31,7 +41,8 @@ def _listed(items: Iterable[object]) -> str:
 
 
 def _program(program: ir.Program) -> Iterator[str]:
-    yield f"qcir-ir {FORMAT_VERSION}"
+    mixed = any(gadget.pauli == ir.MIXED for gadget in program.gadgets.values())
+    yield f"qcir-ir {2 if mixed or any(map(needs_version_2, program.operations())) else 1}"
     yield f"level {program.level}"
     if program.target is not None:
         yield f"target {_quoted(program.target)}"
@@ -52,7 +63,11 @@ def _program(program: ir.Program) -> Iterator[str]:
         origin = _quoted(routine.origin) + _settings(routine.constants)
         yield f"\nroutine {name} takes {routine.parameters} from {origin} {{"
         yield from _block(routine.body)
-        yield "}" + (f" gives {_listed(routine.results)}" if routine.results else "")
+        yield _closing(routine.results)
+
+
+def _closing(gives: tuple[Linear, ...]) -> str:
+    return "}" + (f" gives {_listed(gives)}" if gives else "")
 
 
 @lru_cache(maxsize=1 << 12)
@@ -82,23 +97,38 @@ def gadget_lines(gadget: bicycle.Gadget) -> Iterator[str]:
             outcomes += 1
     for index, masks in enumerate(gadget.operators):
         value = f" = {_parity(gadget.result[index])}" if gadget.result else ""
-        yield f"bit {' '.join(map(_qubits, masks))}{value}"
+        parts = ["-"] * (gadget.signs >> index & 1) + [*map(_qubits, masks)]
+        if gadget.z_operators:
+            parts += ["Z", *map(_qubits, gadget.z_operators[index])]
+        yield f"bit {' '.join(parts)}{value}"
 
 
 def _block(block: ir.Block) -> Iterator[str]:
     for op in block:
-        yield f"  {op_line(op)}" + " {" * isinstance(
-            op, (ir.Repeat, ir.Retry, ir.Postselect, ir.Parallel)
-        )
+        blocks = ir.blocks_of(op)
+        yield f"  {op_line(op)}" + " {" * (bool(blocks) or isinstance(op, ir.Parallel))
         if isinstance(op, ir.Parallel):
             for branch in op.branches:
                 yield "    branch {"
                 yield from (f"    {line}" for line in _block(branch))
                 yield "    }"
             yield "  }"
-        elif blocks := ir.blocks_of(op):
+        elif blocks:
             yield from (f"  {line}" for line in _block(blocks[0]))
-            yield "  }"
+            if isinstance(op, ir.If):
+                yield f"  {_closing(op.nonzero.gives)} else {{"
+                yield from (f"  {line}" for line in _block(op.zero.body))
+            yield "  " + _closing(
+                op.zero.gives if isinstance(op, ir.If) else ir.closing_forms_of(op)
+            )
+
+
+def _argument(value: ir.Argument) -> str:
+    if isinstance(value, tuple):
+        return "[" + ", ".join(map(_argument, value)) + "]"
+    if isinstance(value, Linear):
+        return f"({value})"
+    return f"@{value}" if isinstance(value, ir.CodeName) else _quoted(value)
 
 
 def _restart(label: str | None) -> str:
@@ -116,7 +146,8 @@ def _action(op: ir.Op) -> str:
         case ir.Prepare():
             return f"prepare {op.pauli} {op.module}"
         case ir.Measure():
-            factors = (f"{m}^{e}" for m, e in zip(op.modules, op.exponents, strict=True))
+            powers = [f"({x},{z})" for x, z in op.paulis] if op.pauli == ir.MIXED else op.exponents
+            factors = (f"{m}^{e}" for m, e in zip(op.modules, powers, strict=True))
             return f"measure {op.pauli} {' '.join(factors)}" + (
                 f" via {op.gadget}" if op.gadget else ""
             )
@@ -139,7 +170,16 @@ def _action(op: ir.Op) -> str:
         case ir.Call():
             return f"call {op.routine}{_listed(op.arguments)} at {op.row}"
         case ir.Repeat():
-            return f"repeat {op.count}"
+            return f"repeat {op.count}" + f" from {_listed(ir.forms_of(op))}" * bool(op.carried)
+        case ir.While():
+            return f"while from {_listed(ir.forms_of(op))}"
+        case ir.If():
+            return f"if {op.condition}"
+        case ir.Differs():
+            return f"differs {_listed(op.forms)}"
+        case ir.Apply():
+            given = (f"{key} = " * bool(key) + _argument(value) for key, value in op.arguments)
+            return f"apply {_quoted(op.function)}{_listed(given)}"
         case ir.Retry():
             return f"retry {op.label or ''}".rstrip()
         case ir.Postselect():

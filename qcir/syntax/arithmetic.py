@@ -14,7 +14,16 @@ from qcir.errors import QcirError
 from qcir.io.limits import MAX_INTEGER_BITS
 from qcir.ir.linear import Linear
 from qcir.syntax import values
-from qcir.syntax.values import List, Operator, Row, Value, as_element, as_integer, as_linear
+from qcir.syntax.values import (
+    Integer,
+    List,
+    Operator,
+    Row,
+    Value,
+    as_element,
+    as_integer,
+    as_linear,
+)
 
 _ORDER = {
     **{"<": operator.lt, "<=": operator.le, "≤": operator.le},
@@ -58,6 +67,8 @@ class Arithmetic:
         if symbol == "*" and isinstance(a, Operator) and isinstance(b, Operator):
             values.check_length(len(a.factors) + len(b.factors))
             return Operator(a.factors + b.factors)
+        if symbol != "/" and Integer in (type(a), type(b)) and _integers(a, b):
+            return self._chosen_integers(symbol, a, b)
         if symbol in ("//", "%") or (symbol != "/" and isinstance(a, int) and isinstance(b, int)):
             if not as_integer(b) and symbol in ("//", "%"):
                 raise QcirError("division by zero", "divide only by non-zero integers")
@@ -68,6 +79,17 @@ class Arithmetic:
         if symbol == "/":
             return self._combine([(field.divide(1, as_element(field, b)), a)])
         return self._combine([self._term(a, b)] if symbol == "*" else [(1, a), (1, b)])
+
+    def _chosen_integers(self, symbol: str, a: Value, b: Value) -> Value:
+        # Only a product with 0 or 1 is the same among the integers and in the field.
+        if symbol == "*" and any(map(values.is_binary, (a, b))):
+            form = self._combine([self._term(a, b)])
+            return Integer(form, all(map(values.is_binary, (a, b)))) if form.terms else 0
+        raise QcirError(
+            f"`{symbol}` cannot do integer arithmetic on a value that changes at run time",
+            "such a value is a field element, where 1 + 1 is 0: count with `count = count * t` "
+            "from 1, unroll with `for`, or write gf(...) if you mean the field's arithmetic",
+        )
 
     def _combine(self, parts: list[tuple[int, Value]]) -> Linear:
         field = self._field()
@@ -121,6 +143,10 @@ class Arithmetic:
         if symbol in _ORDER:
             return bool(_ORDER[symbol](as_integer(a), as_integer(b)))
         return bool(values.as_plain(a) == values.as_plain(b)) == (symbol == "==")
+
+
+def _integers(*operands: Value) -> bool:
+    return all(isinstance(operand, int | Integer) for operand in operands)
 
 
 def _row_arithmetic(symbol: str, a: Value, b: Value) -> Value:

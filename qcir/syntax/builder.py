@@ -12,6 +12,7 @@ from qcir.io.limits import MAX_ELABORATION_STEPS
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.syntax import values
+from qcir.syntax.pruning import PROVISIONAL, pruned
 from qcir.syntax.values import List, NeedsAbsoluteRows, Operator, Row, Value
 
 
@@ -80,17 +81,31 @@ class Builder:
         self.draft = draft
         self.relative = relative
         self.ops: list[ir.Op] = []
-        self._values = parameters
+        self._values = self._parameters = parameters
+        self._provisional = PROVISIONAL
+        self._compares = False
 
     def emit(self, op: ir.Op) -> None:
         """Add an operation."""
         self.draft.has_operations = True
+        self._compares |= isinstance(op, (ir.Differs, ir.If))
         self.ops.append(op)
 
     def fresh(self) -> int:
         """The number of a new value."""
         self._values += 1
         return self._values - 1
+
+    def provisional(self) -> int:
+        """The number of a result of a branch or loop, which is dropped unless it is read."""
+        self._provisional += 1
+        return self._provisional
+
+    def finish(self, results: tuple[Linear, ...] = ()) -> tuple[ir.Block, tuple[Linear, ...]]:
+        """The routine's body and results, in their final numbers."""
+        if self._provisional == PROVISIONAL and not self._compares:
+            return tuple(self.ops), results
+        return pruned(tuple(self.ops), results, self._parameters)
 
     @contextmanager
     def nested(self) -> Iterator[list[ir.Op]]:
@@ -145,11 +160,18 @@ class Builder:
         if not (factors := self._factors(operator)):
             return Linear()
         paulis, modules, forms = zip(*factors, strict=True)
-        if len(set(paulis)) > 1:
-            raise QcirError("this measurement mixes X and Z", "its factors must be all X or all Z")
         exponents = tuple(values.as_element(self.draft.field(), form) for form in forms)
         result = self.fresh()
-        self.emit(ir.Measure(result, paulis[0], modules, exponents, where=where))
+        if len(set(paulis)) == 1:
+            self.emit(ir.Measure(result, paulis[0], modules, exponents, where=where))
+            return Linear.of(result)
+        parts = dict(zip(zip(paulis, modules, strict=True), exponents, strict=True))
+        if len(parts) < len(factors):
+            hint = "add the exponents into one factor of X and one of Z; Y stands for both"
+            raise QcirError("this names one module twice with the same Pauli", hint)
+        modules = tuple(dict.fromkeys(modules))
+        xs, zs = (tuple(parts.get((p, module), 0) for module in modules) for p in "XZ")
+        self.emit(ir.Measure(result, ir.MIXED, modules, xs, z_exponents=zs, where=where))
         return Linear.of(result)
 
     def readout(self, pauli: str, module: ir.Module, where: Location) -> Linear:

@@ -16,6 +16,12 @@ from qcir.syntax import arithmetic, values
 from qcir.syntax.builder import Builder
 from qcir.syntax.values import List, PauliType, Value, as_code, as_integer, as_list, as_pauli
 
+JOINT = object()
+"""Stands for the Pauli type that a joint `decode` leaves out."""
+
+YIELDING = frozenset({"gauges"})
+"""Functions that version 1 lacks. A plugin's function of the same name comes first."""
+
 
 class Builtins:
     """Each public method is a function of the language, called at `where`."""
@@ -98,18 +104,27 @@ class Builtins:
         return self._elements(read_matrix(file, check, name=name, **choices))
 
     def checks(self, code: Value, pauli: Value) -> Value:
-        return self._elements(as_code(code).code.checks(as_pauli(pauli)))
+        built = as_code(code).code
+        rows = built.parts if hasattr(built, "logical_parts") else built.checks
+        return self._elements(rows(as_pauli(pauli)))
 
     def logicals(self, code: Value, pauli: Value) -> Value:
-        return self._elements(as_code(code).code.logicals(as_pauli(pauli)))
+        built = as_code(code).code
+        if hasattr(built, "logical_parts"):
+            return self._elements(built.logical_parts(as_pauli(pauli)))
+        return self._elements(built.logicals(as_pauli(pauli)))
+
+    def gauges(self, code: Value, pauli: Value) -> Value:
+        return self._elements(as_code(code).code.gauges(as_pauli(pauli)))
 
     def decode(self, code: Value, pauli: Value, syndrome: Value, modules: Value) -> List:
         forms = tuple(values.as_linear(self._field(), entry) for entry in as_list(syndrome))
         block = tuple(self._builder.modules(modules))
-        results = tuple(self._builder.fresh() for _ in block)
-        name, letter = as_code(code).name, as_pauli(pauli)
+        name, letter = as_code(code).name, ir.MIXED if pauli is JOINT else as_pauli(pauli)
+        results = tuple(self._builder.fresh() for _ in block * len(letter))
         self._builder.emit(ir.Decode(results, name, letter, forms, block, where=self._where))
-        return List(map(Linear.of, results))
+        error, n = List(map(Linear.of, results)), len(block)
+        return List([List(error[:n]), List(error[n:])]) if pauli is JOINT else error
 
 
 def _signature(function: Callable[..., Value]) -> tuple[tuple[str, ...], int]:

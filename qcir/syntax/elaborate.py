@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,18 +15,21 @@ from qcir.analysis.form.program import check_grid
 from qcir.errors import Location, QcirError, located, suggest
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
+from qcir.ir.printer import needs_version_2
 from qcir.syntax import values
 from qcir.syntax.builder import Builder, Draft
 from qcir.syntax.expressions import File
 from qcir.syntax.imports import Importer
-from qcir.syntax.parse import Node, parse_expression, parse_file
+from qcir.syntax.parse import Node, parse_expression, parse_file, version_of
 from qcir.syntax.routines import RoutineExecutor, Specialisations
 from qcir.syntax.values import Value
+
+log = logging.getLogger("qcir")
 
 
 def elaborate(text: str, file: str, defines: Mapping[str, object], seed: int) -> ir.Program:
     """Run a protocol file's compile-time part, leaving the qudit-level program."""
-    top, importer = File(), Importer(file)
+    top, importer = File(version=version_of(text, file)), Importer(file)
     statements = importer.define(top, parse_file(text, file))
     parameters = [node.parts[0] for node in statements if node.kind == "param"]
     for name in defines:
@@ -40,10 +44,19 @@ def elaborate(text: str, file: str, defines: Mapping[str, object], seed: int) ->
             hint = "use fewer levels of calls, or simpler expressions in them"
             raise QcirError("calls and expressions nest too deeply", hint, node.where) from None
     with located(statements[-1].where if statements else Location(file, 1, 1)):
-        program = builder.draft.finish(tuple(builder.ops))
+        program = builder.draft.finish(builder.finish()[0])
     given = {name: _as_written(matrix.plain(value)) for name, value in defines.items()}
     sources, data_files = {file: text, **importer.sources}, tuple(builder.draft.data_files)
+    _warn_of_old_versions(program, sources)
     return attrs.evolve(program, sources=sources, defines=given, data_files=data_files, seed=seed)
+
+
+def _warn_of_old_versions(program: ir.Program, sources: Mapping[str, str]) -> None:
+    old = {file for file, text in sources.items() if version_of(text, file) == 1}
+    for op in filter(needs_version_2, program.operations()):
+        if op.where and op.where.file in old:
+            old.remove(op.where.file)
+            log.warning("%s: warning: version 1 lacks this; start the file with `qcir 2`", op.where)
 
 
 def _as_written(value: object) -> str:
@@ -77,6 +90,9 @@ class _TopLevel(RoutineExecutor):
         return values.map_leaves(matrix.plain(value), integer)
 
     def _declaration(self, node: Node, *parts: Any) -> None:
+        if self.undecided:
+            hint = "move it out of the `if` or `while`"
+            raise QcirError("outcomes cannot decide whether a declaration is made", hint)
         getattr(self, f"_declare_{node.kind}", super()._declaration)(node, *parts)
 
     def _declare_field(self, node: Node, size: Node, modulus: Node | None) -> None:

@@ -5,34 +5,29 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import attrs
 
 from qcir import registry
-from qcir.algebra import matrix
 from qcir.errors import Location, QcirError, suggest
+from qcir.ir.functions import leaves
 from qcir.ir.linear import Linear
 from qcir.syntax import values
 from qcir.syntax.arithmetic import Arithmetic, bounded
 from qcir.syntax.builder import Builder
-from qcir.syntax.builtins import SIGNATURES, Builtins
+from qcir.syntax.builtins import JOINT, SIGNATURES, YIELDING, Builtins
+from qcir.syntax.conditions import Condition, Fork, any_nonzero, as_condition, either, negated
+from qcir.syntax.merging import ABSENT, Unusable, opened
 from qcir.syntax.parse import Node, outcome_in_expression
+from qcir.syntax.plugin_calls import call_plugin
 from qcir.syntax.values import List, Operator, PauliType, Value
 
 _DECLARATIONS = frozenset({"import_", "def_", "param", "field", "grid", "basis", "code"})
-_PREDEFINED = {"X": PauliType("X"), "Z": PauliType("Z"), "true": 1, "false": 0}
-_GATES = frozenset({"Y", "I", "H", "S", "T", "CX", "CZ", "CNOT"})
-ABSENT = object()
-"""Stands for a name that the file's top level has not assigned."""
-
-
-@attrs.frozen
-class Unusable:
-    """Stands for a name that may not be read here."""
-
-    message: str
-    hint: str
+_PREDEFINED = {**{letter: PauliType(letter) for letter in "XYZ"}, "true": 1, "false": 0}
+_EQUALITIES = ("==", "!=", "≠")
+_GATES = frozenset({"I", "H", "S", "T", "CX", "CZ", "CNOT"})
 
 
 @attrs.define(eq=False)
@@ -40,6 +35,7 @@ class File:
     """The top level of one file. `library` is its registered name, if it has one."""
 
     library: str | None = None
+    version: int = 1
     definitions: dict[str, Definition] = attrs.field(factory=dict)
     variables: dict[str, Value] = attrs.field(factory=dict)
 
@@ -84,16 +80,37 @@ class Evaluator(ABC):
             error.where = error.where or node.where
             raise
 
+    def condition(self, node: Node) -> Condition:
+        """A condition, which may depend on outcomes."""
+        return as_condition(self.builder, self.run(node), node.where)
+
     def holds(self, node: Node) -> bool:
         """A compile-time condition."""
-        value = self.run(node)
-        if not isinstance(value, int):
-            raise values.expected("a condition", value, "compare it with ==, != or <")
-        return bool(value)
+        if not isinstance(condition := self.condition(node), bool):
+            raise QcirError(
+                "this condition depends on outcomes, but must be known at compile time",
+                "use `require` to test outcomes, or `if` to act on them",
+                node.where,
+            )
+        return condition
+
+    def forms(self, value: Value) -> Iterator[Linear]:
+        """The field elements in a value, nested or not."""
+        if isinstance(value, List):
+            self.draft.spend(len(value))
+            for item in value:
+                yield from self.forms(item)
+        else:
+            yield values.as_linear(self.draft.field(), value)
+
+    def differences(self, *sides: Value) -> Iterator[Linear]:
+        """The forms that are all zero just if two values are equal."""
+        field = self.draft.field()
+        return self.forms(self.arithmetic.apply("+", *(values.elements(field, s) for s in sides)))
 
     def _name(self, node: Node, name: str) -> Value:
         if name in self.variables:
-            value = self.variables[name]
+            value = opened(self.variables[name])
         elif (declared := self.read_top_level(name)) is not ABSENT:
             value = declared
         elif name == "t":
@@ -154,19 +171,41 @@ class Evaluator(ABC):
             return List([self.run(item) for _ in turns if not condition or self.holds(condition)])
 
     def _choice(self, node: Node, yes: Node, condition: Node, no: Node) -> Value:
-        return self.run(yes if self.holds(condition) else no)
+        if isinstance(holds := self.condition(condition), bool):
+            return self.run(yes if holds else no)
+        fork = Fork(self.builder, holds, node.where)
+        sides = [fork.run(partial(self.run, side)) for side in (yes, no)]
+        value = fork.merge(*sides, what="this value")
+        fork.emit()
+        return value
 
-    def _any(self, node: Node, *conditions: Node) -> bool:
-        return any(map(self.holds, conditions))
+    def _any(self, node: Node, *conditions: Node) -> Condition:
+        found: Condition = False
+        for part in conditions:
+            found = either(self.builder, found, partial(self.condition, part), node.where)
+        return found
 
-    def _all(self, node: Node, *conditions: Node) -> bool:
-        return all(map(self.holds, conditions))
+    def _all(self, node: Node, *conditions: Node) -> Condition:
+        return negated(self._any(node, *(Node("not_", (c,), node.where) for c in conditions)))
 
-    def _not_(self, node: Node, condition: Node) -> bool:
-        return not self.holds(condition)
+    def _not_(self, node: Node, condition: Node) -> Condition:
+        return negated(self.condition(condition))
 
-    def _comparison(self, node: Node, left: Node, symbol: str, right: Node) -> bool:
-        return self.arithmetic.compare(symbol, self.run(left), self.run(right))
+    def _comparison(self, node: Node, left: Node, symbol: str, right: Node) -> Condition:
+        a, b = self.run(left), self.run(right)
+        if values.varies(a) or values.varies(b):
+            if symbol not in _EQUALITIES:
+                hint = "field elements have no order: compare them with == or !="
+                raise QcirError(f"`{symbol}` cannot compare values known only at run time", hint)
+        elif symbol not in _EQUALITIES or self.file.version < 2 or not _list_and_number(a, b):
+            return self.arithmetic.compare(symbol, a, b)
+        else:
+            # As with outcomes, the number is compared with every entry.
+            items, number = (a, b) if isinstance(a, List) else (b, a)
+            equal = all(self.arithmetic.compare("==", entry, number) for entry in leaves(items))
+            return equal == (symbol == "==")
+        differ = any_nonzero(self.builder, self.differences(a, b), node.where)
+        return negated(differ) if symbol == "==" else differ
 
     def _sum(self, node: Node, first: Node, *rest: Any) -> Value:
         value = self.run(first)
@@ -187,7 +226,7 @@ class Evaluator(ABC):
         if gate and self.is_unknown_pauli(container.parts[0]):
             raise QcirError(
                 f"unknown name '{container.parts[0]}'",
-                "if it is a matrix, assign it first; the only operators on modules are X and Z",
+                "if it is a matrix, assign it first; the only operators on modules are X, Y and Z",
             )
         value = self.run(container)
         indices = [self.run(place) for place in places]
@@ -195,7 +234,8 @@ class Evaluator(ABC):
             if len(indices) != 2:
                 raise QcirError("a module has two indices", f"write {value.letter}[row, column]")
             column = values.as_integer(indices[1])
-            return Operator(((value.letter, indices[0], column, Linear((), 1)),))
+            letters = value.letter.replace("Y", "XZ")
+            return Operator(tuple((p, indices[0], column, Linear((), 1)) for p in letters))
         for index in indices:
             value = values.as_list(value)[position(value, index)]
         return value
@@ -229,15 +269,27 @@ class Evaluator(ABC):
                 name, definition.parameters, len(definition.parameters), positional, named
             )
             return self.call_definition(definition, given, node.where)
-        if name in SIGNATURES:
+        if name in SIGNATURES and not (
+            name in YIELDING and name in registry.installed().entries("functions")
+        ):
+            if name == "decode" and _is_joint(positional, named):
+                given = _bind(name, ("code", "syndrome", "modules"), 3, positional, named)
+                positional, named = [], {**given, "pauli": JOINT}
             given = _bind(name, *SIGNATURES[name], positional, named)
             if name != "len":
                 self.draft.spend(sum(getattr(value, "size", 0) for value in given.values()) // 16)
             return getattr(Builtins(self.builder, node.where), name)(**given)
-        field = self.draft.field()
-        plain = {key: values.as_plain(value) for key, value in named.items()}
-        result = registry.call("functions", name, field, *map(values.as_plain, positional), **plain)
-        return values.elements(field, matrix.plain(result))
+        return call_plugin(self.builder, name, positional, named, node.where)
+
+
+def _list_and_number(a: Value, b: Value) -> bool:
+    return any(isinstance(x, List) and isinstance(y, int | Linear) for x, y in ((a, b), (b, a)))
+
+
+def _is_joint(positional: list[Value], named: dict[str, Value]) -> bool:
+    """Whether the arguments of a `decode` leave out the Pauli type."""
+    given = [*positional, *named.values()]
+    return len(given) == 3 and not any(isinstance(value, PauliType) for value in given)
 
 
 def position(items: Value, index: Value) -> int:

@@ -18,7 +18,7 @@ class QcirLexer(RegexLexer):  # type: ignore[misc]
             (r"#.*", token.Comment.Single),
             (r"\"[^\"\n]*\"|'[^'\n]*'", token.String),
             (rf"({_KEYWORDS})\b", token.Keyword),
-            (r"(X|Z|t|GF|true|false|random)\b", token.Name.Constant),
+            (r"(X|Y|Z|t|GF|true|false|random)\b", token.Name.Constant),
             (r"\d+", token.Number),
             (r"\w+(?=\()", token.Name.Function),
             (r"\w+", token.Name),

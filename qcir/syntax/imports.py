@@ -10,7 +10,7 @@ from qcir.errors import QcirError, located
 from qcir.io.files import read_text
 from qcir.io.limits import MAX_IMPORT_DEPTH
 from qcir.syntax.expressions import Definition, File
-from qcir.syntax.parse import Node, parse_file
+from qcir.syntax.parse import Node, parse_file, version_of
 
 
 class Importer:
@@ -63,7 +63,7 @@ class Importer:
         if real not in self._files:
             self._open.append(real)
             self.sources[str(path)] = text
-            file = self._files[real] = File(library)
+            file = self._files[real] = File(library, version_of(text, str(path)))
             if others := self.define(file, parse_file(text, str(path))):
                 raise QcirError(
                     "an imported file may hold only `def` and `import`",

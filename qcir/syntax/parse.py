@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from qcir.io.files import plain_punctuation
 from qcir.io.limits import MAX_FILE_BYTES, MAX_NESTING
 from qcir.io.source import Source, grammar
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _LANDMARKS = re.compile(r"""#[^\n]*|"[^"\n]*"|'[^'\n]*'|[][(){}\n·]""")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
@@ -27,6 +28,14 @@ class Node(NamedTuple):
     kind: str
     parts: tuple[Any, ...]
     where: Location
+
+
+def descendants(node: Node) -> Iterator[Node]:
+    """A node and every node inside it."""
+    yield node
+    for part in node.parts:
+        if isinstance(part, Node):
+            yield from descendants(part)
 
 
 @cache
@@ -121,6 +130,8 @@ def _explained(error: QcirError) -> QcirError:
     """A syntax error, with its real cause where that lies in the word before."""
     assert error.where
     before = error.where.text[: error.where.column - 1]
+    if re.search(r"(^|[;{])\s*while\s+$", before):
+        error.hint = "write `while condition {`, with the brace on the same line"
     found = re.search(r"\b(measure|readout|prepare)\s*$", before)
     if not found:
         return error
@@ -142,15 +153,22 @@ def parse_expression(text: str, name: str) -> Node:
 
 
 @lru_cache(maxsize=32)
+def version_of(text: str, file: str) -> int:
+    """The format version of a protocol file."""
+    first = re.search(r"^[^\S\n]*([^#\s].*)", plain_punctuation(text), re.MULTILINE)
+    version = first and re.match(r"qcir\s+([0-9]+)", first[1])
+    if not version or version[1] not in map(str, range(1, FORMAT_VERSION + 1)):
+        raise QcirError(
+            f"format version {version[1][:20]} is not known" if version else "no version line",
+            f"this qcir reads files that start with `qcir 1` or `qcir {FORMAT_VERSION}`",
+            Source(file, text).at(first.start(1) if first else 0),
+        )
+    return int(version[1])
+
+
+@lru_cache(maxsize=32)
 def parse_file(text: str, file: str) -> tuple[Node, ...]:
     """The statements of a protocol file, after its version line."""
     # Before the rest, since another version may have another grammar.
-    first = re.search(r"^[^\S\n]*([^#\s].*)", plain_punctuation(text), re.MULTILINE)
-    version = first and re.match(r"qcir\s+([0-9]+)", first[1])
-    if not version or version[1] != str(FORMAT_VERSION):
-        raise QcirError(
-            f"format version {version[1][:20]} is not known" if version else "no version line",
-            f"this qcir reads files that start with `qcir {FORMAT_VERSION}`",
-            Source(file, text).at(first.start(1) if first else 0),
-        )
+    version_of(text, file)
     return _parse(text, file, "file").parts[1:]

@@ -15,8 +15,10 @@ from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.syntax import values
 from qcir.syntax.builder import Builder
-from qcir.syntax.expressions import ABSENT, Definition, File
-from qcir.syntax.statements import Executor
+from qcir.syntax.control import Controller
+from qcir.syntax.expressions import Definition, File
+from qcir.syntax.merging import ABSENT, opened
+from qcir.syntax.parse import Node
 from qcir.syntax.values import NeedsAbsoluteRows, Row, Value, map_leaves
 
 
@@ -56,7 +58,7 @@ def _numbered(value: Value, forms: list[Linear]) -> Value:
     return map_leaves(value, number)
 
 
-class RoutineExecutor(Executor):
+class RoutineExecutor(Controller):
     """The statements of one routine, with the calls that they make."""
 
     def __init__(
@@ -73,7 +75,8 @@ class RoutineExecutor(Executor):
         self._reads: dict[str, Value] = {}
 
     def read_top_level(self, name: str) -> Value:
-        value = self._reads[name] = self.file.variables.get(name, ABSENT)
+        self._reads[name] = self.file.variables.get(name, ABSENT)
+        value = opened(self._reads[name])
         outcomes: list[Linear] = []
         _numbered(value, outcomes)
         if outcomes:
@@ -155,14 +158,16 @@ class RoutineExecutor(Executor):
             builder, definition.file, dict(arguments), self._shared, self._depth + 1
         )
         try:
-            returned = inner.run(definition.body)
+            returned = inner.sequence([Node("return_", (), definition.body.where), definition.body])
         except NeedsAbsoluteRows:
             known[key] = None
             raise
         result, name = returned.value if returned else None, None
-        results: list[Linear] = []
-        if builder.ops:
-            result = _numbered(result, results)
+        forms: list[Linear] = []
+        numbered = _numbered(result, forms) if builder.ops else result
+        body, results = builder.finish(tuple(forms))
+        if body:
+            result = numbered
             name = f"{definition.name}.{self._shared.copies[definition.name]}"
             self._shared.copies[definition.name] += 1
             origin = ".".join(filter(None, (definition.file.library, definition.name)))
@@ -173,10 +178,10 @@ class RoutineExecutor(Executor):
             self.draft.routines[name] = ir.Routine(
                 # Costs are added up by origin, and "main" is that of the top level.
                 f"def {origin}" if origin == ir.MAIN else origin,
-                tuple(builder.ops),
+                body,
                 _constants(arguments),
                 parameters,
-                tuple(results),
+                results,
             )
         special = known[key] = _Special(name, len(results), result, inner._reads)
         return special

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from qcir.errors import QcirError, located
@@ -10,7 +10,8 @@ from qcir.io.limits import MAX_REPEAT
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.syntax import values
-from qcir.syntax.expressions import Evaluator, Unusable, position
+from qcir.syntax.conditions import negated
+from qcir.syntax.expressions import Evaluator, position
 from qcir.syntax.parse import Node
 from qcir.syntax.values import List, Value
 
@@ -25,13 +26,9 @@ class Returned(NamedTuple):
 
 
 class Executor(Evaluator):
-    """Statements. Compile-time control flow runs here; the rest becomes operations."""
+    """Statements, other than the branches and loops that outcomes can steer."""
 
     _in_parallel = False
-
-    def _block(self, node: Node, *statements: Node) -> Returned | None:
-        self.draft.spend(len(statements))
-        return next(filter(None, map(self.run, statements)), None)
 
     def _declaration(self, node: Node, *parts: Any) -> None:
         raise QcirError(f"`{node.kind.rstrip('_')}` cannot stand here", "move it to the top level")
@@ -92,12 +89,14 @@ class Executor(Evaluator):
 
     def _pauli(self, node: Node, written: Node) -> str:
         """The X or Z of a `prepare` or `readout`."""
-        if written.kind == "name" and self.is_unknown_pauli(written.parts[0]):
+        unknown = written.kind == "name" and self.is_unknown_pauli(written.parts[0])
+        if unknown or (value := self.run(written)) == values.PauliType("Y"):
+            name = written.parts[0] if unknown else "Y"
             raise QcirError(
-                f"a module is prepared and read out in X or Z, and '{written.parts[0]}' is neither",
+                f"a module is prepared and read out in X or Z, and '{name}' is neither",
                 "write Z for |0⟩ or X for |+⟩; qcir has no magic states, and no Y basis",
             )
-        if isinstance(value := self.run(written), List):
+        if isinstance(value, List):
             raise values.expected("X or Z", value, "bracket an entry, as in prepare (P[i]) [0,0]")
         return values.as_pauli(value)
 
@@ -126,37 +125,33 @@ class Executor(Evaluator):
         for module in self.run(where)[0]:
             self.builder.emit(ir.Idle(module, count, where=node.where))
 
-    def _forms(self, value: Value) -> Iterator[Linear]:
-        if isinstance(value, List):
-            self.draft.spend(len(value))
-            for item in value:
-                yield from self._forms(item)
-        else:
-            yield values.as_linear(self.draft.field(), value)
-
     def _require(self, node: Node, condition: Node, restart: Node | None) -> None:
-        if condition.kind != "comparison" or condition.parts[1] != "==":
+        symbol = condition.parts[1] if condition.kind == "comparison" else None
+        if condition.kind == "all":
+            # Each part alone, so that equations stay linear.
+            for part in condition.parts:
+                self._require(node, part, restart)
+            return
+        if symbol == "==":
+            forms = self.differences(*map(self.run, condition.parts[::2]))
+        elif symbol in (None, "!=", "≠"):
+            forms = self.forms(negated(self.condition(condition)))
+        else:
             raise QcirError(
-                "`require` takes an equation between field values",
+                "`require` compares field values, which have no order",
                 "write `require a == b`; for a condition on parameters, use `assert`",
             )
-        field = self.draft.field()
-        sides = (values.elements(field, self.run(side)) for side in condition.parts[::2])
         label = restart.parts[0] if restart else None
-        for form in self._forms(self.arithmetic.apply("+", *sides)):
+        for form in forms:
             self.builder.emit(ir.Require(form, label, where=node.where))
 
     def _observe(self, node: Node, value: Node) -> None:
-        for form in self._forms(self.run(value)):
+        for form in self.forms(self.run(value)):
             self.builder.emit(ir.Observe(form, where=node.where))
 
     def _return_(self, node: Node, *items: Node) -> Returned:
         results = [self.run(item) for item in items]
         return Returned(List(results) if len(results) > 1 else next(iter(results), None))
-
-    def _if_(self, node: Node, condition: Node, yes: Node, no: Node | None) -> Returned | None:
-        chosen = yes if self.holds(condition) else no
-        return self.run(chosen) if chosen else None
 
     def _for_(self, node: Node, name: str, items: Node, body: Node) -> Returned | None:
         with self.loop(name, items) as turns:
@@ -182,20 +177,6 @@ class Executor(Evaluator):
         with self.loop(name, items) as turns:
             self._branches(node, (body for _ in turns))
 
-    def _repeat(self, node: Node, times: Node, body: Node) -> None:
-        if not (count := self._count(times)):
-            return
-        # The body is elaborated once, so it cannot pass values from one turn to the next.
-        hint = "use `for` to carry values between turns or out of the loop"
-        changed = {
-            name: Unusable(f"'{name}' changes inside the `repeat` at {node.where}", hint)
-            for name in _assigned(body)
-        }
-        self.variables.update(changed)
-        if block := self._closed_block(body, "repeat"):
-            self.builder.emit(ir.Repeat(count, block, where=node.where))
-        self.variables.update(changed)
-
     def _retry(self, node: Node, label: str | None, body: Node) -> Returned | None:
         with self.builder.nested() as ops:
             returned: Returned | None = self.run(body)
@@ -213,15 +194,3 @@ class Executor(Evaluator):
                 ir.Postselect(name, tuple(ops), bool(restart), label, where=node.where)
             )
         return returned
-
-
-def _assigned(node: Node) -> Iterator[str]:
-    if node.kind == "assign":
-        for place in node.parts[:-1]:
-            while place.kind == "index":
-                place = place.parts[0]
-            if place.kind == "name":
-                yield place.parts[0]
-    for part in node.parts:
-        if isinstance(part, Node):
-            yield from _assigned(part)

@@ -32,8 +32,20 @@ class Row:
 
 
 @attrs.frozen
+class Integer:
+    """An integer that outcomes choose, held as a field element. A `binary` one is 0 or 1.
+
+    It is kept apart from `Linear` so that integer arithmetic on it is refused, and not done in the
+    field.
+    """
+
+    form: Linear
+    binary: bool = False
+
+
+@attrs.frozen
 class PauliType:
-    """X or Z."""
+    """X, Y or Z."""
 
     letter: str
 
@@ -85,7 +97,21 @@ def map_leaves(value: Value, change: Callable[[Value], Value]) -> Value:
         return List([map_leaves(item, change) for item in value])
     if isinstance(value, Operator):
         return Operator(tuple((p, change(r), c, change(e)) for p, r, c, e in value.factors))
+    if isinstance(value, Integer):
+        return Integer(change(value.form), value.binary)
     return change(value)
+
+
+def varies(value: Value) -> bool:
+    """Whether a number, or any number in a list, depends on outcomes."""
+    if isinstance(value, List):
+        return any(map(varies, value))
+    return isinstance(value, Integer) or (isinstance(value, Linear) and bool(value.terms))
+
+
+def is_binary(value: Value) -> bool:
+    """Whether a value is an integer that can only be 0 or 1."""
+    return value.binary if isinstance(value, Integer) else value in (0, 1)
 
 
 def describe(value: Value) -> str:
@@ -99,6 +125,8 @@ def describe(value: Value) -> str:
             return f"the text {value[:40]!r}"
         case Linear():
             return "an outcome" if value.terms else f"the field element {value.constant}"
+        case Integer():
+            return f"{'a condition' if value.binary else 'an integer'} that outcomes decide"
         case List():
             return f"a list of {len(value)}"
         case PauliType():
@@ -112,8 +140,11 @@ def describe(value: Value) -> str:
 
 def expected(what: str, value: Value, hint: str = "") -> QcirError:
     """The error for a value of the wrong kind."""
-    if isinstance(value, Linear) and value.terms:
-        hint = "outcomes are known only at run time: use them in frame, require, observe or decode"
+    if varies(value) and not isinstance(value, List):
+        hint = (
+            "outcomes are known only at run time: use them in frame, require, observe or decode, "
+            "or choose between statements with `if`"
+        )
     return QcirError(f"expected {what}, but this is {describe(value)}", hint or f"give {what} here")
 
 
@@ -134,7 +165,7 @@ def as_list(value: Value) -> List:
 
 def as_pauli(value: Value) -> str:
     """The letter of a Pauli type."""
-    if not isinstance(value, PauliType):
+    if not isinstance(value, PauliType) or value.letter == "Y":
         raise expected("X or Z", value)
     return value.letter
 
@@ -150,6 +181,8 @@ def as_linear(field: Field, value: Value) -> Linear:
     """A field element, which may depend on outcomes."""
     if isinstance(value, Linear):
         return value
+    if isinstance(value, Integer):
+        return value.form
     if not isinstance(value, int):
         raise expected("a field element", value)
     if value < 0:
@@ -186,4 +219,8 @@ def as_plain(value: Value) -> Any:
 
 def elements(field: Field, plain: Any) -> Value:
     """Integers, nested or not, as field elements."""
+    if isinstance(plain, (tuple, list)):
+        return List([elements(field, item) for item in plain])
+    if isinstance(plain, Integer):
+        return plain.form
     return map_leaves(plain, lambda leaf: as_linear(field, leaf))

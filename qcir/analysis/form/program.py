@@ -8,17 +8,22 @@ from operator import attrgetter
 
 import attrs
 
+from qcir import registry
 from qcir.analysis.footprint import Footprints, modules_used
 from qcir.analysis.form.gadgets import ensure, verify_gadgets
+from qcir.analysis.form.lifetimes import Lifetimes
 from qcir.analysis.form.restarts import verify_restarts
+from qcir.codes import OuterCode
 from qcir.errors import Location, QcirError, suggest
 from qcir.hardware.target import Target
 from qcir.io.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH, MAX_REPEAT
 from qcir.ir import program as ir
+from qcir.ir.functions import leaves
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
 
 _STRUCTURE = ("field", "rows", "columns", "codes")
+_NOT_OWN = ("body", "branches", "nonzero", "zero", "gadget")
 
 
 def check_grid(rows: int, columns: int) -> None:
@@ -68,6 +73,8 @@ def _same_structure(program: ir.Program, earlier: ir.Program) -> bool:
         inside = ir.blocks_of(a), ir.blocks_of(b)
         kind: type = type(a)
         alike = _own_fields(kind)(a) == _own_fields(kind)(b)
+        if isinstance(a, ir.If) and isinstance(b, ir.If):
+            alike &= (a.nonzero.gives, a.zero.gives) == (b.nonzero.gives, b.zero.gives)
         return alike and len(inside[0]) == len(inside[1]) and all(map(same, *inside))
 
     ours, theirs = program.routines.values(), earlier.routines.values()
@@ -84,7 +91,7 @@ def _same_structure(program: ir.Program, earlier: ir.Program) -> bool:
 @cache
 def _own_fields(kind: type) -> Callable[[ir.Op], object]:
     """All that an operation holds besides its blocks and its gadget."""
-    names = (name for name in attrs.fields_dict(kind) if name not in ("body", "branches", "gadget"))
+    names = (name for name in attrs.fields_dict(kind) if name not in _NOT_OWN)
     return attrgetter(*names)
 
 
@@ -94,16 +101,19 @@ class _Needs:
 
     `restarts` has an operation for each label, or None for any, that needs a `retry` around it.
     `depth` is how deeply it nests, and `turns` the largest product of its nested repeats.
+    `observe` is one that it runs, if there is any.
     """
 
     restarts: dict[str | None, ir.Op] = attrs.field(factory=dict)
     depth: int = 0
     turns: int = 1
+    observe: ir.Op | None = None
 
     def include(self, inner: _Needs, deeper: int = 0) -> None:
         self.restarts = inner.restarts | self.restarts
         self.depth = max(self.depth, inner.depth + deeper)
         self.turns = max(self.turns, inner.turns)
+        self.observe = self.observe or inner.observe
 
 
 class _Verifier:
@@ -111,6 +121,7 @@ class _Verifier:
         self._program = program
         self._target = target
         self._footprints = Footprints(program)
+        self._lifetimes = Lifetimes(program, self._footprints)
         self._routines: dict[str, _Needs] = {}
         self._in_main = False
         self._defined: set[int] = set()
@@ -134,7 +145,7 @@ class _Verifier:
                 if any(op is other for other in ir.walk(routine.body)):
                     stray.callers = self._callers(name)
             raise stray
-        verify_restarts(self._program, self._footprints)
+        verify_restarts(self._program, self._lifetimes)
 
     def _callers(self, name: str) -> list[Location]:
         """The places of one chain of calls that leads to a routine, innermost first."""
@@ -157,6 +168,8 @@ class _Verifier:
                 raise
             if inner:
                 needs.include(inner, deeper=1)
+            elif isinstance(op, ir.Observe):
+                needs.observe = needs.observe or op
             if needs.depth > MAX_PROGRAM_DEPTH:
                 message = f"calls and blocks nest past the limit of {MAX_PROGRAM_DEPTH}"
                 raise QcirError(message, "flatten some of them", op.where)
@@ -174,15 +187,17 @@ class _Verifier:
                     f"{name} is outside the {program.rows} x {program.columns} grid",
                     "rows and columns count from 0",
                 )
-        self._alive(footprint.modules - footprint.fresh, dead, "was read out")
-        dead -= footprint.modules
-        dead |= footprint.dead
+        life = self._lifetimes.of(op)
+        self._alive(life.needed, dead, "was read out")
+        dead -= life.renewed
+        dead |= life.dead
 
     def _alive(self, needed: frozenset[ir.Module], dead: Iterable[ir.Module], when: str) -> None:
         if lost := needed.intersection(dead):
             raise QcirError(
                 f"module {self._name(min(lost))} {when}, and holds nothing",
-                "a readout is destructive: prepare the module again first",
+                "a readout is destructive: prepare the module again first"
+                + ", on every path that leads here" * self._program.decides,
             )
 
     def _name(self, module: ir.Module) -> str:
@@ -196,8 +211,8 @@ class _Verifier:
                 if value not in scope:
                     ensure(value in self._defined, f"%{value} is used before it is defined")
                     raise QcirError(
-                        "this uses an outcome of another parallel branch, or of a finished repeat",
-                        "use it after the `parallel`, or inside the `repeat`",
+                        "this uses an outcome of another parallel branch, or of a finished block",
+                        "use it after the `parallel`, or inside the loop or arm that makes it",
                     )
 
     def _define(self, numbers: Iterable[int], scope: set[int]) -> None:
@@ -234,6 +249,15 @@ class _Verifier:
                 self._read(op.arguments, scope)
                 self._define(op.results, scope)
                 return self._routines[op.routine]
+            case ir.Differs() | ir.Apply():
+                if isinstance(op, ir.Apply):
+                    self._apply(op)
+                self._read(ir.forms_of(op), scope)
+                self._define(ir.results_of(op), scope)
+            case ir.If():
+                return self._if(op, scope, dead)
+            case ir.While():
+                return self._while(op, scope, dead)
             case ir.Repeat():
                 return self._repeat(op, scope, dead)
             case ir.Retry():
@@ -250,18 +274,48 @@ class _Verifier:
                 return self._parallel(op, scope, dead)
         return None
 
+    def _arm(self, arm: ir.Arm, scope: set[int], dead: set[ir.Module]) -> _Needs:
+        inner = set(scope)
+        needs = self._block(arm.body, inner, dead)
+        self._read(arm.gives, inner)
+        return needs
+
+    def _if(self, op: ir.If, scope: set[int], dead: set[ir.Module]) -> _Needs:
+        sizes = {len(op.results), len(op.nonzero.gives), len(op.zero.gives)}
+        ensure(len(sizes) == 1, "each arm must give one form for each result")
+        self._read([op.condition], scope)
+        other = set(dead)
+        needs = self._arm(op.nonzero, scope, dead)
+        needs.include(self._arm(op.zero, scope, other))
+        dead |= other
+        self._define(op.results, scope)
+        return _unobserved(needs, op, "if")
+
+    def _turn(self, op: ir.Repeat | ir.While, scope: set[int], dead: set[ir.Module]) -> _Needs:
+        self._read(ir.forms_of(op), scope)
+        self._define(ir.results_of(op), scope)
+        needs = self._arm(ir.Arm(op.body, ir.closing_forms_of(op)), scope, dead)
+        if isinstance(op, ir.While) or op.count > 1:
+            life = self._lifetimes.of(op)
+            self._alive(life.needed, life.dead, "is read out in the turn before")
+        return needs
+
+    def _while(self, op: ir.While, scope: set[int], dead: set[ir.Module]) -> _Needs:
+        ensure(bool(op.carried), "a while must carry its condition")
+        before = set(dead)
+        needs = self._turn(op, scope, dead)
+        dead |= before
+        return _unobserved(needs, op, "while")
+
     def _repeat(self, op: ir.Repeat, scope: set[int], dead: set[ir.Module]) -> _Needs:
         ensure(op.count > 0, "a repeat must run at least once")
-        needs = self._block(op.body, set(scope), dead)
+        needs = self._turn(op, scope, dead)
         needs.turns *= op.count
         if needs.turns > MAX_REPEAT:
             raise QcirError(
                 f"with the repeats inside it, this runs past the limit of {MAX_REPEAT:,} turns",
                 "repeat it fewer times",
             )
-        if op.count > 1:
-            used = self._footprints.of(op)
-            self._alive(used.modules - used.fresh, used.dead, "is read out in the turn before")
         return needs
 
     def _parallel(self, op: ir.Parallel, scope: set[int], dead: set[ir.Module]) -> _Needs:
@@ -304,16 +358,53 @@ class _Verifier:
                 f"modules {op.modules[0]} and {self._name(op.modules[1])} are not linked",
                 f"on '{self._target.name}', a joint measurement needs modules {steps} apart",
             )
-        ensure(all(map(program.field.element, op.exponents)), "an exponent is 0")
+        if op.pauli != ir.MIXED:
+            ensure(all(map(program.field.element, op.exponents)), "an exponent is 0")
+            ensure(not op.z_exponents, "only an XZ measurement has Z exponents of its own")
+            return
+        sides = op.exponents, op.z_exponents
+        ensure(all(len(side) == len(op.modules) for side in sides), "a factor lacks an exponent")
+        ensure(all(max(map(program.field.element, p)) for p in op.paulis), "an exponent is 0")
+        ensure(all(map(any, sides)), "an XZ measurement needs both an X and a Z part")
+
+    def _code(self, name: str) -> OuterCode:
+        if name not in self._program.codes:
+            raise QcirError(f"unknown code '{name}'", suggest(name, self._program.codes))
+        return build_code(self._program.field, self._program.codes[name])
+
+    def _apply(self, op: ir.Apply) -> None:
+        registry.get("functions", op.function)
+        names = [name for name, _ in op.arguments if name]
+        ensure(len(set(names)) == len(names), "an argument is named twice")
+        for leaf in leaves(tuple(argument for _, argument in op.arguments)):
+            if isinstance(leaf, ir.CodeName):
+                self._code(leaf)
 
     def _decode(self, op: ir.Decode) -> None:
-        if op.code not in self._program.codes:
-            raise QcirError(f"unknown code '{op.code}'", suggest(op.code, self._program.codes))
-        code = build_code(self._program.field, self._program.codes[op.code])
+        code = self._code(op.code)
+        if op.pauli != ir.MIXED and hasattr(code, "logical_parts"):
+            raise QcirError(
+                f"'{op.code}' is a stabiliser code, whose X and Z errors are decoded together",
+                f"write ex, ez = decode({op.code}, syndrome, modules)",
+            )
         checks, block = len(code.checks(op.pauli)), len(set(op.modules))
         if (len(op.syndrome), block, len(op.modules)) != (checks, code.length, code.length):
+            kind = "" if op.pauli == ir.MIXED else f"{op.pauli} "
             raise QcirError(
                 f"`decode` got a syndrome of {len(op.syndrome)} and {block} different modules",
-                f"'{op.code}' has {checks} {op.pauli} checks on {code.length} qudits",
+                f"'{op.code}' has {checks} {kind}checks on {code.length} qudits",
             )
-        ensure(len(op.results) == code.length, "a decode gives one value for each qudit")
+        fits = len(op.results) == code.length * len(op.pauli)
+        ensure(fits, "a decode gives one value for each qudit, or two if it is joint")
+
+
+def _unobserved(needs: _Needs, op: ir.Op, word: str) -> _Needs:
+    if needs.observe:
+        raise QcirError(
+            f"outcomes decide whether this `observe` runs, by the `{word}`"
+            + (f" at {op.where}" if op.where else ""),
+            f"every run must observe the same list: assign a name inside the `{word}`, and "
+            "observe it afterwards",
+            needs.observe.where,
+        )
+    return needs

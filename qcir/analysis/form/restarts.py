@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Set
 
-from qcir.analysis.footprint import Footprints
+from qcir.analysis.form.lifetimes import Lifetimes
 from qcir.errors import QcirError
 from qcir.ir import program as ir
 
@@ -13,7 +13,7 @@ _Lost = dict[str | None, set[ir.Module]]
 """For each label, or None for the innermost `retry`, the modules read out when it may restart."""
 
 
-def verify_restarts(program: ir.Program, footprints: Footprints) -> None:
+def verify_restarts(program: ir.Program, lifetimes: Lifetimes) -> None:
     """Raise a located error if some second attempt would use a module that the first read out."""
     routines: dict[str, _Lost] = {}
 
@@ -26,12 +26,20 @@ def verify_restarts(program: ir.Program, footprints: Footprints) -> None:
             elif isinstance(op, ir.Retry):
                 retry(op, dead, lost)
             elif isinstance(op, ir.Call):
-                used = footprints.of(op)
-                dead -= used.modules
+                used = lifetimes.of(op)
+                dead -= used.renewed
                 if lost is not None:
                     for label, inner in routines[op.routine].items():
                         lost[label].update(dead, (module.moved(op.row) for module in inner))
                 dead |= used.dead
+            elif isinstance(op, ir.If):
+                other = set(dead)
+                follow(op.nonzero.body, dead, lost)
+                follow(op.zero.body, other, lost)
+                dead |= other
+            elif isinstance(op, ir.While):
+                dead |= lifetimes.of(op).dead
+                follow(op.body, set(dead), lost)
             elif isinstance(op, (ir.Require, ir.Postselect, ir.Repeat)):
                 restarts = isinstance(op, ir.Postselect) and op.restarts_retry
                 if lost is not None and (restarts or isinstance(op, ir.Require)):
@@ -39,11 +47,10 @@ def verify_restarts(program: ir.Program, footprints: Footprints) -> None:
                 for body in ir.blocks_of(op):
                     follow(body, dead, lost)
                 if isinstance(op, ir.Postselect) and not restarts:
-                    can_restart(op, "postselect", footprints.of(op).dead)
+                    can_restart(op, "postselect", lifetimes.of(op).dead)
 
     def can_restart(op: ir.Op, word: str, gone: Set[ir.Module]) -> None:
-        used = footprints.of(op)
-        if needed := gone & (used.modules - used.fresh):
+        if needed := gone & lifetimes.of(op).needed:
             raise QcirError(
                 f"this `{word}` can start again after reading out module {min(needed)}",
                 f"a readout is destructive: prepare the module inside the `{word}`",
