@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import attrs
 
@@ -14,7 +15,10 @@ from qcir.ir.gadget import Gadget, Instruction, ports_of
 from qcir.ir.program import dual
 from qcir.settings import whole_number
 
-from ..rotations.prices import known_objective
+from ..rotations.prices import Prices, known_objective
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
 
 MAX_EFFORT = 256
 
@@ -24,7 +28,7 @@ class Shifted(SynthesisPass):
     """Measure a basis of the operators directly, by shifting each module into place.
 
     The pivots serve as gauge qubits that bring more operators within reach, and rotations are
-    used only for what stays out of it. See docs/methods/shifted.md.
+    used only for what stays out of it. See docs/methods/shifted.md, and mixed.md there.
 
     Attributes:
         objective: "time", or "failure" for the chance of failure under the rate profile. The
@@ -45,15 +49,13 @@ class Shifted(SynthesisPass):
 
     def synthesise(self, gadget: Gadget, options: Options) -> list[Instruction]:
         # These bring in numba, which a run with every gadget cached never needs.
-        import numpy as np
-
         from .moves import Words, moves_of
         from .route import Router, instructions
         from .search import Scope, Search
 
         moves = moves_of(options.target, gadget.pauli, gadget.modules)
         words = Words(gadget, moves)
-        generator = np.random.default_rng([abs(options.seed), options.seed < 0])
+        generator = _generator(options)
         router = Router(moves, words, options, self.objective)
         scope = Scope(
             effort=self.effort,
@@ -88,9 +90,23 @@ class Shifted(SynthesisPass):
 
     def synthesise_mixed(self, gadget: Gadget, options: Options) -> list[Instruction]:
         from ..rotations.fallback import measure_by_rotations
+        from ..rotations.natives import natives_under
+        from .mirror import as_z_type, mirrored
+        from .route import instructions
+        from .trail import follow_trail
 
-        factors = gadget.factors(options.target.logical_qubits)
-        return measure_by_rotations(gadget.pauli, factors, options, objective=self.objective)
+        target = options.target
+        if image := as_z_type(gadget, target):
+            module, z_type = image
+            return list(mirrored(self.synthesise(z_type, options), module, target))
+        natives = natives_under(Prices.of(options, self.objective))
+        steps, read = follow_trail(gadget, natives, self.effort, _generator(options))
+        body = instructions(steps, target)
+        if len(read) < len(factors := gadget.factors(target.logical_qubits)):
+            body += measure_by_rotations(
+                gadget.pauli, factors, options, measured=read, objective=self.objective
+            )
+        return body
 
     def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
         lowered = super().lower(gadgets, options)
@@ -101,6 +117,12 @@ class Shifted(SynthesisPass):
                 *(options.target.name, count, len(lowered)),
             )
         return lowered
+
+
+def _generator(options: Options) -> Generator:
+    from numpy.random import default_rng
+
+    return default_rng([abs(options.seed), options.seed < 0])
 
 
 def rotates(gadget: Gadget) -> bool:
