@@ -17,6 +17,7 @@ import numpy as np
 from qcir.algebra.binary import Span
 
 from ..rotations.natives import Natives
+from .kernels import Bools
 from .moves import Ints
 
 MOST_DATA_QUBITS = 20
@@ -30,6 +31,7 @@ class Operators:
         is_side: Whether each can be the module's part in a reading.
         allowed: Whether two can be measured jointly.
         flips: Whether gauge g anticommutes with operator n, at [g, n].
+        pure: Whether each is all X or all Z.
         roots: The gauge on the pivot alone in each letter that has one, cheapest first.
     """
 
@@ -54,6 +56,7 @@ class Operators:
         for width in (16, 8, 4, 2, 1):
             odd ^= odd >> width
         self.flips = (odd & 1).astype(np.bool_)
+        self.pure = (x == 0) | (z == 0)
         self.syndrome_bits = 2 * target.data_qubits
 
     def path(self, number: int) -> list[int]:
@@ -74,19 +77,27 @@ class Sightings(NamedTuple):
 
 
 class Gauge(NamedTuple):
-    """A module in the gauge `native`, with each operator's word. V has `rank` dimensions."""
+    """A module in the gauge `native`, with each operator's word.
+
+    V has `rank` dimensions. `choices` says which operators may serve as gauges.
+    """
 
     operators: Operators
     rank: int
     native: int
     words: Ints
+    choices: Bools
 
     @classmethod
-    def at_root(cls, operators: Operators, factors: Sequence[int], root: int) -> Gauge:
-        """With the pivot measured. `factors` are the module's data Paulis in a basis of V."""
+    def at_root(cls, operators: Operators, factors: Sequence[int], root: int, pure: bool) -> Gauge:
+        """With the pivot measured. `factors` are the module's data Paulis in a basis of V.
+
+        With `pure`, every gauge will be all X or all Z.
+        """
         span = Span([*factors, *(1 << k for k in range(operators.syndrome_bits))])
         words = np.array([span.express(data) for data in operators.data], np.int64)
-        return cls(operators, len(factors), root, words)
+        choices = (np.arange(len(words)) < operators.gauges) & (operators.pure | (not pure))
+        return cls(operators, len(factors), root, words, choices)
 
     def then(self, native: int) -> Gauge:
         """After measuring a native that anticommutes with this gauge."""
@@ -113,7 +124,7 @@ class Gauge(NamedTuple):
             flipped = words[rows, columns]
             keys = rows << operators.syndrome_bits | flipped >> self.rank
             (steps,), (sides,) = (
-                np.nonzero(columns < base - 1),
+                self.choices[columns].nonzero(),
                 operators.is_side[columns].nonzero(),
             )
             a, b = equal_pairs(keys[steps], keys[sides])

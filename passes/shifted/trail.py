@@ -49,8 +49,14 @@ def follow_trail(
     size, operators = natives.target.logical_qubits, operators_of(natives, gadget.modules)
     factors = gadget.factors(size)
     roots = [operators.roots.get(letter, 0) for letter in gadget.pivots.ljust(gadget.modules)]
+    # A factor of one type stays in sight while its gauges are each of one type. The other module
+    # is left free, since the target may not measure X jointly with Z.
+    parts = zip(gadget.operators[0], gadget.z_operators[0], strict=True)
+    pure = next((module for module, masks in enumerate(parts) if not all(masks)), None)
     gauges = [
-        Gauge.at_root(operators, [natives.typed(MIXED, f[module]) for f in factors], root)
+        Gauge.at_root(
+            operators, [natives.typed(MIXED, f[module]) for f in factors], root, module == pure
+        )
         for module, root in enumerate(roots)
     ]
     search = _Search(gauges, natives.prices.objective == "time", effort, generator)

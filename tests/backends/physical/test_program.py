@@ -147,3 +147,25 @@ def test_command(cli, tmp_path):
     assert cli("compile", file, "--emit", "stim", "--p", 0.1)[0] == 2
     file.write_text("qcir 1\nfield GF(2^2)\ngrid 1 x 1\nobserve gf(2)")
     assert stim.Circuit(run()[1]).compile_sampler().sample(1).tolist() == [[True]]
+
+
+@pytest.mark.parametrize(("strategy", "degree"), [("shifted", 2), ("batched", 1)])
+def test_mermins_square(raw_parities, strategy, degree):
+    # XX · ZZ = −YY, while XZ · ZX = YY. No values given to X and Z beforehand satisfy both.
+    text = f"""qcir 2
+    field GF(2^{degree})
+    grid 1 x 2
+    basis 0 = random
+    prepare Z [0,0], [0,1]
+    xx = measure X[0,0] * X[0,1]
+    zz = measure Z[0,0] * Z[0,1]
+    yy = measure Y[0,0] * Y[0,1]
+    xz = measure X[0,0] * Z[0,1]
+    zx = measure Z[0,0] * X[0,1]
+    observe xx + zz + yy
+    observe xz + zx + yy
+    """
+    circuit = program_circuit(qcir.loads(text), attrs.evolve(SMALL, strategy=strategy))
+    circuit.detector_error_model()
+    detectors, observed = raw_parities(circuit)
+    assert not detectors.any() and elements(observed, degree) == [1, 0]
