@@ -82,13 +82,15 @@ def qcir_codes() -> Codes:
 
 @_hookspec
 def qcir_functions() -> Functions:
-    """Add functions that a protocol calls while it is compiled.
+    """Add functions that a protocol calls: while it is compiled, or on outcomes at run time.
 
     Returns:
         For each name, a function `(field, *arguments) -> result`. Arguments arrive as for codes,
         and a code arrives as its `OuterCode`. Integers in the result, nested in sequences or not,
         are field elements. The result should depend on the arguments alone, so take a seed as an
-        argument if it is random.
+        argument if it is random. Outcomes arrive as integers. A function that is given any is
+        first called with zeros for them, and must always give a result of that shape. Its answers
+        are remembered, so a decoder with memory takes its state and returns the next.
 
     Example:
         ```python

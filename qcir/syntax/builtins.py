@@ -8,6 +8,7 @@ from functools import partial, reduce
 from pathlib import Path
 
 from qcir.algebra import matrix
+from qcir.codes import StabiliserCode
 from qcir.errors import Location, QcirError
 from qcir.io.matrices.read import read_matrix
 from qcir.ir import program as ir
@@ -105,12 +106,12 @@ class Builtins:
 
     def checks(self, code: Value, pauli: Value) -> Value:
         built = as_code(code).code
-        rows = built.parts if hasattr(built, "logical_parts") else built.checks
+        rows = built.parts if isinstance(built, StabiliserCode) else built.checks
         return self._elements(rows(as_pauli(pauli)))
 
     def logicals(self, code: Value, pauli: Value) -> Value:
         built = as_code(code).code
-        if hasattr(built, "logical_parts"):
+        if isinstance(built, StabiliserCode):
             return self._elements(built.logical_parts(as_pauli(pauli)))
         return self._elements(built.logicals(as_pauli(pauli)))
 

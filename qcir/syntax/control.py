@@ -85,7 +85,8 @@ class Controller(Executor):
         self.undecided = outer
         returned = None
         if all(returns):
-            returned = Returned(fork.merge(*(r.value for r in returns), what="what is returned"))
+            a, b = (each.value for each in returns)
+            returned = Returned(fork.merge(a, b, "what is returned"))
         elif any(returns):
             raise QcirError(
                 "outcomes decide this `return`, so it can stand only in a def's `if` and `for`",

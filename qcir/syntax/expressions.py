@@ -174,8 +174,8 @@ class Evaluator(ABC):
         if isinstance(holds := self.condition(condition), bool):
             return self.run(yes if holds else no)
         fork = Fork(self.builder, holds, node.where)
-        sides = [fork.run(partial(self.run, side)) for side in (yes, no)]
-        value = fork.merge(*sides, what="this value")
+        a, b = (fork.run(partial(self.run, side)) for side in (yes, no))
+        value = fork.merge(a, b, "this value")
         fork.emit()
         return value
 

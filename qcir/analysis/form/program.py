@@ -13,7 +13,7 @@ from qcir.analysis.footprint import Footprints, modules_used
 from qcir.analysis.form.gadgets import ensure, verify_gadgets
 from qcir.analysis.form.lifetimes import Lifetimes
 from qcir.analysis.form.restarts import verify_restarts
-from qcir.codes import OuterCode
+from qcir.codes import OuterCode, StabiliserCode
 from qcir.errors import Location, QcirError, suggest
 from qcir.hardware.target import Target
 from qcir.io.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH, MAX_REPEAT
@@ -382,7 +382,7 @@ class _Verifier:
 
     def _decode(self, op: ir.Decode) -> None:
         code = self._code(op.code)
-        if op.pauli != ir.MIXED and hasattr(code, "logical_parts"):
+        if op.pauli != ir.MIXED and isinstance(code, StabiliserCode):
             raise QcirError(
                 f"'{op.code}' is a stabiliser code, whose X and Z errors are decoded together",
                 f"write ex, ez = decode({op.code}, syndrome, modules)",

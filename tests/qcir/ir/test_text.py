@@ -31,10 +31,47 @@ def test_stored_files_of_version_1_still_open_whole(root, everything, run_noisel
     assert qcir.RateProfile.load(stored / "rates-1.json") == qcir.Options(rates="wills-1e-3").rates
 
 
+def test_stored_files_of_version_2_still_open_whole(root):
+    stored = root / "tests/data/formats"
+    program = qcir.load(stored / "protocol-2.qcir")
+    assert qcir.load(stored / "qudit-2.ir") == program
+    lowered = qcir.load(stored / "bicycle-2.ir")
+    assert qcir.check(lowered, lowered=True).gadgets == len(lowered.gadgets)
+    assert any(gadget.signs for gadget in lowered.gadgets.values())
+    for each in (program, qcir.lower(program, level="qubit"), lowered):
+        text = qcir.dumps(each)
+        assert text.startswith("qcir-ir 2\n") and qcir.loads(text) == each
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("qcir-ir 1", "qcir-ir 2", "unknown IR version"),
+        ("} gives (%2) else", "} else", "one form for each result"),
+        ("repeat 3 from (0)", "repeat 3", "one form in `from`"),
+        ("repeat 3 from (0)", "repeat 3 from (%13)", "used before it is defined"),
+        ("observe %28", "observe %14", "of a finished block"),
+        ("observe %28", "observe %19", "of a finished block"),
+        ("idle [0,0] for 2", "observe 1", "whether this `observe` runs"),
+        ("^(2,2)", "^2", "two exponents"),
+        ("^(2,2)", "^(0,0)", "an exponent is 0"),
+        ("^(2,2) [0,1]^(1,3)", "^(2,0) [0,1]^(1,0)", "both an X and a Z part"),
+        ("prepare X", "prepare XZ", "syntax error"),
+        ("differs (%13)", 'apply "nothing"((%13))', "nothing"),
+        ("differs (%13)", 'apply "time_like_matrix"(@d)', "unknown code 'd'"),
+        ("%23, %24 = decode", "%23 = decode", "two if it is joint"),
+    ],
+)
+def test_wrong_text_of_version_2_is_refused(old, new, message, root):
+    text = (root / "tests/data/formats/qudit-2.ir").read_text()
+    assert old in text
+    with pytest.raises(QcirError, match=message):
+        qcir.check(qcir.loads(text.replace(old, new, 1)))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("qcir-ir 1", "qcir-ir 3", "unknown IR version"),
         ("level bicycle", "level bike", "'bike' is not known"),
         ("level bicycle", "level qubit", "has a body too early"),
         ('target "gross"', 'target "other"', "lowered for 'other'"),
