@@ -14,7 +14,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from qcir.analysis.footprint import Footprints
-from qcir.analysis.noiseless_proof import _make_canonical, _Prover, _Run
+from qcir.analysis.readings import DECISIONS, Containing, Prover, Run, Values, make_canonical
+from qcir.analysis.signs import Signs
 from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
@@ -23,7 +24,6 @@ MAX_PLACES = 32
 """How many of a block's places of restart are tried, from its start."""
 
 Restartable = ir.Retry | ir.Postselect
-_Values = dict[int, Linear]
 
 
 class _Reach(NamedTuple):
@@ -34,14 +34,16 @@ class _Reach(NamedTuple):
 
 
 def _used(op: ir.Op) -> set[int]:
-    return {value for form in ir.forms_of(op) for value, _ in form.terms}
+    return {value for form in ir.forms_of(op) + ir.closing_forms_of(op) for value, _ in form.terms}
 
 
 class _Reruns:
     def __init__(self, program: ir.Program, conditions: Collection[str]) -> None:
         self._program, self._conditions = program, conditions
         self._footprints = Footprints(program)
-        self._prover = _Prover(program, None)
+        self._prover = Prover(program)
+        self._decides = Containing(program, DECISIONS)
+        self._signs = Signs(program.field) if program.mixes else None
         self._in_routine = cache(
             lambda name, reach: any(self._restarts(op, reach) for op in program.routines[name].body)
         )
@@ -65,7 +67,7 @@ class _Reruns:
         return any(self._restarts(inner, within) for body in ir.blocks_of(op) for inner in body)
 
     def _attempt(
-        self, block: ir.Block, run: _Run, values: _Values, row: int, reach: _Reach
+        self, block: ir.Block, run: Run, values: Values, row: int, reach: _Reach
     ) -> Iterator[None]:
         """Run a block, and pause wherever it can be abandoned."""
         field = self._program.field
@@ -78,32 +80,35 @@ class _Reruns:
                 yield from self._attempt(routine.body, run, inner, row + op.row, reach)
                 results = (form.substitute(field, inner) for form in routine.results)
                 values.update(zip(op.results, results, strict=True))
-            elif isinstance(op, (ir.Repeat, ir.Retry, ir.Postselect)):
-                for _ in range(op.count if isinstance(op, ir.Repeat) else 1):
-                    yield from self._attempt(op.body, run, values, row, self._within(op, reach))
+            elif isinstance(op, ir.Repeat):
+                self._prover.carry(op, values, first=True)
+                for _ in range(op.count):
+                    yield from self._attempt(op.body, run, values, row, reach)
+                    self._prover.carry(op, values)
+            elif isinstance(op, (ir.Retry, ir.Postselect)):
+                yield from self._attempt(op.body, run, values, row, self._within(op, reach))
             else:
                 self._prover.block((op,), run, values, row)
                 yield
 
     def _finish(
-        self, op: Restartable, start: _Run, taken: _Values, shown: list[Linear]
+        self, op: Restartable, start: Run, taken: Values, shown: list[Linear]
     ) -> tuple[object, ...]:
         """All that a whole attempt from this state leaves, in a form that can be compared."""
-        run, values = _Run(start.field), dict(taken)
-        run.readings, run.randoms = dict(start.readings), start.randoms
+        run, values = Run(start.field), dict(taken)
+        run.readings, run.randoms, run.signs = dict(start.readings), start.randoms, start.signs
         self._prover.block(op.body, run, values, 0)
         dead = self._footprints.of(op).dead
         run.readings = {key: form for key, form in run.readings.items() if key[0] not in dead}
-        # Values are held as the readings of modules that no grid has.
-        for index, form in enumerate(shown):
-            run.readings[ir.Module(0, -1 - index), "Z"] = form.substitute(run.field, values)
-        _make_canonical(run, 0)
-        return run.readings, set(run.claims)
+        held = make_canonical(run, 0, [form.substitute(run.field, values) for form in shown])
+        return run.readings, held, set(run.claims), run.signs
 
     def is_clean(self, op: Restartable, routine: ir.Routine) -> bool:
         footprint = self._footprints.of(op)
         if footprint.fresh == footprint.modules:
             return True
+        if self._decides(op):
+            return False
         if isinstance(op, ir.Retry):
             reach = _Reach(frozenset({None, op.label}), False)
         else:
@@ -117,7 +122,8 @@ class _Reruns:
         outer = sorted(set[int]().union(*map(_used, inside)) - defined)
         taken = {value: Linear.of(-1 - index) for index, value in enumerate(outer)}
 
-        run = _Run(self._program.field, len(taken))
+        run = Run(self._program.field, len(taken))
+        run.signs = self._signs
         for module in sorted(footprint.modules):
             for pauli in "XZ":
                 run.read((module, pauli))
@@ -133,6 +139,7 @@ def unclean_restarts(program: ir.Program, conditions: Collection[str] = ()) -> l
     """The blocks whose restart is not shown to be clean, if these `postselect` conditions reject.
 
     Each is judged for every input state, so one that is listed may be harmless where it is used.
+    A block with a decision inside is listed unless it prepares every module that it uses.
     """
     reruns = _Reruns(program, conditions)
     return [

@@ -9,6 +9,7 @@ import attrs
 from qcir.analysis.form.program import verify
 from qcir.analysis.gadget_flows import broken_flow
 from qcir.analysis.noiseless_proof import prove
+from qcir.analysis.readings import DECISIONS, Containing
 from qcir.analysis.restart_traces import unclean_restarts
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
@@ -50,7 +51,10 @@ def check(program: Program, options: Options | None = None, *, lowered: bool = F
     else:
         verify(program, options.target)
     requires = prove(program).requires
-    for place in dict.fromkeys(op.where or "in the IR" for op in unclean_restarts(program)):
+    # A block with a decision inside is not examined, so nothing is known against it.
+    decides = Containing(program, DECISIONS)
+    traced = (op for op in unclean_restarts(program) if not decides(op))
+    for place in dict.fromkeys(op.where or "in the IR" for op in traced):
         log.warning(
             "warning: %s: this `retry` can start again after changing a module that it does not "
             "prepare, and a restart undoes nothing; finish each correction before a `require`, "

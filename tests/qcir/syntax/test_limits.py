@@ -57,14 +57,14 @@ def test_nesting_up_to_the_limit_works():
 
 
 def test_a_loop_that_does_not_recur_is_refused(monkeypatch):
-    monkeypatch.setattr("qcir.analysis.noiseless_proof.MAX_PROOF_TURNS", 3)
+    monkeypatch.setattr("qcir.analysis.readings.MAX_PROOF_TURNS", 3)
     loop = "repeat 99 { u = measure Z[0,0]; frame X[0,0]^(u * 3) }\nrequire 0 == 0"
     with pytest.raises(QcirError, match="does not recur"):
         qcir.check(qcir.loads(HEAD + loop))
 
 
 def test_a_proof_that_takes_too_long_is_refused(monkeypatch):
-    monkeypatch.setattr("qcir.analysis.noiseless_proof.MAX_PROOF_STEPS", 1000)
+    monkeypatch.setattr("qcir.analysis.readings.MAX_PROOF_STEPS", 1000)
     with pytest.raises(QcirError, match="proving the requires takes more"):
         qcir.check(qcir.loads(HEAD + "repeat 4 {" * 19 + "require 0 == 0" + "}" * 19))
 
