@@ -11,12 +11,12 @@ import json
 from collections.abc import Iterator
 from typing import IO
 
-from qcir.analysis.unroll import Step, unroll
+from qcir.analysis.unroll import CertainPath
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
+from qcir.io.progress import log
 from qcir.ir import program as ir
 from qcir.ir.gadget import Gadget, Shift, ports_of
-from qcir.ir.linear import Linear
 
 _PREPARE = {"X": "CSSInitPlus", "Z": "CSSInitZero"}
 _CYCLES_A_LINE = 1000
@@ -45,19 +45,13 @@ def _lines(program: ir.Program, op: ir.Op, modules: list[int]) -> Iterator[list[
                 yield [[[modules[0], "SyndromeCycle"]]] * min(_CYCLES_A_LINE, op.cycles - done)
 
 
-def _without_decoding(op: ir.Op) -> list[ir.Op]:
-    # No instruction depends on a value, so decoding can go, random syndromes and all. The
-    # requires, proved already, go too: without the decoder's answers they need not hold.
-    if isinstance(op, ir.Decode):
-        return [ir.Let(result, Linear()) for result in op.results]
-    return [] if isinstance(op, ir.Require) else [op]
-
-
-def steps(program: ir.Program) -> Iterator[tuple[ir.Op, list[object]]]:
+def steps(path: CertainPath) -> Iterator[tuple[ir.Op, list[object]]]:
     """Each line's operations, with the operation of the program that they come from."""
-    plain = program.rewrite(_without_decoding)
-    path: Iterator[Step[None]] = unroll(plain, lambda form, values: None, count_cycles=True)
-    for step in path:
+    program = path.program
+    # The format has no comments.
+    for remark in path.remarks():
+        log.warning("%s", remark)
+    for step in path.operations(count_cycles=True):
         modules = [module.row * program.columns + module.column for module in step.modules]
         for line in _lines(program, step.op, modules):
             yield step.op, line
@@ -65,7 +59,7 @@ def steps(program: ir.Program) -> Iterator[tuple[ir.Op, list[object]]]:
 
 def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
     """Stream the instructions of a bicycle-level program."""
-    for _, line in steps(program):
+    for _, line in steps(CertainPath(program)):
         stream.write(json.dumps(line, separators=(",", ":")) + "\n")
 
 

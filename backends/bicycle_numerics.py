@@ -8,8 +8,10 @@ whole program is one list.
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from typing import IO
 
+from qcir.analysis.unroll import CertainPath
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
@@ -17,9 +19,20 @@ from qcir.io.progress import log
 from qcir.ir import program as ir
 
 from .bicycle_json import steps
+from .cost.blocks import weighted
 
 _MODELLED_CODES = ("gross", "two-gross")
 _QUBITS_A_BLOCK = 11
+
+
+def _followed(program: ir.Program) -> Iterator[ir.Op]:
+    """The operations that run on an annotated program's path, each once."""
+    called = {ir.MAIN}
+    for name, routine in reversed(list(program.routines.items())):
+        for op, times in weighted(routine.body, name in called):
+            if times:
+                called.update([op.routine] if isinstance(op, ir.Call) else [])
+                yield op
 
 
 def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
@@ -31,7 +44,8 @@ def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
             "as another code",
             "use a target of gross or two-gross modules, or `qcir cost`",
         )
-    for op in program.operations():
+    path = CertainPath(program)
+    for op in _followed(path.program):
         if isinstance(op, ir.Idle) and op.cycles:
             raise QcirError(
                 "bicycle_numerics has no instruction for `idle`, so its time and error would "
@@ -41,7 +55,7 @@ def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
             )
     stream.write("[")
     comma = ""
-    for op, operations in steps(program):
+    for op, operations in steps(path):
         if isinstance(op, ir.Measure) and operations:
             stream.write(comma + json.dumps(operations, separators=(",", ":"))[1:-1])
             comma = ","

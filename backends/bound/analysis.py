@@ -59,7 +59,8 @@ def bound(program: Program, options: Options | None = None, costs: str = "compil
 
     Raises:
         OutsideValidity: A `QcirError`, if rounds hardly ever succeed, if M is not from 1 to
-            d − 2, if R is over 10,000, or if the bound is 1 or more.
+            d − 2, if R is over 10,000, if the bound is 1 or more, or if an `if` or `while` is
+            random without noise.
     """
     options = with_costs(options, costs)
     verify(program, options.target)
@@ -125,6 +126,13 @@ def _check_floor(design: Design, degree: int, options: Options) -> None:
 
 def _union_bound(program: Program, options: Options, reason: str) -> UnionBound:
     counted = cost(program, options)
+    # A run's first fault is on its noiseless path, so one path's sum is a bound only if it is all.
+    if counted.random_decisions:
+        raise OutsideValidity(
+            f"no bound: {counted.random_decisions[0]} is random even without noise, so the faults "
+            "of one path do not bound those of every run",
+            "measure it with `qcir simulate`, which follows each run's own path",
+        )
     if counted.failure_probability >= 1:
         raise OutsideValidity(
             f"no bound: this is not the paper's memory ({reason}), and the first-order union "

@@ -56,6 +56,9 @@ def find_memory(program: ir.Program) -> Memory:
     """
     if all(routine.origin != ROUND for routine in program.routines.values()):
         raise NotTheMemory(f"it runs no {ROUND}")
+    for op in program.operations():
+        if unlike := _unlike_the_memory(op):
+            raise NotTheMemory(f"it {unlike}" + f" at {op.where}" * bool(op.where))
     routine = next((step[0] for step in _steps(program) if step), None)
     if routine is None:
         raise NotTheMemory(f"it runs no {ROUND}")
@@ -71,6 +74,15 @@ def find_memory(program: ir.Program) -> Memory:
     if m < 3:
         raise NotTheMemory(f"its {m} rows hold no block")
     return Memory(design, code.points, routine, code)
+
+
+def _unlike_the_memory(op: ir.Op) -> str:
+    """What an operation does that the paper's analysis has no term for, if anything."""
+    if isinstance(op, ir.If | ir.While | ir.Differs | ir.Apply):
+        return "makes a decision or calls a function at run time"
+    if isinstance(op, ir.Measure | ir.Decode) and op.pauli == ir.MIXED:
+        return "measures or decodes X and Z together"
+    return "carries values round a loop" if isinstance(op, ir.Repeat) and op.carried else ""
 
 
 def _steps(program: ir.Program) -> list[_Round | None]:

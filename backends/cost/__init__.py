@@ -1,4 +1,4 @@
-"""Counting the instructions, time, qubits and failure probability of one run."""
+"""Counting the instructions, time, qubits and expected faults of one run."""
 
 from .count import Cost, cost
 

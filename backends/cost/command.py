@@ -15,5 +15,5 @@ from .count import cost
 @program_flags
 @json_flag
 def command(program: Program, options: Options, as_json: bool) -> None:
-    """Count one fault-free run of FILE: instructions, time, qubits and failure probability."""
+    """Count one fault-free run of FILE: instructions, time, qubits and expected faults."""
     show(cost(program, options), as_json)

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
-from qcir.analysis.footprint import Footprints
+from qcir.analysis.decisions import Side, checked_path, decisions, named, sides_of
 from qcir.analysis.timing import DEPTH, Clock, Timing
 from qcir.compiler.options import ACCOUNTINGS, Options
 from qcir.compiler.pipeline import lower
 from qcir.hardware.rates import Rate
-from qcir.hardware.target import Target
 from qcir.io.tables import Result, Table
 from qcir.ir import program as ir
-from qcir.ir.gadget import Gadget, Pause, charged_as
 
-COUNTED = ("half", "whole", "inter", "shift")
+from .arms import ArmCost, arms_table
+from .blocks import COUNTED, Counts, DataWaits, scaled
+
 KIND_NAMES = {
     "half": "half-LPU measurement",
     "whole": "whole-LPU measurement",
@@ -44,7 +44,7 @@ class RoutineCost:
 
 @attrs.frozen
 class Cost(Result):
-    """What one run costs if nothing restarts.
+    """What one run costs if nothing restarts, and every decision goes as it does without noise.
 
     Attributes:
         counts: Instructions by kind. A shift counts as the basic shifts that make it.
@@ -53,6 +53,9 @@ class Cost(Result):
             `failure_probability`, is the expected number of faults: to first order the
             probability of any, and always a bound on it. No outer code is credited.
         timesteps_by_accounting: The critical path, with shifts timed and without.
+        not_taken: The arms and loop bodies that this run passes over.
+        random_decisions: Each `if` and `while` that is random even without noise. If there are
+            any, this is the cost of one run among several.
     """
 
     target: str
@@ -67,6 +70,8 @@ class Cost(Result):
     physical_qubits: int
     gadgets: int
     routines: Mapping[str, RoutineCost]
+    not_taken: tuple[ArmCost, ...] = ()
+    random_decisions: tuple[str, ...] = ()
 
     @property
     def timesteps(self) -> int:
@@ -75,8 +80,21 @@ class Cost(Result):
 
     @property
     def failure_probability(self) -> float:
-        """The first-order probability of a fault anywhere."""
+        """The expected number of faults, which to first order is the probability of any."""
         return sum(self.failure_by_kind.values())
+
+    @property
+    def path_note(self) -> str:
+        """Which run this is, if the noiseless path is random, and otherwise nothing."""
+        if not self.random_decisions:
+            return ""
+        first, *others = self.random_decisions
+        return (
+            f"The path is random even without noise, at {first}"
+            + f" and {len(others):,} more" * bool(others)
+            + ". These figures are for one run, and are no mean and no bound. It is the run with "
+            "the fewest turns of `while` that was found, and then with its random conditions zero."
+        )
 
     def to_json(self) -> dict[str, Any]:
         rates = {kind: {"rate": r.rate, "status": r.status} for kind, r in self.rates.items()}
@@ -98,9 +116,12 @@ class Cost(Result):
             *((f"timesteps, {a} accounting", t) for a, t in self.timesteps_by_accounting.items()),
             ("physical qubits", self.physical_qubits),
             ("distinct gadgets", self.gadgets),
-            ("failure probability, first order", self.failure_probability),
+            ("expected faults", self.failure_probability),
         ]
-        caveat = "The last is the expected number of faults; it gives no credit to an outer code."
+        caveat = "The expected faults give no credit to an outer code."
+        notes = [caveat] * (self.failure_probability > 0.1) + [self.path_note] * bool(
+            self.path_note
+        )
         header = ("routine", "calls", *COUNTED, "faults", "depth of a call")
         return [
             Table(
@@ -109,57 +130,9 @@ class Cost(Result):
                 kinds,
             ),
             *[Table("By routine, without callees", header, routines)] * (len(routines) > 1),
-            Table(
-                "One fault-free run", ("", ""), totals, [caveat] * (self.failure_probability > 0.1)
-            ),
+            *[arms_table(self.not_taken)] * bool(self.not_taken),
+            Table("One fault-free run", ("", ""), totals, notes),
         ]
-
-
-def gadget_counts(gadget: Gadget, target: Target) -> Counter[str]:
-    """A gadget's instructions by kind, with its pauses in timesteps under "pause"."""
-    counts: Counter[str] = Counter()
-    for instruction in gadget.body:
-        kind, times = charged_as(instruction, target)
-        if kind in COUNTED:
-            counts[kind] += int(times)
-        elif isinstance(instruction, Pause):
-            counts["pause"] += instruction.timesteps
-    return counts
-
-
-def weighted(block: ir.Block, times: int) -> Iterator[tuple[ir.Op, int]]:
-    """Every operation in a block, with how often it runs if the block runs `times` times."""
-    for op in block:
-        yield op, times
-        for inner in ir.blocks_of(op):
-            yield from weighted(inner, times * op.count if isinstance(op, ir.Repeat) else times)
-
-
-def _data_waits(program: ir.Program) -> Counter[str]:
-    """The timesteps that modules which are not ancillas wait, by the definition they wait in."""
-    footprints = Footprints(program)
-    Waits = Counter[tuple[str, ir.Module]]
-    known: dict[str, Waits] = {}
-
-    def waits(block: ir.Block, origin: str) -> Waits:
-        found: Waits = Counter()
-        for op in ir.in_sequence(block):
-            if isinstance(op, ir.Wait):
-                found[origin, op.module] += op.timesteps
-            elif isinstance(op, ir.Call):
-                found.update({(o, m.moved(op.row)): t for (o, m), t in known[op.routine].items()})
-            elif isinstance(op, ir.Repeat | ir.Retry | ir.Postselect):
-                times, offline = getattr(op, "count", 1), footprints.offline(op)
-                inner = waits(op.body, origin).items()
-                found.update({key: t * times for key, t in inner if key[1] not in offline})
-        return found
-
-    for name, routine in program.routines.items():
-        known[name] = waits(routine.body, routine.origin)
-    totals: Counter[str] = Counter()
-    for (origin, _), timesteps in known[ir.MAIN].items():
-        totals[origin] += timesteps
-    return totals
 
 
 def cost(program: ir.Program, options: Options | None = None) -> Cost:
@@ -171,52 +144,111 @@ def cost(program: ir.Program, options: Options | None = None) -> Cost:
 
 def cost_of_lowered(program: ir.Program, options: Options) -> Cost:
     """As `cost`, for what `lower` has returned."""
-    target, rates = options.target, options.rate_table
-    timings = {a: Timing(program, target, Clock.timesteps(target, a)) for a in ACCOUNTINGS}
-    depths = Timing(program, target, DEPTH)
-    if program.scheduled != options.accounting:
-        program = timings[options.accounting].with_waits()
+    return Costing(program, options).cost()
 
-    gadgets = {name: gadget_counts(gadget, target) for name, gadget in program.gadgets.items()}
-    calls = Counter({ir.MAIN: 1})
-    own: dict[str, Counter[str]] = defaultdict(Counter)
-    for name, routine in reversed(list(program.routines.items())):
-        counts = own[routine.origin]
-        counts.update(calls=calls[name], depth=calls[name] * depths.of_routine(name))
-        for op, times in weighted(routine.body, calls[name]):
-            match op:
-                case ir.Call():
-                    calls[op.routine] += times
-                case ir.Measure(gadget=str(gadget)):
-                    counts.update({kind: n * times for kind, n in gadgets[gadget].items()})
-                case ir.Idle():
-                    counts["idle"] += op.cycles * target.cycle_timesteps * times
-                case ir.Wait():
-                    counts["pause"] += op.timesteps * times
 
-    full = options.accounting == "full"
-    waited = {origin: c["pause"] for origin, c in own.items()} if full else _data_waits(program)
-    charged = options.gadget_rates() | {"idle": rates["idle"].rate}
-    routines = {}
-    for origin, counts in own.items():
-        idle = (counts["idle"] + waited[origin]) / target.cycle_timesteps
-        failure = sum(counts[kind] * charged[kind] for kind in COUNTED) + idle * charged["idle"]
-        depth = counts["depth"] / max(1, counts["calls"])
-        counted = {kind: counts[kind] for kind in COUNTED}
-        routines[origin] = RoutineCost(counts["calls"], counted, idle, failure, depth)
-    totals = {kind: sum(counts[kind] for counts in own.values()) for kind in COUNTED}
-    idle = sum(routine.idle_cycles for routine in routines.values())
-    return Cost(
-        target=target.name,
-        accounting=options.accounting,
-        rate_profile=options.rates.name,
-        rates=rates,
-        counts=totals,
-        idle_cycles=idle,
-        failure_by_kind={k: n * charged[k] for k, n in {**totals, "idle": idle}.items()},
-        measurement_depth=depths.of_routine(),
-        timesteps_by_accounting={a: timing.of_routine() for a, timing in timings.items()},
-        physical_qubits=target.physical_qubits(program.rows, program.columns),
-        gadgets=len(program.gadgets),
-        routines=routines,
-    )
+class Costing:
+    """Counts the noiseless path of a lowered program.
+
+    Attributes:
+        program: That path, annotated, and with its waits under the options' accounting.
+    """
+
+    def __init__(self, lowered: ir.Program, options: Options) -> None:
+        self._options, target = options, options.target
+        self._path = checked_path(lowered)
+        program = self._path.program
+        self._timings = {
+            a: Timing(program, target, Clock.timesteps(target, a)) for a in ACCOUNTINGS
+        }
+        self._depths = Timing(program, target, DEPTH)
+        if program.scheduled != options.accounting or program.decides:
+            program = self._timings[options.accounting].with_waits()
+        self.program = attrs.evolve(program, scheduled=options.accounting)
+        self.counts = Counts(program, target)
+        paper = options.accounting != "full"
+        self._data_waits = DataWaits(program, self._depths.footprints) if paper else None
+        self._charged = options.gadget_rates() | {"idle": options.rate_table["idle"].rate}
+
+    def cost(self) -> Cost:
+        """The cost of the whole run."""
+        options, program, routines = self._options, self.program, self._by_routine()
+        totals = {kind: sum(r.counts[kind] for r in routines.values()) for kind in COUNTED}
+        idle = sum(routine.idle_cycles for routine in routines.values())
+        random = (op for op in self._path.random if isinstance(op, (ir.If, ir.While)))
+        return Cost(
+            target=options.target.name,
+            accounting=options.accounting,
+            rate_profile=options.rates.name,
+            rates=options.rate_table,
+            counts=totals,
+            idle_cycles=idle,
+            failure_by_kind={k: n * self._charged[k] for k, n in {**totals, "idle": idle}.items()},
+            measurement_depth=self._depths.of_routine(),
+            timesteps_by_accounting={a: timing.of_routine() for a, timing in self._timings.items()},
+            physical_qubits=options.target.physical_qubits(program.rows, program.columns),
+            gadgets=len(program.gadgets),
+            routines=routines,
+            not_taken=self._not_taken() if program.decides else (),
+            random_decisions=tuple(dict.fromkeys(map(named, random))),
+        )
+
+    def _charge(self, counts: Counter[str], waited: int) -> tuple[dict[str, int], float, float]:
+        """The instructions, idle cycles and expected faults."""
+        idle = (counts["idle"] + waited) / self._options.target.cycle_timesteps
+        faults = sum(counts[kind] * self._charged[kind] for kind in COUNTED)
+        return {kind: counts[kind] for kind in COUNTED}, idle, faults + idle * self._charged["idle"]
+
+    def _by_routine(self) -> dict[str, RoutineCost]:
+        calls = Counter({ir.MAIN: 1})
+        own: dict[str, Counter[str]] = defaultdict(Counter)
+        for name, routine in reversed(list(self.program.routines.items())):
+            (counts, called), times = self.counts.own[name], calls[name]
+            depth = times * self._depths.of_routine(name)
+            own[routine.origin].update(scaled(counts, times), calls=times, depth=depth)
+            calls.update(scaled(called, times))
+        waited = Counter({origin: counts["pause"] for origin, counts in own.items()})
+        if self._data_waits:
+            waited.clear()
+            for (origin, _), timesteps in self._data_waits.routines[ir.MAIN].items():
+                waited[origin] += timesteps
+        return {
+            origin: RoutineCost(
+                c["calls"], *self._charge(c, waited[origin]), c["depth"] / max(1, c["calls"])
+            )
+            for origin, c in own.items()
+        }
+
+    def _not_taken(self) -> tuple[ArmCost, ...]:
+        # One place in the source has a row for each cost that it comes to.
+        rows: dict[str, ArmCost] = {}
+        for op, times, offline in decisions(self.program, self._depths.footprints):
+            for side in sides_of(op):
+                once = self._arm(op, side, offline)
+                row = rows.get(key := repr(once), once)
+                skipped, runs = (
+                    row.skipped + times * (not side.turns),
+                    row.runs + times * side.turns,
+                )
+                rows[key] = attrs.evolve(row, skipped=skipped, runs=runs)
+        return tuple(row for row in rows.values() if row.skipped or not row.runs)
+
+    def _arm(self, op: ir.Op, side: Side, offline: frozenset[ir.Module]) -> ArmCost:
+        counts = self.counts.of_block(side.body)
+        waited = counts["pause"]
+        if self._data_waits:
+            waits = self._data_waits.of_block(side.body).items()
+            waited = sum(timesteps for (_, module), timesteps in waits if module not in offline)
+        counted, idle, faults = self._charge(counts, waited)
+        return ArmCost(
+            decision=str(op.where) if op.where else None,
+            arm=side.name,
+            line=side.start.line if side.start else None,
+            skipped=0,
+            runs=0,
+            counts=counted,
+            idle_cycles=idle,
+            measurement_depth=self._depths.of_block(side.body),
+            timesteps=self._timings[self._options.accounting].of_block(side.body),
+            failure_probability=faults,
+        )

@@ -7,7 +7,8 @@ from functools import lru_cache, partial
 from typing import IO
 
 from qcir.analysis.gadget_flows import instruction_lines
-from qcir.analysis.unroll import Step, unroll
+from qcir.analysis.timing import Clock, Timing
+from qcir.analysis.unroll import CertainPath, Step
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
@@ -35,13 +36,14 @@ class _Writer:
         self._waits = 0
         self._gadget = lru_cache(maxsize=2048)(self._gadget_text)
 
-    def header(self) -> Iterator[str]:
+    def header(self, remarks: list[str]) -> Iterator[str]:
         options, program = self._options, self._program
         yield f"# The fault-free path of a qcir program, on {options.target.name!a} modules."
         if any(rate.rate for rate in options.rate_table.values()):
             yield f"# Noise: the rates {options.rates.name!a}, {options.accounting} accounting."
             yield f"# Each fault is approximated by {SAMPLED_PAULIS} seeded uniform Paulis."
             yield "# Nothing restarts, and the outer decoder does not run."
+        yield from (f"# {remark}" for remark in remarks)
         for row in range(program.rows):
             for column in range(program.columns):
                 for j, qubit in enumerate(self._qubits(ir.Module(row, column))):
@@ -146,8 +148,12 @@ def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
             "end the passes with `schedule`, or pass --rates none",
         )
     writer = _Writer(program, options)
-    steps = unroll(program, partial(records.evaluate, program.field))
-    stream.writelines(line + "\n" for line in writer.header())
+    path = CertainPath(program)
+    if program.scheduled and program.decides:
+        clock = Clock.timesteps(options.target, program.scheduled)
+        path.program = Timing(path.program, options.target, clock).with_waits()
+    steps = path.steps(partial(records.evaluate, program.field))
+    stream.writelines(line + "\n" for line in writer.header(path.remarks()))
     for step in steps:
         stream.writelines(line + "\n" for line in writer.lines(step))
 

@@ -12,7 +12,9 @@ from qcir.ir.program import Program
 from ..bound.analysis import bound_of_lowered
 from ..bound.memory import NotTheMemory
 from ..bound.results import MemoryBound
-from ..cost.count import COUNTED, KIND_NAMES, Cost
+from ..cost.arms import arms_table
+from ..cost.blocks import COUNTED
+from ..cost.count import KIND_NAMES, Cost
 from .markup import bar, number, table, tag
 
 
@@ -44,6 +46,15 @@ def by_routine(cost: Cost, options: Options) -> Element:
     return table(header, [*rows, total])
 
 
+def not_taken(cost: Cost) -> list[Element]:
+    """What each arm that the run passes over would cost."""
+    if not cost.not_taken:
+        return []
+    shown = arms_table(cost.not_taken)
+    notes = (tag("p.note", note) for note in shown.notes)
+    return [tag("h3", shown.title), *notes, table(shown.header, shown.rows)]
+
+
 def first_order(cost: Cost, options: Options) -> list[Element]:
     """Count times rate for each kind of instruction, and where each rate comes from."""
     counts = {**cost.counts, "idle": round(cost.idle_cycles)}
@@ -70,9 +81,10 @@ def first_order(cost: Cost, options: Options) -> list[Element]:
         tag("h3", "To first order"),
         tag(
             "p.note",
-            "Count times rate. The sum is the expected number of faults in one run, which bounds "
-            "the probability of any. It gives no credit to post-selection or to an outer code, so "
-            "it is not a logical error rate.",
+            "Count times rate. The sum is the expected number of faults in one run",
+            ", which bounds the probability of any" * (not cost.random_decisions),
+            ". It gives no credit to post-selection or to an outer code, so it is not a logical "
+            "error rate.",
         ),
         table(header, [*rows, (tag("b", "total"), None, None, None, total, None, None)]),
         tag("p.note", "Rates: ", tag("b", profile.name), f". {profile.description}"),

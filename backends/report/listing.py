@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
 
+from qcir.analysis.decisions import sides_of
 from qcir.ir import program as ir
 
-from ..cost.count import COUNTED, weighted
+from ..cost.blocks import COUNTED, weighted
 from .tally import Tally, listed
 
 MAX_TEXT = 300
@@ -27,9 +28,22 @@ def shortened(text: str) -> str:
     return f"{text[:MAX_TEXT]} … ({len(text) - MAX_TEXT:,} more characters left out)"
 
 
+def file_names(paths: Collection[str]) -> dict[str, str]:
+    """Each file's name on the page. A page is for sharing, so it names few folders."""
+    uses = Counter(map(os.path.basename, paths))
+    return {
+        path: os.path.join(os.path.basename(folder) * (uses[name] > 1), name)
+        for path in paths
+        for folder, name in [os.path.split(path)]
+    }
+
+
 @attrs.define
 class _Line:
-    """`own` counts the instructions of its measurements, and `called` those under its calls."""
+    """`own` counts the instructions of its measurements, and `called` those under its calls.
+
+    `skips` is how often a decision on it passes over an arm.
+    """
 
     index: int
     text: str
@@ -37,6 +51,7 @@ class _Line:
     own: Counter[str] = attrs.Factory(Counter)
     called: Counter[str] = attrs.Factory(Counter)
     recursive: bool = False
+    skips: int = 0
 
 
 class Listing:
@@ -55,6 +70,7 @@ class Listing:
                 if (line := self._line(op)) is None:
                     continue
                 line.runs[type(op).__name__.lower()] += times
+                line.skips += times * any(not side.turns for side in sides_of(op))
                 if isinstance(op, ir.Measure) and op.gadget:
                     line.own.update({k: tally.gadgets[op.gadget][k] * times for k in COUNTED})
                     within[name] |= 1 << line.index
@@ -92,24 +108,17 @@ class Listing:
                 {
                     "file": order[path],
                     "number": number,
-                    "runs": line.runs,
+                    "runs": +line.runs,
+                    "skips": line.skips,
                     "counts": listed(counts),
                     "faults": sum(counts[kind] * rates[kind] for kind in COUNTED),
                     "recursive": line.recursive,
                 }
             )
-        names = Counter(map(os.path.basename, active))
-        files = [
-            self._file(path, names[os.path.basename(path)] > 1, texts)
-            for path, texts in active.items()
-        ]
+        files = [self._file(path, name, active[path]) for path, name in file_names(active).items()]
         return {"files": files, "lines": lines}
 
-    def _file(self, path: str, ambiguous: bool, active: dict[int, str]) -> dict[str, Any]:
-        # A page is for sharing, so it names no more folders than it must.
-        name = os.path.join(
-            os.path.basename(os.path.dirname(path)) * ambiguous, os.path.basename(path)
-        )
+    def _file(self, path: str, name: str, active: dict[int, str]) -> dict[str, Any]:
         whole = self._sources.get(path, "").rstrip().split("\n")
         shown, note = dict(enumerate(whole, 1)), ""
         if path not in self._sources:

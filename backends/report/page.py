@@ -18,9 +18,10 @@ from qcir.compiler.pipeline import is_finished, lower
 from qcir.ir.program import Program
 
 from ..bound.results import MemoryBound
-from ..cost.count import COUNTED, Cost, cost_of_lowered
+from ..cost.blocks import COUNTED
+from ..cost.count import Cost, Costing
 from . import budget
-from .listing import Listing, shortened
+from .listing import Listing, file_names, shortened
 from .markup import Content, number, tag
 from .rolled import Rolled
 from .tally import Tally
@@ -45,18 +46,17 @@ def report(program: Program, options: Options | None = None) -> str:
     """
     options = options or Options()
     rates = options.gadget_rates()
-    lowered = lower(program, options)
-    if lowered.scheduled != options.accounting:
-        lowered = lower(lowered, attrs.evolve(options, passes="schedule"))
-    counted = cost_of_lowered(lowered, options)
+    costing = Costing(lower(program, options), options)
+    lowered, counted = costing.program, _without_folders(costing.cost(), program)
     bound = budget.memory_bound(lowered, options, given=program.level == "bicycle")
-    tally = Tally(lowered, options.target)
+    tally = Tally(lowered, options.target, costing.counts)
     listing = Listing(lowered, tally)
     data = {
         "rows": lowered.rows,
         "columns": lowered.columns,
         "defines": [(name, shortened(value)) for name, value in program.defines.items()],
         "unplaced": listing.unplaced,
+        "forks": bool(counted.not_taken),
         "grid": tally.grid(),
         **Rolled(lowered, options, tally, listing).data(),
         **listing.data(rates),
@@ -64,10 +64,28 @@ def report(program: Program, options: Options | None = None) -> str:
     title = data["files"][0]["name"] if data["files"] else "Program"
     body = [
         _header(title, program, options),
-        tag("main", _figures(lowered, counted, bound), *_sections(counted, bound, options)),
+        tag(
+            "main",
+            _figures(lowered, counted, bound),
+            *[tag("p.warning", counted.path_note)] * bool(counted.path_note),
+            *_sections(counted, bound, options),
+        ),
         tag("footer", f"Made by qcir {qcir.__version__}."),
     ]
     return _document(title, body, data)
+
+
+def _without_folders(counted: Cost, program: Program) -> Cost:
+    """The cost with files named as in the listing, since a page is for sharing."""
+    names = file_names(program.sources)
+
+    def short(place: str) -> str:
+        path = max((path for path in names if f"{path}:" in place), key=len, default="")
+        return place.replace(path, names.get(path, ""), 1)
+
+    arms = (attrs.evolve(a, decision=a.decision and short(a.decision)) for a in counted.not_taken)
+    random = tuple(map(short, counted.random_decisions))
+    return attrs.evolve(counted, not_taken=tuple(arms), random_decisions=random)
 
 
 def _header(title: str, program: Program, options: Options) -> Element:
@@ -115,6 +133,7 @@ def _sections(counted: Cost, bound: MemoryBound | str, options: Options) -> list
         return tag("div", tag("p.note", needs), id=f"{name}-view")
 
     free = " Paper accounting gives shifts no time." * (options.accounting == "paper")
+    forks = " A dashed line marks an arm not taken; click its diamond to see the arm."
     contents: dict[str, list[Content]] = {
         "grid": [
             tag("p.note", "The work of each module and link over one run."),
@@ -125,6 +144,7 @@ def _sections(counted: Cost, bound: MemoryBound | str, options: Options) -> list
                 "p.note",
                 "One run in which nothing restarts, with a lane for each module in use. Click to "
                 f"go into a routine or a gadget, drag to move, and Ctrl-scroll to zoom.{free}",
+                forks * bool(counted.not_taken),
             ),
             drawn("timeline"),
         ],
@@ -135,6 +155,7 @@ def _sections(counted: Cost, bound: MemoryBound | str, options: Options) -> list
                 "callees. Depth is the mean over its calls, and includes them.",
             ),
             budget.by_routine(counted, options),
+            *budget.not_taken(counted),
         ],
         "budget": [*budget.first_order(counted, options), *budget.bound_terms(bound)],
         "source": [

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
+from qcir.analysis.decisions import Side, sides_of
 from qcir.analysis.footprint import modules_used
 from qcir.analysis.timing import Clock, Timing
 from qcir.compiler.options import Options
@@ -71,6 +72,7 @@ class Rolled:
     def _block(self, block: ir.Block) -> tuple[list[dict[str, Any]], int]:
         free: dict[ir.Module, int] = defaultdict(int)
         placed: list[dict[str, Any]] = []
+        awaited = self._timing.awaited.of_block(block)
 
         def place(ops: ir.Block) -> None:
             for op in ops:
@@ -80,7 +82,8 @@ class Rolled:
                         place(branch)
                     continue
                 modules = self._timing.footprints.of(op).modules
-                entry["at"] = max((free[module] for module in modules), default=0)
+                needed = (*modules, *awaited.get(id(op), ()))
+                entry["at"] = max((free[module] for module in needed), default=0)
                 free.update(dict.fromkeys(modules, entry["at"] + entry["lasts"]))
 
         place(block)
@@ -102,9 +105,20 @@ class Rolled:
                 entry["routine"] = self._routines[op.routine]
                 entry["moves"] = op.row * self._program.columns
                 entry["lasts"] = self._timing.of_routine(op.routine)
-            case ir.Repeat() | ir.Retry() | ir.Postselect():
-                turns = op.count if isinstance(op, ir.Repeat) else 1
-                body, lasts = self._block(op.body)
-                counts = listed(self._tally.of_block(op.body))
-                entry |= {"body": body, "turns": turns, "lasts": lasts * turns, "counts": counts}
+            case ir.Repeat() | ir.Retry() | ir.Postselect() | ir.If() | ir.While():
+                entry |= self._turns(*(ir.followed(op) or [((), 1)])[0])
+                if skipped := [self._skipped(op, side) for side in sides_of(op) if not side.turns]:
+                    entry["skipped"] = skipped
         return entry
+
+    def _turns(self, block: ir.Block, turns: int) -> dict[str, Any]:
+        body, lasts = self._block(block)
+        counts = listed(self._tally.of_block(block))
+        return {"body": body, "turns": turns, "lasts": lasts * turns, "counts": counts}
+
+    def _skipped(self, op: ir.Op, side: Side) -> dict[str, Any]:
+        """An arm that is not taken, as a block that would start with its decision."""
+        what = "the loop's body" if side.name == "body" else f"the {side.name} arm"
+        start = f", from line {side.start.line}" if side.start else ""
+        text, line = f"not taken: {what}{start}", self._listing.index(op)
+        return {"kind": "arm", "at": 0, "text": text, "line": line} | self._turns(side.body, 1)

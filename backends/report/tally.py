@@ -9,7 +9,7 @@ from qcir.hardware.target import Target
 from qcir.ir import program as ir
 from qcir.ir.gadget import charged_as, modules_of
 
-from ..cost.count import COUNTED, gadget_counts, weighted
+from ..cost.blocks import COUNTED, Counts, weighted
 
 MAX_GRID_SIDE = 64
 
@@ -22,32 +22,16 @@ class Tally:
         rows: For each routine, how often a run calls it on each row.
     """
 
-    def __init__(self, program: ir.Program, target: Target) -> None:
+    def __init__(self, program: ir.Program, target: Target, counts: Counts) -> None:
         self._program, self._target = program, target
-        self.gadgets = {name: gadget_counts(g, target) for name, g in program.gadgets.items()}
-        self.routines: dict[str, Counter[str]] = {}
-        for name, routine in program.routines.items():
-            self.routines[name] = self.of_block(routine.body)
+        self.gadgets, self.routines = counts.gadgets, counts.routines
+        self.of_block = counts.of_block
         self.rows: dict[str, Counter[int]] = defaultdict(Counter, {ir.MAIN: Counter({0: 1})})
         for name, routine in reversed(list(program.routines.items())):
             for op, times in weighted(routine.body, 1):
                 if isinstance(op, ir.Call):
                     rows = {row + op.row: n * times for row, n in self.rows[name].items()}
                     self.rows[op.routine].update(rows)
-
-    def of_block(self, block: ir.Block) -> Counter[str]:
-        """The instructions of one pass through a block."""
-        total: Counter[str] = Counter()
-        for op, times in weighted(block, 1):
-            if isinstance(op, ir.Call):
-                counts = self.routines[op.routine]
-            elif isinstance(op, ir.Measure) and op.gadget:
-                counts = self.gadgets[op.gadget]
-            else:
-                continue
-            for kind in COUNTED:
-                total[kind] += counts[kind] * times
-        return total
 
     def grid(self) -> dict[str, Any]:
         """Each module's instructions, and each link's joint measurements, over the run."""
@@ -75,7 +59,7 @@ class Tally:
         links: Counter[tuple[ir.Module, ...]] = Counter()
         for name, routine in self._program.routines.items():
             for op, times in weighted(routine.body, 1):
-                if not isinstance(op, ir.Measure) or not op.gadget:
+                if not isinstance(op, ir.Measure) or not op.gadget or not times:
                     continue
                 for row, calls in self.rows[name].items():
                     placed = [module.moved(row) for module in op.modules]

@@ -3,6 +3,7 @@
 
 const LEFT = 58;
 const BAND = 20;
+const FORK = 5;
 const AXIS = 26;
 const MAX_BANDS = 5;
 const MAX_LANES = 520;
@@ -22,6 +23,7 @@ class Picture {
     this.boxes = [];
     this.marks = [];
     this.bands = [];
+    this.forks = [];
     this.instants = new Map();
     this.merged = false;
     this.walk(focus, 0);
@@ -29,6 +31,7 @@ class Picture {
     this.marked = !this.merged && this.lane >= 8;
     // Room for every level there can be, so that zooming does not move the lanes.
     this.top = Math.min(MAX_BANDS, schedule.depth(focus.op)) * BAND + 8;
+    if (schedule.data.forks) this.top += 2 * FORK;
     this.height = this.top + this.lanes * this.lane + AXIS;
   }
 
@@ -40,6 +43,9 @@ class Picture {
     const { op, start, moved } = node;
     const wide = op.lasts * this.scale;
     if (!this.schedule.opens(op)) return this.leaf(node, wide);
+    for (const arm of start >= this.from ? (op.skipped ?? []) : []) {
+      this.forks.push(this.schedule.child(node, arm));
+    }
     if (depth && depth <= MAX_BANDS && wide >= 2) this.band(node, depth - 1);
     if (depth && !op.lasts) return this.markInstant(node);
     if (op.lasts && this.schedule.turnLength(op) * this.scale < 2) {
@@ -111,6 +117,7 @@ class Picture {
     this.paintBoxes(pen);
     this.paintLanes(pen);
     this.paintBands(pen);
+    this.paintForks(pen);
     this.paintAxis(pen);
   }
 
@@ -226,6 +233,17 @@ class Picture {
     });
   }
 
+  /** Where the run passes over an arm: a diamond above the lanes, and a dashed line down them. */
+  paintForks(pen) {
+    pen.strokeStyle = pen.fillStyle = this.colour("ink");
+    pen.setLineDash([3, 3]);
+    const y = this.top - FORK - 2;
+    for (const x of new Set(this.forks.map((node) => Math.round(this.x(node.start)) + 0.5))) {
+      pen.fill(new Path2D(`M${x} ${y - FORK}L${x + FORK} ${y}L${x} ${y + FORK}L${x - FORK} ${y}z`));
+      pen.stroke(new Path2D(`M${x} ${this.top}v${this.lanes * this.lane}`));
+    }
+  }
+
   paintAxis(pen) {
     const y = this.top + this.lanes * this.lane;
     const rough = Math.max(1, Math.max(90, 8 * count(this.to).length) / this.scale);
@@ -241,9 +259,11 @@ class Picture {
     }
   }
 
-  /** What lies at a point of the canvas: a bar, or a module, its nodes and the bars above it. */
+  /** What lies at a point of the canvas: an arm, a bar, or a module, its nodes and the bars above it. */
   at(x, y) {
     const time = this.from + (x - LEFT) / this.scale;
+    const fork = this.forks.find((node) => Math.abs(x - LEFT - this.x(node.start)) <= FORK);
+    if (fork && y < this.top && y >= this.top - 2 * FORK - 2) return { nodes: [fork] };
     if (time < this.from || time > this.to) return { nodes: [] };
     const running = (node) => node.start <= time && time < node.start + node.op.lasts;
     if (y < this.top) return { nodes: (this.bands[Math.floor(y / BAND)] ?? []).filter(running) };

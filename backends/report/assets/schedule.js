@@ -112,18 +112,28 @@ class Schedule {
     return [];
   }
 
-  /** The first running of an operation, or null if the run never reaches it. */
-  first(wanted, node = this.root, searched = new Set()) {
+  /** The first running of an operation, or else its place in an arm not taken, or else null. */
+  first(wanted) {
+    const search = (aside) => this.search(wanted, this.root, new Set(), aside);
+    return search(false) ?? search(true);
+  }
+
+  search(wanted, node, searched, aside) {
     const body = this.body(node.op);
     if (searched.has(body)) return null;
     searched.add(body);
-    for (const op of body) {
+    for (const op of aside ? [...body, ...(node.op.skipped ?? [])] : body) {
       if (op === wanted) return this.child(node, op);
       const inside = this.opens(op) && op.kind !== "measure";
-      const found = inside && this.first(wanted, this.child(node, op), searched);
+      const found = inside && this.search(wanted, this.child(node, op), searched, aside);
       if (found) return found;
     }
     return null;
+  }
+
+  /** Whether a node is in an arm that is not taken. */
+  isAside(node) {
+    return !!node && (node.op.kind === "arm" || this.isAside(node.parent));
   }
 
   counts(op) {

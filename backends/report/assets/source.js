@@ -2,7 +2,7 @@
 
 const WORDS =
   "qcir import param field modulus grid basis code def row assert return if else for in parallel " +
-  "repeat retry postselect prepare measure readout frame idle require observe call routine gadget";
+  "while repeat retry postselect prepare measure readout frame idle require observe call routine gadget";
 const TOKENS = new RegExp(`(#.*|"[^"]*"|'[^']*'|\\b(?:${WORDS.replaceAll(" ", "|")})\\b)`);
 
 function highlighted(text) {
@@ -19,7 +19,7 @@ class Source {
     const gather = (routine, body) => {
       for (const op of body) {
         this.ops[op.line]?.push({ op, routine });
-        if (op.turns !== undefined) gather(routine, op.body);
+        if (op.turns !== undefined) gather(routine, [...op.body, ...(op.skipped ?? [])]);
       }
     };
     for (const routine of routines) gather(routine, routine.body);
@@ -61,14 +61,17 @@ class Source {
     const given = this.defines.get(code.match(/^\s*param\s+([^\s=]+)/)?.[1]);
     if (index === undefined)
       return tag("div.line", start, given && tag("b.given", `set to ${given}`));
-    const { runs, counts, faults, recursive } = this.data.lines[index];
+    const { runs, skips, counts, faults, recursive } = this.data.lines[index];
     const kinds = Object.entries(runs).map(
       ([kind, times]) => `${count(times)}\u00a0×\u00a0${kind}`,
     );
+    const aside = !kinds.length;
+    if (aside) kinds.push("not taken");
+    if (skips) kinds.push(`${count(skips)}\u00a0×\u00a0arm not taken`);
     const heat = tag("span.number.heat", faults && scientific(faults));
     heat.style.setProperty("--share", `${(100 * faults) / (this.worst || 1)}%`);
     const summary = tag(
-      "summary.line",
+      aside ? "summary.line.aside" : "summary.line",
       start,
       tag("span.runs", kinds.join(", "), recursive && " (recursive: totals left out)"),
       counts.map((n) => tag("span.number", n && count(n))),
@@ -121,7 +124,8 @@ class Source {
       if (first) facts.append(button(`Go to ${schedule.place(first)}`, () => this.show(first)));
       return [tag("h4", `Routine ${name}`), tag("code", schedule.describe(op)), facts];
     }
-    if (op.kind !== "measure") return [tag("h4", "Each time"), facts];
+    const heading = schedule.isAside(node) ? "If it ran" : "Each time";
+    if (op.kind !== "measure") return [tag("h4", heading), facts];
     const { name, text, steps } = this.data.gadgets[op.gadget];
     const lines = text.map((line, i) => tag("div", key(steps[i]?.[0] ?? "frame", line)));
     const note = "Modules 0 and 1 are the factors, in order. Each “bit” is one bit of the outcome.";

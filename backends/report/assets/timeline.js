@@ -38,7 +38,9 @@ class Timeline {
     for (let step = node; step; step = step.parent) path.unshift(step);
     const offsets = path.slice(1).map((n) => n.op.at + n.turn * schedule.turnLength(n.parent.op));
     this.focus = { ...node, start: 0 };
-    const named = path.filter((n) => n === node || n.op.kind === "call" || n.op.turns > 1);
+    const named = path.filter(
+      (n) => n === node || n.op.kind === "call" || n.op.kind === "arm" || n.op.turns > 1,
+    );
     this.trail.replaceChildren(
       ...named.map((n) => button(schedule.label(n.op), () => this.open(n))),
     );
@@ -48,6 +50,7 @@ class Timeline {
     this.summary.replaceChildren(
       tag(
         "span",
+        schedule.isAside(node) && tag("b.key", "Not part of the run:"),
         tag("code", schedule.describe(node.op)),
         place && button(place, () => this.showLine(node.op)),
         tag(
@@ -62,7 +65,7 @@ class Timeline {
     this.view(0, node.op.lasts || 1);
   }
 
-  /** The calls and gadgets of the focus, as a menu for those who do not point. */
+  /** The calls, gadgets and arms not taken of the focus, as a menu for those who do not point. */
   listInside() {
     const found = [];
     const gather = (node) => {
@@ -70,6 +73,7 @@ class Timeline {
         if (op.kind === "call" || op.kind === "measure") found.push(this.schedule.child(node, op));
         else if (op.body) gather(this.schedule.child(node, op));
       }
+      for (const arm of node.op.skipped ?? []) found.push(this.schedule.child(node, arm));
     };
     gather(this.focus);
     const options = found.slice(0, 500).map((node) => {

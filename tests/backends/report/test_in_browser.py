@@ -167,3 +167,47 @@ def test_extreme_programs_are_drawn_and_say_what_is_left_out(browser, text, said
     browser.run("document.querySelectorAll('summary').forEach((line) => line.click())")
     assert "NaN" not in browser.text("main") and "undefined" not in browser.text("main")
     assert not browser.problems()
+
+
+BRANCHING = """qcir 2
+field GF(2^3)
+grid 1 x 3
+prepare Z [0, range(3)]
+m = measure Z[0,0]
+if m == 0 {
+    a = measure Z[0,1]^3
+} else {
+    b = measure Z[0,1] * Z[0,2]
+}
+while m != 0 {
+    m = measure Z[0,0]^2
+}
+c = measure Z[0,1] * Z[0,0]
+"""
+
+
+def test_arms_not_taken_are_marked_and_can_be_opened(browser):
+    program = qcir.loads(BRANCHING, file="private/branching.qcir")
+    counted, target = cost(program), qcir.Options().target
+    browser.open(report(program))
+    drawn = browser.run(DRAWN)
+    assert drawn["half"] == pytest.approx(counted.counts["half"] * target.measure_timesteps)
+    assert drawn["wait"] == pytest.approx(counted.idle_cycles * target.cycle_timesteps)
+    aside = "[...document.querySelectorAll('.aside .numeral')].map((line) => line.textContent)"
+    assert browser.run(aside) == ["9", "12"]
+    assert "branching.qcir:6:1" in browser.text("#routines")
+    assert "private" not in browser.text("body")
+    assert browser.run("page.timeline.picture.forks.length") == 2
+    browser.click(
+        "canvas",
+        *browser.run("""{
+            const {picture, canvas} = page.timeline;
+            const x = LEFT + picture.x(picture.forks[0].start);
+            [x / canvas.clientWidth, (picture.top - FORK) / picture.height]
+        }"""),
+    )
+    assert "not taken: the nonzero arm, from line 9" in browser.text("#timeline .summary")
+    assert browser.run("page.timeline.picture.to") == counted.not_taken[0].timesteps
+    browser.click("summary.aside")
+    assert "Show in the timeline" in browser.text(".lowering")
+    assert not browser.problems()
