@@ -12,7 +12,7 @@ import stim
 from qcir import registry
 from qcir.analysis.footprint import Footprints
 from qcir.analysis.timing import Clock, Timing
-from qcir.analysis.unroll import Step, unroll, unrolled_size
+from qcir.analysis.unroll import CertainPath, Step, unrolled_size
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
@@ -45,8 +45,8 @@ class _Trace:
     and added to the outcomes that they flip.
     """
 
-    def __init__(self, program: ir.Program, options: Options, modules: Sequence[ir.Module]) -> None:
-        self._program = program
+    def __init__(self, path: CertainPath, options: Options, modules: Sequence[ir.Module]) -> None:
+        self._program = program = path.program
         self._target = options.target
         self._code = physical_code(options.target)
         self._numbers = {module: number for number, module in enumerate(modules)}
@@ -55,7 +55,7 @@ class _Trace:
         self.tasks: list[Task] = []
         self.required: list[Bits] = []
         self.observed: list[Bit] = []
-        for step in unroll(program, partial(records.evaluate, program.field)):
+        for step in path.steps(partial(records.evaluate, program.field)):
             self._step(step)
 
     def _task(self, activity: Activity, outcomes: int = 0) -> list[Bit]:
@@ -162,22 +162,22 @@ def _check_size(measurements: int) -> None:
         )
 
 
-def _noiseless_text(program: ir.Program, options: Options) -> str:
-    code = physical_code(options.target)
+def _noiseless_text(path: CertainPath, options: Options) -> str:
+    program, code = path.program, physical_code(options.target)
     footprint = Footprints(program).of_block(program.main.body)
     modules = sorted(footprint.modules)
     measure_rounds = lpu_of(code).rounds if program.gadgets else 0
     # An instant estimate from the rolled program: all checks, along the critical path.
     checks = len(modules) * len(code.sites)
-    path = Timing(program, options.target, Clock(measure_rounds, shift=1, cycle=1)).of_routine()
-    _check_size(checks * path)
+    length = Timing(program, options.target, Clock(measure_rounds, shift=1, cycle=1)).of_routine()
+    _check_size(checks * length)
     if (operations := unrolled_size(program)) > _MAX_OPERATIONS:
         raise QcirError(
             f"unrolled, the program has {operations:,} operations, past the limit of "
             f"{_MAX_OPERATIONS:,} for a physical circuit",
             "use smaller parameters, or `--emit stim` for the circuit on logical qubits",
         )
-    trace = _Trace(program, options, modules)
+    trace = _Trace(path, options, modules)
     planned = list(slots(trace.tasks, measure_rounds))
     _check_size(checks * sum(rounds for _, rounds in planned))
 
@@ -201,10 +201,10 @@ def _error_rate(options: Options) -> float:
     return p
 
 
-def _circuit(program: ir.Program, options: Options) -> stim.Circuit:
+def _circuit(path: CertainPath, options: Options) -> stim.Circuit:
     model, p = registry.get("circuit_noise", options.circuit_noise), _error_rate(options)
     model(stim.Circuit(), p)  # so that a bad p is refused before the work
-    noisy: stim.Circuit = model(stim.Circuit(_noiseless_text(program, options)), p)
+    noisy: stim.Circuit = model(stim.Circuit(_noiseless_text(path, options)), p)
     return noisy
 
 
@@ -216,19 +216,22 @@ def program_circuit(program: ir.Program, options: Options | None = None) -> stim
     physical error rate of `options.rates`.
 
     Raises:
-        QcirError: If the target has no such circuits, or past `MAX_MEASUREMENTS`.
+        QcirError: If the target has no such circuits, if a branch or a loop is random without
+            noise, or past `MAX_MEASUREMENTS`.
     """
     options = options or Options()
     physical_code(options.target)
-    return _circuit(lower(program, options), options)
+    return _circuit(CertainPath(lower(program, options)), options)
 
 
 def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
     """Write the physical circuit of a bicycle-level program."""
-    circuit, p = _circuit(program, options), _error_rate(options)
+    path = CertainPath(program)
+    circuit, p = _circuit(path, options), _error_rate(options)
     noise = f"{options.circuit_noise!a} at p = {p}" if p else "none"
     stream.write(f"# The fault-free path of a qcir program, on {options.target.name!a} modules.\n")
     stream.write(f"# Noise: {noise}. Nothing restarts, and no decoder runs.\n")
+    stream.writelines(f"# {remark}\n" for remark in path.remarks())
     if is_derived(physical_code(options.target)):
         stream.write(f"# {DERIVED}\n")
     stream.write(f"{circuit}\n")

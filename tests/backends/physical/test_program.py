@@ -169,3 +169,20 @@ def test_mermins_square(raw_parities, strategy, degree):
     circuit.detector_error_model()
     detectors, observed = raw_parities(circuit)
     assert not detectors.any() and elements(observed, degree) == [1, 0]
+
+
+def test_a_branch_goes_as_it_does_without_noise(raw_parities):
+    text = """qcir 2
+    field GF(2^2)
+    grid 1 x 1
+    prepare Z [0,0]
+    frame X[0,0]^2
+    m = measure Z[0,0]
+    if m == 2 { frame X[0,0] } else { idle [0,0] for 100000000 }
+    r = readout Z [0,0]
+    observe r
+    """
+    detectors, observed = raw_parities(program_circuit(qcir.loads(text), SMALL))
+    assert not detectors.any() and elements(observed, 2) == [3]
+    with pytest.raises(qcir.QcirError, match="cannot branch"):
+        program_circuit(qcir.loads(text.replace("prepare Z", "prepare X")), SMALL)
