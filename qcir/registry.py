@@ -38,6 +38,25 @@ KINDS = {
 }
 """Each hook without its `qcir_`, and what one of its objects is called."""
 
+# The built-in names of the first release. A plugin from that time may use any other, so a name
+# that qcir has taken since gives way to it.
+_RESERVED = {
+    "codes": "quantum_reed_solomon css",
+    "functions": "time_like_matrix",
+    "libraries": "wills",
+    "targets": "gross gross-pivot two-gross bb72",
+    "rate_profiles": "wills-1e-3 wills-1e-4 wills-1e-3-morphing tour-de-gross-1e-3 "
+    "tour-de-gross-1e-4 extrapolated-1e-3 wills-1e-4-forced-gap none",
+    "passes": "binarise single batched absorb known-pivots merge-shifts schedule shifted",
+    "strategies": "shifted batched single",
+    "backends": "stim physical bicycle-json",
+    "decoders": "relay-lanes relay-bp",
+    "circuit_noise": "uniform si1000",
+    "logical_noise": "uniform biased measured loss",
+    "commands": "simulate inject cost report circuit decode gammas characterise bound sweep",
+}
+_BUILT_IN = ("qcir-passes", "qcir-backends", "qcir-plugins")
+
 # Worker processes inherit the environment, and so load the same one-file plugins.
 _FILES_VARIABLE = "QCIR_PLUGINS"
 _MODULES_VARIABLE = "_QCIR_PLUGIN_MODULES"
@@ -74,6 +93,7 @@ class Registry:
         self.unshared: set[str] = set()
         self.revision = object()
         self._entries: dict[str, dict[str, Entry]] = defaultdict(dict)
+        self._displaced: dict[tuple[str, str], Entry] = {}
         self._installed_as: dict[str, str] = {}
         self._files: set[Path] = set()
 
@@ -89,9 +109,14 @@ class Registry:
             # A module that is loaded again, as a notebook's cell is, takes its own place.
             for key in [key for key, entry in entries.items() if entry.plugin == name and again]:
                 del entries[key]
+        for (kind, key), entry in self._displaced.items():
+            self._entries[kind].setdefault(key, entry)
         for kind, objects in provided.items():
             for key, value in objects.items():
-                if earlier := self._entries[kind].get(key):
+                earlier = self._entries[kind].get(key)
+                if earlier and earlier.plugin in _BUILT_IN and _gives_way(kind, key, name):
+                    self._displaced[kind, key], earlier = earlier, None
+                if earlier:
                     self.problems.append(
                         f"plugin '{name}' repeats the {KINDS[kind]} '{key}' of plugin "
                         f"'{earlier.plugin}', which keeps it; rename one"
@@ -136,6 +161,10 @@ class Registry:
                 f"plugin '{entry.plugin}' cannot load its {KINDS[kind]} '{name}': {cause(error)}",
                 "mend or uninstall that plugin",
             ) from error
+
+
+def _gives_way(kind: str, key: str, plugin: str) -> bool:
+    return plugin not in _BUILT_IN and key not in _RESERVED.get(kind, "").split()
 
 
 def cause(error: BaseException) -> str:

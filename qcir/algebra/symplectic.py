@@ -58,18 +58,22 @@ def bare_logicals(field: Field, group: Rows, n: int) -> tuple[Matrix, Matrix]:
     """The conjugate pairs that commute with a group. Where it can, Z_i is all Z and X_i all X."""
     xs = list(matrix.null_space(field, [row[n:] for row in group], n).values())
     zs = list(matrix.null_space(field, [row[:n] for row in group], n).values())
-    commuting = [*embedded((), zs), *embedded(xs, ())]
+    found = [*embedded((), zs), *embedded(xs, ())]
     if any(any(row[:n]) and any(row[n:]) for row in group):
-        commuting += matrix.null_space(field, swapped(group), 2 * n).values()
-    return conjugate_pairs(field, commuting)
+        found += matrix.null_space(field, swapped(group), 2 * n).values()
+    return conjugate_pairs(field, found)
 
 
-def commuting_pairs(field: Field, xs: Rows, zs: Rows, others: Rows) -> tuple[Matrix, Matrix]:
-    """The conjugate pairs among the products of `xs` and `zs` that commute with the others."""
-    given = [*zs, *xs]
-    overlaps = [commutators(field, other, given) for other in others]
-    products = list(matrix.null_space(field, overlaps, len(given)).values())
-    return conjugate_pairs(field, matrix.product(field, products, given))
+def commuting(field: Field, operators: Rows, others: Rows) -> Matrix:
+    """Generators of the products of these operators that commute with all the others."""
+    overlaps = [commutators(field, other, operators) for other in others]
+    found = []
+    for factors in matrix.null_space(field, overlaps, len(operators)).values():
+        total = (0,) * len(operators[0])
+        for factor, operator in zip(factors, operators, strict=True):
+            total = _added(field, total, factor, operator)
+        found.append(total)
+    return tuple(found)
 
 
 def contradiction(field: Field, operators: Rows) -> list[int]:

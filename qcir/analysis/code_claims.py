@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from functools import lru_cache
 
+from qcir.algebra import matrix, symplectic
 from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix
-from qcir.codes import MAX_SUPPORTS, OuterCode
+from qcir.codes import JOINT, MAX_SUPPORTS, OuterCode, check_types
 from qcir.ir.program import dual
 
 _UNPROMPTED_SUPPORTS = 3000
@@ -35,15 +36,18 @@ def _plain(rows: Matrix) -> Matrix:
 
 
 def sure_distance(code: OuterCode, pauli: str) -> int:
-    """A weight below which the `pauli` checks are proved to see every error, stabilisers included.
+    """A weight below which the `pauli` checks are proved to see every error.
 
-    An error of less than half of it is the only lightest one with its syndrome. The declared
-    distance only says how far to look.
+    That includes stabilisers and gauge operators, so an error of less than half of it is the only
+    lightest one with its syndrome. The declared distance only says how far to look.
     """
     below = min(code.distance or code.length + 1, code.length + 1)
     trusted = not code.overrides("distance_by_construction")
     if trusted and (known := code.distance_by_construction(pauli)):
         return min(known, below)
+    if pauli not in check_types(code):
+        # A CSS code's checks miss an error only if they miss both of its parts.
+        return min(sure_distance(code, each) for each in "XZ")
     most = MAX_SUPPORTS if code.distance else _UNPROMPTED_SUPPORTS
     return _first_unseen(code.field, _plain(code.checks(pauli)), (), code.length, below, most)[0]
 
@@ -51,12 +55,13 @@ def sure_distance(code: OuterCode, pauli: str) -> int:
 def lighter_logical(code: OuterCode) -> int | None:
     """The weight of a logical operator that is lighter than the declared distance, if one is found.
 
+    It may be dressed with gauge operators: the checks miss it, and a bare logical operator sees it.
     The search is exhaustive up to `MAX_SUPPORTS` supports, and a seeded sample beyond.
     """
     from qcir.algebra.supports import sampled_unseen
 
     weights = []
-    for pauli in "XZ":
+    for pauli in check_types(code):
         if not code.distance or sure_distance(code, pauli) >= code.distance:
             continue
         problem = (code.field, _plain(code.checks(pauli)), _plain(code.logicals(pauli)))
@@ -69,12 +74,55 @@ def lighter_logical(code: OuterCode) -> int | None:
     return min(weights, default=None)
 
 
+def logical_count(code: OuterCode) -> int:
+    """How many logical qudits the checks and gauge operators leave."""
+    field, types = code.field, check_types(code)
+    if not (code.x_gauges or code.z_gauges):
+        return code.length - sum(len(matrix.echelon(field, code.checks(p))) for p in types)
+    gauges = code.gauges(JOINT)
+    checks = code.checks(JOINT)
+    # Two operators that do not commute take one qudit between them.
+    overlaps = [symplectic.commutators(field, gauge, gauges) for gauge in gauges]
+    rank = len(matrix.echelon(field, checks + gauges))
+    return code.length - rank + len(matrix.echelon(field, overlaps)) // 2
+
+
+def logical_pairs(code: OuterCode) -> tuple[Matrix, Matrix]:
+    """The logical X and Z operators that a code lists, each as (X part | Z part)."""
+    if JOINT in check_types(code):
+        both = symplectic.swapped(code.logicals(JOINT))
+        return both[: len(both) // 2], both[len(both) // 2 :]
+    return symplectic.embedded(code.logicals("X"), ()), symplectic.embedded((), code.logicals("Z"))
+
+
 def flaw_in_logicals(code: OuterCode, pairs: int) -> str | None:
-    """Why the code's logical operators are not so many conjugate pairs of its own, or None."""
-    pairing = [[code.field.dot(x, z) for z in code.logicals("Z")] for x in code.logicals("X")]
-    if pairing != [[int(i == j) for j in range(pairs)] for i in range(pairs)]:
+    """Why the code's logical operators are not so many bare conjugate pairs of its own, or None."""
+    field, (xs, zs) = code.field, logical_pairs(code)
+    pairing = [symplectic.commutators(field, row, zs + xs) for row in xs + zs]
+    unit = [[int(i == j) for j in range(2 * pairs)] for i in range(2 * pairs)]
+    if pairing != unit or len(xs) != pairs:
         return f"its logical operators are not {pairs} conjugate pairs"
-    for pauli in "XZ":
-        if any(any(code.syndrome(pauli, logical)) for logical in code.logicals(dual(pauli))):
-            return f"a logical {dual(pauli)} does not commute with its {pauli} checks"
+    for pauli in check_types(code):
+        joint = pauli == JOINT
+        for logical in xs + zs if joint else code.logicals(dual(pauli)):
+            if any(code.syndrome(pauli, logical)):
+                name, kind = ("operator", "") if joint else (dual(pauli), f"{pauli} ")
+                return f"a logical {name} does not commute with its {kind}checks"
+    gauges = code.gauges(JOINT) if code.x_gauges or code.z_gauges else ()
+    if any(field.dot(gauge, logical) for gauge in gauges for logical in xs + zs):
+        return "a logical operator does not commute with its gauge operators"
     return None
+
+
+def protected_pairs(code: OuterCode, gauges: Matrix) -> tuple[Matrix, Matrix]:
+    """The `logical_pairs` that are left if these rows (X part | Z part) are gauge operators too.
+
+    Only the products of the rows that commute with the checks count.
+    """
+    field, (xs, zs) = code.field, logical_pairs(code)
+    if JOINT in (types := check_types(code)):
+        checks = symplectic.swapped(code.checks(JOINT))
+    else:
+        checks = symplectic.embedded(*map(code.checks, types))
+    left = symplectic.commuting(field, zs + xs, symplectic.commuting(field, gauges, checks))
+    return symplectic.conjugate_pairs(field, left)

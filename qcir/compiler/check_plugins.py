@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import attrs
 
 from qcir import registry
-from qcir.algebra import matrix
 from qcir.algebra.field import Field
-from qcir.analysis.code_claims import flaw_in_logicals, lighter_logical
-from qcir.codes import OuterCode, SyndromeTooHeavyError
+from qcir.analysis.code_claims import flaw_in_logicals, lighter_logical, logical_count
+from qcir.codes import OuterCode, SyndromeTooHeavyError, check_types, error_parts
 from qcir.compiler.check_program import check
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
@@ -35,8 +34,8 @@ def _promise(holds: bool, problem: str) -> None:
         raise QcirError(problem, "docs/reference/plugins.md lists what a plugin must keep to")
 
 
-def _weight(error: tuple[int, ...], erasures: list[int]) -> int:
-    return sum(bool(entry) and i not in erasures for i, entry in enumerate(error))
+def _weight(error: tuple[int, ...], erasures: list[int], n: int) -> int:
+    return len({i % n for i, entry in enumerate(error) if entry} - set(erasures))
 
 
 def check_code(code: OuterCode) -> None:
@@ -45,8 +44,7 @@ def check_code(code: OuterCode) -> None:
     The decoder, and a large distance, are tried on seeded samples, so this is a test, not a proof.
     """
     field, n = code.field, code.length
-    k = n - sum(len(matrix.echelon(field, code.checks(pauli))) for pauli in "XZ")
-    flaw = flaw_in_logicals(code, k)
+    flaw = flaw_in_logicals(code, logical_count(code))
     _promise(flaw is None, str(flaw))
     weight = lighter_logical(code)
     _promise(
@@ -54,33 +52,38 @@ def check_code(code: OuterCode) -> None:
         f"its distance is below the stated {code.distance}: a logical operator has weight {weight}",
     )
     generator = random.Random(0)
-    for pauli in "XZ":
+    for pauli in check_types(code):
         for trial in range(_TRIALS):
             erasures = generator.sample(range(n), trial % 2)
             hit = {*erasures, *generator.sample(range(n), min(n, 1 + trial // 2 % 2))}
             error = tuple(generator.randrange(1, field.order) * (i in hit) for i in range(n))
+            if error_parts(pauli) == 2:
+                # In turn, errors that are all X, all Z, and both.
+                zs = tuple(generator.randrange(1, field.order) * (i in hit) for i in range(n))
+                error = (error + (0,) * n, (0,) * n + zs, error + zs)[trial % 3]
             _check_decode(code, pauli, error, erasures)
 
 
 def _check_decode(code: OuterCode, pauli: str, error: tuple[int, ...], erasures: list[int]) -> None:
-    syndrome = code.syndrome(pauli, error)
+    syndrome, n = code.syndrome(pauli, error), code.length
     try:
         answers = [code.decode(pauli, syndrome, erasures)]
         if code.overrides("lightest_errors"):
             answers += list(code.lightest_errors(pauli, syndrome, erasures))
     except SyndromeTooHeavyError:
         # A decoder that gave up on everything would otherwise pass.
-        if _weight(error, erasures) + len(erasures) < 2:
+        if _weight(error, erasures, n) + len(erasures) < 2:
             raise
         return
     for answer in answers:
         found = tuple(map(code.field.element, as_integers(answer, "its decoder's answer")))
+        each = "one" if len(error) == n else "two"
         _promise(
-            len(found) == code.length, f"its decoder gives {len(found)} entries, not one a qudit"
+            len(found) == len(error), f"its decoder gives {len(found)} entries, not {each} a qudit"
         )
         _promise(code.syndrome(pauli, found) == syndrome, "its decoder misses the syndrome")
         _promise(
-            not code.minimum_weight or _weight(found, erasures) <= _weight(error, erasures),
+            not code.minimum_weight or _weight(found, erasures, n) <= _weight(error, erasures, n),
             "its decoder gives an error that is not the lightest, and its class does not set "
             "`minimum_weight = False`",
         )

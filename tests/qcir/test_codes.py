@@ -35,9 +35,9 @@ def test_general_decoder_finds_the_lightest_errors(checks, erasures):
 
 
 def test_general_decoder_states_its_limit():
-    checks = tuple(tuple(int(i == j) for j in range(700)) for i in range(2))
-    with pytest.raises(QcirError, match="limit of 200,000"):
-        OuterCode(GF4, checks, ()).decode("X", (1, 1))
+    code = quantum_reed_solomon(Field.of_degree(11), 60, 10)
+    with pytest.raises(QcirError, match=r"weight 4 on 60 qudits .* limit of 200,000"):
+        OuterCode(code.field, code.x_checks, ()).decode("X", (5, 1, 99, 7, 3, 1000, 8, 2, 77))
 
 
 CODES = [OuterCode(GF4, ((1, 1, 1, 1),), ()), quantum_reed_solomon(GF4, 4, 2)]

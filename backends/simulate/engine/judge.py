@@ -1,20 +1,29 @@
 """The decodes that need the outer code's own decoder, and the verdict on a corrected block.
 
-A block has failed if the error left after its correction is not, up to stabilisers, among the
-lightest with its syndrome: even a perfect round would now end in a logical error. A plugin's
-decoder need not give the lightest, so it is judged by the errors that it could correct.
+A block has failed if the error left after its correction is not, up to stabilisers and gauge
+operators, among the lightest with its syndrome: even a perfect round would now end in a logical
+error. A plugin's decoder need not give the lightest, so it is judged by the errors that it could
+correct.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from qcir.analysis.code_claims import flaw_in_logicals, lighter_logical
-from qcir.codes import OuterCode, SyndromeTooHeavyError
+from qcir.algebra import matrix, symplectic
+from qcir.algebra.matrix import Matrix, Rows
+from qcir.analysis.code_claims import (
+    flaw_in_logicals,
+    lighter_logical,
+    logical_pairs,
+    protected_pairs,
+)
+from qcir.codes import JOINT, OuterCode, SyndromeTooHeavyError, error_parts
 from qcir.errors import QcirError
 from qcir.ir.outer_decoder import OuterDecoder
 
@@ -24,18 +33,28 @@ from ..tables.blocks import short_cut_distance
 _QUIET_SEEDS = 16
 # A fair choice among the tied errors passes one over with a chance below e^-16.
 _DRAWS_PER_TIE = 16
+# Stored results may come from a general decoder that tried only this many supports, by weight.
+_PLAIN_SUPPORTS = 200_000
 
 
 class Judge:
     """Decoding and judging for one type of check of one code.
 
+    For `JOINT` checks, a block's registers are its X registers and then its Z registers.
+
     Attributes:
         lighter: The weight of a logical operator that disproves the declared distance, or None.
+        stored: How many logical qudits are judged.
     """
 
-    def __init__(self, name: str, code: OuterCode, pauli: str, logs: Ints, powers: Ints) -> None:
+    def __init__(
+        self, name: str, code: OuterCode, pauli: str, logs: Ints, powers: Ints, gauges: Rows = ()
+    ) -> None:
+        """`gauges` are gauge operators that the code does not declare, each (X part | Z part)."""
         self.code, self._pauli = code, pauli
-        if code.overrides("logicals") and (flaw := flaw_in_logicals(code, len(code.logicals("X")))):
+        if code.overrides("logicals") and (
+            flaw := flaw_in_logicals(code, len(logical_pairs(code)[0]))
+        ):
             raise QcirError(f"the code '{name}' is wrong: {flaw}", "mend its plugin")
         self.decoder = decoder = OuterDecoder(name, code, pauli)
         zero = (0,) * len(code.checks(pauli))
@@ -50,19 +69,47 @@ class Judge:
             )
         self.lighter = lighter_logical(code)
         self._logs, self._powers = logs, powers
+        listed = code.logicals(pauli)
+        logicals = self._protected(gauges) if len(gauges) else listed
+        self.stored = len(logicals) // error_parts(pauli)
+        self._narrowed = logicals if len(logicals) < len(listed) else None
         self._checks, self._logicals = (
-            logs[np.array(rows, np.int64).reshape(-1, code.length)]
-            for rows in (code.checks(pauli), code.logicals(pauli))
+            logs[np.array(rows, np.int64).reshape(-1, code.length * error_parts(pauli))]
+            for rows in (code.checks(pauli), logicals)
         )
         distance = self.lighter or code.distance
         self._most_erasures = distance - 1 if distance else len(self._checks)
 
-    def identity(self) -> str:
-        """What decides the counts beyond the code's fields.
+    def _protected(self, gauges: Rows) -> Matrix:
+        """The rows of the logical operators that commute with these further gauge operators."""
+        n, rows = self.code.length, tuple(tuple(map(int, row)) for row in gauges)
+        if self._pauli == JOINT:
+            xs, zs = protected_pairs(self.code, rows)
+            return symplectic.swapped(xs + zs)
+        # This judge sees errors of one type, so each part of an operator counts by itself.
+        parts = symplectic.embedded([row[:n] for row in rows], [row[n:] for row in rows])
+        xs, zs = protected_pairs(self.code, parts)
+        return tuple(x[:n] for x in xs) if self._pauli == "X" else tuple(z[n:] for z in zs)
 
-        It is empty if those say it all, as they do in every results file that qcir has written
+    def identity(self) -> str:
+        """What decides the counts beyond the code's repr.
+
+        It is empty if that says it all, as it does in every results file that qcir has written
         for a built-in decoder whose short cut is proved up to the declared distance.
         """
+        gauges = (self.code.x_gauges, self.code.z_gauges, self._narrowed)
+        gauged = any(gauges) or self._narrowed is not None
+        return self._decoder_identity() + repr(gauges) * gauged + "branching" * self._branches()
+
+    def _branches(self) -> bool:
+        """Whether the general decoder may answer where trying every support would give up."""
+        code = self.code
+        if self.decoder.own or code.distance_by_construction(self._pauli):
+            return False
+        rank = len(matrix.echelon(code.field, code.checks(self._pauli)))
+        return sum(math.comb(code.length, w) for w in range(rank + 1)) > _PLAIN_SUPPORTS
+
+    def _decoder_identity(self) -> str:
         distance = short_cut_distance(self.code, self._pauli)
         if self.decoder.own:
             return self.decoder.fingerprint()
@@ -76,7 +123,7 @@ class Judge:
 
     def _erasures(self, heralded: Ints) -> tuple[int, ...]:
         # More than the code can fill in would only mislead the decoder.
-        lost = tuple(np.flatnonzero(heralded).tolist())
+        lost = tuple(np.flatnonzero(heralded.reshape(-1, self.code.length).any(axis=0)).tolist())
         return lost if len(lost) <= self._most_erasures else ()
 
     def correction(self, syndrome: Ints, expected: Ints, registers: Ints, seed: int) -> Ints:
@@ -87,7 +134,7 @@ class Judge:
         return np.asarray(np.bitwise_xor(answer, quiet))
 
     def lightest_form(self, registers: Ints, correction: Ints, seed: int) -> Ints | None:
-        """The error left by the correction, without its stabilisers; None if the block failed."""
+        """The error left by the correction, less stabilisers and gauges; None if it failed."""
         left = registers & ELEMENT ^ correction
         erasures = self._erasures(registers & (HERALD | SEEN) == HERALD)
         syndrome = tuple(self._apply(self._checks, left).tolist())
@@ -110,7 +157,7 @@ class Judge:
         return None
 
     def _equivalent(self, rivals: Any, error: Ints) -> Ints | None:
-        """The first of the rivals that differs from the error by a stabiliser."""
+        """The first of the rivals that differs from the error by a stabiliser or a gauge."""
         differences = np.array(rivals, np.int64).reshape(-1, len(error)) ^ error
         harmful = self._apply(self._logicals, differences).any(axis=-1)
         if self.decoder.own:
