@@ -60,7 +60,7 @@ def main():
     for name, code, weights in [
         ("yoked, 8 x 8", yoked(8), range(1, 6)),
         ("dense, n = 40, d = 8", dense(40, 8), range(1, 5)),
-        ("dense, n = 12, d = 7", dense(12, 7), (1, 3, 5)),
+        ("dense, n = 13, d = 7", dense(13, 7), (1, 3, 5)),
     ]:
         rows += [row(name, code, weight, sampled(code, weight, 30)) for weight in weights]
     header = ["code", "weight", "syndromes", "mean CPU ms", "most CPU ms"]

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from qcir.algebra.basis import Basis, binary_checks
     from qcir.algebra.field import Field
-    from qcir.codes import OuterCode, StabiliserCode, SyndromeTooHeavyError
+    from qcir.codes import OuterCode, StabiliserCode, SubsystemCode, SyndromeTooHeavyError
     from qcir.compiler.check_plugins import check_code, check_target, list_plugins
     from qcir.compiler.check_program import check
     from qcir.compiler.interfaces import Backend, Pass
@@ -55,6 +55,7 @@ __all__ = [
     "Rate",
     "RateProfile",
     "StabiliserCode",
+    "SubsystemCode",
     "SyndromeTooHeavyError",
     "SynthesisPass",
     "Target",

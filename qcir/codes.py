@@ -6,7 +6,7 @@ import random
 from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
 from itertools import product
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import attrs
 
@@ -65,7 +65,6 @@ class OuterCode:
     Attributes:
         distance: What the plugin declares, or None if it is not known. qcir tests it before use.
             It is the least weight of a logical operator times any checks and gauge operators.
-        x_gauges, z_gauges: The gauge operators of a subsystem code, one row each, given by keyword.
         minimum_weight: A subclass sets this to False if its decoder may give an error that is not
             the lightest. Only the conformance test reads it.
     """
@@ -82,9 +81,8 @@ class OuterCode:
     z_checks: Matrix = attrs.field(converter=_z_checks)
     distance: int | None = attrs.field(default=None, converter=_distance)
 
-    # A subclass's own fields follow `distance`, and a repr names stored results.
-    x_gauges: Matrix = attrs.field(default=(), converter=_x_gauges, kw_only=True, repr=False)
-    z_gauges: Matrix = attrs.field(default=(), converter=_z_gauges, kw_only=True, repr=False)
+    # Only a `SubsystemCode` has these as fields, since plugins rely on the list of this class's.
+    x_gauges = z_gauges = cast(Matrix, ())
 
     def __attrs_post_init__(self) -> None:
         rows = self.x_checks + self.z_checks
@@ -257,12 +255,16 @@ class OuterCode:
         return tie_breaker(seed, syndrome).choice(errors)
 
 
-# For a subclass whose own `__init__` sets only the first four fields.
-OuterCode.x_gauges = OuterCode.z_gauges = ()  # type: ignore[misc]
+@attrs.frozen(slots=False)
+class SubsystemCode(OuterCode):
+    """A CSS code with X and Z gauge operators, one row each."""
+
+    x_gauges: Matrix = attrs.field(default=(), converter=_x_gauges, kw_only=True)
+    z_gauges: Matrix = attrs.field(default=(), converter=_z_gauges, kw_only=True)
 
 
 @attrs.frozen(slots=False)
-class StabiliserCode(OuterCode):
+class StabiliserCode(SubsystemCode):
     """The code whose check i is X^x_checks[i] Z^z_checks[i], and likewise each gauge operator.
 
     Its checks have no type but `JOINT`, so its X and Z errors are decoded together.

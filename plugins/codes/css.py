@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix
-from qcir.codes import OuterCode
+from qcir.codes import OuterCode, SubsystemCode
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer_matrix
 
@@ -30,7 +30,9 @@ def css(
     x_checks, z_checks, x_gauges, z_gauges = matrices(
         x_checks=x_checks, z_checks=z_checks, x_gauges=x_gauges, z_gauges=z_gauges
     )
-    return OuterCode(field, x_checks, z_checks, x_gauges=x_gauges, z_gauges=z_gauges)
+    if not x_gauges and not z_gauges:
+        return OuterCode(field, x_checks, z_checks)
+    return SubsystemCode(field, x_checks, z_checks, x_gauges=x_gauges, z_gauges=z_gauges)
 
 
 css.examples = [{"field": 2, "x_checks": ((1, 1, 1, 1),), "z_checks": ((1, 2, 3, 0),)}]  # type: ignore[attr-defined]

@@ -97,9 +97,8 @@ class Judge:
         It is empty if that says it all, as it does in every results file that qcir has written
         for a built-in decoder whose short cut is proved up to the declared distance.
         """
-        gauges = (self.code.x_gauges, self.code.z_gauges, self._narrowed)
-        gauged = any(gauges) or self._narrowed is not None
-        return self._decoder_identity() + repr(gauges) * gauged + "branching" * self._branches()
+        narrowed = "" if self._narrowed is None else repr(self._narrowed)
+        return self._decoder_identity() + narrowed + "branching" * self._branches()
 
     def _branches(self) -> bool:
         """Whether the general decoder may answer where trying every support would give up."""
