@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from qcir.algebra.matrix import echelon
+from qcir.analysis.code_claims import logical_pairs
 from qcir.analysis.footprint import Footprints
 from qcir.analysis.restart_traces import unclean_restarts
 from qcir.ir import program as ir
@@ -13,13 +14,15 @@ from .engine.judge import Judge
 from .engine.shots import Plan
 
 
-def restart_caveats(program: ir.Program, conditions: Collection[str]) -> list[str]:
-    """The engine follows only the difference from a run without restarts."""
+def restart_caveats(program: ir.Program, plan: Plan, conditions: Collection[str]) -> list[str]:
+    """A memory's rounds are judged against a run without restarts. Whole runs are exact."""
+    if not plan.loop:
+        return []
     notes = (
         f"Warning: failures may be missed. The `{type(op).__name__.lower()}`"
         f"{f' at {op.where}' if op.where else ''} can start again after changing a module that it "
         "does not prepare, and that change is not simulated. Finish each correction before a "
-        "`require`, and put other changes after the last."
+        "`require`, and put other changes after the last, or use --shot run."
         for op in unclean_restarts(program, conditions)
     )
     return list(dict.fromkeys(notes))
@@ -41,8 +44,10 @@ def code_caveats(judges: Mapping[tuple[str, str], Judge]) -> list[str]:
                 "and so leave the error in place. Test it with `qcir.check_code`."
             )
         if code.overrides("logicals"):
-            k = code.length - sum(len(echelon(code.field, code.checks(p))) for p in "XZ")
-            if (listed := len(code.logicals("X"))) < k:
+            checks = code.checks(ir.MIXED)
+            ranks = (len(echelon(code.field, r)) for r in (checks, checks + code.gauges(ir.MIXED)))
+            k = code.length - sum(ranks) // 2
+            if (listed := len(logical_pairs(code)[0])) < k:
                 notes.append(
                     f"Warning: the code '{name}' lists {listed} of its {k} logical qudits. Errors "
                     "on the others are not counted."
@@ -73,6 +78,12 @@ def memory_caveats(program: ir.Program, plan: Plan) -> list[str]:
             "in one place of its own, or use --shot run."
         )
     judged = {(plan.block_of(m), m.op.pauli) for m in plan.marks if isinstance(m.op, ir.Decode)}
+    judged |= {(block, pauli) for block, kind in judged if kind == ir.MIXED for pauli in "XZ"}
+    if plan.loop.carried:
+        notes.append(
+            "The round hands values to the next, but a block is judged by its error alone. An "
+            "error that only those values would correct counts as a failure: compare with --shot run."
+        )
     for pauli in "XZ":
         if missed := sum((block, pauli) not in judged for block in range(len(plan.blocks))):
             notes.append(

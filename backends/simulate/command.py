@@ -71,7 +71,7 @@ def _rejections(_context: object, _flag: object, text: str | None) -> Any:
     "--max-attempts",
     type=click.IntRange(1, 10**15),
     metavar="N",
-    help="The limit on one retry; default 10000.",
+    help="The limit on one retry or while; default 10000.",
 )
 @json_flag
 def simulate_command(

@@ -87,9 +87,12 @@ class Trial(Result):
 
     Attributes:
         failure: "require", "observe", "time-like", "space-like", "undecoded", "endless retry",
-            or None.
+            "endless while", or None.
         errors: The (X, Z) exponents left on each module, not reduced by any stabiliser. A run
-            forgets its errors at a failure. A search records neither these nor `restarts`.
+            forgets its errors at a failure. A search records neither these nor `restarts`, and
+            they are None if random outcomes or mixed measurements can steer the run.
+        outcomes, observed: If random outcomes can steer the run, those of its first 65,536
+            measurements and readouts, abandoned attempts included, and the values that it observed.
     """
 
     faults: tuple[Struck, ...]
@@ -97,6 +100,8 @@ class Trial(Result):
     timesteps: int
     restarts: int | None = None
     errors: Mapping[Module, tuple[int, int]] | None = None
+    outcomes: tuple[int, ...] | None = None
+    observed: tuple[int, ...] | None = None
 
     def to_json(self) -> dict[str, Any]:
         errors = self.errors

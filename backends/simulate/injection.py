@@ -25,6 +25,8 @@ from qcir.ir import program as ir
 from .caveats import code_caveats, restart_caveats
 from .defeats import Fault, FaultSearch, Struck, Trial
 from .engine.driver import NO_BLOCK, Engine, Run
+from .engine.noiseless import run_noiseless
+from .engine.shots import MAX_ATTEMPTS, with_restarts
 from .kernel import records
 from .simulation import prepare
 from .tables.gadgets import Hazards
@@ -33,6 +35,10 @@ MAX_TRIALS = 10**10
 _ATTEMPTS = 100
 _CHUNK = 1 << 15
 _EXAMPLES = 10
+_OUTCOMES = 1 << 16
+_ONE_SAMPLE = (
+    "Random outcomes matter here, and all trials share one sample of them: try other seeds."
+)
 
 
 def _masks(pauli: str, qubits: int) -> tuple[int, int]:
@@ -69,13 +75,19 @@ class FaultInjector:
         lowered, plan = prepare(program, options, shot)
         conditions = {op.condition for op in lowered.operations() if isinstance(op, ir.Postselect)}
         hazards: Hazards = {(None, kind): 1.0 for kind in KINDS}
-        self._engine = Engine(
-            lowered, options, plan, hazards, counting=True, max_attempts=_ATTEMPTS
-        )
-        for caveat in (*restart_caveats(lowered, conditions), *code_caveats(self._engine.judges)):
+        plan = with_restarts(lowered, plan, conditions)
+        limits = {"max_attempts": _ATTEMPTS, "max_turns": MAX_ATTEMPTS}
+        self._engine = Engine(lowered, options, plan, hazards, counting=True, gives=(), **limits)
+        for caveat in (
+            *plan.notes,
+            *[_ONE_SAMPLE] * plan.random,
+            *restart_caveats(lowered, plan, conditions),
+            *code_caveats(self._engine.judges),
+        ):
             log.warning("%s", caveat.removeprefix("Warning: "))
         self._qubits = options.target.logical_qubits
-        self.locations = round(self._engine.root.hazard) // self._engine.rounds
+        self._noiseless = run_noiseless(self._engine, options)
+        self.locations = round(self._noiseless.hazard) // self._engine.rounds
 
     def run(self, faults: Iterable[Fault], *, strict: bool = True) -> Trial:
         """Run once with these faults.
@@ -94,7 +106,7 @@ class FaultInjector:
             draw["x"], draw["z"] = _masks(fault.pauli, 2 * self._qubits)
             for flag in ("flip", "herald", "rejected"):
                 draw[flag] = getattr(fault, flag)
-        run = self._run(np.array([places], np.int64), draws)
+        run = self._run(np.array([places], np.int64), draws, _OUTCOMES)
         for draw, fault in zip(draws[0], given, strict=True) if strict else ():
             if draw["op"] < 0:
                 raise QcirError(
@@ -108,10 +120,15 @@ class FaultInjector:
                     f"each module has {self._qubits} qubits, only a measurement can flip, and "
                     "only a measurement within `postselect` can be rejected",
                 )
+        state, plan = run.state, self._engine.plan
+        trial = self._trial(run, 0, places, draws[0])
+        trial = attrs.evolve(trial, restarts=int(state.restarts.sum()), errors=self._errors(state))
+        if not plan.random:
+            return trial
+        observed = state.observed[[isinstance(mark.op, ir.Observe) for mark in plan.marks]]
+        outcomes = state.measured[: state.control[0]["measured"]]
         return attrs.evolve(
-            self._trial(run, 0, places, draws[0]),
-            restarts=int(run.state.restarts.sum()),
-            errors=self._errors(run.state),
+            trial, outcomes=tuple(outcomes.tolist()), observed=tuple(observed.tolist())
         )
 
     def search(self, singles: int = 4, doubles: int = 0) -> FaultSearch:
@@ -161,22 +178,23 @@ class FaultInjector:
         draws["flip"] = (family == 0) | (family > 2) & (rng.random(shape) < 0.5)
         return draws
 
-    def _run(self, places: records.Ints, draws: NDArray[np.void]) -> Run:
+    def _run(self, places: records.Ints, draws: NDArray[np.void], logged: int = 0) -> Run:
         """One turn for each row of rising locations and of their faults."""
         ends = np.full((len(places), 1), np.inf)
         budgets = np.diff(np.hstack([places, ends]), prepend=-1) - 0.5
         draws["budget"], draws["op"] = budgets[:, 1:], -1
-        run = self._engine.start(len(places), draws.reshape(1, -1), self._options.seed)
+        run = self._engine.start(len(places), draws.reshape(1, -1), self._options.seed, logged)
         run.state.starts[:] = budgets[:, 0]
         self._engine.advance(run, len(places), lambda: None)
         return run
 
     def _trial(self, run: Run, turn: int, places: list[int], draws: NDArray[np.void]) -> Trial:
-        requires, observes, timesteps = run.state.results[turn]
+        requires, observes, timesteps, _ = run.state.results[turn]
         blocks = range(NO_BLOCK, len(self._engine.plan.blocks))
         causes = [run.verdicts[turn, block] for block in blocks if (turn, block) in run.verdicts]
         causes = ["require"] * bool(requires) + causes + ["observe"] * bool(observes)
         struck = (self._struck(p, d) for p, d in zip(places, draws, strict=True) if d["op"] >= 0)
+        timesteps = self._noiseless.duration if timesteps < 0 else timesteps
         return Trial(tuple(struck), causes[0] if causes else None, round(timesteps))
 
     def _module(self, register: int) -> ir.Module:
@@ -191,7 +209,8 @@ class FaultInjector:
         if draw["site"] >= 0:
             kind = compiler.gadgets.kinds[op["sites"] + draw["site"]]
             if kind == "inter":
-                modules.append(self._module(draw["register"] + op["second"] - op["first"]))
+                apart = (op["second"] & ~1) - (op["first"] & ~1)
+                modules.append(self._module(draw["register"] + apart))
         measures, mask = kind not in ("idle", "shift"), ~(-1 << len(modules) * self._qubits)
         pauli = _text(int(draw["x"]) & mask, int(draw["z"]) & mask)
         flip, herald = bool(draw["flip"] and measures), bool(draw["herald"])
@@ -201,8 +220,10 @@ class FaultInjector:
         where = source.where if source else None
         return Struck(fault, kind, tuple(modules), origin, where)
 
-    def _errors(self, state: records.State) -> Mapping[ir.Module, tuple[int, int]]:
-        pairs = state.registers.reshape(-1, 2) & records.ELEMENT
+    def _errors(self, state: records.State) -> Mapping[ir.Module, tuple[int, int]] | None:
+        if self._engine.plan.random or self._engine.plan.signs:
+            return None
+        pairs = (state.registers ^ self._noiseless.registers).reshape(-1, 2) & records.ELEMENT
         return {
             self._module(2 * index): (int(pairs[index, 0]), int(pairs[index, 1]))
             for index in np.flatnonzero(pairs.any(axis=1)).tolist()

@@ -31,6 +31,7 @@ class Simulation(Result):
         labels: The settings, with the seed.
         blocks, logical_qubits: Those of a memory; 0 if a shot is a whole run.
         bound: The analytic bound on the same kind of shot, if there is one.
+        has_one_path: Whether it makes decisions, and every turn without faults makes the same.
     """
 
     tally: Tally
@@ -43,6 +44,7 @@ class Simulation(Result):
     postselection: Rejections
     bound: Bound | None
     notes: tuple[str, ...]
+    has_one_path: bool = False
 
     @property
     def shots(self) -> int:
@@ -84,6 +86,15 @@ class Simulation(Result):
         }
 
     @property
+    def other_paths(self) -> float | None:
+        """The fraction of turns that left the noiseless path at an `if` or a `while`.
+
+        Abandoned attempts are not looked at. It is None without `has_one_path`.
+        """
+        counts = self.tally.counts
+        return counts["other paths"] / counts["turns"] if self.has_one_path else None
+
+    @property
     def timesteps(self) -> tuple[float, float]:
         """The mean time of a turn, and its standard deviation."""
         turns, delay, squared = (self.tally.counts[k] for k in ("turns", "delay", "delay squared"))
@@ -117,6 +128,7 @@ class Simulation(Result):
             "faults_per_shot": self._per_shot(counts["faults"]),
             "rejections_per_shot": self._per_shot(counts["rejections"]),
             "timesteps": times,
+            "other_paths": self.other_paths,
             "outer_round_cycles": mean / self.cycle_timesteps if self.blocks else None,
             "blocks": self.blocks or None,
             "logical_qubits": self.logical_qubits or None,
@@ -157,6 +169,8 @@ class Simulation(Result):
         events: list[tuple[str, object]] = [
             ("faults per shot", self._per_shot(counts["faults"])),
             *((f"restarts per shot: {name}", rate) for name, rate in self.restarts.items()),
+            *[(f"chance that {turn} leaves the noiseless path", self.other_paths)]
+            * self.has_one_path,
             (f"timesteps of {turn}: without faults", round(self.fault_free_timesteps)),
             ("  mean", round(mean)),
             ("  standard deviation", round(deviation)),

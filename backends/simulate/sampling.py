@@ -19,8 +19,10 @@ from qcir.ir import program as ir
 from qcir.noise import LogicalNoise
 from qcir.runner import Job, Sampler, Tally
 
+from .engine.answers import function_sources
 from .engine.channels import Channel, Rejections, channels, checked_faults
 from .engine.driver import NO_BLOCK, UNDECODED, Engine, Run
+from .engine.noiseless import Noiseless, run_noiseless
 from .engine.shots import Plan
 from .kernel.records import Draw
 
@@ -66,6 +68,8 @@ class SimulationJob(Job):
         judges = [self.engine.judges[key] for key in sorted(self.engine.judges)]
         described = (settings, self.plan.loop is None, self.channels, [j.code for j in judges])
         decoders = "".join(judge.identity() for judge in judges)
+        if self.plan.real:
+            decoders += repr((self.plan.random, function_sources(self.program)))
         return repr(described) + decoders + self._noise_sample() + printer.text(self.program)
 
     def _noise_sample(self) -> str:
@@ -97,6 +101,11 @@ class SimulationJob(Job):
         return engine
 
     @cached_property
+    def noiseless(self) -> Noiseless:
+        """A turn without faults."""
+        return run_noiseless(self.engine, self.options)
+
+    @cached_property
     def shots_a_turn(self) -> int:
         """One for a whole run, and one for each block in a memory's round."""
         return len(self.plan.blocks) or 1
@@ -104,7 +113,7 @@ class SimulationJob(Job):
     def batch_shots(self, index: int) -> int:
         # Batches start small, so that a run with many failures stops soon after it has enough.
         # Restarts make the work grow faster than the faults of one attempt do.
-        faults = self.engine.root.hazard / self.shots_a_turn
+        faults = self.noiseless.hazard / self.shots_a_turn
         most = _BATCH_FAULTS / max(1e-9, self.shots_a_turn * faults * max(1, faults / 4))
         return self.shots_a_turn * max(16, int(min(most, _BATCH_TURNS, 64 << min(index, 20))))
 
@@ -153,7 +162,11 @@ class SimulationJob(Job):
         return attrs.evolve(tally, seconds=time.thread_time() - began)
 
     def _tally(self, run: Run, shots: int, warm_up: int, counts: Counter[str]) -> Tally:
-        requires, observes, timesteps = run.state.results[warm_up:].T
+        requires, observes, timesteps, paths = run.state.results[warm_up:].T
+        ended = timesteps >= 0
+        timesteps = np.where(ended, timesteps, self.noiseless.duration)
+        if self.noiseless.path is not None:
+            counts["other paths"] = int((paths != self.noiseless.path)[ended].sum())
         causes = np.zeros((len(timesteps), self.shots_a_turn), np.int8)
         undecoded = np.zeros_like(requires)
         for (turn, block), cause in run.verdicts.items():
@@ -169,7 +182,7 @@ class SimulationJob(Job):
         failed = np.bincount(causes.ravel()[:shots], minlength=len(CAUSES))
         counts.update({f"failed: {c}": int(n) for c, n in zip(CAUSES, failed, strict=True) if c})
 
-        delays = Counter(np.rint(timesteps - self.engine.root.duration).astype(np.int64).tolist())
+        delays = Counter(np.rint(timesteps - self.noiseless.duration).astype(np.int64).tolist())
         counts["turns"] = len(timesteps)
         counts["delay"] = sum(delay * times for delay, times in delays.items())
         counts["delay squared"] = sum(delay**2 * times for delay, times in delays.items())

@@ -23,7 +23,9 @@ from ..bound.analysis import bound
 from ..bound.results import Bound, Conditions, MemoryBound
 from . import caveats
 from .engine.channels import Rejections, instruction_kinds
-from .engine.shots import MAX_ATTEMPTS, Plan, plan_shots
+from .engine.gauges import with_gauges
+from .engine.noiseless import with_start
+from .engine.shots import MAX_ATTEMPTS, Plan, plan_shots, with_restarts
 from .results import NoiseScan, Simulation
 from .sampling import SimulationJob
 
@@ -43,7 +45,8 @@ def prepare(program: ir.Program, options: Options, shot: str) -> tuple[ir.Progra
                 f"({MAX_ATTEMPTS:,} by default)"
             )
         raise
-    return lowered, plan_shots(lowered, shot)
+    plan = with_start(lowered, options, plan_shots(lowered, shot), shot)
+    return lowered, with_gauges(lowered, plan)
 
 
 def _scaled(options: Options, scale: float) -> Options:
@@ -131,6 +134,8 @@ def _simulate(
         "columns": program.columns,
         "shot": "round" if plan.loop else "run",
     }
+    active = [name for name, rates in rejections.items() if any(rates.values())]
+    plan = with_restarts(program, plan, active)
     job = SimulationJob(program, scaled, plan, model, rejections, max_attempts, labels, names)
     tally = run(job, sampling)
     return Simulation(
@@ -139,12 +144,14 @@ def _simulate(
         labels=labels | {"seed": sampling.seed},
         blocks=len(plan.blocks),
         logical_qubits=plan.logical_qubits(program),
-        fault_free_timesteps=job.engine.root.duration,
+        fault_free_timesteps=job.noiseless.duration,
+        has_one_path=job.noiseless.path is not None,
         cycle_timesteps=options.target.cycle_timesteps,
         postselection=rejections,
         bound=beside,
         notes=(
-            *caveats.restart_caveats(program, [name for name, _ in job.channels if name]),
+            *plan.notes,
+            *caveats.restart_caveats(program, plan, active),
             *caveats.code_caveats(job.engine.judges),
             *caveats.undecoded_caveats(tally.counts["failed: undecoded"]),
             *caveats.memory_caveats(program, plan),
@@ -199,7 +206,7 @@ def simulate(
             curves. By default they are those that `bound` chooses.
         shot: "run" for the whole program, or "round" for one block of a memory through one outer
             round, in the steady state. "auto" takes "round" if the program is a memory.
-        max_attempts: The limit on one `retry` or `postselect`. Reaching it is an error.
+        max_attempts: The limit on one `retry`, `postselect` or `while`. Reaching it is an error.
     """
     settings = {"noise": noise, "postselect": postselect, "max_attempts": max_attempts}
     return scan_noise(program, options, shots, [scale], shot=shot, **settings).points[0]

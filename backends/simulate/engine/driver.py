@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, chain, product
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from qcir.analysis.signs import Signs
 from qcir.codes import SyndromeTooHeavyError
 from qcir.compiler.options import Options
 from qcir.errors import QcirError, located
 from qcir.io.limits import MAX_UNROLLED_OPERATIONS
 from qcir.ir import program as ir
+from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
 
 from ..kernel import records
-from ..tables.blocks import Compiler, Scope
+from ..tables.blocks import Compiler, Scope, Values
 from ..tables.gadgets import Hazards
+from .answers import Answers
 from .judge import Judge
 from .shots import MAX_ATTEMPTS, Plan
 
@@ -33,6 +37,14 @@ def _appended(lists: list[int], rows: list[list[int]]) -> records.Ints:
     starts = np.array(list(accumulate(map(len, rows), initial=len(lists))), np.int32)
     lists.extend(chain.from_iterable(rows))
     return starts
+
+
+def round_arguments(plan: Plan) -> dict[int, Linear]:
+    """The values that a memory's round takes, the carried ones first, as they are at the start."""
+    if not plan.loop:
+        return {}
+    carried = {carry.value: carry.initial for carry in plan.loop.carried}
+    return carried | {value: Linear.of(value) for value in sorted(ir.free_values((plan.loop,)))}
 
 
 @attrs.define
@@ -66,6 +78,8 @@ class Engine:
         *,
         counting: bool = False,
         max_attempts: int = MAX_ATTEMPTS,
+        max_turns: int | None = None,
+        gives: Sequence[Linear] = (),
     ) -> None:
         size, field = options.target.logical_qubits, program.field
         if size > MAX_MODULE_QUBITS:
@@ -74,10 +88,18 @@ class Engine:
                 f"the simulator's limit is {MAX_MODULE_QUBITS}",
             )
         self.program, self.plan = program, plan
-        self.compiler = compiler = Compiler(program, options, hazards, counting)
+        observes = (m for m in plan.marks if plan.real and isinstance(m.op, ir.Observe))
+        nonzero = frozenset(id(mark.op) for mark in observes if any(mark.values or ()))
+        values = Values(plan.real, plan.random or plan.signs is not None, nonzero)
+        self.compiler = compiler = Compiler(program, options, hazards, counting, values)
         self.rounds = 2 if counting and plan.loop else 1
-        body = (ir.Repeat(self.rounds, plan.body),) if plan.loop else plan.body
-        self.root = compiler.block(body, Scope(ir.MAIN), self._outside_values())
+        # A memory's root takes the values that its loop carries, and gives those of the next round.
+        carried = plan.loop.carried if plan.loop else ()
+        own = tuple(carry._replace(initial=Linear.of(carry.value)) for carry in carried)
+        body = (ir.Repeat(self.rounds, plan.body, own),) if plan.loop else plan.body
+        taken = list(round_arguments(plan))
+        gives = gives or [carry.initial for carry in own]
+        self.root = compiler.block(body, Scope(ir.MAIN), taken, gives, carried=len(own))
         if self.root.size > MAX_UNROLLED_OPERATIONS:
             raise QcirError(
                 f"a shot has {self.root.size:,} operations, past the limit of "
@@ -85,10 +107,8 @@ class Engine:
                 "repeat its loops fewer times",
             )
         self._blocks = [plan.block_of(mark) for mark in plan.marks] * self.rounds
-        observed = [isinstance(m.op, ir.Observe) and m.values is not None for m in plan.marks]
-        judged = [
-            b is not None or o for b, o in zip(self._blocks, observed * self.rounds, strict=True)
-        ]
+        judged = [plan.judges(mark) for mark in plan.marks] * self.rounds
+        expected = [m.values[0] if plan.real and m.values else 0 for m in plan.marks] * self.rounds
         layout = compiler.layout
         lists = layout.lists.copy()
         readers, cells = _appended(lists, layout.readers), _appended(lists, layout.cells)
@@ -107,8 +127,11 @@ class Engine:
         for op, *_ in decodes:
             if isinstance(op, ir.Decode) and (op.code, op.pauli) not in self.judges:
                 code = build_code(field, program.codes[op.code])
+                gauges = plan.gauges.get(op.code, ())
                 with located(op.where):
-                    self.judges[op.code, op.pauli] = Judge(op.code, code, op.pauli, logs, powers)
+                    self.judges[op.code, op.pauli] = Judge(
+                        op.code, code, op.pauli, logs, powers, gauges
+                    )
         own_decoder = any(judge.decoder.own for judge in self.judges.values())
         self.tables = records.Tables(
             ops=records.Op.table(layout.ops),
@@ -127,24 +150,41 @@ class Engine:
             logs=logs,
             powers=powers,
             judged=np.array(judged, np.bool_),
+            expected=np.array(expected, np.int32),
+            constants=np.array(layout.constants, np.int32),
+            always=np.array(layout.always, np.uint64).view(np.int64),
+            arguments=np.array([plan.start.get(value, 0) for value in taken], np.int32),
             root=self.root.number,
             stride=layout.stride,
             wait_hazard=float(layout.wait_hazard),
             counting=counting,
             carry=plan.loop is not None and not counting,
-            plain_decoding=not own_decoder and not any(any(mark.values or ()) for mark in decodes),
+            plain_decoding=not own_decoder
+            and (plan.real or not any(any(mark.values or ()) for mark in decodes)),
+            real=plan.real,
+            random=plan.random,
+            signs=plan.signs is not None,
             max_attempts=int(max_attempts),
+            max_turns=int(max_turns or max_attempts),
         )
-        self._widest = max((len(mark.modules) for mark in decodes), default=0)
+        self._widest = max((len(ir.results_of(mark.op)) for mark in decodes), default=0)
+        self._longest = int(np.asarray(self.tables.ops)["input_count"].max())
+        self._thread = threading.local()
 
-    def _outside_values(self) -> list[int]:
-        """Values from before a memory's round, which runs as if they were right."""
-        before = ir.walk(self.program.main.body) if self.plan.loop else ()
-        inside = {value for op in ir.walk(self.plan.body) for value in ir.results_of(op)}
-        return sorted({value for op in before for value in ir.results_of(op)} - inside)
+    @property
+    def answers(self) -> Answers:
+        """Those that the runs in this thread share."""
+        if not hasattr(self._thread, "answers"):
+            first = self.plan.signs or Signs(self.program.field)
+            self._thread.answers = Answers(self.compiler, first, self.plan.real)
+        answers: Answers = self._thread.answers
+        return answers
 
-    def start(self, turns: int, draws: NDArray[np.void], seed: int) -> Run:
-        """A run with no errors yet, which takes its faults from these pools."""
+    def start(self, turns: int, draws: NDArray[np.void], seed: int, logged: int = 0) -> Run:
+        """A run with no errors yet, which takes its faults from these pools.
+
+        It has room to log this many outcomes.
+        """
         layout = self.compiler.layout
         registers = self.program.rows * layout.stride
         state = records.State(
@@ -153,7 +193,7 @@ class Engine:
             registers=np.zeros(registers, np.int32),
             dirty=np.zeros(registers // 64, np.int64),
             inputs=np.zeros(layout.inputs, np.int32),
-            pending=np.zeros(layout.pending, np.int64),
+            pending=np.zeros(len(layout.always), np.int64),
             free=np.zeros(len(layout.groups)),
             draws=draws,
             cursors=np.zeros(len(draws), np.int64),
@@ -164,8 +204,17 @@ class Engine:
             answer=np.zeros((3, self._widest), np.int32),
             starts=np.zeros(turns if self.tables.counting else 0),
             restarts=np.zeros(len(layout.blocks), np.int64),
-            results=np.zeros((turns, 3)),
+            results=np.zeros((turns, 4)),
+            arguments=self.tables.arguments.copy(),
+            observed=np.zeros(len(self._blocks), np.int32),
+            measured=np.zeros(logged, np.int32),
+            question=np.zeros(3 + self._longest, np.int32),
+            slots=self.answers.slots,
+            answers=self.answers.words,
         )
+        if self.plan.random:
+            # A stream apart from that of the faults.
+            state.control[0]["seed"] = np.random.default_rng([seed % 2**64, 1]).integers(2**63)
         state.control[0]["block"] = state.control[0]["abort_to"] = -1
         return Run(state, seed)
 
@@ -181,19 +230,34 @@ class Engine:
             elif reason == records.NEEDS_DRAWS:
                 refill()
                 control["low"] = 0
-            elif self.tables.counting:
-                run.verdicts.setdefault((int(control["shot"]), NO_BLOCK), "endless retry")
-                control["block"] = control["abort_to"] = -1
-                control["shot"] += 1
+            elif reason == records.NEEDS_ANSWER:
+                self.answers.give(self.tables, run.state)
             else:
-                owner, _ = self.compiler.owners[control["block"]]
-                raise QcirError(
-                    f"this `{type(owner).__name__.lower()}` did not succeed within the limit of "
-                    f"{self.tables.max_attempts:,} attempts",
-                    "an error that it cannot undo may keep failing it: prepare or correct inside "
-                    "it what it checks. If the noise is just too high, raise --max-attempts",
-                    owner.where if owner else None,
-                )
+                self._give_up(run)
+
+    def _give_up(self, run: Run) -> None:
+        control = run.state.control[0]
+        owner, _ = self.compiler.owners[control["block"]]
+        if self.tables.counting:
+            cause = "endless while" if isinstance(owner, ir.While) else "endless retry"
+            run.verdicts.setdefault((int(control["shot"]), NO_BLOCK), cause)
+            control["block"] = control["abort_to"] = -1
+            control["shot"] += 1
+        elif isinstance(owner, ir.While):
+            raise QcirError(
+                f"this `while` did not end within the limit of {self.tables.max_turns:,} turns",
+                "an error that it does not correct may keep its condition true: bound its turns, "
+                "or correct inside it what it checks. If it is just long, raise --max-attempts",
+                owner.where,
+            )
+        else:
+            raise QcirError(
+                f"this `{type(owner).__name__.lower()}` did not succeed within the limit of "
+                f"{self.tables.max_attempts:,} attempts",
+                "an error that it cannot undo may keep failing it: prepare or correct inside "
+                "it what it checks. If the noise is just too high, raise --max-attempts",
+                owner.where if owner else None,
+            )
 
     def _decode(self, run: Run) -> None:
         state, tables = run.state, self.tables
@@ -204,24 +268,31 @@ class Engine:
         number += op["marks"]
         mark, block = self.plan.marks[number % len(self.plan.marks)], self._blocks[number]
         assert isinstance(mark.op, ir.Decode)
-        judge, n = self.judges[mark.op.code, mark.op.pauli], len(mark.modules)
+        judge, n = self.judges[mark.op.code, mark.op.pauli], len(mark.op.results)
         places = active["base"] + tables.lists[op["code"] + 1 :][:n]
         registers = state.registers[places]
         syndrome = state.inputs[op["inputs"] :][: op["input_count"]] & records.ELEMENT
-        expected = np.array(mark.values or 0 * syndrome, np.int32)
+        expected = np.array(mark.values if mark.values and not tables.real else 0 * syndrome)
         # Injected faults meet the same ties whichever trials they are run with.
         seed = run.seed if tables.counting else hash((run.seed, turn, int(number)))
         state.answer[:2], control["answered"] = 0, 1
         try:
             with located(mark.op.where):
                 correction = judge.correction(syndrome, expected, registers, seed)
+                if mark.closing:
+                    correction = 0 * correction
+                elif tables.real:
+                    correction ^= judge.decoder.without_faults(tuple(expected.tolist()))
                 if block is None:
                     state.answer[0, :n] = correction
                     return
-                left = judge.lightest_form(registers, correction, seed)
+                judged = tables.judged[number]
+                left = judge.lightest_form(registers, correction, seed) if judged else None
         except SyndromeTooHeavyError:
             run.verdicts.setdefault((turn, NO_BLOCK if block is None else block), UNDECODED)
-            if block is None:
+            if tables.real and not mark.closing:
+                control["abandoned"] = 1
+            elif block is None:
                 self._forget_errors(state)
             else:
                 run.misled.pop((block, mark.op.pauli), None)
@@ -230,8 +301,11 @@ class Engine:
 
         state.answer[0, :n] = correction
         outer_round = turn * self.rounds + int(number) // len(self.plan.marks)
-        if not judge.was_true(syndrome, registers, self._changes(state, places, number)):
+        changes = self._changes(state, places, number)
+        if not mark.closing and not judge.was_true(syndrome, registers, changes):
             run.misled[block, mark.op.pauli] = outer_round
+        if not judged:
+            return
         if left is None:
             earliest = outer_round - 1 if tables.carry else turn * self.rounds
             misled = run.misled.pop((block, mark.op.pauli), -2) >= earliest

@@ -3,18 +3,28 @@
 A program is a *memory* if just one `repeat` at its top level decodes blocks that hold a state,
 observes nothing, and does not prepare all its modules afresh. That loop's body is the *outer
 round*, and each set of modules that it decodes is a *block*.
+
+A block is judged at its decodes. If the program makes decisions, a decode may be passed by, or its
+answer overruled. The round then ends with a decode of its own for each block and type of check,
+whose answer nothing uses, and the block is judged only there.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache
+from itertools import count, islice
 from typing import NamedTuple
 
 import attrs
 
+from qcir.algebra.matrix import Matrix
+from qcir.analysis.code_claims import logical_pairs, protected_pairs
 from qcir.analysis.footprint import Footprints
 from qcir.analysis.noiseless_proof import prove
+from qcir.analysis.randomness import needs_randomness
+from qcir.analysis.restart_traces import unclean_restarts
+from qcir.analysis.signs import Signs
 from qcir.errors import QcirError, suggest
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
@@ -22,24 +32,29 @@ from qcir.ir.outer_codes import build_code
 
 SHOTS = ("auto", "run", "round")
 MAX_ATTEMPTS = 10_000
-"""How often in a row a `retry` or `postselect` may run, unless another limit is given."""
+"""How often in a row a `retry`, `postselect` or `while` may run, unless another limit is given."""
 MAX_MARKS = 1_000_000
 """The limit on the decodes and observes of one shot."""
 
 
 class Mark(NamedTuple):
-    """A decode or an observe on the fault-free path.
+    """A decode or an observe, with each `repeat` unrolled and both arms of each `if` listed.
 
     Attributes:
         modules: Those that a decode names, at their rows in the grid.
         holding: Whether none of them has been read out.
-        values: The syndrome or the observed value without faults, or None if it is random.
+        values: The syndrome or the observed value without faults, or None if it is random
+            or `conditional`.
+        conditional: Whether it is inside an `if` or a `while`.
+        closing: Whether it was added to the end of a round, only to judge its block.
     """
 
     op: ir.Decode | ir.Observe
     modules: tuple[ir.Module, ...]
     holding: bool
     values: tuple[int, ...] | None = None
+    conditional: bool = False
+    closing: bool = False
 
 
 @attrs.frozen
@@ -49,27 +64,50 @@ class Plan:
     Attributes:
         loop: For a memory, the `repeat` whose body this is.
         blocks: For a memory, each block's code and modules, in the order of the round.
+        real: Whether the engine holds real values, and not differences from a run without faults.
+        random: Whether real values are given their random outcomes, and not 0 for each.
+        signs: If real values need the constants of mixed measurements, the state before a shot.
+        before: For a memory, what comes before the loop.
+        start: For a memory with real values, those that its first round is given.
+        gauges: By the name of a code, the gauge operators that a memory's round showed it to have.
+        notes: What a reader of the results should know about these choices.
     """
 
     body: ir.Block
     marks: tuple[Mark, ...]
     loop: ir.Repeat | None = None
     blocks: tuple[tuple[str, tuple[ir.Module, ...]], ...] = ()
+    real: bool = False
+    random: bool = False
+    signs: Signs | None = None
+    before: ir.Block = ()
+    start: Mapping[int, int] = attrs.field(factory=dict)
+    gauges: Mapping[str, Matrix] = attrs.field(factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def judges(self, mark: Mark) -> bool:
+        """Whether a shot can fail at this mark, by a wrong observe or a failed block."""
+        if isinstance(mark.op, ir.Observe):
+            return mark.values is not None
+        return mark.closing if self.real else self.block_of(mark) is not None
 
     def block_of(self, mark: Mark) -> int | None:
-        """The block that is judged at this mark, if any is."""
+        """The block of a memory that this mark decodes, if any."""
         if isinstance(mark.op, ir.Decode) and self.loop and _corrects(mark):
             return self.blocks.index((mark.op.code, mark.modules))
         return None
 
     def logical_qubits(self, program: ir.Program) -> int:
         """How many the blocks hold together."""
-        codes = (build_code(program.field, program.codes[name]) for name, _ in self.blocks)
-        return program.field.degree * sum(len(code.logicals("X")) for code in codes)
+        qudits = 0
+        for name, _ in self.blocks:
+            code, gauges = build_code(program.field, program.codes[name]), self.gauges.get(name)
+            qudits += len((protected_pairs(code, gauges) if gauges else logical_pairs(code))[0])
+        return program.field.degree * qudits
 
 
 def _corrects(mark: Mark) -> bool:
-    return mark.holding and mark.values is not None
+    return mark.holding and (mark.conditional or mark.values is not None)
 
 
 class _Marks:
@@ -98,14 +136,21 @@ class _Marks:
                 dead |= {module.moved(row) for module in footprint.dead}
             elif isinstance(op, ir.Call):
                 yield from self.of(self._program.routines[op.routine].body, row + op.row, dead)
+            elif isinstance(op, ir.If | ir.While):
+                for inner in ir.blocks_of(op):
+                    marks = self.of(inner, row, set(dead))
+                    yield from (mark._replace(conditional=True) for mark in marks)
+                footprint = self.footprints.of(op)
+                dead -= {module.moved(row) for module in footprint.fresh}
+                dead |= {module.moved(row) for module in footprint.dead}
             else:
                 for _ in range(op.count if isinstance(op, ir.Repeat) else 1):
                     yield from self.of(ir.blocks_of(op)[0], row, dead)
 
     def listed(self, block: ir.Block) -> list[Mark]:
-        if (count := self.count(block)) > MAX_MARKS:
+        if (total := self.count(block)) > MAX_MARKS:
             raise QcirError(
-                f"a shot has {count:,} decodes and observes, past the limit of {MAX_MARKS:,}",
+                f"a shot has {total:,} decodes and observes, past the limit of {MAX_MARKS:,}",
                 "repeat them fewer times",
             )
         return list(self.of(block, 0, set()))
@@ -127,8 +172,45 @@ def _with_values(program: ir.Program, body: ir.Block, marks: list[Mark]) -> tupl
 
     routines = {**program.routines, ir.MAIN: attrs.evolve(program.main, body=body)}
     prove(attrs.evolve(program, routines=routines), watch)
-    values = seen[len(seen) - len(marks) :]
-    return tuple(mark._replace(values=v) for mark, v in zip(marks, values, strict=True))
+    values = iter(seen[len(seen) - sum(not mark.conditional for mark in marks) :])
+    return tuple(m if m.conditional else m._replace(values=next(values)) for m in marks)
+
+
+def _with_real_values(program: ir.Program, plan: Plan, random: bool) -> Plan:
+    signs = Signs(program.field) if program.mixes else None
+    return attrs.evolve(plan, real=True, random=random, signs=signs)
+
+
+def with_restarts(program: ir.Program, plan: Plan, conditions: Collection[str]) -> Plan:
+    """The plan if these conditions reject. Differences miss what an unclean restart leaves."""
+    if plan.real or plan.loop or not unclean_restarts(program, conditions):
+        return plan
+    return _with_real_values(program, plan, needs_randomness(program, conditions))
+
+
+def _closed(program: ir.Program, plan: Plan) -> Plan:
+    """A round that makes decisions, with the decodes at which its blocks are judged."""
+    places = {
+        (m.op.code, m.op.pauli, m.modules): m.op
+        for m in plan.marks
+        if isinstance(m.op, ir.Decode) and _corrects(m)
+    }
+    used = (value for op in ir.walk(program.main.body) for value in ir.results_of(op))
+    unused, marks = count(max(used, default=0) + 1), []
+    for (code, pauli, modules), op in places.items():
+        results, zero = tuple(islice(unused, len(op.results))), (Linear(),) * len(op.syndrome)
+        closing = ir.Decode(results, code, pauli, zero, modules, where=op.where)
+        marks.append(Mark(closing, modules, True, (0,) * len(zero), closing=True))
+    body = (*plan.body, *(mark.op for mark in marks))
+    return attrs.evolve(plan, body=body, marks=(*plan.marks, *marks))
+
+
+def whole_runs_instead(program: ir.Program, shot: str, reason: str) -> Plan:
+    """The plan for a memory whose rounds cannot be judged one by one."""
+    if shot == "round":
+        raise QcirError(f"one round cannot be a shot: {reason}", "use --shot run")
+    note = f"A shot is a whole run, since one round cannot be judged alone: {reason}."
+    return attrs.evolve(plan_shots(program, "run"), notes=(note,))
 
 
 def plan_shots(program: ir.Program, shot: str = "auto") -> Plan:
@@ -151,10 +233,22 @@ def plan_shots(program: ir.Program, shot: str = "auto") -> Plan:
             (m.op.code, m.modules) for m in marks if isinstance(m.op, ir.Decode) and _corrects(m)
         ]
         if places:
-            return Plan(loop.body, marks, loop, tuple(dict.fromkeys(places)))
+            plan = Plan(loop.body, marks, loop, tuple(dict.fromkeys(places)), before=top[:index])
+            if not program.decides:
+                return plan
+            if needs_randomness(program):
+                return whole_runs_instead(program, shot, "a random outcome may steer the run")
+            if any(finder.footprints.of(loop).dead.intersection(held) for _, held in places):
+                return whole_runs_instead(program, shot, "a decoded block is read out in the round")
+            return _closed(program, _with_real_values(program, plan, False))
     if shot == "round":
         raise QcirError(
             "the program has no one outer round",
             "it needs just one top-level `repeat` that decodes a stored block and observes nothing",
         )
-    return Plan(top, _with_values(program, top, finder.listed(top)))
+    plan = Plan(top, _with_values(program, top, finder.listed(top)))
+    if program.decides:
+        return _with_real_values(program, plan, needs_randomness(program))
+    if any(isinstance(mark.op, ir.Decode) and mark.values is None for mark in plan.marks):
+        return _with_real_values(program, plan, True)
+    return plan

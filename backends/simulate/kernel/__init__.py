@@ -1,10 +1,11 @@
 """The compiled loop that runs shots. It sees only the arrays of `records`.
 
-Everything is held as its difference from a run without faults. So nearly everything is zero, and
-the work of a shot grows with its faults, not with its length. Start reading at `control.advance`.
+Everything is held as its difference from a run without faults, unless values are real (see the
+end). So nearly everything is zero, and the work of a shot grows with its faults, not with its
+length. Start reading at `control.advance`.
 
-**Blocks.** A routine, or the body of a `repeat`, `retry` or `postselect`, is a *block*, and one
-pass through it is a *turn*.
+**Blocks.** A routine, an arm of an `if`, or the body of a loop, `retry` or `postselect`, is a
+*block*, and one pass through it is a *turn*.
 
 **Registers and dirty bits.** A *register* holds the X or the Z error on one module, as a field
 element with flags. Module [r,c] has registers `r·stride + 2c` (X) and the next (Z). Inside a block,
@@ -40,4 +41,17 @@ the kernel adds the effects and does not enter.
 **Marks.** The decodes and observes of a shot are its *marks*. They are numbered along the
 fault-free path with loops unrolled, so a restart meets the same numbers again. The present one is
 `active.marks + active.turn·block.marks + op.marks`. The number tells Python which decode is meant.
+Both arms of an `if` have numbers, and all turns of a `while` share theirs.
+
+**Real values.** A decision needs a value itself. In a program that makes one, the reference is the
+run in which every constant and every random outcome is 0, so registers are real readings.
+Accumulators then start at their forms' constants, and an operation that acts even on zeros is
+*always* pending, as are the blocks around it. The schedule and the hazards are those of the path
+that zeros take: one arm of each `if`, and no turn of a `while`. Any other path makes a block late.
+A loop keeps the values that it carries in the accumulators of the operation that entered it.
+
+**Chance and signs.** If a random outcome can steer the run, every operation is always pending, and
+preparations and measurements add random multiples of their operators to the registers. With mixed
+measurements an outcome also has a constant, which depends on the state of the *signs*. Python gives
+each step between such states once, as it does each answer of a function. See `real_values`.
 """

@@ -1,7 +1,7 @@
 """Kernel: the control flow. It visits only operations that have an error to read or a fault.
 
-The kernel keeps all its state in arrays. It returns whenever it needs Python, for more faults or
-for a hard decode, and goes on from there at the next call.
+The kernel keeps all its state in arrays. It returns whenever it needs Python, for more faults, a
+hard decode or a new answer, and goes on from there at the next call.
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ from .propagation import (
     clear_fresh,
     cross,
     is_pending,
-    make_pending,
     next_pending,
     plus,
     push,
@@ -27,27 +26,39 @@ from .propagation import (
     wake_all,
     write,
 )
+from .real_values import compute, disturb, note_branch, outcome, recall, start_afresh, uniform
 from .records import Active, Block, Op, State, Tables
+
+
+@part
+def _opens(op: Op) -> bool:
+    """Whether an operation runs a block."""
+    return op.kind == records.ENTER or op.kind >= records.BRANCH
 
 
 @part
 def _begin_turn(tables: Tables, state: State, block: Block, active: Active) -> None:
     """Reset a block's accumulators and pending bits, and hand it its errors and arguments."""
     for i in range(block.inputs, block.inputs_end):
-        state.inputs[i] = 0
+        state.inputs[i] = tables.constants[i]
     for i in range((block.end - block.ops >> 6) + 1):
-        state.pending[block.pending + i] = 0
-    make_pending(state, block, block.end)
+        state.pending[block.pending + i] = tables.always[block.pending + i]
     clear_fresh(tables, state, block, active.base)
     wake_all(tables, state, block, active.base, block.ops, block, active.base)
+    steady = True
     if active.parent >= 0:
-        caller = tables.ops[state.active[active.parent].op]
-        for k in range(caller.input_count):
-            push(tables, state, block, block.parameters + k, state.inputs[caller.inputs + k])
+        given = tables.ops[state.active[active.parent].op].inputs
+        for k in range(block.parameter_count):
+            push(tables, state, block, block.parameters + k, state.inputs[given + k])
+        for k in range(block.carried):
+            steady &= state.inputs[given + k] == state.inputs[tables.ops[block.end].inputs + k]
+    else:
+        for k in range(len(state.arguments)):
+            push(tables, state, block, block.parameters + k, state.arguments[k])
     active.op, active.late, active.arrived = block.ops, 0, 0
     # With no error to read, skip the turns that the budget pays for, but always run the last.
     left = block.count - active.turn - 1
-    if left and next_pending(state, block, block.ops) == block.end:
+    if left > 0 and steady and next_pending(state, block, block.ops) == block.end:
         budget = state.control[0].budget
         quiet = left if budget >= left * block.hazard else int(budget / block.hazard)
         state.control[0].budget = max(0.0, budget - quiet * block.hazard)
@@ -103,9 +114,12 @@ def _restarted(tables: Tables, state: State, index: int, label: int) -> int:
 
 
 @part
-def _fail(state: State) -> None:
-    """Count a failure that nothing catches, and go on as if there had been no fault."""
+def _fail(tables: Tables, state: State) -> None:
+    """Count a failure that nothing catches. Differences go on as if there had been no fault."""
     state.results[state.control[0].shot, 0] += 1
+    if tables.real:
+        state.control[0].abandoned = 1
+        return
     for word in range(len(state.dirty)):
         clear(state, word, -1)
     for i in range(len(state.inputs)):
@@ -119,6 +133,14 @@ def _measure(tables: Tables, state: State, block: Block, active: Active, op: Op)
     value = times(tables, read(state, active.base + op.first), op.first_log)
     if op.modules == 2:
         value = plus(value, times(tables, read(state, active.base + op.second), op.second_log))
+    for k in range(op.modules * op.mixed):
+        log = op.second_other_log if k else op.first_other_log
+        if tables.powers[log]:
+            other = (op.second if k else op.first) ^ 1
+            value = plus(value, times(tables, read(state, active.base + other), log))
+            add(tables, state, block, active.base, other, 0, active.op + 1)
+    if tables.random:
+        disturb(tables, state, active.base, op)
     # Only a wait puts an error on a pivot, and after that the block is late.
     pivot_x, pivot_z = pivot_errors(tables, state, active, op) if active.late else (0, 0)
     if control.budget >= op.hazard and not pivot_x | pivot_z:
@@ -134,11 +156,13 @@ def _measure(tables: Tables, state: State, block: Block, active: Active, op: Op)
         value = plus(value, error)
         if rejected >= 0 and restarted >= 0:
             control.abort_to = restarted
+            if tables.real and not stop:
+                outcome(tables, state, value)
             return float(tables.sites[rejected].time if stop else op.duration)
         if rejected >= 0 and op.postselected:
-            _fail(state)
+            _fail(tables, state)
             value = 0
-    push(tables, state, block, op.outputs, value)
+    push(tables, state, block, op.outputs, outcome(tables, state, value) if tables.real else value)
     return float(op.duration)
 
 
@@ -165,13 +189,14 @@ def _apply_answer(
 def _begin_shot(tables: Tables, state: State) -> None:
     """Clear the errors unless they carry over. For injection, move to this shot's faults."""
     control = state.control[0]
-    if not tables.carry:
-        for word in range(len(state.dirty)):
-            clear(state, word, -1)
     if tables.counting:
+        # Every trial meets the same random outcomes, so that a location means the same in each.
+        control.drawn = 0
         control.budget = state.starts[control.shot]
         state.cursors[0] = control.shot * (state.draws.shape[1] // len(state.starts))
-    control.flipped = 0
+    if not tables.carry or control.abandoned:
+        start_afresh(tables, state)
+    control.flipped = control.path = control.abandoned = 0
 
 
 @part
@@ -180,7 +205,7 @@ def _enter(state: State, index: int, parent: int, base: int, marks: int) -> None
     active = state.active[index]
     active.parent, active.base, active.marks = parent, base, marks
     active.turn, active.attempts, active.elapsed, active.op = 0, 1, 0.0, -1
-    active.flipped = state.control[0].flipped
+    active.flipped, active.path = state.control[0].flipped, state.control[0].path
     state.control[0].block = index
 
 
@@ -195,23 +220,71 @@ def _run_instant(
     elif op.kind == records.LET:
         push(tables, state, block, op.outputs, state.inputs[op.inputs])
     elif op.kind == records.READOUT:
-        push(tables, state, block, op.outputs, read(state, active.base + op.first) & ~records.SEEN)
+        value = read(state, active.base + op.first) & ~records.SEEN
+        push(tables, state, block, op.outputs, outcome(tables, state, value))
         add(tables, state, block, active.base, op.first, 0, active.op + 1)
     elif op.kind == records.PREPARE:
         clear(state, active.base + op.first >> 6, 3 << (op.first & 63))
+        if tables.random:
+            write(state, active.base + op.second, uniform(tables, state))
+    elif op.kind == records.DIFFERS or op.kind == records.APPLY:
+        compute(tables, state, block, op)
     elif op.kind == records.REQUIRE and state.inputs[op.inputs] & records.ELEMENT:
         control.abort_to = _restarted(tables, state, control.block, op.label)
         if control.abort_to < 0:
-            _fail(state)
-    elif op.kind == records.OBSERVE and state.inputs[op.inputs] & records.ELEMENT:
-        control.flipped += tables.judged[number]
+            _fail(tables, state)
+    elif op.kind == records.OBSERVE:
+        state.observed[number] = state.inputs[op.inputs] & records.ELEMENT
+        if state.observed[number] != tables.expected[number]:
+            control.flipped += tables.judged[number]
+
+
+@part
+def _open(tables: Tables, state: State, block: Block, active: Active, op: Op, number: int) -> bool:
+    """Enter the block that an operation runs. False if it is crossed, or makes no turn."""
+    control, base = state.control[0], active.base + op.base
+    inner, chosen = op.inner + 0, False
+    if op.kind == records.WHILE:
+        chosen = state.inputs[op.inputs] & records.ELEMENT != 0
+        if not chosen:
+            for k in range(op.output_count):
+                push(tables, state, block, op.outputs + k, state.inputs[op.inputs + k])
+            return False
+    elif op.kind == records.BRANCH:
+        condition = state.inputs[op.inputs + op.input_count - 1] & records.ELEMENT ^ op.constant
+        chosen = (condition != 0) != (op.constant != 0)
+        inner = op.other if chosen else op.inner
+        # The marks of the `nonzero` arm come first.
+        number += 0 if condition else tables.blocks[op.inner if op.constant else op.other].marks
+    if chosen:
+        note_branch(state, inner)
+    elif (
+        control.budget >= op.hazard
+        and not op.always
+        and (not is_pending(state, block, active.op) or cross(tables, state, block, op, base))
+    ):
+        control.budget -= op.hazard
+        return False
+    _enter(state, inner, control.block, base, number)
+    return True
+
+
+@part
+def _hand_on(tables: Tables, state: State, block: Block, active: Active, end: Op) -> None:
+    """Make the results of a loop's turn the arguments of its next."""
+    for k in range(block.carried):
+        if active.parent < 0:
+            state.arguments[k] = state.inputs[end.inputs + k]
+        else:
+            given = tables.ops[state.active[active.parent].op].inputs
+            state.inputs[given + k] = state.inputs[end.inputs + k]
 
 
 @part
 def _finish(
     tables: Tables, state: State, block: Block, active: Active, op: Op, took: float
 ) -> bool:
-    """Account for an operation's time, and step past it. False if a retry has no attempt left.
+    """Account for an operation's time, and step past it. False if a loop is at its limit.
 
     If the operation ends its block, the one that entered the block is finished too, and so on
     outwards. A restart leaves each block on its way through the ABORT, where the modules wait for
@@ -221,9 +294,7 @@ def _finish(
     ended = op.kind == records.END or op.kind == records.ABORT
     took = active.until if ended else took
     # Whether registers may have changed without their next readers being woken.
-    rescan = op.kind == records.DECODE or (
-        op.kind == records.ENTER and is_pending(state, block, active.op)
-    )
+    rescan = op.kind == records.DECODE or (_opens(op) and is_pending(state, block, active.op))
     while True:
         if ended:
             # The turn is over: restart it, begin the next, end the shot, or return to the caller.
@@ -234,16 +305,21 @@ def _finish(
                 state.restarts[control.block] += 1
                 active.attempts += 1
                 control.abort_to, control.flipped, active.op = -1, active.flipped, -1
+                control.path = active.path
                 return True
+            if control.abort_to < 0 and block.carried:
+                _hand_on(tables, state, block, active, op)
+                if block.kind == records.WHILE_BODY and state.inputs[op.inputs] & records.ELEMENT:
+                    note_branch(state, control.block)
+                    active.turn, active.op = active.turn + 1, -1
+                    return bool(active.turn < tables.max_turns)
             if control.abort_to < 0 and active.turn + 1 < block.count:
                 active.turn, active.op = active.turn + 1, -1
                 return True
             took, results, control.block = active.elapsed, op.inputs, active.parent
             if control.block < 0:
-                state.results[control.shot, 1], state.results[control.shot, 2] = (
-                    control.flipped,
-                    took,
-                )
+                result = state.results[control.shot]
+                result[1], result[2], result[3] = control.flipped, took, control.path
                 control.shot += 1
                 return True
             block, active = tables.blocks[control.block], state.active[control.block]
@@ -266,7 +342,7 @@ def _finish(
         took = latest(tables, state, tables.ops[block.end])
     active.op, active.arrived = block.end + 1 if aborting else active.op + 1, 0
     if rescan and not aborting:
-        inner = tables.blocks[op.inner] if op.kind == records.ENTER else block
+        inner = tables.blocks[op.inner] if _opens(op) else block
         wake_all(tables, state, block, active.base, active.op, inner, active.base + op.base)
     return True
 
@@ -293,16 +369,16 @@ def advance(program: Tables, run: State) -> int:
 
         number = active.marks + active.turn * block.marks + op.marks
         took = op.duration
+        signed = tables.signs and op.kind <= records.READOUT
+        if (signed or op.kind == records.APPLY) and not recall(state, active.op, op, active.base):
+            return records.NEEDS_ANSWER
+        if signed:
+            control.signs = state.answers[control.recalled]
         if op.kind == records.MEASURE:
             took = _measure(tables, state, block, active, op)
-        elif op.kind == records.ENTER:
-            base = active.base + op.base
-            if control.budget < op.hazard or (
-                is_pending(state, block, active.op) and not cross(tables, state, block, op, base)
-            ):
-                _enter(state, op.inner, control.block, base, number)
+        elif _opens(op):
+            if _open(tables, state, block, active, op, number):
                 continue
-            control.budget -= op.hazard
         elif op.kind == records.DECODE:
             if not control.answered and not decode_easily(
                 tables, state, active.base, op, tables.judged[number]
@@ -311,6 +387,10 @@ def advance(program: Tables, run: State) -> int:
             _apply_answer(tables, state, block, active, op, number)
         else:
             _run_instant(tables, state, block, active, op, number)
-        if not _finish(tables, state, block, active, op, took):
+        if control.abandoned:
+            # Such a shot has no time of its own.
+            state.results[control.shot, 2] = -1
+            control.block, control.abort_to, control.shot = -1, -1, control.shot + 1
+        elif not _finish(tables, state, block, active, op, took):
             return records.GAVE_UP
     return records.NEEDS_DRAWS

@@ -29,6 +29,9 @@ def decode_easily(tables: Tables, state: State, base: int, op: Op, judged: bool)
         if value & ELEMENT:
             support[size] = i
             size += 1
+    if tables.random:
+        # The registers say nothing of the errors, so only a zero syndrome is easy.
+        size = 0
     if size > _MAX_SUPPORT or not tables.plain_decoding:
         return False
     # Try each subset of the true errors, the whole first, for one that has the syndrome.

@@ -11,9 +11,9 @@ from .records import HERALD, PIVOT_ERROR, Active, Block, Draw, Ints, Op, State, 
 
 @part
 def latest(tables: Tables, state: State, op: Op) -> float:
-    """When the last of an operation's modules is free, in a late block."""
+    """When the last of an operation's modules is free, with those that it awaits, if late."""
     time = 0.0
-    for i in range(op.members, op.members_end, 2):
+    for i in range(op.awaited, op.members_end, 2):
         time = max(time, state.free[tables.lists[i]])
     return time
 

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 # The kinds of operation.
 PREPARE, MEASURE, READOUT, FRAME, LET, REQUIRE, OBSERVE, DECODE, IDLE, ENTER, END, ABORT = range(12)
+DIFFERS, APPLY, BRANCH, WHILE = range(12, 16)
 # The kinds of block. A rejection restarts a POSTSELECT itself, or a retry around POSTSELECT_RETRY.
-PLAIN, RETRY, POSTSELECT, POSTSELECT_RETRY = range(4)
+PLAIN, RETRY, POSTSELECT, POSTSELECT_RETRY, WHILE_BODY = range(5)
 # Why the kernel returns.
-DONE, NEEDS_DRAWS, NEEDS_DECODE, GAVE_UP = range(4)
+DONE, NEEDS_DRAWS, NEEDS_DECODE, GAVE_UP, NEEDS_ANSWER = range(5)
 
 ELEMENT = (1 << 24) - 1
 """The bits of a register or value that hold its field element."""
@@ -77,18 +78,25 @@ class Op(Record):
     output_count: int
     modules: int  # MEASURE: how many it acts on, 1 or 2.
     first: int  # The register that it reads or changes, from the block's base.
-    second: int  # MEASURE: the register of its second module.
+    second: int  # MEASURE: the register of its second module. PREPARE: the one left to chance.
     first_log: int  # MEASURE: the result is a·first + b·second, and these are log a and log b.
     second_log: int
+    mixed: int  # MEASURE: set if the result also has terms in `first ^ 1` and `second ^ 1`.
+    first_other_log: int  # The logs of their coefficients.
+    second_other_log: int
+    always: int  # Set if it acts even when all that it reads is zero.
     postselected: int  # MEASURE: set if a rejection counts.
     sites: int  # MEASURE: its gadget's `Site`s.
     sites_end: int
     outcomes: int  # MEASURE: its gadget's `Outcome`s.
     outcomes_end: int
-    inner: int  # ENTER: the block that it runs.
+    inner: int  # ENTER, WHILE: the block that it runs. BRANCH: the arm that zeros take.
+    other: int  # BRANCH: the other arm. The condition, less its constant, is the last input.
+    constant: int  # BRANCH: the condition's constant.
     base: int  # ENTER: that block's base, from this block's.
     label: int  # REQUIRE: the retry that it restarts, or 0 for the nearest.
-    code: int  # DECODE: in `lists`, the distance, the n registers, and the checks' logs by row.
+    code: int  # DECODE: in `lists`, the distance, the registers, and the checks' logs by row.
+    awaited: int  # Up to `members`, a like pair for each group that it waits for and does not hold.
     members: int  # In `lists`, a pair (group, whether its wait is charged) for each group it holds.
     members_end: int
     next_timed: int  # The first operation from this one on that takes time, or else the END.
@@ -113,6 +121,8 @@ class Block(Record):
     inputs: int  # The accumulators of all its operations.
     inputs_end: int
     parameters: int  # The value that is its first parameter.
+    parameter_count: int
+    carried: int  # How many of its first parameters take its results for the next turn.
     first_word: int  # Which 64 registers, from its base, its first `Word` describes.
     words: int  # Its `Word`s.
     words_end: int
@@ -120,7 +130,7 @@ class Block(Record):
     groups: int  # Its groups of modules.
     groups_end: int
     count: Int64  # Its number of turns.
-    marks: Int64  # The marks in one turn.
+    marks: Int64  # The marks in one turn, or 0 if its turns share their numbers.
     duration: float  # Of one turn without faults.
     hazard: float  # Of one turn, with its waits.
 
@@ -185,6 +195,7 @@ class Active(Record):
     attempts: Int64  # 1, and one more for each restart since it was entered.
     marks: Int64  # The number of its first mark.
     flipped: Int64  # `Control.flipped` on entry, which a restart goes back to.
+    path: Int64  # Likewise `Control.path`.
     elapsed: float  # The time of its finished turns and attempts.
     until: float  # When the present operation starts.
 
@@ -196,6 +207,13 @@ class Control(Record):
     abort_to: int  # The block that is to restart once those inside it are left, or -1.
     low: int  # Set if a pool needs refilling.
     answered: int  # Set by Python when `State.answer` holds the present decode's answer.
+    abandoned: int  # Set if the shot has failed in a way that real values cannot go on from.
+    signs: int  # The number of the state of the signs.
+    recalled: int  # See `real_values.recall`.
+    measured: int  # How many entries of `State.measured` are filled.
+    seed: Int64  # Of the random outcomes.
+    drawn: Int64  # How many random elements have been drawn.
+    path: Int64  # A checksum of the blocks that this shot's decisions chose and zeros would not.
     shot: Int64
     shots: Int64  # The shot at which to stop.
     flipped: Int64  # How many observes have been wrong in this shot.
@@ -228,13 +246,21 @@ class Tables(NamedTuple):
     logs: Ints  # a·b is powers[logs[a] + logs[b]], even if a or b is 0.
     powers: Ints
     judged: NDArray[np.bool_]  # By mark: whether an observe counts, or a decode's block is judged.
+    expected: Ints  # By mark: what an observe's accumulator holds without faults.
+    constants: Ints  # By accumulator: what it holds when a turn begins.
+    always: Ints  # The pending bits with which a turn begins.
+    arguments: Ints  # Those of the root, in the first shot.
     root: int  # The block that is a shot.
     stride: int  # The registers in a row of the grid, rounded up to a multiple of 64.
     wait_hazard: float  # Of one module's waiting for one timestep.
     counting: bool  # Whether every location has hazard 1, for fault injection.
     carry: bool  # Whether a shot starts with the errors that the last one left.
     plain_decoding: bool  # Whether every decoder is qcir's own, and sees zeros without faults.
+    real: bool  # These three are those of `Plan`.
+    random: bool
+    signs: bool
     max_attempts: int
+    max_turns: int  # Of one `while`.
 
 
 class State(NamedTuple):
@@ -256,4 +282,10 @@ class State(NamedTuple):
     answer: Ints  # Three rows, by qudit: a decode's correction, a change to registers, and scratch.
     starts: Floats  # For fault injection, each shot's first budget.
     restarts: Ints  # By block: how often it has restarted.
-    results: Floats  # By shot: failed requires, flipped observes, and timesteps.
+    results: Floats  # By shot: failed requires, flipped observes, timesteps, and `Control.path`.
+    arguments: Ints  # Those of the root.
+    observed: Ints  # By mark: an observe's accumulator, when it was last visited.
+    measured: Ints  # The first outcomes of the measurements and readouts that were visited.
+    question: Ints  # Scratch: what `real_values.recall` looks for.
+    slots: Ints  # A hash table of places in `answers`, or 0. Its length is a power of two.
+    answers: Ints  # Each question that Python has answered, followed by its answer.

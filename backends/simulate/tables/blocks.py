@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import attrs
+
+from qcir.analysis.awaited import Awaited
 from qcir.analysis.code_claims import sure_distance
-from qcir.analysis.footprint import Footprints
+from qcir.analysis.footprint import Footprint, Footprints
 from qcir.codes import OuterCode
 from qcir.compiler.options import Options
 from qcir.ir import program as ir
+from qcir.ir.functions import Function
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
+from qcir.ir.outer_decoder import OuterDecoder
 
 from ..kernel import records
 from .effects import Effects, Step
@@ -23,11 +28,26 @@ _REJECTION = -1
 
 
 class Scope(NamedTuple):
-    """What a block takes from those around it: free waits, and an active `postselect`."""
+    """What a block takes from those around it: free waits, and an active `postselect`.
+
+    The modules that are `lost` hold no state when it starts.
+    """
 
     routine: str
     offline: frozenset[ir.Module] = frozenset()
     condition: str | None = None
+    lost: frozenset[ir.Module] = frozenset()
+
+
+class Values(NamedTuple):
+    """Whether values are `real`, and if so whether `every` operation runs.
+
+    `nonzero` holds the ids of the observes that can be other than zero without faults.
+    """
+
+    real: bool = False
+    every: bool = False
+    nonzero: frozenset[int] = frozenset()
 
 
 class Compiled(NamedTuple):
@@ -40,6 +60,7 @@ class Compiled(NamedTuple):
     hazard: float
     marks: int
     size: int
+    always: bool
 
 
 def _used(forms: Iterable[Linear]) -> set[int]:
@@ -58,7 +79,12 @@ class Compiler:
     """
 
     def __init__(
-        self, program: ir.Program, options: Options, hazards: Hazards, counting: bool
+        self,
+        program: ir.Program,
+        options: Options,
+        hazards: Hazards,
+        counting: bool,
+        values: Values,
     ) -> None:
         self.gadgets = GadgetTables(options, hazards, counting)
         wait_hazard = hazards[None, "idle"] / options.target.cycle_timesteps
@@ -68,8 +94,17 @@ class Compiler:
         self._program, self._options, self._counting = program, options, counting
         self._conditions = {condition for condition, _ in hazards}
         self._footprints = Footprints(program)
+        self._awaited = Awaited(program, self._footprints)
+        self._values, self._decides = values, program.decides
+        self._functions: dict[int, Function] = {}
         self._routines: dict[Scope, Compiled] = {}
         self._labels: dict[str | None, int] = {None: 0}
+
+    def function(self, op: ir.Apply) -> Function:
+        """The function of one of the program's operations, with the answers that it has given."""
+        if id(op) not in self._functions:
+            self._functions[id(op)] = Function(self._program, op)
+        return self._functions[id(op)]
 
     def _label(self, label: str | None) -> int:
         return self._labels.setdefault(label, len(self._labels))
@@ -82,21 +117,18 @@ class Compiler:
             case ir.Prepare():
                 step.reads = [layout.register(op.module, pauli) for pauli in "XZ"]
                 fields.update(kind=records.PREPARE, first=layout.register(op.module))
+                fields.update(second=layout.register(op.module, op.pauli))
             case ir.Measure(gadget=str(name)):
                 placed = self.gadgets.place(self._program.gadgets[name], scope.condition)
-                step.reads = registers = [layout.register(m, ir.dual(op.pauli)) for m in op.modules]
                 step.slot = Slot(self._footprints.of(op), placed.duration)
-                step.exponents = op.exponents
+                self._reads(step, op)
                 step.escapes = [_REJECTION] * (scope.condition is not None)
                 fields.update(
                     placed._asdict(),
                     kind=records.MEASURE,
                     postselected=len(step.escapes),
-                    modules=len(registers),
+                    modules=len(op.modules),
                 )
-                fields.update(zip(("first", "second"), registers, strict=False))
-                logs = map(layout.log, op.exponents)
-                fields.update(zip(("first_log", "second_log"), logs, strict=False))
             case ir.Readout():
                 step.reads = [layout.register(op.module, ir.dual(op.pauli))]
                 fields.update(kind=records.READOUT, first=step.reads[0])
@@ -108,15 +140,25 @@ class Compiler:
                 fields.update(kind=records.IDLE, idle=idle)
             case ir.Let():
                 fields.update(kind=records.LET)
+            case ir.Differs():
+                fields.update(kind=records.DIFFERS)
+            case ir.Apply():
+                fields.update(
+                    kind=records.APPLY, always=any(self.function(op)([0] * len(step.inputs)))
+                )
             case ir.Require():
                 step.escapes = [self._label(op.label)]
                 fields.update(kind=records.REQUIRE, label=self._label(op.label))
             case ir.Observe():
-                fields.update(kind=records.OBSERVE)
+                fields.update(kind=records.OBSERVE, always=id(op) in self._values.nonzero)
                 step.marks = 1
             case ir.Decode():
                 code = build_code(self._program.field, self._program.codes[op.code])
-                step.reads = registers = [layout.register(m, ir.dual(op.pauli)) for m in op.modules]
+                parts = op.pauli if op.pauli == ir.MIXED else ir.dual(op.pauli)
+                step.reads = registers = [layout.register(m, p) for p in parts for m in op.modules]
+                if self._values.real and code.has_own_decoder:
+                    zero = (0,) * len(op.syndrome)
+                    fields["always"] = any(OuterDecoder(op.code, code, op.pauli).decode(zero))
                 checks = (layout.log(entry) for row in code.checks(op.pauli) for entry in row)
                 table = layout.add_list([short_cut_distance(code, op.pauli), *registers, *checks])[
                     0
@@ -130,11 +172,47 @@ class Compiler:
                 self._enter(step, op, inner, op.row * layout.stride)
             case ir.Repeat() | ir.Retry() | ir.Postselect():
                 self._nested(step, op, scope, needed)
+            case ir.While():
+                self._nested(step, op, scope, needed)
+                # Zeros make no turn.
+                fields.update(kind=records.WHILE, duration=0, hazard=0, always=False)
+                step.slot, step.effects = Slot(self._footprints.of(op)), {}
+            case ir.If():
+                self._branch(step, op, scope)
+        return self._settled(step)
+
+    def _settled(self, step: Step) -> Step:
+        if self._values.every or (self._values.real and any(f.constant for f in step.inputs)):
+            step.fields["always"] = True
         return step
+
+    def _reads(self, step: Step, op: ir.Measure) -> None:
+        """An X error changes the outcome by the exponent of Z, and a Z error by that of X."""
+        layout, terms = self.layout, []
+        for name, module, (x, z) in zip(("first", "second"), op.modules, op.paulis, strict=False):
+            own, other = (z, x) if z else (x, 0)
+            step.fields[name] = register = layout.register(module, "X" if z else "Z")
+            step.fields[f"{name}_log"] = layout.log(own)
+            step.fields[f"{name}_other_log"] = layout.log(other)
+            terms += [(register, own), *[(register ^ 1, other)] * bool(other)]
+        step.reads, step.exponents = zip(*terms, strict=True)
+        step.fields["mixed"] = len(terms) > len(op.modules)
+
+    def _branch(self, step: Step, op: ir.If, scope: Scope) -> None:
+        """Both arms take the same arguments. The schedule has the arm that zeros choose."""
+        taken = sorted(ir.free_values((attrs.evolve(op, condition=Linear()),)))
+        step.inputs = [*map(Linear.of, taken), Linear(op.condition.terms)]
+        arms = [self.block(arm.body, scope, taken, arm.gives, op) for arm in (op.nonzero, op.zero)]
+        usual, other = arms if op.condition.constant else arms[::-1]
+        self._enter(step, op, usual, 0)
+        step.fields.update(kind=records.BRANCH, other=other.number, constant=op.condition.constant)
+        step.reads = sorted({*usual.effects, *other.effects})
+        step.escapes = usual.escapes | other.escapes
+        step.marks, step.size = usual.marks + other.marks, max(usual.size, other.size)
 
     def _enter(self, step: Step, op: ir.Op, inner: Compiled, base: int) -> None:
         step.fields.update(kind=records.ENTER, inner=inner.number, base=base)
-        step.fields.update(duration=inner.duration, hazard=inner.hazard)
+        step.fields.update(duration=inner.duration, hazard=inner.hazard, always=inner.always)
         step.reads = [base + register for register in inner.effects]
         step.effects = inner.effects
         step.slot = Slot(self._footprints.of(op), inner.duration)
@@ -148,20 +226,27 @@ class Compiler:
         return self._routines[scope]
 
     def _nested(
-        self, step: Step, op: ir.Repeat | ir.Retry | ir.Postselect, scope: Scope, needed: set[int]
+        self,
+        step: Step,
+        op: ir.Repeat | ir.While | ir.Retry | ir.Postselect,
+        scope: Scope,
+        needed: set[int],
     ) -> None:
         """A body is compiled like a routine, whose arguments and results are what it shares."""
-        inside = list(ir.walk(op.body))
-        defined = {value for inner in inside for value in ir.results_of(inner)}
-        taken = sorted(_used(form for inner in inside for form in ir.forms_of(inner)) - defined)
-        step.inputs, step.outputs = [Linear.of(v) for v in taken], sorted(defined & needed)
+        defined = {value for inner in ir.walk(op.body) for value in ir.results_of(inner)}
+        carried, results = ir.results_of(op), ir.closing_forms_of(op)
+        taken = sorted((ir.free_values(op.body) | _used(results)) - defined - set(carried))
+        step.inputs = [*ir.forms_of(op), *map(Linear.of, taken)]
+        if not carried:
+            step.outputs = sorted(defined & needed)
+            results = tuple(map(Linear.of, step.outputs))
         if self._options.accounting == "paper":
             scope = scope._replace(offline=scope.offline | self._footprints.offline(op))
         if isinstance(op, ir.Postselect):
             active = self._counting or op.condition in self._conditions
             scope = scope._replace(condition=op.condition if active else None)
-        results = [Linear.of(value) for value in step.outputs]
-        self._enter(step, op, self.block(op.body, scope, taken, results, op), 0)
+        inner = self.block(op.body, scope, [*carried, *taken], results, op, len(carried))
+        self._enter(step, op, inner, 0)
 
     def block(
         self,
@@ -169,23 +254,25 @@ class Compiler:
         scope: Scope,
         parameters: Sequence[int] = (),
         results: Sequence[Linear] = (),
-        owner: ir.Repeat | ir.Retry | ir.Postselect | None = None,
+        owner: ir.Op | None = None,
+        carried: int = 0,
     ) -> Compiled:
         """Add a block, after the blocks inside it."""
         sources = [op for op in ir.in_sequence(body) if not isinstance(op, ir.Wait)]
         needed, steps = _used(results), []
-        for op in reversed(sources):
-            steps.append(self._step(op, scope, needed))
-            needed |= _used(steps[-1].inputs)
+        lost, dead = self._lost(sources, scope.lost)
+        awaited = self._awaited.of_block(body)
+        for op, gone in zip(reversed(sources), reversed(lost), strict=True):
+            steps.append(step := self._step(op, scope._replace(lost=gone), needed))
+            needed |= _used(step.inputs)
+            if step.slot and (gone or id(op) in awaited):
+                held = attrs.evolve(step.slot.footprint, fresh=step.slot.footprint.fresh | gone)
+                others = awaited.get(id(op), frozenset())
+                step.slot = step.slot._replace(footprint=held, awaited=others)
         steps.reverse()
         layout = self.layout
         whole = self._footprints.of_block(sources)
-        row = {
-            "ops": len(layout.ops),
-            "end": len(layout.ops) + len(steps),
-            "pending": layout.pending,
-        }
-        layout.pending += len(steps) // 64 + 1
+        row = {"ops": len(layout.ops), "end": len(layout.ops) + len(steps), "carried": carried}
         escapes = {label for step in steps for label in step.escapes}
         row |= self._restarts(owner, escapes)
         # A module that is prepared first can be cleared on entry, unless a restart may come first.
@@ -195,24 +282,49 @@ class Compiler:
         row["pivoted"] = any(self._program.gadgets[name].pivots for name in gadgets)
 
         slots = [step.slot for step in steps]
-        steps += [Step({"kind": records.END}, results), Step({"kind": records.ABORT})]
-        row |= layout.connect_values(steps, parameters)
-        row |= layout.connect_registers(steps, whole, fresh)
-        timing = layout.keep_time(steps, slots, whole, scope.offline)
+        named, timed = whole, Footprint(whole.modules, dead=dead if self._decides else whole.dead)
+        if isinstance(owner, ir.If):
+            # The modules of the other arm wait for this one.
+            named = self._footprints.of(owner)
+            timed = attrs.evolve(timed, modules=whole.modules | (named.modules - named.fresh))
+        steps.append(self._settled(Step({"kind": records.END}, results)))
+        steps.append(Step({"kind": records.ABORT}))
+        row |= layout.add_pending(steps)
+        row |= layout.connect_values(steps, parameters, self._values.real)
+        row |= layout.connect_registers(steps, named, fresh)
+        timing = layout.keep_time(steps, slots, timed, scope.offline)
         layout.ops += [step.fields for step in steps]
         self.sources += [(op, scope.routine) for op in (*sources, owner, owner)]
         self.owners.append((owner, scope.routine))
         count = owner.count if isinstance(owner, ir.Repeat) else 1
         layout.blocks.append(row | timing | {"count": count})
+        if isinstance(owner, ir.While):
+            layout.blocks[-1]["marks"] = 0
         return Compiled(
             len(layout.blocks) - 1,
-            layout.add_effects(steps, fresh, count),
+            layout.add_effects(steps, fresh, count, carried > 0),
             frozenset(escapes),
             count * timing["duration"],
             count * timing["hazard"],
             count * timing["marks"],
             count * sum(step.size for step in steps),
+            any(step.fields.get("always") for step in steps),
         )
+
+    def _lost(
+        self, ops: Sequence[ir.Op], dead: frozenset[ir.Module]
+    ) -> tuple[list[frozenset[ir.Module]], frozenset[ir.Module]]:
+        """The modules of each operation that hold no state before it, and all those at the end.
+
+        Only a decision can name such a module and not be sure to prepare it.
+        """
+        if not self._decides:
+            return [dead] * len(ops), dead
+        lost = []
+        for footprint in map(self._footprints.of, ops):
+            lost.append(dead & footprint.modules)
+            dead = (dead - footprint.fresh) | footprint.dead
+        return lost, dead
 
     def _restarts(self, owner: ir.Op | None, escapes: set[int]) -> dict[str, int]:
         """The block's kind and label. Removes from `escapes` the restarts that it catches."""
@@ -220,7 +332,7 @@ class Compiler:
             escapes -= {0, self._label(owner.label)}
             return {"kind": records.RETRY, "label": self._label(owner.label)}
         if not isinstance(owner, ir.Postselect):
-            return {"kind": records.PLAIN}
+            return {"kind": records.WHILE_BODY if isinstance(owner, ir.While) else records.PLAIN}
         if _REJECTION in escapes and owner.restarts_retry:
             escapes.add(self._label(owner.label))
         escapes.discard(_REJECTION)

@@ -2,8 +2,8 @@
 
 That is linear over the field, so it is worked out once for a unit error in each register. An error
 e then adds `changes[r]`·e to each register r, and `results[k]`·e to result k. If no error present
-would reach a `require`, an `observe` or a `decode`, the kernel adds their effects and skips the
-block.
+would reach a `require`, an `observe`, a `decode` or a decision, the kernel adds their effects and
+skips the block.
 """
 
 from __future__ import annotations
@@ -74,10 +74,11 @@ def effect_of(field: Field, steps: Sequence[Step], register: int) -> Effect | No
             errors[step.fields["first"]] ^= given[0]
         elif kind == records.LET:
             values[step.outputs[0]] = given[0]
-        elif kind == records.ENTER and not any(given):
+        elif kind in (records.ENTER, records.BRANCH, records.WHILE) and not any(given):
             base = step.fields["base"]
             for source, error in zip(step.reads, held, strict=True):
-                if error:
+                # A register may be read only in an arm or a loop that zeros do not enter.
+                if error and source - base in step.effects:
                     if (inner := step.effects[source - base]) is None:
                         return None
                     for changed, factor in inner.changes.items():

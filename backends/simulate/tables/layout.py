@@ -16,7 +16,7 @@ from .schedule import Slot, timetable
 class Layout:
     """The growing lists that become the arrays of the same names in `Tables`.
 
-    `inputs` and `pending` count the accumulators and the words of pending bits. The methods that
+    `inputs` counts the accumulators. The methods that
     connect and time a block fill in its steps' fields, and return fields of its `Block`. They
     number the steps from the end of `ops`, so the steps are added to that afterwards.
     """
@@ -33,7 +33,9 @@ class Layout:
         self.readers: list[list[int]] = []
         self.cells: list[list[int]] = []
         self.effects: list[list[int]] = []
-        self.inputs = self.pending = 0
+        self.constants: list[int] = []
+        self.always: list[int] = []
+        self.inputs = 0
         self._field, self._counting = program.field, counting
 
     def register(self, module: ir.Module, pauli: str = "X") -> int:
@@ -50,7 +52,18 @@ class Layout:
         self.lists.extend(items)
         return start, len(self.lists)
 
-    def connect_values(self, steps: list[Step], parameters: Sequence[int]) -> dict[str, int]:
+    def add_pending(self, steps: list[Step]) -> dict[str, int]:
+        """Add the block's pending bits as a turn begins. Its last step, the ABORT, has none."""
+        first = len(self.always)
+        self.always += [0] * ((len(steps) - 2) // 64 + 1)
+        for index, step in enumerate(steps[:-1]):
+            if step.fields.get("always") or step is steps[-2]:
+                self.always[first + index // 64] |= 1 << index % 64
+        return {"pending": first}
+
+    def connect_values(
+        self, steps: list[Step], parameters: Sequence[int], real: bool
+    ) -> dict[str, int]:
         """Give each input an accumulator, and each value the list of those that it is pushed to."""
         readers: dict[int, list[int]] = {value: [] for value in parameters}
         row = {"inputs": self.inputs, "parameters": len(self.readers)}
@@ -61,9 +74,10 @@ class Layout:
             for form in step.inputs:
                 for value, coefficient in form.terms:
                     readers[value] += (index, self.inputs, self.log(coefficient))
+                self.constants.append(form.constant * real)
                 self.inputs += 1
             self.readers += [readers.setdefault(value, []) for value in step.outputs]
-        return row | {"inputs_end": self.inputs}
+        return row | {"inputs_end": self.inputs, "parameter_count": len(parameters)}
 
     def connect_registers(
         self, steps: list[Step], whole: Footprint, fresh: Iterable[ir.Module]
@@ -103,6 +117,8 @@ class Layout:
         for step, timed in zip(steps, rows, strict=True):
             waited = self.wait_hazard * sum(size * time for size, time in timed.waits)
             waited = len(timed.waits) if self._counting else waited
+            awaited = self.add_list(n for group in timed.awaited for n in (first + group, 0))
+            step.fields["awaited"] = awaited[0]
             members = self.add_list(
                 n for group, paid in timed.members for n in (first + group, paid)
             )
@@ -117,11 +133,14 @@ class Layout:
         totals = {"duration": rows[-2].start, "hazard": hazard, "marks": marks}
         return {"groups": first, "groups_end": len(self.groups), **totals}
 
-    def add_effects(self, steps: list[Step], fresh: Iterable[ir.Module], count: int) -> Effects:
+    def add_effects(
+        self, steps: list[Step], fresh: Iterable[ir.Module], count: int, carries: bool
+    ) -> Effects:
         """Adds a row for each of the block's cells."""
         reads = sorted({register for step in steps for register in step.reads})
         cleared = {self.register(module, pauli) for module in fresh for pauli in "XZ"}
         affordable = len(steps) * len(set(reads) - cleared) <= MAX_WORK
+        affordable &= not any(step.fields.get("always") for step in steps)
         effects: dict[int, Effect | None] = {}
         for register in reads:
             effect = Effect({register: 1}, {}) if register in cleared else None
@@ -129,7 +148,9 @@ class Layout:
                 effect = effect_of(self._field, steps, register)
             # A loop is skipped only if each turn finds the error as the last did.
             looping = count > 1 and register not in cleared
-            effects[register] = effect = None if looping and effect and effect.changes else effect
+            if looping and effect and (effect.changes or (carries and effect.results)):
+                effect = None
+            effects[register] = effect
             pairs = [*effect.results.items(), *effect.changes.items()] if effect else []
             row = [n for place, factor in pairs for n in (place, self.log(factor))]
             self.effects.append([len(effect.results), *row] if effect else [])

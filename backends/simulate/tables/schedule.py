@@ -11,11 +11,15 @@ from qcir.ir import program as ir
 
 
 class Slot(NamedTuple):
-    """An operation's claim on time: it holds these modules, after `idle` timesteps of waiting."""
+    """An operation's claim on time: it holds these modules, after `idle` timesteps of waiting.
+
+    It does not start before the `awaited` modules are free either.
+    """
 
     footprint: Footprint
     duration: float = 0.0
     idle: float = 0.0
+    awaited: frozenset[ir.Module] = frozenset()
 
 
 class Timed(NamedTuple):
@@ -23,11 +27,13 @@ class Timed(NamedTuple):
 
     Attributes:
         members: Each group that it holds, and whether that group's wait for it is charged.
+        awaited: The other groups that it waits for.
         reached: The latest end of the operations before it.
         waits: The size of each charged group that waits, and for how long.
     """
 
     members: list[tuple[int, bool]]
+    awaited: list[int]
     start: float
     reached: float
     waits: list[tuple[int, float]]
@@ -47,27 +53,34 @@ def timetable(
     """
     ends = [Slot(Footprint(whole.modules, whole.dead)), Slot(Footprint(whole.modules))]
     every = [*slots, *ends]
-    roles: dict[ir.Module, list[tuple[int, bool]]] = defaultdict(list)
+    roles: dict[ir.Module, list[tuple[int, bool | None]]] = defaultdict(list)
     for index, slot in enumerate(every):
         for module in slot.footprint.modules if slot else ():
             free = slot is None or module in slot.footprint.fresh or module in offline
             roles[module].append((index, not free or bool(slot and slot.idle)))
+        for module in slot.awaited if slot else ():
+            roles[module].append((index, None))
     alike: dict[object, list[ir.Module]] = defaultdict(list)
     for module in sorted(roles):
         alike[module if apart else tuple(roles[module])].append(module)
     groups = list(alike.values())
 
     members: list[list[tuple[int, bool]]] = [[] for _ in every]
+    awaited: list[list[int]] = [[] for _ in every]
     for number, group in enumerate(groups):
         for index, charged in roles[group[0]]:
-            members[index].append((number, charged))
+            if charged is None:
+                awaited[index].append(number)
+            else:
+                members[index].append((number, charged))
     rows, times, reached = [], [0.0] * len(groups), 0.0
-    for slot, held in zip(every, members, strict=True):
+    for slot, held, others in zip(every, members, awaited, strict=True):
         start = max((times[group] for group, _ in held), default=0.0) + (slot.idle if slot else 0)
+        start = max([start, *(times[group] for group in others)])
         waits = [
             (len(groups[g]), start - times[g]) for g, paid in held if paid and times[g] < start
         ]
-        rows.append(Timed(held, start, reached, waits))
+        rows.append(Timed(held, others, start, reached, waits))
         for number, _ in held:
             times[number] = start + (slot.duration if slot else 0)
             reached = max(reached, times[number])

@@ -10,6 +10,7 @@ import sinter
 
 import qcir
 from qcir.backends.cost.count import cost
+from qcir.backends.simulate import Fault, FaultInjector
 from qcir.backends.simulate.simulation import simulate
 from qcir.cli import main
 from qcir.hardware.rates import KINDS
@@ -190,12 +191,14 @@ def test_a_retry_that_can_never_succeed_stops_at_the_limit(wanted):
         simulate(qcir.loads(QUBITS + text), options(idle=0.01), 100)
 
 
-def test_a_restart_that_the_engine_cannot_follow_comes_with_a_warning():
-    check = "prepare Z [1,0]\nr = readout Z [1,0]\nrequire r == 0\n"
+def test_what_an_abandoned_attempt_leaves_behind_is_simulated():
+    check = "prepare Z [1,0]\nidle [1,0] for 100\nr = readout Z [1,0]\nrequire r == 0\n"
     flip = "frame X[0,0]^1\n"
-    for body, warned in ((flip + check, True), (check + flip, False)):
-        result = simulate(qcir.loads(f"{QUBITS}retry {{\n{body}}}"), options(), 1)
-        assert ("may be missed. The `retry` at <text>:4" in str(result)) == warned
+    for body, failure in ((flip + check, "observe"), (check + flip, None)):
+        text = f"{QUBITS}prepare Z [0,0]\nretry {{\n{body}}}\nm = readout Z [0,0]\nobserve m"
+        injector = FaultInjector(qcir.loads(text))
+        trial = injector.run([Fault(0, "X1")])
+        assert (trial.restarts, trial.failure) == (1, failure)
 
 
 def test_a_memory_says_what_its_decodes_do_not_show():

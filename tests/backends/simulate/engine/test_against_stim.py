@@ -7,15 +7,19 @@ from pathlib import Path
 
 import attrs
 import pytest
+import scipy.stats
 import stim
 
 import qcir
+from qcir.analysis.awaited import Awaited
 from qcir.analysis.footprint import Footprints
 from qcir.analysis.gadget_flows import instruction_lines
 from qcir.analysis.timing import Clock, pause_gadget
 from qcir.backends.simulate.defeats import Fault
 from qcir.backends.simulate.injection import FaultInjector
+from qcir.backends.simulate.simulation import prepare, simulate
 from qcir.ir import program as ir
+from qcir.ir.functions import Function
 from qcir.ir.gadget import Correction, Pause, Shift, modules_of, ports_of
 from qcir.ir.outer_codes import build_code
 
@@ -34,16 +38,21 @@ class Failed(Exception):
 
 
 class Stepper:
-    """Runs every instruction in stim, and makes up a fault at each of the chosen locations."""
+    """Runs every instruction in stim, and makes up a fault at each of the chosen locations.
+
+    It can instead be given the faults by their locations, and the outcomes to follow.
+    """
 
     def __init__(self, program, options):
         self.program, self.target, self.field = program, options.target, program.field
         self.paper = options.accounting == "paper"
         self.clock = Clock.timesteps(self.target, options.accounting)
         self.footprints = Footprints(program)
+        self.awaited = Awaited(program, self.footprints)
         self.gadget = functools.cache(self.gadget)
 
-    def run(self, locations, rng):
+    def run(self, locations, rng, outcomes=None):
+        self.outcomes = None if outcomes is None else list(outcomes)
         self.stim = stim.TableauSimulator(seed=rng.getrandbits(60))
         self.chosen, self.rng = locations, rng
         self.location = self.restarts = 0
@@ -61,6 +70,11 @@ class Stepper:
         self.location += 1
         if self.location - 1 not in self.chosen:
             return Fault(0)
+        if isinstance(self.chosen, dict):
+            fault = self.chosen[self.location - 1]
+            for factor in filter(None, fault.pauli.split("*")):
+                getattr(self.stim, factor[0].lower())(qubits[int(factor[1:])])
+            return fault
         rng = self.rng
         letters = rng.choice(["X", "Z", "XYZ"])
         support = sorted(rng.sample(range(len(qubits)), rng.choice([0, 1, 1, 3, 12])))
@@ -105,21 +119,39 @@ class Stepper:
     def remade(self, block):
         return self.footprints.of(block).fresh == self.footprints.of(block).modules
 
+    def followed(self, measure):
+        """Measure again from a copy of the state, until the outcome is the next to follow."""
+        if self.outcomes is None:
+            return measure()
+        state, location = self.stim, self.location
+        for _ in range(100):
+            self.stim, self.location = state.copy(seed=self.rng.getrandbits(60)), location
+            if measure() == self.outcomes[0]:
+                return self.outcomes.pop(0)
+        raise AssertionError("stim never gives the engine's outcome")
+
+    def read_out(self, qubits, basis, pauli):
+        if pauli == "X":
+            self.stim.h(*qubits)
+        bits = self.stim.measure_many(*qubits[1 : 1 + self.field.degree])
+        return basis.exponent(ir.dual(pauli), sum(bit << k for k, bit in enumerate(bits)))
+
     def measure(self, op, modules, around):
-        steps, free, count, measured, duration, circuit = self.gadget(op.gadget, modules)
+        steps, free, count, measured, _, circuit = self.gadget(op.gadget, modules)
+        self.rejected = None
         if not any(0 <= location - self.location < count for location in self.chosen):
             self.location += count
             self.stim.do(circuit)
             bits = self.stim.current_measurement_record()[-measured:]
         else:
-            bits = self.step_through(steps, free, modules, around, duration)
+            bits = self.step_through(steps, free, modules, around)
         outcomes = sum(bit << k for k, bit in enumerate(bits))
         result = self.program.gadgets[op.gadget].result
         parities = [((p.outcomes & outcomes).bit_count() + p.constant) % 2 for p in result]
-        return sum(bit << k for k, bit in enumerate(parities)), duration
+        return sum(bit << k for k, bit in enumerate(parities))
 
-    def step_through(self, steps, free, modules, around, duration):
-        bits, times, restart = [], Counter(), None
+    def step_through(self, steps, free, modules, around):
+        bits, times = [], Counter()
         firsts = [self.qubits(module)[0] for module in modules]
         selected = any(isinstance(block, ir.Postselect) for block in around)
         for step in steps:
@@ -142,19 +174,18 @@ class Stepper:
             if measures:
                 bits.append(self.stim.current_measurement_record()[-1] ^ fault.flip)
             if fault.rejected:
-                restart = self.restarted(around, rejection=True)
+                self.rejected = restart = self.restarted(around, rejection=True)
                 if self.remade(restart):
                     raise Restart(restart, times[modules_of(step)[0]])
-        if restart is not None:
-            raise Restart(restart, duration)
         return bits
 
-    def block(self, body, row, values, around, offline):
-        free = Counter()
-        whole = self.footprints.of_block(body)
+    def block(self, body, row, values, around, offline, lost=(), held=frozenset()):
+        body = tuple(op for op in ir.in_sequence(body) if not isinstance(op, ir.Wait))
+        free, dead, awaited = Counter(), set(lost), self.awaited.of_block(body)
+        every = self.footprints.of_block(body).modules | held
 
-        def meet(modules, uncharged):
-            start = max((free[m] for m in modules), default=0)
+        def meet(modules, uncharged, others=()):
+            start = max((free[m] for m in (*modules, *others)), default=0)
             for module in sorted(modules):
                 if (
                     free[module] < start
@@ -164,21 +195,23 @@ class Stepper:
                     self.visit(self.qubits(module.moved(row)))
             return start
 
-        for op in ir.in_sequence(body):
-            footprint = self.footprints.of(op)
-            start, restart = meet(footprint.modules, footprint.fresh), None
+        for op in body:
+            footprint, restart = self.footprints.of(op), None
+            start = meet(footprint.modules, footprint.fresh | dead, awaited.get(id(op), ()))
             try:
-                took = self.statement(op, row, values, around, offline)
+                took = self.statement(op, row, values, around, offline, dead & footprint.modules)
             except Restart as raised:
                 took, restart = raised.took, raised
             for module in footprint.modules:
                 free[module] = start + took
             if restart:
-                unpaid = whole.modules if self.remade(restart.block) else ()
-                raise Restart(restart.block, meet(whole.modules, unpaid))
-        return meet(whole.modules, whole.dead)
+                raise Restart(
+                    restart.block, meet(every, every if self.remade(restart.block) else ())
+                )
+            dead = (dead - footprint.fresh) | footprint.dead
+        return meet(every, dead)
 
-    def statement(self, op, row, values, around, offline):
+    def statement(self, op, row, values, around, offline, lost):
         def value(form):
             return form.evaluate(self.field, values)
 
@@ -190,14 +223,13 @@ class Stepper:
                 (self.stim.reset_x if op.pauli == "X" else self.stim.reset_z)(*qubits)
             case ir.Measure():
                 modules = tuple(module.moved(row) for module in op.modules)
-                values[op.result], took = self.measure(op, modules, around)
+                values[op.result] = self.followed(lambda: self.measure(op, modules, around))
+                took = self.gadget(op.gadget, modules)[4]
+                if self.rejected is not None:
+                    raise Restart(self.rejected, took)
                 return took
             case ir.Readout():
-                if op.pauli == "X":
-                    self.stim.h(*qubits)
-                bits = self.stim.measure_many(*qubits[1 : 1 + self.field.degree])
-                mask = sum(bit << k for k, bit in enumerate(bits))
-                values[op.result] = basis.exponent(ir.dual(op.pauli), mask)
+                values[op.result] = self.followed(lambda: self.read_out(qubits, basis, op.pauli))
                 self.words[op.module.moved(row)] = values[op.result]
             case ir.Frame():
                 mask = basis.support(op.pauli, value(op.exponent))
@@ -223,17 +255,34 @@ class Stepper:
                 results = [form.evaluate(self.field, inner) for form in routine.results]
                 values.update(zip(op.results, results, strict=True))
                 return took
-            case ir.Repeat() | ir.Retry() | ir.Postselect():
-                return self.loop(op, row, values, around, offline)
+            case ir.Differs():
+                values[op.result] = int(any(map(value, op.forms)))
+            case ir.Apply():
+                answers = Function(self.program, op)(list(map(value, ir.forms_of(op))))
+                values.update(zip(op.results, answers, strict=True))
+            case ir.If():
+                arm, both = op.nonzero if value(op.condition) else op.zero, self.footprints.of(op)
+                held = both.modules - both.fresh
+                took = self.block(arm.body, row, values, around, offline, lost, held)
+                values.update(zip(op.results, list(map(value, arm.gives)), strict=True))
+                return took
+            case ir.Repeat() | ir.While() | ir.Retry() | ir.Postselect():
+                return self.loop(op, row, values, around, offline, lost)
         return 0
 
-    def loop(self, op, row, values, around, offline):
+    def carry(self, op, forms, values):
+        given = [form.evaluate(self.field, values) for form in forms]
+        values.update(zip(ir.results_of(op), given, strict=True))
+
+    def loop(self, op, row, values, around, offline, lost):
         if self.paper:
             offline |= {module.moved(row) for module in self.footprints.offline(op)}
         took, left, attempts, observed = 0, getattr(op, "count", 1), 0, len(self.observed)
-        while left:
+        self.carry(op, ir.forms_of(op), values)
+        while values[op.carried[0].value] if isinstance(op, ir.While) else left:
             try:
-                took += self.block(op.body, row, values, [*around, op], offline)
+                took += self.block(op.body, row, values, [*around, op], offline, lost)
+                self.carry(op, ir.closing_forms_of(op), values)
                 left -= 1
             except Restart as restart:
                 took += restart.took
@@ -355,7 +404,7 @@ def test_the_engine_agrees_with_stim_shot_by_shot(case, strategy, accounting):
         assert trial.failure == (None if stepper.observed == noiseless else "observe")
         assert (trial.restarts, trial.timesteps) == (stepper.restarts, stepper.timesteps)
         seen["restarts"] += trial.restarts
-        for form in certain:
+        for form in certain if trial.errors is not None else ():
             errors = [trial.errors.get(module, (0, 0))[basis == "X"] for module in form]
             read = program.field.dot(form.values(), [stepper.words[module] for module in form])
             assert program.field.dot(form.values(), errors) == read
@@ -387,3 +436,165 @@ def test_a_gadget_that_relies_on_a_prepared_pivot_feels_its_idling():
     for location in (0, 1):
         by_pivot += bool(injector.run([Fault(location, "Z0")]).failure)
     assert by_pivot
+
+
+FUNCTIONS = """
+import qcir
+
+def scramble(field, a, b):
+    return [field.multiply(a, b) ^ int(a > b), int(a == b)]
+
+def larger(field, a, b):
+    return max(a, b)
+
+@qcir.hookimpl
+def qcir_functions():
+    return {"scramble": scramble, "larger": larger}
+"""
+
+
+@pytest.fixture
+def functions(own_registry, tmp_path):
+    (path := tmp_path / "outcome_functions.py").write_text(FUNCTIONS)
+    own_registry(path)
+
+
+class RandomProgram:
+    """Source text on three modules and an ancilla. In a calm one no outcome is random."""
+
+    def __init__(self, seed):
+        self.rng = rng = random.Random(seed)
+        self.calm, self.mixed = seed % 3 == 0, seed % 2 == 0
+        self.order, self.names = rng.choice([2, 4, 4]), 0
+        lines = [
+            f"qcir 2\nfield GF(2^{self.order // 2})\ngrid 1 x 4\nbasis range(4) = random",
+            "code copies = css(x_checks = [], z_checks = [[1, 1, 0], [0, 1, 1]])",
+            f"def part(a, b, c) {{\n{self.block(1, False)}\nreturn a + b, c\n}}",
+            *(f"prepare {self.pauli()} [0, {i}]" for i in range(3)),
+            *(f"{name} = measure {self.operator()}" for name in "abc"),
+            *(f"{self.block(2)}\nobserve {self.form()}" for _ in range(2)),
+            "w = readout Z [0, range(3)]\nobserve w[0]\nobserve w[1] + w[2]",
+        ]
+        self.text = "\n".join(lines)
+
+    def pauli(self):
+        return "Z" if self.calm else self.rng.choice("XZ")
+
+    def unit(self):
+        return self.rng.randrange(1, self.order)
+
+    def operator(self):
+        first, pauli, factors = self.rng.randrange(3), self.pauli(), []
+        for i in range(first, min(3, first + self.rng.choice([1, 2]))):
+            letters = self.rng.choice(["X", "Z", "XZ"]) if self.mixed and not self.calm else pauli
+            factors += [f"{letter}[0, {i}]^{self.unit()}" for letter in letters]
+        return " * ".join(factors)
+
+    def form(self):
+        terms = [f"{self.unit()} * {v}" for v in self.rng.sample("abc", self.rng.choice([1, 2]))]
+        return " + ".join(terms + [str(self.unit())] * (self.rng.random() < 0.2))
+
+    def condition(self):
+        rng = self.rng
+        tests = [f"{self.form()} {rng.choice(['==', '!='])} 0" for _ in range(rng.choice([1, 2]))]
+        return rng.choice(["", "not "]) + rng.choice([" and ", " or "]).join(tests)
+
+    def block(self, depth, calls=True):
+        return "\n".join(self.statement(depth, calls) for _ in range(self.rng.randint(1, 3)))
+
+    def statement(self, depth, calls):
+        rng, self.names = self.rng, self.names + 1
+        v, p, x, y = rng.choice("abc"), self.operator(), f"x{self.names}", f"y{self.names}"
+        module, twice = f"[0, {rng.randrange(3)}]", f"{x} = measure {p}; {y} = measure {p}"
+        joint = f"prepare {self.pauli()} [0, 3]; {x} = measure Z[0, 2] * Z[0, 3]"
+        simple = [
+            f"{v} = measure {p}",
+            f"{v} = measure {p}",
+            f"{v} = {self.form()}",
+            "a, b = [b, a]",
+            f"frame {rng.choice('XZ')}{module}^({self.form()})",
+            f"idle {module} for {rng.randint(1, 30)}",
+            f"{v} = readout {self.pauli()} {module}; prepare {self.pauli()} {module}",
+            f"{v} = larger(a, {self.form()})",
+            f"a, c = scramble(b, {self.form()})",
+            f"{x} = decode(copies, Z, [{v}, 0], [0, range(3)]); frame X[0, 0]^{x}[0]",
+            f"{twice}; while {x} != {y} {{ {x} = {y}; {y} = measure {p} }}; {v} = {y}",
+            f"retry {{ {twice}; require {x} == {y} }}; {v} = {y}",
+            f"postselect C1 {{ {joint}; {y} = readout Z [0, 3] }}; {v} = {x} + {y}",
+            f"postselect C1 {{ prepare Z [0, 3]; {x} = measure Z[0, 3] }}; {v} = {v} + {x}",
+            f"if {self.condition()} {{ {joint}; {v} = readout Z [0, 3] }}",
+            f"while {v} != 0 {{ prepare {'Z' if self.calm else 'X'} [0, 3]; "
+            f"{v} = measure Z[0, 3] }}",
+            *["b, c = part(a, b, c)"] * calls,
+            *[f"{twice}; require {x} == {y}"] * (rng.random() < 0.2),
+        ]
+        if not depth or rng.random() < 0.5:
+            return rng.choice(simple)
+        first, second = self.block(depth - 1, calls), self.block(depth - 1, calls)
+        return rng.choice(
+            [
+                f"if {self.condition()} {{\n{first}\n}}",
+                f"if {self.condition()} {{\n{first}\n}} else {{\n{second}\n}}",
+                f"repeat {rng.randint(1, 4)} {{\n{first}\n}}",
+            ]
+        )
+
+
+def random_faults(rng, locations):
+    for location in rng.sample(range(locations), min(locations, rng.choice([0, 1, 1, 2, 4, 8]))):
+        letters = rng.choice(["X", "Z", "XYZ"])
+        qubits = rng.sample([0, 1, 2, 12, 13, 14], rng.choice([0, 1, 2, 6]))
+        pauli = "*".join(f"{rng.choice(letters)}{qubit}" for qubit in qubits)
+        yield Fault(location, pauli, rng.random() < 0.5, rejected=rng.random() < 0.3)
+
+
+def compare_random_program(seed, shots):
+    """Gives a count of what the shots met."""
+    rng, seen = random.Random(seed), Counter()
+    options = qcir.Options(accounting=rng.choice(["full", "paper"]), seed=seed)
+    program, plan = prepare(qcir.loads(RandomProgram(seed).text), options, "run")
+    injector, stepper = FaultInjector(program, options, shot="run"), Stepper(program, options)
+    certain = [mark.values for mark in plan.marks if isinstance(mark.op, ir.Observe)]
+    stepper.run({}, rng, injector.run([]).outcomes)
+    assert stepper.location == injector.locations
+    assert all(c in (None, (v,)) for c, v in zip(certain, stepper.observed, strict=True))
+    quiet = stepper.timesteps
+    for _ in range(shots):
+        trial = injector.run(random_faults(rng, injector.locations), strict=False)
+        stepper.run({s.fault.location: s.fault for s in trial.faults}, rng, trial.outcomes)
+        seen[trial.failure] += 1
+        if stepper.timesteps is None:
+            assert trial.failure == "require"
+            continue
+        right = all(c in (None, (v,)) for c, v in zip(certain, stepper.observed, strict=True))
+        assert trial.failure == (None if right else "observe")
+        assert (trial.restarts, trial.timesteps) == (stepper.restarts, stepper.timesteps)
+        assert trial.observed in (None, tuple(stepper.observed))
+        assert not stepper.outcomes
+        mode = "calm" if trial.outcomes is None else "signs" if program.mixes else "random"
+        seen[mode] += trial.timesteps != quiet
+        seen["restarts"] += trial.restarts
+    return seen
+
+
+def test_the_engine_agrees_with_stim_on_random_programs_with_decisions(functions):
+    seen = sum((compare_random_program(seed, 12) for seed in range(9)), Counter())
+    assert all(seen[key] for key in (None, "observe", "restarts", "calm", "random", "signs")), seen
+
+
+def compare_frequencies(seed, shots):
+    """The p-value that the mean time, which the path decides, is stim's. None if it is fixed."""
+    program = qcir.lower(qcir.loads(RandomProgram(seed).text))
+    stepper, rng, times = Stepper(program, qcir.Options()), random.Random(seed), []
+    for _ in range(shots):
+        stepper.run({}, rng)
+        times.append(stepper.timesteps)
+    mean, deviation = simulate(program, qcir.Options(workers=1), 5000, scale=0).timesteps
+    if not deviation:
+        return None if set(times) == {mean} else 0
+    return 2 * scipy.stats.norm.sf(abs(sum(times) / shots - mean) * shots**0.5 / deviation)
+
+
+def test_random_paths_are_as_frequent_as_in_stim(functions):
+    found = [p for seed in (1, 2, 4, 5) if (p := compare_frequencies(seed, 100)) is not None]
+    assert len(found) > 1 and min(found) > 1e-3, found
