@@ -82,7 +82,8 @@ def memory_caveats(program: ir.Program, plan: Plan) -> list[str]:
     if plan.loop.carried:
         notes.append(
             "The round hands values to the next, but a block is judged by its error alone. An "
-            "error that only those values would correct counts as a failure: compare with --shot run."
+            "error that only those values would correct counts as a failure: compare with "
+            "--shot run."
         )
     for pauli in "XZ":
         if missed := sum((block, pauli) not in judged for block in range(len(plan.blocks))):

@@ -66,7 +66,8 @@ class Engine:
     """A bicycle-level program compiled for the kernel.
 
     With `counting` it is for fault injection. Each turn then starts free of errors, and that of a
-    memory is two rounds, so that the second shows what the first left behind.
+    memory is two rounds, so that the second shows what the first left behind. A whole run ends
+    with the forms that it `gives` in the accumulators of the root's END.
     """
 
     def __init__(
@@ -95,11 +96,13 @@ class Engine:
         self.rounds = 2 if counting and plan.loop else 1
         # A memory's root takes the values that its loop carries, and gives those of the next round.
         carried = plan.loop.carried if plan.loop else ()
-        own = tuple(carry._replace(initial=Linear.of(carry.value)) for carry in carried)
+        # The loop defines those values, so the root takes them under numbers that no value has.
+        own = tuple(carry._replace(initial=Linear.of(~carry.value)) for carry in carried)
         body = (ir.Repeat(self.rounds, plan.body, own),) if plan.loop else plan.body
         taken = list(round_arguments(plan))
-        gives = gives or [carry.initial for carry in own]
-        self.root = compiler.block(body, Scope(ir.MAIN), taken, gives, carried=len(own))
+        parameters = [~value for value in taken[: len(own)]] + taken[len(own) :]
+        gives = gives or [Linear.of(carry.value) for carry in own]
+        self.root = compiler.block(body, Scope(ir.MAIN), parameters, gives, carried=len(own))
         if self.root.size > MAX_UNROLLED_OPERATIONS:
             raise QcirError(
                 f"a shot has {self.root.size:,} operations, past the limit of "

@@ -64,9 +64,9 @@ def with_gauges(program: ir.Program, plan: Plan) -> Plan:
         else:
             (gauges[name],) = found
             notes.append(
-                f"A round randomises {lost.pop()} of the "
-                f"{len(logical_pairs(code)[0])} logical qudits of the code '{name}', so they are taken "
-                "as gauge qudits and their errors are not counted. Declare `x_gauges` and "
-                "`z_gauges` if that is meant. If not, the round destroys what they store."
+                f"A round randomises {lost.pop()} of the {len(logical_pairs(code)[0])} logical "
+                f"qudits of the code '{name}', so they are taken as gauge qudits and their errors "
+                "are not counted. Declare `x_gauges` and `z_gauges` if that is meant. If not, the "
+                "round destroys what they store."
             )
     return attrs.evolve(plan, gauges=gauges, notes=tuple(notes))

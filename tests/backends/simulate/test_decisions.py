@@ -36,6 +36,37 @@ def test_a_decode_that_is_passed_by_when_it_has_nothing_to_do_changes_no_rate():
     assert always.other_paths is None and sometimes.failure_rate < sometimes.other_paths < 1
 
 
+def test_a_joint_decode_of_a_css_code_fails_as_the_separate_one_does():
+    joint = ALWAYS.replace("e = decode(copies, Z, y", "e, unused = decode(copies, y")
+    injectors = [
+        FaultInjector(qcir.loads(text.replace("{ y =", "{ idle [0, range(3)] for 1; y =")))
+        for text in (ALWAYS, joint)
+    ]
+    x_flips = [[Fault(i, "X1") for i in hit] for hit in ([0], [2], [0, 1], [1, 2], [0, 1, 2])]
+    found = [[injector.run(faults).failure for faults in x_flips] for injector in injectors]
+    assert found[0] == found[1] and None in found[0] and any(found[0])
+
+
+def test_a_function_is_asked_once_for_each_input(own_registry, tmp_path):
+    (plugin := tmp_path / "logged_lookup.py").write_text(
+        f"""import qcir
+def lookup(field, y):
+    with open({str(tmp_path / "calls")!r}, "a") as log:
+        print(*y, file=log)
+    return y[0] & y[1]
+@qcir.hookimpl
+def qcir_functions():
+    return {{"lookup": lookup}}"""
+    )
+    own_registry(plugin)
+    program, calls = qcir.loads(HEAD + "observe lookup(syndrome())"), []
+    for shots, scale in ((1, 0), (5000, 2000)):
+        (tmp_path / "calls").write_text("")
+        simulate(program, OPTIONS, shots, scale=scale)
+        calls.append(sorted((tmp_path / "calls").read_text().splitlines()))
+    assert calls[1] == [*calls[0], "0 1", "1 0", "1 1"]
+
+
 def test_a_logical_error_that_reaches_no_decode_is_counted():
     text = SOMETIMES.replace("{ y =", "{ idle [0, range(3)] for 1; y =")
     trial = FaultInjector(qcir.loads(text)).run([Fault(i, "X1") for i in range(3)])
@@ -44,7 +75,11 @@ def test_a_logical_error_that_reaches_no_decode_is_counted():
 
 def test_a_memory_carries_values_from_round_to_round():
     loop = """odd = 1
-    repeat 6 { y = syndrome(); fix(y); if odd != 0 { idle [0, range(3)] for 100 }; odd = odd + 1 }"""
+    repeat 6 {
+        y = syndrome(); fix(y)
+        if odd != 0 { idle [0, range(3)] for 100 }
+        if odd != 0 { odd = 0 } else { odd = 1 }
+    }"""
     plain, uneven = (simulate(qcir.loads(t), OPTIONS, 64, scale=0) for t in (ALWAYS, HEAD + loop))
     assert uneven.timesteps == (plain.fault_free_timesteps + 400, 400)
 
@@ -69,15 +104,14 @@ SQUARE = """qcir 2
 field GF(2)
 grid 2 x 2
 code c = css(x_checks = [[1, 1, 1, 1]], z_checks = [[1, 1, 1, 1]] GAUGES)
-block = [[0, 0], [0, 1], [1, 0], [1, 1]]
 prepare Z [0, range(2)], [1, range(2)]
 a = measure X[0, 0] * X[0, 1]; b = measure X[1, 0] * X[1, 1]
 frame Z[0, 0]^(a + b)
 repeat 3 {
     p = measure Z[0, 0] * Z[1, 0]; q = measure Z[0, 1] * Z[1, 1]
-    e = decode(c, Z, [p + q], block)
+    e = decode(c, Z, [p + q], [range(2), range(2)])
     r = measure X[0, 0] * X[0, 1]; s = measure X[1, 0] * X[1, 1]
-    f = decode(c, X, [r + s], block)
+    f = decode(c, X, [r + s], [range(2), range(2)])
     for i in range(4) { frame X[i // 2, i % 2]^e[i]; frame Z[i // 2, i % 2]^f[i] }
     EXTRA
 }"""

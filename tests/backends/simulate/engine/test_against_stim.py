@@ -507,6 +507,8 @@ class RandomProgram:
         v, p, x, y = rng.choice("abc"), self.operator(), f"x{self.names}", f"y{self.names}"
         module, twice = f"[0, {rng.randrange(3)}]", f"{x} = measure {p}; {y} = measure {p}"
         joint = f"prepare {self.pauli()} [0, 3]; {x} = measure Z[0, 2] * Z[0, 3]"
+        # A routine always reads its ancilla out, since its caller may have done so.
+        last = rng.choice(["measure Z[0, 3]", "readout Z [0, 3]"][not calls :])
         simple = [
             f"{v} = measure {p}",
             f"{v} = measure {p}",
@@ -521,10 +523,9 @@ class RandomProgram:
             f"{twice}; while {x} != {y} {{ {x} = {y}; {y} = measure {p} }}; {v} = {y}",
             f"retry {{ {twice}; require {x} == {y} }}; {v} = {y}",
             f"postselect C1 {{ {joint}; {y} = readout Z [0, 3] }}; {v} = {x} + {y}",
-            f"postselect C1 {{ prepare Z [0, 3]; {x} = measure Z[0, 3] }}; {v} = {v} + {x}",
+            f"postselect C1 {{ prepare Z [0, 3]; {x} = {last} }}; {v} = {v} + {x}",
             f"if {self.condition()} {{ {joint}; {v} = readout Z [0, 3] }}",
-            f"while {v} != 0 {{ prepare {'Z' if self.calm else 'X'} [0, 3]; "
-            f"{v} = measure Z[0, 3] }}",
+            f"while {v} != 0 {{ prepare {'Z' if self.calm else 'X'} [0, 3]; {v} = {last} }}",
             *["b, c = part(a, b, c)"] * calls,
             *[f"{twice}; require {x} == {y}"] * (rng.random() < 0.2),
         ]
