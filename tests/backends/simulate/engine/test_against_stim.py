@@ -590,7 +590,8 @@ def compare_frequencies(seed, shots):
     for _ in range(shots):
         stepper.run({}, rng)
         times.append(stepper.timesteps)
-    mean, deviation = simulate(program, qcir.Options(workers=1), 5000, scale=0).timesteps
+    result = simulate(program, qcir.Options(workers=1), 5000, scale=0, shot="run")
+    mean, deviation = result.timesteps
     if not deviation:
         return None if set(times) == {mean} else 0
     return 2 * scipy.stats.norm.sf(abs(sum(times) / shots - mean) * shots**0.5 / deviation)
