@@ -8,7 +8,8 @@ from typing import Any
 
 import attrs
 
-from qcir.analysis.decisions import Side, checked_path, decisions, named, sides_of
+from qcir.analysis.decisions import Side, decisions, named, sides_of
+from qcir.analysis.noiseless_path import noiseless_path
 from qcir.analysis.timing import DEPTH, Clock, Timing
 from qcir.compiler.options import ACCOUNTINGS, Options
 from qcir.compiler.pipeline import lower
@@ -156,7 +157,7 @@ class Costing:
 
     def __init__(self, lowered: ir.Program, options: Options) -> None:
         self._options, target = options, options.target
-        self._path = checked_path(lowered)
+        self._path = noiseless_path(lowered)
         program = self._path.program
         self._timings = {
             a: Timing(program, target, Clock.timesteps(target, a)) for a in ACCOUNTINGS

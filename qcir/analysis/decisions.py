@@ -7,26 +7,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from qcir.analysis.footprint import Footprints
-from qcir.analysis.noiseless_path import NoiselessPath, noiseless_path
-from qcir.analysis.path_walk import Walk
-from qcir.analysis.readings import Prover
 from qcir.errors import Location
 from qcir.ir import program as ir
 
 _Modules = frozenset[ir.Module]
-
-
-def checked_path(program: ir.Program) -> NoiselessPath:
-    """The noiseless path, in which some `If` or `While` is `random` unless all are proved certain.
-
-    Past a random value the search for a path tries only some cases, and may miss a rare branch.
-    """
-    path = noiseless_path(program)
-    if not path.random or any(isinstance(op, (ir.If, ir.While)) for op in path.random):
-        return path
-    every_path = Walk(program, Prover(program))
-    every_path.run()
-    return path._replace(random=(*path.random, *every_path.random.values()))
 
 
 class Side(NamedTuple):

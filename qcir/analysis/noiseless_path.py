@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import attrs
@@ -17,34 +17,19 @@ import attrs
 from qcir.analysis.path_state import Path
 from qcir.analysis.path_walk import MAX_PATHS, Paths, Walk
 from qcir.analysis.readings import DECISIONS, FEW_TURNS, Containing, Prover
-from qcir.errors import Location, QcirError
+from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 
 
-class NotTaken(NamedTuple):
-    """A block that the run comes to and never enters, in the routine with this name.
-
-    `arm` is "nonzero" or "zero" for an `If`, and "body" for a `While`.
-    """
-
-    op: ir.If | ir.While
-    arm: str
-    body: ir.Block
-    routine: str
-
-    @property
-    def where(self) -> Location | None:
-        """The place of the `if` or `while`."""
-        return self.op.where
-
-
 class NoiselessPath(NamedTuple):
-    """A program with its decisions annotated, those that are random, and what never runs."""
+    """A program with its decisions annotated, and those that are random.
+
+    Some `If` or `While` is among the `random` unless all of them are proved certain.
+    """
 
     program: ir.Program
     random: tuple[ir.Op, ...] = ()
-    not_taken: tuple[NotTaken, ...] = ()
 
 
 class _Skip(NamedTuple):
@@ -146,8 +131,6 @@ class _Annotator:
             trail, event = trail
             self._events.appendleft(event)
         self._copies: dict[str, dict[ir.Block, tuple[str, ir.Routine]]] = {}
-        self._met: dict[tuple[int, str], NotTaken] = {}
-        self._entered: set[tuple[int, str]] = set()
 
     def result(self, random: tuple[ir.Op, ...]) -> NoiselessPath:
         self._routine(ir.MAIN)
@@ -156,12 +139,11 @@ class _Annotator:
             routines.update(
                 self._copies[name].values() if name in self._copies else [(name, routine)]
             )
-        unused = (arm for key, arm in self._met.items() if key not in self._entered and arm.body)
-        return NoiselessPath(attrs.evolve(self._program, routines=routines), random, tuple(unused))
+        return NoiselessPath(attrs.evolve(self._program, routines=routines), random)
 
     def _routine(self, name: str) -> str:
         routine = self._program.routines[name]
-        body, copies = self._block(routine.body, name), self._copies.setdefault(name, {})
+        body, copies = self._block(routine.body), self._copies.setdefault(name, {})
         if body not in copies:
             taken = {*self._program.routines, *(copy for copy, _ in copies.values())}
             free = (n for i in itertools.count(2) if (n := f"{name}_path{i}") not in taken)
@@ -170,15 +152,10 @@ class _Annotator:
             copies[body] = next(free) if copies else name, peeled
         return copies[body][0]
 
-    def _meet(self, op: ir.If | ir.While, arm: str, body: ir.Block, name: str, runs: bool) -> None:
-        self._met.setdefault((id(op), arm), NotTaken(op, arm, body, name))
-        if runs:
-            self._entered.add((id(op), arm))
+    def _block(self, block: ir.Block) -> ir.Block:
+        return tuple(self._op(op) if self._decides(op) else op for op in block)
 
-    def _block(self, block: ir.Block, name: str) -> ir.Block:
-        return tuple(self._op(op, name) if self._decides(op) else op for op in block)
-
-    def _op(self, op: ir.Op, name: str) -> ir.Op:
+    def _op(self, op: ir.Op) -> ir.Op:
         events = self._events
         match op:
             case ir.Differs() | ir.Apply():
@@ -187,27 +164,24 @@ class _Annotator:
                 return attrs.evolve(op, routine=self._routine(op.routine))
             case ir.If():
                 taken = events.popleft()
-                self._meet(op, "nonzero", op.nonzero.body, name, taken)
-                self._meet(op, "zero", op.zero.body, name, not taken)
                 arm = op.nonzero if taken else op.zero
-                arm = arm._replace(body=self._block(arm.body, name))
+                arm = arm._replace(body=self._block(arm.body))
                 nonzero, zero = (arm, op.zero) if taken else (op.nonzero, arm)
                 return attrs.evolve(op, nonzero=nonzero, zero=zero, taken=taken)
             case ir.While():
                 turns = []
                 while events.popleft():
-                    turns.append(_Turns(self._block(op.body, name)))
-                self._meet(op, "body", op.body, name, bool(turns))
+                    turns.append(_Turns(self._block(op.body)))
                 return _Loop(op, tuple(_grouped(turns) or [_Turns(op.body, 0)]))
             case ir.Repeat():
-                return _Loop(op, tuple(_grouped(self._turns(op, name)) or [_Turns(op.body, 0)]))
-        return ir.with_blocks(op, lambda block: self._block(block, name))
+                return _Loop(op, tuple(_grouped(self._turns(op)) or [_Turns(op.body, 0)]))
+        return ir.with_blocks(op, lambda block: self._block(block))
 
-    def _turns(self, op: ir.Repeat, name: str) -> list[_Turns]:
+    def _turns(self, op: ir.Repeat) -> list[_Turns]:
         turns: list[_Turns] = []
         left = op.count
         while left:
-            turns.append(_Turns(self._block(op.body, name)))
+            turns.append(_Turns(self._block(op.body)))
             left -= 1
             skip = self._events[0] if self._events else None
             if isinstance(skip, _Skip) and skip.loop == id(op):
@@ -272,6 +246,10 @@ class _Loop(ir.Op):
     turns: tuple[_Turns, ...]
 
 
+def _any_branch(ops: Iterable[ir.Op]) -> bool:
+    return any(isinstance(op, (ir.If, ir.While)) for op in ops)
+
+
 def noiseless_path(program: ir.Program) -> NoiselessPath:
     """Annotate a verified program with what it decides when nothing fails. It stays rolled.
 
@@ -281,4 +259,10 @@ def noiseless_path(program: ir.Program) -> NoiselessPath:
         return NoiselessPath(program)
     search = _Search(program, Prover(program))
     path = min(search.run(), key=lambda path: path.turns)
-    return _Annotator(program, path).result(tuple(search.random.values()))
+    random = search.random
+    if random and _any_branch(program.operations()) and not _any_branch(random.values()):
+        # Past a random value the search tries only some cases, and may miss a rare branch.
+        every_path = Walk(program, Prover(program))
+        every_path.run()
+        random = random | every_path.random
+    return _Annotator(program, path).result(tuple(random.values()))

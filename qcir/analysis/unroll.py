@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import attrs
 
-from qcir.analysis.decisions import checked_path, named, passed_over
+from qcir.analysis.decisions import named, passed_over
 from qcir.analysis.footprint import Footprints, modules_used
 from qcir.analysis.noiseless_path import noiseless_path
 from qcir.analysis.noiseless_proof import prove
@@ -90,7 +90,7 @@ class CertainPath:
     """
 
     def __init__(self, program: ir.Program) -> None:
-        self._source, path = program, checked_path(program)
+        self._source, path = program, noiseless_path(program)
         self.program, self._random = path.program, path.random
         for op in self._random:
             if isinstance(op, (ir.If, ir.While)):

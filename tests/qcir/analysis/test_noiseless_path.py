@@ -89,7 +89,6 @@ def test_a_long_loop_whose_decisions_cycle_stays_rolled(count):
     verify(path.program, qcir.Options().target)
     assert ran(path.program, ir.Frame) == (count + 2) // 3
     assert not path.random
-    assert not path.not_taken
     assert len(list(path.program.operations())) < 60
 
 
@@ -97,7 +96,19 @@ def test_a_random_loop_is_followed_by_a_shortest_run():
     path = noiseless_path(load(COIN + f"while m == 0 {AGAIN}"))
     assert path.random
     assert ran(path.program, ir.Measure) == 1
-    assert [(arm.arm, arm.where.line) for arm in path.not_taken] == [("body", 6)]
+
+
+@pytest.mark.parametrize("rare", [1, 1000, 2047])
+@pytest.mark.parametrize("decision", ["if rare(m) != 0", "while rare(m) != 0"])
+def test_a_branch_that_one_random_outcome_takes_is_random(rare, decision, tmp_path, own_registry):
+    plugin = tmp_path / "rare.py"
+    plugin.write_text(
+        "import qcir\n@qcir.hookimpl\ndef qcir_functions():\n"
+        f"    return {{'rare': lambda field, m: int(m == {rare})}}\n"
+    )
+    own_registry(plugin)
+    path = noiseless_path(load(f"{COIN}{decision} {AGAIN}"))
+    assert any(isinstance(op, ir.If | ir.While) for op in path.random)
 
 
 CHECK = """def check() {
