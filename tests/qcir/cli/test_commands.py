@@ -12,7 +12,8 @@ def pair(root):
     return root / "examples/two_qudit_measurement.qcir"
 
 
-def test_every_example_proves_after_lowering(root, cli):
+def test_every_example_proves_after_lowering(root, cli, own_registry):
+    own_registry(root / "examples/history_decoder.py")
     examples = sorted((root / "examples").glob("*.qcir"))
     assert len(examples) >= 4
     for example in examples:
