@@ -2,8 +2,8 @@
 
 A fault acts only through the errors that it leaves on two qudits and through the wrong outcome, or
 in a wait through the errors on one qudit and its pivot. That map is linear, so over GF(q) a uniform
-fault has each of at most q^5 effects equally often. The search here tries only uniform faults, which
-bounds the chance that it leaves any effect at any location untried. Intervals are 95% intervals.
+fault has each of at most q^5 effects equally often. The search here tries only uniform faults,
+which bounds the chance that it leaves any effect at any location untried. Intervals are at 95%.
 """
 
 from __future__ import annotations
