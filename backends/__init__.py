@@ -20,6 +20,9 @@ def qcir_backends() -> hooks.Backends:
 def qcir_commands() -> hooks.Commands:
     return {
         "simulate": Lazy(f"{__name__}.simulate.command:simulate_command", "Sample real runs"),
+        "estimate": Lazy(
+            f"{__name__}.estimate.command:estimate_command", "Estimate a rate, however small"
+        ),
         "inject": Lazy(f"{__name__}.simulate.command:inject_command", "Run with chosen faults"),
         "cost": Lazy(f"{__name__}.cost.command:command", "Count one fault-free run"),
         "report": Lazy(f"{__name__}.report.command:command", "Write an HTML page about a program"),

@@ -88,6 +88,7 @@ def qcir_logical_noise() -> hooks.LogicalNoiseModels:
     here = f"{__name__}.logical_noise"
     return {
         "uniform": Lazy(f"{here}:Uniform", "any Pauli and outcome flip, all equally likely"),
+        "one-type": Lazy(f"{here}:OneType", "all X or all Z, and uniform within that"),
         "biased": Lazy(f"{here}:Biased", "nearly always the same Pauli: (bias, pauli, qubit)"),
         "measured": Lazy(f"{here}:Measured", "the errors that the rate profile saw: (missing)"),
         "loss": Lazy(f"{here}:Loss", "uniform, and whole modules lost: (rate, herald)"),

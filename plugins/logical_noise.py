@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from qcir.errors import QcirError
-from qcir.noise import Faults, InstructionKind, LogicalNoise
+from qcir.noise import Faults, FaultSpace, InstructionKind, LogicalNoise
 
 
 def _fraction(_model: object, field: attrs.Attribute[Any], value: object) -> None:
@@ -28,6 +29,18 @@ def _mixed(chosen: Any, these: Faults, others: Faults) -> Faults:
     return Faults(*(np.where(chosen, a, b) for a, b in zip(these, others, strict=True)))
 
 
+def _space(
+    share: float, bits: Iterable[int], zero: bool = False, herald: bool = False
+) -> FaultSpace:
+    """Any of these bits of a fault, but not none of them unless `zero`."""
+    basis = tuple(1 << bit for bit in bits)
+    return FaultSpace(share if zero else share / (1 - 2.0 ** -len(basis)), basis, herald=herald)
+
+
+def _flip(kind: InstructionKind) -> list[int]:
+    return [2 * kind.qubits] * kind.measures
+
+
 @attrs.frozen
 class Uniform(LogicalNoise):
     """Every pair of a Pauli and an outcome flip is as likely, but for the one that does nothing."""
@@ -38,6 +51,31 @@ class Uniform(LogicalNoise):
         while len(empty := np.flatnonzero(x | z | flip == 0)):
             x[empty], z[empty], flip[empty] = (rng.integers(n, size=len(empty)) for n in sizes)
         return Faults(x, z, flip, np.zeros_like(x))
+
+    def spaces(self, kind: InstructionKind) -> list[FaultSpace]:
+        return [_space(1, range(2 * kind.qubits + kind.measures))]
+
+
+@attrs.frozen
+class OneType(LogicalNoise):
+    """Each fault is all X or all Z, equally often, and uniform within its type.
+
+    An outcome flips half of the time. This is what a decoder makes that treats the two bases apart.
+    It is the harder case for a verified state, since a fault need fool only one type of check.
+    """
+
+    def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
+        is_x, mask, flip = rng.random(count) < 0.5, *np.zeros((2, count), np.int64)
+        while len(empty := np.flatnonzero(mask | flip == 0)):
+            mask[empty] = rng.integers(1 << kind.qubits, size=len(empty))
+            flip[empty] = rng.integers(1 + kind.measures, size=len(empty))
+        return Faults(mask * is_x, mask * ~is_x, flip, np.zeros_like(flip))
+
+    def spaces(self, kind: InstructionKind) -> list[FaultSpace]:
+        return [
+            _space(0.5, [*range(first, first + kind.qubits), *_flip(kind)])
+            for first in (0, kind.qubits)
+        ]
 
 
 @attrs.frozen
@@ -53,7 +91,7 @@ class Biased(LogicalNoise):
     pauli: str = attrs.field(default="Y", validator=_one_of("X", "Y", "Z"))
     qubit: int = attrs.field(default=1, validator=_one_of(*range(31)))
 
-    def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
+    def _usual(self, kind: InstructionKind) -> tuple[int, int]:
         if self.qubit >= kind.module_qubits:
             raise QcirError(
                 f"the biased noise is on qubit {self.qubit}, which the modules lack",
@@ -61,8 +99,16 @@ class Biased(LogicalNoise):
             )
         size = kind.module_qubits
         mask = sum(1 << (int(self.qubit) + k) % size + k * size for k in range(kind.modules))
+        return mask * (self.pauli != "Z"), mask * (self.pauli != "X")
+
+    def spaces(self, kind: InstructionKind) -> list[FaultSpace]:
+        x, z = self._usual(kind)
+        usual = _space(self.bias, _flip(kind), zero=True)._replace(offset=x | z << kind.qubits)
+        return [usual, _space(1 - self.bias, range(2 * kind.qubits + kind.measures))]
+
+    def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
+        x, z = (np.full(count, mask) for mask in self._usual(kind))
         flip = rng.integers(1 + kind.measures, size=count)
-        x, z = (np.full(count, mask * (self.pauli != other)) for other in "ZX")
         usual = Faults(x, z, flip, np.zeros_like(flip))
         return _mixed(rng.random(count) < self.bias, usual, Uniform().draw(kind, count, rng))
 
@@ -130,3 +176,25 @@ class Loss(LogicalNoise):
         losses = Faults(x, z, flip, np.full(count, int(self.herald)))
         lost = rng.random(count) * self.probability(kind) < some
         return _mixed(lost, losses, Uniform().draw(kind, count, rng))
+
+    def spaces(self, kind: InstructionKind) -> list[FaultSpace]:
+        size, total = kind.module_qubits, self.probability(kind)
+        some, every = self._lost(kind, kind.modules), self._lost(kind, 1) ** kind.modules
+        losses = [(every, range(kind.qubits))]
+        losses += [
+            ((some - every) / 2, range(k * size, (k + 1) * size))
+            for k in range(2)
+            if kind.modules == 2
+        ]
+        return [
+            _space(1 - some / total, range(2 * kind.qubits + kind.measures)),
+            *(
+                _space(
+                    chance / total,
+                    [*bits, *(b + kind.qubits for b in bits), *_flip(kind)],
+                    True,
+                    self.herald,
+                )
+                for chance, bits in losses
+            ),
+        ]

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from qcir.algebra.binary import Span
+from qcir.errors import QcirError
 from qcir.hardware.rates import Rate
 from qcir.settings import configured
 
-__all__ = ["Faults", "InstructionKind", "LogicalNoise"]
+__all__ = ["FaultSpace", "Faults", "InstructionKind", "LogicalNoise"]
+
+_TRIALS = 200
 
 
 @attrs.frozen
@@ -62,6 +67,20 @@ class Faults(NamedTuple):
     herald: NDArray[np.int64]
 
 
+class FaultSpace(NamedTuple):
+    """Faults that are equally likely: `offset` plus any sum of the `basis`.
+
+    A fault is one integer here: its X mask, then its Z mask from bit `kind.qubits`, then its flip.
+    `share` is the part of all failures that is drawn from this space. A draw of 0 is no fault, so a
+    model that never draws it has shares that add up to a little over 1.
+    """
+
+    share: float
+    basis: tuple[int, ...] = ()
+    offset: int = 0
+    herald: bool = False
+
+
 @attrs.frozen
 class LogicalNoise(ABC):
     """A noise model. A plugin provides a subclass, whose attrs fields are its settings."""
@@ -73,6 +92,47 @@ class LogicalNoise(ABC):
     @abstractmethod
     def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
         """Independent faults, given that the instruction failed. Use no randomness but `rng`."""
+
+    def spaces(self, kind: InstructionKind) -> Sequence[FaultSpace] | None:
+        """The same faults as a mixture of spaces, if they are one.
+
+        With these, `qcir estimate` works out coincidences of values exactly. Without, it samples.
+        """
+        return None
+
+
+def fault_spaces(noise: LogicalNoise, kind: InstructionKind) -> Sequence[FaultSpace] | None:
+    """A model's `spaces`, once they are seen to give what its `draw` does."""
+    classes = type(noise).__mro__
+    owners = [
+        next(k for k, c in enumerate(classes) if name in vars(c)) for name in ("spaces", "draw")
+    ]
+    # A subclass that draws otherwise must not inherit its parent's spaces.
+    if owners[0] > owners[1] or (spaces := noise.spaces(kind)) is None:
+        return None
+    x, z, flip, _ = (
+        np.asarray(a).tolist() for a in noise.draw(kind, _TRIALS, np.random.default_rng(0))
+    )
+    drawn = [
+        int(a) | int(b) << kind.qubits | int(c) << 2 * kind.qubits
+        for a, b, c in zip(x, z, flip, strict=True)
+    ]
+    spans = [Span(space.basis) for space in spaces]
+    inside = [
+        [fault ^ s.offset in span for s, span in zip(spaces, spans, strict=True)] for fault in drawn
+    ]
+    counts = map(sum, zip(*inside, strict=True))
+    scarce = any(
+        n < s.share * _TRIALS * 0.75 - 4 * (s.share * _TRIALS) ** 0.5
+        for n, s in zip(counts, spaces, strict=True)
+        if s.share <= 1
+    )
+    if scarce or not all(map(any, inside)):
+        raise QcirError(
+            f"the `spaces` of the noise {noise!r} for '{kind.name}' are not what it draws",
+            "mend its plugin, or leave `spaces` out",
+        )
+    return spaces
 
 
 def noise_model(text: str) -> LogicalNoise:

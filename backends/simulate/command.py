@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from qcir.cli.flags import json_flag, program_flags, show
+from qcir.cli.flags import Command, json_flag, program_flags, show
 from qcir.cli.sampling_flags import sampling_flags
 from qcir.compiler.options import Options
 from qcir.ir.program import Program
@@ -49,30 +49,42 @@ def _rejections(_context: object, _flag: object, text: str | None) -> Any:
     return rates
 
 
+_NOISE_FLAGS = (
+    click.option(
+        "--noise",
+        metavar="MODEL",
+        default="uniform",
+        help="uniform (default), one-type, biased, measured, or such as 'loss(rate=1e-9)'.",
+    ),
+    click.option("--scale", metavar="X[,Y..]", callback=_scales, help="Factors on all the rates."),
+    click.option("--plot", metavar="OUT", help="Draw failures against --scale (default 1,2,4,8)."),
+    click.option(
+        "--postselect",
+        metavar="RATES",
+        callback=_rejections,
+        help="Rejection rates, as C1=0.01,C2.inter=0.001, or none. Default: the bound's choice.",
+    ),
+    _shot_flag,
+    click.option(
+        "--max-attempts",
+        type=click.IntRange(1, 10**15),
+        metavar="N",
+        help="The limit on one retry or while; default 10000.",
+    ),
+)
+
+
+def noise_flags(command: Command) -> Command:
+    """Add the flags that say what noise there is and what a shot is."""
+    for flag in reversed(_NOISE_FLAGS):
+        command = flag(command)
+    return command
+
+
 @click.command("simulate")
 @program_flags
 @sampling_flags()
-@click.option(
-    "--noise",
-    metavar="MODEL",
-    default="uniform",
-    help="uniform (default), biased, measured, or such as 'loss(rate=1e-9, herald=false)'.",
-)
-@click.option("--scale", metavar="X[,Y..]", callback=_scales, help="Factors on all the rates.")
-@click.option("--plot", metavar="OUT", help="Draw failures against --scale (default 1,2,4,8).")
-@click.option(
-    "--postselect",
-    metavar="RATES",
-    callback=_rejections,
-    help="Rejection rates, as C1=0.01,C2.inter=0.001, or none. Default: the bound's choice.",
-)
-@_shot_flag
-@click.option(
-    "--max-attempts",
-    type=click.IntRange(1, 10**15),
-    metavar="N",
-    help="The limit on one retry or while; default 10000.",
-)
+@noise_flags
 @json_flag
 def simulate_command(
     program: Program,

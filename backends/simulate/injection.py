@@ -8,7 +8,9 @@ accounting leaves free is no location.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import xor
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -26,7 +28,7 @@ from .caveats import code_caveats, restart_caveats
 from .defeats import Fault, FaultSearch, Struck, Trial
 from .engine.driver import NO_BLOCK, Engine, Run
 from .engine.noiseless import run_noiseless
-from .engine.shots import MAX_ATTEMPTS, with_restarts
+from .engine.shots import MAX_ATTEMPTS, Plan, with_restarts
 from .kernel import records
 from .simulation import prepare
 from .tables.gadgets import Hazards
@@ -35,6 +37,7 @@ MAX_TRIALS = 10**10
 _ATTEMPTS = 100
 _CHUNK = 1 << 15
 _EXAMPLES = 10
+_PROBES = 1 << 16
 _OUTCOMES = 1 << 16
 _ONE_SAMPLE = (
     "Random outcomes matter here, and all trials share one sample of them: try other seeds."
@@ -58,6 +61,27 @@ def _text(x: int, z: int) -> str:
     return "*".join(f"{'IXZY'[(x >> q & 1) + 2 * (z >> q & 1)]}{q}" for q in ones(x | z))
 
 
+def _conditions(program: ir.Program) -> set[str]:
+    return {op.condition for op in program.operations() if isinstance(op, ir.Postselect)}
+
+
+class Visit(NamedTuple):
+    """A location, named by what runs there and not by its number.
+
+    Attributes:
+        statement: The position of an operation among the program's, or the routine that ends.
+        moment: "gadget", or for a wait "" before the statement, "end" or "abort".
+        site: Which site of the gadget it is, or -1.
+        earlier: How often the run has been here before.
+    """
+
+    statement: int | str
+    moment: str
+    module: ir.Module
+    site: int
+    earlier: int
+
+
 class FaultInjector:
     """A program compiled for fault injection.
 
@@ -71,20 +95,30 @@ class FaultInjector:
     def __init__(
         self, program: ir.Program, options: Options | None = None, *, shot: str = "auto"
     ) -> None:
-        self._options = options = options or Options()
-        lowered, plan = prepare(program, options, shot)
-        conditions = {op.condition for op in lowered.operations() if isinstance(op, ir.Postselect)}
-        hazards: Hazards = {(None, kind): 1.0 for kind in KINDS}
-        plan = with_restarts(lowered, plan, conditions)
-        limits = {"max_attempts": _ATTEMPTS, "max_turns": MAX_ATTEMPTS}
-        self._engine = Engine(lowered, options, plan, hazards, counting=True, gives=(), **limits)
+        options = options or Options()
+        self._compile(*prepare(program, options, shot), options)
+        engine, plan = self._engine, self._engine.plan
         for caveat in (
             *plan.notes,
             *[_ONE_SAMPLE] * plan.random,
-            *restart_caveats(lowered, plan, conditions),
+            *restart_caveats(engine.program, plan, _conditions(engine.program)),
             *code_caveats(self._engine.judges),
         ):
             log.warning("%s", caveat.removeprefix("Warning: "))
+
+    @classmethod
+    def of_plan(cls, lowered: ir.Program, options: Options, plan: Plan) -> FaultInjector:
+        """The injector for what `prepare` has returned."""
+        injector = cls.__new__(cls)
+        injector._compile(lowered, plan, options)
+        return injector
+
+    def _compile(self, lowered: ir.Program, plan: Plan, options: Options) -> None:
+        self._options = options
+        hazards: Hazards = {(None, kind): 1.0 for kind in KINDS}
+        plan = with_restarts(lowered, plan, _conditions(lowered))
+        limits = {"max_attempts": _ATTEMPTS, "max_turns": MAX_ATTEMPTS}
+        self._engine = Engine(lowered, options, plan, hazards, counting=True, gives=(), **limits)
         self._qubits = options.target.logical_qubits
         self._noiseless = run_noiseless(self._engine, options)
         self.locations = round(self._noiseless.hazard) // self._engine.rounds
@@ -130,6 +164,63 @@ class FaultInjector:
         return attrs.evolve(
             trial, outcomes=tuple(outcomes.tolist()), observed=tuple(observed.tolist())
         )
+
+    def locate(self, wanted: Sequence[tuple[Visit, int, int, int]]) -> list[Fault] | None:
+        """Number faults that are given as (visit, X mask, Z mask, flip), if the run meets them all.
+
+        A fault that does nothing is put on every location in turn, to see what runs there.
+        """
+        layout, left = self._engine.compiler.layout, list(wanted)
+        ops, passed = np.asarray(self._engine.tables.ops), [0] * len(wanted)
+        names = {id(op): number for number, op in enumerate(self._engine.program.operations())}
+        moments = {records.END: "end", records.ABORT: "abort"}
+        rows: dict[tuple[int | str, str], list[int]] = {}
+        for row, (source, routine) in enumerate(self._engine.compiler.sources):
+            name = names.get(id(source), routine)
+            rows.setdefault((name, moments.get(ops["kind"][row], "")), []).append(row)
+        found: dict[int, tuple[int, ...]] = {}
+        start = 0
+        while left:
+            places = np.array([[*found, *range(start, start + _PROBES)]])
+            draws = np.zeros(places.shape, records.Draw.dtype)
+            for draw, fault in zip(draws[0], found.values(), strict=False):
+                draw["x"], draw["z"], draw["flip"] = fault
+            self._run(places, draws)
+            seen, hits = draws[0, len(found) :], []
+            for visit, *_ in left:
+                here = np.isin(
+                    seen["op"], rows.get((visit.statement, visit.moment.replace("gadget", "")), [])
+                )
+                at = np.flatnonzero(here & (seen["site"] == visit.site))
+                if visit.site >= 0:
+                    # A site on a gadget's second module is known by the gadget's first.
+                    op = ops[seen["op"][at]]
+                    second = np.asarray(self._engine.tables.sites)["module"][
+                        op["sites"] + visit.site
+                    ]
+                    apart = second * ((op["second"] & ~1) - (op["first"] & ~1))
+                    registers = seen["register"][at] - apart
+                else:
+                    registers = seen["register"][at]
+                hits.append(
+                    at[registers == visit.module.row * layout.stride + 2 * visit.module.column]
+                )
+            due = [
+                h[w[0].earlier - n] if w[0].earlier - n < len(h) else _PROBES
+                for h, w, n in zip(hits, left, passed, strict=True)
+            ]
+            if (first := int(min(due))) == _PROBES and seen["op"][-1] < 0:
+                return None
+            # A fault can change the path, so what follows it is looked at afresh.
+            for (_, *parts), place in zip(left, due, strict=True):
+                if place == first < _PROBES:
+                    found[start + first] = tuple(
+                        map(xor, found.get(start + first, (0, 0, 0)), parts)
+                    )
+            going = [k for k, place in enumerate(due) if place != first or first == _PROBES]
+            passed = [passed[k] + int((hits[k] <= first).sum()) for k in going]
+            left, start = [left[k] for k in going], start + min(first + 1, _PROBES)
+        return [Fault(place, _text(x, z), bool(flip)) for place, (x, z, flip) in found.items()]
 
     def search(self, singles: int = 4, doubles: int = 0) -> FaultSearch:
         """Try `singles` errors at every location, and `doubles` random pairs of faults.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -49,7 +49,8 @@ def prepare(program: ir.Program, options: Options, shot: str) -> tuple[ir.Progra
     return lowered, with_gauges(lowered, plan)
 
 
-def _scaled(options: Options, scale: float) -> Options:
+def scaled_options(options: Options, scale: float) -> Options:
+    """The options with every rate of their profile times `scale`."""
     if not (math.isfinite(scale) and scale >= 0):
         raise QcirError(f"the noise scale is {scale}", "give a factor of 0 or more, such as 2.5")
     if scale == 1:
@@ -94,17 +95,24 @@ def _names(program: ir.Program) -> dict[str, Any]:
     return {"file": next(iter(program.sources), None), "defines": defines}
 
 
-def _simulate(
+class Setting(NamedTuple):
+    """A program under one noise: its job, the bound on the same kind of shot, and what to note."""
+
+    job: SimulationJob
+    bound: Bound | None
+    notes: tuple[str, ...]
+
+
+def setting_of(
     program: ir.Program,
     plan: Plan,
     options: Options,
-    sampling: Sampling,
-    scale: float,
-    names: Mapping[str, Any],
+    scale: float = 1.0,
     noise: str | LogicalNoise = "uniform",
     postselect: Rejections | None = None,
     max_attempts: int = MAX_ATTEMPTS,
-) -> Simulation:
+) -> Setting:
+    """Check the settings of `simulate` against what `prepare` has returned, and apply them."""
     model = noise_model(noise) if isinstance(noise, str) else noise
     if (max_attempts := as_integer(max_attempts, "max_attempts")) < 1:
         raise QcirError(f"max_attempts is {max_attempts}", "give 1 or more")
@@ -112,7 +120,7 @@ def _simulate(
     for name in postselect or ():
         if name not in conditions:
             raise QcirError(f"the program has no `postselect {name}`", suggest(name, conditions))
-    scaled = _scaled(options, scale)
+    scaled = scaled_options(options, scale)
     beside, why_not = _bound(program, scaled, plan)
     optimum = beside.postselection if isinstance(beside, MemoryBound) else {}
     rejections = optimum if postselect is None else postselect
@@ -136,28 +144,36 @@ def _simulate(
     }
     active = [name for name, rates in rejections.items() if any(rates.values())]
     plan = with_restarts(program, plan, active)
-    job = SimulationJob(program, scaled, plan, model, rejections, max_attempts, labels, names)
+    job = SimulationJob(
+        program, scaled, plan, model, rejections, max_attempts, labels, _names(program)
+    )
+    notes = (
+        *plan.notes,
+        *caveats.restart_caveats(program, plan, active),
+        *caveats.code_caveats(job.engine.judges),
+        *caveats.memory_caveats(program, plan),
+        *caveats.observe_caveats(plan, bool(job.engine.root.escapes)),
+        *[f"No bound: {why_not}."] * (beside is None),
+    )
+    return Setting(job, beside, notes)
+
+
+def simulated(setting: Setting, sampling: Sampling) -> Simulation:
+    """Sample one setting."""
+    job, plan, options = setting.job, setting.job.plan, setting.job.options
     tally = run(job, sampling)
     return Simulation(
         tally=tally,
-        conditions=Conditions.of(scaled),
-        labels=labels | {"seed": sampling.seed},
+        conditions=Conditions.of(options),
+        labels=dict(job.settings) | {"seed": sampling.seed},
         blocks=len(plan.blocks),
-        logical_qubits=plan.logical_qubits(program),
+        logical_qubits=plan.logical_qubits(job.program),
         fault_free_timesteps=job.noiseless.duration,
         has_one_path=job.noiseless.path is not None,
         cycle_timesteps=options.target.cycle_timesteps,
-        postselection=rejections,
-        bound=beside,
-        notes=(
-            *plan.notes,
-            *caveats.restart_caveats(program, plan, active),
-            *caveats.code_caveats(job.engine.judges),
-            *caveats.undecoded_caveats(tally.counts["failed: undecoded"]),
-            *caveats.memory_caveats(program, plan),
-            *caveats.observe_caveats(plan, bool(job.engine.root.escapes)),
-            *[f"No bound: {why_not}."] * (beside is None),
-        ),
+        postselection=job.rejections,
+        bound=setting.bound,
+        notes=(*setting.notes, *caveats.undecoded_caveats(tally.counts["failed: undecoded"])),
     )
 
 
@@ -177,11 +193,10 @@ def scan_noise(
     if not (scales := [float(scale) for scale in scales]):
         raise QcirError("there is no noise scale to simulate", "give one or more, such as 1,2,4")
     for scale in scales:
-        _scaled(options, scale)
+        scaled_options(options, scale)
     lowered, plan = prepare(program, options, shot)
-    distinct, names = dict.fromkeys(scales), _names(program)
-    points = (_simulate(lowered, plan, options, shots, s, names, **settings) for s in distinct)
-    return NoiseScan(tuple(points))
+    chosen = (setting_of(lowered, plan, options, s, **settings) for s in dict.fromkeys(scales))
+    return NoiseScan(tuple(simulated(setting, shots) for setting in chosen))
 
 
 def simulate(

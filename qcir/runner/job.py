@@ -105,6 +105,10 @@ class Job(ABC):
     def batch_shots(self, index: int) -> int:
         """The size of batch `index`. Aim at a second or so, but never measure time to choose it."""
 
+    def done(self, total: Tally) -> float:
+        """How near these totals are to enough. At 1 the run stops, whatever shots are left."""
+        return 0.0
+
     @abstractmethod
     def start(self) -> Sampler:
         """Do the slow set-up. Each worker calls this once."""

@@ -68,9 +68,9 @@ def _results(job: Job, batches: Iterator[Batch], sampling: Sampling) -> Results:
 
 
 @contextmanager
-def _progress(name: str, sampling: Sampling) -> Iterator[Callable[[Tally], None]]:
+def _progress(name: str, sampling: Sampling) -> Iterator[Callable[[Tally, float], None]]:
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield lambda *_: None
         return
     from rich import console, markup, progress
 
@@ -85,11 +85,12 @@ def _progress(name: str, sampling: Sampling) -> Iterator[Callable[[Tally], None]
     ) as bar:
         task = bar.add_task(markup.escape(name), total=1)
 
-        def show(total: Tally) -> None:
-            done = total.shots / sampling.shots
+        def show(total: Tally, done: float) -> None:
+            done = max(done, total.shots / sampling.shots)
             if sampling.max_failures:
                 done = max(done, total.failures / sampling.max_failures)
-            text = f"{markup.escape(name)}: {total.failures:,} failures in {total.shots:,} shots"
+            counted = f"{total.failures:,} failures in " * bool(total.failures)
+            text = f"{markup.escape(name)}: {counted}{total.shots:,} shots"
             bar.update(task, completed=done, description=text)
 
         yield show
@@ -135,8 +136,8 @@ def run(job: Job, sampling: Sampling) -> Tally:
                 if ledger:
                     ledger.record(batch.number, tally)
                 total += tally
-                show(total)
-                if sampling.max_failures and total.failures >= sampling.max_failures:
+                show(total, done := job.done(total))
+                if done >= 1 or (sampling.max_failures and total.failures >= sampling.max_failures):
                     break
         except KeyboardInterrupt:
             kept = f"; --resume continues from {sampling.csv}" if ledger else ""

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from qcir.algebra.field import Field
 from qcir.analysis.signs import Signs
 from qcir.codes import SyndromeTooHeavyError
 from qcir.compiler.options import Options
@@ -45,6 +46,28 @@ def round_arguments(plan: Plan) -> dict[int, Linear]:
         return {}
     carried = {carry.value: carry.initial for carry in plan.loop.carried}
     return carried | {value: Linear.of(value) for value in sorted(ir.free_values((plan.loop,)))}
+
+
+def _field_tables(field: Field) -> tuple[records.Ints, records.Ints]:
+    # The log of 0 leads to the zeros after the powers.
+    logs = np.array([2 * field.order, *field.logs[1:]], np.int32)
+    powers = np.zeros(4 * field.order + 1, np.int32)
+    powers[: len(field.powers)] = field.powers
+    return logs, powers
+
+
+def judges_of(program: ir.Program, plan: Plan) -> dict[tuple[str, str], Judge]:
+    """The judge of each code and type of check that a shot decodes."""
+    logs, powers = _field_tables(program.field)
+    decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
+    judges: dict[tuple[str, str], Judge] = {}
+    for op, *_ in decodes:
+        if isinstance(op, ir.Decode) and (op.code, op.pauli) not in judges:
+            code = build_code(program.field, program.codes[op.code])
+            gauges = plan.gauges.get(op.code, ())
+            with located(op.where):
+                judges[op.code, op.pauli] = Judge(op.code, code, op.pauli, logs, powers, gauges)
+    return judges
 
 
 @attrs.define
@@ -121,20 +144,9 @@ class Engine:
         for register, (basis, pauli) in enumerate(product(program.bases, "XZ")):
             for k in range(min(field.degree, size - 1)):
                 exponents[register, k + 1] = basis.exponent(pauli, 1 << k)
-        # The log of 0 leads to the zeros after the powers.
-        logs = np.array([2 * field.order, *field.logs[1:]], np.int32)
-        powers = np.zeros(4 * field.order + 1, np.int32)
-        powers[: len(field.powers)] = field.powers
+        logs, powers = _field_tables(field)
         decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
-        self.judges: dict[tuple[str, str], Judge] = {}
-        for op, *_ in decodes:
-            if isinstance(op, ir.Decode) and (op.code, op.pauli) not in self.judges:
-                code = build_code(field, program.codes[op.code])
-                gauges = plan.gauges.get(op.code, ())
-                with located(op.where):
-                    self.judges[op.code, op.pauli] = Judge(
-                        op.code, code, op.pauli, logs, powers, gauges
-                    )
+        self.judges = judges_of(program, plan)
         own_decoder = any(judge.decoder.own for judge in self.judges.values())
         self.tables = records.Tables(
             ops=records.Op.table(layout.ops),

@@ -168,7 +168,8 @@ class Compiler:
             case ir.Call():
                 offline = scope.offline & self._footprints.of(op).modules
                 moved = frozenset(module.moved(-op.row) for module in offline)
-                inner = self._routine(Scope(op.routine, moved, scope.condition))
+                lost = self._footprints.lost_in(op.routine)
+                inner = self._routine(Scope(op.routine, moved, scope.condition, lost))
                 self._enter(step, op, inner, op.row * layout.stride)
             case ir.Repeat() | ir.Retry() | ir.Postselect():
                 self._nested(step, op, scope, needed)
@@ -321,6 +322,7 @@ class Compiler:
         if not self._decides:
             return [dead] * len(ops), dead
         lost = []
+        dead |= self._footprints.of_block(ops).fresh
         for footprint in map(self._footprints.of, ops):
             lost.append(dead & footprint.modules)
             dead = (dead - footprint.fresh) | footprint.dead

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
 
-from qcir.algebra.binary import ones
+from qcir.analysis.faults.gadgets import sites, wrong_outcomes
 from qcir.analysis.timing import Clock, pause_gadget
 from qcir.compiler.options import Options
-from qcir.hardware.target import Offset, Pauli
-from qcir.ir import Correction, Gadget, Shift
-from qcir.ir.gadget import Instruction, charged_as, modules_of, ports_of, with_offsets
+from qcir.hardware.target import Pauli
+from qcir.ir import Gadget
 
 Hazards = Mapping[tuple[str | None, str], float]
 """The hazard of one instruction, by (condition, kind), in the order of the pools."""
@@ -38,7 +36,7 @@ class GadgetTables:
         self.kinds: list[str] = []
         self._target = target = options.target
         self._clock = Clock.timesteps(target, options.accounting)
-        self._free = ("shift", "idle") if options.accounting == "paper" else ()
+        self._accounting = options.accounting
         self._pools = {key: (0 if counting else n, hazards[key]) for n, key in enumerate(hazards)}
         self._counting = counting
         self._shifts = {offset: number for number, offset in enumerate(target.shift_actions)}
@@ -52,69 +50,19 @@ class GadgetTables:
         return [[[p.x for p in row], [p.z for p in row]] for row in pulled]
 
     def _place(self, gadget: Gadget, condition: str | None) -> Placed:
-        target, clock = self._target, self._clock
-        body, duration = pause_gadget(gadget.body, gadget.modules, target, clock)
-        steps = list(with_offsets(body, target))
-        first, outcome, total = len(self.sites), len(self.outcomes), 0.0
-        first_outcome = outcome
-        self.outcomes += self._wrong_outcomes(gadget, steps)
-        times = [0.0, 0.0]
-        for instruction, offsets in steps:
-            if isinstance(instruction, Correction):
-                continue
-            kind, repeats = charged_as(instruction, target)
-            modules, own = modules_of(instruction), outcome
-            outcome += kind not in ("shift", "idle")
-            took = {"shift": clock.shift, "idle": clock.cycle}.get(kind, clock.measure) * repeats
-            for module in modules:
-                times[module] += took
-            if kind in self._free:
-                continue
-            pool, hazard = self._pools.get((condition, kind)) or self._pools[None, kind]
-            places, shifts = [instruction], [self._shifts[offset] for offset in offsets]
-            if isinstance(instruction, Shift):
-                # Each basic shift of the route can fail, on the qubits as they then stand.
-                places = [Shift(modules[0], step) for step in target.shift_routes[instruction.by]]
-                at = target.add_shifts(offsets[modules[0]], instruction.by, -1)
-            else:
-                hazard *= repeats
-            for place in places:
-                if isinstance(place, Shift):
-                    shifts[place.module] = self._shifts[at := target.add_shifts(at, place.by)]
-                total += 1.0 if self._counting else hazard
-                site = {"hazard": total, "time": times[modules[0]], "pool": pool}
-                site.update(module=modules[0], modules=len(modules), own=own, later=outcome)
-                self.sites.append(site | {"first_shift": shifts[0], "second_shift": shifts[1]})
-                self.kinds.append(kind)
-        return Placed(first, len(self.sites), first_outcome, outcome, total, duration)
-
-    def _wrong_outcomes(
-        self, gadget: Gadget, steps: list[tuple[Instruction, tuple[Offset, Offset]]]
-    ) -> list[tuple[int, ...]]:
-        """Work backwards: an outcome feeds corrections, which may flip later outcomes in turn."""
-        size = self._target.logical_qubits
-        count = sum(bool(ports_of(instruction)) for instruction, _ in steps)
-        # An effect is one integer: the X errors, then the Z errors, then the result.
-        effects: dict[int, int] = defaultdict(int)
-        for position, bit in enumerate(gadget.result):
-            for outcome in ones(bit.outcomes):
-                effects[outcome] ^= 1 << 4 * size + position
-        later: list[tuple[int, int, int]] = []
-        for instruction, offsets in reversed(steps):
-            if isinstance(instruction, Correction):
-                pauli = Pauli(instruction.x, instruction.z)
-                pauli = self._target.unshifted(pauli, offsets[instruction.module])
-                x, z = pauli.x << instruction.module * size, pauli.z << instruction.module * size
-                effect = x | z << 2 * size
-                for other_x, other_z, other in later:
-                    effect ^= other * ((x & other_z ^ z & other_x).bit_count() & 1)
-                for outcome in ones(instruction.when.outcomes):
-                    effects[outcome] ^= effect
-            elif sides := ports_of(instruction):
-                x = z = 0
-                for module, ports in sides.items():
-                    pauli = self._target.measured(ports, offsets[module])
-                    x, z = x | pauli.x << module * size, z | pauli.z << module * size
-                later.append((x, z, effects[count - 1 - len(later)]))
-        mask = ~(-1 << 2 * size)
-        return [(x, z, e & mask, e >> 2 * size & mask, e >> 4 * size) for x, z, e in later[::-1]]
+        target, first, total = self._target, len(self.sites), 0.0
+        first_outcome = len(self.outcomes)
+        self.outcomes += wrong_outcomes(gadget, target)
+        for site in sites(gadget, target, self._accounting):
+            pool, hazard = self._pools.get((condition, site.kind)) or self._pools[None, site.kind]
+            total += 1.0 if self._counting else hazard * site.repeats
+            later, shifts = (
+                first_outcome + site.measured,
+                map(self._shifts.__getitem__, site.offsets),
+            )
+            row = {"hazard": total, "time": site.time, "pool": pool, "own": later - site.measures}
+            row.update(module=site.modules[0], modules=len(site.modules), later=later)
+            self.sites.append(row | dict(zip(("first_shift", "second_shift"), shifts, strict=True)))
+            self.kinds.append(site.kind)
+        _, duration = pause_gadget(gadget.body, gadget.modules, target, self._clock)
+        return Placed(first, len(self.sites), first_outcome, len(self.outcomes), total, duration)

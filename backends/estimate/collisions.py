@@ -1,0 +1,131 @@
+"""Planting a decoder's collision: a rival error that has the same syndrome as the real one.
+
+Let T be the support of the decoder's answer. An answer on T needs a syndrome in the span of T's
+columns, which is a linear condition on the faults' values. So for any family of supports,
+
+    P(answer's support is in the family) = Σ_T P(syndrome in span T) · P(support is T | that).
+
+A few T are drawn, the condition is imposed exactly, and the code's own decoder is run. The
+particles that are not planted are dropped if their answer falls in the family, so that nothing
+counts twice. This is unbiased for any decoder, and for any family.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from qcir.algebra import matrix
+from qcir.algebra.field import Field
+from qcir.algebra.matrix import Matrix
+
+Support = frozenset[int]
+
+_COMMON = 0.3
+"""With this many rivals expected, a collision is seen without planting one."""
+_SEARCH_WORK = 3_000_000
+
+
+class Family(NamedTuple):
+    """Supports of rivals: how to `draw` one with its probability, and whether it `holds` one."""
+
+    draw: Callable[[random.Random], tuple[Support, float]]
+    holds: Callable[[Support], bool]
+
+
+class Rivals:
+    """The rivals under one type of check. A code that is `separable` is MDS, as Reed-Solomon is."""
+
+    def __init__(
+        self, field: Field, length: int, checks: Matrix, logicals: Matrix, separable: bool
+    ) -> None:
+        self._field, self._length, self._checks = field, length, checks
+        self._logicals, self._separable = logicals, separable
+
+    def columns(self, support: Support) -> list[int]:
+        """A basis over GF(2) of the syndromes of errors on these qudits, with s bits a check."""
+        field, width = self._field, len(self._checks[0])
+        return [
+            sum(
+                field.multiply(row[j], 1 << bit) << i * field.degree
+                for i, row in enumerate(self._checks)
+            )
+            for qudit in sorted(support)
+            for j in range(qudit, width, self._length)
+            for bit in range(field.degree)
+        ]
+
+    def family(self, damaged: Support) -> Family | None:
+        """The rare rivals of an error on these qudits, if it has any."""
+        if not self._checks or len(damaged) < 2:
+            return None
+        return self._of_any_qudits(damaged) if self._separable else self._of_words(damaged)
+
+    def _of_any_qudits(self, damaged: Support) -> Family | None:
+        weight, checks, order = len(damaged), len(self._checks), self._field.order
+        others = [qudit for qudit in range(self._length) if qudit not in damaged]
+        # A rival has `new` qudits outside the error, and shares `old` with it.
+        counts = {
+            (new, old): math.comb(len(others), new) * math.comb(weight, old)
+            for new in range(max(1, checks + 1 - weight), min(weight, len(others)) + 1)
+            for old in range(weight - new + 1)
+        }
+        expected = [count * float(order) ** (sum(size) - checks) for size, count in counts.items()]
+        if not counts or sum(expected) > _COMMON:
+            return None
+        # Real values are not always uniform, so the unlikely sizes get more than their share.
+        shares = [math.sqrt(share) for share in expected]
+
+        def draw(rng: random.Random) -> tuple[Support, float]:
+            ((size, share),) = rng.choices(list(zip(counts, shares, strict=True)), shares)
+            support = rng.sample(others, size[0]) + rng.sample(sorted(damaged), size[1])
+            return frozenset(support), share / sum(shares) / counts[size]
+
+        return Family(draw, lambda t: (len(t - damaged), len(t & damaged)) in counts)
+
+    def _of_words(self, damaged: Support) -> Family | None:
+        """An error that agrees with a light logical operator has the rest of it as a rival."""
+        found: dict[Support, tuple[Support, float]] = {}
+        for word in self._words:
+            new, shared = word - damaged, len(word & damaged)
+            if 0 < len(new) <= shared and shared > 1:
+                found.setdefault(new, (damaged - word, float(self._field.order) ** (1 - shared)))
+        shares = [share for _, share in found.values()]
+        if not found or sum(shares) > _COMMON:
+            return None
+
+        def draw(rng: random.Random) -> tuple[Support, float]:
+            (new,) = rng.choices(list(found), shares)
+            old, share = found[new]
+            # Mostly the rival has the errors that are off the operator too, but any may be in it.
+            chosen = (
+                old
+                if rng.random() < 0.8
+                else frozenset(q for q in sorted(damaged) if rng.random() < 0.5)
+            )
+            return new | chosen, share / sum(shares) * (
+                0.8 * (chosen == old) + 0.2 * 2.0 ** -len(damaged)
+            )
+
+        return Family(draw, lambda support: support - damaged in found)
+
+    @cached_property
+    def _words(self) -> Sequence[Support]:
+        """The supports of light logical operators, lightest first, from random information sets."""
+        field, rng, width = self._field, random.Random(0), len(self._checks[0])
+        found: set[Support] = set()
+        for _ in range(max(4, min(400, _SEARCH_WORK // (len(self._checks) * width**2)))):
+            qudits = rng.sample(range(self._length), self._length)
+            order = [j for qudit in qudits for j in range(qudit, width, self._length)]
+            checks, logicals = (
+                [[row[j] for j in order] for row in m] for m in (self._checks, self._logicals)
+            )
+            for word in matrix.null_space(field, checks, width).values():
+                if any(field.dot(row, word) for row in logicals):
+                    found.add(
+                        frozenset(j % self._length for j, e in zip(order, word, strict=True) if e)
+                    )
+        return sorted(found, key=lambda word: (len(word), sorted(word)))

@@ -1,0 +1,186 @@
+"""The steps that are not linear: decodes, with the verdict on a memory's block, and functions.
+
+Only the values that the step reads are drawn. Whatever else is open stays open.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from qcir.analysis.faults import graph as g
+from qcir.codes import SyndromeTooHeavyError
+from qcir.errors import located
+from qcir.ir import program as ir
+
+from .collisions import Family, Support
+from .ensemble import binned, multiplied, thinned
+from .marks import Decoder
+from .particles import Particle, cleared, separated, union
+from .visit import Failure, Visit
+
+_HARD_DECODE_WORK = 20
+_MOST_HOPELESS = 12
+
+
+def decoded(visit: Visit, node: g.Nonlinear, particles: list[Particle]) -> list[Particle]:
+    """The particles after a decode or a function, with its results."""
+    step = _Step(visit, node)
+    with located(node.place.op.where if node.place.op else None):
+        done = [new for particle in step.sampled(particles) for new in step.run(particle)]
+    quiet = next((p.offset for p in done if p.struck is None), 0)
+    return [visit.prepared.bins.sort(particle, quiet) for particle in done]
+
+
+class _Step:
+    def __init__(self, visit: Visit, node: g.Nonlinear) -> None:
+        self._visit, self._node, self._op = visit, node, node.place.op
+        self._model, self._algebra, self._rng = visit.prepared.model, visit.algebra, visit.batch.rng
+        self._inputs, self._registers = (
+            self._model.mask(node.inputs),
+            self._model.mask(node.registers),
+        )
+        self._marks = marks = visit.batch.problem.marks
+        self._block: int | None = None
+        self._decoder: Decoder | None = None
+        if isinstance(self._op, ir.Decode):
+            self._decoder = marks.decoder(self._op)
+            self._expected = np.zeros(len(node.inputs), np.int64)
+            if visit.judged:
+                self._block = marks.block(self._op, node.modules)
+                if not marks.reference.real:
+                    self._expected += marks.syndromes[visit.number(node.ordinal)]
+
+    def _damaged(self, support: int) -> Support:
+        if not support & self._registers:
+            return frozenset()
+        errors, length = self._model.read(support, self._node.registers), len(self._node.modules)
+        return frozenset(j % length for j, error in enumerate(errors) if error)
+
+    def sampled(self, particles: list[Particle]) -> Iterator[Particle]:
+        """Enough copies of each kind of particle to see what the step does with its values."""
+        visit, budget = self._visit, self._visit.budget
+        if visit.batch.singles:
+            yield from particles
+            return
+        hopeless: dict[bool, list[Particle]] = defaultdict(list)
+        for key, members in binned(particles).items():
+            weight = sum(particle.weight for particle in members)
+            if not any(union(particle.generators) & self._inputs for particle in members):
+                yield from members
+            elif self._decoder and self._decoder.is_hopeless(
+                min(len(self._damaged(p.support)) for p in members)
+            ):
+                # These nearly all fail, and are the slowest to decode.
+                hopeless[key.failed] += members
+            elif self._decoder and self._decoder.is_sure(key.damage):
+                yield from members
+            else:
+                yield from multiplied(members, budget.count(key, weight))
+        for members in hopeless.values():
+            weight = sum(particle.weight for particle in members)
+            count = budget.count(max(members, key=lambda p: p.weight).key, weight)
+            yield from thinned(members, min(count, _MOST_HOPELESS), self._rng)
+
+    def run(self, particle: Particle) -> Iterator[Particle]:
+        family = None
+        if self._decoder and not self._marks.reference.random and particle.support & self._inputs:
+            family = self._decoder.family(self._damaged(particle.support))
+        if family and not self._visit.batch.singles:
+            yield from self._planted(particle, family)
+        if (
+            fixed := self._algebra.fixed(particle, self._inputs)
+            if particle.generators
+            else particle
+        ):
+            yield from self._answered(
+                fixed, lambda support: not family or not family.holds(support)
+            )
+
+    def _planted(self, particle: Particle, family: Family) -> Iterator[Particle]:
+        assert self._decoder
+        support, probability = family.draw(self._rng)
+        first = self._model.slots[self._node.inputs[0]] * self._model.degree
+        bits = self._inputs >> first
+        span, _ = separated(self._decoder.rivals.columns(support), bits, 0)
+        leads = sorted(span, reverse=True)
+
+        def marked(vector: int) -> int:
+            """The vector, above what is left of its syndrome once the rival's span is taken out."""
+            syndrome = vector >> first & bits
+            for lead in leads:
+                if syndrome >> lead - 1 & 1:
+                    syndrome ^= span[lead]
+            return vector << bits.bit_length() | syndrome
+
+        pivots, rest = separated(map(marked, particle.generators), bits, -1)
+        if (offset := cleared(marked(particle.offset), pivots, bits)) is None:
+            return
+        weight, size = particle.weight * 2.0 ** -len(pivots) / probability, bits.bit_length()
+        new = self._algebra.narrowed(particle, weight, offset >> size, (v >> size for v in rest))
+        if new and (new := self._algebra.fixed(new, self._inputs)):
+            new.collided = True
+            yield from self._answered(new, support.__eq__)
+
+    def _answered(
+        self, particle: Particle, counts: Callable[[Support], bool]
+    ) -> Iterator[Particle]:
+        """The particle with the step's results, if the support of a decoder's answer `counts`."""
+        visit, node, model = self._visit, self._node, self._model
+        given = model.read(particle.offset, node.inputs)
+        particle.offset &= ~self._inputs
+        if not self._decoder:
+            assert isinstance(self._op, ir.Apply)
+            particle.offset ^= model.written(node.outputs, self._marks.function(self._op)(given))
+            yield particle
+            return
+        seed, correction = self._rng.getrandbits(62), np.zeros(len(node.outputs), np.int64)
+        try:
+            if any(given) or self._marks.reference.real:
+                correction = self._decoder.correction(given, self._expected, seed)
+                hard = not self._decoder.is_sure(int(np.count_nonzero(correction)))
+                visit.batch.work += 1 + _HARD_DECODE_WORK * hard
+            length = len(node.modules)
+            if not counts(frozenset((np.flatnonzero(correction) % length).tolist())):
+                return
+            particle.offset ^= model.written(node.outputs, correction.tolist())
+            if self._block is None:
+                yield particle
+            else:
+                yield from self._judged(particle, correction, seed)
+        except SyndromeTooHeavyError:
+            if counts(frozenset()):
+                yield from self._failed(particle, "undecoded")
+
+    def _judged(self, particle: Particle, correction: np.ndarray, seed: int) -> Iterator[Particle]:
+        assert self._decoder
+        model, registers = self._model, self._node.registers
+        corrected = model.written(registers, correction.tolist())
+        left = (particle.offset ^ corrected | union(particle.generators)) & self._registers
+        if not left or self._decoder.is_sure(len(self._damaged(left))):
+            yield particle
+        elif fixed := self._algebra.fixed(particle, self._registers):
+            errors = np.array(model.read(fixed.offset, registers))
+            lightest = self._decoder.judge.lightest_form(errors, correction, seed)
+            if lightest is None:
+                yield from self._failed(fixed, "decode")
+            else:
+                fixed.offset &= ~self._registers
+                fixed.offset ^= corrected ^ model.written(registers, lightest.tolist())
+                yield fixed
+
+    def _failed(self, particle: Particle, cause: str) -> Iterator[Particle]:
+        """Count a failure. In a memory, the block goes on without the error that caused it."""
+        visit, settled = self._visit, self._algebra.settled(particle)
+        if not settled or not visit.judged:
+            return
+        if self._block not in settled.failed:
+            visit.fail(Failure(settled, cause, self._node.place))
+        if self._block is not None:
+            new = settled.part(settled.weight)
+            new.support |= self._registers
+            visit.without(new, self._registers | self._model.mask(self._node.outputs))
+            new.failed |= {self._block}
+            yield new

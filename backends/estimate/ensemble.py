@@ -1,0 +1,194 @@
+"""Keeping a few particles of every kind, however unlikely the kind.
+
+This is a weighted ensemble (Huber and Kim, 1996). Particles are sorted into bins, and each bin is
+thinned to a fixed number without changing its expected weight. Any choice of bins leaves the
+estimate unbiased. A good one keeps apart the particles whose chances of failing differ.
+"""
+
+from __future__ import annotations
+
+import random
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import attrs
+
+from qcir.analysis.faults import graph as g
+from qcir.analysis.faults.effects import FaultModel
+
+from .particles import Particle, union
+
+_LUCK_A_BIN = 9
+_BY_SHARE = 20
+_BY_FAULTS = {0: 6, 1: 3, 2: 3}
+"""The bins of few faults have more particles. A protocol's flaws hide there."""
+
+
+class Key(NamedTuple):
+    """A bin.
+
+    Attributes:
+        damage: The most qudits of one block with an error of one type.
+        pending: The tests and branches ahead that see an error, up to 2.
+        values: Whether any other value is wrong.
+        untouched: Whether it has never had a fault.
+        in_part: Whether it is in a factory or another part, and not in the run itself.
+    """
+
+    damage: int = 0
+    faults: int = 0
+    luck: int = 0
+    danger: int = 0
+    pending: int = 0
+    values: bool = False
+    late: int = 0
+    failed: bool = False
+    untouched: bool = False
+    in_part: bool = False
+
+
+@attrs.frozen
+class Budget:
+    """How many particles a bin has, with fewer in proportion once its weight is under `floor`.
+
+    Every bin has a few, so that nothing is overlooked. It has more by its part in `shares`: how
+    much of the failure rate the pilot saw pass through it. `effort` multiplies both.
+    """
+
+    effort: float
+    floor: float
+    shares: Mapping[Key, float] = attrs.field(factory=dict)
+
+    def most(self, key: Key) -> float:
+        """For a bin of any weight."""
+        return self.effort * (_BY_FAULTS.get(key.faults, 1.5) + _BY_SHARE * self.shares.get(key, 0))
+
+    def count(self, key: Key, weight: float, earlier: float = 0.0) -> float:
+        """For particles of this weight, in a bin that has sampled the weight `earlier` already."""
+        return self.most(key) * weight / max(weight + earlier, self.floor)
+
+
+class Bins:
+    """The keys of the particles of one graph. `blocks` names the block that a module belongs to."""
+
+    def __init__(
+        self,
+        model: FaultModel,
+        blocks: Mapping[object, int],
+        most_damage: int,
+        random: bool,
+        in_part: bool,
+    ) -> None:
+        colours: dict[Hashable, list[g.Variable]] = defaultdict(list)
+        for variable in model.slots:
+            if not isinstance(variable, int):
+                module, pauli = variable
+                colours[blocks.get(module), module.row, pauli].append(variable)
+        slots = range(model.width // model.degree)
+        self._high = sum(1 << (slot + 1) * model.degree - 1 for slot in slots)
+        self._state = ~(-1 << model.width)
+        self._low = self._state ^ self._high
+        self._colours = [model.mask(variables) for variables in colours.values()]
+        branches = (node for node in model.graph.nodes if isinstance(node, g.Branch))
+        self._pending = ~(-1 << model.tests * model.degree)
+        self._pending |= model.mask(v for node in branches for v in node.variables)
+        self._values = self._state & ~self._pending & ~union(self._colours)
+        self._in_part = in_part
+        self.most_damage, self._random, self._width = most_damage, random, model.width
+
+    def features(self, support: int) -> tuple[int, int, bool]:
+        """The damage, pending tests and wrong values in these bits of a state."""
+        if not support:
+            return 0, 0, False
+        # Adding all ones to the low bits of a slot carries into its top bit unless they are zero.
+        slots = ((support & self._low) + self._low | support) & self._high
+        damage = max([(slots & colour).bit_count() for colour in self._colours], default=0)
+        pending = min(2, (slots & self._pending).bit_count())
+        return min(damage, self.most_damage), pending, bool(slots & self._values)
+
+    def sort(self, particle: Particle, quiet: int = 0, support: int | None = None) -> Particle:
+        """Give the particle its key. `quiet` is the state of the run without faults."""
+        if support is None:
+            generators: Iterable[int] = particle.generators
+            if self._random:
+                # Random outcomes are no damage, and only faults have tags.
+                generators, quiet = (v for v in generators if v >> self._width), particle.offset
+            support = (union(generators) | particle.offset ^ quiet) & self._state
+        damage, pending, values = self.features(support)
+        particle.support = support
+        particle.key = Key(
+            damage,
+            particle.faults,
+            min(4, -(-particle.luck // _LUCK_A_BIN)),
+            particle.danger,
+            pending,
+            values,
+            particle.late,
+            bool(particle.failed),
+            particle.struck is None,
+            self._in_part,
+        )
+        return particle
+
+
+def binned(particles: Iterable[Particle]) -> dict[Key, list[Particle]]:
+    """The particles by their keys."""
+    bins: dict[Key, list[Particle]] = defaultdict(list)
+    for particle in particles:
+        bins[particle.key].append(particle)
+    return bins
+
+
+def spaced(weight: float, count: float, rng: random.Random) -> tuple[Iterator[float], float]:
+    """About `count` evenly spaced points in a weight, and the weight that each stands for.
+
+    Under one point, there is one or none by chance. Otherwise they add up to the weight exactly.
+    """
+    if count < 1:
+        chosen = rng.random() < count
+        return iter([rng.random() * weight] * chosen), weight / count if chosen else 0.0
+    step, start = weight / round(count), rng.random()
+    return (step * (start + i) for i in range(round(count))), step
+
+
+def thinned(particles: list[Particle], count: float, rng: random.Random) -> list[Particle]:
+    """About `count` of one bin's particles. Heavy ones stay, and others stand for the rest."""
+    total = sum(particle.weight for particle in particles)
+    if count <= 0:
+        return []
+    least = total / count
+    kept = [particle for particle in particles if particle.weight >= least / 2]
+    light = [particle for particle in particles if particle.weight < least / 2]
+    weight = sum(particle.weight for particle in light)
+    if not weight:
+        return kept
+    points, step = spaced(weight, max(weight / least, count >= 1), rng)
+    remaining, reached, chosen = iter(light), 0.0, light[0]
+    for point in points:
+        while reached <= point and (following := next(remaining, None)):
+            chosen, reached = following, reached + following.weight
+        kept.append(chosen.part(step))
+    return kept
+
+
+def resampled(
+    particles: Iterable[Particle],
+    budget: Budget,
+    rng: random.Random,
+    earlier: Mapping[Key, float] | None = None,
+) -> list[Particle]:
+    """The particles with each bin thinned to its budget."""
+    kept = []
+    for key, members in binned(particles).items():
+        if weight := sum(particle.weight for particle in members):
+            count = budget.count(key, weight, earlier.get(key, 0.0) if earlier else 0.0)
+            kept += members if len(members) <= count else thinned(members, count, rng)
+    return kept
+
+
+def multiplied(particles: list[Particle], count: float) -> list[Particle]:
+    """The particles, with the heavy ones cut into equal parts so that there are `count` or so."""
+    total = sum(particle.weight for particle in particles)
+    pieces = [max(1, round(count * particle.weight / total)) for particle in particles]
+    return [p.part(p.weight / n) for p, n in zip(particles, pieces, strict=True) for _ in range(n)]

@@ -1,0 +1,181 @@
+"""Estimating a program's failure rate: the pilot, the batches, and what is said of them."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from qcir.compiler.options import Options
+from qcir.errors import QcirError
+from qcir.ir import program as ir
+from qcir.noise import LogicalNoise
+from qcir.runner import Sampling, run
+
+from ..bound.results import Conditions
+from ..simulate.engine.channels import Rejections
+from ..simulate.engine.shots import MAX_ATTEMPTS, Plan
+from ..simulate.injection import FaultInjector
+from ..simulate.simulation import Setting, prepare, scaled_options, setting_of
+from .batches import Tuning, pilot
+from .examples import replayed
+from .job import EstimateJob, Summary
+from .modes import Mode, modes_in
+from .problem import Problem
+from .results import Estimate
+
+MOST_BATCHES = 2000
+_EXAMPLES = 6
+_TRIES_AN_EXAMPLE = 4
+
+
+def _withheld(summary: Summary, tuning: Tuning) -> str | None:
+    if not tuning.steady:
+        return "the memory's errors keep growing, so a round has no steady rate; use --shot run"
+    if not summary.rate:
+        return f"no failure was found, down to runs of probability about {tuning.floor:.0e}"
+    if not summary.trusted:
+        return (
+            f"the effective sample size is only {summary.effective_batches:.1f} of "
+            f"{summary.batches} batches, so the interval would not be honest; allow more --shots"
+        )
+    return None
+
+
+def _not_covered(problem: Problem) -> Iterator[str]:
+    if kinds := problem.values.sampled:
+        yield (
+            f"coincidences of values, since this noise is not linear for {', '.join(kinds)}. Its "
+            "values are sampled, so the rate may be too low"
+        )
+    functions = (op.function for op in problem.program.operations() if isinstance(op, ir.Apply))
+    if names := sorted(set(functions)):
+        yield (
+            f"rare values inside Python functions ({', '.join(names)}). Their arguments are "
+            "sampled, so a failure that needs a coincidence there may be missed"
+        )
+    if any(judge.decoder.own for judge in problem.marks.judges.values()):
+        yield "rare syndromes on which a plugin's decoder errs, other than those of lighter rivals"
+    if problem.plan.random:
+        yield (
+            "a decoder's collisions, and rare paths without faults, since random outcomes steer "
+            "this program. Both are only sampled"
+        )
+
+
+def _with_examples(
+    modes: Sequence[Mode], counts: Mapping[str, int], problem: Problem, options: Options
+) -> Iterator[Mode]:
+    """The modes, the likeliest with faults that the simulator's own engine confirms."""
+    recipes: dict[tuple[str, int], list[str]] = {}
+    for key in sorted(counts, key=lambda key: (len(key), key)):
+        if key.startswith("example "):
+            (kind, faults, _), end = json.JSONDecoder().raw_decode(key, len("example "))
+            recipes.setdefault((kind, faults), []).append(key[end:])
+    injector = None
+    for number, mode in enumerate(modes):
+        tried = recipes.get((mode.kind, mode.faults), []) if number < _EXAMPLES else []
+        for recipe in tried[:_TRIES_AN_EXAMPLE]:
+            injector = injector or FaultInjector.of_plan(problem.program, options, problem.plan)
+            if example := replayed(injector, recipe):
+                mode = attrs.evolve(mode, example=example)
+                break
+        yield mode
+
+
+def estimate_lowered(
+    program: ir.Program,
+    plan: Plan,
+    options: Options,
+    sampling: Sampling,
+    *,
+    precision: float | None = None,
+    examples: bool = True,
+    **settings: Any,
+) -> Estimate:
+    """As `estimate`, for what `prepare` has returned."""
+    if precision is not None and not 0.02 <= precision <= 1:
+        raise QcirError(
+            f"the precision is {precision}", "give a fraction from 0.02 to 1, such as 0.1"
+        )
+    setting: Setting = setting_of(program, plan, options, **settings)
+    simulated, began = setting.job, time.thread_time()
+    plan = simulated.plan
+    problem = Problem(
+        program,
+        simulated.options,
+        plan,
+        simulated.noise,
+        simulated.rejections,
+        simulated.max_attempts,
+    )
+    tuning = pilot(problem, sampling.seed)
+    piloted = time.thread_time() - began
+    job = EstimateJob(
+        problem, tuning, precision, simulated.identity(), simulated.settings, simulated.names
+    )
+    tally = run(job, sampling)
+    summary = job.summary(tally.counts)
+    modes = modes_in(tally.counts, program, summary.rate)
+    noiseless = not any(channel.probability for channel in problem.channels.values())
+    withheld = None if noiseless else _withheld(summary, tuning)
+    return Estimate(
+        failure_rate=None if withheld else min(1.0, summary.rate),
+        withheld=withheld,
+        summary=summary,
+        modes=tuple(_with_examples(modes, tally.counts, problem, options) if examples else modes),
+        seconds=piloted + tally.seconds,
+        timesteps=tally.counts["timesteps"] / tally.shots,
+        cycle_timesteps=options.target.cycle_timesteps,
+        blocks=len(plan.blocks),
+        logical_qubits=plan.logical_qubits(program),
+        physical_qubits=options.target.physical_qubits(program.rows, program.columns),
+        labels={**simulated.settings, "seed": sampling.seed},
+        conditions=Conditions.of(simulated.options),
+        bound=setting.bound,
+        not_covered=tuple(_not_covered(problem)),
+        notes=setting.notes,
+    )
+
+
+def estimate(
+    program: ir.Program,
+    options: Options | None = None,
+    batches: int | Sampling = MOST_BATCHES,
+    *,
+    noise: str | LogicalNoise = "uniform",
+    scale: float = 1.0,
+    postselect: Rejections | None = None,
+    shot: str = "auto",
+    max_attempts: int = MAX_ATTEMPTS,
+    precision: float | None = None,
+    examples: bool = True,
+) -> Estimate:
+    """The rate that `simulate` would find with endless shots, and the ways in which runs fail.
+
+    `noise`, `scale`, `postselect`, `shot` and `max_attempts` are those of `simulate`.
+
+    Args:
+        batches: At most so many, with the seed and workers of `options`; or a `Sampling`, whose
+            shots are batches, and which can also use Dask and keep its results in a file.
+        precision: Stop once the 95% interval is within this fraction of the rate. By default that
+            is 5% for a quick estimate, and up to 25% for a slow one.
+        examples: Whether to find faults that replay each of the likeliest modes.
+    """
+    options = options or Options()
+    if not isinstance(batches, Sampling):
+        batches = Sampling(batches, seed=options.seed, workers=options.workers or 1)
+    scaled_options(options, scale)
+    lowered, plan = prepare(program, options, shot)
+    settings = {
+        "noise": noise,
+        "scale": scale,
+        "postselect": postselect,
+        "max_attempts": max_attempts,
+    }
+    return estimate_lowered(
+        lowered, plan, options, batches, precision=precision, examples=examples, **settings
+    )

@@ -1,0 +1,117 @@
+"""Turning a failing particle into faults that `qcir inject` replays."""
+
+from __future__ import annotations
+
+import json
+import random
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import NamedTuple
+
+from qcir.algebra.binary import combine
+from qcir.analysis.faults import graph as g
+from qcir.ir import program as ir
+
+from ..simulate.injection import FaultInjector, Visit
+from .particles import Particle, Trail, drawn
+from .sources import Escaped
+
+_Key = tuple[int | str, str, ir.Module]
+"""An operation or a routine, the moment, and the module."""
+
+
+class _Found(NamedTuple):
+    key: _Key
+    site: int
+    earlier: int
+    fault: int
+    qubits: int
+
+
+class Recipes:
+    """Says where a particle's faults fall, in terms that no delay changes."""
+
+    def __init__(self, numbers: Mapping[int, int], module_qubits: int) -> None:
+        self._numbers, self._qubits = numbers, module_qubits
+        self._in_stretch, self._in_part = cache(self._stretch_counts), cache(self._part_counts)
+
+    def _key(self, step: g.GadgetFaults | g.IdleFaults) -> _Key:
+        place = step.place
+        ends_routine = place.moment and isinstance(place.op, ir.Call)
+        name = place.routine if ends_routine else self._numbers.get(id(place.op), place.routine)
+        if isinstance(step, g.GadgetFaults):
+            return name, "gadget", step.modules[0]
+        return name, place.moment, step.module
+
+    def _counts(self, steps: list[g.Step]) -> Counter[_Key]:
+        counts: Counter[_Key] = Counter()
+        for step in steps:
+            if isinstance(step, g.Escapes):
+                counts.update(
+                    {(*k[:2], k[2].moved(step.row)): n for k, n in self._in_part(step.part).items()}
+                )
+            elif isinstance(step, (g.GadgetFaults, g.IdleFaults)):
+                counts[self._key(step)] += 1
+        return counts
+
+    def _stretch_counts(self, stretch: g.Stretch) -> Counter[_Key]:
+        return self._counts(stretch.steps)
+
+    def _part_counts(self, part: g.Part) -> Counter[_Key]:
+        """Of a factory's first attempt, if nothing goes wrong."""
+        counts, nodes, index, turns = Counter[_Key](), part.graph.nodes, 0, Counter[g.LoopEnd]()
+        while index < len(nodes):
+            node, index = nodes[index], index + 1
+            if isinstance(node, g.Stretch):
+                counts += self._in_stretch(node)
+            elif isinstance(node, g.LoopEnd):
+                turns[node] = (turns[node] + 1) % node.count
+                index = node.to if turns[node] else index
+            elif isinstance(node, g.Jump):
+                index = node.to
+        return counts
+
+    def _earlier(self, key: _Key, path: Trail, position: int, first_round: int) -> int:
+        """How often the path has met this key before a step of its last stretch."""
+        *done, last = [
+            graph.nodes[index] for graph, index, turn in path.listed() if turn >= first_round
+        ]
+        return (
+            sum(self._in_stretch(stretch)[key] for stretch in done)
+            + self._counts(last.steps[:position])[key]
+        )
+
+    def _faults(self, particle: Particle, point: int) -> Iterator[_Found]:
+        entries = particle.struck.listed() if particle.struck else []
+        for hit, top, path in entries:
+            first_round = entries[0].path.last[2]
+            if isinstance(hit, Escaped):
+                assert isinstance(hit.effects.step, g.Escapes)
+                for found in self._faults(hit.particle, point >> top << hit.model.width):
+                    key = (*found.key[:2], found.key[2].moved(hit.effects.step.row))
+                    earlier = self._earlier(key, path, hit.effects.position, first_round)
+                    yield found._replace(key=key, earlier=found.earlier + earlier)
+                continue
+            effects = hit.source.effects
+            key, tags = self._key(effects.step), point >> top & ~(-1 << len(hit.basis))
+            earlier = self._earlier(key, path, effects.position, first_round)
+            qubits = len(hit.site.modules) * self._qubits
+            yield _Found(key, hit.number, earlier, hit.offset ^ combine(hit.basis, tags), qubits)
+
+    def of(self, particle: Particle, rng: random.Random) -> str:
+        """One of a particle's runs, as text."""
+        point = drawn(particle.offset, particle.generators, rng)
+        return json.dumps(list(self._faults(particle, point)), separators=(",", ":"))
+
+
+def replayed(injector: FaultInjector, recipe: str) -> tuple[str, ...]:
+    """The faults of a recipe as `inject` takes them, if it fails with them, or else none."""
+    wanted = []
+    for (name, moment, module), site, earlier, fault, qubits in json.loads(recipe):
+        x, z = fault & ~(-1 << qubits), fault >> qubits & ~(-1 << qubits)
+        wanted.append(
+            (Visit(name, moment, ir.Module(*module), site, earlier), x, z, fault >> 2 * qubits)
+        )
+    faults = injector.locate(wanted)
+    return tuple(map(str, faults)) if faults and injector.run(faults, strict=False).failure else ()

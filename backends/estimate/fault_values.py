@@ -1,0 +1,212 @@
+"""The values that a fault can take, carried to the symbols that its instruction leaves.
+
+A fault is one integer here: its X mask, then its Z mask, then whether the outcome is wrong. A
+gadget's *symbols* are another: X and Z on each module, then the result, of s bits each.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, lru_cache
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from qcir.algebra.binary import combine, echelon, ones
+from qcir.analysis.faults import graph as g
+from qcir.analysis.faults.gadgets import Site, sites, wrong_outcomes
+from qcir.compiler.options import Options
+from qcir.errors import QcirError
+from qcir.hardware.target import UNSHIFTED, Pauli
+from qcir.ir import program as ir
+from qcir.noise import FaultSpace, fault_spaces
+
+from ..simulate.engine.channels import Channel, checked_faults
+
+Pair = tuple[int, int]
+"""A fault's symbols, and the fault itself."""
+
+IDLE = Site("idle", 1, (0,), (UNSHIFTED, UNSHIFTED), 0, 0.0)
+_SAMPLED = 256
+
+
+class SiteRates(NamedTuple):
+    """The sites of one gadget, with their hazards summed from the first, for one family."""
+
+    sites: tuple[Site, ...]
+    summed: tuple[float, ...]
+
+
+class FaultValues:
+    """One program's faults under one noise.
+
+    A noise model is a mixture of uniform distributions on cosets, its *families*. One that does
+    not say what those are has a single family, whose values are drawn.
+    """
+
+    def __init__(
+        self,
+        program: ir.Program,
+        options: Options,
+        channels: Mapping[tuple[str | None, str], Channel],
+    ) -> None:
+        self._program, self._options, self._channels = program, options, channels
+        self._size, self._degree = options.target.logical_qubits, program.field.degree
+        self._spaces: dict[str, Sequence[FaultSpace] | None] = {}
+        for (condition, kind), channel in channels.items():
+            if condition is None and channel.probability:
+                self._spaces[kind] = spaces = fault_spaces(channel.noise, channel.kind)
+                if any(space.herald and space.share for space in spaces or ()):
+                    raise _heralded(channel)
+        self.sampled = sorted(kind for kind, spaces in self._spaces.items() if spaces is None)
+        self.families = max((len(spaces or [None]) for spaces in self._spaces.values()), default=0)
+        self._draws: dict[str, list[int]] = {}
+        self._rng = np.random.default_rng(0)
+        self.of_gadget, self._unshifted = cache(self._of_gadget), cache(self._unshifted_space)
+        self._sites = cache(
+            lambda name: tuple(sites(program.gadgets[name], options.target, options.accounting))
+        )
+        self._maps = lru_cache(2048)(self._gadget_maps)
+        self._idle_map = cache(lambda column: self._qubit_symbols((column,)))
+        self.hazard, self.rejection = cache(self._hazard), cache(self._rejection)
+
+    def restart(self, seed: int) -> None:
+        """Draw afresh, so that a batch depends on its seed alone."""
+        self._draws.clear()
+        self._rng = np.random.default_rng(seed)
+
+    def _channel(self, kind: str, condition: str | None) -> Channel:
+        return self._channels.get((condition, kind)) or self._channels[None, kind]
+
+    def _hazard(
+        self, kind: str, family: int, condition: str | None = None, rejected: bool = False
+    ) -> float:
+        """Of one instruction. With `rejected`, it is that of failing and being rejected."""
+        if kind not in self._spaces:
+            return 0.0
+        channel, spaces = self._channel(kind, condition), self._spaces[kind]
+        chance = channel.noise.probability(channel.kept)
+        if rejected:
+            chance = channel.noise.probability(channel.kind) - (1 - channel.rejection) * chance
+        shares = [1.0] if spaces is None else [space.share for space in spaces]
+        if family >= len(shares) or chance <= 0:
+            return 0.0
+        # Two draws from a coset add up to one more draw, so faults may come as a Poisson process.
+        return -math.log1p(-min(chance * sum(shares), 1 - 1e-12)) * shares[family] / sum(shares)
+
+    def _rejection(self, rejection: g.Rejection) -> float:
+        """The chance that post-selection rejects some instruction of a gadget."""
+        channels = (
+            self._channel(s.kind, rejection.condition) for s in self._sites(rejection.gadget)
+        )
+        return 1 - math.prod(1 - channel.rejection for channel in channels)
+
+    def _of_gadget(
+        self, name: str, family: int, condition: str | None, rejected: bool
+    ) -> SiteRates:
+        listed = self._sites(name)
+        scale = 1 / (self.rejection(g.Rejection(name, condition or "")) or 1) if rejected else 1
+        hazards = (
+            s.repeats * scale * self.hazard(s.kind, family, condition, rejected) for s in listed
+        )
+        return SiteRates(listed, tuple(accumulate(hazards)))
+
+    def _moved(self, fault: int, site: Site) -> int:
+        """A fault of one instruction, on the qubits of its gadget's two modules unshifted."""
+        size, target, count = self._size, self._options.target, len(site.modules)
+        moved, qubits = fault >> 2 * count * size << 4 * size, ~(-1 << size)
+        for k, module in enumerate(site.modules):
+            pauli = Pauli(fault >> k * size & qubits, fault >> (count + k) * size & qubits)
+            pauli = target.unshifted(pauli, site.offsets[module])
+            moved |= pauli.x << module * size | pauli.z << (2 + module) * size
+        return moved
+
+    def _unshifted_space(self, site: Site, family: int) -> tuple[Pair, list[Pair]]:
+        space, bits = (self._spaces[site.kind] or ())[family], 4 * self._size + 1
+        rows = echelon(self._moved(fault, site) << bits | fault for fault in space.basis)
+        basis = [(row >> bits, row & ~(-1 << bits)) for row in rows]
+        return (self._moved(space.offset, site), space.offset), basis
+
+    def _drawn(self, kind: str) -> int:
+        if not self._draws.get(kind):
+            channel = self._channels[None, kind]
+            faults = checked_faults(channel.noise, channel.kind, _SAMPLED, self._rng)
+            if faults.herald.any():
+                raise _heralded(channel)
+            qubits, columns = channel.kind.qubits, (column.tolist() for column in faults[:3])
+            self._draws[kind] = [
+                x | z << qubits | f << 2 * qubits for x, z, f in zip(*columns, strict=True)
+            ]
+        return self._draws[kind].pop()
+
+    def _qubit_symbols(self, columns: Sequence[int]) -> list[int]:
+        """For X on each qubit of two modules, and then for Z, the symbols that it is."""
+        size, degree, symbols = self._size, self._degree, [0] * 4 * self._size
+        for module, column in enumerate(columns):
+            for kind, pauli in enumerate("XZ"):
+                for k in range(degree):
+                    exponent = self._program.bases[column].exponent(pauli, 1 << k)
+                    symbols[(2 * kind + module) * size + k + 1] = (
+                        exponent << (2 * module + kind) * degree
+                    )
+        return symbols
+
+    def _gadget_maps(self, name: str, columns: tuple[int, ...]) -> list[list[int]]:
+        """For each number of measurements done, the symbols of each bit of a fault just then."""
+        size, at_end = self._size, self._qubit_symbols(columns)
+        maps, row = [], at_end
+        for outcome in reversed(wrong_outcomes(self._program.gadgets[name], self._options.target)):
+            wrong = combine(at_end, outcome.flips_x | outcome.flips_z << 2 * size)
+            wrong |= outcome.flips_result << 4 * self._degree
+            maps.append([*row, wrong])
+            row = row.copy()
+            for bit in ones(outcome.z | outcome.x << 2 * size):
+                row[bit] ^= wrong
+        return [[*row, 0], *reversed(maps)]
+
+    def gadget_map(self, step: g.GadgetFaults, measured: int) -> list[int]:
+        """The symbols of each bit of a fault after this many of a gadget's measurements."""
+        assert isinstance(step.place.op, ir.Measure)
+        return self._maps(step.place.op.gadget, tuple(m.column for m in step.modules))[measured]
+
+    def idle_map(self, module: ir.Module, pivots: Iterable[int] = ()) -> list[int]:
+        """The same for an idle module. `pivots` are the symbols of X and Z on its pivot."""
+        symbols = self._idle_map(module.column)
+        if pivots:
+            symbols = symbols.copy()
+            symbols[0], symbols[2 * self._size] = pivots
+        return symbols
+
+    def pivot_bits(self, module: int) -> tuple[int, int]:
+        """The bits of a fault that are X and Z on the pivot of one of a gadget's modules."""
+        return module * self._size, (2 + module) * self._size
+
+    def coset(
+        self, site: Site, family: int, symbols: Sequence[int], live: int
+    ) -> tuple[Pair, list[Pair]]:
+        """An offset and an independent basis for the `live` symbols of the faults at a site."""
+        if self._spaces[site.kind] is None:
+            fault = self._drawn(site.kind)
+            return (combine(symbols, self._moved(fault, site)) & live, fault), []
+        offsets = tuple(at if k in site.modules else UNSHIFTED for k, at in enumerate(site.offsets))
+        offset, basis = self._unshifted(Site(site.kind, 1, site.modules, offsets, 0, 0.0), family)
+        leads: dict[int, Pair] = {}
+        for moved, fault in basis:
+            vector = (
+                combine(symbols, moved) if moved & moved - 1 else symbols[moved.bit_length() - 1]
+            ) & live
+            while vector:
+                if (other := leads.get(vector.bit_length())) is None:
+                    leads[vector.bit_length()] = vector, fault
+                    break
+                vector, fault = vector ^ other[0], fault ^ other[1]
+        return (combine(symbols, offset[0]) & live, offset[1]), list(leads.values())
+
+
+def _heralded(channel: Channel) -> QcirError:
+    return QcirError(
+        f"an estimate cannot cover the noise {channel.noise!r}, because it heralds faults",
+        "use `qcir simulate`; or leave the heralds out, which gives a higher rate",
+    )

@@ -1,0 +1,92 @@
+"""The decodes, functions and observes of a shot, as an estimate uses them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+
+from qcir.analysis.faults.build import Reference
+from qcir.ir import program as ir
+from qcir.ir.functions import Function
+
+from ..simulate.engine.driver import judges_of, round_arguments
+from ..simulate.engine.judge import Judge
+from ..simulate.engine.shots import Plan
+from ..simulate.kernel.records import Ints
+from ..simulate.tables.blocks import short_cut_distance
+from .collisions import Rivals
+
+_MOST_DAMAGE_WITH_NO_CODE = 6
+
+
+class Decoder:
+    """One type of check of one code, with what is known of the errors that it corrects."""
+
+    def __init__(self, judge: Judge, pauli: str, real: bool) -> None:
+        self.judge, self._real, code = judge, real, judge.code
+        checks = code.checks(pauli)
+        self._sure = short_cut_distance(code, pauli)
+        separable = pauli != ir.MIXED and code.distance_by_construction(pauli) == len(checks) + 1
+        self.distance = len(checks) + 1 if separable else max(self._sure, code.distance or 0)
+        self._hopeless = self.distance // 2 + 3 if separable else code.length + 1
+        self.rivals = Rivals(code.field, code.length, checks, code.logicals(pauli), separable)
+        self.family = lru_cache(4096)(self.rivals.family)
+        self._no_heralds = np.zeros(len(checks[0]) if checks else code.length, np.int64)
+
+    def is_sure(self, weight: int) -> bool:
+        """Whether every error of this weight is known to be corrected."""
+        return 2 * weight < self._sure
+
+    def is_hopeless(self, weight: int) -> bool:
+        """Whether errors of this weight are so far past the distance that they may share a bin."""
+        return weight >= self._hopeless
+
+    def correction(self, syndrome: Sequence[int], expected: Ints, seed: int) -> Ints:
+        """The decoder's answer, or how it differs from that to the `expected` syndrome."""
+        if self._real:
+            return np.array(self.judge.decoder.decode(syndrome, (), seed))
+        return self.judge.correction(np.array(syndrome), expected, self._no_heralds, seed)
+
+
+class Marks:
+    """What a plan says of a shot's decodes and observes.
+
+    Attributes:
+        observed: The right value of each observe, or None if it is random without noise.
+        syndromes: That of each decode without noise, where variables are differences from it.
+        given, start: The values that a memory's round takes besides those that it carries, and the
+            elements with which both kinds start.
+        most_damage: Errors on more qudits of one block than this need not be told apart.
+    """
+
+    def __init__(self, program: ir.Program, plan: Plan) -> None:
+        self.reference = Reference(plan.real, plan.random, plan.signs is not None)
+        self.observed = [
+            m.values and m.values[0] for m in plan.marks if isinstance(m.op, ir.Observe)
+        ]
+        decodes = [(mark.op, mark) for mark in plan.marks if isinstance(mark.op, ir.Decode)]
+        self.syndromes = [np.array(mark.values or 0) for _, mark in decodes]
+        taken = list(round_arguments(plan))
+        self.given = taken[len(plan.loop.carried) :] if plan.loop else []
+        self.start = [plan.start.get(value, 0) for value in taken]
+        self.judges = judges_of(program, plan)
+        self._decoders = {key: Decoder(j, key[1], plan.real) for key, j in self.judges.items()}
+        self._blocks = {
+            (id(op), mark.modules): plan.block_of(mark) for op, mark in decodes if plan.judges(mark)
+        }
+        self.block_of_module: dict[object, int] = {}
+        for number, modules in enumerate(dict.fromkeys(mark.modules for _, mark in decodes)):
+            self.block_of_module |= dict.fromkeys(modules, number)
+        distances = (decoder.distance // 2 + 3 for decoder in self._decoders.values())
+        self.most_damage = max([_MOST_DAMAGE_WITH_NO_CODE, *distances])
+        self.function = cache(lambda op: Function(program, op))
+
+    def decoder(self, op: ir.Decode) -> Decoder:
+        """The decoder that an operation calls."""
+        return self._decoders[op.code, op.pauli]
+
+    def block(self, op: ir.Decode, modules: tuple[ir.Module, ...]) -> int | None:
+        """The block of a memory that is judged at this decode, if any is."""
+        return self._blocks.get((id(op), modules))

@@ -1,0 +1,187 @@
+"""What is estimated, with everything about it that no batch changes."""
+
+from __future__ import annotations
+
+from collections import OrderedDict, defaultdict
+from collections.abc import Mapping
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import attrs
+
+from qcir.analysis.faults import graph as g
+from qcir.analysis.faults.build import Graphs, Reference
+from qcir.analysis.faults.effects import FaultEffects, FaultModel
+from qcir.analysis.faults.slices import Slice, slices
+from qcir.compiler.options import Options
+from qcir.ir import program as ir
+from qcir.noise import LogicalNoise
+
+from ..simulate.engine.channels import Channel, Rejections, channels
+from ..simulate.engine.shots import Plan
+from .clocks import Timetable
+from .ensemble import Bins, Key
+from .fault_values import FaultValues
+from .marks import Marks
+from .sources import Name, Source, Stratum, gadget_rates, reach, strata
+
+_SLICES_KEPT = 3
+
+
+class Sources(NamedTuple):
+    """What can fail in one stretch. Each list has an entry for each test, and one for the end.
+
+    Attributes:
+        columns: The (meeting, group) of each wait whose length varies.
+        factories: Those whose escapes join the strata, in each batch anew.
+    """
+
+    columns: list[tuple[int, int]]
+    strata: list[list[Stratum]]
+    factories: list[list[FaultEffects]]
+
+
+class Prepared:
+    """One graph, with its model, its bins, its timetable and its sources."""
+
+    def __init__(self, problem: Problem, graph: g.Graph, in_part: bool = False) -> None:
+        self.graph, self._problem = graph, problem
+        self.model = FaultModel(problem.program, graph)
+        marks = problem.marks
+        self.bins = Bins(
+            self.model, marks.block_of_module, marks.most_damage, marks.reference.random, in_part
+        )
+        self.timetable = Timetable(graph)
+        self.sources = cache(self._sources)
+
+    def _sources(self, index: int) -> Sources:
+        problem, model = self._problem, self.model.stretch(index)
+        values, degree, tests = problem.values, self.model.degree, len(model.tests)
+        cycle = problem.options.target.cycle_timesteps
+        columns: dict[tuple[int, int], int] = {}
+        members: list[list[tuple[Key, int, Source, float]]] = [[] for _ in range(tests + 1)]
+        factories: list[list[FaultEffects]] = [[] for _ in range(tests + 1)]
+        for effects in model.faults:
+            step, pivots = effects.step, effects.pivots
+            bits = reach(effects.symbols + (pivots[0].symbols if pivots else ()))
+            if not bits:
+                continue
+            first = min(tests, ((bits & -bits).bit_length() - 1) // degree)
+            if isinstance(step, g.Escapes):
+                factories[first].append(effects)
+                continue
+            damage, pending, wrong = self.bins.features(bits)
+            for family in range(values.families):
+                column, module = (
+                    0,
+                    step.module if isinstance(step, g.IdleFaults) else step.modules[0],
+                )
+                if isinstance(step, g.GadgetFaults):
+                    rate = (gadget_rates(values, step, family).summed or (0.0,))[-1]
+                elif step.meeting is None:
+                    rate = values.hazard("idle", family) * step.timesteps / cycle
+                else:
+                    rate = values.hazard("idle", family) / cycle
+                    wait = step.meeting, self.timetable.group[module]
+                    column = columns.setdefault(wait, len(columns) + 1)
+                if rate:
+                    place = problem.numbers.get(id(step.place.op), step.place.routine)
+                    name = (place, type(step).__name__, module.column, family)
+                    adds = Key(damage, 1, 0, problem.dangers.get(name, 0), pending, wrong)
+                    members[first].append(
+                        (adds, column, Source(effects, family, rate, column, name), rate)
+                    )
+        return Sources(list(columns), [strata(listed) for listed in members], factories)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Problem:
+    """A lowered program under one noise. `dangers` is what the pilot found single faults to do."""
+
+    program: ir.Program
+    options: Options
+    plan: Plan
+    noise: LogicalNoise
+    rejections: Rejections
+    max_attempts: int
+    dangers: dict[Name, int] = attrs.field(factory=dict)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # The models are far larger than the program, and each worker can make its own.
+        return type(self), attrs.astuple(self, recurse=False)
+
+    @cached_property
+    def channels(self) -> dict[tuple[str | None, str], Channel]:
+        """How often each kind of instruction fails or is rejected."""
+        return channels(self.options, self.noise, self.rejections)
+
+    @cached_property
+    def values(self) -> FaultValues:
+        """What its faults can be."""
+        return FaultValues(self.program, self.options, self.channels)
+
+    @cached_property
+    def marks(self) -> Marks:
+        """Its decodes and observes."""
+        return Marks(self.program, self.plan)
+
+    @cached_property
+    def numbers(self) -> Mapping[int, int]:
+        """A number for each operation, by its `id`, that is the same in every process."""
+        return {id(op): number for number, op in enumerate(self.program.operations())}
+
+    @cached_property
+    def graphs(self) -> Graphs:
+        """The builder of its graphs."""
+        conditions = {condition for condition, _ in self.channels if condition}
+        target, accounting = self.options.target, self.options.accounting
+        return Graphs(self.program, target, accounting, conditions, self.marks.reference)
+
+    @cached_property
+    def shapes(self) -> list[list[Slice]]:
+        """Its slices, with those together that differ only in their rows."""
+        alike: dict[object, list[Slice]] = defaultdict(list)
+        found = (
+            [Slice()]
+            if self.marks.reference != Reference()
+            else slices(self.program, self.plan.body, self.plan.loop is not None)
+        )
+        for own in found:
+            alike[own.shape].append(own)
+        return list(alike.values())
+
+    @cached_property
+    def duration(self) -> float:
+        """The timesteps of a run or a round in which nothing restarts."""
+        return float(self.graphs.timing.of_op(ir.Repeat(1, self.plan.body)))
+
+    @cached_property
+    def _slices(self) -> OrderedDict[Slice, Prepared]:
+        return OrderedDict()
+
+    @cached_property
+    def _parts(self) -> dict[g.Part, Prepared]:
+        return {}
+
+    def of_slice(self, own: Slice) -> Prepared:
+        """A slice, made ready. Only the last few are kept."""
+        if own not in self._slices:
+            carried = self.plan.loop.carried if self.plan.loop else None
+            self._slices[own] = Prepared(
+                self, self.graphs.graph(self.plan.body, own, carried, self.marks.given)
+            )
+            if len(self._slices) > max(_SLICES_KEPT, len(self.shapes)):
+                self._slices.popitem(last=False)
+        return self._slices[own]
+
+    def of_part(self, part: g.Part) -> Prepared:
+        """A part, made ready."""
+        if part not in self._parts:
+            self._parts[part] = Prepared(self, part.graph, in_part=True)
+        return self._parts[part]
+
+    def learn(self, dangers: Mapping[Name, int]) -> None:
+        """Sort the sources again by these dangers."""
+        self.dangers.update(dangers)
+        for prepared in (*self._slices.values(), *self._parts.values()):
+            prepared.sources.cache_clear()

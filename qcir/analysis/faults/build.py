@@ -1,0 +1,485 @@
+"""Opening a bicycle-level program into a graph of stretches."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+import attrs
+
+from qcir.analysis.awaited import Awaited
+from qcir.analysis.timing import Clock, Timing
+from qcir.errors import QcirError
+from qcir.hardware.target import Target
+from qcir.ir import program as ir
+from qcir.ir.linear import Linear
+
+from . import graph as g
+from .slices import Path, Slice
+from .survey import Survey
+
+MAX_STEPS = 3_000_000
+_LONGEST_OPENED_LOOP = 50_000
+
+
+class Reference(NamedTuple):
+    """What the variables are measured from.
+
+    By default each is its difference from a run without faults. With `real`, it is the real value,
+    so constants count. With `random`, so do random outcomes. With `signed`, `Signs` is followed.
+    """
+
+    real: bool = False
+    random: bool = False
+    signed: bool = False
+
+
+class _Scope(NamedTuple):
+    """Where a statement runs. `path` is None once nothing inside can belong to another slice."""
+
+    routine: str
+    row: int
+    names: dict[int, int]
+    offline: frozenset[ir.Module] = frozenset()
+    condition: str | None = None
+    path: Path | None = None
+
+    def moved(self, modules: Iterable[ir.Module]) -> frozenset[ir.Module]:
+        return frozenset(module.moved(self.row) for module in modules)
+
+
+@attrs.define(eq=False)
+class _Open:
+    """A block that is being built. `aborts` are the branches that restart it, if any can."""
+
+    owner: ir.Op | None
+    scope: _Scope
+    modules: frozenset[ir.Module]
+    aborts: list[tuple[g.Branch, list[_Open], g.GadgetFaults | None]] = attrs.field(factory=list)
+
+
+class Graphs:
+    """Builds the graphs of one program, which share their parts."""
+
+    def __init__(
+        self,
+        program: ir.Program,
+        target: Target,
+        accounting: str,
+        conditions: Collection[str],
+        reference: Reference,
+    ) -> None:
+        self.program, self.target, self.accounting = program, target, accounting
+        self.reference = reference
+        self.timing = Timing(program, target, Clock.timesteps(target, accounting))
+        self.footprints = self.timing.footprints
+        self.awaited = Awaited(program, self.footprints)
+        self.survey = Survey(program, conditions)
+        self._parts: dict[object, g.Part] = {}
+
+    def graph(
+        self,
+        body: ir.Block,
+        own: Slice,
+        carried: Sequence[ir.Carry] | None = None,
+        given: Iterable[int] = (),
+    ) -> g.Graph:
+        """The graph of one slice of top-level statements.
+
+        With `carried`, they are the round of a memory. Its first variables are the carried values,
+        and then the other values that it is `given`.
+        """
+        builder = _Builder(self, own.paths or frozenset())
+        scope = _Scope(ir.MAIN, 0, {}, path=None if own.paths is None else ())
+        variables = [builder.define(scope, carry.value) for carry in carried or ()]
+        for value in given:
+            builder.define(scope, value)
+        if self.reference.random and carried is None:
+            whole = self.footprints.of_block(body)
+            for module, pauli in itertools.product(sorted(whole.modules - whole.fresh), "XZ"):
+                builder.emit(g.Kick((((module, pauli), 1),)))
+        builder.block(body, scope, None, varies=True)
+        builder.hand_on(variables, [carry.following for carry in carried or ()], scope)
+        return g.Graph(builder.finished(), cyclic=carried is not None)
+
+    def part(self, op: ir.Op, scope: _Scope, factory: bool, results: Sequence[int] = ()) -> g.Part:
+        """A statement alone, with its rows counted from those of its routine."""
+        offline = frozenset(
+            m for m in self.footprints.of(op).modules if m.moved(scope.row) in scope.offline
+        )
+        if isinstance(op, ir.Call):
+            offline = frozenset(module.moved(-op.row) for module in offline)
+            op = attrs.evolve(op, row=0)
+        key = (op.routine if isinstance(op, ir.Call) else id(op), factory, offline, scope.condition)
+        if key not in self._parts:
+            builder = _Builder(self, factory=op if factory else None)
+            inner = _Scope(scope.routine, 0, {}, offline, scope.condition)
+            builder.statement(op, inner)
+            footprint = self.footprints.of(op)
+            kept = sorted(footprint.modules - footprint.dead) if factory else []
+            registers = tuple((module, pauli) for module in kept for pauli in "XZ")
+            graph = g.Graph(builder.finished(), (*registers, *(inner.names[v] for v in results)))
+            self._parts[key] = g.Part(graph, factory, g.Place(op, scope.routine), registers)
+        return self._parts[key]
+
+    def is_factory(self, op: ir.Op, condition: str | None) -> bool:
+        """Whether nothing comes into a block, and nothing of a failed attempt comes out."""
+        if not isinstance(op, (ir.Retry, ir.Postselect)) or any(self.reference[1:]):
+            return False
+        contents, footprint = self.survey.of(op, condition), self.footprints.of(op)
+        return (
+            contents.varies
+            and footprint.fresh == footprint.modules
+            and not (contents.restarts or contents.observes or contents.nonlinear)
+            and not (self.reference.real and contents.constants)
+            and not ir.free_values((op,))
+        )
+
+
+class _Builder:
+    def __init__(
+        self, graphs: Graphs, own: Collection[Path] = (), factory: ir.Op | None = None
+    ) -> None:
+        self._graphs, self._own, self._factory = graphs, own, factory
+        self._program, self._reference = graphs.program, graphs.reference
+        self._footprints, self._survey = graphs.footprints, graphs.survey
+        self._nodes: list[g.Node] = []
+        self._stretch = g.Stretch()
+        self._variables, self._steps = itertools.count(), 0
+        self._open: list[_Open] = []
+        self._loops: list[tuple[g.LoopEnd, int, int]] = []
+        self._observes = self._decodes = 0
+        # An observe counts only once no restart can take it back.
+        self._deferred: list[g.Test] = []
+        self._retries = 0
+
+    def emit(self, step: g.Step) -> None:
+        self._steps += 1
+        if self._steps > MAX_STEPS:
+            raise QcirError(
+                f"the fault model has more than the limit of {MAX_STEPS:,} steps",
+                "use a smaller program, or `repeat` for its rounds",
+            )
+        self._stretch.steps.append(step)
+
+    def _label(self) -> int:
+        """End the stretch, and give the number of the next node."""
+        if self._stretch.steps or self._stretch.meetings:
+            self._nodes.append(self._stretch)
+            self._stretch = g.Stretch()
+        return len(self._nodes)
+
+    def _add(self, node: g.Node) -> None:
+        self._label()
+        self._nodes.append(node)
+
+    def finished(self) -> list[g.Node]:
+        return [*self._nodes, self._stretch]
+
+    def define(self, scope: _Scope, value: int) -> int:
+        scope.names[value] = next(self._variables)
+        return scope.names[value]
+
+    def _assign(self, target: g.Variable, form: Linear, scope: _Scope, adds: bool = False) -> None:
+        # A value that has no name here is another slice's, and so has no error of ours.
+        terms = tuple((scope.names[v], c) for v, c in form.terms if v in scope.names)
+        self.emit(g.Assign(target, terms, form.constant * self._reference.real, adds))
+
+    def _computed(self, forms: Iterable[Linear], scope: _Scope) -> tuple[int, ...]:
+        variables = []
+        for form in forms:
+            variables.append(next(self._variables))
+            self._assign(variables[-1], form, scope)
+        return tuple(variables)
+
+    def hand_on(self, variables: Sequence[int], forms: Sequence[Linear], scope: _Scope) -> None:
+        """Set the variables all at once."""
+        for variable, new in zip(variables, self._computed(forms, scope), strict=True):
+            self.emit(g.Assign(variable, ((new, 1),)))
+
+    def _meet(
+        self,
+        clocks: dict[ir.Module, float] | None,
+        meeting: g.Meeting,
+        charged: frozenset[ir.Module],
+        place: g.Place,
+    ) -> None:
+        """Let modules wait for each other: now if their `clocks` are fixed, or else at run time."""
+        modules = meeting.modules
+        alone = len(modules) < 2 and not meeting.awaited
+        if clocks is not None:
+            start = max((clocks[module] for module in modules), default=0)
+            for module in sorted(charged) if not alone else ():
+                if clocks[module] < start:
+                    self.emit(g.IdleFaults(place, module, start - clocks[module]))
+            clocks.update(dict.fromkeys(modules, start + meeting.duration))
+        elif modules and (not alone or meeting.duration or meeting.part):
+            for module in sorted(charged) if not alone else ():
+                self.emit(g.IdleFaults(place, module, meeting=len(self._stretch.meetings)))
+            self._stretch.meetings.append(meeting)
+
+    def block(
+        self, body: ir.Block, scope: _Scope, owner: ir.Op | None, varies: bool = False
+    ) -> _Open:
+        graphs, whole = self._graphs, self._footprints.of_block(body)
+        if isinstance(owner, ir.If):
+            whole = self._footprints.of(owner)
+        varies = varies or self._survey.of_block(body, scope.condition).varies
+        clocks: dict[ir.Module, float] | None = None if varies else defaultdict(float)
+        awaited = graphs.awaited.of_block(body)
+        self._open.append(_Open(owner, scope, scope.moved(whole.modules)))
+        for index, op in enumerate(ir.in_sequence(body)):
+            if isinstance(op, ir.Wait):
+                continue
+            path = None if scope.path is None else (*scope.path, index)
+            ours = path is None or path in self._own
+            contents, footprint = self._survey.of(op, scope.condition), self._footprints.of(op)
+            part, results = None, []
+            if ours and graphs.is_factory(op, scope.condition):
+                results = self._needed(op, scope)
+                part = graphs.part(op, scope, True, results)
+            elif not ours and contents.varies:
+                part = graphs.part(op, scope, False)
+            duration = 0 if contents.varies else graphs.timing.of_op(op)
+            meeting = g.Meeting(
+                scope.moved(footprint.modules), scope.moved(awaited.get(id(op), ())), duration, part
+            )
+            charged = scope.moved(footprint.modules - footprint.fresh) - scope.offline
+            self._meet(
+                clocks, meeting, charged if ours else frozenset(), g.Place(op, scope.routine)
+            )
+            if not ours:
+                self._observes += contents.observes
+                self._decodes += contents.decodes
+                for module, pauli in itertools.product(scope.moved(footprint.fresh), "XZ"):
+                    self.emit(g.Assign((module, pauli)))
+            elif part:
+                for module, pauli in itertools.product(meeting.modules, "XZ"):
+                    self.emit(g.Assign((module, pauli)))
+                variables = tuple(self.define(scope, value) for value in results)
+                for variable in variables:
+                    self.emit(g.Assign(variable))
+                self.emit(g.Escapes(part, scope.row, variables))
+            else:
+                self.statement(op, scope._replace(path=path if isinstance(op, ir.Call) else None))
+        opened = self._open.pop()
+        charged = scope.moved(whole.modules - whole.dead) - scope.offline
+        ending = g.Meeting(opened.modules, frozenset())
+        self._meet(clocks, ending, charged, g.Place(owner, scope.routine, "end"))
+        return opened
+
+    def _needed(self, op: ir.Op, scope: _Scope) -> list[int]:
+        """The values of a block that its routine reads outside it."""
+        routine, inside = self._program.routines[scope.routine], set(map(id, ir.walk((op,))))
+        others = (other for other in ir.walk(routine.body) if id(other) not in inside)
+        forms = [f for other in others for f in ir.forms_of(other) + ir.closing_forms_of(other)]
+        read = {value for form in (*forms, *routine.results) for value, _ in form.terms}
+        return sorted(read & {v for inner in ir.walk((op,)) for v in ir.results_of(inner)})
+
+    def statement(self, op: ir.Op, scope: _Scope) -> None:
+        place = g.Place(op, scope.routine)
+        match op:
+            case ir.Prepare():
+                module = op.module.moved(scope.row)
+                self.emit(g.Assign((module, "X")))
+                self.emit(g.Assign((module, "Z")))
+                self._acted(op, scope, None, (((module, op.pauli), 1),))
+            case ir.Measure():
+                self._measure(op, scope)
+            case ir.Readout():
+                result, module = self.define(scope, op.result), op.module.moved(scope.row)
+                self.emit(g.Assign(result, (((module, ir.dual(op.pauli)), 1),)))
+                self._acted(op, scope, result, ())
+            case ir.Frame():
+                self._assign((op.module.moved(scope.row), op.pauli), op.exponent, scope, adds=True)
+            case ir.Idle():
+                timesteps = op.cycles * self._graphs.target.cycle_timesteps
+                self.emit(g.IdleFaults(place, op.module.moved(scope.row), timesteps))
+            case ir.Let():
+                (scope.names[op.result],) = self._computed([op.value], scope)
+            case ir.Require():
+                self._abandon(self._restarted(op.label), place, self._computed([op.value], scope))
+            case ir.Observe():
+                self._observe(op, scope)
+            case ir.Differs():
+                branch = g.Branch(self._computed(op.forms, scope))
+                branch.result = self.define(scope, op.result)
+                self._add(branch)
+                branch.to = self._label()
+            case ir.Decode() | ir.Apply():
+                self._nonlinear(op, scope)
+            case ir.Call():
+                routine = self._program.routines[op.routine]
+                names = dict(enumerate(self._computed(op.arguments, scope)))
+                inner = scope._replace(routine=op.routine, row=scope.row + op.row, names=names)
+                self.block(routine.body, inner, op)
+                results = self._computed(routine.results, inner)
+                scope.names.update(zip(op.results, results, strict=True))
+            case ir.If():
+                self._if(op, scope)
+            case ir.Repeat() | ir.While():
+                self._loop(op, scope)
+            case ir.Retry() | ir.Postselect():
+                self._restartable(op, scope)
+
+    def _acted(self, op: ir.Op, scope: _Scope, result: int | None, kicked: g.Terms) -> None:
+        if self._reference.signed:
+            self.emit(g.Signed(op, scope.row, result))
+        if self._reference.random and kicked:
+            self.emit(g.Kick(kicked))
+
+    def _measure(self, op: ir.Measure, scope: _Scope) -> None:
+        modules = tuple(module.moved(scope.row) for module in op.modules)
+        factors = [
+            (module, pauli, exponent)
+            for module, exponents in zip(modules, op.paulis, strict=True)
+            for pauli, exponent in zip("XZ", exponents, strict=True)
+            if exponent
+        ]
+        result, place = self.define(scope, op.result), g.Place(op, scope.routine)
+        self.emit(g.Assign(result, tuple(((m, ir.dual(p)), e) for m, p, e in factors)))
+        self._acted(op, scope, result, tuple(((m, p), e) for m, p, e in factors))
+        faults = g.GadgetFaults(place, modules, result, scope.condition)
+        self.emit(faults)
+        if scope.condition and op.gadget:
+            owner = next(o for o in reversed(self._open) if isinstance(o.owner, ir.Postselect))
+            assert isinstance(owner.owner, ir.Postselect)
+            if owner.owner.restarts_retry:
+                outer = self._open[: self._open.index(owner)]
+                restarted = self._restarted(owner.owner.label, outer)
+            else:
+                restarted = owner
+            rejection = g.Rejection(op.gadget, scope.condition)
+            self._abandon(restarted, place, (), rejection, faults._replace(rejected=True))
+
+    def _restarted(self, label: str | None, among: list[_Open] | None = None) -> _Open | None:
+        for block in reversed(self._open if among is None else among):
+            if isinstance(block.owner, ir.Retry) and label in (None, block.owner.label):
+                return block
+        return None
+
+    def _abandon(
+        self,
+        restarted: _Open | None,
+        place: g.Place,
+        variables: tuple[int, ...],
+        rejection: g.Rejection | None = None,
+        faults: g.GadgetFaults | None = None,
+    ) -> None:
+        if restarted is None or restarted.owner is self._factory:
+            kind, variable = "restart" if restarted else "require", next(iter(variables), None)
+            self.emit(
+                g.Test(kind, place, variable, len(self._stretch.meetings), rejection=rejection)
+            )
+            return
+        branch = g.Branch(variables, rejection=rejection)
+        self._add(branch)
+        restarted.aborts.append((branch, self._open[self._open.index(restarted) :], faults))
+
+    def _restartable(self, op: ir.Retry | ir.Postselect, scope: _Scope) -> None:
+        if self._graphs.accounting == "paper":
+            scope = scope._replace(
+                offline=scope.offline | scope.moved(self._footprints.offline(op))
+            )
+        scope = scope._replace(condition=self._survey.condition_in(op, scope.condition))
+        inside = self._survey.of_block(op.body, scope.condition).restarts
+        passes_on = isinstance(op, ir.Postselect) and op.restarts_retry
+        if op is self._factory or passes_on or inside == self._survey.of(op, None).restarts:
+            self.block(op.body, scope, op)
+            return
+        again, done = g.Jump(again=g.Place(op, scope.routine)), g.Jump()
+        self._add(g.LoopStart(again))
+        again.to, self._retries = self._label(), self._retries + 1
+        opened = self.block(op.body, scope, op)
+        self._add(done)
+        footprint, jumps = self._footprints.of(op), []
+        for branch, unwound, faults in opened.aborts:
+            branch.to = self._label()
+            if faults:
+                self.emit(faults)
+            for block in reversed(unwound):
+                # If every module is prepared again, nothing that they suffer now matters.
+                remade = footprint.fresh == footprint.modules
+                charged = frozenset() if remade else block.modules - block.scope.offline
+                place = g.Place(block.owner, block.scope.routine, "abort")
+                self._meet(None, g.Meeting(block.modules, frozenset()), charged, place)
+            jumps.append(g.Jump())
+            self._add(jumps[-1])
+        for jump in jumps:
+            jump.to = self._label()
+        self._add(again)
+        done.to, self._retries = self._label(), self._retries - 1
+        while self._deferred and not self._retries:
+            self.emit(self._deferred.pop(0))
+
+    def _ordinal(self, first: int, which: int) -> g.Ordinal:
+        return g.Ordinal(first, tuple((loop[0], loop[1 + which]) for loop in self._loops))  # type: ignore[misc]
+
+    def _observe(self, op: ir.Observe, scope: _Scope) -> None:
+        (variable,) = self._computed([op.value], scope)
+        ordinal, self._observes = self._ordinal(self._observes, 0), self._observes + 1
+        test = g.Test("observe", g.Place(op, scope.routine), variable, 0, ordinal)
+        (self._deferred.append if self._retries else self.emit)(test)
+
+    def _nonlinear(self, op: ir.Decode | ir.Apply, scope: _Scope) -> None:
+        inputs = self._computed(ir.forms_of(op), scope)
+        outputs = tuple(self.define(scope, value) for value in op.results)
+        node = g.Nonlinear(g.Place(op, scope.routine), inputs, outputs)
+        if isinstance(op, ir.Decode):
+            node.modules = tuple(module.moved(scope.row) for module in op.modules)
+            errors = op.pauli if op.pauli == ir.MIXED else ir.dual(op.pauli)
+            node.registers = tuple((module, pauli) for pauli in errors for module in node.modules)
+            node.ordinal, self._decodes = self._ordinal(self._decodes, 1), self._decodes + 1
+        self._add(node)
+
+    def _if(self, op: ir.If, scope: _Scope) -> None:
+        branch, done = g.Branch(self._computed([op.condition], scope)), g.Jump()
+        results = [self.define(scope, value) for value in op.results]
+        self._add(branch)
+        self.block(op.zero.body, scope, op, varies=True)
+        self.hand_on(results, op.zero.gives, scope)
+        self._add(done)
+        branch.to = self._label()
+        self.block(op.nonzero.body, scope, op, varies=True)
+        self.hand_on(results, op.nonzero.gives, scope)
+        done.to = self._label()
+
+    def _loop(self, op: ir.Repeat | ir.While, scope: _Scope) -> None:
+        variables = self._computed([carry.initial for carry in op.carried], scope)
+        scope.names.update(zip((carry.value for carry in op.carried), variables, strict=True))
+        contents = self._survey.of_block(op.body, scope.condition)
+
+        def turn() -> None:
+            self.block(op.body, scope, op, varies=isinstance(op, ir.While))
+            self.hand_on(variables, [carry.following for carry in op.carried], scope)
+
+        if isinstance(op, ir.While):
+            again, done = g.Jump(again=g.Place(op, scope.routine)), g.Jump()
+            self._add(g.LoopStart(again))
+            again.to = self._label()
+            branch = g.Branch(self._computed([Linear.of(op.carried[0].value)], scope))
+            self._add(branch)
+            self._add(done)
+            branch.to = self._label()
+            turn()
+            self._add(again)
+            done.to = self._label()
+            return
+        long = op.count * contents.size > _LONGEST_OPENED_LOOP or (
+            op.count > 3 and contents.nonlinear
+        )
+        if op.count == 1 or not long or (self._retries and contents.observes):
+            for _ in range(op.count):
+                turn()
+            return
+        end = g.LoopEnd(op.count, -1)
+        self._add(g.LoopStart(end))
+        end.to = self._label()
+        self._loops.append((end, contents.observes, contents.decodes))
+        turn()
+        self._loops.pop()
+        self._add(end)
+        self._observes += (op.count - 1) * contents.observes
+        self._decodes += (op.count - 1) * contents.decodes
