@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import attrs
 
@@ -14,13 +14,15 @@ from qcir.ir import program as ir
 class Footprint:
     """The `modules` used; those `fresh` are prepared first, and those `dead` are read out last.
 
-    A `Decode` is software: it only names its modules, which are kept apart as `decoded`.
+    A `Decode` is software: it only names its modules, which are kept apart as `decoded`. No
+    path uses the state that the `optional` come with, but some path leaves it as it is.
     """
 
     modules: frozenset[ir.Module] = frozenset()
     fresh: frozenset[ir.Module] = frozenset()
     dead: frozenset[ir.Module] = frozenset()
     decoded: frozenset[ir.Module] = frozenset()
+    optional: frozenset[ir.Module] = frozenset()
 
 
 def modules_used(op: ir.Op) -> tuple[ir.Module, ...]:
@@ -53,11 +55,10 @@ def _either(first: Footprint, second: Footprint) -> Footprint:
     A module that either reads out is lost to what follows. So it is fresh if one prepares it and
     reads it out, and the other leaves it alone.
     """
-    fresh = first.fresh & second.fresh
-    for one, other in ((first, second), (second, first)):
-        fresh |= (one.fresh & one.dead) - other.modules
     modules, dead = first.modules | second.modules, first.dead | second.dead
-    return Footprint(modules, fresh, dead, first.decoded | second.decoded)
+    spare = modules.difference(*(f.modules - f.fresh - f.optional for f in (first, second)))
+    fresh = (first.fresh & second.fresh) | (spare & dead)
+    return Footprint(modules, fresh, dead, first.decoded | second.decoded, spare - fresh)
 
 
 class Footprints:
@@ -65,9 +66,14 @@ class Footprints:
 
     def __init__(self, program: ir.Program) -> None:
         self._program = program
+        self._lost: dict[str, frozenset[ir.Module]] = {}
         self._calls: dict[tuple[str, int], Footprint] = {}
         # An entry holds its operation, so that no other can take the same id.
         self._nested: dict[int, tuple[ir.Op, Footprint]] = {}
+
+    @cached_property
+    def _decides(self) -> bool:
+        return self._program.decides
 
     def of(self, op: ir.Op) -> Footprint:
         """The footprint of one operation, with everything inside it."""
@@ -81,6 +87,8 @@ class Footprints:
                     found = self.of_block(o for block in blocks for o in block)
                 self._nested[id(op)] = op, found
             return self._nested[id(op)][1]
+        if isinstance(op, ir.Wait) and self._decides:
+            return Footprint(frozenset({op.module}), optional=frozenset({op.module}))
         return _plain(type(op).__name__, modules_used(op))
 
     def of_block(self, ops: Iterable[ir.Op]) -> Footprint:
@@ -89,19 +97,48 @@ class Footprints:
         fresh: set[ir.Module] = set()
         dead: set[ir.Module] = set()
         decoded: set[ir.Module] = set()
+        optional: set[ir.Module] = set()
         for inner in map(self.of, ops):
+            surely = inner.modules - inner.optional if inner.optional else inner.modules
             decoded |= inner.decoded
             fresh |= inner.fresh - modules
+            if optional or inner.optional:
+                fresh |= inner.fresh & optional
+                optional |= inner.optional - modules
+                optional -= surely
             modules |= inner.modules
-            dead -= inner.modules
+            dead -= surely
             dead |= inner.dead
-        return Footprint(*map(frozenset, (modules, fresh, dead, decoded)))
+        return Footprint(*map(frozenset, (modules, fresh, dead, decoded, optional)))
+
+    def lost_in(self, routine: str) -> frozenset[ir.Module]:
+        """The `optional` modules of a routine that hold no state at any of its calls."""
+        if not self._decides:
+            return frozenset()
+        if not self._lost:
+            # A routine comes after those that it calls.
+            for name in reversed(list(self._program.routines)):
+                lost = self._lost.setdefault(name, frozenset())
+                self._find_lost(self._program.routines[name].body, lost)
+        return self._lost[routine]
+
+    def _find_lost(self, block: ir.Block, dead: frozenset[ir.Module]) -> None:
+        dead |= self.of_block(block).fresh
+        for op in ir.in_sequence(block):
+            footprint = self.of(op)
+            if isinstance(op, ir.Call):
+                lost = _moved(dead & footprint.optional, -op.row)
+                self._lost[op.routine] = self._lost.get(op.routine, lost) & lost
+            for inner in ir.blocks_of(op):
+                self._find_lost(inner, dead & footprint.modules)
+            if footprint.fresh or footprint.dead:
+                dead = (dead - footprint.fresh) | footprint.dead
 
     def _call(self, routine: str, row: int) -> Footprint:
         if (routine, row) not in self._calls:
             if row:
                 base = self._call(routine, 0)
-                sets = (base.modules, base.fresh, base.dead, base.decoded)
+                sets = (base.modules, base.fresh, base.dead, base.decoded, base.optional)
                 found = Footprint(*(_moved(modules, row) for modules in sets))
             else:
                 found = self.of_block(self._program.routines[routine].body)

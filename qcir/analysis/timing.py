@@ -76,6 +76,7 @@ class Timing:
         self.footprints = Footprints(program)
         self.awaited = Awaited(program, self.footprints)
         self._clock = clock
+        self._decides = program.decides
         # An entry holds its operation, so that no other can take the same id.
         self._nested: dict[int, tuple[ir.Op, int]] = {}
         self._gadgets = {
@@ -85,7 +86,7 @@ class Timing:
         self._routines: dict[str, tuple[ir.Block, int]] = {}
         self._program = program
         for name, routine in program.routines.items():
-            self._routines[name] = self._block(routine.body)
+            self._routines[name] = self._block(routine.body, lost=self.footprints.lost_in(name))
 
     def of_gadget(self, name: str) -> int:
         """How long a gadget takes."""
@@ -128,6 +129,9 @@ class Timing:
         """
         free: dict[ir.Module, int] = defaultdict(int, dict.fromkeys(held, 0))
         dead = set(lost)
+        if self._decides:
+            # A decision may name a module before the block is sure to prepare it.
+            dead |= self.footprints.of_block(block).fresh
         ops = self._place(block, free, dead, self.awaited.of_block(block))
         end = max(free.values(), default=0)
         ops += [ir.Wait(m, end - t) for m, t in sorted(free.items()) if t < end and m not in dead]

@@ -39,6 +39,9 @@ class Lifetimes:
                     self._routines[op.routine] = self._of_block(body)
                 sets = self._routines[op.routine]
                 return Lifetime(*(frozenset(m.moved(op.row) for m in s) for s in sets))
+            if isinstance(op, ir.Wait):
+                # A routine's waits serve all its callers, and only some may have kept the state.
+                return Lifetime()
             blocks = ir.blocks_of(op)
             if isinstance(op, (ir.If, ir.While)):
                 a, b = map(self._of_block, (*blocks, ())[:2])
