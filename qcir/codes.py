@@ -84,11 +84,6 @@ class OuterCode:
     # Only a `SubsystemCode` has these as fields, since plugins rely on the list of this class's.
     x_gauges = z_gauges = cast(Matrix, ())
 
-    def __new__(cls, *arguments: Any, **named: Any) -> Any:
-        """Given gauge operators by keyword, this class makes a `SubsystemCode`."""
-        gauged = cls is OuterCode and not named.keys().isdisjoint(("x_gauges", "z_gauges"))
-        return object.__new__(SubsystemCode if gauged else cls)
-
     def __attrs_post_init__(self) -> None:
         rows = self.x_checks + self.z_checks
         if not rows or not rows[0] or any(len(row) != len(rows[0]) for row in rows):

@@ -92,6 +92,8 @@ class FaultInjector:
         locations: How many there are on the fault-free path.
     """
 
+    locations: int
+
     def __init__(
         self, program: ir.Program, options: Options | None = None, *, shot: str = "auto"
     ) -> None:

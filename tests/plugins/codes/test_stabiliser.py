@@ -3,7 +3,6 @@
 from itertools import product
 from unittest.mock import patch
 
-import attrs
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -98,8 +97,6 @@ def test_the_distance_of_a_subsystem_code_is_the_dressed_one():
     def declaring(distance):
         return qcir.SubsystemCode(GF2, *CHECKS, distance, x_gauges=GAUGES[0], z_gauges=GAUGES[1])
 
-    plain = qcir.OuterCode(GF2, *CHECKS, 3)
-    assert attrs.evolve(plain, x_gauges=GAUGES[0], z_gauges=GAUGES[1]) == declaring(3)
     qcir.check_code(declaring(3))
     assert sure_distance(declaring(3), "Z") == 2
     with pytest.raises(QcirError, match="has weight 3"):

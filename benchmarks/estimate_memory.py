@@ -1,0 +1,75 @@
+"""The paper's memory by `estimate`: its gain over `simulate`, and its frontier beside the bound.
+
+    python benchmarks/estimate_memory.py gain
+    python benchmarks/estimate_memory.py frontier [--csv FILE]
+
+With --csv a run resumes. The target is gross, with wills-1e-3, full accounting and seed 0.
+"""
+
+import argparse
+import resource
+import time
+from pathlib import Path
+
+import qcir
+from qcir.backends.estimate import estimate
+from qcir.backends.simulate import simulate
+from qcir.runner import Sampling
+
+MEMORY = Path(__file__).parents[1] / "examples" / "memory.qcir"
+OPTIONS = qcir.Options(workers=1)
+# (n, m, d, M, R), along the frontier that `qcir sweep` finds.
+FRONTIER = [
+    (49, 24, 3, 1, 2),
+    (45, 26, 5, 1, 1),
+    (65, 18, 7, 2, 2),
+    (53, 22, 9, 2, 2),
+    (40, 27, 8, 2, 2),
+    (33, 24, 8, 2, 2),
+    (26, 39, 8, 2, 2),
+    (20, 45, 8, 2, 2),
+]
+
+
+def compiled(design: tuple[int, ...]) -> qcir.Program:
+    return qcir.lower(qcir.load(MEMORY, dict(zip("nmdMR", design, strict=True))), OPTIONS)
+
+
+def gain() -> None:
+    program, began = compiled((33, 24, 8, 2, 2)), time.process_time()
+    found = estimate(program, OPTIONS)
+    seconds, (low, high) = time.process_time() - began, found.interval
+    spread = high / found.failure_rate - 1
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+    print(f"estimate: {found.failure_rate:.3g} ({low:.3g} to {high:.3g}), +{spread:.0%}")
+    print(f"  {seconds:.0f} CPU s after compiling, examples included; peak {peak:,} MB")
+    sampled = simulate(program, OPTIONS, 500_000)
+    speed = sampled.shots / sampled.tally.seconds
+    # Counting F failures gives a 95% interval of 1.96 / sqrt(F).
+    needed = (1.96 / spread) ** 2 / found.failure_rate / speed
+    print(f"simulate: {speed:,.0f} shots a second, so {needed:,.0f} CPU s for that precision")
+    print(f"gain: {needed / seconds:,.0f}")
+
+
+def frontier(csv: str | None) -> None:
+    print("| n, m, d, M, R | Overhead | Estimate (95%) | Bound | Largest mode | CPU s |")
+    print("|---" * 6 + "|")
+    for design in FRONTIER:
+        sampling = Sampling(200, csv=csv, resume=bool(csv))
+        found = estimate(compiled(design), OPTIONS, sampling, precision=0.25, examples=False)
+        (low, high), mode = found.logical_error_interval, found.modes[0]
+        print(
+            f"| {', '.join(map(str, design))} | {found.overhead:.1f} "
+            f"| {found.logical_error_rate:.2g} ({low:.2g} to {high:.2g}) "
+            f"| {found.bound.logical_error_rate:.2g} "
+            f"| {mode.faults} faults, {mode.kind}, {mode.share:.0%} | {found.seconds:.0f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("what", choices=["gain", "frontier"])
+    parser.add_argument("--csv")
+    arguments = parser.parse_args()
+    gain() if arguments.what == "gain" else frontier(arguments.csv)
