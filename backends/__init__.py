@@ -33,5 +33,5 @@ def qcir_commands() -> hooks.Commands:
             f"{__name__}.characterise.commands:characterise", "Measure instruction error rates"
         ),
         "bound": Lazy(f"{__name__}.bound.command:bound_command", "Bound the logical error rate"),
-        "sweep": Lazy(f"{__name__}.bound.command:sweep_command", "Search for the best designs"),
+        "sweep": Lazy(f"{__name__}.sweep.command:sweep_command", "Search for the best designs"),
     }

@@ -107,7 +107,7 @@ def _check_design(design: Design) -> None:
         raise OutsideValidity(
             f"no bound: the paper's analysis needs 1 ≤ M ≤ d - 2, but M = {design.M} and "
             f"d = {design.d}",
-            "change M or d, or measure this design with `qcir simulate`",
+            "change M or d, or measure this design with `qcir simulate` or `qcir estimate`",
         )
 
 
@@ -131,7 +131,7 @@ def _union_bound(program: Program, options: Options, reason: str) -> UnionBound:
         raise OutsideValidity(
             f"no bound: {counted.random_decisions[0]} is random even without noise, so the faults "
             "of one path do not bound those of every run",
-            "measure it with `qcir simulate`, which follows each run's own path",
+            "measure it with `qcir simulate`, which follows each run's path, or `qcir estimate`",
         )
     if counted.failure_probability >= 1:
         raise OutsideValidity(
@@ -224,5 +224,5 @@ def _too_faulty(design: Design, faults: str) -> str:
 def _outside(design: Design, cause: str) -> OutsideValidity:
     return OutsideValidity(
         f"no bound: {design} is outside the range of validity at these rates: {cause}",
-        "use a smaller design or lower rates, or measure it with `qcir simulate`",
+        "use a smaller design or lower rates, or run `qcir simulate` or `qcir estimate`",
     )

@@ -53,7 +53,7 @@ def caveats(
             notes.append(
                 f"A round of checks may take {1 / (1 - found.round_fault[i]):.2g} attempts on "
                 "average. The paper's terms leave out most errors of repeated attempts, so the "
-                "true rate may be higher."
+                "true rate may be higher. `qcir estimate` counts them."
             )
         return tuple(notes)
 

@@ -1,4 +1,4 @@
-"""`qcir bound` and `qcir sweep`."""
+"""`qcir bound` and `qcir sweep` with no FILE."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _costs_flag = click.option(
 def bound_command(program: Program, options: Options, costs: str, as_json: bool) -> None:
     """Bound the logical error rate of the memory in FILE, term by term.
 
-    Any other program gets a first-order union bound.
+    Any other program gets a first-order union bound; `qcir estimate` gives its rate.
     """
     from .analysis import bound
 

@@ -126,6 +126,7 @@ class UnionBound(Bound):
                 [
                     f"This is not the paper's memory: {self.reason}.",
                     "The bound gives no credit for detecting or correcting a fault.",
+                    "`qcir estimate` does, and gives the failure rate itself, however small.",
                 ],
             )
         ]

@@ -7,5 +7,8 @@ alive. A batch is one such walk. The `job` repeats it, and their spread gives th
 """
 
 from .estimation import estimate
+from .modes import Mode
+from .results import Estimate
+from .scan import scan_estimates
 
-__all__ = ["estimate"]
+__all__ = ["Estimate", "Mode", "estimate", "scan_estimates"]

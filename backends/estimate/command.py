@@ -12,7 +12,10 @@ from qcir.compiler.options import Options
 from qcir.ir.program import Program
 from qcir.runner import Sampling
 
+from ..figures import image_format
 from ..simulate.command import noise_flags
+from ..simulate.plot import PLOTTED_SCALES
+from .scan import scan_estimates
 
 
 @click.command("estimate")
@@ -34,7 +37,21 @@ def estimate_command(
 
     Here --shots limits the batches, each of which is an independent estimate.
     """
-    from .estimation import estimate
-
+    if sampling.max_failures is not None:
+        raise click.UsageError(
+            "--max-failures has no meaning for `estimate`, which weighs failures and does not "
+            "count them; use --precision to say when to stop"
+        )
+    if plot is not None:
+        image_format(plot)
+    scales = scale or (PLOTTED_SCALES if plot else (1.0,))
     settings = {name: value for name, value in given.items() if value is not None}
-    show(estimate(program, options, sampling, scale=(scale or [1.0])[0], **settings), as_json)
+    scan = scan_estimates(program, options, sampling, scales, simulate=bool(plot), **settings)
+    show(scan if len(scan.points) > 1 or plot else scan.points[0], as_json)
+    if plot is not None:
+        scan.plot(plot)
+
+
+for _flag in estimate_command.params:
+    if isinstance(_flag, click.Option) and _flag.name == "max_failures":
+        _flag.hidden = True

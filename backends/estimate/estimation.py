@@ -26,15 +26,20 @@ from .job import EstimateJob, Summary
 from .modes import Mode, modes_in
 from .problem import Problem
 from .results import Estimate
+from .waiting import waiting
 
 MOST_BATCHES = 2000
 _EXAMPLES = 6
+_PAIRS_SEEN = 1e-3
 _TRIES_AN_EXAMPLE = 4
 
 
 def _withheld(summary: Summary, tuning: Tuning) -> str | None:
     if not tuning.steady:
-        return "the memory's errors keep growing, so a round has no steady rate; use --shot run"
+        return (
+            "the memory's errors keep growing or its carried values keep changing, so a round has "
+            "no steady rate; use --shot run"
+        )
     if not summary.rate:
         return f"no failure was found, down to runs of probability about {tuning.floor:.0e}"
     if not summary.trusted:
@@ -66,6 +71,28 @@ def _not_covered(problem: Problem) -> Iterator[str]:
         )
 
 
+def _doubts(
+    problem: Problem, tuning: Tuning, summary: Summary, modes: Sequence[Mode]
+) -> Iterator[str]:
+    """What is not covered, where that depends on what was found."""
+    if problem.program.decides and 0 < summary.rate < _PAIRS_SEEN * tuning.faults**2:
+        yield (
+            "decisions that fail on only a few of the many sets of two or more faults. Those sets "
+            "are sampled, so the rate may be too low"
+        )
+    if sum(mode.share for mode in modes if mode.kind == "endless") > 0.01:
+        yield (
+            "loops that faults keep going for thousands of turns. Such a run counts as failed, "
+            "though it may end within --max-attempts, so the rate may be too high"
+        )
+    alike = max(map(len, problem.shapes), default=0)
+    if not problem.plan.loop and 3 * alike > summary.batches:
+        yield (
+            f"differences in waiting time among {alike} parts that run the same statements, since "
+            "each batch draws only one of them. For more batches, lower --precision"
+        )
+
+
 def _with_examples(
     modes: Sequence[Mode], counts: Mapping[str, int], problem: Problem, options: Options
 ) -> Iterator[Mode]:
@@ -86,6 +113,19 @@ def _with_examples(
         yield mode
 
 
+def as_sampling(batches: int | Sampling, options: Options, precision: float | None) -> Sampling:
+    """How to run the batches. What says when to stop is checked here, before any compiling."""
+    if precision is not None and not 0.02 <= precision <= 1:
+        raise QcirError(
+            f"the precision is {precision}", "give a fraction from 0.02 to 1, such as 0.1"
+        )
+    if not isinstance(batches, Sampling):
+        return Sampling(batches, seed=options.seed, workers=options.workers or 1)
+    if batches.max_failures is not None:
+        raise QcirError("max_failures has no meaning for an estimate", "give a precision instead")
+    return batches
+
+
 def estimate_lowered(
     program: ir.Program,
     plan: Plan,
@@ -97,10 +137,6 @@ def estimate_lowered(
     **settings: Any,
 ) -> Estimate:
     """As `estimate`, for what `prepare` has returned."""
-    if precision is not None and not 0.02 <= precision <= 1:
-        raise QcirError(
-            f"the precision is {precision}", "give a fraction from 0.02 to 1, such as 0.1"
-        )
     setting: Setting = setting_of(program, plan, options, **settings)
     simulated, began = setting.job, time.thread_time()
     plan = simulated.plan
@@ -112,7 +148,8 @@ def estimate_lowered(
         simulated.rejections,
         simulated.max_attempts,
     )
-    tuning = pilot(problem, sampling.seed)
+    with waiting("estimate: the pilot is looking for ways to fail"):
+        tuning = pilot(problem, sampling.seed)
     piloted = time.thread_time() - began
     job = EstimateJob(
         problem, tuning, precision, simulated.identity(), simulated.settings, simulated.names
@@ -136,7 +173,7 @@ def estimate_lowered(
         labels={**simulated.settings, "seed": sampling.seed},
         conditions=Conditions.of(simulated.options),
         bound=setting.bound,
-        not_covered=tuple(_not_covered(problem)),
+        not_covered=(*_not_covered(problem), *_doubts(problem, tuning, summary, modes)),
         notes=setting.notes,
     )
 
@@ -166,8 +203,7 @@ def estimate(
         examples: Whether to find faults that replay each of the likeliest modes.
     """
     options = options or Options()
-    if not isinstance(batches, Sampling):
-        batches = Sampling(batches, seed=options.seed, workers=options.workers or 1)
+    batches = as_sampling(batches, options, precision)
     scaled_options(options, scale)
     lowered, plan = prepare(program, options, shot)
     settings = {

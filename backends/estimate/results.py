@@ -11,6 +11,7 @@ import attrs
 from qcir.io.tables import Result, Table
 
 from ..bound.results import Bound, Conditions, MemoryBound
+from ..simulate.results import between
 from .job import Summary
 from .modes import KINDS, Line, Mode
 
@@ -19,15 +20,16 @@ _LINES_SHOWN = 3
 _LEAST_SHARE_SHOWN = 0.002
 
 
-def _between(interval: tuple[float, float] | None) -> str | None:
-    return interval and f"{interval[0]:.3g} to {interval[1]:.3g}"
-
-
-def _short(line: Line) -> str:
+def short(line: Line) -> str:
     """The line, with its file's name alone, and its definition."""
     if not line.where:
         return str(line)
     return f"{line.where.file.rpartition('/')[2]}:{line.where.line} ({line.routine})"
+
+
+def replay(mode: Mode) -> str:
+    """The flags with which `qcir inject` runs the mode's example."""
+    return " ".join(f"--fault '{fault}'" for fault in mode.example)
 
 
 @attrs.frozen(kw_only=True)
@@ -107,49 +109,84 @@ class Estimate(Result):
             "notes": self.notes,
         }
 
+    @property
+    def likeliest(self) -> str | None:
+        """The largest mode in a few words."""
+        if not self.modes:
+            return None
+        mode = self.modes[0]
+        return f"{mode.kind}, {mode.faults} fault{'s' * (mode.faults != 1)} ({mode.share:.0%})"
+
+    @property
+    def shot(self) -> str:
+        """A sentence on what a shot is, with the noise and the seed."""
+        shot = "one block through one outer round" if self.blocks else "one whole run"
+        return f"A shot is {shot}. Noise: {self.labels['noise']}. Seed {self.labels['seed']}."
+
+    @property
+    def caveats(self) -> list[str]:
+        """What to know before quoting the rate, in sentences."""
+        union = ["The bound is the first-order chance of any fault."]
+        missed = [f"Not covered: {text}." for text in self.not_covered]
+        return [*union * bool(self.bound and not self.blocks), *missed, *self.notes]
+
+    @property
+    def main_modes(self) -> list[Mode]:
+        """The modes that are worth showing."""
+        return [m for m in self.modes[:_MODES_SHOWN] if m.share >= _LEAST_SHARE_SHOWN]
+
     def modes_table(self) -> Table:
         """The likeliest modes, each with its lines, and the examples under them."""
-        shown = [m for m in self.modes[:_MODES_SHOWN] if m.share >= _LEAST_SHARE_SHOWN]
+        shown = self.main_modes
         rows: list[list[object]] = []
         for number, mode in enumerate(shown, 1):
-            lines = [f"{line.faults:.2f} at {_short(line)}" for line in mode.lines[:_LINES_SHOWN]]
-            rows.append([number, f"{mode.share:.1%}", mode.faults, mode.kind, *(lines or [""])[:1]])
+            lines = [f"{line.faults:.2f} at {short(line)}" for line in mode.lines[:_LINES_SHOWN]]
+            share = f"{mode.share:6.1%}"
+            rows.append([number, share, mode.faults, mode.kind, *(lines or [""])[:1]])
             rows += [[None, None, None, None, line] for line in lines[1:]]
-        kinds = dict.fromkeys(mode.kind for mode in shown)
-        notes = [f"{kind}: {KINDS[kind]}." for kind in kinds]
-        examples = [(n, mode.example) for n, mode in enumerate(shown, 1) if mode.example]
-        notes += ["To replay a mode, give `qcir inject` the same file and flags, and:"] * bool(
-            examples
-        )
-        notes += [f"  {n}: " + " ".join(f"--fault '{f}'" for f in faults) for n, faults in examples]
+        notes = [f"{kind}: {KINDS[kind]}." for kind in dict.fromkeys(m.kind for m in shown)]
+        if examples := [f"  {n}: {replay(m)}" for n, m in enumerate(shown, 1) if m.example]:
+            notes += [
+                "To replay a mode, give `qcir inject` the same file and compiler flags, and:",
+                *examples,
+            ]
         header = ("mode", "share", "faults", "kind", "where the faults fall, on average")
-        return Table("Failure modes", header, rows, notes)
+        title = "Failure modes" + " seen so far (the shares are unreliable)" * bool(self.withheld)
+        return Table(title, header, rows, notes)
 
     def tables(self) -> list[Table]:
-        bound, summary, labels = self.bound, self.summary, self.labels
-        rate = "withheld" if self.failure_rate is None else self.failure_rate
+        bound, summary = self.bound, self.summary
+        memory = bound if isinstance(bound, MemoryBound) else None
+        rates = [("failures per shot", self.failure_rate, self.interval)]
+        bounds = [bound and bound.block_failure]
+        if self.blocks:
+            logical = self.logical_error_rate, self.logical_error_interval
+            rates.append(("per logical qubit-round", *logical))
+            bounds.append(memory and memory.logical_error_rate)
         rows: list[list[object]] = [
-            ["per shot", rate, _between(self.interval), bound and bound.block_failure]
+            [name, "withheld" if self.withheld else rate and f"{rate:.3g}", between(interval), top]
+            for (name, rate, interval), top in zip(rates, bounds, strict=True)
         ]
         if self.blocks:
-            memory = bound if isinstance(bound, MemoryBound) else None
-            logical = (self.logical_error_rate, _between(self.logical_error_interval))
             cycles = round(self.timesteps / self.cycle_timesteps)
             rows += [
-                ["per logical qubit-round", *logical, memory and memory.logical_error_rate],
                 ["outer round, syndrome cycles", cycles, None, None],
                 ["physical qubits per logical qubit", self.overhead, None, None],
             ]
-        shot = "one block through one outer round" if self.blocks else "one whole run"
-        notes = [
-            *[f"The number is withheld: {self.withheld}."] * bool(self.withheld),
-            f"A shot is {shot}. Noise: {labels['noise']}. Seed {labels['seed']}.",
-            f"{summary.batches} batches took {self.seconds:.3g} CPU seconds. Their effective "
-            f"number is {summary.effective_batches:.1f}, and the largest is "
-            f"{summary.largest_share:.0%} of their sum.",
-            *(f"Not covered: {text}." for text in self.not_covered),
-            *self.notes,
-        ]
-        title = f"Estimate ({labels['strategy']}, {self.conditions})"
-        totals = Table(title, ("", "estimate", "95% interval", "bound"), rows, notes)
+        work = f"{summary.batches:,} batch{'es' * (summary.batches != 1)}"
+        work += f" and the pilot took {self.seconds:.3g} CPU seconds."
+        if summary.rate:
+            work += (
+                f" The effective sample size is {summary.effective_batches:.1f}, and the largest "
+                f"batch is {summary.largest_share:.0%} of the sum."
+            )
+        withheld = [f"The rate is withheld: {self.withheld}."] * bool(self.withheld)
+        header = ("", "estimate", "95% interval", "bound")
+        used = [c for c in range(len(header)) if any(row[c] is not None for row in rows)]
+        totals = Table(
+            f"Estimate ({self.labels['strategy']}, {self.conditions})",
+            [header[c] for c in used],
+            [[row[c] for c in used] for row in rows],
+            [*withheld, self.shot, work, *self.caveats],
+        )
         return [self.modes_table(), totals] if self.modes else [totals]

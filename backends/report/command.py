@@ -15,12 +15,17 @@ from .page import report
 @click.command("report")
 @program_flags
 @click.option("-o", "--output", metavar="OUT.html", required=True, help="The file to write, or -.")
-def command(program: Program, options: Options, output: str) -> None:
-    """Write one HTML page about FILE: its grid, timeline, cost, error budget and source."""
+@click.option(
+    "--estimate/--no-estimate",
+    default=None,
+    help="Whether to estimate the failure modes. By default, only for a small program.",
+)
+def command(program: Program, options: Options, output: str, estimate: bool | None) -> None:
+    """Write one HTML page about FILE: its grid, timeline, cost, errors and source."""
     if output == "-":
-        click.echo(report(program, options).encode(), nl=False)
+        click.echo(report(program, options, estimate=estimate).encode(), nl=False)
         return
     check_output(program, output)
     # Opened first, so that a bad path is refused before a long compilation.
     with atomic_write(output) as stream:
-        stream.write(report(program, options))
+        stream.write(report(program, options, estimate=estimate))

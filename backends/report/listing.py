@@ -19,6 +19,8 @@ MAX_TEXT = 300
 MAX_WHOLE_FILE = 2000
 
 _Place = tuple[str, int]
+Blame = Mapping[_Place, tuple[float, float]]
+"""For each line, its share of the failures, and the mean faults there in a run that fails."""
 
 
 def shortened(text: str) -> str:
@@ -94,7 +96,7 @@ class Listing:
         """The place of an operation's line among the "lines" of `data`."""
         return self._lines[op.where.file, op.where.line].index if op.where else None
 
-    def data(self, rates: Mapping[str, float]) -> dict[str, Any]:
+    def data(self, rates: Mapping[str, float], blame: Blame) -> dict[str, Any]:
         """The "files" as numbered text, and the "lines" of them that give operations."""
         active: dict[str, dict[int, str]] = {path: {} for path in self._sources}
         for (path, number), line in self._lines.items():
@@ -115,7 +117,11 @@ class Listing:
                     "recursive": line.recursive,
                 }
             )
-        files = [self._file(path, name, active[path]) for path, name in file_names(active).items()]
+        files = [
+            self._file(path, name, active[path])
+            | {"blame": [(n, *found) for (file, n), found in blame.items() if file == path]}
+            for path, name in file_names(active).items()
+        ]
         return {"files": files, "lines": lines}
 
     def _file(self, path: str, name: str, active: dict[int, str]) -> dict[str, Any]:

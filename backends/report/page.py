@@ -20,7 +20,7 @@ from qcir.ir.program import Program
 from ..bound.results import MemoryBound
 from ..cost.blocks import COUNTED
 from ..cost.count import Cost, Costing
-from . import budget
+from . import budget, failures
 from .listing import Listing, file_names, shortened
 from .markup import Content, number, tag
 from .rolled import Rolled
@@ -33,22 +33,29 @@ _SECTIONS = {
     "timeline": "Timeline",
     "routines": "Cost by routine",
     "budget": "Error budget",
+    "failures": "Failure modes",
     "source": "Source",
 }
 
 
-def report(program: Program, options: Options | None = None) -> str:
+def report(
+    program: Program, options: Options | None = None, *, estimate: bool | None = None
+) -> str:
     """Lower a program, and describe it in one HTML page that needs no network.
 
     The page has the grid, a timeline, the cost by routine, the error budget, and each source line
     beside what it lowers to. It holds the rolled program, so its size does not follow the length
     of the run. The same program and options give the same page.
+
+    Args:
+        estimate: Whether to estimate the failure modes. By default a small program has them.
     """
     options = options or Options()
     rates = options.gadget_rates()
     costing = Costing(lower(program, options), options)
     lowered, counted = costing.program, _without_folders(costing.cost(), program)
     bound = budget.memory_bound(lowered, options, given=program.level == "bicycle")
+    found = failures.estimated(lowered, options, counted, estimate)
     tally = Tally(lowered, options.target, costing.counts)
     listing = Listing(lowered, tally)
     data = {
@@ -59,7 +66,7 @@ def report(program: Program, options: Options | None = None) -> str:
         "forks": bool(counted.not_taken),
         "grid": tally.grid(),
         **Rolled(lowered, options, tally, listing).data(),
-        **listing.data(rates),
+        **listing.data(rates, failures.blame(found)),
     }
     title = data["files"][0]["name"] if data["files"] else "Program"
     body = [
@@ -68,7 +75,7 @@ def report(program: Program, options: Options | None = None) -> str:
             "main",
             _figures(lowered, counted, bound),
             *[tag("p.warning", counted.path_note)] * bool(counted.path_note),
-            *_sections(counted, bound, options),
+            *_sections(counted, bound, options, failures.section(found, lowered)),
         ),
         tag("footer", f"Made by qcir {qcir.__version__}."),
     ]
@@ -127,7 +134,9 @@ def _figures(program: Program, counted: Cost, bound: MemoryBound | str) -> Eleme
     return tag("div.figures", *(tag("div", tag("b", number(n)), what) for n, what in figures))
 
 
-def _sections(counted: Cost, bound: MemoryBound | str, options: Options) -> list[Element]:
+def _sections(
+    counted: Cost, bound: MemoryBound | str, options: Options, modes: list[Content]
+) -> list[Element]:
     def drawn(name: str) -> Element:
         needs = "This part is left out without JavaScript and a browser of 2023 or later."
         return tag("div", tag("p.note", needs), id=f"{name}-view")
@@ -158,6 +167,7 @@ def _sections(counted: Cost, bound: MemoryBound | str, options: Options) -> list
             *budget.not_taken(counted),
         ],
         "budget": [*budget.first_order(counted, options), *budget.bound_terms(bound)],
+        "failures": modes,
         "source": [
             tag(
                 "p.note",

@@ -15,9 +15,8 @@ from qcir.runner import Sampling
 from ..figures import image_format
 from .defeats import Fault
 from .injection import FaultInjector
+from .plot import PLOTTED_SCALES
 from .simulation import scan_noise
-
-_PLOTTED_SCALES = (1.0, 2.0, 4.0, 8.0)
 
 _shot_flag = click.option(
     "--shot",
@@ -98,7 +97,7 @@ def simulate_command(
     """Sample the protocol in FILE with its retries, post-selection and decoding."""
     if plot is not None:
         image_format(plot)
-    scales = scale or (_PLOTTED_SCALES if plot else (1.0,))
+    scales = scale or (PLOTTED_SCALES if plot else (1.0,))
     settings = {name: value for name, value in given.items() if value is not None}
     scan = scan_noise(program, options, sampling, scales, **settings)
     show(scan if len(scan.points) > 1 else scan.points[0], as_json)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,40 +11,55 @@ from qcir.errors import QcirError
 
 from ..figures import image_format, save_figure
 
-_SIMULATED, _BOUND = "#0072b2", "#d55e00"
+PLOTTED_SCALES = (1.0, 2.0, 4.0, 8.0)
+_SIMULATED, _BOUND, _ESTIMATED = "#0072b2", "#d55e00", "#009e73"
 
 
-Point = tuple[float, float, tuple[float, float], float]
-"""A noise scale, the failure rate, its interval, and the bound, which is 0 if there is none."""
+Point = tuple[float, float, tuple[float, float]]
+"""A noise scale, the failure rate and its interval."""
 
 
-def draw(points: Iterable[Point], title: str, shot: str, path: str | os.PathLike[str]) -> None:
-    """A point with no failure is drawn as the top of its interval."""
+def draw(
+    simulated: Sequence[Point],
+    bounds: Sequence[tuple[float, float]],
+    title: str,
+    shot: str,
+    path: str | os.PathLike[str],
+    estimated: Sequence[Point] = (),
+) -> None:
+    """A simulation with no failure is drawn as the top of its interval. An estimate of 0 is not."""
     import matplotlib
     from matplotlib.figure import Figure
 
     image_format(path)
-    if not (points := sorted((p for p in points if p[0] > 0), key=lambda p: p[0])):
+    if not (ticks := sorted({scale for scale, *_ in (*simulated, *estimated) if scale > 0})):
         raise QcirError("a noise scale of 0 cannot be plotted", "give scales above 0")
-    seen = [(scale, rate, *interval) for scale, rate, interval, _ in points if rate]
-    unseen = [(scale, interval[1]) for scale, rate, interval, _ in points if not rate]
-    bounds = [(scale, bound) for scale, _, _, bound in points if bound]
+    unseen = [(scale, interval[1]) for scale, rate, interval in simulated if scale and not rate]
+    bounds = sorted(point for point in bounds if all(point))
+    if not (simulated or bounds or any(rate for _, rate, _ in estimated)):
+        raise QcirError("there is no rate to plot", "every estimate is 0 or withheld")
+    series = (
+        (estimated, "estimated", "D-", _ESTIMATED, 4),
+        (simulated, "simulated", "o" if estimated else "o-", _SIMULATED, 6),
+    )
     with matplotlib.rc_context({"font.size": 10}):
         figure = Figure(figsize=(6.4, 4.6), dpi=130, layout="constrained")
         axes = figure.subplots()
         if bounds:
             axes.plot(*zip(*bounds, strict=True), "s--", color=_BOUND, markersize=4, label="bound")
-        if seen:
-            scales, rates, lows, tops = np.transpose(seen)
-            bars = [rates - lows, tops - rates]
-            label = "simulated, with 95% interval"
-            axes.errorbar(scales, rates, bars, fmt="o-", color=_SIMULATED, capsize=3, label=label)
+        for points, name, line, colour, size in series:
+            if seen := sorted((s, rate, *interval) for s, rate, interval in points if s and rate):
+                scales, rates, lows, tops = np.transpose(seen)
+                bars, label = [rates - lows, tops - rates], f"{name}, with 95% interval"
+                axes.errorbar(
+                    scales, rates, bars, fmt=line, color=colour, ms=size, capsize=3, label=label
+                )
         if unseen:
             label = "no failure seen: upper limit"
             axes.plot(*zip(*unseen, strict=True), "v", color=_SIMULATED, label=label)
         axes.set(xscale="log", yscale="log", ylabel=f"failures per {shot}")
         axes.set_xlabel("factor on every instruction's failure rate")
-        axes.set_xticks([s for s, *_ in points], [f"{s:g}" for s, *_ in points])
+        axes.set_xticks(ticks, [f"{scale:g}" for scale in ticks])
         axes.set_xticks([], minor=True)
         axes.set_title(title, parse_math=False)
         axes.grid(alpha=0.3)

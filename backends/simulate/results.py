@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -17,7 +17,8 @@ from .engine.channels import Rejections
 from .plot import draw
 
 
-def _between(interval: tuple[float, float] | None) -> str | None:
+def between(interval: tuple[float, float] | None) -> str | None:
+    """An interval as a table shows it."""
     return interval and f"{interval[0]:.3g} to {interval[1]:.3g}"
 
 
@@ -145,16 +146,16 @@ class Simulation(Result):
         rows: list[list[object]] = [
             ["shots", self.shots, None, None],
             ["failures", self.failures, None, None],
-            ["per shot", self.failure_rate, _between(self.interval), bound and bound.block_failure],
+            ["per shot", self.failure_rate, between(self.interval), bound and bound.block_failure],
         ]
         for cause, count in self.causes.items():
             part, share = Tally(self.shots, count), None
             if memory and cause in ("time-like", "space-like"):
                 timed = sum(p for name, p in memory.terms.items() if name.startswith("time_like"))
                 share = timed if cause == "time-like" else memory.block_failure - timed
-            rows.append([f"  {cause} ({count:,})", part.rate, _between(part.interval), share])
+            rows.append([f"  {cause} ({count:,})", part.rate, between(part.interval), share])
         if self.blocks:
-            simulated = (self.logical_error_rate, _between(self.logical_error_interval))
+            simulated = (self.logical_error_rate, between(self.logical_error_interval))
             rows.append(
                 ["per logical qubit-round", *simulated, memory and memory.logical_error_rate]
             )
@@ -188,6 +189,7 @@ class Simulation(Result):
             *["The bound is the first-order chance of any fault."]
             * bool(self.bound and not self.blocks),
             *self.notes,
+            *_too_few([self]),
         ]
         return [
             Table(
@@ -200,6 +202,13 @@ class Simulation(Result):
                 notes,
             ),
         ]
+
+
+def _too_few(points: Sequence[Simulation]) -> list[str]:
+    """Where to turn if there is noise, but too few failures to give a rate."""
+    noisy = (p for p in points if any(rate.rate for rate in p.conditions.rates.values()))
+    few = any(p.failures < min(10, p.shots / 100) for p in noisy)
+    return ["For a rate too small to sample well, use `qcir estimate` with the same file."] * few
 
 
 @attrs.frozen
@@ -217,7 +226,7 @@ class NoiseScan(Result):
         rows = [
             [
                 *(point.labels["scale"], point.shots, point.failures, point.failure_rate),
-                *(_between(point.interval), point.bound and point.bound.block_failure),
+                *(between(point.interval), point.bound and point.bound.block_failure),
                 *[point.causes.get("time-like"), point.logical_error_rate] * bool(first.blocks),
             ]
             for point in self.points
@@ -226,7 +235,7 @@ class NoiseScan(Result):
         header += ["time-like", "per logical qubit-round"] * bool(first.blocks)
         notes = dict.fromkeys(note for point in self.points for note in point.notes)
         seed = f"Noise: {first.labels['noise']}. Seed {first.labels['seed']}."
-        return [Table(self.title, header, rows, [seed, *notes])]
+        return [Table(self.title, header, rows, [seed, *notes, *_too_few(self.points)])]
 
     @property
     def title(self) -> str:
@@ -236,8 +245,7 @@ class NoiseScan(Result):
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the failure rate against the noise scale, beside the bound: .png, .svg or .pdf."""
-        points = (
-            (p.labels["scale"], p.failure_rate, p.interval, p.bound.block_failure if p.bound else 0)
-            for p in self.points
-        )
-        draw(points, self.title, "block and outer round" if self.points[0].blocks else "run", path)
+        points = [(p.labels["scale"], p.failure_rate, p.interval) for p in self.points]
+        bounds = [(p.labels["scale"], p.bound.block_failure) for p in self.points if p.bound]
+        shot = "block and outer round" if self.points[0].blocks else "run"
+        draw(points, bounds, self.title, shot, path)

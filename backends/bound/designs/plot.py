@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from itertools import cycle, groupby
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle, groupby, islice
+from typing import Any, NamedTuple
 
 from qcir import registry
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
 
 from ...figures import save_figure
@@ -15,6 +17,7 @@ from . import baselines
 from .frontier import Frontier, Point
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MOST_LABELS = 12
 _SURFACE_CODES = (
     ("surface code", baselines.surface_code, "-"),
     ("1D yoked surface code", baselines.yoked_1d, "--"),
@@ -22,22 +25,89 @@ _SURFACE_CODES = (
 )
 
 
-def draw(sweeps: Sequence[Frontier], path: str | os.PathLike[str]) -> None:
+class Mark(NamedTuple):
+    """One design on a curve. `size` is a memory's overhead, or else its physical qubits."""
+
+    rate: float
+    size: float
+    interval: tuple[float, float] | None = None
+    label: str = ""
+
+
+class Curve(NamedTuple):
+    """Designs under one name, with the rates and the limit that choose their baselines.
+
+    A curve with no intervals is dashed, in the colour of the one before it.
+    """
+
+    name: str
+    marks: Sequence[Mark]
+    options: Options
+    max_qubits: int
+
+
+def _check_rates(rates: Iterable[float]) -> None:
+    if not all(rates):
+        raise QcirError("a logical error rate of 0 cannot be plotted", "use rates that are not 0")
+
+
+def _curves(axes: Any, curves: Sequence[Curve], used_colours: int = 0) -> None:
+    palette = islice(cycle(_COLOURS), used_colours, None)
+    colour = None
+    for name, marks, *_ in curves:
+        sampled = any(mark.interval for mark in marks)
+        colour = next(palette) if sampled or not colour else colour
+        style = {"linewidth": 1.8} if sampled else {"linewidth": 1.0, "linestyle": "--"}
+        points = baselines.pareto((mark.rate, mark.size) for mark in marks)
+        _steps(axes, points, name, color=colour, marker="o" if sampled else "x", ms=4, **style)
+        for index, (rate, size, interval, label) in enumerate(marks):
+            if interval:
+                bar = [[rate - interval[0]], [interval[1] - rate]]
+                axes.errorbar(rate, size, xerr=bar, fmt="none", color=colour, capsize=3)
+            if label and index % -(-len(marks) // _MOST_LABELS) == 0:
+                where = {"xytext": (4, -11), "textcoords": "offset points", "parse_math": False}
+                axes.annotate(label, (rate, size), fontsize=7, color=colour, **where)
+
+
+def draw_runs(curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
+    """Write physical qubits against the failure rate of a run, which has no baselines."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    _check_rates(mark.rate for curve in curves for mark in curve.marks)
+    with matplotlib.rc_context({"font.size": 10}):
+        figure = Figure(figsize=(7, 5), dpi=120, layout="constrained")
+        axes = figure.subplots()
+        _curves(axes, curves)
+        axes.set(xscale="log", xlabel="failures per run", ylabel="physical qubits")
+        axes.margins(0.15)
+        axes.invert_xaxis()
+        axes.set_title(curves[0].options.rates.name, parse_math=False)
+        axes.grid(color="0.92")
+        axes.legend(fontsize=9)
+        save_figure(figure, path, dpi=120)
+
+
+def draw(
+    sweeps: Sequence[Frontier], path: str | os.PathLike[str], curves: Sequence[Curve] = ()
+) -> None:
     """Write one panel for each physical error rate. The first sweep in each has its d marked."""
     import matplotlib
     from matplotlib.figure import Figure
 
-    if not all(sweep.frontier[-1].logical_error_rate for sweep in sweeps):
-        raise QcirError("a logical error rate of 0 cannot be plotted", "use rates that are not 0")
-    panels: dict[float | None, list[Frontier]] = {}
+    _check_rates(sweep.frontier[-1].logical_error_rate for sweep in sweeps)
+    _check_rates(mark.rate for curve in curves for mark in curve.marks)
+    panels: dict[float | None, tuple[list[Frontier], list[Curve]]] = defaultdict(lambda: ([], []))
     for sweep in sweeps:
-        panels.setdefault(sweep.options.rates.physical_error_rate, []).append(sweep)
+        panels[sweep.options.rates.physical_error_rate][0].append(sweep)
+    for curve in curves:
+        panels[curve.options.rates.physical_error_rate][1].append(curve)
     colours = dict(zip(dict.fromkeys(map(_compiler, sweeps)), cycle(_COLOURS)))
     with matplotlib.rc_context({"font.size": 10}):
         figure = Figure(figsize=(7 * len(panels), 6), dpi=120, layout="constrained")
         row = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (noise, members) in zip(row, panels.items(), strict=True):
-            _panel(axes, noise, members, colours)
+            _panel(axes, noise, *members, colours)
         save_figure(figure, path, dpi=120)
 
 
@@ -63,9 +133,12 @@ def _compiler(sweep: Frontier) -> str:
 
 
 def _panel(
-    axes: Any, noise: float | None, sweeps: Sequence[Frontier], colours: Mapping[str, str]
+    axes: Any,
+    noise: float | None,
+    sweeps: Sequence[Frontier],
+    curves: Sequence[Curve],
+    colours: Mapping[str, str],
 ) -> None:
-    first = sweeps[0]
     profiles = dict.fromkeys(sweep.options.rates.name for sweep in sweeps)
     lines = dict(zip(profiles, cycle(("-", "--", ":", "-."))))
     for sweep in sweeps:
@@ -77,11 +150,20 @@ def _panel(
         _steps(axes, points, label, color=colour, linestyle=lines[profile], linewidth=1.8)
         if crossing := sweep.crossover_design:
             axes.plot(crossing.logical_error_rate, crossing.overhead, "o", color=colour, zorder=4)
-    _mark_distances(axes, _leading(first), colours[_compiler(first)])
+    _curves(axes, curves, len(colours))
 
-    limit, rates = first.space.max_qubits, first.options.rates
-    high = max(sweep.frontier[0].logical_error_rate for sweep in sweeps)
-    low = min(sweep.frontier[-1].logical_error_rate for sweep in sweeps)
+    marks = [mark for curve in curves for mark in curve.marks]
+    sizes = [mark.size for mark in marks]
+    if sweeps:
+        first = sweeps[0]
+        _mark_distances(axes, _leading(first), colours[_compiler(first)])
+        limit, rates = first.space.max_qubits, first.options.rates
+        sizes.append(_leading(first)[0].overhead)
+    else:
+        limit, rates = curves[0].max_qubits, curves[0].options.rates
+    ends = [sweep.frontier[end].logical_error_rate for sweep in sweeps for end in (0, -1)]
+    ends += [mark.rate for mark in marks]
+    high, low = max(ends), min(ends)
     bare = []
     for name, dashes in (("gross", "-."), ("two-gross", "-")):
         if (target := registry.get("targets", name)).inner_code in rates.codes:
@@ -97,16 +179,17 @@ def _panel(
         for name, layouts, dashes in _SURFACE_CODES:
             _steps(axes, layouts(limit), name, color="0.5", linestyle=dashes, linewidth=1.1)
 
-    top = max(top, 3 * _leading(first)[0].overhead)
+    top = max(top, 3 * max(sizes))
     ticks = [tick * 10**power for power in range(1, 6) for tick in (1, 2, 3, 5)]
     axes.set(xscale="log", yscale="log", xlabel="logical error rate per logical qubit-round")
     axes.set_yticks(ticks, map(str, ticks))
     axes.set_yticks([], minor=True)
-    axes.set(xlim=(high, low / 10), ylim=(30, top), ylabel="physical qubits per logical qubit")
+    bottom = min([30, *(mark.size / 1.5 for mark in marks)])
+    axes.set(xlim=(high, low / 10), ylim=(bottom, top), ylabel="physical qubits per logical qubit")
     title = "Physical error rate " + ("not stated" if noise is None else f"{noise:g}")
     axes.set_title(f"{title}, at most {limit:,} qubits")
     axes.grid(color="0.92")
-    drawn, split = axes.get_legend_handles_labels()[0], len(sweeps)
+    drawn, split = axes.get_legend_handles_labels()[0], len(sweeps) + len(curves)
     if drawn[split:]:
         axes.add_artist(axes.legend(handles=drawn[split:], loc="upper left", fontsize=9))
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.11), "frameon": False}

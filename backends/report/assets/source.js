@@ -10,6 +10,16 @@ function highlighted(text) {
   return text.split(TOKENS).map((part, i) => (i % 2 ? tag(`span.${classOf(part)}`, part) : part));
 }
 
+const percent = (share) => (share < 0.001 ? "<0.1%" : `${(100 * share).toFixed(1)}%`);
+
+/** A line's part in the failures, to stand under its code. */
+function blamed([share, faults]) {
+  const text = `${percent(share)} of failures · ${faults.toPrecision(2)} faults in a failing shot`;
+  const mark = tag("span.blame", text);
+  mark.style.setProperty("--share", `${100 * share}%`);
+  return mark;
+}
+
 class Source {
   constructor(holder, schedule, showTime) {
     Object.assign(this, { schedule, showTime, data: schedule.data });
@@ -26,7 +36,10 @@ class Source {
     this.worst = lines.reduce((worst, line) => Math.max(worst, line.faults), 0);
     this.listing = tag("div.listing");
     this.tabs = choices(
-      files.map((file) => file.name),
+      files.map(({ name, blame }) => {
+        const share = blame.reduce((sum, [, part]) => sum + part, 0);
+        return share ? `${name} · ${percent(share)} of failures` : name;
+      }),
       (index) => this.showFile(index),
     );
     const note = `Left out: ${plural(unplaced, "operation")} with no place in any source.`;
@@ -37,7 +50,8 @@ class Source {
   }
 
   showFile(index) {
-    const { text, note } = this.data.files[index];
+    const { text, note, blame } = this.data.files[index];
+    this.blame = new Map(blame.map(([number, ...found]) => [number, found]));
     const active = new Map();
     this.data.lines.forEach((line, i) => line.file === index && active.set(line.number, i));
     const names = COUNTED.map((kind) => tag("span.number", key(kind, kind)));
@@ -58,6 +72,7 @@ class Source {
 
   row(number, code, index) {
     const start = [tag("span.numeral", String(number)), tag("code", highlighted(code))];
+    if (this.blame.has(number)) start[1].append(blamed(this.blame.get(number)));
     const given = this.defines.get(code.match(/^\s*param\s+([^\s=]+)/)?.[1]);
     if (index === undefined)
       return tag("div.line", start, given && tag("b.given", `set to ${given}`));

@@ -132,3 +132,11 @@ def browser(tmp_path_factory):
         pytest.skip("the browser tests need chromium on PATH, on Linux or macOS")
     with started(chromium, tmp_path_factory.mktemp("browser")) as opened:
         yield opened
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_program_is_quick():
+    """An estimate takes a second or two, so only the tests that ask for one get it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("qcir.backends.report.failures.QUICK_MEASUREMENTS", -1)
+        yield

@@ -1,0 +1,9 @@
+"""The best designs of any protocol, found by estimating it over its parameters.
+
+It stands on `estimate`, and draws with the plot of `bound`. Neither of those imports it.
+"""
+
+from .results import Design, ProtocolSweep
+from .search import sweep_protocol
+
+__all__ = ["Design", "ProtocolSweep", "sweep_protocol"]

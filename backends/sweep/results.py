@@ -1,0 +1,226 @@
+"""What a sweep of a protocol returns."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from qcir.compiler.options import Options
+from qcir.errors import QcirError
+from qcir.io.tables import Result, Table
+
+from ..bound.designs.baselines import pareto
+from ..bound.designs.frontier import Frontier
+from ..bound.designs.plot import Curve, Mark, draw, draw_runs
+from ..simulate.results import between
+from ..simulate.simulation import scaled_options
+
+_COLUMNS = ("status", "physical_qubits", "logical_qubits", "overhead", "failure_rate")
+
+
+@attrs.frozen(kw_only=True)
+class Design:
+    """One choice of the parameters, and what became of it.
+
+    Attributes:
+        status: "estimated", or else "withheld" or "skipped", with a `reason`.
+        estimates: What `Estimate.to_json` gives under each noise model, by the model's name.
+    """
+
+    parameters: Mapping[str, Any]
+    estimates: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
+    skipped: str | None = None
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+
+    @property
+    def status(self) -> str:
+        """Whether it has a rate. If one noise model's is withheld, the worst is not known."""
+        return "skipped" if self.skipped else "withheld" if self.reason else "estimated"
+
+    @property
+    def reason(self) -> str | None:
+        """Why it has none."""
+        why = (f"{e['withheld']} ({name})" for name, e in self.estimates.items() if e["withheld"])
+        return self.skipped or next(why, None)
+
+    @property
+    def is_memory(self) -> bool:
+        """Whether its `rate` is per logical qubit-round, and not per run."""
+        return any(found["overhead"] for found in self.estimates.values())
+
+    @property
+    def noise(self) -> str | None:
+        """The noise model with the highest rate."""
+        key = "logical_error_rate" if self.is_memory else "failure_rate"
+        return None if self.reason else max(self.estimates, key=lambda n: self.estimates[n][key])
+
+    @property
+    def worst(self) -> Mapping[str, Any]:
+        """The estimate under that model, or under the first if there is no rate."""
+        return self.estimates[self.noise] if self.noise else next(iter(self.estimates.values()), {})
+
+    def _quoted(self, memory: str, run: str) -> Any:
+        return None if self.reason else self.worst[memory if self.is_memory else run]
+
+    @property
+    def rate(self) -> float | None:
+        """Failures per logical qubit-round of a memory, or else per run, under the worst model."""
+        rate: float | None = self._quoted("logical_error_rate", "failure_rate")
+        return rate
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The 95% interval of `rate`."""
+        ends = self._quoted("logical_error_interval", "interval")
+        return (ends[0], ends[1]) if ends else None
+
+    @property
+    def size(self) -> float:
+        """The overhead of a memory, or else the physical qubits."""
+        return float(self.worst["overhead"] or self.worst["physical_qubits"])
+
+    @property
+    def bound(self) -> float | None:
+        """The bound on `rate`, if there is one."""
+        bound = self.worst.get("bound") or {}
+        return bound.get("logical_error_rate" if self.is_memory else "block_failure")
+
+    def to_json(self) -> dict[str, Any]:
+        """The design as `--json` prints it."""
+        sizes = ("physical_qubits", "logical_qubits", "overhead")
+        rates = ("failure_rate", "interval", "logical_error_rate", "logical_error_interval")
+        return {
+            "parameters": dict(self.parameters),
+            **{name: getattr(self, name) for name in ("status", "reason", "noise", "bound")},
+            **{name: self.worst.get(name) for name in sizes},
+            **{name: None if self.reason else self.worst[name] for name in rates},
+            "estimates": dict(self.estimates),
+        }
+
+
+def _text(value: object) -> object:
+    """A cell that a spreadsheet will not take for a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value
+
+
+@attrs.frozen(kw_only=True)
+class ProtocolSweep(Result):
+    """Every design of one protocol file, in the order in which they were asked for."""
+
+    file: str
+    points: tuple[Design, ...]
+    options: Options
+    noise: tuple[str, ...]
+    scale: float
+    max_qubits: int
+
+    @property
+    def is_memory(self) -> bool:
+        """Whether overhead is set against the logical error rate, or qubits against a run's."""
+        return any(point.is_memory for point in self.points)
+
+    @property
+    def frontier(self) -> list[Design]:
+        """The estimated designs that none beats in both size and rate, the smallest first."""
+        found = {(p.rate, p.size): p for p in reversed(self.points) if p.rate is not None}
+        return [found[pair] for pair in pareto(found)]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "points": [point.to_json() for point in self.points],
+            "frontier": [point.to_json() for point in self.frontier],
+            **{name: getattr(self, name) for name in ("file", "noise", "scale", "max_qubits")},
+            "seed": self.options.seed,
+        }
+
+    def to_csv(self) -> str:
+        """Every design, one a row. The column `frontier` is 1 for those on it."""
+        stream, frontier = io.StringIO(), self.frontier
+        writer = csv.writer(stream, lineterminator="\n")
+        more = ("logical_error_rate", "bound", "noise", "reason")
+        names = map(_text, self.points[0].parameters)
+        writer.writerow([*names, "frontier", *_COLUMNS, *more, "low", "high", "seed"])
+        for point in self.points:
+            data = point.to_json()
+            row = [*point.parameters.values(), int(point in frontier)]
+            row += [data[name] for name in (*_COLUMNS, *more)]
+            writer.writerow(map(_text, [*row, *(point.interval or ("", "")), self.options.seed]))
+        return stream.getvalue()
+
+    def _table(self, title: str, points: Sequence[Design], notes: Sequence[str] = ()) -> Table:
+        memory, several = self.is_memory, len(self.noise) > 1
+        header = [*self.points[0].parameters, "physical qubits", *["overhead"] * memory]
+        header += ["per logical qubit-round" if memory else "per run", "95% interval", "bound"]
+        rows = [
+            [
+                *(*p.parameters.values(), p.worst["physical_qubits"], *[p.size] * memory),
+                *(f"{p.rate:.3g}", between(p.interval), p.bound, *[p.noise] * several),
+            ]
+            for p in points
+        ]
+        return Table(title, header + ["worst noise"] * several, rows, notes)
+
+    def tables(self) -> list[Table]:
+        frontier, options = self.frontier, self.options
+        beaten = [p for p in self.points if not p.reason and p not in frontier]
+        absent = [(str(p), p.status, p.reason) for p in self.points if p.reason]
+        estimates = [found for point in frontier for found in point.estimates.values()]
+        notes = [
+            *["No design has an estimate."] * (not frontier),
+            f"Noise: {', '.join(self.noise)}, at scale {self.scale:g}. Seed {options.seed}.",
+            *dict.fromkeys(f"Not covered: {t}." for e in estimates for t in e["not_covered"]),
+            *dict.fromkeys(note for found in estimates for note in found["notes"]),
+        ]
+        settings = f"{options.passes or options.strategy}, {options.target.name}"
+        settings += f", {options.rates.name}, {options.accounting} accounting"
+        return [
+            *[Table("Designs with no rate", ("design", "", "reason"), absent)] * bool(absent),
+            *[self._table("Designs off the frontier", beaten)] * bool(beaten),
+            self._table(f"Frontier of {self.file} ({settings})", frontier, notes),
+        ]
+
+    def curves(self, name: str | None = None) -> list[Curve]:
+        """The frontier as the plot takes it, and the bound on the same designs if there is one."""
+        name = name or os.path.basename(self.file)
+        marks = [Mark(p.rate or 0, p.size, p.interval, str(p)) for p in self.frontier]
+        bounds = [Mark(p.bound, p.size) for p in self.frontier if p.bound]
+        options = scaled_options(self.options, self.scale)
+        return [
+            Curve(f"{name}: {what}", points, options, self.max_qubits)
+            for what, points in (("estimate, with 95% interval", marks), ("bound", bounds))
+            if points
+        ]
+
+    def plot(
+        self,
+        path: str | os.PathLike[str],
+        others: Mapping[str, ProtocolSweep] | None = None,
+        bounds: Sequence[Frontier] = (),
+        name: str | None = None,
+    ) -> None:
+        """Draw the frontier as PNG, SVG or PDF.
+
+        Args:
+            others: More sweeps to draw, by their names in the legend.
+            bounds: Results of `qcir.backends.bound.sweep` to draw beside a memory.
+            name: This sweep's name in the legend; by default that of its file.
+        """
+        named = [(name, self), *(others or {}).items()]
+        curves = [curve for label, sweep in named for curve in sweep.curves(label)]
+        kinds = {sweep.is_memory for _, sweep in named if sweep.frontier}
+        if len(kinds | ({True} if bounds else set())) > 1:
+            raise QcirError("a memory and a program that is none cannot share a plot")
+        if not curves:
+            raise QcirError("there is no frontier to plot", "no design has an estimate")
+        if True in kinds:
+            draw(bounds, path, curves)
+        else:
+            draw_runs(curves, path)

@@ -1,0 +1,179 @@
+"""Estimating one protocol file at every choice of its parameters."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, cached_property
+from itertools import islice, product
+from typing import Any
+
+import attrs
+
+from qcir.compiler.options import Options
+from qcir.compiler.pipeline import load, passes_of
+from qcir.errors import QcirError
+from qcir.io.cache import cached_json
+from qcir.io.progress import track
+from qcir.ir import printer
+from qcir.ir import program as ir
+from qcir.noise import LogicalNoise, noise_model
+from qcir.runner import Sampling, same_code
+
+from ..estimate.estimation import MOST_BATCHES, as_sampling, estimate_lowered
+from ..simulate.engine.answers import function_sources
+from ..simulate.simulation import prepare, scaled_options
+from .results import Design, ProtocolSweep
+
+MOST_DESIGNS = 10_000
+_SCREENING_PRECISION = 0.3
+
+
+@attrs.frozen(slots=False)
+class _Estimator:
+    """What the designs of a sweep share."""
+
+    path: str
+    defines: Mapping[str, Any]
+    options: Options
+    sampling: Sampling
+    models: Mapping[str, LogicalNoise]
+    scale: float
+    max_qubits: int
+
+    @cached_property
+    def _settings(self) -> list[object]:
+        """All that a stored estimate depends on, but for its program, noise and precision."""
+        options, sampling = self.options, self.sampling
+        return [
+            *(
+                same_code.QCIR,
+                same_code.of_others(type(m).__module__ for m in self.models.values()),
+            ),
+            *(options.target.name, options.target.fingerprint, options.strategy, options.passes),
+            *(repr(options.rates), options.accounting, options.seed),
+            *(sampling.seed, sampling.shots, self.scale),
+        ]
+
+    def design(self, parameters: Mapping[str, Any], precision: float | None) -> Design:
+        """Estimate one design, or find it in the cache."""
+        try:
+            program = load(self.path, {**self.defines, **parameters}, seed=self.options.seed)
+            qubits = self.options.target.physical_qubits(program.rows, program.columns)
+            if qubits <= self.max_qubits:
+                return Design(parameters=parameters, estimates=self._estimates(program, precision))
+            reason = f"its {qubits:,} physical qubits are over the limit of {self.max_qubits:,}"
+        except QcirError as error:
+            reason = _reason(error)
+        return Design(parameters=parameters, skipped=reason)
+
+    def _estimates(self, program: ir.Program, precision: float | None) -> dict[str, Any]:
+        prepared = cache(lambda: prepare(program, self.options, "auto"))
+        described = [printer.text(program), program.sources, function_sources(program)]
+
+        def under(model: LogicalNoise) -> Any:
+            def compute() -> dict[str, Any]:
+                lowered, plan = prepared()
+                return estimate_lowered(
+                    *(lowered, plan, self.options, self.sampling),
+                    precision=precision,
+                    examples=False,
+                    noise=model,
+                    scale=self.scale,
+                ).to_json()
+
+            key = [self._settings, described, repr(model), precision]
+            return cached_json("sweep", key, compute)
+
+        return {name: under(model) for name, model in self.models.items()}
+
+
+def _reason(error: QcirError) -> str:
+    place = error.where and f" ({os.path.basename(error.where.file)}:{error.where.line})"
+    return error.message + (place or "")
+
+
+def _choices(vary: Mapping[str, Iterable[Any]], defines: Mapping[str, Any]) -> list[dict[str, Any]]:
+    values = []
+    for name, given in vary.items():
+        if name in defines:
+            raise QcirError(f"'{name}' is both set and varied", "leave out its -D or its --vary")
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise QcirError(f"the values of '{name}' are no list", "give one, such as [5, 7]")
+        plain = (v.tolist() if hasattr(v, "tolist") else v for v in islice(given, MOST_DESIGNS + 1))
+        values.append(list({repr(value): value for value in plain}.values()))
+    if not values or not all(values):
+        raise QcirError("there is nothing to vary", "give some values, as in --vary n=40,60,80")
+    if math.prod(map(len, values)) > MOST_DESIGNS:
+        raise QcirError(f"there are over {MOST_DESIGNS:,} designs", "vary fewer values")
+    return [dict(zip(vary, choice, strict=True)) for choice in product(*values)]
+
+
+def _contends(design: Design, designs: Sequence[Design]) -> bool:
+    """Whether its interval leaves it a chance of the frontier."""
+    if design.interval is None:
+        return False
+    low = design.interval[0]
+    return not any(d.interval and d.size <= design.size and d.interval[1] < low for d in designs)
+
+
+def sweep_protocol(
+    path: str | os.PathLike[str],
+    vary: Mapping[str, Iterable[Any]],
+    options: Options | None = None,
+    batches: int | Sampling = MOST_BATCHES,
+    *,
+    defines: Mapping[str, Any] | None = None,
+    noise: str | Sequence[str] = "uniform",
+    scale: float = 1.0,
+    precision: float | None = None,
+    max_qubits: int = 500_000,
+) -> ProtocolSweep:
+    """Estimate the protocol in a file at each choice of its parameters, and find the frontier.
+
+    Each finished estimate is kept in the cache, so a sweep that is run again continues.
+
+    Args:
+        vary: The values of each `param`, such as {"n": [40, 60], "d": range(6, 13)}.
+        batches: The limit for each estimate, or a `Sampling`, as in `estimate`.
+        defines: Other `param`s, which are the same in every design.
+        noise: One model or several. Each design is given its highest rate under them.
+        precision: That of `estimate`. If it is under 0.3, all designs are first screened at 0.3,
+            and only those that may be on the frontier are estimated again.
+        max_qubits: Designs with more physical qubits are skipped before they are compiled.
+    """
+    options, defines = options or Options(), defines or {}
+    sampling, choices = as_sampling(batches, options, precision), _choices(vary, defines)
+    if sampling.csv is not None:
+        raise QcirError("a sweep keeps no file of batches", "it resumes from the cache")
+    passes_of(options)
+    scaled_options(options, scale)
+    models = {name: noise_model(name) for name in ([noise] if isinstance(noise, str) else noise)}
+    if not models:
+        raise QcirError("there is no noise model", "give one or more, such as uniform")
+    estimator = _Estimator(str(path), defines, options, sampling, models, float(scale), max_qubits)
+    first = precision and max(precision, _SCREENING_PRECISION)
+    designs = [estimator.design(c, first) for c in track(choices, len(choices), "designs")]
+    if len(reasons := {design.skipped for design in designs}) == 1 and None not in reasons:
+        raise QcirError(f"every design is skipped: {designs[0].skipped}")
+    if any(design.is_memory for design in designs):
+        other = "it is no memory, as other designs are, so its rate is of another kind"
+        designs = [
+            d if d.skipped or d.is_memory else Design(parameters=d.parameters, skipped=other)
+            for d in designs
+        ]
+    # A closer look at one design can give another its chance back.
+    screened = set(range(len(designs))) if first != precision else set()
+    while contenders := [k for k in sorted(screened) if _contends(designs[k], designs)]:
+        for k in track(contenders, len(contenders), "confirming the frontier"):
+            designs[k] = estimator.design(choices[k], precision)
+        screened -= set(contenders)
+    return ProtocolSweep(
+        file=str(path),
+        points=tuple(designs),
+        options=options,
+        noise=tuple(models),
+        scale=float(scale),
+        max_qubits=max_qubits,
+    )
