@@ -8,7 +8,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import attrs
+
 from qcir.analysis.faults.slices import Slice
+from qcir.noise import noise_model
 
 from .ensemble import Budget, Key
 from .modes import struck_in
@@ -25,6 +28,9 @@ _PILOT_WORK, _BATCH_WORK = 12_000, 2_500
 _MOST_EFFORT = 12
 _COUNTED_ROUNDS = 2
 _LONGEST_WARM_UP = 12
+_LONGEST_CYCLE = 40
+_SHAPES_A_FLOOR = 16
+_SCARCE = 0.02
 
 
 class Tuning(NamedTuple):
@@ -37,6 +43,8 @@ class Tuning(NamedTuple):
         found: Whether the pilot saw any failure.
         shares: How much of the failure rate passes through each bin.
         effort: A factor on the size of every bin, which is larger where a batch is quick.
+        rounds: The rounds of a memory that are counted: a whole cycle of its carried values.
+        faults: Roughly how many a shot has on average, outside factories.
     """
 
     floor: float
@@ -45,6 +53,8 @@ class Tuning(NamedTuple):
     found: bool = True
     shares: tuple[tuple[Key, float], ...] = ()
     effort: float = 1.0
+    rounds: int = _COUNTED_ROUNDS
+    faults: float = 0.0
     work: int = 0
 
 
@@ -65,6 +75,8 @@ class _Turn(NamedTuple):
     failures: list[Failure]
     timesteps: float
     damage: float
+    values: float
+    carried: tuple[int, ...]
 
 
 def _turns(batch: Batch, own: Slice) -> Iterator[_Turn]:
@@ -73,16 +85,19 @@ def _turns(batch: Batch, own: Slice) -> Iterator[_Turn]:
     prepared = problem.of_slice(own)
     visit = Visit(batch, prepared, batch.budget, judged=True)
     offset = prepared.model.written(range(len(problem.marks.start)), problem.marks.start)
-    particles = start(visit, offset)
+    particles, carried = start(visit, offset), range(len(problem.marks.start))
     while True:
         visit.failures = []
         particles = walk(visit, particles)
         total = sum(particle.weight for particle in particles) or math.inf
         timesteps = sum(p.weight * p.clock.max() for p in particles) / total
+        usual = max(particles, key=lambda p: (p.struck is None, p.weight), default=None)
         yield _Turn(
             visit.failures,
             timesteps,
             sum(p.weight * (p.key.damage + p.key.values) for p in particles) / total,
+            sum(p.weight * p.key.values for p in particles) / total,
+            tuple(prepared.model.read(usual.offset, carried)) if usual else (),
         )
         visit.round += 1
         for particle in particles:
@@ -95,6 +110,7 @@ def _turns(batch: Batch, own: Slice) -> Iterator[_Turn]:
 
 def _budget(problem: Problem, tuning: Tuning) -> Budget:
     shots = max(1, len(problem.plan.blocks)) / max(map(len, problem.shapes), default=1)
+    shots /= max(1, len(problem.shapes) // _SHAPES_A_FLOOR)
     return Budget(
         tuning.effort * (2 if problem.plan.random else 1), tuning.floor * shots, dict(tuning.shares)
     )
@@ -108,7 +124,7 @@ def sample(problem: Problem, tuning: Tuning, seed: int) -> Sample:
         turns = _turns(batch, batch.rng.choice(alike))
         for _ in range(tuning.warm_up * memory):
             next(turns)
-        counted = [next(turns) for _ in range(_COUNTED_ROUNDS if memory else 1)]
+        counted = [next(turns) for _ in range(tuning.rounds if memory else 1)]
         scale = len(alike) / len(counted) / max(1, len(problem.plan.blocks))
         found = [failure for turn in counted for failure in turn.failures]
         passes += len(alike) * math.log1p(-min(sum(f.particle.weight for f in found), 1 - 1e-12))
@@ -122,8 +138,17 @@ def sample(problem: Problem, tuning: Tuning, seed: int) -> Sample:
     return result
 
 
-def _dangers(problem: Problem, seed: int) -> tuple[dict[Name, int], int]:
+def _dangers(problem: Problem, seed: int) -> tuple[dict[Name, int], Batch]:
     """How near each source comes to a failure on its own: 1 for a long coincidence, 4 for none."""
+    if problem.values.sampled:
+        # A few sampled values would miss a source that needs a coincidence; linear noise shows it.
+        linear = attrs.evolve(problem, noise=noise_model("one-type"), dangers={})
+        dangers, work = _dangers(linear, seed)
+        merged: dict[Name, int] = {}
+        for name, danger in sorted(dangers.items(), key=lambda item: item[1]):
+            assert isinstance(name, tuple)
+            merged |= {(*name[:-1], family): danger for family in range(problem.values.families)}
+        return merged, work
     batch = Batch(problem, Budget(1, LOWEST_RATE), seed, alone, singles=True)
     found: dict[Name, int] = {}
     for alike in problem.shapes:
@@ -134,7 +159,26 @@ def _dangers(problem: Problem, seed: int) -> tuple[dict[Name, int], int]:
                 for struck in struck_in(particle):
                     danger = max(1, 4 - -(-particle.luck // 12))
                     found[struck.source.name] = max(danger, found.get(struck.source.name, 0))
-    return found, batch.work
+    return found, batch
+
+
+def _grew(earlier: _Turn, later: _Turn) -> bool:
+    # Wrong values count apart, or the errors that come and go would hide their growth.
+    return later.damage > 1.2 * earlier.damage or later.values > 1.2 * earlier.values
+
+
+def _over_a_cycle(problem: Problem, tuning: Tuning, seed: int) -> Tuning:
+    """Rounds differ if carried values change without faults, so count a whole cycle of them."""
+    plan = problem.plan
+    if not (plan.loop and plan.loop.carried and plan.real) or plan.random:
+        return tuning
+    seen: dict[tuple[int, ...], int] = {}
+    turns = _turns(Batch(problem, Budget(1, 1e-2), seed, alone), problem.shapes[0][0])
+    for number, turn in zip(range(_LONGEST_CYCLE), turns, strict=False):
+        if (first := seen.setdefault(turn.carried, number)) < number:
+            rounds = max(tuning.rounds, number - first)
+            return tuning._replace(warm_up=tuning.warm_up + first, rounds=rounds)
+    return tuning._replace(steady=False)
 
 
 def _warm_up(problem: Problem, seed: int) -> tuple[int, bool]:
@@ -144,11 +188,11 @@ def _warm_up(problem: Problem, seed: int) -> tuple[int, bool]:
         batch = Batch(problem, Budget(1, 1e-12), seed, alone)
         batch.budget = Budget(1, 1e-3 * (next(_turns(batch, alike[0])).damage or 1e-9))
         turns = _turns(batch, alike[0])
-        damage = [next(turns).damage, next(turns).damage]
+        damage = [next(turns), next(turns)]
         while (
-            damage[-1] > 1.2 * damage[len(damage) // 2 - 1] and len(damage) < 2 * _LONGEST_WARM_UP
+            _grew(damage[len(damage) // 2 - 1], damage[-1]) and len(damage) < 2 * _LONGEST_WARM_UP
         ):
-            damage += [next(turns).damage, next(turns).damage]
+            damage += [next(turns), next(turns)]
         rounds, steady = (
             max(rounds, len(damage) // 2),
             steady and len(damage) < 2 * _LONGEST_WARM_UP,
@@ -158,9 +202,14 @@ def _warm_up(problem: Problem, seed: int) -> tuple[int, bool]:
 
 def pilot(problem: Problem, seed: int) -> Tuning:
     """Find which faults are dangerous alone, and roughly the rate. None of this is counted."""
-    dangers, work = _dangers(problem, seed)
+    dangers, singles = _dangers(problem, seed)
+    work, hazards = singles.work, singles.hazards
+    if problem.program.decides:
+        # A decision can single out any module, so common faults must not crowd out the others.
+        least = _SCARCE * max(hazards.values(), default=0)
+        problem.scarce.update(module for module, hazard in hazards.items() if hazard < least)
     problem.learn(dangers)
-    tuning = Tuning(1e-8, *_warm_up(problem, seed + 1))
+    tuning = _over_a_cycle(problem, Tuning(1e-8, *_warm_up(problem, seed + 1)), seed)
     trials: list[Sample] = []
     for attempt in range(_MOST_TRIALS):
         trial = sample(problem, tuning, seed + 2 + attempt)
@@ -179,7 +228,7 @@ def pilot(problem: Problem, seed: int) -> Tuning:
         tuning = tuning._replace(floor=rate * _FLOOR_OF_RATE, shares=_shares(trials), effort=effort)
         if len(trials) >= _FEWEST_TRIALS and (work > _PILOT_WORK or effort == _MOST_EFFORT):
             break
-    return tuning._replace(found=bool(trials), work=work)
+    return tuning._replace(found=bool(trials), faults=float(sum(hazards.values())), work=work)
 
 
 def _shares(trials: list[Sample]) -> tuple[tuple[Key, float], ...]:

@@ -19,6 +19,9 @@ from qcir.analysis.faults.effects import FaultModel
 
 from .particles import Particle, union
 
+MOST_FAULTS = 20
+"""Particles with more faults than this share its bins."""
+MOST_SCARCE = 3
 _LUCK_A_BIN = 9
 _BY_SHARE = 20
 _BY_FAULTS = {0: 6, 1: 3, 2: 3}
@@ -34,6 +37,7 @@ class Key(NamedTuple):
         values: Whether any other value is wrong.
         untouched: Whether it has never had a fault.
         in_part: Whether it is in a factory or another part, and not in the run itself.
+        scarce: Its faults on modules that have far fewer than others do.
     """
 
     damage: int = 0
@@ -46,6 +50,7 @@ class Key(NamedTuple):
     failed: bool = False
     untouched: bool = False
     in_part: bool = False
+    scarce: int = 0
 
 
 @attrs.frozen
@@ -119,7 +124,7 @@ class Bins:
         particle.support = support
         particle.key = Key(
             damage,
-            particle.faults,
+            min(MOST_FAULTS, particle.faults),
             min(4, -(-particle.luck // _LUCK_A_BIN)),
             particle.danger,
             pending,
@@ -128,6 +133,7 @@ class Bins:
             bool(particle.failed),
             particle.struck is None,
             self._in_part,
+            min(MOST_SCARCE, particle.scarce),
         )
         return particle
 

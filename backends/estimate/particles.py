@@ -51,6 +51,7 @@ class Particle:
         struck, path: Its faults and the stretches that it ran, for naming and replaying a failure.
         faults, luck, danger: Since it was last free of errors: how many faults it has had, the bits
             of coincidence that it has needed, and the most that the pilot saw one of them do alone.
+        scarce: How many of those faults fell on modules that have few.
         collided: Whether a decoder's collision was planted in it since then.
         late: How far its restarts have stretched the time, in steps of a factor √2.
         failed: The blocks of a memory that have failed in this round.
@@ -78,13 +79,14 @@ class Particle:
     support: int = 0
     key: Any = None
     lineage: Trail | None = None
+    scarce: int = 0
 
     def part(self, weight: float) -> Particle:
         """A copy with this weight."""
         return Particle(
             weight, self.offset, self.top, self.generators, self.conditions, self.struck,
             self.path, self.faults, self.luck, self.danger, self.collided, self.late, self.failed,
-            self.clock, self.row, self.signs, self.support, self.key, self.lineage,
+            self.clock, self.row, self.signs, self.support, self.key, self.lineage, self.scarce,
         )  # fmt: skip
 
 

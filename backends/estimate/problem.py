@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict, defaultdict
-from collections.abc import Mapping
+from collections import Counter, OrderedDict, defaultdict
+from collections.abc import Hashable, Mapping
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ class Prepared:
     """One graph, with its model, its bins, its timetable and its sources."""
 
     def __init__(self, problem: Problem, graph: g.Graph, in_part: bool = False) -> None:
-        self.graph, self._problem = graph, problem
+        self.graph, self._problem, self._in_part = graph, problem, in_part
         self.model = FaultModel(problem.program, graph)
         marks = problem.marks
         self.bins = Bins(
@@ -53,6 +53,21 @@ class Prepared:
         )
         self.timetable = Timetable(graph)
         self.sources = cache(self._sources)
+
+    @cached_property
+    def uses(self) -> Counter[g.Part]:
+        """How often each factory runs in a pass without restarts."""
+        uses, turns = Counter[g.Part](), 1
+        for node in self.graph.nodes:
+            match node:
+                case g.LoopStart(g.LoopEnd(count)):
+                    turns *= count
+                case g.LoopEnd(count):
+                    turns //= count
+                case g.Stretch():
+                    for part in (m.part for m in node.meetings if m.part and m.part.factory):
+                        uses[part] += turns
+        return uses
 
     def _sources(self, index: int) -> Sources:
         problem, model = self._problem, self.model.stretch(index)
@@ -85,18 +100,24 @@ class Prepared:
                     wait = step.meeting, self.timetable.group[module]
                     column = columns.setdefault(wait, len(columns) + 1)
                 if rate:
+                    own = None if self._in_part else module
                     place = problem.numbers.get(id(step.place.op), step.place.routine)
                     name = (place, type(step).__name__, module.column, family)
                     adds = Key(damage, 1, 0, problem.dangers.get(name, 0), pending, wrong)
+                    adds = adds._replace(scarce=int(own in problem.scarce))
                     members[first].append(
-                        (adds, column, Source(effects, family, rate, column, name), rate)
+                        (adds, column, Source(effects, family, rate, column, name, own), rate)
                     )
         return Sources(list(columns), [strata(listed) for listed in members], factories)
 
 
 @attrs.frozen(slots=False, eq=False)
 class Problem:
-    """A lowered program under one noise. `dangers` is what the pilot found single faults to do."""
+    """A lowered program under one noise.
+
+    `dangers` is what the pilot found single faults to do, and `scarce` holds the modules that it
+    found to have far fewer faults than others.
+    """
 
     program: ir.Program
     options: Options
@@ -105,6 +126,7 @@ class Problem:
     rejections: Rejections
     max_attempts: int
     dangers: dict[Name, int] = attrs.field(factory=dict)
+    scarce: set[Hashable] = attrs.field(factory=set)
 
     def __reduce__(self) -> tuple[object, ...]:
         # The models are far larger than the program, and each worker can make its own.

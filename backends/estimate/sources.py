@@ -63,6 +63,7 @@ class Source:
     rate: float
     column: int
     name: Name
+    module: Hashable = None
 
     @property
     def place(self) -> g.Place:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qcir.analysis.faults import graph as g
+from qcir.errors import QcirError
 
 from .clocks import Floats, Timed
-from .ensemble import Key, binned, multiplied, resampled, spaced
+from .ensemble import MOST_FAULTS, MOST_SCARCE, Key, binned, multiplied, resampled, spaced
 from .particles import Particle, Trail, separated, union
 from .sources import Escaped, Hit, Source, Stratum, strata
 from .visit import Failure, Visit
@@ -24,6 +25,9 @@ _TIME_SAMPLES = 8
 _BY_CHANCE = 32
 _TRIALS_A_GADGET = 3
 _MOST_TRIALS = 1500
+_FATAL = 4
+_HAZARD_A_PIECE = 2.0
+_MOST_HAZARD = 500
 
 
 class Added(NamedTuple):
@@ -51,14 +55,14 @@ class Crossing:
         particles = self._mapped(self._with_times(particles))
         groups = [self._strata(test) for test in range(len(self._model.tests) + 1)]
         hazards = [self._hazards(group) for group, _ in groups]
-        whole = sum(float(hazard[0].sum()) for hazard in hazards)
+        shares = self._shares([group for group, _ in groups], hazards)
         crowded = 2 * len(particles) + 64
         for number, ((group, none), hazard) in enumerate(zip(groups, hazards, strict=True)):
             last = number == len(self._model.tests)
             mask = 0 if last else self._visit.prepared.model.slot_mask(number)
             if group:
-                share = 1.0 if last else float(hazard[0].sum()) / (whole or 1)
-                particles = self._with_faults(particles, group, hazard, none, mask, share)
+                share = 1.0 if last else shares[number]
+                particles = self._in_pieces(particles, group, hazard, none, mask, share)
             if not last:
                 particles = self._tested(particles, self._model.tests[number], mask)
             if len(particles) > crowded and not self._visit.batch.singles:
@@ -155,10 +159,61 @@ class Crossing:
         escapes, none = batch.strata[key]
         return self._sources.strata[test] + escapes, none
 
+    def _shares(self, groups: list[list[Stratum]], hazards: list[Floats]) -> list[float]:
+        """Each group's part of the samples. A small one may hold all the faults that matter."""
+        sizes = np.array([hazard[0].sum() for hazard in hazards])
+        fatal = np.array(
+            [
+                hazard[0] @ [stratum.adds.danger == _FATAL for stratum in group]
+                for group, hazard in zip(groups, hazards, strict=True)
+            ]
+        )
+        least = (1.0 if self._visit.judged else 0.25) / max(1, sum(map(bool, groups)))
+        shares = np.maximum(sizes / (sizes.sum() or 1), fatal / (fatal.sum() or 1))
+        return list(map(float, np.maximum(shares, least)))
+
     def _hazards(self, group: list[Stratum]) -> Floats:
         """By row of waits and by stratum."""
         columns = [self._timed.waits[:, stratum.columns] @ stratum.rates for stratum in group]
         return np.array(columns).T.reshape(len(self._timed.waits), len(group))
+
+    def _in_pieces(
+        self,
+        particles: list[Particle],
+        group: list[Stratum],
+        hazards: Floats,
+        none: float,
+        mask: int,
+        share: float,
+    ) -> list[Particle]:
+        """As `_with_faults`, a little of the hazard at a time.
+
+        Where many faults are usual, the runs with few are under the floor. They would be dropped
+        before the runs with many had been made from them.
+        """
+        poisson = np.array([isinstance(next(iter(stratum)), Source) for stratum in group])
+        largest = float(hazards[:, poisson].sum(axis=1).max())
+        if largest <= _HAZARD_A_PIECE:
+            return self._with_faults(particles, group, hazards, none, mask, share)
+        if self._visit.batch.singles:
+            hazards = hazards / largest
+            return self._with_faults(particles, group, hazards, none, mask, share)
+        rows = sorted({p.row for p in particles})
+        if (largest := hazards[rows][:, poisson].sum(axis=1).max(initial=0)) > _MOST_HAZARD:
+            raise QcirError(
+                f"a run can have about {largest:.3g} faults between two checks, and an estimate "
+                f"follows at most {_MOST_HAZARD}",
+                "use `qcir simulate`, or lower the noise",
+            )
+        pieces = max(1, math.ceil(largest / _HAZARD_A_PIECE))
+        piece = np.where(poisson, hazards / pieces, 0)
+        particles = self._with_faults(
+            particles, group, np.where(poisson, piece, hazards), none, mask, share
+        )
+        for _ in range(pieces - 1):
+            particles = resampled(particles, self._budget, self._rng)
+            particles = self._with_faults(particles, group, piece, 1.0, mask, share)
+        return particles
 
     def _with_faults(
         self,
@@ -264,6 +319,10 @@ class Crossing:
             if parent and self._visit.batch.spawns
             else []
         )
+        for source in sources:
+            if parent and isinstance(source, Source) and source.module is not None:
+                wait = self._timed.waits[parent.row, source.column]
+                self._visit.batch.hazards[source.module] += source.rate * wait
         for source in self._rng.sample(sources, min(len(sources), _MOST_TRIALS)):
             assert parent
             is_gadget = isinstance(source.effects.step, g.GadgetFaults)
@@ -293,7 +352,11 @@ class Crossing:
             for key in inner.lineage.listed() if inner.lineage else ():
                 child.lineage = Trail(key, child.lineage)
         else:
-            child.faults += 1
+            # A second fault in one wait adds no error, so it must not crowd out those that do.
+            child.faults += not (
+                isinstance(source.effects.step, g.IdleFaults) and _has_struck(parent, source)
+            )
+            child.scarce += source.module in batch.problem.scarce
             child.danger = max(child.danger, batch.problem.dangers.get(source.name, 0))
         batch.work += 1
         support = parent.support | hit.offset | union(vector for vector, _ in hit.generators)
@@ -340,7 +403,7 @@ class Crossing:
                 if not (settled := self._algebra.settled(particle)):
                     continue
                 particle = settled
-                particle.faults = particle.luck = particle.danger = 0
+                particle.faults = particle.luck = particle.danger = particle.scarce = 0
                 particle.collided, particle.lineage = False, None
                 if untouched and not particle.late and particle.signs == untouched.signs:
                     particle.offset, particle.top = untouched.offset, untouched.top
@@ -359,6 +422,16 @@ class Crossing:
         return resampled(kept, self._budget, self._rng, earlier)
 
 
+def _has_struck(particle: Particle, source: Source) -> bool:
+    """Whether the particle has had a fault from this source in this pass over its stretch."""
+    trail = particle.struck
+    while trail and trail.last.path is particle.path:
+        if getattr(trail.last.hit, "source", None) is source:
+            return True
+        trail = trail.earlier
+    return False
+
+
 def _has_escaped(particle: Particle, source: Source | Escaped) -> bool:
     """A factory gives one output, so two of its escapes never come together."""
     trail = particle.struck if isinstance(source, Escaped) else None
@@ -374,10 +447,11 @@ def _sum(key: Key, adds: Key, most_damage: int) -> Key:
     """The bin that a particle is likely to reach with one more fault or escape."""
     return key._replace(
         damage=min(most_damage, key.damage + adds.damage),
-        faults=key.faults + adds.faults,
+        faults=min(MOST_FAULTS, key.faults + adds.faults),
         luck=min(4, key.luck + adds.luck),
         danger=max(key.danger, adds.danger),
         pending=max(key.pending, adds.pending),
         values=key.values or adds.values,
         untouched=False,
+        scarce=min(MOST_SCARCE, key.scarce + adds.scarce),
     )

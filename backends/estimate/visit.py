@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import random
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +15,12 @@ from qcir.analysis.faults.effects import FaultModel, StretchModel
 
 from .clocks import Durations
 from .ensemble import Budget, Key
+from .loops import Turns
 from .particles import Algebra, Particle
 from .problem import Prepared, Problem
 from .sources import Stratum
+
+_USES_A_FLOOR = 16
 
 
 class Failure(NamedTuple):
@@ -44,6 +47,7 @@ class Batch:
 
     Attributes:
         work: A count that grows with the time spent, and is the same on every machine.
+        hazards: For a pilot, the faults that each module has on average, outside factories.
     """
 
     def __init__(
@@ -60,7 +64,19 @@ class Batch:
         self.work, self.spawns, self.real = 0, True, problem.marks.reference.real
         self.strata: dict[object, tuple[list[Stratum], float]] = {}
         self._outputs: dict[g.Part, Output] = {}
+        self.hazards: dict[Hashable, float] = defaultdict(float)
+        self._floors: dict[g.Part, float] = {}
         self._signed: dict[tuple[StretchModel, Any], tuple[Any, int]] = {}
+
+    def floor(self, part: g.Part) -> float:
+        """The floor inside a factory."""
+        return self._floors.get(part, self.budget.floor)
+
+    def expect(self, part: g.Part, uses: int, floor: float) -> None:
+        """Lower the floor of a factory that runs often, since each use may let an error out."""
+        if (floor := floor / max(1, uses // _USES_A_FLOOR)) < self.floor(part):
+            self._floors[part] = floor
+            self._outputs.pop(part, None)
 
     def output(self, part: g.Part) -> Output:
         """What a part gives, worked out once in a batch."""
@@ -99,7 +115,10 @@ class Visit:
         self.restarts: list[tuple[float, float]] = []
         self.seen: dict[int, Counter[Key]] = {}
         self.turns: dict[g.LoopEnd | g.Jump, int] = {}
+        self.loops: dict[g.Jump, Turns] = {}
         self.round = 0
+        for part, uses in prepared.uses.items():
+            batch.expect(part, uses, budget.floor)
 
     def fail(self, failure: Failure) -> None:
         """Count a failure."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 
+import attrs
 import numpy as np
 
 from qcir.analysis.faults import graph as g
@@ -12,13 +13,13 @@ from qcir.errors import QcirError
 from .clocks import Durations
 from .decodes import decoded
 from .ensemble import Budget, multiplied
+from .loops import Turns
 from .particles import Particle
 from .stretches import Crossing
 from .visit import Batch, Failure, Output, Visit
 
-MAX_TURNS = 300
-"""Runs that faults have kept in one `retry` or `while` for this many turns count as failed."""
 _RANDOM_SAMPLES = 16
+_RARELY_PASSED = 0.1
 MAX_VISITS = 200_000
 _TIME_ONLY = Budget(1, 1e-4)
 
@@ -54,6 +55,8 @@ def walk(visit: Visit, particles: list[Particle]) -> list[Particle]:
                 here = decoded(visit, node, here)
             case g.LoopStart():
                 visit.turns[node.end] = 0
+                if isinstance(node.end, g.LoopEnd) and 2 * node.end.count > MAX_VISITS:
+                    break
             case g.LoopEnd():
                 visit.turns[node] += 1
                 to = node.to if visit.turns[node] < node.count else to
@@ -110,18 +113,25 @@ def _spread_out(visit: Visit, particles: list[Particle]) -> list[Particle]:
 
 
 def _again(visit: Visit, node: g.Jump, particles: list[Particle]) -> list[Particle]:
-    visit.turns[node] += 1
-    if visit.turns[node] < MAX_TURNS:
-        return particles
+    """The particles that take another turn. Runs that faults keep in the loop count as failed."""
     assert node.again
+    visit.turns[node] += 1
+    if visit.turns[node] == 1:
+        visit.loops[node] = Turns(visit.algebra.state)
+    turns, at_limit = visit.loops[node], visit.turns[node] >= visit.batch.problem.max_attempts
+    turns.add(particles)
     if any(particle.struck is None for particle in particles):
-        if visit.turns[node] < visit.batch.problem.max_attempts:
-            return particles
-        raise _endless(visit.batch, node.again)
+        # The pilot thins nothing, so a loop that ends by chance would never be empty there.
+        if visit.batch.singles and turns.nearly_empty:
+            return []
+        if at_limit:
+            raise _endless(visit.batch, node.again)
+        return particles
+    stuck = set(particles) if at_limit else turns.stuck(particles)
     for particle in particles if visit.judged else ():
-        if settled := visit.algebra.settled(particle):
+        if particle in stuck and (settled := visit.algebra.settled(particle)):
             visit.fail(Failure(settled, "endless", node.again))
-    return []
+    return [particle for particle in particles if particle not in stuck]
 
 
 def _endless(batch: Batch, place: g.Place) -> QcirError:
@@ -136,11 +146,17 @@ def _endless(batch: Batch, place: g.Place) -> QcirError:
 def alone(batch: Batch, part: g.Part) -> Output:
     """Run a part from no errors, and keep what those around it need."""
     prepared = batch.problem.of_part(part)
-    visit = Visit(batch, prepared, batch.budget if part.factory else _TIME_ONLY, judged=False)
+    budget = attrs.evolve(batch.budget, floor=batch.floor(part)) if part.factory else _TIME_ONLY
+    visit = Visit(batch, prepared, budget, judged=False)
     singles, batch.singles = batch.singles, batch.singles and part.factory
     ended = [p for p in map(visit.algebra.settled, walk(visit, start(visit))) if p]
-    batch.singles = singles
     passed = sum(particle.weight for particle in ended)
+    if part.factory and 0 < passed < _RARELY_PASSED:
+        # Escapes count relative to the attempts that pass, and so must the floor.
+        visit = Visit(batch, prepared, attrs.evolve(budget, floor=budget.floor * passed), False)
+        ended = [p for p in map(visit.algebra.settled, walk(visit, start(visit))) if p]
+        passed = sum(particle.weight for particle in ended)
+    batch.singles = singles
     perfect = sum(particle.weight for particle in ended if not particle.faults)
     if passed * batch.problem.max_attempts <= 1 or not perfect:
         raise _endless(batch, part.place)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable
 from functools import cache
 from typing import NamedTuple
@@ -19,11 +19,11 @@ class Slice(NamedTuple):
 
     Attributes:
         paths: Those statements and the calls around them; or None, for the whole program.
-        shape: Equal for slices that run the same statements, on whichever rows.
+        shape: Equal for slices that run the same statements equally often, on whichever rows.
     """
 
     paths: frozenset[Path] | None = None
-    shape: frozenset[int] = frozenset()
+    shape: frozenset[tuple[int, int]] = frozenset()
 
 
 def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
@@ -92,7 +92,7 @@ def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
     return [
         Slice(
             frozenset(path[: end + 1] for path, _ in group for end in range(len(path))),
-            frozenset(id(op) for _, op in group),
+            frozenset(Counter(id(op) for _, op in group).items()),
         )
         for group in groups.values()
         if any(judges(op) for _, op in group)
