@@ -85,6 +85,11 @@ def _doubts(
             "loops that faults keep going for thousands of turns. Such a run counts as failed, "
             "though it may end within --max-attempts, so the rate may be too high"
         )
+    if tuning.lingers:
+        yield (
+            "errors that no round removes. Unless they are harmless, as gauge operators are, they "
+            "build up and later rounds fail more often than this; --shot run counts them"
+        )
     alike = max(map(len, problem.shapes), default=0)
     if not problem.plan.loop and 3 * alike > summary.batches:
         yield (

@@ -62,5 +62,5 @@ def test_bound_and_simulate_point_here(file, cli):
     flags = ["simulate", file, "--shots", 2000, "--workers", 1]
     assert "`qcir estimate`" in cli("bound", file)[1]
     assert "`qcir estimate`" in cli(*flags)[1]
-    assert "`qcir estimate`" not in cli(*flags, "--scale", 1e4)[1]
+    assert "`qcir estimate`" not in cli(*flags, "--scale", 1e5)[1]
     assert "`qcir estimate`" not in cli(*flags, "--scale", 0)[1]

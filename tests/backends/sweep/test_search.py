@@ -113,3 +113,8 @@ def test_a_withheld_rate_stays_off_the_frontier_and_memories_share_a_plot(tmp_pa
 def test_bad_flags_are_refused(file, cli, flags, message):
     status, _, err = cli("sweep", *(file if word == "FILE" else word for word in flags.split()))
     assert status and message in err and file.read_text() == IDLING
+
+
+def test_with_no_file_it_is_the_search_by_the_bound(cli):
+    out = cli("sweep", "--costs", "published", "--n", "30..32", "--m", 10, "--d", "5,7", "--csv")[1]
+    assert out == sweep(costs="published", n=range(30, 33), m=[10], d=[5, 7]).to_csv()

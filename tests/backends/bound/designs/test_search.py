@@ -203,7 +203,7 @@ def test_json_csv_and_plot_agree(tmp_path, profile):
 def test_the_default_rates_are_plotted_with_their_companions(tmp_path, monkeypatch):
     panels = []
     monkeypatch.setattr(
-        plot, "_panel", lambda axes, _, sweeps, __: (axes.remove(), panels.append(sweeps))
+        plot, "_panel", lambda axes, _, sweeps, *__: (axes.remove(), panels.append(sweeps))
     )
     CliRunner().invoke(sweep_command, [*FLAGS, "--plot", str(tmp_path / "frontier.png")])
     names = [[found.options.rates.name for found in panel] for panel in panels]
