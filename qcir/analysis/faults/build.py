@@ -242,7 +242,9 @@ class _Builder:
                 part = graphs.part(op, scope, True, results)
             elif not ours and contents.varies:
                 part = graphs.part(op, scope, False)
-            duration = 0 if contents.varies else graphs.timing.of_op(op)
+            # What varies is timed by its parts, but a measurement that may be rejected has none.
+            opened_up = contents.varies and not isinstance(op, ir.Measure)
+            duration = 0 if opened_up else graphs.timing.of_op(op)
             meeting = g.Meeting(
                 scope.moved(footprint.modules), scope.moved(awaited.get(id(op), ())), duration, part
             )
