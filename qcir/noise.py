@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import attrs
@@ -127,12 +129,26 @@ def fault_spaces(noise: LogicalNoise, kind: InstructionKind) -> Sequence[FaultSp
         for n, s in zip(counts, spaces, strict=True)
         if s.share <= 1
     )
-    if scarce or not all(map(any, inside)):
+    if scarce or not all(map(any, inside)) or _other_weight(spaces, drawn):
         raise QcirError(
             f"the `spaces` of the noise {noise!r} for '{kind.name}' are not what it draws",
             "mend its plugin, or leave `spaces` out",
         )
     return spaces
+
+
+def _other_weight(spaces: Sequence[FaultSpace], drawn: Sequence[int]) -> bool:
+    """Whether the faults have too few or too many bits set, as when a space is wider than they."""
+    mean = square = 0.0
+    for space in spaces:
+        free = reduce(or_, space.basis, 0)
+        half = free.bit_count() / 2
+        weight = half + (space.offset & ~free).bit_count()
+        mean += space.share * weight
+        # The free bits vary most if they all change together.
+        square += space.share * (weight**2 + half**2)
+    error = math.sqrt(max(square - mean**2, 1) / len(drawn))
+    return abs(sum(fault.bit_count() for fault in drawn) / len(drawn) - mean) > 5 * error
 
 
 def noise_model(text: str) -> LogicalNoise:

@@ -1,0 +1,14 @@
+import importlib
+import sys
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def validation(root):
+    """`benchmarks/estimate_validation.py`, whose cases the tests run in part."""
+    sys.path.insert(0, str(root / "benchmarks"))
+    try:
+        return importlib.import_module("estimate_validation")
+    finally:
+        sys.path.remove(str(root / "benchmarks"))

@@ -1,0 +1,63 @@
+"""Estimates against hand calculation and simulation. The benchmark has more cases and seeds."""
+
+import pytest
+
+import qcir
+from qcir.backends.estimate import estimate
+from qcir.backends.simulate import Fault, FaultInjector, simulate
+from qcir.runner import Sampling
+
+OPTIONS = qcir.Options(seed=0, workers=1)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["six wrong at once", "three checks read zero", "Reed-Solomon, d = 4", "one slow restart"],
+)
+def test_each_kind_of_rarity_is_within_a_fifth_of_its_closed_form(name, validation):
+    form = validation.CLOSED_FORMS[name]
+    result = estimate(qcir.loads(form.source), form.options(), precision=0.15, examples=False)
+    assert 1e-25 < form.truth < 1e-12
+    assert result.failure_rate == pytest.approx(form.truth, rel=0.2, abs=0)
+    assert result.modes[0].kind == form.kind
+
+
+@pytest.mark.parametrize("name", ["majority of nine bits", "plurality of six", "a run of restarts"])
+def test_the_closed_forms_are_what_the_simulator_samples(name, validation):
+    form = validation.CLOSED_FORMS[name]._replace(hit=0.5)
+    result = simulate(qcir.loads(form.source), form.options(), 2000)
+    assert result.failures > 50
+    assert result.failure_rate == pytest.approx(form.truth, rel=4 * result.failures**-0.5)
+
+
+@pytest.mark.parametrize("name", ["random branch", "cat_state"])
+def test_it_agrees_with_simulation(name, validation):
+    case = validation.CASES[name]
+    program = case.load()
+    estimated = estimate(program, OPTIONS, precision=0.3, examples=False, **case.settings)
+    simulated = simulate(program, OPTIONS, Sampling(10**7, max_failures=200), **case.settings)
+    assert abs(validation.deviations(estimated, simulated)) < 3.5
+
+
+@pytest.mark.parametrize("conditions", [["C1"], ["C1", "C2", "C3"]])
+def test_gadgets_that_may_be_rejected_take_their_time(conditions, validation, root):
+    program = qcir.load(root / "examples/cat_state.qcir")
+    options = qcir.Options(workers=1, rates=validation.with_curves())
+    postselect = {name: validation.REJECTING[name] for name in conditions}
+    estimated = estimate(program, options, 3, postselect=postselect, examples=False)
+    simulated = simulate(program, options, 2000, postselect=postselect)
+    assert estimated.timesteps == pytest.approx(simulated.timesteps[0], rel=0.1)
+
+
+def test_a_planted_weakness_is_named_and_its_example_replays(validation):
+    weakness = validation.WEAKNESSES["a cat unverified"]
+    source = weakness.source()
+    program = qcir.loads(source, {"n": 5, "d": 3, "m": 3})
+    mode = estimate(program, OPTIONS, 2, noise="one-type").modes[0]
+    assert (mode.kind, mode.faults) == ("ordinary", 1)
+    assert validation.blamed(source, mode)[0][0].startswith(weakness.lines)
+    faults = []
+    for text in mode.example:
+        place, *parts = text.split(":")
+        faults.append(Fault(int(place), "".join(p for p in parts if p != "flip"), "flip" in parts))
+    assert FaultInjector(program, OPTIONS).run(faults).failure
