@@ -29,6 +29,7 @@ _MOST_EFFORT = 12
 _COUNTED_ROUNDS = 2
 _LONGEST_WARM_UP = 12
 _LONGEST_CYCLE = 40
+_LONGEST_ERROR = 5
 _SHAPES_A_FLOOR = 16
 _SCARCE = 0.02
 
@@ -45,6 +46,7 @@ class Tuning(NamedTuple):
         effort: A factor on the size of every bin, which is larger where a batch is quick.
         rounds: The rounds of a memory that are counted: a whole cycle of its carried values.
         faults: Roughly how many a shot has on average, outside factories.
+        lingers: Whether a single fault can leave an error that no round of a memory removes.
     """
 
     floor: float
@@ -55,6 +57,7 @@ class Tuning(NamedTuple):
     effort: float = 1.0
     rounds: int = _COUNTED_ROUNDS
     faults: float = 0.0
+    lingers: bool = False
     work: int = 0
 
 
@@ -77,6 +80,7 @@ class _Turn(NamedTuple):
     damage: float
     values: float
     carried: tuple[int, ...]
+    wrong: bool
 
 
 def _turns(batch: Batch, own: Slice) -> Iterator[_Turn]:
@@ -98,6 +102,7 @@ def _turns(batch: Batch, own: Slice) -> Iterator[_Turn]:
             sum(p.weight * (p.key.damage + p.key.values) for p in particles) / total,
             sum(p.weight * p.key.values for p in particles) / total,
             tuple(prepared.model.read(usual.offset, carried)) if usual else (),
+            any(p.struck and p.support for p in particles),
         )
         visit.round += 1
         for particle in particles:
@@ -138,28 +143,36 @@ def sample(problem: Problem, tuning: Tuning, seed: int) -> Sample:
     return result
 
 
-def _dangers(problem: Problem, seed: int) -> tuple[dict[Name, int], Batch]:
-    """How near each source comes to a failure on its own: 1 for a long coincidence, 4 for none."""
+def _dangers(problem: Problem, seed: int) -> tuple[dict[Name, int], Batch, bool]:
+    """How near each source comes to a failure on its own: 1 for a long coincidence, 4 for none.
+
+    Also gives the batch, and whether some fault's error outlasts many rounds of a memory.
+    """
+    lingers = False
     if problem.values.sampled:
         # A few sampled values would miss a source that needs a coincidence; linear noise shows it.
         linear = attrs.evolve(problem, noise=noise_model("one-type"), dangers={})
-        dangers, work = _dangers(linear, seed)
+        dangers, singles, lingers = _dangers(linear, seed)
         merged: dict[Name, int] = {}
         for name, danger in sorted(dangers.items(), key=lambda item: item[1]):
             assert isinstance(name, tuple)
             merged |= {(*name[:-1], family): danger for family in range(problem.values.families)}
-        return merged, work
+        return merged, singles, lingers
     batch = Batch(problem, Budget(1, LOWEST_RATE), seed, alone, singles=True)
     found: dict[Name, int] = {}
     for alike in problem.shapes:
         batch.spawns = True
         turns = _turns(batch, alike[0])
-        for _ in range(2 if problem.plan.loop else 1):
-            for particle, *_ in next(turns).failures:
+        for number in range(_LONGEST_ERROR if problem.plan.loop else 1):
+            turn = next(turns)
+            for particle, *_ in turn.failures:
                 for struck in struck_in(particle):
                     danger = max(1, 4 - -(-particle.luck // 12))
                     found[struck.source.name] = max(danger, found.get(struck.source.name, 0))
-    return found, batch
+            if number and not turn.wrong:
+                break
+        lingers = lingers or bool(problem.plan.loop and turn.wrong)
+    return found, batch, lingers
 
 
 def _grew(earlier: _Turn, later: _Turn) -> bool:
@@ -202,7 +215,7 @@ def _warm_up(problem: Problem, seed: int) -> tuple[int, bool]:
 
 def pilot(problem: Problem, seed: int) -> Tuning:
     """Find which faults are dangerous alone, and roughly the rate. None of this is counted."""
-    dangers, singles = _dangers(problem, seed)
+    dangers, singles, lingers = _dangers(problem, seed)
     work, hazards = singles.work, singles.hazards
     if problem.program.decides:
         # A decision can single out any module, so common faults must not crowd out the others.
@@ -228,7 +241,9 @@ def pilot(problem: Problem, seed: int) -> Tuning:
         tuning = tuning._replace(floor=rate * _FLOOR_OF_RATE, shares=_shares(trials), effort=effort)
         if len(trials) >= _FEWEST_TRIALS and (work > _PILOT_WORK or effort == _MOST_EFFORT):
             break
-    return tuning._replace(found=bool(trials), faults=float(sum(hazards.values())), work=work)
+    return tuning._replace(
+        found=bool(trials), faults=float(sum(hazards.values())), lingers=lingers, work=work
+    )
 
 
 def _shares(trials: list[Sample]) -> tuple[tuple[Key, float], ...]:

@@ -85,6 +85,11 @@ def _doubts(
             "loops that faults keep going for thousands of turns. Such a run counts as failed, "
             "though it may end within --max-attempts, so the rate may be too high"
         )
+    if any(problem.of_slice(alike[0]).branches_on_decodes for alike in problem.shapes):
+        yield (
+            "rare values of a decoder's answer, which this program tests. They are sampled, so a "
+            "failure that needs a coincidence there may be missed"
+        )
     if tuning.lingers:
         yield (
             "errors that no round removes. Unless they are harmless, as gauge operators are, they "

@@ -64,7 +64,7 @@ class Marks:
     def __init__(self, program: ir.Program, plan: Plan) -> None:
         self.reference = Reference(plan.real, plan.random, plan.signs is not None)
         self.observed = [
-            m.values and m.values[0] for m in plan.marks if isinstance(m.op, ir.Observe)
+            m.values[0] if m.values else None for m in plan.marks if isinstance(m.op, ir.Observe)
         ]
         decodes = [(mark.op, mark) for mark in plan.marks if isinstance(mark.op, ir.Decode)]
         self.syndromes = [np.array(mark.values or 0) for _, mark in decodes]

@@ -69,6 +69,19 @@ class Prepared:
                         uses[part] += turns
         return uses
 
+    @cached_property
+    def branches_on_decodes(self) -> bool:
+        """Whether a branch or a restart reads a value that is computed from a decoder's answer."""
+        nodes = self.graph.nodes
+        decodes = (node for node in nodes if isinstance(node, g.Nonlinear) and node.modules)
+        reached: set[g.Variable] = {value for node in decodes for value in node.outputs}
+        steps = (step for node in nodes if isinstance(node, g.Stretch) for step in node.steps)
+        assigns = [s for s in steps if isinstance(s, g.Assign) and isinstance(s.target, int)]
+        count = 0
+        while count < (count := len(reached)):
+            reached.update(s.target for s in assigns if any(v in reached for v, _ in s.terms))
+        return any(v in reached for n in nodes if isinstance(n, g.Branch) for v in n.variables)
+
     def _sources(self, index: int) -> Sources:
         problem, model = self._problem, self.model.stretch(index)
         values, degree, tests = problem.values, self.model.degree, len(model.tests)

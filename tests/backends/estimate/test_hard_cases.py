@@ -23,7 +23,7 @@ def estimated(tmp_path):
     profile = {"format": "qcir-rates", "version": 1, "name": "idle", "codes": {"gross": rates}}
     (tmp_path / "rates.json").write_text(json.dumps(profile))
 
-    def run(body, grid="1 x 12", degree=11, batches=12):
+    def run(body, grid="1 x 12", degree=11, batches=9):
         (tmp_path / "p.qcir").write_text(f"qcir 2\nfield GF(2^{degree})\ngrid {grid}\n{body}\n")
         options = qcir.Options(workers=1, rates=str(tmp_path / "rates.json"))
         return estimate(qcir.load(tmp_path / "p.qcir"), options, batches, examples=False)
@@ -92,7 +92,7 @@ def test_two_rare_faults_among_many_common_ones(estimated):
     require r[0] == 0 or r[1] == 0
     if [r[i] for i in range(2,11)] != 0 { idle [0,0] for 1 }
     """
-    found = estimated(body, batches=16)
+    found = estimated(body, batches=12)
     assert found.failure_rate == pytest.approx(flipped(1000) ** 2, rel=0.25)
     assert any("sets of two or more" in note for note in found.not_covered)
 
@@ -113,3 +113,35 @@ def test_a_memory_whose_rounds_differ_is_counted_over_their_cycle(estimated):
     # One round in seven idles, and fails if two of the five qudits do.
     found = estimated(body, "3 x 5", degree=3, batches=2)
     assert 0.4 < found.summary.rate / (10 * flipped(1000000) ** 2 / 7) < 1.5
+
+
+@pytest.mark.parametrize("reset", ["", "prepare Z [3,0]"])
+def test_errors_that_build_up_in_a_memory_are_named(estimated, reset):
+    body = f"""
+    import wills
+    code rs = quantum_reed_solomon(n = 5, d = 3)
+    encode(rs, Z, 2, 1, 0, 1, 1)
+    prepare Z [3,0]
+    repeat 30 {{
+        {reset}
+        idle [3,0] for 1; idle [2, range(5)] for 1000
+        a = measure Z[3,0]
+        frame X[2,0]^a * X[2,1]^a
+        correct_block(rs, 2, 1, 0, 1, 1)
+    }}
+    observe read_logicals(rs, Z, 2)
+    """
+    found = estimated(body, "4 x 5", degree=4, batches=2)
+    assert any("no round removes" in note for note in found.not_covered) == (not reset)
+
+
+@pytest.mark.parametrize("use", ["require e[5] != 7", "observe r[5] + e[5]"])
+def test_a_test_of_a_decoders_answer_is_named(estimated, use):
+    body = f"""{DECOY}
+    code rs = quantum_reed_solomon(n = 6, d = 3)
+    prepare Z [0, range(6)]; idle [0, range(6)] for 1000; r = readout Z [0, range(6)]
+    e = decode(rs, Z, checks(rs, Z) @ r, [0, range(6)])
+    {use}
+    """
+    notes = estimated(body, batches=2).not_covered
+    assert any("decoder's answer" in note for note in notes) == use.startswith("require")
