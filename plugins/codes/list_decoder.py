@@ -6,6 +6,8 @@ point α and leaves r − 1 power sums. An error of weight w > r/2 is found by e
 Berlekamp-Massey. Trying every such guess finds each error exactly once. (Guruswami-Sudan stops at
 n − √(n(n − d)), short of the weights that the bound counts on.)
 
+`search` does just that. For most weights `supports` uses `pencils`, which is faster.
+
 The locator is Π(x − α_b), not its reciprocal, so 0 is a point like any other.
 """
 
@@ -19,6 +21,8 @@ from numpy.typing import NDArray
 from qcir.algebra.field import Field
 from qcir.algebra.supports import log_tables
 from qcir.execution.jit import compiled
+
+from . import pencils
 
 Integers = NDArray[np.int64]
 _Lookups = tuple[Integers, Integers, Integers, Integers, Integers]
@@ -238,11 +242,41 @@ def error_counts(
     return counts
 
 
+@compiled
+def _exact(
+    sums: Integers, rows: Integers, points: Integers, powers: Integers, logs: Integers
+) -> NDArray[np.bool_]:
+    """Which of these supports hold an error with no zero, and not a lighter one."""
+    exact, located = np.ones(len(rows), np.bool_), np.empty(rows.shape[1], np.int64)
+    for i in range(len(rows)):
+        for k in range(len(located)):
+            located[k] = points[rows[i, k]]
+        for value in values(sums, located, powers, logs):
+            if value == 0:
+                exact[i] = False
+    return exact
+
+
 def supports(field: Field, sums: Integers, weight: int, points: Integers) -> Integers:
-    """For each error of exactly this weight, below r, a row of its indices into `points`."""
-    index_of, found = indices(field, points), 4096
+    """For each error of exactly this weight, below r, a row of its indices into `points`.
+
+    Each row rises, and the rows are in lexicographic order, on which seeded choices depend.
+    """
+    excess, found = 2 * weight - len(sums), 4096
+    groups = (weight - 1) // (excess - 2) if excess > 2 else 1
+    # `search` solves for the last one or two points, which is faster unless groups save guesses.
+    voting = excess > 0 and (len(sums) - weight > 2 or groups > 1)
+    powers, logs, _ = tables(field)
     while True:
         out = np.empty((found, weight), np.int64)
-        found = search(sums, weight, points, index_of, *tables(field), out)
+        if voting:
+            found = pencils.vote(sums, weight, points, groups, pencils.unsigned_tables(field), out)
+        else:
+            found = search(sums, weight, points, indices(field, points), *tables(field), out)
         if found <= len(out):
-            return out[:found]
+            break
+    out = out[:found]
+    if voting:
+        out = np.sort(out[_exact(sums, out, points, powers, logs)])
+        return out[np.lexsort(out.T[::-1])]
+    return out

@@ -25,7 +25,7 @@ __all__ = ["quantum_reed_solomon"]
 MAX_PRODUCTS = 50_000_000
 """The most products that testing a code's checks against each other may take."""
 MAX_GUESSES = 500_000_000
-"""The decoder refuses a weight that needs more guesses: some ten seconds' work."""
+"""The decoder refuses a weight w with more ways than this to guess its first 2w − r points."""
 MAX_LISTED = 1_000_000
 """`lightest_errors` refuses to list more errors than this. `decode` has no such limit."""
 # A plugin's `lightest_errors` may itself call `decode`, which must then not ask it again.
