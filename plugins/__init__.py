@@ -31,6 +31,10 @@ def qcir_functions() -> hooks.Functions:
         "time_like_matrix": Lazy(
             f"{__name__}.codes.time_like:time_like_matrix", "the matrix β: (checks, M, seed)"
         ),
+        "verifying_checks": Lazy(
+            f"{__name__}.codes.verifying:verifying_checks",
+            "for a blank: (checks, cats, count, seed)",
+        ),
     }
 
 

@@ -63,7 +63,12 @@ class _Step:
         """Enough copies of each kind of particle to see what the step does with its values."""
         visit, budget = self._visit, self._visit.budget
         if visit.batch.singles:
-            yield from particles
+            for particle in particles:
+                # The pilot only asks which faults are dangerous, and these take long to decode.
+                if self._decoder and self._decoder.is_hopeless(particle.key.damage):
+                    visit.fail(Failure(particle, "decode", self._node.place))
+                else:
+                    yield particle
             return
         hopeless: dict[bool, list[Particle]] = defaultdict(list)
         for key, members in binned(particles).items():
