@@ -26,6 +26,7 @@ _FLOOR_OF_RATE = 0.05
 _FEWEST_TRIALS, _MOST_TRIALS = 3, 16
 _PILOT_WORK, _BATCH_WORK = 12_000, 2_500
 _MOST_EFFORT = 12
+_SLIGHT_LUCK = 4
 _COUNTED_ROUNDS = 2
 _LONGEST_WARM_UP = 12
 _LONGEST_CYCLE = 40
@@ -172,6 +173,12 @@ def _dangers(problem: Problem, seed: int) -> tuple[dict[Name, int], Batch, bool]
             if number and not turn.wrong:
                 break
         lingers = lingers or bool(problem.plan.loop and turn.wrong)
+    # One fault that harms two qudits and passes a factory's checks does the work of two.
+    for output in batch.outputs.values():
+        for particle in output.escapes:
+            if particle.key.damage > 1 and particle.luck <= _SLIGHT_LUCK:
+                for struck in struck_in(particle):
+                    found[struck.source.name] = max(3, found.get(struck.source.name, 0))
     return found, batch, lingers
 
 

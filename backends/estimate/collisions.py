@@ -5,9 +5,10 @@ columns, which is a linear condition on the faults' values. So for any family of
 
     P(answer's support is in the family) = Σ_T P(syndrome in span T) · P(support is T | that).
 
-A few T are drawn, the condition is imposed exactly, and the code's own decoder is run. The
-particles that are not planted are dropped if their answer falls in the family, so that nothing
-counts twice. This is unbiased for any decoder, and for any family.
+A particle is decoded twice by the code's own decoder: once as it is, and once with that condition
+imposed for a T that is drawn with some chance π(T). The condition has the probability 2^-rank, so
+planting meets an answer on T more often by the factor π(T)·2^rank. Such an answer, however it was
+met, has its weight divided by 1 plus that factor. This is unbiased for any decoder and any family.
 """
 
 from __future__ import annotations
@@ -26,14 +27,15 @@ Support = frozenset[int]
 
 _COMMON = 0.3
 """With this many rivals expected, a collision is seen without planting one."""
+_USUAL = 0.8
 _SEARCH_WORK = 3_000_000
 
 
 class Family(NamedTuple):
-    """Supports of rivals: how to `draw` one with its probability, and whether it `holds` one."""
+    """Supports of rivals: how to `draw` one, and the `chance` of drawing any given one."""
 
-    draw: Callable[[random.Random], tuple[Support, float]]
-    holds: Callable[[Support], bool]
+    draw: Callable[[random.Random], Support]
+    chance: Callable[[Support], float]
 
 
 class Rivals:
@@ -79,12 +81,15 @@ class Rivals:
         # Real values are not always uniform, so the unlikely sizes get more than their share.
         shares = [math.sqrt(share) for share in expected]
 
-        def draw(rng: random.Random) -> tuple[Support, float]:
-            ((size, share),) = rng.choices(list(zip(counts, shares, strict=True)), shares)
-            support = rng.sample(others, size[0]) + rng.sample(sorted(damaged), size[1])
-            return frozenset(support), share / sum(shares) / counts[size]
+        chances = {
+            size: s / sum(shares) / counts[size] for size, s in zip(counts, shares, strict=True)
+        }
 
-        return Family(draw, lambda t: (len(t - damaged), len(t & damaged)) in counts)
+        def draw(rng: random.Random) -> Support:
+            ((new, old),) = rng.choices(list(counts), shares)
+            return frozenset(rng.sample(others, new) + rng.sample(sorted(damaged), old))
+
+        return Family(draw, lambda t: chances.get((len(t - damaged), len(t & damaged)), 0.0))
 
     def _of_words(self, damaged: Support) -> Family | None:
         """An error that agrees with a light logical operator has the rest of it as a rival."""
@@ -97,20 +102,19 @@ class Rivals:
         if not found or sum(shares) > _COMMON:
             return None
 
-        def draw(rng: random.Random) -> tuple[Support, float]:
+        def draw(rng: random.Random) -> Support:
             (new,) = rng.choices(list(found), shares)
-            old, share = found[new]
             # Mostly the rival has the errors that are off the operator too, but any may be in it.
-            chosen = (
-                old
-                if rng.random() < 0.8
-                else frozenset(q for q in sorted(damaged) if rng.random() < 0.5)
-            )
-            return new | chosen, share / sum(shares) * (
-                0.8 * (chosen == old) + 0.2 * 2.0 ** -len(damaged)
-            )
+            if rng.random() < _USUAL:
+                return new | found[new][0]
+            return new | {qudit for qudit in sorted(damaged) if rng.random() < 0.5}
 
-        return Family(draw, lambda support: support - damaged in found)
+        def chance(support: Support) -> float:
+            old, share = found.get(support - damaged, (None, 0.0))
+            within = _USUAL * (support & damaged == old) + (1 - _USUAL) * 2.0 ** -len(damaged)
+            return share / sum(shares) * within
+
+        return Family(draw, chance)
 
     @cached_property
     def _words(self) -> Sequence[Support]:

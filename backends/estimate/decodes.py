@@ -15,10 +15,10 @@ from qcir.codes import SyndromeTooHeavyError
 from qcir.errors import located
 from qcir.ir import program as ir
 
-from .collisions import Family, Support
+from .collisions import Support
 from .ensemble import binned, multiplied, thinned
 from .marks import Decoder
-from .particles import Particle, cleared, separated, union
+from .particles import LEAST_COINCIDENCE, Particle, cleared, separated, union
 from .visit import Failure, Visit
 
 _HARD_DECODE_WORK = 20
@@ -91,22 +91,30 @@ class _Step:
 
     def run(self, particle: Particle) -> Iterator[Particle]:
         family = None
-        if self._decoder and not self._marks.reference.random and particle.support & self._inputs:
+        planting = not (self._marks.reference.random or self._visit.batch.singles)
+        if self._decoder and planting and particle.support & self._inputs:
             family = self._decoder.family(self._damaged(particle.support))
-        if family and not self._visit.batch.singles:
-            yield from self._planted(particle, family)
-        if (
-            fixed := self._algebra.fixed(particle, self._inputs)
-            if particle.generators
-            else particle
-        ):
-            yield from self._answered(
-                fixed, lambda support: not family or not family.holds(support)
-            )
+        if family:
+            planted = family.draw(self._rng)
+            rank, rivalled = self._rivalled(particle, planted)
+            if rivalled and (fixed := self._algebra.fixed(rivalled, self._inputs)):
+                gain = family.chance(planted) * 2.0**rank
+                yield from self._answered(fixed, lambda found: (found == planted) / (1 + gain))
 
-    def _planted(self, particle: Particle, family: Family) -> Iterator[Particle]:
+        def unplanted(found: Support) -> float:
+            if not family or not (chance := family.chance(found)):
+                return 1.0
+            return 1 / (1 + chance * 2.0 ** self._rivalled(particle, found)[0])
+
+        if fixed := self._algebra.fixed(particle, self._inputs):
+            yield from self._answered(fixed, unplanted)
+
+    def _rivalled(self, particle: Particle, support: Support) -> tuple[int, Particle | None]:
+        """The rank of the condition that an error on this support has the syndrome.
+
+        Also gives the runs that meet it, with the weight of the whole particle.
+        """
         assert self._decoder
-        support, probability = family.draw(self._rng)
         first = self._model.slots[self._node.inputs[0]] * self._model.degree
         bits = self._inputs >> first
         span, _ = separated(self._decoder.rivals.columns(support), bits, 0)
@@ -122,17 +130,19 @@ class _Step:
 
         pivots, rest = separated(map(marked, particle.generators), bits, -1)
         if (offset := cleared(marked(particle.offset), pivots, bits)) is None:
-            return
-        weight, size = particle.weight * 2.0 ** -len(pivots) / probability, bits.bit_length()
-        new = self._algebra.narrowed(particle, weight, offset >> size, (v >> size for v in rest))
-        if new and (new := self._algebra.fixed(new, self._inputs)):
-            new.collided = True
-            yield from self._answered(new, support.__eq__)
+            return len(pivots), None
+        size = bits.bit_length()
+        new = self._algebra.narrowed(
+            particle, particle.weight, offset >> size, (v >> size for v in rest)
+        )
+        if new:
+            new.collided |= len(pivots) >= LEAST_COINCIDENCE
+        return len(pivots), new
 
     def _answered(
-        self, particle: Particle, counts: Callable[[Support], bool]
+        self, particle: Particle, factor: Callable[[Support], float]
     ) -> Iterator[Particle]:
-        """The particle with the step's results, if the support of a decoder's answer `counts`."""
+        """The particle with the step's results, weighted by the `factor` of their support."""
         visit, node, model = self._visit, self._node, self._model
         given = model.read(particle.offset, node.inputs)
         particle.offset &= ~self._inputs
@@ -148,7 +158,8 @@ class _Step:
                 hard = not self._decoder.is_sure(int(np.count_nonzero(correction)))
                 visit.batch.work += 1 + _HARD_DECODE_WORK * hard
             length = len(node.modules)
-            if not counts(frozenset((np.flatnonzero(correction) % length).tolist())):
+            particle.weight *= factor(frozenset((np.flatnonzero(correction) % length).tolist()))
+            if not particle.weight:
                 return
             particle.offset ^= model.written(node.outputs, correction.tolist())
             if self._block is None:
@@ -156,7 +167,7 @@ class _Step:
             else:
                 yield from self._judged(particle, correction, seed)
         except SyndromeTooHeavyError:
-            if counts(frozenset()):
+            if factor(frozenset()):
                 yield from self._failed(particle, "undecoded")
 
     def _judged(self, particle: Particle, correction: np.ndarray, seed: int) -> Iterator[Particle]:

@@ -23,7 +23,8 @@ MOST_FAULTS = 20
 """Particles with more faults than this share its bins."""
 MOST_SCARCE = 3
 _LUCK_A_BIN = 9
-_BY_SHARE = 20
+_BY_SHARE, _FOR_ONE_FAULT = 20, 4
+_UNSEEN_SHARE = 0.1
 _BY_FAULTS = {0: 6, 1: 3, 2: 3}
 """The bins of few faults have more particles. A protocol's flaws hide there."""
 
@@ -67,7 +68,10 @@ class Budget:
 
     def most(self, key: Key) -> float:
         """For a bin of any weight."""
-        return self.effort * (_BY_FAULTS.get(key.faults, 1.5) + _BY_SHARE * self.shares.get(key, 0))
+        # What one fault does depends much on where it falls, and few pass a factory's tests.
+        by_share = _BY_SHARE * (_FOR_ONE_FAULT if key.faults == 1 and key.damage > 1 else 1)
+        share = self.shares.get(key, _UNSEEN_SHARE * (key.faults == 1 and key.danger > 2))
+        return self.effort * (_BY_FAULTS.get(key.faults, 1.5) + by_share * share)
 
     def count(self, key: Key, weight: float, earlier: float = 0.0) -> float:
         """For particles of this weight, in a bin that has sampled the weight `earlier` already."""

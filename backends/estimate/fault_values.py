@@ -7,6 +7,7 @@ gadget's *symbols* are another: X and Z on each module, then the result, of s bi
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import accumulate
@@ -30,6 +31,7 @@ Pair = tuple[int, int]
 
 IDLE = Site("idle", 1, (0,), (UNSHIFTED, UNSHIFTED), 0, 0.0)
 _SAMPLED = 256
+_TAIL = 2
 
 
 class SiteRates(NamedTuple):
@@ -37,6 +39,18 @@ class SiteRates(NamedTuple):
 
     sites: tuple[Site, ...]
     summed: tuple[float, ...]
+
+    def spans(self, apart: bool) -> list[tuple[float, float]]:
+        """The hazard as one span; or, `apart`, with the sites near the end in a second.
+
+        Each later measurement halves the chance that the gadget's own result misses a fault. So
+        nearly all the faults that pass a test of that result come from the last few sites.
+        """
+        if not self.sites or not apart:
+            return [(0.0, self.summed[-1])] if self.sites else []
+        first = bisect_left([site.measured for site in self.sites], self.sites[-1].measured - _TAIL)
+        cut = self.summed[first - 1] if first else 0.0
+        return [(0.0, cut), (cut, self.summed[-1])]
 
 
 class FaultValues:

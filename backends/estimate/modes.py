@@ -13,7 +13,7 @@ from qcir.analysis.faults import graph as g
 from qcir.errors import Location
 from qcir.ir import program as ir
 
-from .particles import Particle
+from .particles import LEAST_COINCIDENCE, Particle
 from .sources import Escaped, Struck
 from .visit import Failure
 
@@ -24,8 +24,6 @@ KINDS = {
     "undecoded": "a syndrome too heavy for the decoder",
     "endless": "an error that keeps a loop from ending",
 }
-# Passing a check on a bit or two is no more than the luck of any fault.
-_LEAST_COINCIDENCE = 3
 _LINES_KEPT = 12
 
 
@@ -44,7 +42,7 @@ def mode_of(failure: Failure, numbers: Mapping[int, int]) -> str:
     """A failure's kind, its number of faults and where it shows, as the text of a key."""
     particle, kind = failure.particle, failure.cause
     if kind not in KINDS:
-        lucky = particle.luck >= _LEAST_COINCIDENCE
+        lucky = particle.luck >= LEAST_COINCIDENCE
         kind = "collision" if particle.collided else "coincidence" if lucky else "ordinary"
     return json.dumps([kind, len(list(struck_in(particle))), place_name(failure.place, numbers)])
 

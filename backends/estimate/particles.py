@@ -22,6 +22,8 @@ import attrs
 Pivots = dict[int, int]
 """Generators that are independent on some mask, by the highest bit that each has there."""
 
+LEAST_COINCIDENCE = 3
+"""Passing a check on fewer bits than this is no more than the luck of any fault."""
 # Below this rank a value is drawn, since a condition would be broken too often.
 _LEAST_RANK_KEPT = 7
 _MOST_CONDITIONS = 4

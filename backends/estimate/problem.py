@@ -99,28 +99,25 @@ class Prepared:
                 factories[first].append(effects)
                 continue
             damage, pending, wrong = self.bins.features(bits)
+            module = step.module if isinstance(step, g.IdleFaults) else step.modules[0]
+            own = None if self._in_part else module
+            place = problem.numbers.get(id(step.place.op), step.place.routine)
             for family in range(values.families):
-                column, module = (
-                    0,
-                    step.module if isinstance(step, g.IdleFaults) else step.modules[0],
-                )
+                column, spans = 0, [(0.0, values.hazard("idle", family) / cycle)]
                 if isinstance(step, g.GadgetFaults):
-                    rate = (gadget_rates(values, step, family).summed or (0.0,))[-1]
+                    spans = gadget_rates(values, step, family).spans(apart=first < tests)
                 elif step.meeting is None:
-                    rate = values.hazard("idle", family) * step.timesteps / cycle
+                    spans = [(0.0, values.hazard("idle", family) * step.timesteps / cycle)]
                 else:
-                    rate = values.hazard("idle", family) / cycle
                     wait = step.meeting, self.timetable.group[module]
                     column = columns.setdefault(wait, len(columns) + 1)
-                if rate:
-                    own = None if self._in_part else module
-                    place = problem.numbers.get(id(step.place.op), step.place.routine)
-                    name = (place, type(step).__name__, module.column, family)
-                    adds = Key(damage, 1, 0, problem.dangers.get(name, 0), pending, wrong)
-                    adds = adds._replace(scarce=int(own in problem.scarce))
-                    members[first].append(
-                        (adds, column, Source(effects, family, rate, column, name, own), rate)
-                    )
+                for piece, (start, end) in enumerate(spans):
+                    if end > start:
+                        name = (place, type(step).__name__, module.column, piece, family)
+                        source = Source(effects, family, end - start, column, name, own, start)
+                        adds = Key(damage, 1, 0, problem.dangers.get(name, 0), pending, wrong)
+                        adds = adds._replace(scarce=int(own in problem.scarce))
+                        members[first].append((adds, column, source, source.rate))
         return Sources(list(columns), [strata(listed) for listed in members], factories)
 
 

@@ -56,6 +56,7 @@ class Source:
     """One family of the faults of a gadget or an idle module.
 
     `rate` is its hazard. If it has a `column` of waits, that is the hazard of one timestep there.
+    A gadget's source may be only some of its sites, which come after the hazard `start`.
     """
 
     effects: FaultEffects
@@ -64,6 +65,7 @@ class Source:
     column: int
     name: Name
     module: Hashable = None
+    start: float = 0.0
 
     @property
     def place(self) -> g.Place:
@@ -89,7 +91,9 @@ class Source:
         step, number, site = self.effects.step, -1, IDLE
         if isinstance(step, g.GadgetFaults):
             rates = gadget_rates(values, step, self.family)
-            number = min(bisect_right(rates.summed, where * self.rate), len(rates.sites) - 1)
+            number = min(
+                bisect_right(rates.summed, self.start + where * self.rate), len(rates.sites) - 1
+            )
             site = rates.sites[number]
             symbols = values.gadget_map(step, site.measured)
         else:

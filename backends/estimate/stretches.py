@@ -23,7 +23,6 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _WAVE_DISCOUNT = 8
 _TIME_SAMPLES = 8
 _BY_CHANCE = 32
-_TRIALS_A_GADGET = 3
 _MOST_TRIALS = 8000
 _FATAL = 4
 _HAZARD_A_PIECE = 2.0
@@ -234,7 +233,7 @@ class Crossing:
         for particle in particles:
             particle.weight *= factors[particle.row]
         if self._visit.batch.singles:
-            return particles + list(self._singles(particles, group, hazards))
+            return particles + list(self._singles(particles, group, mask))
         # A small group would give most bins a small chance of a child, so it is mostly passed over.
         often = min(1.0, share * 6 * self._budget.effort)
         chance = often if self._rng.random() < often else 0.0
@@ -310,9 +309,9 @@ class Crossing:
                     yield child
 
     def _singles(
-        self, particles: list[Particle], group: list[Stratum], hazards: Floats
+        self, particles: list[Particle], group: list[Stratum], mask: int
     ) -> Iterator[Particle]:
-        """For the pilot: each source on its own, at its start, its end and somewhere between."""
+        """For the pilot: each source on its own, somewhere in it, and at its start or its end."""
         parent = next((particle for particle in particles if particle.struck is None), None)
         sources = (
             [source for stratum in group for source in stratum]
@@ -327,9 +326,8 @@ class Crossing:
             assert parent
             is_gadget = isinstance(source.effects.step, g.GadgetFaults)
             if isinstance(source, Escaped) or self._timed.waits[parent.row, source.column]:
-                for where in (self._rng.random(), 0.0, 0.999)[
-                    : _TRIALS_A_GADGET if is_gadget else 1
-                ]:
+                edge = 0.999 if isinstance(source, Source) and source.start else 0.0
+                for where in (self._rng.random(), edge, 0.999)[: 1 + is_gadget * (1 + (not mask))]:
                     yield self._added(parent, source, where, parent.weight * 1e-9)
 
     def _added(

@@ -63,7 +63,7 @@ class Batch:
         problem.values.restart(seed + 1)
         self.work, self.spawns, self.real = 0, True, problem.marks.reference.real
         self.strata: dict[object, tuple[list[Stratum], float]] = {}
-        self._outputs: dict[g.Part, Output] = {}
+        self.outputs: dict[g.Part, Output] = {}
         self.hazards: dict[Hashable, float] = defaultdict(float)
         self._floors: dict[g.Part, float] = {}
         self._signed: dict[tuple[StretchModel, Any], tuple[Any, int]] = {}
@@ -76,13 +76,13 @@ class Batch:
         """Lower the floor of a factory that runs often, since each use may let an error out."""
         if (floor := floor / max(1, uses // _USES_A_FLOOR)) < self.floor(part):
             self._floors[part] = floor
-            self._outputs.pop(part, None)
+            self.outputs.pop(part, None)
 
     def output(self, part: g.Part) -> Output:
         """What a part gives, worked out once in a batch."""
-        if part not in self._outputs:
-            self._outputs[part] = self._alone(self, part)
-        return self._outputs[part]
+        if part not in self.outputs:
+            self.outputs[part] = self._alone(self, part)
+        return self.outputs[part]
 
     def durations(self, part: g.Part) -> Durations:
         """How long a part takes."""
