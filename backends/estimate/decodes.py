@@ -5,7 +5,6 @@ Only the values that the step reads are drawn. Whatever else is open stays open.
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -65,29 +64,24 @@ class _Step:
         if visit.batch.singles:
             for particle in particles:
                 # The pilot only asks which faults are dangerous, and these take long to decode.
-                if self._decoder and self._decoder.is_hopeless(particle.key.damage):
+                heavy = particle.key.damage == visit.prepared.bins.most_damage
+                if heavy and self._decoder and self._decoder.is_hopeless(particle.key.damage):
                     visit.fail(Failure(particle, "decode", self._node.place))
                 else:
                     yield particle
             return
-        hopeless: dict[bool, list[Particle]] = defaultdict(list)
         for key, members in binned(particles).items():
-            weight = sum(particle.weight for particle in members)
+            count = budget.count(key, sum(particle.weight for particle in members))
             if not any(union(particle.generators) & self._inputs for particle in members):
                 yield from members
-            elif self._decoder and self._decoder.is_hopeless(
-                min(len(self._damaged(p.support)) for p in members)
-            ):
+            elif self._decoder and self._decoder.is_hopeless(key.damage):
                 # These nearly all fail, and are the slowest to decode.
-                hopeless[key.failed] += members
+                few = len(members) <= _MOST_HOPELESS
+                yield from members if few else thinned(members, _MOST_HOPELESS, self._rng)
             elif self._decoder and self._decoder.is_sure(key.damage):
                 yield from members
             else:
-                yield from multiplied(members, budget.count(key, weight))
-        for members in hopeless.values():
-            weight = sum(particle.weight for particle in members)
-            count = budget.count(max(members, key=lambda p: p.weight).key, weight)
-            yield from thinned(members, min(count, _MOST_HOPELESS), self._rng)
+                yield from multiplied(members, count)
 
     def run(self, particle: Particle) -> Iterator[Particle]:
         family = None

@@ -22,7 +22,9 @@ from .particles import Particle, union
 MOST_FAULTS = 20
 """Particles with more faults than this share its bins."""
 MOST_SCARCE = 3
+MOST_LUCK = 7
 _LUCK_A_BIN = 9
+_NEARLY_ALL = 3
 _BY_SHARE, _FOR_ONE_FAULT = 20, 4
 _UNSEEN_SHARE = 0.1
 _BY_FAULTS = {0: 6, 1: 3, 2: 3}
@@ -33,7 +35,8 @@ class Key(NamedTuple):
     """A bin.
 
     Attributes:
-        damage: The most qudits of one block with an error of one type.
+        damage: The most qudits of one block with an error of one type, up to a limit. One more
+            than that stands for nearly all of them.
         pending: The tests and branches ahead that see an error, up to 2.
         values: Whether any other value is wrong.
         untouched: Whether it has never had a fault.
@@ -99,6 +102,7 @@ class Bins:
         self._state = ~(-1 << model.width)
         self._low = self._state ^ self._high
         self._colours = [model.mask(variables) for variables in colours.values()]
+        self._sizes = [len(variables) for variables in colours.values()]
         branches = (node for node in model.graph.nodes if isinstance(node, g.Branch))
         self._pending = ~(-1 << model.tests * model.degree)
         self._pending |= model.mask(v for node in branches for v in node.variables)
@@ -112,9 +116,15 @@ class Bins:
             return 0, 0, False
         # Adding all ones to the low bits of a slot carries into its top bit unless they are zero.
         slots = ((support & self._low) + self._low | support) & self._high
-        damage = max([(slots & colour).bit_count() for colour in self._colours], default=0)
+        counts = [(slots & colour).bit_count() for colour in self._colours]
+        if (damage := max(counts, default=0)) >= self.most_damage:
+            # An error on nearly a whole block is most often a check times a light error. That is
+            # common and harmless, and would crowd out the rare errors that are truly heavy.
+            sizes = zip(counts, self._sizes, strict=True)
+            heavy = any(self.most_damage <= count < size - _NEARLY_ALL for count, size in sizes)
+            damage = self.most_damage + (not heavy)
         pending = min(2, (slots & self._pending).bit_count())
-        return min(damage, self.most_damage), pending, bool(slots & self._values)
+        return damage, pending, bool(slots & self._values)
 
     def sort(self, particle: Particle, quiet: int = 0, support: int | None = None) -> Particle:
         """Give the particle its key. `quiet` is the state of the run without faults."""
@@ -129,7 +139,7 @@ class Bins:
         particle.key = Key(
             damage,
             min(MOST_FAULTS, particle.faults),
-            min(4, -(-particle.luck // _LUCK_A_BIN)),
+            min(MOST_LUCK, -(-particle.luck // _LUCK_A_BIN)),
             particle.danger,
             pending,
             values,

@@ -14,7 +14,16 @@ from qcir.analysis.faults import graph as g
 from qcir.errors import QcirError
 
 from .clocks import Floats, Timed
-from .ensemble import MOST_FAULTS, MOST_SCARCE, Key, binned, multiplied, resampled, spaced
+from .ensemble import (
+    MOST_FAULTS,
+    MOST_LUCK,
+    MOST_SCARCE,
+    Key,
+    binned,
+    multiplied,
+    resampled,
+    spaced,
+)
 from .particles import Particle, Trail, separated, union
 from .sources import Escaped, Hit, Source, Stratum, strata
 from .visit import Failure, Visit
@@ -444,9 +453,9 @@ def _has_escaped(particle: Particle, source: Source | Escaped) -> bool:
 def _sum(key: Key, adds: Key, most_damage: int) -> Key:
     """The bin that a particle is likely to reach with one more fault or escape."""
     return key._replace(
-        damage=min(most_damage, key.damage + adds.damage),
+        damage=max(min(most_damage, key.damage + adds.damage), key.damage, adds.damage),
         faults=min(MOST_FAULTS, key.faults + adds.faults),
-        luck=min(4, key.luck + adds.luck),
+        luck=min(MOST_LUCK, key.luck + adds.luck),
         danger=max(key.danger, adds.danger),
         pending=max(key.pending, adds.pending),
         values=key.values or adds.values,
