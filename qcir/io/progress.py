@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from time import monotonic
 from typing import TypeVar
 
@@ -30,10 +30,21 @@ def track(items: Iterable[T], total: int, what: str) -> Iterable[T]:
     return rich.progress.track(items, what, total, console=console, transient=True)
 
 
-def _logged(items: Iterable[T], total: int, what: str) -> Iterator[T]:
+def every_so_often() -> Callable[[str], None]:
+    """A function that logs its text with the time so far, if it has been quiet for ten seconds."""
     start = spoke = monotonic()
-    for done, item in enumerate(items):
+
+    def speak(text: str) -> None:
+        nonlocal spoke
         if (now := monotonic()) - spoke >= _QUIET_SECONDS:
-            log.warning("%s: %d of %d after %.0f s", what, done, total, now - start)
+            log.warning("%s after %.0f s", text, now - start)
             spoke = now
+
+    return speak
+
+
+def _logged(items: Iterable[T], total: int, what: str) -> Iterator[T]:
+    speak = every_so_often()
+    for done, item in enumerate(items):
+        speak(f"{what}: {done} of {total}")
         yield item

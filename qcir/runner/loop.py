@@ -21,7 +21,7 @@ from qcir import registry
 from qcir.errors import QcirError
 from qcir.execution.spread import leave_if_unguarded
 from qcir.io.integers import as_integer
-from qcir.io.progress import log
+from qcir.io.progress import every_so_often, log
 from qcir.runner.cluster import on_dask
 from qcir.runner.job import Job, Sampling, Tally
 from qcir.runner.ledger import FORMAT_VERSION, Ledger
@@ -70,7 +70,8 @@ def _results(job: Job, batches: Iterator[Batch], sampling: Sampling) -> Results:
 @contextmanager
 def _progress(name: str, sampling: Sampling) -> Iterator[Callable[[Tally, float], None]]:
     if not sys.stderr.isatty():
-        yield lambda *_: None
+        speak = every_so_often()
+        yield lambda total, _: speak(f"{name}: {total.shots:,} shots")
         return
     from rich import console, markup, progress
 

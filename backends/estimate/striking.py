@@ -1,0 +1,272 @@
+"""Giving particles the faults of one group of sources, a few for each bin that they may reach."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qcir.analysis.faults import graph as g
+from qcir.errors import QcirError
+
+from .clocks import Floats, Timed
+from .ensemble import (
+    MOST_FAULTS,
+    MOST_LUCK,
+    MOST_SCARCE,
+    Key,
+    binned,
+    resampled,
+    spaced,
+)
+from .particles import Particle, Trail, union
+from .sources import Escaped, Hit, Source, Stratum
+from .visit import Visit
+
+WAVE_DISCOUNT = 8
+"""How much less the samples of an earlier attempt count than those of this one."""
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_BY_CHANCE = 32
+_MOST_TRIALS = 8000
+_HAZARD_A_PIECE = 2.0
+_MOST_HAZARD = 500
+
+
+class Added(NamedTuple):
+    """An entry of `Particle.struck`: what it was, its first tag bit, and the path up to it."""
+
+    hit: object
+    top: int
+    path: Trail
+
+
+class Striker:
+    """For one pass over a stretch. `earlier` is each bin's weight in earlier attempts."""
+
+    def __init__(self, visit: Visit, timed: Timed, earlier: Counter[Key]) -> None:
+        self._visit, self._timed, self._earlier = visit, timed, earlier
+        self._bins, self._rng, self._budget = visit.prepared.bins, visit.batch.rng, visit.budget
+        self._degree = visit.prepared.model.degree
+
+    def strike(
+        self,
+        particles: list[Particle],
+        group: list[Stratum],
+        hazards: Floats,
+        none: float,
+        mask: int,
+        share: float,
+    ) -> list[Particle]:
+        """As `_with_faults`, a little of the hazard at a time.
+
+        Where many faults are usual, the runs with few are under the floor. They would be dropped
+        before the runs with many had been made from them.
+        """
+        poisson = np.array([isinstance(next(iter(stratum)), Source) for stratum in group])
+        largest = float(hazards[:, poisson].sum(axis=1).max())
+        if largest <= _HAZARD_A_PIECE:
+            return self._with_faults(particles, group, hazards, none, mask, share)
+        if self._visit.batch.singles:
+            hazards = hazards / largest
+            return self._with_faults(particles, group, hazards, none, mask, share)
+        rows = sorted({p.row for p in particles})
+        if (largest := hazards[rows][:, poisson].sum(axis=1).max(initial=0)) > _MOST_HAZARD:
+            raise QcirError(
+                f"a run can have about {largest:.3g} faults between two checks, and an estimate "
+                f"follows at most {_MOST_HAZARD}",
+                "use `qcir simulate`, or lower the noise",
+            )
+        pieces = max(1, math.ceil(largest / _HAZARD_A_PIECE))
+        piece = np.where(poisson, hazards / pieces, 0)
+        particles = self._with_faults(
+            particles, group, np.where(poisson, piece, hazards), none, mask, share
+        )
+        for _ in range(pieces - 1):
+            particles = resampled(particles, self._budget, self._rng)
+            particles = self._with_faults(particles, group, piece, 1.0, mask, share)
+        return particles
+
+    def _with_faults(
+        self,
+        particles: list[Particle],
+        group: list[Stratum],
+        hazards: Floats,
+        none: float,
+        mask: int,
+        share: float,
+    ) -> list[Particle]:
+        """The particles with no more faults of this group, with one, with two, and so on.
+
+        k faults from hazards λ_i have the probability e^-Σλ · Πλ_i / k! in each order. `share` is
+        this group's part of the stretch's hazard, and so of its samples.
+        """
+        poisson = [isinstance(next(iter(stratum)), Source) for stratum in group]
+        factors = (none * np.exp(-hazards[:, poisson].sum(axis=1))).tolist()
+        for particle in particles:
+            particle.weight *= factors[particle.row]
+        if self._visit.batch.singles:
+            return particles + list(self._singles(particles, group, mask))
+        # A small group would give most bins a small chance of a child, so it is mostly passed over.
+        often = min(1.0, share * 6 * self._budget.effort)
+        chance = often if self._rng.random() < often else 0.0
+        found, parents, level = list(particles), particles, 1
+        present: dict[Key, float] = defaultdict(float)
+        for particle in particles if chance else ():
+            present[particle.key] += particle.weight
+        while parents:
+            # A fault here may hide an error that this test would see, so those particles get more.
+            seen = [p for p in parents if p.support & mask] if mask else []
+            children = list(self._children(seen, group, hazards / level, None, 1.0))
+            if chance:
+                unseen = [p for p in parents if not p.support & mask] if seen else parents
+                children += self._children(
+                    unseen, group, hazards / level / chance, present, share / chance
+                )
+            for child in children:
+                present[child.key] += child.weight
+            found, parents, level = found + children, children, level + 1
+        return found
+
+    def _children(
+        self,
+        particles: list[Particle],
+        group: list[Stratum],
+        hazards: Floats,
+        present: Mapping[Key, float] | None,
+        share: float,
+    ) -> Iterator[Particle]:
+        """A sample of the particles with one fault more, spread over the bins they may reach."""
+        offers: dict[Key, list[tuple[list[Particle], Floats, Stratum, float]]] = defaultdict(list)
+        most, budget = self._bins.most_damage, self._budget
+        for key, parents in binned(particles).items():
+            weights = np.array([p.weight for p in parents])
+            masses = (weights[:, None] * hazards[[p.row for p in parents]]).cumsum(axis=0).T
+            totals = masses[:, -1].tolist()
+            # Far under the floor, it is quicker to decide for the whole bin at once.
+            if (chance := sum(totals) * _BY_CHANCE / budget.floor) < 1:
+                if self._rng.random() >= chance:
+                    continue
+                masses, totals = masses / chance, [total / chance for total in totals]
+            for stratum, summed, total in zip(group, masses, totals, strict=True):
+                if total:
+                    offers[_sum(key, stratum.adds, most)].append((parents, summed, stratum, total))
+        where = self._rng.random()
+        for key, listed in offers.items():
+            weight, earlier = (
+                sum([offer[3] for offer in listed]),
+                self._earlier[key] / WAVE_DISCOUNT,
+            )
+            count = budget.count(key, weight, earlier + (present.get(key, 0) if present else 0))
+            if present is None:
+                count = min(
+                    count, 2 * sum(len(offer[0]) for offer in listed) + budget.most(key) / 2
+                )
+            else:
+                count = min(count, share * budget.most(key))
+            points, step = spaced(weight, count, self._rng)
+            remaining, start, end = iter(listed), 0.0, 0.0
+            parents, summed, stratum, _ = listed[0]
+            for point in points:
+                while end <= point and (offer := next(remaining, None)):
+                    (parents, summed, stratum, total), start = offer, end
+                    end += total
+                parent = parents[
+                    min(int(summed.searchsorted(point - start, "right")), len(parents) - 1)
+                ]
+                where = (where + _GOLDEN) % 1
+                source, inside = stratum.pick(self._timed.waits[parent.row], where)
+                if not _has_escaped(parent, source):
+                    child = self._added(parent, source, inside, step)
+                    child.lineage = Trail(key, child.lineage)
+                    yield child
+
+    def _singles(
+        self, particles: list[Particle], group: list[Stratum], mask: int
+    ) -> Iterator[Particle]:
+        """For the pilot: each source on its own, somewhere in it, and at its start or its end."""
+        parent = next((particle for particle in particles if particle.struck is None), None)
+        sources = (
+            [source for stratum in group for source in stratum]
+            if parent and self._visit.batch.spawns
+            else []
+        )
+        for source in sources:
+            if parent and isinstance(source, Source) and source.module is not None:
+                wait = self._timed.waits[parent.row, source.column]
+                self._visit.batch.hazards[source.module] += source.rate * wait
+        for source in self._rng.sample(sources, min(len(sources), _MOST_TRIALS)):
+            assert parent
+            is_gadget = isinstance(source.effects.step, g.GadgetFaults)
+            if isinstance(source, Escaped) or self._timed.waits[parent.row, source.column]:
+                edge = 0.999 if isinstance(source, Source) and source.start else 0.0
+                for where in (self._rng.random(), edge, 0.999)[: 1 + is_gadget * (1 + (not mask))]:
+                    yield self._added(parent, source, where, parent.weight * 1e-9)
+
+    def _added(
+        self, parent: Particle, source: Source | Escaped, where: float, weight: float
+    ) -> Particle:
+        batch, top = self._visit.batch, parent.top
+        hit: Hit = source.hit(batch.problem.values, self._degree, where)
+        child = parent.part(weight)
+        child.offset ^= hit.offset | hit.offset_tags << top
+        child.generators += tuple(vector | tags << top for vector, tags in hit.generators if vector)
+        assert parent.path
+        child.top, child.struck = (
+            top + hit.tags,
+            Trail(Added(hit.what, top, parent.path), parent.struck),
+        )
+        if isinstance(source, Escaped):
+            inner = source.particle
+            child.faults, child.luck = child.faults + inner.faults, child.luck + inner.luck
+            child.danger = max(child.danger, inner.danger)
+            for key in inner.lineage.listed() if inner.lineage else ():
+                child.lineage = Trail(key, child.lineage)
+        else:
+            # A second fault in one wait adds no error, so it must not crowd out those that do.
+            child.faults += not (
+                isinstance(source.effects.step, g.IdleFaults) and _has_struck(parent, source)
+            )
+            child.scarce += source.module in batch.problem.scarce
+            child.danger = max(child.danger, batch.problem.dangers.get(source.name, 0))
+        batch.work += 1
+        support = parent.support | hit.offset | union(vector for vector, _ in hit.generators)
+        return self._bins.sort(child, support=support)
+
+
+def _has_struck(particle: Particle, source: Source) -> bool:
+    """Whether the particle has had a fault from this source in this pass over its stretch."""
+    trail = particle.struck
+    while trail and trail.last.path is particle.path:
+        if getattr(trail.last.hit, "source", None) is source:
+            return True
+        trail = trail.earlier
+    return False
+
+
+def _has_escaped(particle: Particle, source: Source | Escaped) -> bool:
+    """A factory gives one output, so two of its escapes never come together."""
+    trail = particle.struck if isinstance(source, Escaped) else None
+    while trail and trail.last.path is particle.path:
+        if getattr(trail.last.hit, "effects", None) is source.effects:
+            return True
+        trail = trail.earlier
+    return False
+
+
+@lru_cache(maxsize=1 << 16)
+def _sum(key: Key, adds: Key, most_damage: int) -> Key:
+    """The bin that a particle is likely to reach with one more fault or escape."""
+    return key._replace(
+        damage=max(min(most_damage, key.damage + adds.damage), key.damage, adds.damage),
+        faults=min(MOST_FAULTS, key.faults + adds.faults),
+        luck=min(MOST_LUCK, key.luck + adds.luck),
+        danger=max(key.danger, adds.danger),
+        pending=max(key.pending, adds.pending),
+        values=key.values or adds.values,
+        untouched=False,
+        scarce=min(MOST_SCARCE, key.scarce + adds.scarce),
+    )
