@@ -20,6 +20,7 @@ demo: $(READY)
 	$(BIN)/qcir compile examples/memory.qcir --emit stim -o build/memory.stim
 	$(BIN)/python examples/sample.py build/memory.stim
 	$(BIN)/qcir bound examples/memory.qcir
+	$(BIN)/qcir estimate examples/hop_memory.qcir --precision 0.3 --shots 40
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
