@@ -27,6 +27,8 @@ LEAST_EFFECTIVE_BATCHES = 7
 _UNITS_A_FLOOR = 2**20
 # The time model and the Poisson faults differ from the simulator's at second order.
 _LEAST_SPREAD = 0.01
+# A run stops when its spread happens to look small, so the usual 0.975 would cover only 9 in 10.
+_QUANTILE = 0.99
 _MINUTE = 300_000
 """Roughly the work of a CPU minute. Stopping depends on work, so it is the same on any machine."""
 
@@ -124,7 +126,7 @@ class EstimateJob(Job):
         # A mean of skewed batches is most often low just when its spread looks small.
         cubes = sum((x * count - total) ** 3 * n for x, n in listed) / total**3 / count**3
         skew = max(0.0, cubes) / error**3 if error else 0.0
-        spread = math.hypot(float(stdtrit(count - 1, 0.975)) * error * (1 + skew), _LEAST_SPREAD)
+        spread = math.hypot(float(stdtrit(count - 1, _QUANTILE)) * error * (1 + skew), _LEAST_SPREAD)
         largest = max(x for x, _ in listed) / total
         return Summary(count, total / count * self.unit, spread, total**2 / squares, largest)
 
