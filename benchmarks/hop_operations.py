@@ -13,6 +13,7 @@ from pathlib import Path
 import qcir
 from qcir.backends.cost import cost
 from qcir.backends.estimate import estimate
+from qcir.backends.simulate import simulate
 
 EXPERIMENT = Path(__file__).with_suffix(".qcir")
 OPERATIONS = ("nothing", "measure", "paper", "joint", "cnot", "write", "read")
@@ -27,7 +28,7 @@ code rs = quantum_reed_solomon(n = {n}, d = {d})
 WAITS = {
     "measure": (
         "hop_round(rs, {m}, {V}, {M}, {R})",
-        "for i in range({m} - 3) {{ plain_hop(Z, {n}, i + 2, i + 1); plain_hop(Z, {n}, i + 1, i) }}",
+        "for i in range({m} - 3) {{ for r in [i + 1, i] {{ plain_hop(Z, {n}, r + 1, r) }} }}",
     ),
     "paper": (
         "memory_round(rs, {m}, {M}, {R})",
@@ -42,12 +43,15 @@ def experiment(given: argparse.Namespace, operation: str, **defines: object) -> 
 
 
 def failure_rate(given: argparse.Namespace, program: qcir.Program, options: qcir.Options) -> str:
-    found = estimate(
-        program, options, given.batches, noise=given.noise, precision=0.3, examples=False
-    ).to_json()
-    if found["withheld"]:
-        return f"withheld ({found['withheld']})"
-    return "{:.1e} ({:.1e} to {:.1e})".format(found["failure_rate"], *found["interval"])
+    noise = {"noise": given.noise, "scale": given.scale}
+    if given.simulate:
+        run = simulate(program, options, given.simulate, **noise)
+        return "{:.1e} ({:.1e} to {:.1e})".format(run.failure_rate, *run.interval)
+    found = estimate(program, options, given.shots, precision=0.3, examples=False, **noise)
+    if found.withheld:
+        return f"withheld ({found.withheld})"
+    result = found.to_json()
+    return "{:.1e} ({:.1e} to {:.1e})".format(result["failure_rate"], *result["interval"])
 
 
 def main(given: argparse.Namespace) -> None:
@@ -77,5 +81,7 @@ if __name__ == "__main__":
     parser.add_argument("--operations", nargs="+", choices=OPERATIONS, default=OPERATIONS)
     parser.add_argument("--bases", nargs="*", choices="ZX", default=["Z", "X"], help="none: times")
     parser.add_argument("--noise", default="one-type")
-    parser.add_argument("--batches", type=int, default=12, help="the most for one estimate")
+    parser.add_argument("--shots", type=int, default=200, help="the most batches for one estimate")
+    parser.add_argument("--simulate", type=int, help="shots to simulate, in place of an estimate")
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor on every rate")
     main(parser.parse_args())
