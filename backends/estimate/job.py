@@ -126,7 +126,8 @@ class EstimateJob(Job):
         # A mean of skewed batches is most often low just when its spread looks small.
         cubes = sum((x * count - total) ** 3 * n for x, n in listed) / total**3 / count**3
         skew = max(0.0, cubes) / error**3 if error else 0.0
-        spread = math.hypot(float(stdtrit(count - 1, _QUANTILE)) * error * (1 + skew), _LEAST_SPREAD)
+        quantile = float(stdtrit(count - 1, _QUANTILE))
+        spread = math.hypot(quantile * error * (1 + skew), _LEAST_SPREAD)
         largest = max(x for x, _ in listed) / total
         return Summary(count, total / count * self.unit, spread, total**2 / squares, largest)
 
