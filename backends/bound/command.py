@@ -12,6 +12,7 @@ import click
 from qcir.cli.flags import Command, json_flag, option_flags, program_flags, show
 from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
+from qcir.io.tables import Result
 from qcir.ir.program import Program
 
 from ..figures import image_format
@@ -25,6 +26,27 @@ _costs_flag = click.option(
     default="compiled",
     help="Gadget costs: compiled (default), or the paper's, which implies paper accounting.",
 )
+
+
+def check_outputs(as_json: bool, csv_path: str | None, plot_path: str | None) -> None:
+    """Refuse what cannot be written, before any work is done."""
+    if as_json and csv_path == "-":
+        raise click.UsageError("--json and --csv cannot both print; give --csv a file")
+    if plot_path is not None:
+        image_format(plot_path)
+
+
+def write_table(
+    result: Result, to_csv: Callable[[], str], as_json: bool, csv_path: str | None
+) -> None:
+    """Print the result and write its CSV; or, for the path `-`, print the CSV alone."""
+    if csv_path == "-":
+        click.echo(to_csv(), nl=False)
+        return
+    show(result, as_json)
+    if csv_path is not None:
+        with atomic_write(csv_path) as stream:
+            stream.write(to_csv())
 
 
 @click.command("bound")
@@ -100,21 +122,12 @@ def sweep_command(
     """Find the memory design of least overhead at each logical error rate."""
     from .designs.search import sweep
 
-    if as_json and csv_path == "-":
-        raise click.UsageError("--json and --csv cannot both print; give --csv a file")
+    check_outputs(as_json, csv_path, plot_path)
     if compare and plot_path is None:
         raise click.UsageError("--compare only adds to a plot; give --plot OUT too")
-    if plot_path is not None:
-        image_format(plot_path)
     names = compare or _COMPANIONS * (options.rates.name == _DEFAULT_RATES)
     others = [Options(rates=name).rates for name in names if name != options.rates.name]
     result = sweep(options, **{name: value for name, value in given.items() if value is not None})
-    if csv_path == "-":
-        click.echo(result.to_csv(), nl=False)
-    else:
-        show(result, as_json)
-    if csv_path not in (None, "-"):
-        with atomic_write(str(csv_path)) as stream:
-            stream.write(result.to_csv())
+    write_table(result, result.to_csv, as_json, csv_path)
     if plot_path is not None:
         result.plot(plot_path, [result.at_rates(rates) for rates in others])

@@ -8,14 +8,13 @@ from typing import Any
 
 import click
 
-from qcir.cli.flags import defines_flag, option_flags, show
+from qcir.cli.flags import defines_flag, option_flags
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.io.files import atomic_write
 from qcir.runner import Sampling
 
+from ..bound.command import check_outputs, write_table
 from ..bound.command import sweep_command as by_bound
-from ..figures import image_format
 
 _FILE_ONLY = ("vary", "defines", "noise", "scale", "precision", "scheduler")
 _BOUND_ONLY = ("costs", "n", "m", "d", "M", "R", "target_rate", "logical_qubits", "samples")
@@ -66,10 +65,7 @@ def _of_file(
     from ..estimate.estimation import MOST_BATCHES
     from .search import sweep_protocol
 
-    if as_json and csv_path == "-":
-        raise click.UsageError("--json and --csv cannot both print; give --csv a file")
-    if plot_path is not None:
-        image_format(plot_path)
+    check_outputs(as_json, csv_path, plot_path)
     for out in filter(None, (csv_path, plot_path)):
         if os.path.realpath(out) == os.path.realpath(file):
             raise QcirError(f"{out} is the protocol itself", "give the output another name")
@@ -79,13 +75,7 @@ def _of_file(
     models = [model for text in noise for model in _items(text)] or ["uniform"]
     settings = {name: value for name, value in given.items() if value is not None}
     result = sweep_protocol(file, vary, options, sampling, noise=models, **settings)
-    if csv_path == "-":
-        click.echo(result.to_csv(), nl=False)
-    else:
-        show(result, as_json)
-    if csv_path not in (None, "-"):
-        with atomic_write(str(csv_path)) as stream:
-            stream.write(result.to_csv())
+    write_table(result, result.to_csv, as_json, csv_path)
     if plot_path is not None:
         result.plot(plot_path)
 
