@@ -16,7 +16,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from qcir.algebra import matrix
@@ -46,16 +46,19 @@ class Rivals:
     ) -> None:
         self._field, self._length, self._checks = field, length, checks
         self._logicals, self._separable = logicals, separable
+        self._columns = cache(self._qudit_columns)
 
     def columns(self, support: Support) -> list[int]:
         """A basis over GF(2) of the syndromes of errors on these qudits, with s bits a check."""
+        return [column for qudit in sorted(support) for column in self._columns(qudit)]
+
+    def _qudit_columns(self, qudit: int) -> list[int]:
         field, width = self._field, len(self._checks[0])
         return [
             sum(
                 field.multiply(row[j], 1 << bit) << i * field.degree
                 for i, row in enumerate(self._checks)
             )
-            for qudit in sorted(support)
             for j in range(qudit, width, self._length)
             for bit in range(field.degree)
         ]

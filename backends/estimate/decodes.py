@@ -6,6 +6,7 @@ Only the values that the step reads are drawn. Whatever else is open stays open.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from qcir.ir import program as ir
 from .collisions import Support
 from .ensemble import binned, multiplied, thinned
 from .marks import Decoder
-from .particles import LEAST_COINCIDENCE, Particle, cleared, separated, union
+from .particles import LEAST_COINCIDENCE, Particle
+from .subspaces import LinearMap, Subspace
 from .visit import Failure, Visit
 
 _HARD_DECODE_WORK = 20
@@ -31,6 +33,11 @@ def decoded(visit: Visit, node: g.Nonlinear, particles: list[Particle]) -> list[
         done = [new for particle in step.sampled(particles) for new in step.run(particle)]
     quiet = next((p.offset for p in done if p.struck is None), 0)
     return [visit.prepared.bins.sort(particle, quiet) for particle in done]
+
+
+@lru_cache(64)
+def _copying(first: int, count: int, top: int) -> LinearMap:
+    return LinearMap.of({first + k: 1 << top + k for k in range(count)})
 
 
 class _Step:
@@ -72,7 +79,7 @@ class _Step:
             return
         for key, members in binned(particles).items():
             count = budget.count(key, sum(particle.weight for particle in members))
-            if not any(union(particle.generators) & self._inputs for particle in members):
+            if not any(particle.generators.support & self._inputs for particle in members):
                 yield from members
             elif self._decoder and self._decoder.is_hopeless(key.damage):
                 # These nearly all fail, and are the slowest to decode.
@@ -109,29 +116,21 @@ class _Step:
         Also gives the runs that meet it, with the weight of the whole particle.
         """
         assert self._decoder
+        # Above all else, each generator gets a copy of its syndrome, less the rival's span.
         first = self._model.slots[self._node.inputs[0]] * self._model.degree
-        bits = self._inputs >> first
-        span, _ = separated(self._decoder.rivals.columns(support), bits, 0)
-        leads = sorted(span, reverse=True)
-
-        def marked(vector: int) -> int:
-            """The vector, above what is left of its syndrome once the rival's span is taken out."""
-            syndrome = vector >> first & bits
-            for lead in leads:
-                if syndrome >> lead - 1 & 1:
-                    syndrome ^= span[lead]
-            return vector << bits.bit_length() | syndrome
-
-        pivots, rest = separated(map(marked, particle.generators), bits, -1)
-        if (offset := cleared(marked(particle.offset), pivots, bits)) is None:
-            return len(pivots), None
-        size = bits.bit_length()
-        new = self._algebra.narrowed(
-            particle, particle.weight, offset >> size, (v >> size for v in rest)
-        )
-        if new:
-            new.collided |= len(pivots) >= LEAST_COINCIDENCE
-        return len(pivots), new
+        bits, top = self._inputs >> first, particle.top | 63
+        copies, copied = bits << top, _copying(first, bits.bit_length(), top)
+        span = Subspace.of(column << top for column in self._decoder.rivals.columns(support))
+        span = span.separated(copies, 0).pivots
+        together = span.stacked(particle.generators.mapped(0, copied))
+        split = together.separated(copies, self._algebra.useful(particle))
+        rank = len(split.pivots) - len(span)
+        offset = split.cleared(particle.offset | (particle.offset >> first & bits) << top)
+        if offset is None:
+            return rank, None
+        if new := self._algebra.narrowed(particle, particle.weight, offset, split.rest):
+            new.collided |= rank >= LEAST_COINCIDENCE
+        return rank, new
 
     def _answered(
         self, particle: Particle, factor: Callable[[Support], float]
@@ -168,7 +167,7 @@ class _Step:
         assert self._decoder
         model, registers = self._model, self._node.registers
         corrected = model.written(registers, correction.tolist())
-        left = (particle.offset ^ corrected | union(particle.generators)) & self._registers
+        left = (particle.offset ^ corrected | particle.generators.support) & self._registers
         if not left or self._decoder.is_sure(len(self._damaged(left))):
             yield particle
         elif fixed := self._algebra.fixed(particle, self._registers):

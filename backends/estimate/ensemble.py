@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import random
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import attrs
@@ -108,9 +109,10 @@ class Bins:
         self._pending |= model.mask(v for node in branches for v in node.variables)
         self._values = self._state & ~self._pending & ~union(self._colours)
         self._in_part = in_part
-        self.most_damage, self._random, self._width = most_damage, random, model.width
+        self.most_damage, self._random = most_damage, random
+        self.features = lru_cache(4096)(self._features)
 
-    def features(self, support: int) -> tuple[int, int, bool]:
+    def _features(self, support: int) -> tuple[int, int, bool]:
         """The damage, pending tests and wrong values in these bits of a state."""
         if not support:
             return 0, 0, False
@@ -129,11 +131,11 @@ class Bins:
     def sort(self, particle: Particle, quiet: int = 0, support: int | None = None) -> Particle:
         """Give the particle its key. `quiet` is the state of the run without faults."""
         if support is None:
-            generators: Iterable[int] = particle.generators
+            generators = particle.generators
             if self._random:
                 # Random outcomes are no damage, and only faults have tags.
-                generators, quiet = (v for v in generators if v >> self._width), particle.offset
-            support = (union(generators) | particle.offset ^ quiet) & self._state
+                generators, quiet = generators.mapped(0, useful=~self._state), particle.offset
+            support = (generators.support | particle.offset ^ quiet) & self._state
         damage, pending, values = self.features(support)
         particle.support = support
         particle.key = Key(
@@ -160,16 +162,15 @@ def binned(particles: Iterable[Particle]) -> dict[Key, list[Particle]]:
     return bins
 
 
-def spaced(weight: float, count: float, rng: random.Random) -> tuple[Iterator[float], float]:
-    """About `count` evenly spaced points in a weight, and the weight that each stands for.
+def spaced(count: float, rng: random.Random) -> tuple[list[float], float]:
+    """About `count` evenly spaced fractions, and the share that each stands for.
 
-    Under one point, there is one or none by chance. Otherwise they add up to the weight exactly.
+    Under one, there is one or none by chance. Otherwise the shares add up to 1 exactly.
     """
     if count < 1:
-        chosen = rng.random() < count
-        return iter([rng.random() * weight] * chosen), weight / count if chosen else 0.0
-    step, start = weight / round(count), rng.random()
-    return (step * (start + i) for i in range(round(count))), step
+        return ([rng.random()], 1 / count) if rng.random() < count else ([], 0.0)
+    step, start = 1 / round(count), rng.random()
+    return [step * (start + i) for i in range(round(count))], step
 
 
 def thinned(particles: list[Particle], count: float, rng: random.Random) -> list[Particle]:
@@ -183,12 +184,12 @@ def thinned(particles: list[Particle], count: float, rng: random.Random) -> list
     weight = sum(particle.weight for particle in light)
     if not weight:
         return kept
-    points, step = spaced(weight, max(weight / least, count >= 1), rng)
+    points, step = spaced(max(weight / least, count >= 1), rng)
     remaining, reached, chosen = iter(light), 0.0, light[0]
     for point in points:
-        while reached <= point and (following := next(remaining, None)):
+        while reached <= point * weight and (following := next(remaining, None)):
             chosen, reached = following, reached + following.weight
-        kept.append(chosen.part(step))
+        kept.append(chosen.part(step * weight))
     return kept
 
 

@@ -14,7 +14,7 @@ from qcir.analysis.faults import graph as g
 from qcir.ir import program as ir
 
 from ..simulate.injection import FaultInjector, Visit
-from .particles import Particle, Trail, drawn
+from .particles import Particle, Trail
 from .sources import Escaped
 
 _Key = tuple[int | str, str, ir.Module]
@@ -88,20 +88,20 @@ class Recipes:
             first_round = entries[0].path.last[2]
             if isinstance(hit, Escaped):
                 assert isinstance(hit.effects.step, g.Escapes)
-                for found in self._faults(hit.particle, point >> top << hit.model.width):
+                for found in self._faults(hit.particle, point >> top << hit.outlet.model.width):
                     key = (*found.key[:2], found.key[2].moved(hit.effects.step.row))
                     earlier = self._earlier(key, path, hit.effects.position, first_round)
                     yield found._replace(key=key, earlier=found.earlier + earlier)
                 continue
-            effects = hit.source.effects
-            key, tags = self._key(effects.step), point >> top & ~(-1 << len(hit.basis))
+            effects, coset = hit.source.effects, hit.coset
+            key, tags = self._key(effects.step), point >> top & ~(-1 << len(coset.basis))
             earlier = self._earlier(key, path, effects.position, first_round)
-            qubits = len(hit.site.modules) * self._qubits
-            yield _Found(key, hit.number, earlier, hit.offset ^ combine(hit.basis, tags), qubits)
+            qubits = len(coset.site.modules) * self._qubits
+            yield _Found(key, hit.number, earlier, coset.fault ^ combine(coset.basis, tags), qubits)
 
     def of(self, particle: Particle, rng: random.Random) -> str:
         """One of a particle's runs, as text."""
-        point = drawn(particle.offset, particle.generators, rng)
+        point = particle.generators.drawn(particle.offset, rng)
         return json.dumps(list(self._faults(particle, point)), separators=(",", ":"))
 
 

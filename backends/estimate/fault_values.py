@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import accumulate
 from typing import NamedTuple
@@ -17,6 +17,7 @@ import numpy as np
 
 from qcir.algebra.binary import combine, echelon, ones
 from qcir.analysis.faults import graph as g
+from qcir.analysis.faults.effects import FaultEffects
 from qcir.analysis.faults.gadgets import Site, sites, wrong_outcomes
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
@@ -25,13 +26,30 @@ from qcir.ir import program as ir
 from qcir.noise import FaultSpace, fault_spaces
 
 from ..simulate.engine.channels import Channel, checked_faults
+from .subspaces import ZERO, Subspace
 
 Pair = tuple[int, int]
 """A fault's symbols, and the fault itself."""
 
 IDLE = Site("idle", 1, (0,), (UNSHIFTED, UNSHIFTED), 0, 0.0)
+SYMBOLS = 7
+"""The most that a fault has: two on an idle module, and five through the next gadget's pivot."""
 _SAMPLED = 256
 _TAIL = 2
+_GADGETS_KEPT, _COSETS_KEPT = 6000, 30_000
+
+
+class Coset(NamedTuple):
+    """The faults of one family at a site: `fault` plus any sum of the `basis`.
+
+    Their symbols are `symbols` plus a point of the `span`, whose tags select from the basis.
+    """
+
+    site: Site
+    symbols: int
+    fault: int
+    span: Subspace = ZERO
+    basis: tuple[int, ...] = ()
 
 
 class SiteRates(NamedTuple):
@@ -82,7 +100,10 @@ class FaultValues:
         self._sites = cache(
             lambda name: tuple(sites(program.gadgets[name], options.target, options.accounting))
         )
-        self._maps = lru_cache(2048)(self._gadget_maps)
+        self._maps = lru_cache(_GADGETS_KEPT)(self._gadget_maps)
+        # A value that is drawn must be drawn anew each time.
+        kept = lru_cache(0 if self.sampled else _COSETS_KEPT)
+        self._gadget_cosets, self._idle_cosets = kept(self._in_gadget), kept(self._while_idle)
         self._idle_map = cache(lambda column: self._qubit_symbols((column,)))
         self.hazard, self.rejection = cache(self._hazard), cache(self._rejection)
 
@@ -180,30 +201,11 @@ class FaultValues:
                 row[bit] ^= wrong
         return [[*row, 0], *reversed(maps)]
 
-    def gadget_map(self, step: g.GadgetFaults, measured: int) -> list[int]:
-        """The symbols of each bit of a fault after this many of a gadget's measurements."""
-        assert isinstance(step.place.op, ir.Measure)
-        return self._maps(step.place.op.gadget, tuple(m.column for m in step.modules))[measured]
-
-    def idle_map(self, module: ir.Module, pivots: Iterable[int] = ()) -> list[int]:
-        """The same for an idle module. `pivots` are the symbols of X and Z on its pivot."""
-        symbols = self._idle_map(module.column)
-        if pivots:
-            symbols = symbols.copy()
-            symbols[0], symbols[2 * self._size] = pivots
-        return symbols
-
-    def pivot_bits(self, module: int) -> tuple[int, int]:
-        """The bits of a fault that are X and Z on the pivot of one of a gadget's modules."""
-        return module * self._size, (2 + module) * self._size
-
-    def coset(
-        self, site: Site, family: int, symbols: Sequence[int], live: int
-    ) -> tuple[Pair, list[Pair]]:
-        """An offset and an independent basis for the `live` symbols of the faults at a site."""
+    def _coset(self, site: Site, family: int, symbols: Sequence[int], live: int) -> Coset:
+        """The `live` symbols of the faults at a site, given those of each bit of a fault."""
         if self._spaces[site.kind] is None:
             fault = self._drawn(site.kind)
-            return (combine(symbols, self._moved(fault, site)) & live, fault), []
+            return Coset(site, combine(symbols, self._moved(fault, site)) & live, fault)
         offsets = tuple(at if k in site.modules else UNSHIFTED for k, at in enumerate(site.offsets))
         offset, basis = self._unshifted(Site(site.kind, 1, site.modules, offsets, 0, 0.0), family)
         leads: dict[int, Pair] = {}
@@ -216,7 +218,42 @@ class FaultValues:
                     leads[vector.bit_length()] = vector, fault
                     break
                 vector, fault = vector ^ other[0], fault ^ other[1]
-        return (combine(symbols, offset[0]) & live, offset[1]), list(leads.values())
+        top = SYMBOLS * self._degree
+        span = Subspace.of(v | 1 << top + j for j, (v, _) in enumerate(leads.values()))
+        faults = tuple(fault for _, fault in leads.values())
+        return Coset(site, combine(symbols, offset[0]) & live, offset[1], span, faults)
+
+    def _in_gadget(
+        self, name: str, columns: tuple[int, ...], number: int, family: int, live: int
+    ) -> Coset:
+        site = self._sites(name)[number]
+        return self._coset(site, family, self._maps(name, columns)[site.measured], live)
+
+    def _while_idle(self, column: int, pivots: tuple[int, ...], family: int, live: int) -> Coset:
+        symbols = self._idle_map(column).copy()
+        if pivots:
+            symbols[0], symbols[2 * self._size] = pivots
+        return self._coset(IDLE, family, symbols, live)
+
+    def in_gadget(self, step: g.GadgetFaults, number: int, family: int, live: int) -> Coset:
+        """The faults at one site of a gadget, as far as its `live` symbols show them."""
+        return self._gadget_cosets(*_named(step), number, family, live)
+
+    def while_idle(self, effects: FaultEffects, family: int, live: int) -> Coset:
+        """The same for an idle module. Its symbols come before those of a gadget that follows."""
+        assert isinstance(effects.step, g.IdleFaults)
+        pivots: tuple[int, ...] = ()
+        if effects.pivots:
+            gadget, module = effects.pivots
+            assert isinstance(gadget.step, g.GadgetFaults)
+            start = self._maps(*_named(gadget.step))[0]
+            pivots = tuple(start[k * self._size] << 2 * self._degree for k in (module, 2 + module))
+        return self._idle_cosets(effects.step.module.column, pivots, family, live)
+
+
+def _named(step: g.GadgetFaults) -> tuple[str, tuple[int, ...]]:
+    assert isinstance(step.place.op, ir.Measure)
+    return step.place.op.gadget or "", tuple(module.column for module in step.modules)
 
 
 def _heralded(channel: Channel) -> QcirError:

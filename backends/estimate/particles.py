@@ -19,8 +19,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-Pivots = dict[int, int]
-"""Generators that are independent on some mask, by the highest bit that each has there."""
+from .subspaces import ZERO, Split, Subspace
 
 LEAST_COINCIDENCE = 3
 """Passing a check on fewer bits than this is no more than the luck of any fault."""
@@ -65,7 +64,7 @@ class Particle:
     weight: float
     offset: int
     top: int
-    generators: tuple[int, ...] = ()
+    generators: Subspace = ZERO
     conditions: tuple[int, ...] = ()
     struck: Trail | None = None
     path: Trail | None = None
@@ -97,106 +96,68 @@ def union(vectors: Iterable[int]) -> int:
     return reduce(or_, vectors, 0)
 
 
-def separated(generators: Iterable[int], mask: int, useful: int) -> tuple[Pivots, list[int]]:
-    """The same span as pivots on the mask, and the rest, which are zero on it.
-
-    A generator with none of the `useful` bits changes nothing that matters, and is left out.
-    """
-    pivots: Pivots = {}
-    rest = []
-    for generator in generators:
-        while seen := generator & mask:
-            if (pivot := pivots.get(lead := seen.bit_length())) is None:
-                pivots[lead] = generator
-                break
-            generator ^= pivot
-        else:
-            if generator & useful:
-                rest.append(generator)
-    return pivots, rest
-
-
-def cleared(offset: int, pivots: Pivots, mask: int) -> int | None:
-    """The offset plus the pivots that make it zero on the mask, or None if none do."""
-    while seen := offset & mask:
-        if (pivot := pivots.get(seen.bit_length())) is None:
-            return None
-        offset ^= pivot
-    return offset
-
-
-def drawn(offset: int, generators: Iterable[int], rng: random.Random) -> int:
-    """A uniformly random point of a coset."""
-    for generator in generators:
-        if rng.random() < 0.5:
-            offset ^= generator
-    return offset
-
-
 class Algebra:
     """The operations on particles whose states have `width` bits. Each gives None for no runs."""
 
     def __init__(self, width: int, rng: random.Random) -> None:
         self.width, self.state, self.rng = width, ~(-1 << width), rng
 
-    def separated(self, particle: Particle, mask: int) -> tuple[Pivots, list[int]]:
-        """As `separated`, keeping what the state or a condition depends on."""
-        return separated(particle.generators, mask, self.state | union(particle.conditions))
+    def useful(self, particle: Particle) -> int:
+        """The bits that matter: those of the state and of the conditions."""
+        return self.state | union(particle.conditions) if particle.conditions else self.state
+
+    def separated(self, particle: Particle, mask: int) -> Split:
+        """Its generators, split on a mask."""
+        return particle.generators.separated(mask, self.useful(particle))
 
     def narrowed(
-        self, particle: Particle, weight: float, offset: int, generators: Iterable[int]
+        self, particle: Particle, weight: float, offset: int, generators: Subspace
     ) -> Particle | None:
         """The particle on a part of its coset."""
         new = particle.part(weight)
-        new.offset, new.generators = offset, tuple(generators)
+        new.offset, new.generators = offset, generators
         if new.conditions:
-            free = union(new.generators)
+            free = generators.support
             if any(not (offset | free) & condition for condition in new.conditions):
                 return None
             new.conditions = tuple(condition for condition in new.conditions if condition & free)
         return new
 
-    def zero(
-        self, particle: Particle, mask: int, parts: tuple[Pivots, list[int]]
-    ) -> Particle | None:
-        """The runs that are zero on the mask. `parts` is the particle `separated` on it."""
-        pivots, rest = parts
-        if (offset := cleared(particle.offset, pivots, mask)) is None:
+    def zero(self, particle: Particle, split: Split) -> Particle | None:
+        """The runs that are zero on the mask on which the particle was `separated`."""
+        if (offset := split.cleared(particle.offset)) is None:
             return None
-        new = self.narrowed(particle, particle.weight * 2.0 ** -len(pivots), offset, rest)
-        if new:
-            new.luck += len(pivots)
+        rank = len(split.pivots)
+        if new := self.narrowed(particle, particle.weight * 2.0**-rank, offset, split.rest):
+            new.luck += rank
         return new
 
-    def nonzero_share(self, particle: Particle, mask: int, pivots: Pivots) -> float:
-        """The share of the coset that is not zero on the mask."""
-        return 1.0 if cleared(particle.offset, pivots, mask) is None else 1 - 2.0 ** -len(pivots)
+    def nonzero_share(self, particle: Particle, split: Split) -> float:
+        """The share of the coset that is not zero there."""
+        return 1.0 if split.cleared(particle.offset) is None else 1 - 2.0 ** -len(split.pivots)
 
-    def nonzero(
-        self, particle: Particle, mask: int, parts: tuple[Pivots, list[int]], draw: bool = False
-    ) -> Particle | None:
-        """The runs that are not zero on the mask. With `draw`, one such value stands for all."""
-        pivots, rest = parts
-        if (offset := cleared(particle.offset, pivots, mask)) is None:
+    def nonzero(self, particle: Particle, split: Split, draw: bool = False) -> Particle | None:
+        """The runs that are not zero there. With `draw`, one such value stands for all."""
+        pivots, rest, mask, _ = split
+        if (offset := split.cleared(particle.offset)) is None:
             return particle.part(particle.weight)
-        if not pivots:
+        if not (rank := len(pivots)):
             return None
-        if draw or len(pivots) < _LEAST_RANK_KEPT:
-            while not (point := drawn(offset, pivots.values(), self.rng)) & mask:
+        if draw or rank < _LEAST_RANK_KEPT:
+            while not (point := pivots.drawn(offset, self.rng)) & mask:
                 pass
-            return self.narrowed(particle, particle.weight * (1 - 2.0 ** -len(pivots)), point, rest)
+            return self.narrowed(particle, particle.weight * (1 - 2.0**-rank), point, rest)
         new, top = particle.part(particle.weight), particle.top
-        marked = (pivot | 1 << top + j for j, pivot in enumerate(pivots.values()))
-        new.offset, new.generators, new.top = offset, (*rest, *marked), top + len(pivots)
-        new.conditions += (~(-1 << len(pivots)) << top,)
+        new.offset, new.generators, new.top = offset, rest.stacked(pivots.tagged(top)), top + rank
+        new.conditions += (~(-1 << rank) << top,)
         if len(new.conditions) > _MOST_CONDITIONS:
             return self.fixed(new, new.conditions[0])
         return new
 
     def fixed(self, particle: Particle, mask: int) -> Particle | None:
         """The particle with one value drawn for the bits of the mask, and the rest left open."""
-        pivots, rest = self.separated(particle, mask)
-        point = drawn(particle.offset, pivots.values(), self.rng)
+        pivots, rest, *_ = self.separated(particle, mask)
+        point = pivots.drawn(particle.offset, self.rng)
         return self.narrowed(particle, particle.weight, point, rest)
 
     def settled(self, particle: Particle) -> Particle | None:

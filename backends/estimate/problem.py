@@ -11,7 +11,7 @@ import attrs
 
 from qcir.analysis.faults import graph as g
 from qcir.analysis.faults.build import Graphs, Reference
-from qcir.analysis.faults.effects import FaultEffects, FaultModel
+from qcir.analysis.faults.effects import FaultModel
 from qcir.analysis.faults.slices import Slice, slices
 from qcir.compiler.options import Options
 from qcir.ir import program as ir
@@ -23,7 +23,8 @@ from .clocks import Timetable
 from .ensemble import Bins, Key
 from .fault_values import FaultValues
 from .marks import Marks
-from .sources import Name, Source, Stratum, gadget_rates, reach, strata
+from .sources import Name, Outlet, Source, Stratum, gadget_rates, reach, strata
+from .subspaces import LinearMap, Subspace
 
 _SLICES_KEPT = 3
 
@@ -38,7 +39,7 @@ class Sources(NamedTuple):
 
     columns: list[tuple[int, int]]
     strata: list[list[Stratum]]
-    factories: list[list[FaultEffects]]
+    factories: list[list[Outlet]]
 
 
 class Prepared:
@@ -52,7 +53,7 @@ class Prepared:
             self.model, marks.block_of_module, marks.most_damage, marks.reference.random, in_part
         )
         self.timetable = Timetable(graph)
-        self.sources = cache(self._sources)
+        self.sources, self.linear = cache(self._sources), cache(self._linear)
 
     @cached_property
     def uses(self) -> Counter[g.Part]:
@@ -82,13 +83,19 @@ class Prepared:
             reached.update(s.target for s in assigns if any(v in reached for v, _ in s.terms))
         return any(v in reached for n in nodes if isinstance(n, g.Branch) for v in n.variables)
 
+    def _linear(self, index: int) -> tuple[LinearMap, Subspace]:
+        """What a stretch does to the bits that it moves, and a basis of its kicks."""
+        model, width = self.model.stretch(index), self.model.width
+        kicks = Subspace.of(model.kicks).separated(~(-1 << width), 0).pivots
+        return LinearMap.of(model.images), kicks
+
     def _sources(self, index: int) -> Sources:
         problem, model = self._problem, self.model.stretch(index)
         values, degree, tests = problem.values, self.model.degree, len(model.tests)
         cycle = problem.options.target.cycle_timesteps
         columns: dict[tuple[int, int], int] = {}
         members: list[list[tuple[Key, int, Source, float]]] = [[] for _ in range(tests + 1)]
-        factories: list[list[FaultEffects]] = [[] for _ in range(tests + 1)]
+        factories: list[list[Outlet]] = [[] for _ in range(tests + 1)]
         for effects in model.faults:
             step, pivots = effects.step, effects.pivots
             bits = reach(effects.symbols + (pivots[0].symbols if pivots else ()))
@@ -96,7 +103,7 @@ class Prepared:
                 continue
             first = min(tests, ((bits & -bits).bit_length() - 1) // degree)
             if isinstance(step, g.Escapes):
-                factories[first].append(effects)
+                factories[first].append(Outlet.of(effects, problem.of_part(step.part).model))
                 continue
             damage, pending, wrong = self.bins.features(bits)
             module = step.module if isinstance(step, g.IdleFaults) else step.modules[0]

@@ -11,42 +11,45 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from qcir.algebra.binary import combine
 from qcir.analysis.faults import graph as g
 from qcir.analysis.faults.effects import FaultEffects, FaultModel
-from qcir.analysis.faults.gadgets import Site
 
 from .ensemble import Key
-from .fault_values import IDLE, FaultValues, SiteRates
+from .fault_values import SYMBOLS, Coset, FaultValues, SiteRates
 from .particles import Particle, union
+from .subspaces import LinearMap, Subspace
 
 Name = Hashable
 """Names a source in the same way on every row and in every process."""
 
 
 class Struck(NamedTuple):
-    """One fault of a particle. Its value is `offset` plus each of `basis` whose tag is set."""
+    """One fault of a particle, whose tags say which point of the `coset` it is."""
 
     source: Source
     number: int
-    site: Site
-    offset: int
-    basis: tuple[int, ...]
+    coset: Coset
 
 
 class Hit(NamedTuple):
-    """A fault or an escape, ready to be added to a particle. Its tags count from bit 0."""
+    """A fault or an escape, ready to be added to a particle.
+
+    Its `generators` are those of a state of its own, of `width` bits, which `effect` takes to the
+    particle's. Its offset is there already. It has so many `tags`, and `offset_tags` from bit 0.
+    """
 
     offset: int
     offset_tags: int
-    generators: Sequence[tuple[int, int]]
+    generators: Subspace
+    effect: LinearMap
+    width: int
     tags: int
     what: Struck | Escaped
 
@@ -88,53 +91,60 @@ class Source:
 
     def hit(self, values: FaultValues, degree: int, where: float) -> Hit:
         """The fault that lies the fraction `where` through its hazard."""
-        step, number, site = self.effects.step, -1, IDLE
+        step, number = self.effects.step, -1
         if isinstance(step, g.GadgetFaults):
             rates = gadget_rates(values, step, self.family)
             number = min(
                 bisect_right(rates.summed, self.start + where * self.rate), len(rates.sites) - 1
             )
-            site = rates.sites[number]
-            symbols = values.gadget_map(step, site.measured)
+            coset = values.in_gadget(step, number, self.family, self.live)
         else:
-            assert isinstance(step, g.IdleFaults)
-            pivots = []
-            if self.effects.pivots:
-                gadget, module = self.effects.pivots
-                assert isinstance(gadget.step, g.GadgetFaults)
-                start = values.gadget_map(gadget.step, 0)
-                pivots = [start[bit] << 2 * degree for bit in values.pivot_bits(module)]
-            symbols = values.idle_map(step.module, pivots)
-        offset, basis = values.coset(site, self.family, symbols, self.live)
-        images = _images(self.symbols, degree)
-        generators = [(combine(images, vector), 1 << j) for j, (vector, _) in enumerate(basis)]
-        struck = Struck(self, number, site, offset[1], tuple(fault for _, fault in basis))
-        return Hit(combine(images, offset[0]), 0, generators, len(basis), struck)
+            coset = values.while_idle(self.effects, self.family, self.live)
+        effect, struck = _effect(self, degree), Struck(self, number, coset)
+        width, tags = SYMBOLS * degree, len(coset.basis)
+        return Hit(effect(coset.symbols), 0, coset.span, effect, width, tags, struck)
+
+
+@lru_cache(4096)
+def _effect(source: Source, degree: int) -> LinearMap:
+    symbols = enumerate(source.symbols)
+    return LinearMap.of(dict(pair for k, bits in symbols for pair in enumerate(bits, k * degree)))
+
+
+@attrs.frozen(eq=False)
+class Outlet:
+    """Where a factory runs, with the `model` of the factory and the `effect` of its outputs."""
+
+    effects: FaultEffects
+    model: FaultModel
+    effect: LinearMap
+
+    @classmethod
+    def of(cls, effects: FaultEffects, model: FaultModel) -> Outlet:
+        """For the step that runs the factory."""
+        images: dict[int, int] = {}
+        for variable, effect in zip(model.graph.outputs, effects.symbols, strict=True):
+            images.update(enumerate(effect, model.slots[variable] * model.degree))
+        return cls(effects, model, LinearMap.of(images))
 
 
 @attrs.frozen(eq=False)
 class Escaped:
-    """One particle that a factory lets through, with the `model` of the factory that made it."""
+    """One particle that a factory lets through."""
 
-    effects: FaultEffects
+    outlet: Outlet
     particle: Particle
-    model: FaultModel
+
+    @property
+    def effects(self) -> FaultEffects:
+        """Those of the step that runs the factory."""
+        return self.outlet.effects
 
     def hit(self, values: FaultValues, degree: int, where: float) -> Hit:
         """The particle as it stands at the end of the stretch that runs the factory."""
-        model, particle = self.model, self.particle
-        images = [0] * model.width
-        for variable, effect in zip(model.graph.outputs, self.effects.symbols, strict=True):
-            start = model.slots[variable] * degree
-            images[start : start + len(effect)] = effect
-        state, width = model.mask(model.graph.outputs), model.width
-        generators = [(combine(images, v & state), v >> width) for v in particle.generators]
-        offset = combine(images, particle.offset & state)
-        return Hit(offset, particle.offset >> width, generators, particle.top - width, self)
-
-
-def _images(symbols: Iterable[tuple[int, ...]], degree: int) -> list[int]:
-    return [image for effect in symbols for image in effect or (0,) * degree]
+        particle, effect, width = self.particle, self.outlet.effect, self.outlet.model.width
+        offset, tags = effect(particle.offset), particle.offset >> width
+        return Hit(offset, tags, particle.generators, effect, width, particle.top - width, self)
 
 
 def gadget_rates(values: FaultValues, step: g.GadgetFaults, family: int) -> SiteRates:
@@ -163,12 +173,13 @@ class Stratum:
         """The source at the fraction `where` of the hazard, and how far into it that is."""
         column = 0
         if len(self.rates) > 1:
-            column, where = _within(np.cumsum(self.rates * waits[self.columns]).tolist(), where)
-        index, where = _within(self._summed[column], where)
+            column, where = within(np.cumsum(self.rates * waits[self.columns]).tolist(), where)
+        index, where = within(self._summed[column], where)
         return self._members[column][index], where
 
 
-def _within(summed: Sequence[float], where: float) -> tuple[int, float]:
+def within(summed: Sequence[float], where: float) -> tuple[int, float]:
+    """The item at the fraction `where` of some running sums, and how far into it that is."""
     point = where * summed[-1]
     index = min(bisect_right(summed, point), len(summed) - 1)
     start = summed[index - 1] if index else 0.0

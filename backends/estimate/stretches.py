@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from functools import cache
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from .ensemble import (
     multiplied,
     resampled,
 )
-from .particles import Particle, Trail, separated, union
+from .particles import Particle, Trail
 from .sources import Escaped, Stratum, strata
 from .striking import WAVE_DISCOUNT, Striker
+from .subspaces import ZERO
 from .visit import Failure, Visit
 
 _TIME_SAMPLES = 8
@@ -93,8 +93,7 @@ class Crossing:
 
     def _mapped(self, particles: list[Particle]) -> list[Particle]:
         model, state = self._model, self._algebra.state
-        kept, moved, image = model.kept | ~state, model.moved, cache(model.image)
-        kicks = tuple(separated(model.kicks, state, 0)[0].values())
+        linear, kicks = self._visit.prepared.linear(self._index)
         expected = self._visit.expected(model.tests)
         quiet = not (model.constant or expected or kicks or model.signed or self._visit.batch.real)
         changing, changed = state & ~model.kept, []
@@ -107,17 +106,13 @@ class Crossing:
                 )
                 continue
             changed.append(particle)
-            useful = state | union(particle.conditions)
-            mapped = [
-                v & kept ^ image(v & moved) if v & changing else v for v in particle.generators
-            ]
-            particle.generators = tuple([v for v in mapped if v & useful])
-            particle.offset = particle.offset & kept ^ image(particle.offset & moved)
+            useful = self._algebra.useful(particle)
+            particle.generators = particle.generators.mapped(changing, linear, useful)
+            particle.offset = particle.offset & ~changing ^ linear(particle.offset & model.moved)
             particle.offset ^= model.constant ^ expected
             if kicks:
                 # The kicks come first, so that a fault that is one of them drops out.
-                pivots, _ = separated((*kicks, *particle.generators), useful, 0)
-                particle.generators = tuple(pivots.values())
+                particle.generators = kicks.stacked(particle.generators).separated(useful, 0).pivots
             if model.signed:
                 particle.signs, constant = self._visit.batch.signed(model, particle.signs)
                 particle.offset ^= constant
@@ -133,13 +128,13 @@ class Crossing:
         if not self._sources.factories[test]:
             return self._sources.strata[test], none
         if key not in batch.strata:
-            for effects in self._sources.factories[test]:
-                assert isinstance(effects.step, g.Escapes)
-                made = batch.output(effects.step.part)
+            for outlet in self._sources.factories[test]:
+                assert isinstance(outlet.effects.step, g.Escapes)
+                made = batch.output(outlet.effects.step.part)
                 none *= made.perfect
                 for particle in made.escapes:
                     adds = particle.key._replace(late=0, pending=int(test < len(self._model.tests)))
-                    escaped = Escaped(effects, particle, made.model)
+                    escaped = Escaped(outlet, particle)
                     members.append((adds, 0, escaped, particle.weight / made.perfect))
             batch.strata[key] = strata(members), none
         escapes, none = batch.strata[key]
@@ -180,16 +175,16 @@ class Crossing:
                 continue
             parts = algebra.separated(particle, mask)
             if test.kind == "restart" and not particle.conditions:
-                share = algebra.nonzero_share(particle, mask, parts[0])
+                share = algebra.nonzero_share(particle, parts)
                 visit.restarts.append((particle.weight * share, reached[particle.row]))
-            elif (wrong := algebra.nonzero(particle, mask, parts, draw=True)) and (
+            elif (wrong := algebra.nonzero(particle, parts, draw=True)) and (
                 wrong := algebra.settled(wrong)
             ):
                 if test.kind == "restart":
                     visit.restarts.append((wrong.weight, reached[particle.row]))
                 else:
                     visit.fail(Failure(wrong, test.kind, test.place))
-            if right := algebra.zero(particle, mask, parts):
+            if right := algebra.zero(particle, parts):
                 passed.append(self._bins.sort(right, self._quiet & ~mask))
         self._quiet &= ~mask
         return passed
@@ -208,7 +203,7 @@ class Crossing:
                 particle.collided, particle.lineage = False, None
                 if untouched and not particle.late and particle.signs == untouched.signs:
                     particle.offset, particle.top = untouched.offset, untouched.top
-                    particle.generators, particle.struck, particle.path = (), None, untouched.path
+                    particle.generators, particle.struck, particle.path = ZERO, None, untouched.path
                 elif self._visit.batch.singles:
                     continue
                 self._bins.sort(particle, self._quiet)

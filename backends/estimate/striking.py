@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +13,9 @@ from qcir.analysis.faults import graph as g
 from qcir.errors import QcirError
 
 from .clocks import Floats, Timed
-from .ensemble import (
-    MOST_FAULTS,
-    MOST_LUCK,
-    MOST_SCARCE,
-    Key,
-    binned,
-    resampled,
-    spaced,
-)
-from .particles import Particle, Trail, union
+from .ensemble import Key, resampled, spaced
+from .offers import Offers
+from .particles import Particle, Trail
 from .sources import Escaped, Hit, Source, Stratum
 from .visit import Visit
 
@@ -140,47 +132,24 @@ class Striker:
         share: float,
     ) -> Iterator[Particle]:
         """A sample of the particles with one fault more, spread over the bins they may reach."""
-        offers: dict[Key, list[tuple[list[Particle], Floats, Stratum, float]]] = defaultdict(list)
-        most, budget = self._bins.most_damage, self._budget
-        for key, parents in binned(particles).items():
-            weights = np.array([p.weight for p in parents])
-            masses = (weights[:, None] * hazards[[p.row for p in parents]]).cumsum(axis=0).T
-            totals = masses[:, -1].tolist()
-            # Far under the floor, it is quicker to decide for the whole bin at once.
-            if (chance := sum(totals) * _BY_CHANCE / budget.floor) < 1:
-                if self._rng.random() >= chance:
-                    continue
-                masses, totals = masses / chance, [total / chance for total in totals]
-            for stratum, summed, total in zip(group, masses, totals, strict=True):
-                if total:
-                    offers[_sum(key, stratum.adds, most)].append((parents, summed, stratum, total))
-        where = self._rng.random()
-        for key, listed in offers.items():
-            weight, earlier = (
-                sum([offer[3] for offer in listed]),
-                self._earlier[key] / WAVE_DISCOUNT,
-            )
-            count = budget.count(key, weight, earlier + (present.get(key, 0) if present else 0))
+        if not particles:
+            return
+        budget, adds = self._budget, np.array([stratum.adds for stratum in group], np.int64)
+        offers, where = Offers(particles, hazards, adds, self._bins.most_damage), self._rng.random()
+        # Far under the floor, it is quicker to decide for all bins at once.
+        for offer in offers.above(budget.floor / _BY_CHANCE, self._visit.batch.generator):
+            key, earlier = offer.key, self._earlier.get(offer.key, 0) / WAVE_DISCOUNT
             if present is None:
-                count = min(
-                    count, 2 * sum(len(offer[0]) for offer in listed) + budget.most(key) / 2
-                )
+                most = 2 * offer.ways + budget.most(key) / 2
             else:
-                count = min(count, share * budget.most(key))
-            points, step = spaced(weight, count, self._rng)
-            remaining, start, end = iter(listed), 0.0, 0.0
-            parents, summed, stratum, _ = listed[0]
-            for point in points:
-                while end <= point and (offer := next(remaining, None)):
-                    (parents, summed, stratum, total), start = offer, end
-                    end += total
-                parent = parents[
-                    min(int(summed.searchsorted(point - start, "right")), len(parents) - 1)
-                ]
+                most, earlier = share * budget.most(key), earlier + present.get(key, 0)
+            count = min(most, budget.count(key, offer.weight, earlier))
+            fractions, step = spaced(count, self._rng)
+            for parent, stratum in offers.taken(offer, fractions) if fractions else ():
                 where = (where + _GOLDEN) % 1
-                source, inside = stratum.pick(self._timed.waits[parent.row], where)
+                source, inside = group[stratum].pick(self._timed.waits[parent.row], where)
                 if not _has_escaped(parent, source):
-                    child = self._added(parent, source, inside, step)
+                    child = self._added(parent, source, inside, step * offer.weight)
                     child.lineage = Trail(key, child.lineage)
                     yield child
 
@@ -213,7 +182,7 @@ class Striker:
         hit: Hit = source.hit(batch.problem.values, self._degree, where)
         child = parent.part(weight)
         child.offset ^= hit.offset | hit.offset_tags << top
-        child.generators += tuple(vector | tags << top for vector, tags in hit.generators if vector)
+        child.generators = parent.generators.joined(hit.generators, hit.effect, hit.width, top)
         assert parent.path
         child.top, child.struck = (
             top + hit.tags,
@@ -233,7 +202,7 @@ class Striker:
             child.scarce += source.module in batch.problem.scarce
             child.danger = max(child.danger, batch.problem.dangers.get(source.name, 0))
         batch.work += 1
-        support = parent.support | hit.offset | union(vector for vector, _ in hit.generators)
+        support = parent.support | hit.offset | child.generators.support & self._visit.algebra.state
         return self._bins.sort(child, support=support)
 
 
@@ -255,18 +224,3 @@ def _has_escaped(particle: Particle, source: Source | Escaped) -> bool:
             return True
         trail = trail.earlier
     return False
-
-
-@lru_cache(maxsize=1 << 16)
-def _sum(key: Key, adds: Key, most_damage: int) -> Key:
-    """The bin that a particle is likely to reach with one more fault or escape."""
-    return key._replace(
-        damage=max(min(most_damage, key.damage + adds.damage), key.damage, adds.damage),
-        faults=min(MOST_FAULTS, key.faults + adds.faults),
-        luck=min(MOST_LUCK, key.luck + adds.luck),
-        danger=max(key.danger, adds.danger),
-        pending=max(key.pending, adds.pending),
-        values=key.values or adds.values,
-        untouched=False,
-        scarce=min(MOST_SCARCE, key.scarce + adds.scarce),
-    )

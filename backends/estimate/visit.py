@@ -11,7 +11,7 @@ import numpy as np
 
 from qcir.algebra.binary import combine
 from qcir.analysis.faults import graph as g
-from qcir.analysis.faults.effects import FaultModel, StretchModel
+from qcir.analysis.faults.effects import StretchModel
 
 from .clocks import Durations
 from .ensemble import Budget, Key
@@ -35,7 +35,6 @@ class Output(NamedTuple):
     """What a part gives. The `escapes` of a factory and the chance `perfect` add up to 1."""
 
     durations: Durations
-    model: FaultModel
     perfect: float
     escapes: list[Particle]
 
@@ -147,5 +146,5 @@ class Visit:
         """The particle, having forgotten these bits."""
         particle.offset &= ~mask
         if particle.support & mask or self.batch.problem.marks.reference.random:
-            particle.generators = tuple(vector & ~mask for vector in particle.generators)
+            particle.generators = particle.generators.mapped(mask)
         return particle

@@ -91,10 +91,10 @@ def _branched(
             stay.append(particle)
             continue
         parts = algebra.separated(particle, mask)
-        if zero := algebra.zero(particle, mask, parts):
+        if zero := algebra.zero(particle, parts):
             zero.luck = particle.luck if random else zero.luck
             stay.append(zero)
-        if other := algebra.nonzero(particle, mask, parts):
+        if other := algebra.nonzero(particle, parts):
             other.support |= mask
             visit.without(other, mask).offset ^= one
             away.append(other)
@@ -164,4 +164,4 @@ def alone(batch: Batch, part: g.Part) -> Output:
     restarts = [restart for restart in visit.restarts if restart[0]]
     durations = Durations(restarts, times, batch.problem.duration, batch.generator)
     escapes = [p.part(p.weight / passed) for p in ended if p.faults]
-    return Output(durations, prepared.model, perfect / passed, escapes)
+    return Output(durations, perfect / passed, escapes)

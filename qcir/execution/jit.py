@@ -195,3 +195,4 @@ Numba would pass every word of every array at each call, which takes far longer 
 """
 count_ones: Callable[[int], int] = intrinsic(_count_ones)
 trailing_zeros: Callable[[int], int] = numbers.trailing_zeros
+leading_zeros: Callable[[int], int] = numbers.leading_zeros

@@ -61,15 +61,6 @@ class StretchModel:
     tests: list[g.Test] = attrs.field(factory=list)
     faults: list[FaultEffects] = attrs.field(factory=list)
 
-    def image(self, moved: int) -> int:
-        """What these of the `moved` bits become."""
-        total, images = 0, self.images
-        while moved:
-            bit = moved.bit_length() - 1
-            total ^= images[bit]
-            moved ^= 1 << bit
-        return total
-
 
 class FaultModel:
     """A graph, the layout of its states, and the model of each of its stretches.
@@ -91,10 +82,13 @@ class FaultModel:
         ordered = dict.fromkeys([*inputs, *others])
         self.slots = {variable: slot for slot, variable in enumerate(ordered, self.tests)}
         self.width = (self.tests + len(self.slots)) * self.degree
-        self.stretch = cache(self._stretch)
+        self.stretch, self._mask = cache(self._stretch), cache(self._bits)
 
     def mask(self, variables: Iterable[g.Variable]) -> int:
         """The bits of those of the variables that have a slot."""
+        return self._mask(tuple(variables))
+
+    def _bits(self, variables: tuple[g.Variable, ...]) -> int:
         slots = (self.slots[variable] for variable in variables if variable in self.slots)
         return reduce(or_, map(self.slot_mask, slots), 0)
 
