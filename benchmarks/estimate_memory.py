@@ -1,12 +1,13 @@
 """The paper's memory by `estimate`: its gain over `simulate`, and its frontier beside the bound.
 
-    python benchmarks/estimate_memory.py gain
+    python benchmarks/estimate_memory.py gain [--seed N]
     python benchmarks/estimate_memory.py frontier [--csv FILE]
 
 With --csv a run resumes. The target is gross, with wills-1e-3, full accounting and seed 0.
 """
 
 import argparse
+import math
 import resource
 import time
 from pathlib import Path
@@ -35,20 +36,22 @@ def compiled(design: tuple[int, ...]) -> qcir.Program:
     return qcir.lower(qcir.load(MEMORY, dict(zip("nmdMR", design, strict=True))), OPTIONS)
 
 
-def gain() -> None:
+def gain(seed: int) -> None:
     program, began = compiled((33, 24, 8, 2, 2)), time.process_time()
-    found = estimate(program, OPTIONS)
+    found = estimate(program, OPTIONS, Sampling(200, seed=seed), precision=0.25, examples=False)
     seconds, (low, high) = time.process_time() - began, found.interval
-    spread = high / found.failure_rate - 1
+    spread, summary = high / found.failure_rate - 1, found.summary
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
     print(f"estimate: {found.failure_rate:.3g} ({low:.3g} to {high:.3g}), +{spread:.0%}")
-    print(f"  {seconds:.0f} CPU s after compiling, examples included; peak {peak:,} MB")
-    sampled = simulate(program, OPTIONS, 500_000)
+    print(f"  {seconds:.0f} CPU s after compiling, {summary.batches} batches; peak {peak:,} MB")
+    sampled = simulate(program, OPTIONS, 2_000_000)
     speed = sampled.shots / sampled.tally.seconds
-    # Counting F failures gives a 95% interval of 1.96 / sqrt(F).
-    needed = (1.96 / spread) ** 2 / found.failure_rate / speed
-    print(f"simulate: {speed:,.0f} shots a second, so {needed:,.0f} CPU s for that precision")
-    print(f"gain: {needed / seconds:,.0f}")
+    print(f"simulate: {speed:,.0f} shots a second")
+    # F failures have the relative standard error 1 / sqrt(F), and an interval 1.96 times as wide.
+    error = math.sqrt((summary.batches / summary.effective_batches - 1) / (summary.batches - 1))
+    for name, failures in ("standard error", error**-2), ("interval", (1.96 / spread) ** 2):
+        needed = failures / found.failure_rate / speed
+        print(f"  {needed:,.0f} CPU s for the same {name}: a gain of {needed / seconds:,.0f}")
 
 
 def frontier(csv: str | None) -> None:
@@ -71,5 +74,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("what", choices=["gain", "frontier"])
     parser.add_argument("--csv")
+    parser.add_argument("--seed", type=int, default=0, help="of the samples, for `gain`")
     arguments = parser.parse_args()
-    gain() if arguments.what == "gain" else frontier(arguments.csv)
+    gain(arguments.seed) if arguments.what == "gain" else frontier(arguments.csv)

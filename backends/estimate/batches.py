@@ -26,6 +26,8 @@ _FLOOR_OF_RATE = 0.05
 _FEWEST_TRIALS, _MOST_TRIALS = 3, 16
 _PILOT_WORK, _BATCH_WORK = 12_000, 2_500
 _MOST_EFFORT = 12
+_WORK_A_FOCUS, _MOST_FOCUS = 8_000, 3
+_FEW_FACTORIES = 8
 _SLIGHT_LUCK = 4
 _COUNTED_ROUNDS = 2
 _LONGEST_WARM_UP = 12
@@ -45,6 +47,8 @@ class Tuning(NamedTuple):
         found: Whether the pilot saw any failure.
         shares: How much of the failure rate passes through each bin.
         effort: A factor on the size of every bin, which is larger where a batch is quick.
+        focus: A factor on the bins that have shares. Where a batch is slow, most of its work goes
+            on looking through the other bins, so more particles in these cost little.
         rounds: The rounds of a memory that are counted: a whole cycle of its carried values.
         faults: Roughly how many a shot has on average, outside factories.
         lingers: Whether a single fault can leave an error that no round of a memory removes.
@@ -56,6 +60,7 @@ class Tuning(NamedTuple):
     found: bool = True
     shares: tuple[tuple[Key, float], ...] = ()
     effort: float = 1.0
+    focus: float = 1.0
     rounds: int = _COUNTED_ROUNDS
     faults: float = 0.0
     lingers: bool = False
@@ -117,9 +122,8 @@ def _turns(batch: Batch, own: Slice) -> Iterator[_Turn]:
 def _budget(problem: Problem, tuning: Tuning) -> Budget:
     shots = max(1, len(problem.plan.blocks)) / max(map(len, problem.shapes), default=1)
     shots /= max(1, len(problem.shapes) // _SHAPES_A_FLOOR)
-    return Budget(
-        tuning.effort * (2 if problem.plan.random else 1), tuning.floor * shots, dict(tuning.shares)
-    )
+    effort = tuning.effort * (2 if problem.plan.random else 1)
+    return Budget(effort, tuning.floor * shots, dict(tuning.shares), tuning.focus)
 
 
 def sample(problem: Problem, tuning: Tuning, seed: int) -> Sample:
@@ -152,7 +156,7 @@ def _dangers(problem: Problem, seed: int) -> tuple[dict[Name, int], Batch, bool]
     lingers = False
     if problem.values.sampled:
         # A few sampled values would miss a source that needs a coincidence; linear noise shows it.
-        linear = attrs.evolve(problem, noise=noise_model("one-type"), dangers={})
+        linear = attrs.evolve(problem, noise=noise_model("one-type"), dangers={}, passing=set())
         dangers, singles, lingers = _dangers(linear, seed)
         merged: dict[Name, int] = {}
         for name, danger in sorted(dangers.items(), key=lambda item: item[1]):
@@ -173,13 +177,23 @@ def _dangers(problem: Problem, seed: int) -> tuple[dict[Name, int], Batch, bool]
             if number and not turn.wrong:
                 break
         lingers = lingers or bool(problem.plan.loop and turn.wrong)
-    # One fault that harms two qudits and passes a factory's checks does the work of two.
-    for output in batch.outputs.values():
-        for particle in output.escapes:
-            if particle.key.damage > 1 and particle.luck <= _SLIGHT_LUCK:
-                for struck in struck_in(particle):
-                    found[struck.source.name] = max(3, found.get(struck.source.name, 0))
+    _note_escapes(problem, batch, found)
     return found, batch, lingers
+
+
+def _note_escapes(problem: Problem, batch: Batch, dangers: dict[Name, int]) -> None:
+    """Mark the few sources that pass a factory's tests, which would be lost among the others."""
+    used = {part for alike in problem.shapes for part in problem.of_slice(alike[0]).uses}
+    for particle in (
+        p for part in used & batch.outputs.keys() for p in batch.outputs[part].escapes
+    ):
+        for name in (struck.source.name for struck in struck_in(particle)):
+            # Among many factories, the errors of their samples average out.
+            if len(used) <= _FEW_FACTORIES and particle.luck < problem.program.field.degree:
+                problem.passing.add(name)
+            # One fault that harms two qudits does the work of two.
+            if particle.key.damage > 1 and particle.luck <= _SLIGHT_LUCK:
+                dangers[name] = max(3, dangers.get(name, 0))
 
 
 def _grew(earlier: _Turn, later: _Turn) -> bool:
@@ -249,7 +263,11 @@ def pilot(problem: Problem, seed: int) -> Tuning:
         if len(trials) >= _FEWEST_TRIALS and (work > _PILOT_WORK or effort == _MOST_EFFORT):
             break
     return tuning._replace(
-        found=bool(trials), faults=float(sum(hazards.values())), lingers=lingers, work=work
+        found=bool(trials),
+        focus=min(_MOST_FOCUS, max(1, trial.work // _WORK_A_FOCUS)),
+        faults=float(sum(hazards.values())),
+        lingers=lingers,
+        work=work,
     )
 
 

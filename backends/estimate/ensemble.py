@@ -42,7 +42,8 @@ class Key(NamedTuple):
         values: Whether any other value is wrong.
         untouched: Whether it has never had a fault.
         in_part: Whether it is in a factory or another part, and not in the run itself.
-        scarce: Its faults on modules that have far fewer than others do.
+        scarce: Its faults on modules that have far fewer than others do. In a factory it is 1 if
+            all of its faults are from the few sources that can pass every test there.
     """
 
     damage: int = 0
@@ -63,19 +64,21 @@ class Budget:
     """How many particles a bin has, with fewer in proportion once its weight is under `floor`.
 
     Every bin has a few, so that nothing is overlooked. It has more by its part in `shares`: how
-    much of the failure rate the pilot saw pass through it. `effort` multiplies both.
+    much of the failure rate the pilot saw pass through it. `effort` multiplies both, and `focus`
+    the second alone.
     """
 
     effort: float
     floor: float
     shares: Mapping[Key, float] = attrs.field(factory=dict)
+    focus: float = 1.0
 
     def most(self, key: Key) -> float:
         """For a bin of any weight."""
         # What one fault does depends much on where it falls, and few pass a factory's tests.
         by_share = _BY_SHARE * (_FOR_ONE_FAULT if key.faults == 1 and key.damage > 1 else 1)
         share = self.shares.get(key, _UNSEEN_SHARE * (key.faults == 1 and key.danger > 2))
-        return self.effort * (_BY_FAULTS.get(key.faults, 1.5) + by_share * share)
+        return self.effort * (_BY_FAULTS.get(key.faults, 1.5) + self.focus * by_share * share)
 
     def count(self, key: Key, weight: float, earlier: float = 0.0) -> float:
         """For particles of this weight, in a bin that has sampled the weight `earlier` already."""
@@ -149,7 +152,9 @@ class Bins:
             bool(particle.failed),
             particle.struck is None,
             self._in_part,
-            min(MOST_SCARCE, particle.scarce),
+            int(particle.scarce >= particle.faults > 0)
+            if self._in_part
+            else min(MOST_SCARCE, particle.scarce),
         )
         return particle
 

@@ -18,7 +18,9 @@ from .sources import within
 # A key as one number: its damage, which has no fixed limit, stands above five bits of each field.
 _SHIFTS = 5 * np.arange(len(Key._fields))[::-1]
 _ADDED = np.isin(Key._fields, ("damage", "faults", "luck", "scarce"))
-_UNTOUCHED = Key._fields.index("untouched")
+_FAULTS, _UNTOUCHED, _IN_PART, _SCARCE = map(
+    Key._fields.index, ("faults", "untouched", "in_part", "scarce")
+)
 
 
 class Offer(NamedTuple):
@@ -38,6 +40,10 @@ def reached(
     summed = np.minimum(keys[:, None] + adds, _ADDED * limits)
     fields = np.maximum(np.maximum(keys[:, None], adds), summed)
     fields[..., _UNTOUCHED] = 0
+    only_scarce = ((keys[:, _SCARCE] > 0) | (keys[:, _FAULTS] == 0))[:, None] & (
+        adds[:, _SCARCE] > 0
+    )
+    fields[..., _SCARCE] = np.where(keys[:, _IN_PART, None], only_scarce, fields[..., _SCARCE])
     return np.asarray(fields @ (1 << _SHIFTS))
 
 

@@ -124,6 +124,8 @@ class Prepared:
                         source = Source(effects, family, end - start, column, name, own, start)
                         adds = Key(damage, 1, 0, problem.dangers.get(name, 0), pending, wrong)
                         adds = adds._replace(scarce=int(own in problem.scarce))
+                        if self._in_part and name in problem.passing:
+                            adds = adds._replace(pending=0, scarce=1)
                         members[first].append((adds, column, source, source.rate))
         return Sources(list(columns), [strata(listed) for listed in members], factories)
 
@@ -132,8 +134,8 @@ class Prepared:
 class Problem:
     """A lowered program under one noise.
 
-    `dangers` is what the pilot found single faults to do, and `scarce` holds the modules that it
-    found to have far fewer faults than others.
+    `dangers` is what the pilot found single faults to do, `scarce` holds the modules that it found
+    to have far fewer faults than others, and `passing` the sources that it saw escape a factory.
     """
 
     program: ir.Program
@@ -144,6 +146,7 @@ class Problem:
     max_attempts: int
     dangers: dict[Name, int] = attrs.field(factory=dict)
     scarce: set[Hashable] = attrs.field(factory=set)
+    passing: set[Name] = attrs.field(factory=set)
 
     def __reduce__(self) -> tuple[object, ...]:
         # The models are far larger than the program, and each worker can make its own.

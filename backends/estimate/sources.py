@@ -169,6 +169,9 @@ class Stratum:
     def __iter__(self) -> Iterator[Source | Escaped]:
         return (source for members in self._members for source in members)
 
+    def __len__(self) -> int:
+        return sum(map(len, self._members))
+
     def pick(self, waits: np.ndarray, where: float) -> tuple[Source | Escaped, float]:
         """The source at the fraction `where` of the hazard, and how far into it that is."""
         column = 0

@@ -133,7 +133,9 @@ class Crossing:
                 made = batch.output(outlet.effects.step.part)
                 none *= made.perfect
                 for particle in made.escapes:
-                    adds = particle.key._replace(late=0, pending=int(test < len(self._model.tests)))
+                    scarce = 0 if self._visit.judged else particle.key.scarce
+                    seen = test < len(self._model.tests) and not scarce
+                    adds = particle.key._replace(late=0, pending=int(seen), scarce=scarce)
                     escaped = Escaped(outlet, particle)
                     members.append((adds, 0, escaped, particle.weight / made.perfect))
             batch.strata[key] = strata(members), none
@@ -143,14 +145,13 @@ class Crossing:
     def _shares(self, groups: list[list[Stratum]], hazards: list[Floats]) -> list[float]:
         """Each group's part of the samples. A small one may hold all the faults that matter."""
         sizes = np.array([hazard[0].sum() for hazard in hazards])
-        fatal = np.array(
-            [
-                hazard[0] @ [stratum.adds.danger == _FATAL for stratum in group]
-                for group, hazard in zip(groups, hazards, strict=True)
-            ]
-        )
+        fatal, passing = np.zeros((2, len(groups)))
+        for number, (group, hazard) in enumerate(zip(groups, hazards, strict=True)):
+            fatal[number] = hazard[0] @ [stratum.adds.danger == _FATAL for stratum in group]
+            if not self._visit.judged:
+                passing[number] = hazard[0] @ [not stratum.adds.pending for stratum in group]
         least = (1.0 if self._visit.judged else 0.25) / max(1, sum(map(bool, groups)))
-        shares = np.maximum(sizes / (sizes.sum() or 1), fatal / (fatal.sum() or 1))
+        shares = np.max([part / (part.sum() or 1) for part in (sizes, fatal, passing)], axis=0)
         return list(map(float, np.maximum(shares, least)))
 
     def _hazards(self, group: list[Stratum]) -> Floats:

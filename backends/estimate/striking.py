@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -16,13 +17,14 @@ from .clocks import Floats, Timed
 from .ensemble import Key, resampled, spaced
 from .offers import Offers
 from .particles import Particle, Trail
-from .sources import Escaped, Hit, Source, Stratum
+from .sources import Escaped, Hit, Source, Stratum, within
 from .visit import Visit
 
 WAVE_DISCOUNT = 8
 """How much less the samples of an earlier attempt count than those of this one."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _BY_CHANCE = 32
+_A_SOURCE = 1.5
 _MOST_TRIALS = 8000
 _HAZARD_A_PIECE = 2.0
 _MOST_HAZARD = 500
@@ -103,25 +105,56 @@ class Striker:
         if self._visit.batch.singles:
             return particles + list(self._singles(particles, group, mask))
         # A small group would give most bins a small chance of a child, so it is mostly passed over.
+        # The first fault makes up for that chance, and those that follow it must not do so again.
         often = min(1.0, share * 6 * self._budget.effort)
-        chance = often if self._rng.random() < often else 0.0
-        found, parents, level = list(particles), particles, 1
+        taken = self._rng.random() < often
+        # A fault here may hide an error that this test would see, so those particles get more.
+        seen, unseen = _seen_and_unseen(particles, mask)
+        clean = [] if self._visit.judged else [p for p in unseen if not p.faults]
+        found = particles + list(self._passing(clean, group, hazards))
         present: dict[Key, float] = defaultdict(float)
-        for particle in particles if chance else ():
+        children = list(self._children(seen, group, hazards, None, 1.0))
+        found += children
+        for particle in particles if taken or children else ():
             present[particle.key] += particle.weight
-        while parents:
-            # A fault here may hide an error that this test would see, so those particles get more.
-            seen = [p for p in parents if p.support & mask] if mask else []
-            children = list(self._children(seen, group, hazards / level, None, 1.0))
-            if chance:
-                unseen = [p for p in parents if not p.support & mask] if seen else parents
-                children += self._children(
-                    unseen, group, hazards / level / chance, present, share / chance
-                )
+        if taken:
+            struck = [p for p in unseen if p.faults] if clean else unseen
+            later = list(self._children(struck, group, hazards / often, present, share / often))
+            first = list(self._children(clean, group, hazards / often, present, share / often))
+            # Those that `_passing` has sampled better serve only as parents.
+            found += later + [child for child in first if not child.key.scarce]
+            children += later + first
+        for level in itertools.count(2):
+            if not children:
+                break
             for child in children:
                 present[child.key] += child.weight
-            found, parents, level = found + children, children, level + 1
+            seen, unseen = _seen_and_unseen(children, mask)
+            children = list(self._children(seen, group, hazards / level, None, 1.0))
+            children += self._children(unseen, group, hazards / level, present, share / often)
+            found += children
         return found
+
+    def _passing(
+        self, clean: list[Particle], group: list[Stratum], hazards: Floats
+    ) -> Iterator[Particle]:
+        """A factory's first faults from the sources that can escape it, a sample or two of each.
+
+        Every use of the factory shares these, and one failure may need several of them.
+        """
+        for number, stratum in enumerate(group if clean else ()):
+            if not stratum.adds.scarce:
+                continue
+            summed = list(
+                itertools.accumulate(p.weight * hazards.item(p.row, number) for p in clean)
+            )
+            wanted = _A_SOURCE * len(stratum) * min(1.0, summed[-1] / self._budget.floor)
+            fractions, step = spaced(wanted, self._rng)
+            for fraction in fractions:
+                parent = clean[within(summed, self._rng.random())[0]]
+                source, inside = stratum.pick(self._timed.waits[parent.row], fraction)
+                if not _has_escaped(parent, source):
+                    yield self._added(parent, source, inside, step * summed[-1])
 
     def _children(
         self,
@@ -172,7 +205,8 @@ class Striker:
             is_gadget = isinstance(source.effects.step, g.GadgetFaults)
             if isinstance(source, Escaped) or self._timed.waits[parent.row, source.column]:
                 edge = 0.999 if isinstance(source, Source) and source.start else 0.0
-                for where in (self._rng.random(), edge, 0.999)[: 1 + is_gadget * (1 + (not mask))]:
+                ends = {edge, 0.999} if not (mask and self._visit.judged) else {edge}
+                for where in (self._rng.random(), *sorted(ends if is_gadget else ())):
                     yield self._added(parent, source, where, parent.weight * 1e-9)
 
     def _added(
@@ -192,6 +226,7 @@ class Striker:
             inner = source.particle
             child.faults, child.luck = child.faults + inner.faults, child.luck + inner.luck
             child.danger = max(child.danger, inner.danger)
+            child.scarce += 0 if self._visit.judged else inner.scarce
             for key in inner.lineage.listed() if inner.lineage else ():
                 child.lineage = Trail(key, child.lineage)
         else:
@@ -199,11 +234,25 @@ class Striker:
             child.faults += not (
                 isinstance(source.effects.step, g.IdleFaults) and _has_struck(parent, source)
             )
-            child.scarce += source.module in batch.problem.scarce
+            child.scarce += (
+                source.module in batch.problem.scarce or source.name in batch.problem.passing
+            )
             child.danger = max(child.danger, batch.problem.dangers.get(source.name, 0))
         batch.work += 1
         support = parent.support | hit.offset | child.generators.support & self._visit.algebra.state
         return self._bins.sort(child, support=support)
+
+
+def _seen_and_unseen(particles: list[Particle], mask: int) -> tuple[list[Particle], list[Particle]]:
+    """By whether a test is likely to stop them, which in a factory passing faults are not."""
+    if not mask:
+        return [], particles
+    seen: list[Particle] = []
+    unseen: list[Particle] = []
+    for p in particles:
+        stopped = p.support & mask and not (p.key.in_part and p.key.scarce)
+        (seen if stopped else unseen).append(p)
+    return seen, unseen
 
 
 def _has_struck(particle: Particle, source: Source) -> bool:
