@@ -7,6 +7,7 @@ With --csv a run resumes. The target is gross, with wills-1e-3, full accounting 
 """
 
 import argparse
+import gc
 import math
 import resource
 import time
@@ -71,6 +72,7 @@ def frontier(csv: str | None) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # As the command line does.
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("what", choices=["gain", "frontier"])
     parser.add_argument("--csv")

@@ -8,6 +8,7 @@ made again. The accounting is full.
 """
 
 import argparse
+import gc
 import json
 import time
 from pathlib import Path
@@ -73,6 +74,7 @@ def main(given: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # As the command line does.
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("designs", nargs="+")
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])

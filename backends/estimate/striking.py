@@ -105,34 +105,37 @@ class Striker:
         if self._visit.batch.singles:
             return particles + list(self._singles(particles, group, mask))
         # A small group would give most bins a small chance of a child, so it is mostly passed over.
-        # The first fault makes up for that chance, and those that follow it must not do so again.
         often = min(1.0, share * 6 * self._budget.effort)
-        taken = self._rng.random() < often
-        # A fault here may hide an error that this test would see, so those particles get more.
-        seen, unseen = _seen_and_unseen(particles, mask)
-        clean = [] if self._visit.judged else [p for p in unseen if not p.faults]
-        found = particles + list(self._passing(clean, group, hazards))
+        taken, share = self._rng.random() < often, share / often
         present: dict[Key, float] = defaultdict(float)
-        children = list(self._children(seen, group, hazards, None, 1.0))
-        found += children
-        for particle in particles if taken or children else ():
+        for particle in particles if taken else ():
             present[particle.key] += particle.weight
-        if taken:
-            struck = [p for p in unseen if p.faults] if clean else unseen
-            later = list(self._children(struck, group, hazards / often, present, share / often))
-            first = list(self._children(clean, group, hazards / often, present, share / often))
-            # Those that `_passing` has sampled better serve only as parents.
-            found += later + [child for child in first if not child.key.scarce]
-            children += later + first
-        for level in itertools.count(2):
-            if not children:
+        clean = [] if self._visit.judged else [p for p in particles if _is_clean(p, mask)]
+        found = particles + list(self._passing(clean, group, hazards))
+        # One draw decides for all of a particle's faults, so its weight pays for it only once.
+        owing: list[Particle] = [p for p in particles if not (clean and _is_clean(p, mask))]
+        paid: list[Particle] = []
+        for level in itertools.count(1):
+            if often == 1:
+                owing, paid = [], owing + paid
+            rates = hazards / level
+            # A fault here may hide an error that this test would see, so those particles get more.
+            seen, unseen = _seen_and_unseen(paid, mask)
+            paid = list(self._children(seen, group, rates, None, 1.0))
+            paid += self._children(unseen, group, rates, present, share)
+            seen, unseen = _seen_and_unseen(owing, mask)
+            owing = list(self._children(seen, group, rates, None, 1.0))
+            paid += self._children(unseen * taken, group, rates / often, present, share)
+            found += owing + paid
+            if level == 1 and taken:
+                first = list(self._children(clean, group, rates / often, present, share))
+                # Those that `_passing` has sampled better serve only as parents.
+                found += [child for child in first if not child.key.scarce]
+                paid += first
+            if not owing and not paid:
                 break
-            for child in children:
+            for child in owing + paid:
                 present[child.key] += child.weight
-            seen, unseen = _seen_and_unseen(children, mask)
-            children = list(self._children(seen, group, hazards / level, None, 1.0))
-            children += self._children(unseen, group, hazards / level, present, share / often)
-            found += children
         return found
 
     def _passing(
@@ -241,6 +244,10 @@ class Striker:
         batch.work += 1
         support = parent.support | hit.offset | child.generators.support & self._visit.algebra.state
         return self._bins.sort(child, support=support)
+
+
+def _is_clean(particle: Particle, mask: int) -> bool:
+    return not particle.faults and not particle.support & mask
 
 
 def _seen_and_unseen(particles: list[Particle], mask: int) -> tuple[list[Particle], list[Particle]]:

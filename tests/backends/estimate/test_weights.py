@@ -1,0 +1,69 @@
+"""The ways of sampling fewer faults, or more, must each keep the expected weight."""
+
+import statistics
+
+import numpy as np
+import pytest
+
+import qcir
+from qcir.backends.estimate import batches
+from qcir.backends.estimate.ensemble import Budget
+from qcir.backends.estimate.problem import Problem
+from qcir.backends.estimate.visit import Batch, Visit
+from qcir.backends.estimate.walk import alone, start, walk
+from qcir.backends.simulate import simulate
+from qcir.backends.simulate.simulation import prepare, setting_of
+from qcir.noise import Faults, FaultSpace, LogicalNoise
+
+OPTIONS = qcir.Options(workers=1)
+BELL = """qcir 2
+field GF(2^11)
+grid 1 x 2
+{opening}
+    prepare X [0,0], [0,1]
+    first = measure Z[0,0] * Z[0,1]
+    for i in range({checks}) {{ again = measure Z[0,0] * Z[0,1]; {test} }}
+{closing}
+a, b = readout X [0,0], [0,1]
+observe a + b
+"""
+
+
+class Phase(LogicalNoise):
+    """Z on the first data qubit, which no ZZ measurement sees."""
+
+    def draw(self, kind, count, rng):
+        none = np.zeros(count, np.int64)
+        return Faults(none, none + 2, none, none)
+
+    def spaces(self, kind):
+        return [FaultSpace(1.0, basis=(), offset=2 << kind.qubits)]
+
+
+def problem_of(program, **settings):
+    job = setting_of(*prepare(program, OPTIONS, "auto"), OPTIONS, **settings).job
+    return Problem(job.program, job.options, job.plan, job.noise, job.rejections, job.max_attempts)
+
+
+def test_several_faults_before_one_of_many_tests_are_counted_once():
+    """A batch passes over most of these tests, and the faults here pass them all."""
+    text = BELL.format(opening="", checks=40, test="observe again + first", closing="")
+    problem = problem_of(qcir.loads(text), noise=Phase(), scale=1200)
+    totals = []
+    for seed in range(500):
+        batch = Batch(problem, Budget(1, 1e-3), seed, alone)
+        visit = Visit(batch, problem.of_slice(problem.shapes[0][0]), batch.budget, judged=True)
+        ended = walk(visit, start(visit)) + [failure.particle for failure in visit.failures]
+        totals.append(sum(particle.weight for particle in ended))
+    assert statistics.mean(totals) == pytest.approx(1, abs=0.12)
+
+
+def test_the_faults_that_pass_a_factory_are_counted_once():
+    text = BELL.format(opening="retry {", checks=30, test="require again == first", closing="}")
+    program, settings = qcir.loads(text), {"noise": "one-type", "scale": 1000}
+    problem = problem_of(program, **settings)
+    tuning = batches.pilot(problem, 0)._replace(effort=0.5)
+    assert problem.passing
+    rates = [batches.sample(problem, tuning, seed).rate for seed in range(40)]
+    simulated = simulate(program, OPTIONS, 20_000, **settings)
+    assert statistics.mean(rates) == pytest.approx(simulated.failure_rate, rel=0.08)
