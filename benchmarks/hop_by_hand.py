@@ -2,15 +2,15 @@
 
     python benchmarks/hop_by_hand.py [n=91,m=13,d=13 ...] [--target T] [--rates R] [--idle-factor X]
 
-Without designs, it searches for those that are worth estimating. Its only inputs are the rates of idling
-and of an inter-module measurement, and the time and failure rate that `cost` gives two kinds of gadget.
+Without designs, it searches for those that are worth estimating. Its only inputs are the rates of
+idling and of an inter-module measurement, and what `cost` says of two kinds of gadget.
 """
 
 import argparse
 import math
 from typing import NamedTuple
 
-from hop_designs import options_for
+from hop_designs import options_for, parameters
 
 import qcir
 from qcir.backends.cost import cost
@@ -164,8 +164,7 @@ class Model:
 def main(given: argparse.Namespace) -> None:
     model = Model(options_for(given.target, given.rates, given.idle_factor, 0))
     for text in given.designs:
-        pairs = (pair.split("=") for pair in text.split(","))
-        model.show(Design.of(**{name: int(value) for name, value in pairs}))
+        model.show(Design.of(**parameters(text)))
     lowest = math.inf
     for design in () if given.designs else sorted(model.candidates(), key=model.overhead):
         if (rate := model.rate(design)) < lowest / 1.5:

@@ -4,22 +4,42 @@
 
 A design lists parameters of examples/hop_memory.qcir. The seed draws the bases, the verifying
 checks and the samples. Each finished estimate is a line of JSON in the results file, and is not
-made again. The accounting is full.
+made again. The accounting is full. With --scales, each design is also simulated to 100 failures.
 """
 
 import argparse
 import gc
 import json
 import time
+from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import attrs
 
 import qcir
 from qcir.backends.estimate import estimate
+from qcir.backends.simulate import simulate
+from qcir.runner import Sampling
 
 ROOT = Path(__file__).parents[1]
-KEY = ("design", "target", "rates", "idle_factor", "seed", "noise")
+RESULTS = ROOT / "benchmarks/data/hop_designs.jsonl"
+
+
+class Case(NamedTuple):
+    """What names one estimate."""
+
+    design: str
+    target: str = "gross"
+    rates: str = "wills-1e-3"
+    idle_factor: float = 1.0
+    seed: int = 0
+    noise: str = "uniform"
+    scale: float = 1.0
+
+
+def parameters(design: str) -> dict[str, int]:
+    return {name: int(value) for name, value in (pair.split("=") for pair in design.split(","))}
 
 
 def options_for(target: str, rates: str, idle_factor: float, seed: int) -> qcir.Options:
@@ -34,43 +54,46 @@ def options_for(target: str, rates: str, idle_factor: float, seed: int) -> qcir.
     return attrs.evolve(options, rates=profile)
 
 
-def stored(path: Path) -> dict[tuple, dict]:
+def stored(path: Path) -> dict[Case, dict]:
     rows = map(json.loads, path.read_text().splitlines()) if path.exists() else ()
-    return {tuple(row[name] for name in KEY): row for row in rows}
+    return {Case(*(row[name] for name in Case._fields)): row for row in rows}
 
 
-def measured(program: qcir.Program, options: qcir.Options, noise: str, precision: float) -> dict:
-    began = time.process_time()
-    found = estimate(program, options, 60, noise=noise, precision=precision, examples=False)
+def measured(case: Case, source: qcir.Program, precision: float) -> dict:
+    options = options_for(case.target, case.rates, case.idle_factor, case.seed)
+    program, began = qcir.lower(source, options), time.process_time()
+    settings = {"noise": case.noise, "scale": case.scale}
+    found = estimate(program, options, 60, precision=precision, examples=False, **settings)
     result = found.to_json()
     names = ("logical_error_rate", "logical_error_interval", "failure_rate", "overhead", "withheld")
     row = {
         name: result[name] for name in (*names, "physical_qubits", "outer_round_cycles", "batches")
     }
     row["modes"] = [[m.kind, m.faults, round(m.share, 3)] for m in found.modes[:5]]
-    return row | {"seconds": round(time.process_time() - began)}
+    row["seconds"] = round(time.process_time() - began)
+    if case.scale != 1:
+        sampling = Sampling(10**8, max_failures=100, seed=case.seed)
+        sampled = simulate(program, options, sampling, **settings)
+        row["interval"] = found.interval
+        row["simulated"] = [sampled.failures, sampled.shots, *sampled.interval]
+    return row
+
+
+def kept(case: Case, source: qcir.Program, precision: float, path: Path) -> str:
+    """The case's line of the results file, which is made if it is not there."""
+    if (row := stored(path).get(case)) is None:
+        row = case._asdict() | measured(case, source, precision)
+        with path.open("a") as stream:
+            stream.write(json.dumps(row) + "\n")
+    return json.dumps(row)
 
 
 def main(given: argparse.Namespace) -> None:
-    for design in given.designs:
-        defines = dict(pair.split("=") for pair in design.split(","))
-        for seed in given.seeds:
-            program = None
-            for factor in given.idle_factors:
-                options = options_for(given.target, given.rates, factor, seed)
-                for noise in given.noises:
-                    key = (design, given.target, given.rates, factor, seed, noise)
-                    if (row := stored(given.results).get(key)) is None:
-                        if program is None:
-                            source = qcir.load(
-                                ROOT / "examples/hop_memory.qcir", defines, seed=seed
-                            )
-                            program = qcir.lower(source, options)
-                        row = dict(zip(KEY, key, strict=True))
-                        row |= measured(program, options, noise, given.precision)
-                        with given.results.open("a") as stream:
-                            stream.write(json.dumps(row) + "\n")
-                    print(json.dumps(row), flush=True)
+    for design, seed in product(given.designs, given.seeds):
+        source = qcir.load(ROOT / "examples/hop_memory.qcir", parameters(design), seed=seed)
+        for factor, noise, scale in product(given.idle_factors, given.noises, given.scales):
+            case = Case(design, given.target, given.rates, factor, seed, noise, scale)
+            print(kept(case, source, given.precision, given.results), flush=True)
 
 
 if __name__ == "__main__":
@@ -82,6 +105,7 @@ if __name__ == "__main__":
     parser.add_argument("--target", default="gross")
     parser.add_argument("--rates", default="wills-1e-3")
     parser.add_argument("--idle-factors", nargs="+", type=float, default=[1.0])
+    parser.add_argument("--scales", nargs="+", type=float, default=[1.0])
     parser.add_argument("--precision", type=float, default=0.35)
-    parser.add_argument("--results", type=Path, default=ROOT / "benchmarks/data/hop_designs.jsonl")
+    parser.add_argument("--results", type=Path, default=RESULTS)
     main(parser.parse_args())
