@@ -1,17 +1,20 @@
 """The paper's memory by `estimate`: its gain over `simulate`, and its frontier beside the bound.
 
     python benchmarks/estimate_memory.py gain [--seed N]
-    python benchmarks/estimate_memory.py frontier [--csv FILE]
+    python benchmarks/estimate_memory.py frontier [--results FILE]
 
-With --csv a run resumes. The target is gross, with wills-1e-3, full accounting and seed 0.
+Results are kept as in hop_designs.py. The target is gross, with wills-1e-3 and full accounting.
 """
 
 import argparse
 import gc
+import json
 import math
 import resource
 import time
 from pathlib import Path
+
+from hop_designs import Case, kept
 
 import qcir
 from qcir.backends.estimate import estimate
@@ -19,6 +22,7 @@ from qcir.backends.simulate import simulate
 from qcir.runner import Sampling
 
 MEMORY = Path(__file__).parents[1] / "examples" / "memory.qcir"
+RESULTS = Path(__file__).with_name("data") / "paper_memory.jsonl"
 OPTIONS = qcir.Options(workers=1)
 # (n, m, d, M, R), along the frontier that `qcir sweep` finds.
 FRONTIER = [
@@ -33,12 +37,12 @@ FRONTIER = [
 ]
 
 
-def compiled(design: tuple[int, ...]) -> qcir.Program:
-    return qcir.lower(qcir.load(MEMORY, dict(zip("nmdMR", design, strict=True))), OPTIONS)
+def loaded(design: tuple[int, ...]) -> qcir.Program:
+    return qcir.load(MEMORY, dict(zip("nmdMR", design, strict=True)))
 
 
 def gain(seed: int) -> None:
-    program, began = compiled((33, 24, 8, 2, 2)), time.process_time()
+    program, began = qcir.lower(loaded((33, 24, 8, 2, 2)), OPTIONS), time.process_time()
     found = estimate(program, OPTIONS, Sampling(200, seed=seed), precision=0.25, examples=False)
     seconds, (low, high) = time.process_time() - began, found.interval
     spread, summary = high / found.failure_rate - 1, found.summary
@@ -55,18 +59,17 @@ def gain(seed: int) -> None:
         print(f"  {needed:,.0f} CPU s for the same {name}: a gain of {needed / seconds:,.0f}")
 
 
-def frontier(csv: str | None) -> None:
+def frontier(results: Path) -> None:
     print("| n, m, d, M, R | Overhead | Estimate (95%) | Bound | Largest mode | CPU s |")
     print("|---" * 6 + "|")
     for design in FRONTIER:
-        sampling = Sampling(200, csv=csv, resume=bool(csv))
-        found = estimate(compiled(design), OPTIONS, sampling, precision=0.25, examples=False)
-        (low, high), mode = found.logical_error_interval, found.modes[0]
+        name = ",".join(f"{key}={value}" for key, value in zip("nmdMR", design, strict=True))
+        row = json.loads(kept(Case(name), loaded(design), 0.25, results))
+        (low, high), (kind, faults, share) = row["logical_error_interval"], row["modes"][0]
         print(
-            f"| {', '.join(map(str, design))} | {found.overhead:.1f} "
-            f"| {found.logical_error_rate:.2g} ({low:.2g} to {high:.2g}) "
-            f"| {found.bound.logical_error_rate:.2g} "
-            f"| {mode.faults} faults, {mode.kind}, {mode.share:.0%} | {found.seconds:.0f} |",
+            f"| {', '.join(map(str, design))} | {row['overhead']:.1f} "
+            f"| {row['logical_error_rate']:.2g} ({low:.2g} to {high:.2g}) | {row['bound']:.2g} "
+            f"| {faults} faults, {kind}, {share:.0%} | {row['seconds']} |",
             flush=True,
         )
 
@@ -75,7 +78,7 @@ if __name__ == "__main__":
     gc.set_threshold(100_000)  # As the command line does.
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("what", choices=["gain", "frontier"])
-    parser.add_argument("--csv")
+    parser.add_argument("--results", type=Path, default=RESULTS)
     parser.add_argument("--seed", type=int, default=0, help="of the samples, for `gain`")
     arguments = parser.parse_args()
-    gain(arguments.seed) if arguments.what == "gain" else frontier(arguments.csv)
+    gain(arguments.seed) if arguments.what == "gain" else frontier(arguments.results)

@@ -71,6 +71,8 @@ def measured(case: Case, source: qcir.Program, precision: float) -> dict:
     }
     row["modes"] = [[m.kind, m.faults, round(m.share, 3)] for m in found.modes[:5]]
     row["seconds"] = round(time.process_time() - began)
+    if found.bound:
+        row["bound"] = found.bound.logical_error_rate
     if case.scale != 1:
         sampling = Sampling(10**8, max_failures=100, seed=case.seed)
         sampled = simulate(program, options, sampling, **settings)
