@@ -50,9 +50,9 @@ def test_random_faults_in_gadgets_leave_the_errors_that_injection_does(degree):
         source = Source(effects, 0, gadget_rates(values, step, 0).summed[-1], 0, None)
         hit = source.hit(values, degree, rng.random())
         tags, struck = rng.getrandbits(hit.tags), hit.what
-        state = hit.offset ^ combine([vector for vector, _ in hit.generators], tags)
-        fault = struck.offset ^ combine(struck.basis, tags)
-        qubits = len(struck.site.modules) * options.target.logical_qubits
+        state = hit.offset ^ combine([hit.effect(vector) for vector in hit.generators], tags)
+        fault = struck.coset.fault ^ combine(struck.coset.basis, tags)
+        qubits = len(struck.coset.site.modules) * options.target.logical_qubits
         visit = Visit(numbers[id(step.place.op)], "gadget", step.modules[0], struck.number, 0)
         parts = fault % 2**qubits, (fault >> qubits) % 2**qubits, fault >> 2 * qubits
         errors = injector.run(injector.locate([(visit, *parts)])).errors
