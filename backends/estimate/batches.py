@@ -184,9 +184,8 @@ def _dangers(problem: Problem, seed: int) -> tuple[dict[Name, int], Batch, bool]
 def _note_escapes(problem: Problem, batch: Batch, dangers: dict[Name, int]) -> None:
     """Mark the few sources that pass a factory's tests, which would be lost among the others."""
     used = {part for alike in problem.shapes for part in problem.of_slice(alike[0]).uses}
-    for particle in (
-        p for part in used & batch.outputs.keys() for p in batch.outputs[part].escapes
-    ):
+    outputs = (output for part, output in batch.outputs.items() if part in used)
+    for particle in (particle for output in outputs for particle in output.escapes):
         for name in (struck.source.name for struck in struck_in(particle)):
             # Among many factories, the errors of their samples average out.
             if len(used) <= _FEW_FACTORIES and particle.luck < problem.program.field.degree:

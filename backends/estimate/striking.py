@@ -125,7 +125,8 @@ class Striker:
             paid += self._children(unseen, group, rates, present, share)
             seen, unseen = _seen_and_unseen(owing, mask)
             owing = list(self._children(seen, group, rates, None, 1.0))
-            paid += self._children(unseen * taken, group, rates / often, present, share)
+            if taken:
+                paid += self._children(unseen, group, rates / often, present, share)
             found += owing + paid
             if level == 1 and taken:
                 first = list(self._children(clean, group, rates / often, present, share))
