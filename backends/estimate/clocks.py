@@ -42,7 +42,7 @@ class Durations:
         self.mean = np.average(self._passed[1], weights=self._passed[0])
         if self.restart:
             self.mean += self._failed[0] @ self._failed[1] / self._passed[0].sum()
-        self._usual = self._table(self.restart, 1.0)[1]
+        self._usual = np.sort(self._table(self.restart, 1.0)[1])
         weights, times = self._table(max(self.restart, _FEWEST_RESTARTS * bool(self.restart)), 0.1)
         steps = np.floor(2 * np.log2(1 + np.maximum(0, times - self.mean) / max(scale, 1)))
         self.rare = float(weights[steps > 0].sum())
@@ -72,8 +72,9 @@ class Durations:
         return weights / _TABLE, times
 
     def usual(self, count: int) -> Floats:
-        """Times without the `rare` long ones."""
-        return self._usual[self._rng.integers(len(self._usual), size=count)]
+        """Times without the `rare` long ones: one from each of `count` quantiles, shuffled."""
+        points = self._rng.integers(len(self._usual), size=count)
+        return self._usual[(self._rng.permutation(count) * len(self._usual) + points) // count]
 
     def long(self) -> list[tuple[float, float]]:
         """For each size of rare delay, its probability and one time of that size."""

@@ -28,6 +28,7 @@ _LUCK_A_BIN = 9
 _NEARLY_ALL = 3
 _BY_SHARE, _FOR_ONE_FAULT = 20, 4
 _UNSEEN_SHARE = 0.1
+_FEW_TIMES = 8
 _BY_FAULTS = {0: 6, 1: 3, 2: 3}
 """The bins of few faults have more particles. A protocol's flaws hide there."""
 
@@ -65,16 +66,19 @@ class Budget:
 
     Every bin has a few, so that nothing is overlooked. It has more by its part in `shares`: how
     much of the failure rate the pilot saw pass through it. `effort` multiplies both, and `focus`
-    the second alone.
+    the second alone. The runs without faults draw so many `times`, if their time varies.
     """
 
     effort: float
     floor: float
     shares: Mapping[Key, float] = attrs.field(factory=dict)
     focus: float = 1.0
+    times: int = _FEW_TIMES
 
     def most(self, key: Key) -> float:
         """For a bin of any weight."""
+        if not key.faults and self.times > _FEW_TIMES:
+            return self.times
         # What one fault does depends much on where it falls, and few pass a factory's tests.
         by_share = _BY_SHARE * (_FOR_ONE_FAULT if key.faults == 1 and key.damage > 1 else 1)
         share = self.shares.get(key, _UNSEEN_SHARE * (key.faults == 1 and key.danger > 2))

@@ -19,7 +19,6 @@ from .striking import WAVE_DISCOUNT, Striker
 from .subspaces import ZERO
 from .visit import Failure, Visit
 
-_TIME_SAMPLES = 8
 _FATAL = 4
 
 
@@ -64,7 +63,8 @@ class Crossing:
             # Most faults fall on the few particles that have none, so those draw many times.
             clean = [particle for particle in particles if not particle.faults]
             if clean and not visit.batch.singles:
-                particles = multiplied(clean, _TIME_SAMPLES) + [p for p in particles if p.faults]
+                faulty = [particle for particle in particles if particle.faults]
+                particles = multiplied(clean, self._budget.times) + faulty
         clocks = np.array([particle.clock for particle in particles])
         began, weights = clocks.min(axis=1), np.array([particle.weight for particle in particles])
         tested = {test.meetings for test in self._model.tests}

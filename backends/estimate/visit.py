@@ -43,6 +43,7 @@ class Batch:
     """One independent estimate in the making.
 
     With `singles` it is a pilot, which tries every source alone and whose weights mean nothing.
+    That attribute is off while it works out the time of a part.
 
     Attributes:
         work: A count that grows with the time spent, and is the same on every machine.
@@ -58,6 +59,7 @@ class Batch:
         singles: bool = False,
     ) -> None:
         self.problem, self.budget, self.singles, self._alone = problem, budget, singles, alone
+        self.is_pilot = singles
         self.rng, self.generator = random.Random(seed), np.random.default_rng(seed)
         problem.values.restart(seed + 1)
         self.work, self.spawns, self.real = 0, True, problem.marks.reference.real

@@ -21,7 +21,9 @@ from .visit import Batch, Failure, Output, Visit
 _RANDOM_SAMPLES = 16
 _RARELY_PASSED = 0.1
 MAX_VISITS = 200_000
-_TIME_ONLY = Budget(1, 1e-4)
+# Every use of a part draws from one sample of its times, and a rate grows as a high power of their
+# sum. The error of a small sample would therefore raise the rate, and not only its variance.
+_TIME_ONLY = Budget(1, 1e-4, times=256)
 
 
 def start(visit: Visit, offset: int = 0) -> list[Particle]:
@@ -148,7 +150,8 @@ def alone(batch: Batch, part: g.Part) -> Output:
     prepared = batch.problem.of_part(part)
     budget = attrs.evolve(batch.budget, floor=batch.floor(part)) if part.factory else _TIME_ONLY
     visit = Visit(batch, prepared, budget, judged=False)
-    singles, batch.singles = batch.singles, batch.singles and part.factory
+    # A factory may first be met inside a part of which only the time is wanted.
+    singles, batch.singles = batch.singles, batch.is_pilot and part.factory
     ended = [p for p in map(visit.algebra.settled, walk(visit, start(visit))) if p]
     passed = sum(particle.weight for particle in ended)
     if part.factory and 0 < passed < _RARELY_PASSED:

@@ -1,6 +1,7 @@
 """The ways of sampling fewer faults, or more, must each keep the expected weight."""
 
 import statistics
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -67,3 +68,34 @@ def test_the_faults_that_pass_a_factory_are_counted_once():
     rates = [batches.sample(problem, tuning, seed).rate for seed in range(40)]
     simulated = simulate(program, OPTIONS, 20_000, **settings)
     assert statistics.mean(rates) == pytest.approx(simulated.failure_rate, rel=0.08)
+
+
+def small_hop_memory(root, **settings):
+    program = qcir.load(root / "examples/hop_memory.qcir", {"n": 5, "m": 5, "d": 3, "degree": 3})
+    return problem_of(program, noise="one-type", **settings)
+
+
+def test_the_pilot_tries_every_factory_wherever_it_is_first_met(root):
+    """A block meets one of the two kinds of blank first while it waits for another block."""
+    problem = small_hop_memory(root)
+    batches.pilot(problem, 0)
+    families = Counter(name[-1] for name in problem.passing)
+    assert families[0] == pytest.approx(families[1], rel=0.2)
+
+
+def delays(parts):
+    return sorted(part.mean - part.usual(1000).min() for part in parts)
+
+
+def test_the_time_of_another_blocks_turn_is_known_well_in_every_batch(root):
+    """Its error would raise the rate, which grows as a power of the time."""
+    problem = small_hop_memory(root, scale=400)
+    for seed in range(4):
+        batch = Batch(problem, Budget(1, 1e-4), seed, alone)
+        visit = Visit(batch, problem.of_slice(problem.shapes[0][0]), batch.budget, judged=True)
+        walk(visit, start(visit))
+        blanks = [batch.durations(part) for part in visit.prepared.uses]
+        turns = [output.durations for part, output in batch.outputs.items() if not part.factory]
+        assert min(blank.restart for blank in blanks) > 0.1
+        # A turn is a blank and two hops, and only the blank's time varies.
+        assert delays(turns) == pytest.approx(delays(blanks), rel=0.15)
