@@ -108,6 +108,6 @@ if __name__ == "__main__":
     parser.add_argument("--rates", default="wills-1e-3")
     parser.add_argument("--idle-factors", nargs="+", type=float, default=[1.0])
     parser.add_argument("--scales", nargs="+", type=float, default=[1.0])
-    parser.add_argument("--precision", type=float, default=0.35)
+    parser.add_argument("--precision", type=float, default=0.5)
     parser.add_argument("--results", type=Path, default=RESULTS)
     main(parser.parse_args())

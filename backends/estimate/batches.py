@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import statistics
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import attrs
@@ -126,6 +128,19 @@ def _budget(problem: Problem, tuning: Tuning) -> Budget:
     return Budget(effort, tuning.floor * shots, dict(tuning.shares), tuning.focus)
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Particles form no cycles, and looking through them for some takes an eighth of the time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_uncollected()
 def sample(problem: Problem, tuning: Tuning, seed: int) -> Sample:
     """One batch. Of the slices that differ only in their rows, one stands for all."""
     batch = Batch(problem, _budget(problem, tuning), seed, alone)

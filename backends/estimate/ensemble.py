@@ -22,6 +22,9 @@ from .particles import Particle, union
 
 MOST_FAULTS = 20
 """Particles with more faults than this share its bins."""
+FEW_FAULTS = 3
+"""With more than this, a particle outside a part is binned without its luck and its danger. Those
+find a protocol's flaws, and among the sets of many faults they would only multiply the bins."""
 MOST_SCARCE = 3
 MOST_LUCK = 7
 _LUCK_A_BIN = 9
@@ -144,12 +147,12 @@ class Bins:
                 generators, quiet = generators.mapped(0, useful=~self._state), particle.offset
             support = (generators.support | particle.offset ^ quiet) & self._state
         damage, pending, values = self.features(support)
-        particle.support = support
+        particle.support, apart = support, self._in_part or particle.faults <= FEW_FAULTS
         particle.key = Key(
             damage,
             min(MOST_FAULTS, particle.faults),
-            min(MOST_LUCK, -(-particle.luck // _LUCK_A_BIN)),
-            particle.danger,
+            apart * min(MOST_LUCK, -(-particle.luck // _LUCK_A_BIN)),
+            apart * particle.danger,
             pending,
             values,
             particle.late,

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from qcir.backends.estimate.ensemble import MOST_FAULTS, Key
+from qcir.backends.estimate.ensemble import FEW_FAULTS, MOST_FAULTS, Key
 from qcir.backends.estimate.offers import Offers
 from qcir.backends.estimate.particles import Particle
 
@@ -21,11 +21,12 @@ def offers():
 
 
 def reached(key, adds):
-    return Key(*map(max, key, adds))._replace(
+    new = Key(*map(max, key, adds))._replace(
         damage=min(MOST_DAMAGE, key.damage + adds.damage),
         faults=min(MOST_FAULTS, key.faults + adds.faults),
         untouched=False,
     )
+    return new if new.faults <= FEW_FAULTS else new._replace(luck=0, danger=0)
 
 
 def test_each_way_is_taken_in_proportion_to_its_weight():
