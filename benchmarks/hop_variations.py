@@ -3,7 +3,9 @@
     python benchmarks/hop_variations.py [NAME ...] [--design n=40,m=8,d=7] [--results FILE]
 
 A variation edits the text of the library `hop`, or sets parameters of examples/hop_memory.qcir.
-Results are kept as in hop_designs.py.
+Results are kept as in hop_designs.py. With --simulate, whole runs are simulated to 100 failures
+instead. "one check first" needs that, since it decides and moves its blocks, and so has no rate
+for a round.
 """
 
 import argparse
@@ -15,6 +17,8 @@ from typing import NamedTuple
 from hop_designs import ROOT, Case, kept, parameters
 
 import qcir
+from qcir.backends.simulate import simulate
+from qcir.runner import Sampling
 
 MAKE = "y = [measure_by_row_cat(P, fresh, cat, check, 0) for check in H]"
 OTHER = "for check in other { require measure_by_row_cat(Q, fresh, cat, check, 0) == 0 }"
@@ -69,13 +73,24 @@ VARIATIONS = {
 }
 
 
+def simulated(source: qcir.Program, noise: str) -> str:
+    sampling = Sampling(10**9, max_failures=100)
+    run = simulate(source, qcir.Options(workers=1), sampling, noise=noise, shot="run")
+    cycles = run.to_json()["timesteps"] / qcir.Options().target.cycle_timesteps
+    rates = (rate / cycles for rate in (run.failure_rate, *run.interval))
+    return "{:.3g} cycles; {:.2g} ({:.2g} to {:.2g}) failures a cycle".format(cycles, *rates)
+
+
 def main(given: argparse.Namespace) -> None:
-    for name in given.names or VARIATIONS:
+    for name in given.names or list(VARIATIONS)[: None if given.simulate else -1]:
         variation = VARIATIONS[name]
         source = qcir.loads(variation.source(), parameters(given.design) | variation.defines)
         for noise in "uniform", "one-type":
             case = Case(f"{given.design}: {name}", noise=noise)
-            print(kept(case, source, given.precision, given.results), flush=True)
+            if given.simulate:
+                print(case.design, noise, simulated(source, noise), flush=True)
+            else:
+                print(kept(case, source, given.precision, given.results), flush=True)
 
 
 if __name__ == "__main__":
@@ -83,6 +98,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", help=", ".join(VARIATIONS))
     parser.add_argument("--design", default="n=40,m=8,d=7")
+    parser.add_argument("--simulate", action="store_true")
     parser.add_argument("--precision", type=float, default=0.3)
     parser.add_argument(
         "--results", type=Path, default=ROOT / "benchmarks/data/hop_variations.jsonl"

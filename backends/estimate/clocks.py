@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 
 _TABLE = 2048
 _RARE = 0.05
+_OFTEN_SEEN = 8
 _FEWEST_RESTARTS = 0.3
 """The chance of a restart under which the tail of the time is drawn, if the real one is less."""
 
@@ -44,14 +45,22 @@ class Durations:
             self.mean += self._failed[0] @ self._failed[1] / self._passed[0].sum()
         self._usual = np.sort(self._table(self.restart, 1.0)[1])
         weights, times = self._table(max(self.restart, _FEWEST_RESTARTS * bool(self.restart)), 0.1)
-        steps = np.floor(2 * np.log2(1 + np.maximum(0, times - self.mean) / max(scale, 1)))
-        self.rare = float(weights[steps > 0].sum())
-        if not 0 < self.rare < _RARE:
+        sizes, usual_sizes = (
+            np.floor(2 * np.log2(1 + np.maximum(0, drawn - self.mean) / max(scale, 1)))
+            for drawn in (times, self._usual)
+        )
+        self._long = []
+        for size in np.union1d(sizes[sizes > 0], usual_sizes[usual_sizes > 0]):
+            # After many restarts the weights are wild, so a plain count is better if there is one.
+            if len(seen := self._usual[usual_sizes == size]) >= _OFTEN_SEEN:
+                self._long.append((np.full(len(seen), 1 / _TABLE), seen))
+            elif (sizes == size).any():
+                self._long.append((weights[sizes == size], times[sizes == size]))
+        self.rare = float(sum(weights.sum() for weights, _ in self._long))
+        if 0 < self.rare < _RARE:
+            self._usual = self._usual[usual_sizes == 0]
+        else:
             self.rare = 0.0
-            return
-        short = 2 * np.log2(1 + np.maximum(0, self._usual - self.mean) / max(scale, 1)) < 1
-        self._usual = self._usual[short]
-        self._long = [(weights[steps == s], times[steps == s]) for s in np.unique(steps[steps > 0])]
 
     def _attempts(self, side: Floats, count: int, power: float) -> tuple[Floats, Floats]:
         real = side[0] / side[0].sum()
@@ -75,6 +84,14 @@ class Durations:
         """Times without the `rare` long ones: one from each of `count` quantiles, shuffled."""
         points = self._rng.integers(len(self._usual), size=count)
         return self._usual[(self._rng.permutation(count) * len(self._usual) + points) // count]
+
+    def lengthened(self, usual: Floats) -> Floats:
+        """These usual times, each replaced with a long one by its real chance."""
+        (late,) = np.nonzero(self._rng.random(len(usual)) < self.rare)
+        weights, times = map(np.concatenate, zip(*self._long, strict=True))
+        usual = usual.copy()
+        usual[late] = self._rng.choice(times, len(late), p=weights / weights.sum())
+        return usual
 
     def long(self) -> list[tuple[float, float]]:
         """For each size of rare delay, its probability and one time of that size."""
@@ -164,8 +181,9 @@ def _with_long_delays(
 ) -> tuple[NDArray[np.int64], Floats, Floats]:
     """The rows, their shares and their times, with a new row for each rare delay of some."""
     # A row that stands for a rare delay already is not split again, or the rows would multiply.
-    split = np.flatnonzero(worth_splitting & (shares > 0.5))
-    rows, parts, times = [np.arange(len(usual))], [shares.copy()], [usual]
+    splits = worth_splitting & (shares > 0.5)
+    split, first = np.flatnonzero(splits), np.where(splits, usual, taken.lengthened(usual))
+    rows, parts, times = [np.arange(len(usual))], [shares.copy()], [first]
     parts[0][split] *= 1 - taken.rare
     for probability, time in taken.long():
         rows.append(split)
