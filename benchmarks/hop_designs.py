@@ -70,8 +70,9 @@ def measured(case: Case, source: qcir.Program, precision: float) -> dict:
         name: result[name] for name in (*names, "physical_qubits", "outer_round_cycles", "batches")
     }
     row["modes"] = [[m.kind, m.faults, round(m.share, 3)] for m in found.modes[:5]]
+    row["not_covered"] = found.not_covered
     row["seconds"] = round(time.process_time() - began)
-    if found.bound:
+    if found.bound and found.blocks:
         row["bound"] = found.bound.logical_error_rate
     if case.scale != 1:
         sampling = Sampling(10**8, max_failures=100, seed=case.seed)

@@ -54,6 +54,7 @@ class Tuning(NamedTuple):
         rounds: The rounds of a memory that are counted: a whole cycle of its carried values.
         faults: Roughly how many a shot has on average, outside factories.
         lingers: Whether a single fault can leave an error that no round of a memory removes.
+        pairs: The allowance, for each shot, for pairs of faults that batches seldom meet.
     """
 
     floor: float
@@ -66,6 +67,7 @@ class Tuning(NamedTuple):
     rounds: int = _COUNTED_ROUNDS
     faults: float = 0.0
     lingers: bool = False
+    pairs: float = 0.0
     work: int = 0
 
 
@@ -75,6 +77,7 @@ class Sample(NamedTuple):
     failures: list[Failure]
     timesteps: float
     work: int
+    pairs: float
 
     @property
     def rate(self) -> float:
@@ -145,8 +148,9 @@ def sample(problem: Problem, tuning: Tuning, seed: int) -> Sample:
     """One batch. Of the slices that differ only in their rows, one stands for all."""
     batch = Batch(problem, _budget(problem, tuning), seed, alone)
     memory, failures, times, passes = problem.plan.loop is not None, [], [], 0.0
+    pairs = 0.0
     for alike in problem.shapes:
-        turns = _turns(batch, batch.rng.choice(alike))
+        turns = _turns(batch, own := batch.rng.choice(alike))
         for _ in range(tuning.warm_up * memory):
             next(turns)
         counted = [next(turns) for _ in range(tuning.rounds if memory else 1)]
@@ -155,7 +159,11 @@ def sample(problem: Problem, tuning: Tuning, seed: int) -> Sample:
         passes += len(alike) * math.log1p(-min(sum(f.particle.weight for f in found), 1 - 1e-12))
         failures += [f._replace(particle=f.particle.part(f.particle.weight * scale)) for f in found]
         times += [turn.timesteps for turn in counted if turn.timesteps]
-    result = Sample(failures, sum(times) / len(times) if times else problem.duration, batch.work)
+        uses = problem.of_slice(own).uses
+        made = sum(uses[part] * output.pairs for part, output in batch.outputs.items())
+        pairs += made * scale * len(counted)
+    timesteps = sum(times) / len(times) if times else problem.duration
+    result = Sample(failures, timesteps, batch.work, pairs)
     if not memory and (total := result.rate):
         # A run fails once, however many of its slices do.
         for failure in failures:
@@ -281,6 +289,7 @@ def pilot(problem: Problem, seed: int) -> Tuning:
         focus=min(_MOST_FOCUS, max(1, trial.work // _WORK_A_FOCUS)),
         faults=float(sum(hazards.values())),
         lingers=lingers,
+        pairs=statistics.mean(each.pairs for each in trials or [trial]),
         work=work,
     )
 

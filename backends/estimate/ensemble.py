@@ -122,12 +122,19 @@ class Bins:
         self.most_damage, self._random = most_damage, random
         self.features = lru_cache(4096)(self._features)
 
+    def _slots(self, support: int) -> int:
+        # Adding all ones to the low bits of a slot carries into its top bit unless they are zero.
+        return ((support & self._low) + self._low | support) & self._high
+
+    def tests_ahead(self, particle: Particle) -> int:
+        """A bit for each test or branch that sees the particle's error."""
+        return self._slots(particle.support) & self._pending
+
     def _features(self, support: int) -> tuple[int, int, bool]:
         """The damage, pending tests and wrong values in these bits of a state."""
         if not support:
             return 0, 0, False
-        # Adding all ones to the low bits of a slot carries into its top bit unless they are zero.
-        slots = ((support & self._low) + self._low | support) & self._high
+        slots = self._slots(support)
         counts = [(slots & colour).bit_count() for colour in self._colours]
         if (damage := max(counts, default=0)) >= self.most_damage:
             # An error on nearly a whole block is most often a check times a light error. That is

@@ -31,6 +31,7 @@ from .waiting import waiting
 MOST_BATCHES = 2000
 _EXAMPLES = 6
 _PAIRS_SEEN = 1e-3
+_SLIGHT = 0.1
 _TRIES_AN_EXAMPLE = 4
 
 
@@ -79,6 +80,12 @@ def _doubts(
         yield (
             "decisions that fail on only a few of the many sets of two or more faults. Those sets "
             "are sampled, so the rate may be too low"
+        )
+    if tuning.pairs > _SLIGHT * summary.rate:
+        yield (
+            "the few pairs of faults whose heavy errors can cancel in all the checks of a verified "
+            "state. Pairs are sampled, so the rate may be too low: if those checks are like random "
+            f"ones, by up to about {tuning.pairs:.1e} a shot. One more check makes them rarer"
         )
     if sum(mode.share for mode in modes if mode.kind == "endless") > 0.01:
         yield (

@@ -174,6 +174,9 @@ class Crossing:
             if not judged:
                 passed.append(self._bins.sort(visit.without(particle, mask), self._quiet))
                 continue
+            key = particle.key
+            if (key.damage, key.faults, key.luck) == (self._bins.most_damage, 1, 0):
+                visit.heavy[self._bins.tests_ahead(particle)] += particle.weight
             parts = algebra.separated(particle, mask)
             if test.kind == "restart" and not particle.conditions:
                 share = algebra.nonzero_share(particle, parts)

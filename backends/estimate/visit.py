@@ -32,11 +32,15 @@ class Failure(NamedTuple):
 
 
 class Output(NamedTuple):
-    """What a part gives. The `escapes` of a factory and the chance `perfect` add up to 1."""
+    """What a part gives. The `escapes` of a factory and the chance `perfect` add up to 1.
+
+    `pairs` is the allowance for escapes that are too few to be sampled.
+    """
 
     durations: Durations
     perfect: float
     escapes: list[Particle]
+    pairs: float
 
 
 class Batch:
@@ -105,6 +109,7 @@ class Visit:
 
     Attributes:
         restarts: For a factory, the probability and the time of each failed attempt.
+        heavy: The chance that one fault brings a heavy error to a test, by the tests that see it.
         seen: By stretch and bin, the weight that earlier attempts have sampled there.
         turns: The turn of each loop that is running.
     """
@@ -114,6 +119,7 @@ class Visit:
         self.algebra = Algebra(prepared.model.width, batch.rng)
         self.failures: list[Failure] = []
         self.restarts: list[tuple[float, float]] = []
+        self.heavy: dict[int, float] = defaultdict(float)
         self.seen: dict[int, Counter[Key]] = {}
         self.turns: dict[g.LoopEnd | g.Jump, int] = {}
         self.loops: dict[g.Jump, Turns] = {}

@@ -14,6 +14,7 @@ from .clocks import Durations
 from .decodes import decoded
 from .ensemble import Budget, multiplied
 from .loops import Turns
+from .pairs import passing_pairs
 from .particles import Particle
 from .stretches import Crossing
 from .visit import Batch, Failure, Output, Visit
@@ -167,4 +168,5 @@ def alone(batch: Batch, part: g.Part) -> Output:
     restarts = [restart for restart in visit.restarts if restart[0]]
     durations = Durations(restarts, times, batch.problem.duration, batch.generator)
     escapes = [p.part(p.weight / passed) for p in ended if p.faults]
-    return Output(durations, perfect / passed, escapes)
+    pairs = passing_pairs(visit.heavy, prepared.model.degree) / passed
+    return Output(durations, perfect / passed, escapes, pairs)

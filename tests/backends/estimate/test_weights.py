@@ -9,6 +9,8 @@ import pytest
 import qcir
 from qcir.backends.estimate import batches
 from qcir.backends.estimate.ensemble import Budget
+from qcir.backends.estimate.estimation import _doubts
+from qcir.backends.estimate.job import Summary
 from qcir.backends.estimate.problem import Problem
 from qcir.backends.estimate.visit import Batch, Visit
 from qcir.backends.estimate.walk import alone, start, walk
@@ -99,3 +101,17 @@ def test_the_time_of_another_blocks_turn_is_known_well_in_every_batch(root):
         assert min(blank.restart for blank in blanks) > 0.1
         # A turn is a blank and two hops, and only the blank's time varies.
         assert delays(turns) == pytest.approx(delays(blanks), rel=0.15)
+
+
+def test_pairs_of_heavy_errors_are_allowed_for_by_the_number_of_checks(root):
+    def allowance(checks):
+        sizes = {"n": 14, "m": 3, "d": 5, "V": checks, "degree": 5}
+        problem = problem_of(qcir.load(root / "examples/hop_memory.qcir", sizes), noise="one-type")
+        found = (batches.sample(problem, batches.Tuning(1e-4), seed) for seed in range(2))
+        return problem, batches.Tuning(1e-4, pairs=statistics.mean(f.pairs for f in found))
+
+    (_, fewer), (problem, more) = allowance(2), allowance(3)
+    assert fewer.pairs / more.pairs == pytest.approx(2**5, rel=0.6)
+    for rate, named in (more.pairs, True), (100 * more.pairs, False):
+        doubts = _doubts(problem, more, Summary(10, rate, 0.1, 10, 0.1), ())
+        assert any(f"{more.pairs:.1e} a shot" in doubt for doubt in doubts) == named
