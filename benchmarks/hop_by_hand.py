@@ -41,7 +41,7 @@ class Design(NamedTuple):
     @classmethod
     def of(cls, n: int, m: int, d: int, **given: int) -> "Design":
         """With the defaults of examples/hop_memory.qcir."""
-        checks = given.get("V", min(d - 1, 2 if d < 7 else 3 if d < 12 else 4 if d < 17 else 5))
+        checks = given.get("V", min(d - 1, 3 if d < 12 else 4 if d < 17 else 5))
         rounds = given.get("R", 1 if d < 7 else 2 if d < 17 else 3)
         return cls(n, m, d, checks, given.get("M", checks), rounds)
 

@@ -21,7 +21,7 @@ from qcir.backends.bound.designs.search import sweep
 MOST_QUBITS = 500_000
 
 
-def curve(name: str, results: Path, noises: set[str]) -> Curve:
+def curve(name: str, results: Path, noises: set[str], labelled: bool = False) -> Curve:
     """The designs that have a rate under all these noises, on the default hardware and rates."""
     rows = defaultdict(list)
     for case, row in stored(results).items():
@@ -32,7 +32,8 @@ def curve(name: str, results: Path, noises: set[str]) -> Curve:
         if noises <= {row["noise"] for row in found}:
             worst = max(found, key=lambda row: row["logical_error_rate"])
             rate, interval = worst["logical_error_rate"], tuple(worst["logical_error_interval"])
-            marks.append(Mark(rate, worst["overhead"], interval, f"d={parameters(design)['d']}"))
+            label = f"d={parameters(design)['d']}" if labelled else ""
+            marks.append(Mark(rate, worst["overhead"], interval, label))
     return Curve(name, sorted(marks), qcir.Options(), MOST_QUBITS)
 
 
@@ -49,6 +50,7 @@ if __name__ == "__main__":
             "the hop memory, estimated under the worse noise",
             hop_designs.RESULTS,
             {"uniform", "one-type"},
+            labelled=True,
         ),
     ]
     draw([sweep(costs="published"), sweep(qcir.Options())], parser.parse_args().out, curves)

@@ -79,7 +79,7 @@ def _bound(program: ir.Program, options: Options, plan: Plan) -> tuple[Bound | N
         return None, "the bound is for the built-in decoder, and this code has its own"
     if isinstance(found, MemoryBound) == (plan.loop is not None):
         return found, ""
-    return None, "the bound for this program is on another kind of shot"
+    return None, "the only bound for this program is on another kind of shot, such as a whole run"
 
 
 def _label(text: str) -> int | str:
