@@ -76,7 +76,7 @@ VARIATIONS = {
 def simulated(source: qcir.Program, noise: str) -> str:
     sampling = Sampling(10**9, max_failures=100)
     run = simulate(source, qcir.Options(workers=1), sampling, noise=noise, shot="run")
-    cycles = run.to_json()["timesteps"] / qcir.Options().target.cycle_timesteps
+    cycles = run.to_json()["timesteps"]["mean"] / qcir.Options().target.cycle_timesteps
     rates = (rate / cycles for rate in (run.failure_rate, *run.interval))
     return "{:.3g} cycles; {:.2g} ({:.2g} to {:.2g}) failures a cycle".format(cycles, *rates)
 
