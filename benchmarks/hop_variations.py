@@ -82,7 +82,8 @@ def simulated(source: qcir.Program, noise: str) -> str:
 
 
 def main(given: argparse.Namespace) -> None:
-    for name in given.names or list(VARIATIONS)[: None if given.simulate else -1]:
+    usable = [name for name in VARIATIONS if given.simulate or name != "one check first"]
+    for name in given.names or usable:
         variation = VARIATIONS[name]
         source = qcir.loads(variation.source(), parameters(given.design) | variation.defines)
         for noise in "uniform", "one-type":
