@@ -32,6 +32,9 @@ def qcir_commands() -> hooks.Commands:
         "characterise": Lazy(
             f"{__name__}.characterise.commands:characterise", "Measure instruction error rates"
         ),
+        "derive": Lazy(
+            f"{__name__}.characterise.commands:derive", "Make a plugin for a new bicycle code"
+        ),
         "bound": Lazy(f"{__name__}.bound.command:bound_command", "Bound the logical error rate"),
         "sweep": Lazy(f"{__name__}.sweep.command:sweep_command", "Search for the best designs"),
     }

@@ -14,6 +14,7 @@ from typing import IO
 from qcir.analysis.unroll import CertainPath
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
+from qcir.errors import QcirError
 from qcir.io.progress import log
 from qcir.ir import program as ir
 from qcir.ir.gadget import Gadget, Shift, ports_of
@@ -59,6 +60,11 @@ def steps(path: CertainPath) -> Iterator[tuple[ir.Op, list[object]]]:
 
 def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
     """Stream the instructions of a bicycle-level program."""
+    if len(options.target.ports) != 2 or not options.target.pivot:
+        raise QcirError(
+            f"bicycle-json cannot describe the modules of '{options.target.name}'",
+            "it needs a pivot and two ports; use --emit bicycle or --emit stim",
+        )
     for _, line in steps(CertainPath(program)):
         stream.write(json.dumps(line, separators=(",", ":")) + "\n")
 

@@ -21,6 +21,8 @@ class KnownPivots(Pass):
     level: ClassVar[str] = "qubit"
 
     def run(self, program: Program, options: Options) -> Program:
+        if not options.target.pivot:
+            return program
         footprints = Footprints(program)
         gadgets: dict[str, Gadget] = {}
         names = []

@@ -51,6 +51,7 @@ def qcir_targets() -> hooks.Targets:
         "gross-pivot": Lazy(f"{here}:GROSS_PIVOT", "as gross, with only X1:X1 and Z1:Z1"),
         "two-gross": Lazy(f"{here}:TWO_GROSS", "[[288,12,18]] modules"),
         "bb72": Lazy(f"{__name__}.targets.small_bicycle:BB72", "[[72,12,6]], for quick circuits"),
+        "surface": Lazy(f"{__name__}.targets.surface:SURFACE", "surface-code patches, d = 11"),
     }
 
 
@@ -65,6 +66,7 @@ def qcir_rate_profiles() -> hooks.RateProfiles:
         "tour-de-gross-1e-4": Lazy(f"{here}:TOUR_1E4", "Yoder et al., p = 1e-4"),
         "extrapolated-1e-3": _HERE / "rates" / "extrapolated-1e-3.json",
         "wills-1e-4-forced-gap": _HERE / "rates" / "wills-1e-4-forced-gap.json",
+        "surface-fit-1e-3": Lazy(f"{__name__}.targets.surface:FIT", "Gidney's fit, p = 1e-3"),
         "none": Lazy(f"{here}:NONE", "no noise"),
     }
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -21,6 +21,7 @@ from qcir.settings import configured
 __all__ = ["FaultSpace", "Faults", "InstructionKind", "LogicalNoise"]
 
 _TRIALS = 200
+_Masks = TypeVar("_Masks", int, NDArray[np.int64])
 
 
 @attrs.frozen
@@ -30,14 +31,16 @@ class InstructionKind:
     Attributes:
         name: One of `qcir.hardware.rates.KINDS`.
         rate: That entry, after any scaling and post-selection.
-        module_qubits: The logical qubits of one module, with the pivot.
+        module_qubits: The logical qubits of one module, with any pivot.
         cycles: How long one instruction takes, in syndrome cycles.
+        pivot: Whether the first of those qubits is a pivot.
     """
 
     name: str
     rate: Rate
     module_qubits: int
     cycles: float
+    pivot: bool = attrs.field(default=True, repr=False)
 
     @property
     def modules(self) -> int:
@@ -53,6 +56,12 @@ class InstructionKind:
     def measures(self) -> bool:
         """Whether it has an outcome."""
         return self.name not in ("idle", "shift")
+
+    def placed(self, masks: _Masks, count: int) -> _Masks:
+        """A mask over `count` modules, as gadgets number them: with a bit for each absent pivot."""
+        for place in range(0, count * (self.module_qubits + 1), self.module_qubits + 1):
+            masks = masks if self.pivot else masks >> place << place + 1 | masks & ~(-1 << place)
+        return masks
 
 
 class Faults(NamedTuple):
@@ -104,7 +113,7 @@ class LogicalNoise(ABC):
 
 
 def fault_spaces(noise: LogicalNoise, kind: InstructionKind) -> Sequence[FaultSpace] | None:
-    """A model's `spaces`, once they are seen to give what its `draw` does."""
+    """A model's `spaces`, `placed`, once they are seen to give what its `draw` does."""
     classes = type(noise).__mro__
     owners = [
         next(k for k, c in enumerate(classes) if name in vars(c)) for name in ("spaces", "draw")
@@ -124,17 +133,20 @@ def fault_spaces(noise: LogicalNoise, kind: InstructionKind) -> Sequence[FaultSp
         [fault ^ s.offset in span for s, span in zip(spaces, spans, strict=True)] for fault in drawn
     ]
     counts = map(sum, zip(*inside, strict=True))
+    # A space's 0 is never drawn, and on one qubit that is half of the space.
+    expected = (s.share * _TRIALS * (1 - (not s.offset) / 2 ** len(s.basis)) for s in spaces)
     scarce = any(
-        n < s.share * _TRIALS * 0.75 - 4 * (s.share * _TRIALS) ** 0.5
-        for n, s in zip(counts, spaces, strict=True)
-        if s.share <= 1
+        n < mean * 0.75 - 4 * mean**0.5
+        for n, mean in zip(counts, expected, strict=True)
+        if mean <= _TRIALS
     )
     if scarce or not all(map(any, inside)) or _other_weight(spaces, drawn):
         raise QcirError(
             f"the `spaces` of the noise {noise!r} for '{kind.name}' are not what it draws",
             "mend its plugin, or leave `spaces` out",
         )
-    return spaces
+    placed = partial(kind.placed, count=2 * kind.modules)
+    return [s._replace(basis=tuple(map(placed, s.basis)), offset=placed(s.offset)) for s in spaces]
 
 
 def _other_weight(spaces: Sequence[FaultSpace], drawn: Sequence[int]) -> bool:

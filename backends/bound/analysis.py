@@ -193,7 +193,7 @@ def _memory_bound(
         fractions=tuple(fractions),
         costs=costs,
         postselection=postselection.rejection_rates(model, choice[..., 0]),
-        notes=tuple(notes),
+        notes=(*notes, *options.target.remarks),
     )
 
 

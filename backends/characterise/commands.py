@@ -1,8 +1,9 @@
-"""The commands `decode`, `gammas` and `characterise`."""
+"""The commands `decode`, `gammas`, `characterise` and `derive`."""
 
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from .decode import decode_circuit
 from .experiment import Experiment
 from .fits.spectrum import Spectrum
 from .gammas import HIGHS, LOWS, search_gammas
+from .new_target import derive_plugin
 from .shots.job import Decoding, ForcedGap
 
 
@@ -190,3 +192,39 @@ def characterise(
     if output:
         make = result.curves_on if given["curves_only"] else result.profile
         make(Path(output).stem, options.rates).save(output)
+
+
+def _torus(_context: object, _flag: object, given: str) -> tuple[int, int]:
+    if not (found := re.fullmatch(r"\s*([0-9]{1,4})\s*[x×,]\s*([0-9]{1,4})\s*", given.lower())):
+        raise click.BadParameter(f"{given!r} is not the orders of x and y, such as 15x3")
+    return int(found[1]), int(found[2])
+
+
+def _plugin_file(given: dict[str, Any]) -> str:
+    return str(given["output"] or f"{given['name']}.py")
+
+
+@click.command("derive")
+@click.argument("name")
+@click.option("--torus", metavar="LxM", required=True, callback=_torus, help="The orders of x, y.")
+@click.option("-a", metavar="POLYNOMIAL", required=True, help="Such as 'x^9 + y + y^2'.")
+@click.option("-b", metavar="POLYNOMIAL", required=True, help="Such as '1 + x^2 + x^7'.")
+@click.option("-o", "output", metavar="FILE.py", help="The plugin to write; default NAME.py.")
+@click.option("--p", type=float, default=1e-3, show_default=True, help="The strength of the noise.")
+@click.option("--no-rates", is_flag=True, help="Write the target alone, and measure nothing.")
+@_decoding_flags
+@option_flags("seed", "workers")
+@sampling_flags(shots=1000, own_file=lambda given: _plugin_file(given).removesuffix(".py") + ".csv")
+@json_flag
+def derive(name: str, options: Options, sampling: Sampling, **given: Any) -> None:
+    """Write a plugin with the target NAME of a bivariate bicycle code, and its measured rates."""
+    width, height = given["torus"]
+    result = derive_plugin(
+        *(name, width, height, str(given["a"]), str(given["b"])),
+        _plugin_file({**given, "name": name}),
+        None if given["no_rates"] else sampling,
+        given["decoding"],
+        p=given["p"],
+        seed=options.seed,
+    )
+    show(result, given["as_json"])

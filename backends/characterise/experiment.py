@@ -14,6 +14,7 @@ import numpy as np
 from qcir.algebra.binary import Span, transpose
 from qcir.compiler.options import resolve_target
 from qcir.decoding import InseparableError
+from qcir.hardware.lpu import is_derived
 from qcir.hardware.target import Target
 from qcir.io.integers import as_integer
 from qcir.io.progress import log
@@ -21,7 +22,6 @@ from qcir.runner import Tally
 
 from ..physical import instruction_circuit, instruction_observables
 from ..physical.experiments import MEMORY_ROUNDS, physical_code
-from ..physical.gates.lpu import is_derived
 from ..physical.gates.names import parse_instruction
 from .decode import APPROXIMATED
 from .shots.job import DecodeJob, Decoding, ForcedGap, analysis_of, problems_of

@@ -11,6 +11,7 @@ import attrs
 from qcir.errors import QcirError
 from qcir.hardware.rates import KINDS, Rate, RateProfile
 from qcir.hardware.target import Target
+from qcir.io.cache import cached_json
 from qcir.io.progress import log
 from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run
@@ -203,7 +204,12 @@ def characterise(
 
 def _extrapolate(experiment: Experiment, sampling: Sampling, spectrum: Spectrum) -> Measurement:
     def pilot(weight: int, shots: int) -> Tally:
-        return run(experiment.job(weight), Sampling(shots, seed=sampling.seed + 1))
+        def failures() -> int:
+            return run(experiment.job(weight), Sampling(shots, seed=sampling.seed + 1)).failures
+
+        # A pilot's shots are no results, but a resumed run should not have to repeat them.
+        key = [experiment.labels, experiment.used_decoding.to_json(), weight, shots, sampling.seed]
+        return Tally(shots, cached_json("pilots", key, failures))
 
     sample = partial(run, sampling=sampling)
     tallies = spectrum.sample(mean_faults(experiment), pilot, lambda w: sample(experiment.job(w)))

@@ -57,6 +57,7 @@ class Cost(Result):
         not_taken: The arms and loop bodies that this run passes over.
         random_decisions: Each `if` and `while` that is random even without noise. If there are
             any, this is the cost of one run among several.
+        notes: What a reader should know about the target.
     """
 
     target: str
@@ -73,6 +74,7 @@ class Cost(Result):
     routines: Mapping[str, RoutineCost]
     not_taken: tuple[ArmCost, ...] = ()
     random_decisions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def timesteps(self) -> int:
@@ -132,7 +134,7 @@ class Cost(Result):
             ),
             *[Table("By routine, without callees", header, routines)] * (len(routines) > 1),
             *[arms_table(self.not_taken)] * bool(self.not_taken),
-            Table("One fault-free run", ("", ""), totals, notes),
+            Table("One fault-free run", ("", ""), totals, [*notes, *self.notes]),
         ]
 
 
@@ -192,6 +194,7 @@ class Costing:
             routines=routines,
             not_taken=self._not_taken() if program.decides else (),
             random_decisions=tuple(dict.fromkeys(map(named, random))),
+            notes=tuple(options.target.remarks),
         )
 
     def _charge(self, counts: Counter[str], waited: int) -> tuple[dict[str, int], float, float]:

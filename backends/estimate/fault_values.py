@@ -85,7 +85,7 @@ class FaultValues:
         channels: Mapping[tuple[str | None, str], Channel],
     ) -> None:
         self._program, self._options, self._channels = program, options, channels
-        self._size, self._degree = options.target.logical_qubits, program.field.degree
+        self._size, self._degree = options.target.mask_bits, program.field.degree
         self._spaces: dict[str, Sequence[FaultSpace] | None] = {}
         for (condition, kind), channel in channels.items():
             if condition is None and channel.probability:
@@ -170,7 +170,8 @@ class FaultValues:
             faults = checked_faults(channel.noise, channel.kind, _SAMPLED, self._rng)
             if faults.herald.any():
                 raise _heralded(channel)
-            qubits, columns = channel.kind.qubits, (column.tolist() for column in faults[:3])
+            qubits = channel.kind.modules * self._size
+            columns = (column.tolist() for column in faults[:3])
             self._draws[kind] = [
                 x | z << qubits | f << 2 * qubits for x, z, f in zip(*columns, strict=True)
             ]

@@ -94,7 +94,7 @@ class EstimateJob(Job):
 
     @cached_property
     def _recipes(self) -> Recipes:
-        return Recipes(self.problem.numbers, self.problem.options.target.logical_qubits)
+        return Recipes(self.problem.numbers, self.problem.options.target.mask_bits)
 
     def _sample(self, shots: int, seed: int) -> Tally:
         began, numbers = time.thread_time(), self.problem.numbers

@@ -29,6 +29,7 @@ class _Writer:
         self._program = program
         self._options = options
         self._size = options.target.logical_qubits
+        self._first_data = int(options.target.pivot)
         self._rates = options.gadget_rates()
         self._idle_rate = options.rate_table["idle"].rate
         self._records = 0
@@ -83,7 +84,7 @@ class _Writer:
                 yield f"{gate} {' '.join(map(str, self._qubits(step.modules[0])))}"
                 basis, data = (
                     self._program.bases[op.module.column],
-                    self._new_records(self._size)[1:],
+                    self._new_records(self._size)[self._first_data :],
                 )
                 step.values[op.result] = records.readout_bits(basis, op.pauli, data)
             case ir.Frame():
@@ -103,7 +104,8 @@ class _Writer:
 
     def _gadget_text(self, name: str, modules: tuple[ir.Module, ...]) -> tuple[str, int]:
         target, lines, measured = self._options.target, [], 0
-        firsts = [self._qubits(module)[0] for module in modules]
+        # Bit 1 of a mask is a module's first data qubit, whether or not a pivot comes before it.
+        firsts = [self._qubits(module)[self._first_data] - 1 for module in modules]
         for index, instruction in enumerate(self._program.gadgets[name].body):
             kind, times = charged_as(instruction, target)
             qubits = [q for m in modules_of(instruction) for q in self._qubits(modules[m])]
@@ -121,7 +123,7 @@ class _Writer:
     def _frame(self, op: ir.Frame, step: Step[Bits]) -> Iterator[str]:
         exponent = records.evaluate(self._program.field, op.exponent, step.values)
         bits = records.frame_bits(self._program.bases[op.module.column], op.pauli, exponent)
-        flips = list(zip(self._qubits(step.modules[0])[1:], bits, strict=False))
+        flips = list(zip(self._qubits(step.modules[0])[self._first_data :], bits, strict=False))
         if constant := [str(qubit) for qubit, bit in flips if ONE in bit]:
             yield f"{op.pauli} {' '.join(constant)}"
         if pairs := [f"{rec} {qubit}" for qubit, bit in flips for rec in self._targets(bit)]:

@@ -11,11 +11,11 @@ from qcir.algebra.binary import combine, ones, parity
 from qcir.compiler.options import resolve_target
 from qcir.errors import QcirError
 from qcir.hardware.bicycle_code import BicycleCode
+from qcir.hardware.lpu import lpu_of
 from qcir.hardware.target import Target
 from qcir.io.integers import as_integer
 
 from ..logical.records import total
-from .gates.lpu import lpu_of
 from .gates.names import Instruction, operator_name, parse_instruction
 from .gates.shifts import moved_logicals
 from .writer.layout import Layout

@@ -18,6 +18,7 @@ from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
 from qcir.detectors.types_from_gates import MIXED
 from qcir.errors import QcirError
+from qcir.hardware.lpu import DERIVED, is_derived, lpu_of
 from qcir.io.progress import track
 from qcir.ir import program as ir
 from qcir.ir.gadget import Correction, Gadget, Shift, ports_of
@@ -26,7 +27,6 @@ from qcir.ir.linear import Linear
 from ..logical import records
 from ..logical.records import ONE, Bit, Bits, total
 from .experiments import physical_code
-from .gates.lpu import DERIVED, is_derived, lpu_of
 from .writer.layout import Layout
 from .writer.machine import Activity, Machine
 from .writer.pauli_frame import Frame

@@ -44,7 +44,7 @@ class Tally:
             "columns": columns,
             "modules": [[*m, listed(counts)] for m, counts in modules.items() if m in drawn],
             "links": [[*a, *b, n] for (a, b), n in links.items() if n and {a, b} <= drawn],
-            "steps": self._target.links,
+            "steps": self._target.link_steps,
         }
 
     def _loads(self) -> tuple[dict[ir.Module, Counter[str]], Counter[tuple[ir.Module, ...]]]:

@@ -121,7 +121,7 @@ class FaultInjector:
         plan = with_restarts(lowered, plan, _conditions(lowered))
         limits = {"max_attempts": _ATTEMPTS, "max_turns": MAX_ATTEMPTS}
         self._engine = Engine(lowered, options, plan, hazards, counting=True, gives=(), **limits)
-        self._qubits = options.target.logical_qubits
+        self._qubits = options.target.mask_bits
         self._noiseless = run_noiseless(self._engine, options)
         self.locations = round(self._noiseless.hazard) // self._engine.rounds
 

@@ -149,6 +149,7 @@ def setting_of(
     )
     notes = (
         *plan.notes,
+        *options.target.remarks,
         *caveats.restart_caveats(program, plan, active),
         *caveats.code_caveats(job.engine.judges),
         *caveats.memory_caveats(program, plan),

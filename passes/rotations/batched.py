@@ -53,7 +53,7 @@ class Batched(SynthesisPass):
 
     def synthesise_mixed(self, gadget: Gadget, options: Options) -> list[Instruction]:
         natives = natives_under(Prices.of(options, self.objective))
-        return plan(natives, gadget.pauli, gadget.factors(options.target.logical_qubits), self.grow)
+        return plan(natives, gadget.pauli, gadget.factors(options.target.mask_bits), self.grow)
 
     def grow(self, router: Router, candidates: Sequence[Candidate], joint: bool) -> Frame:
         """A tree of frames whose readings span the candidates."""

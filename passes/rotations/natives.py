@@ -62,7 +62,7 @@ class Natives:
         usable = [b + "I" for b in LETTERS if set(others(b)) & set(self.pivots)]
         self.joints = [(a[0], b[0]) for a, b in target.inter_module if {a, b} <= set(usable)]
         paulis = [(move.native.pauli, move) for move in self.moves]
-        size = target.logical_qubits
+        size = target.mask_bits
         self._of_type = {
             "X": [(p.x & ~PIVOT, move) for p, move in paulis if not p.z & ~PIVOT],
             "Z": [(p.z & ~PIVOT, move) for p, move in paulis if not p.x & ~PIVOT],
@@ -79,7 +79,7 @@ class Natives:
         Under `MIXED`, a mask has both parts, as in `Gadget.factors`.
         """
         if pauli == MIXED:
-            return self.data(Pauli(*unpack(mask, self.target.logical_qubits)))
+            return self.data(Pauli(*unpack(mask, self.target.mask_bits)))
         return self.data(Pauli(mask, 0) if pauli == "X" else Pauli(0, mask))
 
     def of_type(self, pauli: str, letters: str) -> list[tuple[int, Move]]:

@@ -18,6 +18,7 @@ from qcir.errors import QcirError
 from qcir.ir.gadget import Instruction, pack, unpack
 from qcir.ir.program import MIXED
 
+from .direct import measure_directly
 from .natives import Move, Natives
 from .routes import Route, Router, router_for
 
@@ -90,6 +91,8 @@ def plan(
 
     Under `MIXED`, operators are as `Gadget.factors` gives them.
     """
+    if not natives.target.pivot:
+        return measure_directly(natives, pauli, [*measured, *operators])
     planner = _Planner(natives, pauli, operators, measured, grow)
     for stage in (planner.local, planner.anchored):
         for module in planner.modules():
@@ -112,7 +115,7 @@ class _Planner:
         grow: Grower,
     ) -> None:
         self.natives, self.pauli, self.grow = natives, pauli, grow
-        self.size = natives.target.logical_qubits * (2 if pauli == MIXED else 1)
+        self.size = natives.target.mask_bits * (2 if pauli == MIXED else 1)
         self.done = echelon(pack(masks, self.size) for masks in measured)
         self.wanted = echelon([*self.done, *(pack(masks, self.size) for masks in operators)])
         self.body: list[Instruction] = []

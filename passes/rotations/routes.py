@@ -2,12 +2,13 @@
 
 A rotation by R sends P to RP if they anticommute and otherwise keeps it. The search runs breadth
 first from both ends, so it holds about the square root of the 4^n Paulis and never a table of all.
+On a large module even that is too many, and a Pauli that is not near takes a long route.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from qcir.errors import QcirError
 
+from .long_routes import LongRoutes
 from .natives import Move, Natives
 
 Paulis = NDArray[np.int64]
@@ -26,6 +28,10 @@ MOST_PAIRS = 1 << 23
 """The (Pauli, rotation) pairs tried for one layer. A larger layer is thinned."""
 MOST_STORED = 1 << 23
 """The Paulis beyond which one end of the search stops growing."""
+QUICK_PAIRS = 1 << 18
+"""A layer that needs more pairs than this is made only if there is no long route."""
+_SMALL = 11
+"""On this many data qubits the two ends soon meet, so a route is always a shortest one."""
 _MOST_TRIED = 16
 """A search that fails is the slowest kind, so only this many Paulis are tried."""
 _MEETINGS_COMPARED = 8
@@ -115,9 +121,9 @@ class Router:
         return distances
 
     def route(self, pauli: int) -> Route:
-        """A route for this Pauli. It is a shortest one unless a layer had to be thinned."""
+        """A route for this Pauli. It is a shortest one if that is short, or the module small."""
         ahead, behind = [np.array([pauli], dtype=np.int64)], [self.layer(0)]
-        checked = 0
+        checked, hurried = 0, True
         while True:
             for distance in range(checked, len(behind)):
                 if len(met := ahead[-1][among(ahead[-1], behind[distance])]):
@@ -130,9 +136,20 @@ class Router:
             if room and 0 < len(behind[-1]) < _REUSE * len(ahead[-1]):
                 checked = len(behind)
                 behind.append(self.layer(checked))
-            else:
-                checked = 0
-                ahead.append(self._next_layer(ahead))
+                continue
+            if hurried and len(ahead[-1]) * len(self.axes) > QUICK_PAIRS:
+                hurried, found = False, self._long_routes.find(pauli)
+                if found and self.natives.target.data_qubits > _SMALL:
+                    turns = tuple(self.natives.rotations[turn] for turn in found[0])
+                    return Route(turns, self.readers[found[1]][0])
+                if not found and self.natives.target.obstacle:
+                    raise self._unreachable(pauli, ahead)
+            checked = 0
+            ahead.append(self._next_layer(ahead))
+
+    @cached_property
+    def _long_routes(self) -> LongRoutes:
+        return LongRoutes(self.axes.tolist(), self.duals.tolist(), list(self.readers))
 
     def first_route(self, paulis: Iterable[tuple[int, int]]) -> tuple[int, Route]:
         """The key and the route of the first of these (key, Pauli) that has one, among a few."""
@@ -163,10 +180,11 @@ class Router:
         text = "".join("IXZY"[(pauli >> k & 1) + 2 * (pauli >> size + k & 1)] for k in range(size))
         complete = not len(ahead[-1]) and max(map(len, ahead)) * len(self.axes) < MOST_PAIRS
         cause = "there is no sequence" if complete else "a bounded search found no sequence"
+        hint = "give the target more shifts or in-module measurements, or use another strategy"
         return QcirError(
             f"on target '{target.name}', {cause} of native rotations that makes {text} on the "
             "data qubits measurable",
-            "give the target more shifts or in-module measurements, or use another strategy",
+            f"{obstacle.message}; {obstacle.hint}" if (obstacle := target.obstacle) else hint,
         )
 
 

@@ -24,5 +24,5 @@ class Single(SynthesisPass):
         return plan(natives_under(Prices.of(options)), gadget.pauli, gadget.operators, one_by_one)
 
     def synthesise_mixed(self, gadget: Gadget, options: Options) -> list[Instruction]:
-        factors = gadget.factors(options.target.logical_qubits)
+        factors = gadget.factors(options.target.mask_bits)
         return plan(natives_under(Prices.of(options)), gadget.pauli, factors, one_by_one)

@@ -24,6 +24,8 @@ def _reversed(offset: Offset, target: Target) -> Offset:
 @cache
 def _mirror(target: Target) -> tuple[int, ...] | None:
     """Row k is the mask of the Z-type image of X_k. None if the target has no mirror."""
+    if not target.pivot:
+        return None
     alone, joint = set(target.half_lpu + target.whole_lpu), set(target.inter_module)
     if {ports.translate(_SWAP) for ports in alone} != alone:
         return None
@@ -33,7 +35,7 @@ def _mirror(target: Target) -> tuple[int, ...] | None:
     images = [
         target.measured(n.ports.translate(_SWAP), _reversed(n.offset, target)) for n in natives
     ]
-    size, maps = target.logical_qubits, []
+    size, maps = target.mask_bits, []
     for pairs in (
         [(n.pauli.x, image.z) for n, image in zip(natives, images, strict=True)],
         [(n.pauli.z, image.x) for n, image in zip(natives, images, strict=True)],

@@ -107,7 +107,7 @@ class Moves:
         self._readings: dict[tuple[int, ...], tuple[Ints, Ints]] = {}
 
     def _bits(self, masks: Iterable[int]) -> Ints:
-        size = self.target.logical_qubits
+        size = self.target.mask_bits
         rows = [[mask >> qubit & 1 for qubit in range(size)] for mask in masks]
         return np.array(rows, np.int64).reshape(-1, size)
 
@@ -141,7 +141,7 @@ class Words:
     """
 
     def __init__(self, gadget: Gadget, moves: Moves) -> None:
-        self._size = size = moves.target.logical_qubits
+        self._size = size = moves.target.mask_bits
         self._modules = gadget.modules
         self._rows = echelon(gadget.packed(size))
         self.rank = len(self._rows)

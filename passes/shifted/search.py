@@ -26,6 +26,8 @@ from .walk import AT_REST, Chain, Pair, Step, excursion, following, members_read
 Walk = list[Step]
 _WIDTH = 8
 """The width of the beam at effort 1."""
+_MOST_CLIMBING = 1 << 22
+"""At effort 1, no plan is tried if overhead × sides × leaves is more. It would take seconds."""
 
 
 @attrs.frozen(kw_only=True)
@@ -107,7 +109,8 @@ class Search:
             menu = Menu(self._moves, reduced, self._own, self._prices)
         self._by_pivots(menu, known, len(reach))
         # Other hubs might read outside `reach`, and then a rank would not tell a cover.
-        if len(reach) == self._words.rank:
+        work = min(self._found) * len(self._moves.sides) * len(self._moves.leaves)
+        if len(reach) == self._words.rank and work <= _MOST_CLIMBING * self._scope.effort:
             self._by_plans(reduced, len(reach) - len(known))
         near = [s for s in sorted(self._found) if s <= min(self._found) + self._scope.slack]
         most = self._scope.offers

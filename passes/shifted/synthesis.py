@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from numpy.random import Generator
 
 MAX_EFFORT = 256
+_Operators = Sequence[Sequence[int]]
 
 
 @attrs.frozen
@@ -48,6 +49,8 @@ class Shifted(SynthesisPass):
     joint_leaves: bool = True
 
     def synthesise(self, gadget: Gadget, options: Options) -> list[Instruction]:
+        if not options.target.pivot:
+            return self._by_rotations(gadget.pauli, gadget.operators, options)
         # These bring in numba, which a run with every gadget cached never needs.
         from .moves import Words, moves_of
         from .route import Router, instructions
@@ -77,19 +80,11 @@ class Shifted(SynthesisPass):
 
         span = Span(reach)
         if rest := [1 << k for k in range(words.rank) if span.add(1 << k)]:
-            from ..rotations.fallback import measure_by_rotations
-
-            body += measure_by_rotations(
-                gadget.pauli,
-                words.operators(rest),
-                options,
-                measured=words.operators(reach),
-                objective=self.objective,
-            )
+            operators, read = words.operators(rest), words.operators(reach)
+            body += self._by_rotations(gadget.pauli, operators, options, read)
         return body
 
     def synthesise_mixed(self, gadget: Gadget, options: Options) -> list[Instruction]:
-        from ..rotations.fallback import measure_by_rotations
         from ..rotations.natives import natives_under
         from .mirror import as_z_type, mirrored
         from .route import instructions
@@ -102,15 +97,23 @@ class Shifted(SynthesisPass):
         natives = natives_under(Prices.of(options, self.objective))
         steps, read = follow_trail(gadget, natives, self.effort, _generator(options))
         body = instructions(steps, target)
-        if len(read) < len(factors := gadget.factors(target.logical_qubits)):
-            body += measure_by_rotations(
-                gadget.pauli, factors, options, measured=read, objective=self.objective
-            )
+        if len(read) < len(factors := gadget.factors(target.mask_bits)):
+            body += self._by_rotations(gadget.pauli, factors, options, read)
         return body
+
+    def _by_rotations(
+        self, pauli: str, operators: _Operators, options: Options, read: _Operators = ()
+    ) -> list[Instruction]:
+        from ..rotations.fallback import measure_by_rotations
+
+        return measure_by_rotations(
+            pauli, operators, options, measured=read, objective=self.objective
+        )
 
     def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
         lowered = super().lower(gadgets, options)
-        if count := sum(rotates(gadget) for gadget in lowered if not gadget.mixed):
+        plain = (gadget for gadget in lowered if options.target.pivot and not gadget.mixed)
+        if count := sum(map(rotates, plain)):
             log.warning(
                 "on the target '%s', shifts alone do not reach every operator of %d of the %d "
                 "gadgets; rotations measure the remainder",

@@ -46,7 +46,7 @@ def follow_trail(
     """The steps of a trail for a mixed gadget, and a basis of what they read, as its factors."""
     if not natives.pivots or natives.target.data_qubits > MOST_DATA_QUBITS:
         return [], []
-    size, operators = natives.target.logical_qubits, operators_of(natives, gadget.modules)
+    size, operators = natives.target.mask_bits, operators_of(natives, gadget.modules)
     factors = gadget.factors(size)
     roots = [operators.roots.get(letter, 0) for letter in gadget.pivots.ljust(gadget.modules)]
     # A factor of one type stays in sight while its gauges are each of one type. The other module

@@ -56,7 +56,7 @@ def instruction_lines(
     factors = [
         f"{letter}{firsts[module] + qubit}"
         for module, ports in ports_of(instruction).items()
-        for letter, qubit in zip(ports, target.ports, strict=True)
+        for letter, qubit in zip(ports, target.port_bits, strict=True)
         if letter != "I"
     ]
     return ["MPP " + "*".join(factors)] if factors else []
@@ -64,10 +64,10 @@ def instruction_lines(
 
 def gadget_text(gadget: Gadget, target: Target) -> str:
     """A lowered gadget as a noiseless stim circuit on its own modules, with the pivots it needs."""
-    resets = (("R" + letter, k * target.logical_qubits) for k, letter in enumerate(gadget.pivots))
+    resets = (("R" + letter, k * target.mask_bits) for k, letter in enumerate(gadget.pivots))
     lines, measured = [f"{gate} {qubit}" for gate, qubit in resets if gate in ("RX", "RZ")], 0
     for instruction in gadget.body:
-        lines += instruction_lines(instruction, target, (0, target.logical_qubits), measured)
+        lines += instruction_lines(instruction, target, (0, target.mask_bits), measured)
         measured += bool(ports_of(instruction))
     return "\n".join(lines)
 
@@ -93,7 +93,7 @@ def broken_flow(gadget: Gadget, target: Target) -> str | None:
     import stim
 
     circuit = stim.Circuit(gadget_text(gadget, target))
-    flows = [stim.Flow(text) for text in _flows(gadget, target.logical_qubits)]
+    flows = [stim.Flow(text) for text in _flows(gadget, target.mask_bits)]
     if circuit.has_all_flows(flows):
         return None
     return next(str(flow) for flow in flows if not circuit.has_flow(flow))

@@ -29,11 +29,14 @@ class _Count(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         self.fail(f"{value!r} is not a whole number from 1 to 1e18", param, ctx)
 
 
-def sampling_flags(shots: int | None = None) -> Callable[[Command], Command]:
+def sampling_flags(
+    shots: int | None = None, own_file: Callable[[dict[str, Any]], str] | None = None
+) -> Callable[[Command], Command]:
     """Add --shots (with this default), --max-failures, --scheduler, --csv and --resume.
 
     The command receives `sampling`. Put this below `program_flags` or
-    `option_flags("seed", "workers")`, whose `options` give it the seed and the workers.
+    `option_flags("seed", "workers")`, whose `options` give it the seed and the workers. If no file
+    is named for the results, `own_file` gives one from the command's other arguments.
     """
     default: dict[str, Any] = {"required": True} if shots is None else {"default": shots}
 
@@ -51,6 +54,7 @@ def sampling_flags(shots: int | None = None) -> Callable[[Command], Command]:
         )
         @functools.wraps(command)
         def run(options: Any, resume: str | None, csv: str | None, **arguments: Any) -> None:
+            csv = own_file(arguments) if own_file and not (resume or csv) else csv
             if resume is not None and len({resume, csv} - {"", None}) != 1:
                 raise click.UsageError("--resume needs one file: its own, or that of --csv")
             sampling = Sampling(

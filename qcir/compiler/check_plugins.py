@@ -93,13 +93,18 @@ def check_target(target: Target, strategy: str = "shifted") -> None:
     """Raise unless measurements of both types, on one module and on two, lower and prove."""
     _promise(bool(target.links), "it links no modules")
     _promise(len(target.shift_routes) > 0, "it has no shifts")
+    if target.obstacle:
+        raise target.obstacle
     degree = min(target.data_qubits, _LARGEST_TRIAL_FIELD)
-    rows, columns = target.links[0]
+    rows, columns = target.link_steps[0]
     here, there = (f"[{abs(rows) + s * rows},{abs(columns) + s * columns}]" for s in (0, 1))
     size = f"{2 * abs(rows) + 1} x {2 * abs(columns) + 1}"
-    lines = ["qcir 1", f"field GF(2^{degree})", f"grid {size}", f"basis {abs(columns)} = random"]
+    lines = ["qcir 1", f"field GF(2^{degree})", f"grid {size}"]
+    # Without a pivot, nothing can turn one qudit's qubit operators into another's.
+    lines += [f"basis {abs(columns)} = random"] * target.pivot
+    power = "^t" * (target.pivot and degree > 1)
     for p in "XZ":
-        lines += [f"measure {p}{here}^t", f"measure {p}{here}^t * {p}{there}"]
+        lines += [f"measure {p}{here}{power}", f"measure {p}{here}{power} * {p}{there}"]
     options = Options(target=target, strategy=strategy, rates="none")
     check(loads("\n".join(lines), file="<conformance>"), options, lowered=True)
 

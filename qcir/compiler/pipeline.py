@@ -17,6 +17,7 @@ from qcir.analysis.noiseless_proof import prove
 from qcir.analysis.timing import Clock, Timing
 from qcir.compiler.interfaces import Backend, Pass
 from qcir.compiler.options import Options
+from qcir.compiler.refit import refitted
 from qcir.errors import QcirError, suggest
 from qcir.io.files import atomic_write, read_text
 from qcir.io.integers import as_integer
@@ -85,6 +86,7 @@ def lower(program: Program, options: Options | None = None, level: str = "bicycl
     passes = passes_of(options)
     verify(program, options.target)
     prove(program)
+    program = refitted(program, options.target)
     start, goal = LEVELS.index(program.level), LEVELS.index(level)
     if start > goal:
         raise QcirError(f"the program is already below the {level} level", "start from its source")

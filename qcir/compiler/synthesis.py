@@ -69,7 +69,7 @@ class SynthesisPass(Pass):
         """The gadgets with their bodies."""
         groups: dict[Gadget, list[Gadget]] = {}
         for gadget in gadgets:
-            groups.setdefault(_canonical(gadget, options.target.logical_qubits), []).append(gadget)
+            groups.setdefault(_canonical(gadget, options.target.mask_bits), []).append(gadget)
 
         found = spread(partial(self._lower_group, options), list(groups.items()), options.workers)
         lowered: dict[Gadget, Gadget] = {}

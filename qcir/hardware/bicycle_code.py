@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import attrs
 
-from qcir.algebra.binary import Span, combine, inverse, null_space, ones, parity
+from qcir.algebra.binary import Span, parity
 from qcir.algebra.matrix import plain, plain_fields
 from qcir.errors import QcirError
+from qcir.hardware.polynomials import Monomial, terms_of
+from qcir.hardware.ports import best_ports
+from qcir.hardware.torus import Site, Torus, coordinates
+from qcir.io.integers import as_integer
+from qcir.io.limits import MAX_CODE_QUBITS
 
-Monomial = tuple[int, int]
-"""(i, j) is x^i y^j."""
-Site = tuple[str, int, int]
-"""A data qubit: its block, "L" or "R", and its place on the torus."""
+_PORTS = ("X1", "Z1", "X7", "Z7")
 
 
 @attrs.frozen
@@ -60,7 +62,7 @@ class Morphing:
 
 
 @attrs.frozen(slots=False)
-class BicycleCode:
+class BicycleCode(Torus):
     """The code of polynomials A and B on a `width` × `height` torus (l × m).
 
     X check g acts on L: gA and R: gB; Z check g acts on L: gBᵀ and R: gAᵀ. The first half of the
@@ -72,13 +74,10 @@ class BicycleCode:
         lpu: What physical circuits need for logical measurements.
         morphing: Another idle circuit, for a code with the same parameters.
         basis: Every logical X and every logical Z, where they are not shifts of two.
+        lightest: If qcir chose the ports, the weight of the lightest logical operator that it saw.
+            That is an upper bound on the code's distance.
     """
 
-    name: str
-    width: int
-    height: int
-    a: tuple[Monomial, ...]
-    b: tuple[Monomial, ...]
     x1: tuple[Site, ...]
     z1: tuple[Site, ...]
     x7: tuple[Site, ...]
@@ -89,6 +88,7 @@ class BicycleCode:
     lpu: Lpu | None = None
     morphing: Morphing | None = None
     basis: tuple[tuple[tuple[Site, ...], ...], ...] | None = None
+    lightest: int | None = None
 
     def __attrs_post_init__(self) -> None:
         plain_fields(self)
@@ -99,46 +99,58 @@ class BicycleCode:
         name: str,
         width: int,
         height: int,
-        a: Iterable[Monomial],
-        b: Iterable[Monomial],
+        a: str | Iterable[Monomial],
+        b: str | Iterable[Monomial],
         *,
         ports: Mapping[str, Iterable[Site]] | None = None,
         lpu: Lpu | None = None,
+        seed: int = 0,
+        search: bool = True,
     ) -> BicycleCode:
-        """The code with a conjugate basis of logical operators, found by linear algebra.
+        """The code with a conjugate basis of logical operators, and ports that can reach them all.
 
-        `ports` fixes the supports of "X1", "Z1", "X7" and "Z7", which an LPU measures. The
-        syndrome cycle takes the terms in the order given.
+        Args:
+            a, b: Text such as "x^3 + y + y^2", or the exponents (i, j) of each term. The syndrome
+                cycle takes the terms in the order given.
+            ports: The supports of "X1", "Z1", "X7" and "Z7". By default they are searched for.
+            lpu: By default, ports that are found get one if they can, with `lightest` rounds.
+            seed: Seeds the search, whose result is cached.
+            search: If false, or if no ports work, the basis is the first that elimination gives.
         """
-        if min(width, height) < 1 or (ports and sorted(ports) != ["X1", "X7", "Z1", "Z7"]):
+        width, height = as_integer(width, "the width"), as_integer(height, "the height")
+        if min(width, height) < 1 or (ports and sorted(ports) != sorted(_PORTS)):
             raise QcirError(
                 f"code '{name}' is not well formed",
                 "give a positive width and height, and as ports all of X1, Z1, X7, Z7 or none",
             )
-        bare = cls(name, width, height, tuple(a), tuple(b), (), (), (), (), (), (), (0, 1, 2), lpu)
-        checks = {p: [bare.mask(bare.check(p, at)) for at in bare.monomials] for p in "XZ"}
-        masks = {port: bare.mask(plain(list(sites))) for port, sites in (ports or {}).items()}
-        given = {p: [masks[p + q] for q in "17"] if ports else [] for p in "XZ"}
-        sites = bare.sites
-        found = []
-        for pauli, other in ("XZ", "ZX"):
-            span = Span(checks[pauli])
-            commuting = null_space(checks[other] + given[other], len(sites)).values()
-            found.append([vector for vector in commuting if span.add(vector)])
-        xs, zs = found
-        pairing = inverse([sum(parity(x & z) << k for k, x in enumerate(xs)) for z in zs]) or ()
-        zs = [combine(zs, row) for row in pairing]
-        half = (len(xs) + len(given["X"])) // 2
+        torus = Torus(name, width, height, terms_of(a), terms_of(b))
+        if ports:
+            masks = [torus.mask(plain(list(ports[port]))) for port in _PORTS]
+            return cls._with_ports(torus, masks, lpu)
+        code = cls._with_ports(torus, (), lpu)
+        searched = search and len(torus.sites) <= MAX_CODE_QUBITS
+        if not searched or not (found := best_ports(torus, as_integer(seed, "the seed"))):
+            return code
+        lpu = lpu or (Lpu(found.lightest) if found.fit_lpu else None)
+        return attrs.evolve(cls._with_ports(torus, found.operators, lpu), lightest=found.lightest)
+
+    @classmethod
+    def _with_ports(cls, torus: Torus, ports: Sequence[int], lpu: Lpu | None) -> BicycleCode:
+        given = ports[::2], ports[1::2]
+        xs, zs = torus.conjugate_pairs(*given)
+        half = (len(xs) + len(given[0])) // 2
         if not half or len(xs) != len(zs):
             raise QcirError(
-                f"code '{name}' has no logical qubits" + " with these ports" * bool(ports),
+                f"code '{torus.name}' has no logical qubits" + " with these ports" * bool(ports),
                 "check the polynomials" + " and the supports" * bool(ports),
             )
-        for side, pauli in ((xs, "X"), (zs, "Z")):
-            for index, vector in zip((0, half), given[pauli], strict=False):
+        for side, own in zip((xs, zs), given, strict=True):
+            for index, vector in zip((0, half), own, strict=False):
                 side.insert(index, vector)
-        x, z = (tuple(tuple(sites[q] for q in ones(v)) for v in side) for side in (xs, zs))
-        code = attrs.evolve(bare, x1=x[0], z1=z[0], x7=x[half], z7=z[half], basis=(x, z))
+        x, z = (tuple(map(torus.support, side)) for side in (xs, zs))
+        operators = x[0], z[0], x[half], z[half]
+        shape = torus.name, torus.width, torus.height, torus.a, torus.b
+        code = cls(*shape, *operators, (), (), (0, 1, 2), lpu, basis=(x, z))
         code.validate()
         return code
 
@@ -146,38 +158,6 @@ class BicycleCode:
     def logical_qubits(self) -> int:
         """The number k of logical qubits."""
         return len(self.basis[0]) if self.basis else 2 * len(self.x_shifts)
-
-    @property
-    def monomials(self) -> list[Monomial]:
-        """Every place on the torus."""
-        return [(i, j) for i in range(self.width) for j in range(self.height)]
-
-    @property
-    def sites(self) -> list[Site]:
-        """Every data qubit, in the order of `index`."""
-        return [(block, i, j) for block in "LR" for i, j in self.monomials]
-
-    def shifted(self, sites: Iterable[Site], by: Monomial) -> tuple[Site, ...]:
-        """The sites moved by a monomial."""
-        return tuple((s, (i + by[0]) % self.width, (j + by[1]) % self.height) for s, i, j in sites)
-
-    def index(self, site: Site) -> int:
-        """The number of a data qubit: the L block, then the R block."""
-        block, i, j = site
-        return ((block == "R") * self.width + i % self.width) * self.height + j % self.height
-
-    def mask(self, sites: Iterable[Site]) -> int:
-        """A support as a bit vector over `index`."""
-        total = 0
-        for site in sites:
-            total ^= 1 << self.index(site)
-        return total
-
-    def check(self, pauli: str, at: Monomial) -> tuple[Site, ...]:
-        """The support of a check: its three L qubits, then its three R qubits, term by term."""
-        left, right, sign = (self.a, self.b, 1) if pauli == "X" else (self.b, self.a, -1)
-        sites = [("L", sign * i, sign * j) for i, j in left]
-        return self.shifted(sites + [("R", sign * i, sign * j) for i, j in right], at)
 
     def logicals(self, pauli: str) -> tuple[tuple[Site, ...], ...]:
         """The supports of the logical X or Z operators, in the order of the logical qubits."""
@@ -194,13 +174,13 @@ class BicycleCode:
     def shift_action(self, by: Monomial) -> tuple[int, ...]:
         """Row k holds the logical qubits that X_k acts on once the data has moved by `by`."""
         moved = (self.mask(self.shifted(operator, by)) for operator in self.logicals("X"))
-        return tuple(sum(parity(x & z) << k for k, z in enumerate(self._z_masks)) for x in moved)
+        return tuple(coordinates(x, self._z_masks) for x in moved)
 
     def validate(self) -> None:
         """Raise unless the operators are a full, conjugate basis of the code's logical ones."""
         rank = 0
         for pauli, other in ("XZ", "ZX"):
-            checks = [self.mask(self.check(other, at)) for at in self.monomials]
+            checks = self.checks[other]
             rank += len(Span(checks))
             for k, operator in enumerate(self.logicals(pauli)):
                 if any(parity(self.mask(operator) & check) for check in checks):

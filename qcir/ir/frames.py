@@ -35,8 +35,8 @@ def _measured(body: Iterable[Instruction], target: Target) -> list[_Stabiliser]:
             x = z = phase = 0
             for module, ports in sides.items():
                 pauli = target.measured(ports, offsets[module])
-                x |= pauli.x << module * target.logical_qubits
-                z |= pauli.z << module * target.logical_qubits
+                x |= pauli.x << module * target.mask_bits
+                z |= pauli.z << module * target.mask_bits
                 phase += pauli.phase
             measured.append((x, z, phase, 1 << len(measured)))
     if offsets != (UNSHIFTED, UNSHIFTED):
@@ -77,7 +77,7 @@ def complete(gadget: Gadget, instructions: Iterable[Instruction], target: Target
         QcirError: If the instructions do not measure just the gadget's operators.
     """
     body: list[Instruction] = [i for i in instructions if not isinstance(i, Correction)]
-    size = target.logical_qubits
+    size = target.mask_bits
     width = gadget.modules * size
     paired = 1 | 1 << width
     data = [qubit for qubit in range(width) if not PIVOT >> qubit % size]

@@ -28,6 +28,12 @@ def needs_version_2(op: ir.Op) -> bool:
     return isinstance(op, (ir.If, ir.While, ir.Differs, ir.Apply))
 
 
+def _gadget_needs_version_2(gadget: bicycle.Gadget) -> bool:
+    """Version 1 has no mixed gadgets, and only modules with two ports."""
+    sides = (ports for step in gadget.body for ports in bicycle.ports_of(step).values())
+    return gadget.mixed or len(next(sides, "XZ")) != 2
+
+
 def _quoted(value: ir.Constant) -> str:
     return json.dumps(value, ensure_ascii=False)
 
@@ -41,8 +47,8 @@ def _listed(items: Iterable[object]) -> str:
 
 
 def _program(program: ir.Program) -> Iterator[str]:
-    mixed = any(gadget.pauli == ir.MIXED for gadget in program.gadgets.values())
-    yield f"qcir-ir {2 if mixed or any(map(needs_version_2, program.operations())) else 1}"
+    new = any(map(_gadget_needs_version_2, program.gadgets.values()))
+    yield f"qcir-ir {2 if new or any(map(needs_version_2, program.operations())) else 1}"
     yield f"level {program.level}"
     if program.target is not None:
         yield f"target {_quoted(program.target)}"

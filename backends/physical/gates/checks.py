@@ -9,6 +9,7 @@ from typing import NamedTuple
 from qcir.detectors.types_from_gates import MIXED, X_TYPE, Z_TYPE
 from qcir.errors import QcirError
 from qcir.hardware.bicycle_code import BicycleCode
+from qcir.hardware.lpu import check_ancilla
 
 CYCLE_STEPS = 8
 
@@ -67,11 +68,6 @@ class Check(NamedTuple):
         for ancilla in ancillas:
             end = max(gate.step for gate in self.gates if gate.ancilla == ancilla)
             yield end + 1, f"M{basis}", (ancilla,)
-
-
-def check_ancilla(code: BicycleCode, pauli: str, at: tuple[int, int]) -> int:
-    """A module's qubits are its L data, R data, X ancillas, Z ancillas, and then its LPU."""
-    return 2 * code.width * code.height + code.index(("L" if pauli == "X" else "R", *at))
 
 
 @cache

@@ -7,12 +7,9 @@ from itertools import permutations
 
 from qcir.algebra.binary import Span, ones
 from qcir.errors import QcirError
-from qcir.hardware.bicycle_code import BicycleCode, Monomial
-
-from .checks import check_ancilla
-
-MOVE_STEPS = 6
-"""Twice a reset and a hop of two CX gates. The Z ancillas are then in |0⟩, ready for the cycle."""
+from qcir.hardware.bicycle_code import BicycleCode
+from qcir.hardware.lpu import check_ancilla
+from qcir.hardware.polynomials import Monomial
 
 
 @cache

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from qcir.hardware.bicycle_code import BicycleCode
+from qcir.hardware.lpu import lpu_graph
 
-from ..gates.lpu import lpu_graph
 from ..gates.surgery import adapter_qubits
 
 # L data, R data, X ancillas and Z ancillas, within one cell of the torus.

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 from qcir.algebra.binary import Span, ones
 from qcir.detectors.types_from_gates import MIXED, X_TYPE, Z_TYPE
-from qcir.hardware.bicycle_code import Monomial
+from qcir.hardware.derived import MOVE_STEPS
+from qcir.hardware.polynomials import Monomial
 
 from ...logical.records import total
 from ..gates.checks import CYCLE_STEPS, Check, syndrome_cycle
-from ..gates.shifts import MOVE_STEPS, move_gates, moved_checks, moved_logicals
+from ..gates.shifts import move_gates, moved_checks, moved_logicals
 from ..gates.surgery import Surgery, surgery
 from .layout import Layout
 from .pauli_frame import Frame

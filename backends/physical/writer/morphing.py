@@ -38,8 +38,8 @@ def mid_cycle_code(code: BicycleCode) -> BicycleCode:
             f"code '{code.name}': its morphing circuit does not contract",
             "use an even width, and an odd power of x in just the first of each three terms",
         )
-    name = f"{code.name}-mid-cycle"
-    return BicycleCode.from_polynomials(name, morphing.width, morphing.height, *polynomials)
+    shape = f"{code.name}-mid-cycle", morphing.width, morphing.height
+    return BicycleCode.from_polynomials(*shape, *polynomials, search=False)
 
 
 def _contraction(code: BicycleCode, parity: int) -> _Layers:

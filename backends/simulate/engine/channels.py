@@ -34,6 +34,7 @@ def instruction_kinds(options: Options) -> dict[str, InstructionKind]:
             options.rate_table[name],
             target.logical_qubits,
             timesteps.get(name, target.measure_timesteps) / target.cycle_timesteps,
+            target.pivot,
         )
         for name in KINDS
     }
@@ -42,7 +43,7 @@ def instruction_kinds(options: Options) -> dict[str, InstructionKind]:
 def checked_faults(
     noise: LogicalNoise, kind: InstructionKind, count: int, rng: Generator
 ) -> Faults:
-    """What a plugin draws, once it is known to fit the instruction."""
+    """What a plugin draws, `placed`, once it is known to fit the instruction."""
     drawn = Faults(*(np.asarray(array).astype(np.int64) for array in noise.draw(kind, count, rng)))
     limits = (1 << kind.qubits, 1 << kind.qubits, 1 + kind.measures, 2)
     for name, array, limit in zip(Faults._fields, drawn, limits, strict=True):
@@ -51,7 +52,9 @@ def checked_faults(
                 f"the noise {noise!r} drew a bad `{name}` for '{kind.name}'",
                 f"it must be {count} integers from 0 to {limit - 1}",
             )
-    return drawn
+    return drawn._replace(
+        x=kind.placed(drawn.x, kind.modules), z=kind.placed(drawn.z, kind.modules)
+    )
 
 
 @attrs.frozen

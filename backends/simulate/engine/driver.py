@@ -105,11 +105,11 @@ class Engine:
         max_turns: int | None = None,
         gives: Sequence[Linear] = (),
     ) -> None:
-        size, field = options.target.logical_qubits, program.field
+        size, field = options.target.mask_bits, program.field
         if size > MAX_MODULE_QUBITS:
             raise QcirError(
-                f"the target's modules have {size} logical qubits",
-                f"the simulator's limit is {MAX_MODULE_QUBITS}",
+                f"the target's modules have {options.target.logical_qubits} logical qubits",
+                f"the simulator's limit is {MAX_MODULE_QUBITS - (not options.target.pivot)}",
             )
         self.program, self.plan = program, plan
         observes = (m for m in plan.marks if plan.real and isinstance(m.op, ir.Observe))

@@ -45,7 +45,7 @@ class GadgetTables:
     def unshift(self) -> list[list[list[int]]]:
         """For each shift, what X and Z on each qubit are in the unshifted module."""
         target = self._target
-        both = [Pauli(1 << k, 1 << k) for k in range(target.logical_qubits)]
+        both = [Pauli(1 << k, 1 << k) for k in range(target.mask_bits)]
         pulled = [[target.unshifted(p, offset) for p in both] for offset in self._shifts]
         return [[[p.x for p in row], [p.z for p in row]] for row in pulled]
 

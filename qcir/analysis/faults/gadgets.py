@@ -87,7 +87,7 @@ def sites(gadget: Gadget, target: Target, accounting: str) -> Iterator[Site]:
 
 def wrong_outcomes(gadget: Gadget, target: Target) -> list[WrongOutcome]:
     """One for each measurement. An outcome feeds corrections, which may flip later ones in turn."""
-    size, steps = target.logical_qubits, list(with_offsets(gadget.body, target))
+    size, steps = target.mask_bits, list(with_offsets(gadget.body, target))
     count = sum(bool(ports_of(instruction)) for instruction, _ in steps)
     # An effect is one integer: the X errors, then the Z errors, then the result.
     effects: dict[int, int] = defaultdict(int)

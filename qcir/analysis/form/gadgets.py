@@ -5,7 +5,7 @@ from __future__ import annotations
 from qcir.analysis.footprint import Footprints
 from qcir.analysis.pivots import UNKNOWN, prepared_pivots
 from qcir.errors import Location, QcirError
-from qcir.hardware.target import UNSHIFTED, Target
+from qcir.hardware.target import PIVOT, UNSHIFTED, Target
 from qcir.ir import gadget as bicycle
 from qcir.ir import program as ir
 
@@ -68,6 +68,7 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
     ensure(z_shapes == fitting, f"gadget {name} has the wrong Z parts")
     ensure(not gadget.signs >> len(fitting), f"gadget {name} has the wrong signs")
     ensure(len(gadget.pivots) in (0, gadget.modules), f"gadget {name} has the wrong pivots")
+    ensure(target.pivot or not gadget.pivots, f"gadget {name} needs pivots, and there are none")
     if level != "bicycle":
         ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
         return
@@ -86,7 +87,8 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
             allowed = instruction.ports in in_module
             outcomes += 1
         elif isinstance(instruction, bicycle.Correction):
-            inside = not (instruction.x | instruction.z) >> target.logical_qubits
+            qubits = instruction.x | instruction.z
+            inside = not qubits >> target.mask_bits and (target.pivot or not qubits & PIVOT)
             allowed = inside and not instruction.when.outcomes >> outcomes
         else:
             allowed = instruction.timesteps >= 0

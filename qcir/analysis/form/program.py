@@ -44,7 +44,9 @@ def verify(program: ir.Program, target: Target, earlier: ir.Program | None = Non
     if program.field.degree > target.data_qubits:
         raise QcirError(
             f"a qudit of GF(2^{program.field.degree}) needs {program.field.degree} qubits, but a "
-            f"module of '{target.name}' has {target.data_qubits} besides its pivot",
+            f"module of '{target.name}' has {target.data_qubits}"
+            + " besides its pivot"
+            * target.pivot,
             "use a smaller field or another --target",
             program.field_where,
         )
@@ -353,7 +355,7 @@ class _Verifier:
         if len(set(op.modules)) < len(op.modules):
             raise QcirError("this names one module twice", "add the exponents into one factor")
         if len(op.modules) == 2 and not self._target.linked(*op.modules):
-            steps = " or ".join(f"[{rows},{columns}]" for rows, columns in self._target.links)
+            steps = " or ".join(f"[{rows},{columns}]" for rows, columns in self._target.link_steps)
             raise QcirError(
                 f"modules {op.modules[0]} and {self._name(op.modules[1])} are not linked",
                 f"on '{self._target.name}', a joint measurement needs modules {steps} apart",

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from qcir import BicycleCode, QcirError, Target, registry
 from qcir.backends.physical import instruction_circuit
-from qcir.backends.physical.gates.lpu import lpu_graph
 from qcir.backends.physical.gates.names import measurements
 from qcir.backends.physical.gates.surgery import adapter_qubits
 from qcir.hardware.bicycle_code import Lpu
+from qcir.hardware.lpu import lpu_graph
 from tests.backends.physical.validation.proof import bare_instruction, broken_flow
 
 GROSS, SMALL = (registry.get("targets", name) for name in ("gross", "bb72"))
@@ -107,4 +107,6 @@ def test_wrong_codes_are_refused():
     with pytest.raises(QcirError, match="no logical qubits"):
         BicycleCode.from_polynomials("mine", 5, 5, code.a, code.b)
     with pytest.raises(QcirError, match="its `Lpu`"):
-        lpu_graph(BicycleCode.from_polynomials("mine", 6, 6, code.a, code.b, lpu=Lpu(6)))
+        lpu_graph(
+            BicycleCode.from_polynomials("mine", 6, 6, code.a, code.b, lpu=Lpu(6), search=False)
+        )

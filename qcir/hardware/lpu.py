@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 from qcir.algebra.binary import Span, null_space, ones, transpose
 from qcir.errors import QcirError
-from qcir.hardware.bicycle_code import BicycleCode, Lpu, Site
-
-from .checks import check_ancilla
+from qcir.hardware.bicycle_code import BicycleCode, Lpu
+from qcir.hardware.torus import Site
 
 DERIVED = "The LPU of this code is derived by qcir, and is not a published one."
 
@@ -73,8 +72,19 @@ class LpuGraph(NamedTuple):
     end: int
 
 
+def check_ancilla(code: BicycleCode, pauli: str, at: tuple[int, int]) -> int:
+    """A module's qubits are its L data, R data, X ancillas, Z ancillas, and then its LPU."""
+    return 2 * code.width * code.height + code.index(("L" if pauli == "X" else "R", *at))
+
+
 def lpu_of(code: BicycleCode) -> Lpu:
     """The code's declared LPU."""
+    if code.lpu is None and code.lightest:
+        raise QcirError(
+            f"no ports were found for code '{code.name}' that fit a logical processing unit, so it "
+            "has no physical circuit for a measurement",
+            "try another seed, or assume the rates of its measurements",
+        )
     if code.lpu is None:
         raise QcirError(
             f"code '{code.name}' declares no logical processing unit, so it has no physical "
@@ -116,14 +126,9 @@ def lpu_graph(code: BicycleCode) -> LpuGraph:
     return LpuGraph((left, right), bridge, squares, triangle, next(qubits))
 
 
-def _dual(code: BicycleCode, site: Site, centre: tuple[int, int]) -> Site:
-    block, i, j = site
-    return "R" if block == "L" else "L", (centre[0] - i) % code.width, (centre[1] - j) % code.height
-
-
 def _duality_centre(code: BicycleCode) -> tuple[int, int]:
     for centre in code.monomials:
-        images = [code.mask(_dual(code, site, centre) for site in x) for x in (code.x1, code.x7)]
+        images = [code.mask(code.reflected(x, centre)) for x in (code.x1, code.x7)]
         if images == [code.mask(code.z7), code.mask(code.z1)]:
             return centre
     raise invalid_lpu(code, "no ZX duality takes X1 to Z7 and X7 to Z1")
@@ -134,7 +139,7 @@ def _half(code: BicycleCode, side: int, qubits: Iterator[int]) -> Half:
     support, partner = ((code.x1, code.z1), (code.x7, code.z7))[side]
     vertices = {
         site: Vertex(
-            next(qubits), {"X": code.index(site), "Z": code.index(_dual(code, site, centre))}
+            next(qubits), {"X": code.index(site), "Z": code.index(*code.reflected([site], centre))}
         )
         for site in sorted(support, key=code.index)
     }

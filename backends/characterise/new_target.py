@@ -1,0 +1,211 @@
+"""From a code's polynomials to a plugin file with its target and its measured rates."""
+
+from __future__ import annotations
+
+import os
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import stim
+
+from qcir import registry
+from qcir.compiler.check_plugins import check_target
+from qcir.errors import QcirError
+from qcir.hardware.bicycle_code import BicycleCode
+from qcir.hardware.lpu import lpu_of
+from qcir.hardware.polynomials import Monomial, polynomial_text
+from qcir.hardware.rates import RateProfile
+from qcir.hardware.target import Target
+from qcir.io.cache import cached_json
+from qcir.io.files import atomic_write
+from qcir.io.progress import log
+from qcir.io.tables import Result, Table
+from qcir.runner import Sampling
+
+from ..physical import find_light_fault
+from .experiment import Experiment
+from .fits.spectrum import Spectrum
+from .measurement import Measurement
+from .profile import Characterisation, characterise
+from .shots.job import Decoding
+
+INSTRUCTIONS = ("idle", "shift", "X1", "Y1", "X1:X1")
+"""One of each kind that a rate profile has."""
+_ENOUGH_FAILURES = 10
+_WALKS = 12
+
+_PLUGIN = '''"""A qcir plugin, written by `qcir derive`. Load it with --plugin."""
+
+{imports}import qcir
+
+# These ports came from a search with seed {seed}. The rates hold for them alone.
+PORTS = {{
+{ports}
+}}
+CODE = qcir.BicycleCode.from_polynomials(
+    {name!r}, {width}, {height}, {a!r}, {b!r}, ports=PORTS, lpu={lpu}
+)
+
+
+@qcir.hookimpl
+def qcir_targets():
+    # qcir derives what is not given here. To use a figure of your own, give it as well.
+{figures}
+    target = qcir.Target.from_code(CODE{rates})
+    return {{{name!r}: target}}
+'''
+_RATES_HOOK = """
+
+@qcir.hookimpl
+def qcir_rate_profiles():
+    return {{{profile!r}: Path(__file__).with_name({file!r})}}
+"""
+
+
+@attrs.frozen
+class NewTarget(Result):
+    """A derived target, the `files` that hold it, and its measured `rates` if it has any."""
+
+    target: Target
+    rates: Characterisation | None
+    files: tuple[str, ...]
+
+    def _figures(self) -> dict[str, Any]:
+        target, code = self.target, self.target.code
+        assert code
+        return {
+            "code_qubits": len(code.sites),
+            "logical_qubits": code.logical_qubits,
+            "lightest_logical": code.lightest,
+            "port_weights": [len(code.x1), len(code.x7)],
+            **{name: getattr(target, name) for name in target.derived},
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        rates = self.rates and self.rates.to_json()
+        return {"target": self.target.name, **self._figures(), "rates": rates, "files": self.files}
+
+    def tables(self) -> Sequence[Table]:
+        figures = self._figures() | {"basic_shifts": len(self.target.basic_shifts)}
+        notes = [
+            "These are derived by qcir. The lightest logical operator found is an upper bound on "
+            "the distance.",
+            f"Wrote {', '.join(self.files)}.",
+            f"Use it with: --plugin {self.files[0]} --target {self.target.name}",
+        ]
+        rows = [(name.replace("_", " "), value) for name, value in figures.items()]
+        rates = self.rates.tables() if self.rates else ()
+        return [*rates, Table(f"The target {self.target.name}", ("", ""), rows, notes)]
+
+
+def derive_plugin(
+    name: str,
+    width: int,
+    height: int,
+    a: str | Iterable[Monomial],
+    b: str | Iterable[Monomial],
+    out: str | os.PathLike[str],
+    sampling: Sampling | None,
+    decoding: Decoding | None = None,
+    *,
+    p: float = 1e-3,
+    seed: int = 0,
+) -> NewTarget:
+    """Derive a bicycle code's target, measure its rates at noise p, and write a plugin to `out`.
+
+    The rates go beside it as JSON, and the shots as CSV unless `sampling` names another file. An
+    instruction that fails too seldom to be sampled directly is extrapolated from its failure
+    spectrum. With no `sampling`, nothing is measured. `seed` is that of the search for ports.
+    """
+    plugin = Path(out)
+    if not re.fullmatch(r"\w[\w.-]*", name) or name in registry.installed().entries("targets"):
+        hint = "use letters, digits and hyphens, and no name that `qcir plugins` lists"
+        raise QcirError(f"a new target cannot be called {name!r}", hint)
+    if plugin.suffix != ".py" or not plugin.parent.is_dir():
+        raise QcirError(f"cannot write {plugin}", "name a .py file in a folder that exists")
+    code = BicycleCode.from_polynomials(name, width, height, a, b, seed=seed)
+    target = Target.from_code(code)
+    check_target(target)
+
+    profile, stored = f"{name}-rates", plugin.with_suffix(".json")
+    text = _plugin_text(target, seed, (profile, stored.name) if sampling else None)
+    edited = plugin.exists() and (plugin.is_dir() or plugin.read_bytes() != text.encode())
+    if edited or (sampling and stored.exists() and not sampling.resume):
+        raise QcirError(
+            f"{plugin if edited else stored} exists, and would be lost",
+            "remove it, or write to another file" + ", or continue with --resume" * (not edited),
+        )
+    rates, files = None, [str(plugin)]
+    if sampling:
+        lpu_of(code)
+        sampling = attrs.evolve(sampling, csv=sampling.csv or plugin.with_suffix(".csv"))
+        rates = _characterised(target, p, sampling, decoding or Decoding())
+        rates.profile(profile, RateProfile(profile, {})).save(stored)
+        files += [str(stored), str(sampling.csv)]
+    with atomic_write(plugin) as stream:
+        stream.write(text)
+    return NewTarget(target, rates, tuple(files))
+
+
+def _characterised(
+    target: Target, p: float, sampling: Sampling, decoding: Decoding
+) -> Characterisation:
+    experiments = [Experiment(name, p, decoding=decoding, target=target) for name in INSTRUCTIONS]
+    # A circuit that cannot be written is reported before any is sampled.
+    for experiment in experiments:
+        _ = experiment.circuit
+    found = []
+    for number, experiment in enumerate(experiments, 1):
+        log.warning("measuring %s, %d of %d", experiment.instruction, number, len(experiments))
+        found.append(_measurement(experiment, sampling))
+    return Characterisation(tuple(found))
+
+
+def _measurement(experiment: Experiment, sampling: Sampling) -> Measurement:
+    def measure(spectrum: Spectrum | None, resume: bool) -> Measurement:
+        shots = attrs.evolve(sampling, resume=resume)
+        given = experiment.instruction, experiment.p, shots, experiment.used_decoding
+        return characterise(*given, target=experiment.target, spectrum=spectrum).measurements[0]
+
+    def lightest() -> int:
+        return find_light_fault(stim.Circuit(experiment.circuit), walks=_WALKS).weight
+
+    direct = measure(None, sampling.resume)
+    if direct.tally.failures >= min(_ENOUGH_FAILURES, sampling.max_failures or _ENOUGH_FAILURES):
+        return direct
+    # A derived LPU may lose distance, and a spectrum that assumed otherwise would fall too fast.
+    distance = cached_json("light-faults", [experiment.labels["model"], _WALKS], lightest)
+    code = experiment.target.code
+    distance = min(distance, (code and code.lightest) or distance)
+    log.warning(
+        "%s failed %d times in %d shots, so it is extrapolated, with %d as its circuit distance",
+        *(experiment.instruction, direct.tally.failures, direct.tally.shots, distance),
+    )
+    # The direct shots are in the results file, so checking the fit against them costs nothing.
+    fitted = measure(Spectrum(distance=distance, checks=[experiment.p]), resume=True)
+    low, high = direct.rate.interval or (0, 1)
+    return fitted if low <= fitted.rate.rate <= high else direct
+
+
+def _plugin_text(target: Target, seed: int, rates: tuple[str, str] | None) -> str:
+    code = target.code
+    assert code
+    ports = {"X1": code.x1, "Z1": code.z1, "X7": code.x7, "Z7": code.z7}
+    lines = (f"{port!r}: {list(sites)},".replace(", ", ",") for port, sites in ports.items())
+    wrap = textwrap.TextWrapper(100, " " * 4, " " * 8).fill
+    figures = (f"    #     {name}={getattr(target, name)}" for name in target.derived[1:])
+    text = _PLUGIN.format(
+        **attrs.asdict(code)
+        | {"a": polynomial_text(code.a), "b": polynomial_text(code.b)}
+        | {"lpu": code.lpu and f"qcir.Lpu(rounds={code.lpu.rounds})"},
+        imports="from pathlib import Path\n\n" * bool(rates),
+        seed=seed,
+        ports="\n".join(wrap(line.replace("),(", "), (")) for line in lines),
+        figures="\n".join(figures),
+        rates=f", default_rates={rates[0]!r}" if rates else "",
+    )
+    return text + (_RATES_HOOK.format(profile=rates[0], file=rates[1]) if rates else "")
