@@ -27,7 +27,7 @@ from numba.cpython.unsafe import numbers
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 from qcir.execution.fingerprint import fingerprint
-from qcir.io.cache import cache_folder, read_entry, write_entry
+from qcir.io.cache import install_folders, read_entry, write_entry
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -124,10 +124,7 @@ def _layout(kind: Any) -> Any:
 def _folders(function: Any) -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen) / "qcir"
-    # Machine code belongs to the install, so a new cache folder need not mean compiling again.
-    if os.path.isfile(source := function.__code__.co_filename):
-        yield Path(source).parent / "__pycache__"
-    yield cache_folder() / "kernels"
+    yield from install_folders(function.__code__.co_filename, "kernels")
 
 
 # For intrinsics, which write LLVM code themselves.

@@ -10,7 +10,7 @@ import hashlib
 import importlib.util
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -28,6 +28,16 @@ def cache_folder() -> Path:
     import platformdirs
 
     return Path(platformdirs.user_cache_dir("qcir"))
+
+
+def install_folders(source: str | Path, kind: str) -> Iterator[Path]:
+    """Where to keep what is made from one of the install's files, the best place first.
+
+    It belongs to the install, so a new cache folder need not mean making it again.
+    """
+    if os.path.isfile(source):
+        yield Path(source).parent / "__pycache__"
+    yield cache_folder() / kind
 
 
 def read_entry(path: Path, stamp: str) -> bytes | None:

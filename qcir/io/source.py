@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import bisect
+import io
 import re
+import sys
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import lark
 
 from qcir.errors import Location, QcirError, suggest
+from qcir.io.cache import install_folders, read_entry, write_entry
 
 _TERMINALS = {
     "NAME": "a name",
@@ -25,8 +29,17 @@ _TERMINALS = {
 
 
 def grammar(path: Path, **options: Any) -> lark.Lark:
-    """The LALR parser of a grammar file."""
-    return lark.Lark(path.read_text("utf-8"), parser="lalr", lexer="contextual", **options)
+    """The LALR parser of a grammar file. Its tables are cached, since they are slow to build."""
+    text = path.read_text("utf-8")
+    stamp = repr((text, options, lark.__version__, sys.implementation.cache_tag))
+    entries = [folder / f"{path.parent.name}.lalr" for folder in install_folders(path, "grammars")]
+    for entry in entries:
+        if stored := read_entry(entry, stamp):
+            return lark.Lark.load(io.BytesIO(stored))
+    parser, stream = lark.Lark(text, parser="lalr", lexer="contextual", **options), io.BytesIO()
+    parser.save(stream)
+    any(write_entry(entry, stamp, stream.getvalue()) for entry in entries)
+    return parser
 
 
 class Source:
@@ -36,7 +49,7 @@ class Source:
         self.file = file
         self.text = text
         self._lines = text.split("\n")
-        self._starts = [0, *(found.end() for found in re.finditer("\n", text))]
+        self._starts = [0, *accumulate([len(line) + 1 for line in self._lines[:-1]])]
 
     def at(self, position: int) -> Location:
         """The place of a character."""
@@ -59,7 +72,7 @@ class Source:
         spelt = {
             t.name: f"'{t.pattern.value}'" for t in parser.terminals if t.pattern.type == "str"
         }
-        expected = sorted({_TERMINALS.get(n) or spelt.get(n) or n.lower() for n in names})
+        expected = sorted({_TERMINALS.get(n) or spelt.get(n) or n.lower() for n in names} - {"ready"})
         where = self.at(position)
         hint = "expected " + ", ".join(expected[:12]) + (", ..." if len(expected) > 12 else "")
         if not self.text[position : position + 1].isascii():

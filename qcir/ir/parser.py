@@ -20,10 +20,11 @@ from qcir.io.limits import MAX_LIST_LENGTH
 from qcir.io.source import Source, grammar
 from qcir.ir import gadget as bicycle
 from qcir.ir import program as ir
-from qcir.ir.linear import Linear
+from qcir.ir.printed_lines import UnusualError, gadget_body, routine_body, summed
 from qcir.ir.printer import FORMAT_VERSION
 
 _HEADER = re.compile(r"(?:\s|#[^\n]*+)*+qcir-ir\b[^\S\n]*([0-9]*)")
+_OPENING = re.compile(r"\n(?:(gadget)|routine) [^\n#]*\{\n")
 _HINT = "docs/reference/ir.md gives the format; or compile it again from its source"
 
 
@@ -46,13 +47,36 @@ def parse(text: str, file: str) -> ir.Program:
         raise QcirError("unknown IR version", hint, source.at(header.start(1) if header else 0))
     # Printed text has plain quotes, and keeps whatever stands between them.
     plain = source.text if '"' in text else plain_punctuation(source.text)
+    if (stray := plain.find("\0")) >= 0:
+        raise QcirError("this text has a NUL character", _HINT, source.at(stray))
+    shortened, ready = _without_printed_bodies(plain, file)
     try:
-        program: ir.Program = _Reader(source).read(_parser().parse(plain))
+        program: ir.Program = _Reader(source, ready).read(_parser().parse(shortened))
     except lark.UnexpectedInput as error:
         raise source.syntax_error(error, _parser()) from None
     except RecursionError:
         raise QcirError("the blocks nest too deeply", _HINT, source.at(0)) from None
     return program
+
+
+def _without_printed_bodies(text: str, file: str) -> tuple[str, list[object]]:
+    """The text with a token for each body that needs no grammar, and those bodies.
+
+    A token is padded to its body's length, so that every position stays as it is.
+    """
+    parts, ready, done, line = [], list[object](), 0, 1
+    for opening in _OPENING.finditer(text):
+        start, end = opening.end(), text.find("\n}", opening.end() - 1)
+        if start < done or end - start < len(token := f"\0{len(ready)}"):
+            continue
+        lines, first = text[start:end].split("\n"), line + text.count("\n", done, start)
+        try:
+            ready.append(gadget_body(lines) if opening[1] else routine_body(lines, first, file))
+        except UnusualError:
+            continue
+        parts += text[done:start], token.ljust(end - start)
+        done, line = end, first + len(lines) - 1
+    return "".join([*parts, text[done:]]), ready
 
 
 def _sequence(*items: Any) -> tuple[Any, ...]:
@@ -117,9 +141,8 @@ def _instructions(*items: Any) -> tuple[bicycle.Instruction, ...]:
     return tuple(item[1] if isinstance(item, tuple) else item for item in items)
 
 
-def _gadget(
-    name: str, pauli: str, pivots: str | None, body: Any, bits: Any
-) -> tuple[str, bicycle.Gadget]:
+def _gadget(name: str, pauli: str, pivots: str | None, lines: Any) -> tuple[str, bicycle.Gadget]:
+    body, bits = lines
     signs, operators, z_parts, parities = zip(*bits, strict=True)
     result = tuple(parity for parity in parities if parity is not None)
     if not (all(z_parts) if pauli == ir.MIXED else not any(z_parts + signs)):
@@ -148,15 +171,6 @@ def _loop(values: Any, initial: Any, arm: ir.Arm) -> tuple[ir.Block, tuple[ir.Ca
     return arm.body, tuple(map(ir.Carry, values or (), initial or (), arm.gives))
 
 
-def _form(*terms: tuple[int | None, int]) -> Linear:
-    sums: dict[int | None, int] = {}
-    for value, coefficient in terms:
-        sums[value] = sums.get(value, 0) ^ coefficient
-    return Linear(
-        tuple(sorted((v, c) for v, c in sums.items() if v is not None and c)), sums.get(None, 0)
-    )
-
-
 _PARTS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(
         ("integers", "settings", "setting", "constants", "side", "bits", "bit"), _sequence
@@ -164,7 +178,7 @@ _PARTS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(
         ("masks", "block", "results", "factors", "factor", "modules", "forms"), _sequence
     ),
-    **dict.fromkeys(("grid", "bases", "restart", "arguments", "entries"), _sequence),
+    **dict.fromkeys(("grid", "bases", "restart", "arguments", "entries", "body"), _sequence),
     "argument": lambda name, value: (name or "", value),
     "code_name": ir.CodeName,
     "arm": lambda body, gives: ir.Arm(body, gives or ()),
@@ -189,7 +203,7 @@ _PARTS: dict[str, Callable[..., Any]] = {
         name,
         ir.Routine(origin, body, constants, takes, results or ()),
     ),
-    "form": _form,
+    "form": summed,
     "scaled": lambda coefficient, value: (value, coefficient),
     "unscaled": lambda value: (value, 1),
     "offset": lambda constant: (None, constant),
@@ -220,8 +234,8 @@ _OPS: dict[str, tuple[Callable[..., ir.Op], Callable[..., tuple[Any, ...]]]] = {
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, source: Source, ready: list[object]) -> None:
+        self._source, self._bodies = source, ready
         self._header: dict[str, Any] = {}
         self._columns = 0
 
@@ -242,6 +256,9 @@ class _Reader:
 
     def _where(self, tree: lark.Tree[lark.Token]) -> Location:
         return self._source.at(getattr(tree.meta, "start_pos", 0))
+
+    def _ready(self, tree: object, token: str) -> object:
+        return self._bodies[int(token[1:])]
 
     def _field(self, tree: lark.Tree[lark.Token], modulus: int) -> None:
         self._header = {"field": Field(modulus), "field_where": self._where(tree)}
