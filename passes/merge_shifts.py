@@ -9,7 +9,7 @@ import attrs
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
 from qcir.hardware.target import UNSHIFTED, Pauli, Target
-from qcir.ir.gadget import Correction, Instruction, Shift, ports_of
+from qcir.ir.gadget import Correction, Instruction, Pause, Shift, modules_of, shared
 from qcir.ir.program import Program
 
 
@@ -24,17 +24,19 @@ def merge_shifts(body: Iterable[Instruction], target: Target) -> list[Instructio
     def settle(modules: Iterable[int]) -> None:
         for module in modules:
             if owed[module] != UNSHIFTED:
-                merged.append(Shift(module, owed[module]))
+                merged.append(shared(Shift, module, owed[module]))
                 owed[module] = UNSHIFTED
 
     for instruction in body:
         if isinstance(instruction, Shift):
             owed[instruction.module] = target.add_shifts(owed[instruction.module], instruction.by)
+        elif owed == [UNSHIFTED, UNSHIFTED]:
+            merged.append(instruction)
         elif isinstance(instruction, Correction):
             moved = target.unshifted(Pauli(instruction.x, instruction.z), owed[instruction.module])
             merged.append(attrs.evolve(instruction, x=moved.x, z=moved.z))
         else:
-            settle(ports_of(instruction))
+            settle(() if isinstance(instruction, Pause) else modules_of(instruction))
             merged.append(instruction)
     settle(range(len(owed)))
     return merged
@@ -45,8 +47,8 @@ class MergeShifts(Pass):
     """Replace each run of shifts on a module by their sum, and drop those that cancel."""
 
     def run(self, program: Program, options: Options) -> Program:
-        gadgets = {
-            name: attrs.evolve(gadget, body=tuple(merge_shifts(gadget.body, options.target)))
-            for name, gadget in program.gadgets.items()
-        }
+        gadgets = dict(program.gadgets)
+        for name, gadget in gadgets.items():
+            if (body := tuple(merge_shifts(gadget.body, options.target))) != gadget.body:
+                gadgets[name] = attrs.evolve(gadget, body=body)
         return attrs.evolve(program, gadgets=gadgets)

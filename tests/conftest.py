@@ -13,6 +13,8 @@ ROOT = Path(__file__).parents[1]
 
 # Tests keep their own cache, so that they neither read nor fill the user's.
 os.environ.setdefault("QCIR_CACHE", str(ROOT / ".pytest_cache" / "qcir"))
+# Which test first meets a kernel is a matter of chance.
+os.environ["QCIR_QUIET"] = "1"
 os.environ.pop("QCIR_PLUGINS", None)
 
 settings.register_profile(

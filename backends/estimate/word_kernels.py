@@ -14,7 +14,7 @@ from qcir.execution.jit import compiler, leading_zeros, trailing_zeros
 Words = NDArray[np.uint64]
 Indices = NDArray[np.int64]
 _ONE = np.uint64(1)
-_kernel = compiler(allocates=False, rewrites=False)
+_kernel = compiler("the estimator", allocates=False, rewrites=False)
 _inner = compiler(allocates=False, rewrites=False, inner=True)
 
 

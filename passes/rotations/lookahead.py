@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir.execution.jit import compiled
+from qcir.execution.jit import compiler
 
 from .routes import Paulis, Router
 
 _FILTER_BITS = 22
 _FILTER_MASK = (1 << _FILTER_BITS) - 1
+_kernel = compiler("the search for rotations")
 
 
 def _fold(paulis: Paulis) -> Paulis:
@@ -55,7 +56,7 @@ class Lookahead:
         return counts
 
 
-@compiled
+@_kernel
 def _count(
     paulis: Paulis,
     keys: Paulis,
@@ -84,19 +85,19 @@ def _count(
             counts[rows[k], frames[index], turns[k]] += 1
 
 
-@compiled
+@_kernel
 def _has(marked: NDArray[np.uint8], key: int) -> bool:
     return bool(marked[np.uint64(key >> 3)] >> (key & 7) & 1)
 
 
-@compiled
+@_kernel
 def _odd(bits: int) -> int:
     for width in (32, 16, 8, 4, 2, 1):
         bits ^= bits >> width
     return bits & 1
 
 
-@compiled
+@_kernel
 def _row(pauli: int, readers: Paulis) -> int:
     low, high = 0, len(readers) - 1
     while low < high:

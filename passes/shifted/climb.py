@@ -8,7 +8,7 @@ dimension to read, which the first measurement of its phase supplies.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from itertools import chain, islice, zip_longest
 from typing import NamedTuple, cast
@@ -16,7 +16,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .climb_kernels import BUCKETS, PORT_SHIFT, Shorts, climb
-from .moves import NO_HUB, Ints, Moves, Words
+from .kernels import Ints
+from .moves import NO_HUB, Moves, Words
 from .plans import LOCAL, Plan
 
 _STAGES = ((3, 0), (5, 3), (16, 2), (20, 1), (40, 1), (60, 1))
@@ -49,62 +50,78 @@ def _layout(plan: Plan) -> Ints:
 def _scratch(size: int) -> tuple[Shorts, Ints, Ints]:
     """Arrays that `climb` leaves as it needs to find them. It holds the interpreter's lock."""
     buckets = np.zeros((2, BUCKETS), np.int16 if size < 1 << 15 else np.int32)
-    return cast(Shorts, buckets), np.empty((3, size), np.int64), np.empty((5, size), np.int64)
+    return cast(Shorts, buckets), np.empty((4, size), np.int64), np.empty((5, size), np.int64)
+
+
+@cache
+def _ports(moves: Moves) -> tuple[int, Ints]:
+    """A mask of the pairs of ports that go together, and the bits that a side's word gets."""
+    own = np.array([moves.ports, moves.ports * 4 * (moves.modules == 2)]) << PORT_SHIFT
+    return sum(1 << 4 * b + a for a, b in moves.port_pairs), own[:, None]
+
+
+@cache
+def _most_added(moves: Moves, plan: Plan) -> int:
+    """The readings on one pair of ports lie in the span of those sides and the leaves that change
+    them, so each leaf adds at most one dimension to a pair. A joint leaf adds none to its own."""
+    lead, follower = (plan.tracks[k].kinds for k in (plan.lead, 1 - plan.lead))
+    changed, pairs = set(moves.ports[moves.flips[moves.pivot_hub]].tolist()), moves.port_pairs
+    pivoted = sum(pair[1 - plan.lead] in changed for pair in pairs)
+    leading = len(pairs) * lead.count(LOCAL) + (len(pairs) - 1) * plan.joint
+    return leading + pivoted * follower.count(LOCAL)
 
 
 class Climber:
     """Climbs for one gadget. `words` must be reduced by all but `goal` dimensions of V."""
 
-    def __init__(self, moves: Moves, words: Words, goal: int, prices: Ints, effort: int) -> None:
+    def __init__(self, moves: Moves, words: Words, goal: int) -> None:
         self._moves, self._words, self._goal = moves, words, goal
-        self._prices, self._effort = prices, effort
-        self._spanned = len(words.spanned(moves))
-        changed = set(moves.ports[moves.flips[moves.pivot_hub]].tolist())
-        self._pivoted = [sum(pair[k] in changed for pair in moves.port_pairs) for k in range(2)]
-        self._ports = sum(1 << 4 * b + a for a, b in moves.port_pairs)
-        ports = np.array([moves.ports, moves.ports * 4 * (moves.modules == 2)]) << PORT_SHIFT
-        self._sides = words.sides | ports[:, None]
-        self._scratch = _scratch(max(BUCKETS + 2, len(moves.sides) * (2 * words.rank + 4) + 1))
+        self._spanned = words.spanned(moves)
+        self._ports, bits = _ports(moves)
+        self._sides = words.sides | bits
+        self._scratch = _scratch(max(2 * BUCKETS, len(moves.sides) * (2 * words.rank + 4) + 1))
 
     def ceiling(self, plan: Plan) -> int:
-        """The most dimensions that a plan could read, whatever its hubs and leaves.
-
-        The readings on one pair of ports lie in the span of those sides and the leaves that change
-        them, so each leaf adds at most one dimension to a pair. A joint leaf adds none to its own.
-        """
-        lead, follower = (plan.tracks[k].kinds for k in (plan.lead, 1 - plan.lead))
-        pairs = len(self._moves.port_pairs)
-        leading = pairs * lead.count(LOCAL) + (pairs - 1) * plan.joint
-        return self._spanned + leading + self._pivoted[1 - plan.lead] * follower.count(LOCAL)
+        """The most dimensions that a plan could read, whatever its hubs and leaves."""
+        return self._spanned + _most_added(self._moves, plan)
 
     def first_success(
-        self, hubs: Mapping[Plan, Ints], patient: bool, generator: np.random.Generator
+        self,
+        plans: Iterable[tuple[Plan, Ints]],
+        patient: bool,
+        prices: Ints,
+        effort: int,
+        generator: np.random.Generator,
     ) -> Success | None:
-        """Try these plans in order, each with these hubs for its lead, until one reads all of V.
+        """Try these plans in order, each with its hubs for the lead, until one reads all of V.
 
         If none does so early, a `patient` search lets those that came close take further turns.
         """
-        hopeful = (plan for plan in hubs if self.ceiling(plan) >= self._goal)
-        runs = [self._stages(plan, hubs[plan], generator) for plan in hopeful]
+        runs = [
+            self._stages(plan, hubs, prices, effort, generator)
+            for plan, hubs in plans
+            if self.ceiling(plan) >= self._goal
+        ]
         early = (islice(run, _EARLY) for run in runs)
         stages = chain.from_iterable(chain(early, zip_longest(*runs) if patient else ()))
         return next(filter(None, stages), None)
 
     def _stages(
-        self, plan: Plan, hubs: Ints, generator: np.random.Generator
+        self, plan: Plan, hubs: Ints, prices: Ints, effort: int, generator: np.random.Generator
     ) -> Iterator[Success | None]:
-        moves, words, layout = self._moves, self._words, _layout(plan).copy()
-        rooted = (0, 1), [int(plan.rooted and module == plan.lead) for module in range(2)]
-        tables = self._sides[rooted], words.leaves[rooted], moves.flips, moves.opens, self._prices
-        settings = words.rank, self._goal + plan.joint, self._ports, plan.lead, moves.pivot_leaf
-        starts = np.full((len(hubs), 2), moves.pivot_hub if moves.modules == 2 else NO_HUB)
-        starts[:, plan.lead] = generator.permutation(hubs)
-        made, missing, seed = 0, self._goal, int(generator.integers(1 << 62))
+        moves, words, layout, joint = self._moves, self._words, _layout(plan).copy(), plan.joint
+        follower = moves.pivot_hub if moves.modules == 2 else NO_HUB
+        tables = self._sides, words.leaves, moves.flips, moves.opens, prices, layout
+        leading = plan.lead, int(plan.rooted), follower
+        settings = words.rank, self._goal + joint, self._ports, moves.pivot_leaf, *leading
+        hubs, seed = generator.permutation(hubs), int(generator.integers(1 << 62))
+        made, missing = 0, self._goal
         # Each joint leaf multiplies the choices, so it takes longer to run through them.
-        for climbs, most_missing in _STAGES[: _EARLY + 1 + plan.joint]:
+        for climbs, most_missing in _STAGES[: _EARLY + 1 + joint]:
             if made and missing > most_missing:
                 return
-            tried = starts[np.arange(made, made := made + climbs * self._effort) % len(hubs)]
-            row = climb(*tables, layout, tried, (*settings, seed + made), *self._scratch)
-            missing = min(missing, -row)
-            yield None if row < 0 else Success(plan, tried[row].tolist(), layout[..., 2:].tolist())
+            first, made = made, made + climbs * effort
+            hub = climb(*tables, hubs, first, made, settings, seed + made, *self._scratch)
+            missing = min(missing, -hub)
+            both = [follower, hub] if plan.lead else [hub, follower]
+            yield None if hub < 0 else Success(plan, both, layout[..., 2:].tolist())

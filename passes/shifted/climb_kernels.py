@@ -2,16 +2,18 @@
 
 The readings of the module that is waiting go into a hash table. `heads` has the first entry of each
 bucket. For each entry, `table` has its word in row 0, a mask of the moving module's phases that
-overlap it in row 1, and the next entry in row 2.
+overlap it in row 1, and the next entry in row 2. Row 3 is scratch space. An index is made unsigned
+where that spares numba's test for a negative one.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from numpy import uint64 as uint
 from numpy.typing import NDArray
 
-from .kernels import Bools, extend, kernel
-from .moves import SPARE_BIT, Ints
+from .kernels import Bools, Ints, extend, inner, kernel
+from .moves import SPARE_BIT
 from .plans import BARE, JOINT, LOCAL
 
 Shorts = NDArray[np.int16]
@@ -32,22 +34,27 @@ _Lookup = tuple[Shorts, Ints, int, int, Ints]
 """`heads`, `table`, V's rank, a mask of the pairs of ports that go together, and a basis."""
 
 
-@kernel
+@inner
 def _gather(sides: Ints, leaf: int, phases: int, lookup: _Lookup, rank: int) -> int:
     """Extend the basis by what these sides read with this leaf, in any of these phases."""
     heads, table, low, ports, basis = lookup
+    # Hits are few and scattered, so they are first listed without a branch.
+    hits, count = table[3], 0
     for side in sides:
-        entry = heads[(side ^ leaf) >> low & BUCKETS - 1]
+        hits[uint(count)] = side ^ leaf
+        count += heads[(side ^ leaf) >> low & BUCKETS - 1] != 0
+    for k in range(count):
+        entry = heads[hits[k] >> low & BUCKETS - 1]
         while entry:
-            word = side ^ leaf ^ table[0, entry]
-            member = not word & SPARE_BIT - (1 << low)
-            if member and table[1, entry] & phases and ports >> (word >> PORT_SHIFT) & 1:
-                rank = extend(basis, rank, word & (1 << PORT_SHIFT) - 1)
-            entry = table[2, entry]
+            word = hits[k] ^ table[0, uint(entry)]
+            member = word & SPARE_BIT - (1 << low) == 0
+            read = member & (table[1, uint(entry)] & phases != 0) & ports >> (word >> PORT_SHIFT)
+            rank = extend(basis, rank, word & (read << PORT_SHIFT) - read)
+            entry = table[2, uint(entry)]
     return rank
 
 
-@kernel
+@inner
 def _tabulate(sides: Ints, flipped: int, plan: Ints, lookup: _Lookup) -> int:
     """Hash all that a module reads, and return the last entry. The flipped sides come first."""
     heads, table, low, _, _ = lookup
@@ -63,7 +70,7 @@ def _tabulate(sides: Ints, flipped: int, plan: Ints, lookup: _Lookup) -> int:
     return last
 
 
-@kernel
+@inner
 def _crowded(sides: Ints, phase: int, lookup: _Lookup, last: int, counts: Shorts, out: Ints) -> int:
     """List the syndromes that many readings share, and return how many there are."""
     _, table, low, _, _ = lookup
@@ -75,13 +82,15 @@ def _crowded(sides: Ints, phase: int, lookup: _Lookup, last: int, counts: Shorts
             other = table[0, entry]
             for side in sides:
                 bucket = (side ^ other) >> low & BUCKETS - 1
-                counts[bucket] = min(counts[bucket] + 1, 1 << 8)
-                out[count] = (side ^ other) & SPARE_BIT - (1 << low)
-                count += counts[bucket] == _CROWDED
+                counts[bucket] = seen = counts[bucket] + 1
+                out[uint(count)] = side ^ other
+                count += seen == _CROWDED
+    for k in range(count):
+        out[k] &= SPARE_BIT - (1 << low)
     return count
 
 
-@kernel
+@inner
 def _start(
     sides: Ints, flips: Bools, bare: int, leaf: int, unset: int, plan: Ints, out: Ints
 ) -> int:
@@ -109,51 +118,59 @@ def climb(
     prices: Ints,
     plan: Ints,
     hubs: Ints,
-    settings: tuple[int, int, int, int, int, int],
+    start: int,
+    stop: int,
+    settings: tuple[int, int, int, int, int, int, int],
+    random: int,
     buckets: Shorts,
     table: Ints,
     work: Ints,
 ) -> int:
-    """Climb from each row of hubs in turn, until the rank of what is read meets the goal.
+    """Make climbs `start` to `stop`, with the lead's hubs in turn, until one meets the goal.
 
     `plan[module, phase]` is (kind, mask of the other module's phases that overlap it, the word of
     its leaf, the leaf's index), of which the last two are filled here. The settings are V's rank,
-    the goal, a mask of the pairs of ports that go together, the lead, the leaf on the pivot, and a
-    seed. The last three arrays are scratch space, and `buckets` must start as zeros.
+    the goal, a mask of the pairs of ports that go together, the leaf on the pivot, the lead, 1 if
+    it is rooted, and the other module's hub. The last three arrays are scratch space, and `buckets`
+    must start as zeros.
 
     Returns:
-        The row that succeeded, or else minus the fewest dimensions that were missing.
+        The lead's hub that succeeded, or else minus the fewest dimensions that were missing.
     """
-    low, goal, ports, lead, bare, random = settings
-    options, flipped, crowds, size = work[2], work[3], buckets[1], sides.shape[1]
+    low, goal, ports, bare, lead, rooted, follower = settings
+    options, flipped, crowds, size = work[2], work[3], buckets[1], sides.shape[2]
     lookup = buckets[0], table, low, ports, work[4]
-    # Constants would make numba compile `_gather` again for each.
-    closest, zero = -goal, 0 * low
-    for row in range(len(hubs)):
+    closest = -goal
+    for row in range(start, stop):
         for k in range(2):
-            hub, unset = flips[hubs[row, k]], _UNSET << k
-            flipped[k] = _start(sides[k], hub, leaves[k, bare], bare, unset, plan[k], work[k])
+            hub, root = hubs[row % len(hubs)] if k == lead else follower, rooted * (k == lead)
+            word, flipped[2 + k] = leaves[k, root, bare], hub
+            flipped[k] = _start(
+                sides[k, root], flips[hub], word, bare, _UNSET << k, plan[k], work[k]
+            )
         # The follower has the fewest choices, so it moves first.
         module, best, stale, turns = 1 - lead, 0, 0, 0
         while turns < 2 or stale < _PATIENCE[min(max(goal - best, 0), len(_PATIENCE) - 1)]:
             waiting, own, moving = 1 - module, plan[module], work[module, : flipped[module]]
             last = _tabulate(work[waiting, :size], flipped[waiting], plan[waiting], lookup)
-            fixed = rank = _gather(work[module, len(moving) : size], zero, zero - 1, lookup, zero)
-            spare, count = SPARE_BIT, -1
+            fixed = rank = _gather(work[module, len(moving) : size], 0, -1, lookup, 0)
+            spare, count, opened = SPARE_BIT, -1, opens[flipped[2 + module]]
+            words = leaves[module, rooted * (module == lead)]
             for phase in range(len(own)):
                 joint, old, others, top = own[phase, 0] == JOINT, own[phase, 2], fixed, -1
                 if own[phase, 0] < LOCAL:
                     continue
                 for k in range(len(own)):
-                    others = _gather(moving, own[k, 2], int(k != phase) << k, lookup, others)
+                    if k != phase:
+                        others = _gather(moving, own[k, 2], 1 << k, lookup, others)
                 if joint:
                     if count < 0 or own[phase, 1] != own[phase - 1, 1]:
                         count = _crowded(moving, phase, lookup, last, crowds, options)
                     options[count] = old
-                for k in range(count + 1 if joint else leaves.shape[1]):
-                    if not (joint or (k and opens[hubs[row, module], k])):
+                for k in range(count + 1 if joint else len(words)):
+                    if not (joint or (k and opened[k])):
                         continue
-                    leaf, word = (0, options[k] | spare) if joint else (k, leaves[module, k])
+                    leaf, word = (0, options[k] | spare) if joint else (k, words[k])
                     most = others + crowds[word >> low & BUCKETS - 1] if joint else goal
                     random = random * 6364136223846793005 + 1442695040888963407
                     tie = (random >> 33 & 0x7FFFFFFF) * (word != old)
@@ -169,6 +186,7 @@ def climb(
             module, best, stale = waiting, max(best, rank), (stale + 1) * (rank <= best)
             turns += 1
         if best >= goal:
-            return row
+            winner: int = flipped[2 + lead]
+            return winner
         closest = max(closest, best - goal)
     return closest

@@ -17,8 +17,7 @@ import numpy as np
 from qcir.algebra.binary import Span
 
 from ..rotations.natives import Natives
-from .kernels import Bools
-from .moves import Ints
+from .kernels import Bools, Ints
 
 MOST_DATA_QUBITS = 20
 """Beyond this a word, or a syndrome with its gauge's number, would not fit in 64 bits."""

@@ -9,18 +9,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from .kernels import RANK, Bools, link_phases, read_chains, widen_beam
-from .moves import NO_LEAF, Ints, Moves, Words
+from .kernels import Bools, Ints
+from .menu_kernels import link_phases, match_readings, read_chains, search_beam
+from .moves import NO_LEAF, Moves, Words
 from .walk import Chain, Pair
 
 PRICE_UNIT = 1 << 28
 """A leaf's price is at most this. Half as much again is added at random, to break ties."""
-_BUCKETS = 8191
 
 
 class Choice(NamedTuple):
@@ -33,40 +32,45 @@ class Choice(NamedTuple):
 class Menu:
     """The chains of phases that two modules can make, and what each reads.
 
-    `words` must be reduced by all that can be read with no leaf. `prices[leaf]` breaks ties.
+    `words` must be reduced by all that can be read with no leaf.
     """
 
-    def __init__(self, moves: Moves, words: Words, choices: Sequence[Choice], prices: Ints) -> None:
-        self._prices = prices
+    def __init__(self, moves: Moves, words: Words, choices: Sequence[Choice]) -> None:
         self._moves, self._rank = moves, words.rank
         rooted = [int(choice.rooted) for choice in choices]
         self._leaves = [words.leaves[k, rooted[k]] for k in range(2)]
-        (m1, j1), (m2, j2) = (moves.readings(k, c.hubs) for k, c in enumerate(choices))
-        first = words.sides[0, rooted[0]][j1] ^ self._leaves[0][m1]
-        second = words.sides[1, rooted[1]][j2] ^ self._leaves[1][m2]
-        a, b = _candidates(first >> words.rank, second >> words.rank)
-        members = first[a] ^ second[b]
-        useful = (members > 0) & (members < 1 << words.rank) & moves.allowed[j1[a], j2[b]]
-
-        width = moves.opens.shape[1]
-        cell, (kept,) = m1[a] * width + m2[b], useful.nonzero()
-        kept = kept[_sorted(cell[kept])]
-        a, b = a[kept], b[kept]
-        self._matches = np.stack([j1[a], j2[b], members[kept]], axis=1)
-        self._with_leaf = m1[a], m2[b]
-        self._cells = np.bincount(cell[kept] + 1, minlength=width**2 + 1).cumsum()
+        self._choices = choices
+        self._linked: dict[Pair, tuple[Ints, Ints]] = {}
+        first, second = (moves.readings(k, c.hubs) for k, c in enumerate(choices))
+        both = (
+            words.sides[0, rooted[0]],
+            self._leaves[0],
+            words.sides[1, rooted[1]],
+            self._leaves[1],
+        )
+        table = np.empty((2, 4 << len(second).bit_length()), np.int64)
+        self._cells = np.empty(moves.opens.shape[1] ** 2 + 1, np.int64)
+        given = both, first, second, moves.allowed, words.rank, table, self._cells
+        matches = np.empty((len(first), 5), np.int64)
+        while (count := match_readings(*given, matches)) > len(matches):
+            matches = np.empty((count, 5), np.int64)
+        self._matches = matches[:count]
 
     def _usable(self, module: int, hubs: Sequence[int]) -> Bools:
         """Whether each hub lets this module read each match."""
-        leaves, sides = self._with_leaf[module], self._matches[:, module]
+        leaves, sides = self._matches[:, 3 + module], self._matches[:, module]
         fits: Bools = self._moves.flips[list(hubs)][:, sides] == (leaves != NO_LEAF)
         return fits & self._moves.opens[list(hubs)][:, leaves]
 
     def reach(self, hubs: Pair) -> list[int]:
         """The members that some phase reads under these hubs."""
-        first, second = (self._usable(k, [hubs[k]])[0] for k in range(2))
-        members: list[int] = self._matches[first & second, 2].tolist()
-        return members
+        members = self._matches[:, 2]
+        for module, choice in enumerate(self._choices):
+            # The matches are those of the choices, so with no other choice all are usable.
+            if choice.hubs != (hubs[module],):
+                members = members * self._usable(module, [hubs[module]])[0]
+        found: list[int] = members[members > 0].tolist()
+        return found
 
     def richest(self, firsts: Sequence[int], seconds: Sequence[int], count: int) -> list[Pair]:
         """The pairs of hubs under which the most matches can be read."""
@@ -77,21 +81,23 @@ class Menu:
 
     def _chains(self, hubs: Pair, links: bool) -> tuple[Ints, Ints]:
         """The arrays `chains` and `phases`: each single phase, and then any that can be linked."""
-        singles, linkable = _phases(self._moves, hubs)
-        chains, phases = np.empty((5 * len(singles), 2), int), np.empty((8 * len(singles), 3), int)
-        count = len(singles)
-        chains[:count], phases[:count] = singles[:, 3:], singles[:, :3]
-        if links:
+        alone, singles, linkable = _phases(self._moves, hubs)
+        if links and hubs not in self._linked:
+            count = len(singles)
+            chains, phases = np.empty((5 * count, 2), int), np.empty((8 * count, 3), int)
+            chains[:count], phases[:count] = alone, singles
             sums = self._leaves[0][singles[:, 0]] ^ self._leaves[1][singles[:, 1]]
             order = linkable[_sorted(sums[linkable] >> self._rank)]
             basis = np.empty(self._rank + 1, np.int64)
             count = link_phases(sums, order, self._rank, chains, phases, count, basis)
-        return chains[:count], phases
+            self._linked[hubs] = chains[:count].copy(), phases[: chains[:count, 1].max()].copy()
+        return self._linked[hubs] if links else (alone, singles)
 
     def covers(
         self,
         hubs: Pair,
         goal: int,
+        prices: Ints,
         *,
         slack: int,
         width: int,
@@ -104,76 +110,51 @@ class Menu:
 
         A chain of k phases takes k + 1 steps, or with `bare_start` k if it comes first and starts
         on the bare pivots. The answer has the `most` cheapest sets of the fewest steps, if that is
-        at most two for each dimension, and of each number up to `slack` more.
+        at most two for each dimension, and of each number up to `slack` more. `prices[leaf]`
+        breaks ties.
         """
         moves, (chains, phases) = self._moves, self._chains(hubs, links)
         menu, bases = (np.empty((len(chains), size), np.int64) for size in (4, self._rank + 1))
         menu[:, 2] = generator.integers(PRICE_UNIT // 2, size=len(chains))
         tables = self._cells, self._matches, moves.flips
         bare = moves.pivot_leaf if bare_start else -1
-        read_chains(*tables, *hubs, chains, phases, self._prices, bare, menu, bases)
-        order = _sorted(self._rank - menu[:, 1])[: np.count_nonzero(menu[:, 1])]
-
-        # By submodularity no later steps read more than they would as the first.
-        limit = 2 * goal
-        gains, best = [0] * (limit + 1), np.zeros(menu[:, 0].max(initial=0) + 1, np.int64)
-        np.maximum.at(best, menu[:, 0], menu[:, 1])
-        for steps, gain in enumerate(best.tolist()):
-            for total in range(steps, limit + 1 if gain else 0):
-                gains[total] = max(gains[total], gains[total - steps] + gain)
-        if gains[limit] < goal:
-            return []
-        beam = np.full((limit + 1, width, 4), -1, np.int64)
-        beam[:, :, 0] = (np.array(gains[::-1])[:, None] - goal + 1) * RANK - 1
-        beam[0, 0] = 0
-        spans = np.empty((limit + 1, width, self._rank), np.int64)
-        worst, scratch = np.zeros(limit + 1, np.int64), np.empty(self._rank + 1, np.int64)
+        read_chains(*tables, *hubs, chains, phases, prices, bare, menu, bases)
+        beam = np.empty((2 * goal + 1, width, 4), np.int64)
+        spans = np.empty((len(beam), width, self._rank), np.int64)
+        work = np.empty((8, max(len(chains), len(beam), 2 << self._rank // 2) + 1), np.int64)
+        limit = search_beam(menu, bases, goal, slack, beam, spans, work)
 
         def unwind(spent: int, state: int) -> list[Chain]:
             taken: list[Chain] = []
             while spent:
-                chain, state = beam[spent, state, 2:]
+                chain, state = beam[spent, state, 2:].tolist()
                 rows = phases[chains[chain, 0] : chains[chain, 1]].tolist()
                 taken.append(tuple((a, b) for a, b, _ in rows))
                 spent -= menu[chain, 0]
             return taken[::-1]
 
         found: list[list[Chain]] = []
-        for spent in range(limit + 1):
-            if goal in beam[spent, :, 1].tolist():
-                rows = enumerate(beam[spent].tolist())
-                done = sorted((row[0], state) for state, row in rows if row[1] == goal)
-                found += [unwind(spent, state) for _, state in done[:most]]
-                limit = min(limit, spent + slack)
-            if spent >= limit:
-                break
-            widen_beam(menu, order, bases, goal, spent, beam[: limit + 1], spans, worst, scratch)
+        for spent in range(max(limit - slack, 0), limit + 1):
+            rows = enumerate(beam[spent].tolist())
+            done = sorted((row[0], state) for state, row in rows if row[1] == goal)
+            found += [unwind(spent, state) for _, state in done[:most]]
         return found
 
 
 @lru_cache(maxsize=64)
-def _phases(moves: Moves, hubs: Pair) -> tuple[Ints, Ints]:
-    """A row (m1, m2, 0, k, k + 1) for each phase k under these hubs, and those with two leaves.
+def _phases(moves: Moves, hubs: Pair) -> tuple[Ints, Ints, Ints]:
+    """Each phase under these hubs as a chain, and as a row (m1, m2, 0); and those with two leaves.
 
     The phase on the bare pivots leads these, since it saves a step only at the start of a chain.
     """
-    pairs = list(product(*(moves.opened[hub].tolist() for hub in hubs)))
-    linkable = [k for k, pair in enumerate(pairs) if NO_LEAF not in pair]
-    linkable.sort(key=lambda k: set(pairs[k]) != {moves.pivot_leaf})
-    rows = [(*pair, 0, k, k + 1) for k, pair in enumerate(pairs)]
-    return np.array(rows, np.int64), np.array(linkable, np.int64)
+    leaves = np.meshgrid(*(moves.opened[hub] for hub in hubs), 0, indexing="ij")
+    rows = np.stack([column.ravel() for column in leaves], axis=1)
+    linkable = np.flatnonzero((rows[:, :2] != NO_LEAF).all(axis=1))
+    later = (rows[linkable, :2] != moves.pivot_leaf).any(axis=1)
+    return np.arange(len(rows))[:, None] + (0, 1), rows, linkable[later.argsort(kind="stable")]
 
 
 def _sorted(keys: Ints) -> Ints:
     """A stable order. numpy sorts narrow keys by radix, which is many times quicker."""
     narrow = keys.astype(np.uint16) if keys.max(initial=0) >> 16 == 0 else keys
     return narrow.argsort(kind="stable")
-
-
-def _candidates(first: Ints, second: Ints) -> tuple[Ints, Ints]:
-    """A hash join: index pairs that include every (a, b) with first[a] == second[b]."""
-    first, second = first % _BUCKETS, second % _BUCKETS
-    order = _sorted(second)
-    sizes = np.bincount(second, minlength=_BUCKETS)
-    a = np.arange(len(first)).repeat(sizes[first])
-    return a, order[np.arange(len(a)) - (sizes[first].cumsum() - sizes.cumsum()[first])[a]]

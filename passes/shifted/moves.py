@@ -14,14 +14,13 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qcir.algebra.binary import Span, combine, echelon
 from qcir.hardware.target import PIVOT, Native, Target
 from qcir.ir.gadget import Gadget, unpack
 from qcir.ir.program import dual
 
-Ints = NDArray[np.int64]
+from .kernels import Ints, map_masks, members_spanned
 
 NO_HUB = -1
 NO_LEAF = 0
@@ -64,7 +63,7 @@ class Moves:
         allowed: Whether the target can measure side i with side j of the second module.
         ports, port_pairs: The same in brief. Each side has a number for its ports, and these are
             the pairs of numbers that go together.
-        port_bases: For each such number, sides that are a basis of all that have it.
+        port_bases: For each such number, sides that are a basis of all that have it, and then -1s.
         pivot_hub, pivot_leaf: The hub and the leaf on the pivot alone, or `NO_HUB` and `NO_LEAF`.
         linkable: Whether the two pivot hubs can be measured jointly.
     """
@@ -89,38 +88,38 @@ class Moves:
             for (a, first), (b, second) in product(enumerate(kinds), repeat=2)
             if (b == 0 if modules == 1 else (first, second) in pairs)
         ]
-        self.port_bases = [_independent(self.sides, ports) for ports in kinds]
+        self.port_bases = np.full((len(kinds), target.mask_bits), -1)
+        for row, ports in zip(self.port_bases, kinds, strict=True):
+            basis = _independent(self.sides, ports)
+            row[: len(basis)] = basis
 
         self.pivot_hub = next((x for x, n in enumerate(self.hubs) if support(n) == PIVOT), NO_HUB)
         self.pivot_leaf = next((m for m, n in self.leaves.items() if support(n) == PIVOT), NO_LEAF)
         link = self.hubs[self.pivot_hub].ports if self.pivot_hub != NO_HUB else ""
         self.linkable = modules == 2 and (link, link) in pairs
 
-        self.side_bits = self._bits(map(support, self.sides))
-        self.leaf_bits = self._bits([0, *map(support, self.leaves.values())])
+        self.side_masks = np.array([*map(support, self.sides)], np.int64)
+        self.leaf_masks = np.array([0, *map(support, self.leaves.values())], np.int64)
         hub_bits = self._bits([*map(support, self.hubs), 0])
-        self.flips = (hub_bits @ self.side_bits.T & 1).astype(np.bool_)
-        self.opens = (hub_bits @ self.leaf_bits.T & 1).astype(np.bool_)
+        self.flips = (hub_bits @ self._bits(self.side_masks).T & 1).astype(np.bool_)
+        self.opens = (hub_bits @ self._bits(self.leaf_masks).T & 1).astype(np.bool_)
         self.opens[:, NO_LEAF] = True
         self.opened = [np.flatnonzero(row) for row in self.opens]
         self.strengths = self.flips[:-1].sum(axis=1) * self.opens[:-1, 1:].any(axis=1)
-        self._readings: dict[tuple[int, ...], tuple[Ints, Ints]] = {}
+        self._readings: dict[tuple[int, ...], Ints] = {}
 
-    def _bits(self, masks: Iterable[int]) -> Ints:
-        size = self.target.mask_bits
-        rows = [[mask >> qubit & 1 for qubit in range(size)] for mask in masks]
-        return np.array(rows, np.int64).reshape(-1, size)
+    def _bits(self, masks: Ints | list[int]) -> Ints:
+        return np.array(masks, np.int64)[:, None] >> np.arange(self.target.mask_bits) & 1
 
-    def readings(self, module: int, hubs: tuple[int, ...]) -> tuple[Ints, Ints]:
-        """Each leaf m and side j for which j reads j + m under one of these hubs, as two arrays."""
+    def readings(self, module: int, hubs: tuple[int, ...]) -> Ints:
+        """A row (m, j) for each leaf and side for which j reads j + m under one of these hubs."""
         if module >= self.modules:
-            return np.zeros(1, np.int64), np.zeros(1, np.int64)
+            return np.zeros((1, 2), np.int64)
         if hubs not in self._readings:
             opens, flips = self.opens[list(hubs)], self.flips[list(hubs)]
             read = opens.T @ flips
             read[NO_LEAF] = ~flips.all(axis=0)
-            leaves, sides = np.nonzero(read)
-            self._readings[hubs] = leaves, sides
+            self._readings[hubs] = np.ascontiguousarray(np.argwhere(read))
         return self._readings[hubs]
 
 
@@ -146,11 +145,12 @@ class Words:
         self._rows = echelon(gadget.packed(size))
         self.rank = len(self._rows)
         self.syndrome = SPARE_BIT - (1 << self.rank)
-        images = np.array(self._images(), np.int64).reshape(2, 1, 1, size).repeat(2, axis=1)
-        images[:, 1, :, 0] = 0
+        images = np.array(self._images(), np.int64).reshape(2, size)
         images[gadget.modules :] = 0
-        self.sides: Ints = np.bitwise_xor.reduce(images * moves.side_bits, axis=3)
-        self.leaves: Ints = np.bitwise_xor.reduce(images * moves.leaf_bits, axis=3)
+        self.sides: Ints = np.empty((2, 2, len(moves.side_masks)), np.int64)
+        self.leaves: Ints = np.empty((2, 2, len(moves.leaf_masks)), np.int64)
+        map_masks(images, moves.side_masks, self.sides)
+        map_masks(images, moves.leaf_masks, self.leaves)
 
     def _images(self) -> list[int]:
         leads = [row.bit_length() - 1 for row in self._rows]
@@ -173,11 +173,11 @@ class Words:
             reduced.leaves = np.minimum(reduced.leaves, reduced.leaves ^ row)
         return reduced
 
-    def spanned(self, moves: Moves) -> tuple[int, ...]:
-        """A basis of the members that are sums of sides, on one pair of ports at a time."""
-        first, second = ([self.sides[k, 1, b].tolist() for b in moves.port_bases] for k in range(2))
-        rows = (row for a, b in moves.port_pairs for row in echelon(first[a] + second[b]))
-        return echelon(row for row in rows if not row & self.syndrome)
+    def spanned(self, moves: Moves) -> int:
+        """The rank of the members that are sums of sides, on one pair of ports at a time."""
+        pairs = np.array(moves.port_pairs, np.int64).reshape(-1, 2)
+        work = np.empty((2, 2 * self._size + 1), np.int64)
+        return members_spanned(self.sides, moves.port_bases, pairs, self.syndrome, work)
 
     def operators(self, members: Sequence[int]) -> tuple[tuple[int, ...], ...]:
         """Members of V, given by their coordinates, as a mask for each module."""

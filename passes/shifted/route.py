@@ -7,16 +7,16 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from qcir.algebra.binary import Span
 from qcir.analysis.timing import Clock
 from qcir.compiler.options import Options
-from qcir.hardware.target import UNSHIFTED, Native, Offset, Target
-from qcir.ir.gadget import InModule, Instruction, InterModule, Shift
+from qcir.hardware.target import UNSHIFTED, Offset, Target
+from qcir.ir.gadget import InModule, Instruction, InterModule, Shift, shared
 
-from .kernels import Floats, anneal_route
+from .kernels import Floats, Ints
 from .menu import PRICE_UNIT
-from .moves import SPARE_BIT, Ints, Moves, Words
-from .walk import AT_REST, Stances, Step, readable
+from .moves import Moves, Words
+from .route_kernels import anneal_route, first_route
+from .walk import AT_REST, Step, readings
 
 _TIE = 1 / 16
 """The weight of the other objective, where one basic shift weighs 1."""
@@ -32,14 +32,6 @@ def _geometry(target: Target) -> tuple[dict[Offset, int], Ints]:
     return {offset: k for k, offset in enumerate(offsets)}, distances
 
 
-@lru_cache(maxsize=16)
-def _leaf_prices(moves: Moves, table: tuple[tuple[str, float], ...]) -> Ints:
-    rates, routes, leaves = dict(table), moves.target.shift_routes, moves.leaves.values()
-    costs = [0, *(rates[m.kind] + rates["shift"] * len(routes[m.offset]) for m in leaves)]
-    most = max(costs) or 1
-    return np.array([cost / most * PRICE_UNIT for cost in costs], np.int64)
-
-
 @lru_cache(maxsize=4)
 def _cooling(tries: int) -> Floats:
     heat: Floats = _HOT * (_COLD / _HOT) ** np.linspace(0, 1, tries)
@@ -47,17 +39,17 @@ def _cooling(tries: int) -> Floats:
 
 
 class Router:
-    """Routes for the walks of one gadget, under one objective and one accounting."""
+    """Routes for walks, under one objective and one accounting.
 
-    def __init__(self, moves: Moves, words: Words, options: Options, objective: str) -> None:
-        self._moves, self._words, self._timed = moves, words, objective == "time"
+    Attributes:
+        leaf_prices: Roughly what each leaf adds to the chance of failure, up to `PRICE_UNIT`.
+    """
+
+    def __init__(self, moves: Moves, options: Options, objective: str) -> None:
+        self._moves, self._timed = moves, objective == "time"
         self._rates = rates = options.gadget_rates()
         self._clock = clock = Clock.timesteps(options.target, options.accounting)
         self._numbers, self._distances = _geometry(options.target)
-        self._readable: dict[Stances, tuple[Ints, Ints, Ints]] = {}
-        self._side_offsets = np.array([self._numbers[side.offset] for side in moves.sides], int)
-        kinds = ("inter" if moves.modules == 2 else side.kind for side in moves.sides)
-        self._side_rates = np.array([rates[kind] for kind in kinds])
 
         # Each objective is scaled so that a basic shift weighs 1.
         self._per_rate = (_TIE if self._timed else 1) / (rates["shift"] or max(rates.values()) or 1)
@@ -65,55 +57,51 @@ class Router:
         shift = rates["shift"] * self._per_rate or _TIE * (clock.shift > 0)
         self._weights = np.array([clock.measure * per_time, clock.shift * per_time, shift])
 
-    def leaf_prices(self) -> Ints:
-        """Roughly what each leaf adds to the chance of failure, up to `PRICE_UNIT`."""
-        return _leaf_prices(self._moves, tuple(self._rates.items()))
-
-    def route(self, walk: Sequence[Step], tries: int, generator: np.random.Generator) -> list[Step]:
-        """The walk with a basis read along it, after `tries` moves of annealing."""
-        moves = self._moves
-        rows = []
-        for index, fixed in enumerate(walk):
-            offsets = [self._numbers[n.offset] if n else -1 for n in (*fixed.natives, None)[:2]]
-            rows.append([*offsets, fixed.joint, 2 * index + 1, fixed.member])
-        tables, sides = [np.array(rows, np.int64).reshape(-1, 5)], [np.zeros((len(walk), 2), int)]
-        for index, stances in enumerate([AT_REST, *(step.stances for step in walk)]):
-            if stances:
-                if stances not in self._readable:
-                    self._readable[stances] = readable(moves, self._words, stances)
-                first, second, members = self._readable[stances]
-                table = np.empty((len(members), 5), np.int64)
-                table[:, 0] = self._side_offsets[first]
-                table[:, 1] = self._side_offsets[second] if moves.modules == 2 else -1
-                table[:, 2:4], table[:, 4] = (moves.modules == 2, 2 * index), members
-                tables.append(table)
-                sides.append(np.array([first, second]).T)
-        stops, pairs = np.concatenate(tables), np.concatenate(sides)
         # A step's rate is the same on every route, so only the readings' excess is priced.
-        excess = self._side_rates[pairs[:, 0]] - self._side_rates.min(initial=1)
-        prices = excess * self._per_rate
-        prices[: len(walk)] = 0
+        kinds = ("inter" if moves.modules == 2 else side.kind for side in moves.sides)
+        side_rates = np.array([rates[kind] for kind in kinds])
+        self._side_prices = (side_rates - side_rates.min(initial=1)) * self._per_rate
+        self._side_offsets = np.array([self._numbers[side.offset] for side in moves.sides], int)
+        routes, leaves = options.target.shift_routes, moves.leaves.values()
+        costs = [0, *(rates[m.kind] + rates["shift"] * len(routes[m.offset]) for m in leaves)]
+        self.leaf_prices = np.array([c / (max(costs) or 1) * PRICE_UNIT for c in costs], np.int64)
 
-        span, members = Span(step.member for step in walk), stops[:, 4].tolist()
-        cheapest = np.argsort(prices, kind="stable").tolist()
-        rank = self._words.rank + int(np.bitwise_or.reduce(stops[:, 4]) // SPARE_BIT).bit_count()
-        route = [
-            k for k in cheapest if k < len(walk) or (len(span) < rank and span.add(members[k]))
-        ]
-        route.sort(key=stops[:, 3].tolist().__getitem__)
-        if route and self._weights[2]:
-            routes = np.array([route] * 3, np.int64)
+    def route(
+        self, words: Words, walk: Sequence[Step], tries: int, generator: np.random.Generator
+    ) -> list[Step]:
+        """The walk with a basis read along it, after `tries` moves of annealing."""
+        moves, joint, fixed = self._moves, self._moves.modules == 2, len(walk)
+        gauges, turns, own = [AT_REST], [0], []
+        for index, (natives, together, member, stances) in enumerate(walk):
+            first, second = (self._numbers[n.offset] if n else -1 for n in (*natives, None)[:2])
+            own.append((first, second, together, 2 * index + 1, member))
+            if stances:
+                gauges.append(stances)
+                turns.append(2 * index + 2)
+        read = readings(moves, words, gauges)
+        stops, prices = np.empty((fixed + len(read), 5), np.int64), np.zeros(fixed + len(read))
+        stops[:fixed] = own or 0
+        stops[fixed:, :2], stops[fixed:, 2] = self._side_offsets[read[:, 1:3]], joint
+        stops[fixed:, 3], stops[fixed:, 4] = np.array(turns)[read[:, 0]], read[:, 3]
+        stops[fixed:, 1 : 2 - joint], prices[fixed:] = -1, self._side_prices[read[:, 1]]
+
+        # A joint leaf adds a dimension, and there are at most two.
+        routes, work = (np.empty((k, fixed + words.rank + 3), np.int64) for k in (3, 2))
+        makers = np.empty(len(stops), np.int64)
+        length = first_route(stops, prices.argsort(kind="stable"), routes[0], makers, work)
+        anneals = length > 0 and self._weights[2] > 0
+        if anneals:
             draws = generator.integers(1 << 30, size=(tries, 3))
             heat = _cooling(tries) * generator.standard_exponential(tries)
-            basis = np.empty(rank + 1, np.int64)
-            anneal_route(stops, prices, self._distances, self._weights, draws, heat, routes, basis)
-            route = routes[2].tolist()
+            given = self._distances, self._weights, draws, heat
+            anneal_route(stops, prices, *given, routes, length, makers)
+        sides, rows = moves.sides, read.tolist()
 
-        def step(stop: int) -> Step:
-            natives = tuple([moves.sides[side] for side in pairs[stop, : moves.modules].tolist()])
-            return Step(natives, moves.modules == 2, members[stop])
+        def step(_gauge: int, first: int, second: int, member: int) -> Step:
+            return Step((sides[first], sides[second]) if joint else (sides[first],), joint, member)
 
-        return [walk[stop] if stop < len(walk) else step(stop) for stop in route]
+        route = routes[2 if anneals else 0, :length].tolist()
+        return [walk[stop] if stop < fixed else step(*rows[stop - fixed]) for stop in route]
 
     def cost(self, steps: Sequence[Step]) -> tuple[float, float]:
         """The objective of a route, and then the other objective."""
@@ -136,24 +124,26 @@ class Router:
         return (max(free), failure) if self._timed else (failure, max(free))
 
 
+router_for = lru_cache(maxsize=16)(Router)
+
+
+@lru_cache(maxsize=1 << 14)
+def _shift(target: Target, module: int, start: Offset, end: Offset) -> Instruction:
+    return shared(Shift, module, target.add_shifts(end, start, -1))
+
+
 def instructions(steps: Sequence[Step], target: Target) -> list[Instruction]:
     """The steps with the shifts between them, and the shifts back at the end."""
     body: list[Instruction] = []
     at = [UNSHIFTED, UNSHIFTED]
-
-    def shift(module: int, to: Offset) -> None:
-        if to != at[module]:
-            body.append(Shift(module, target.add_shifts(to, at[module], -1)))
-            at[module] = to
-
     for step in steps:
-        natives: dict[int, Native] = {k: n for k, n in enumerate(step.natives) if n}
-        for module, native in natives.items():
-            shift(module, native.offset)
+        natives = [(module, native) for module, native in enumerate(step.natives) if native]
+        for module, native in natives:
+            if native.offset != at[module]:
+                body.append(_shift(target, module, at[module], native.offset))
+                at[module] = native.offset
         if step.joint:
-            body.append(InterModule((natives[0].ports, natives[1].ports)))
+            body.append(shared(InterModule, (natives[0][1].ports, natives[1][1].ports)))
         else:
-            body += [InModule(module, native.ports) for module, native in natives.items()]
-    for module in range(2):
-        shift(module, UNSHIFTED)
-    return body
+            body += [shared(InModule, module, native.ports) for module, native in natives]
+    return body + [_shift(target, k, at[k], UNSHIFTED) for k in range(2) if at[k] != UNSHIFTED]

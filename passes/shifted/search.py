@@ -8,7 +8,7 @@ and again.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from itertools import islice
 
 import attrs
@@ -16,10 +16,12 @@ import numpy as np
 
 from qcir.algebra.binary import Span, echelon
 from qcir.hardware.target import PIVOT, Native
+from qcir.ir.gadget import Gadget
 
 from .climb import Climber
+from .kernels import Bools, Ints
 from .menu import Choice, Menu
-from .moves import NO_HUB, NO_LEAF, Ints, Moves, Words, support
+from .moves import NO_HUB, NO_LEAF, Moves, Words, support
 from .plans import Plan, plans
 from .walk import AT_REST, Chain, Pair, Step, excursion, following, members_read, readable, rooting
 
@@ -30,7 +32,7 @@ _MOST_CLIMBING = 1 << 22
 """At effort 1, no plan is tried if overhead × sides × leaves is more. It would take seconds."""
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, cache_hash=True)
 class Scope:
     """How widely to search.
 
@@ -59,6 +61,85 @@ def _basis(members: Iterable[int], rank: int) -> tuple[int, ...]:
     return tuple(islice(filter(span.add, members), rank))
 
 
+class Groundwork:
+    """All that the search finds out about some operators before it asks how the pivots start.
+
+    A program often measures the same operators with prepared pivots and without.
+
+    Attributes:
+        pivots: The pivots' own hubs.
+        free, known: The readings that need no leaf, and a basis of their members.
+    """
+
+    def __init__(self, moves: Moves, gadget: Gadget) -> None:
+        self.moves, self.words = moves, Words(gadget, moves)
+        self.pivots = (moves.pivot_hub, moves.pivot_hub if moves.modules == 2 else NO_HUB)
+        self.free = readable(moves, self.words, AT_REST)
+        self.known = echelon(set(self.free[2].tolist()))
+        self._made: dict[tuple[int, ...], tuple[Menu, Climber]] = {}
+        self._hubs: dict[tuple[int, bool], Ints] = {}
+
+    def given(self, known: tuple[int, ...]) -> tuple[Menu, Climber]:
+        """The phases under the pivots' own hubs, and the climbs, once these members are read."""
+        if known not in self._made:
+            moves, reduced = self.moves, self.words.modulo(known)
+            menu = Menu(moves, reduced, [Choice((hub,)) for hub in self.pivots])
+            self._made[known] = menu, Climber(moves, reduced, reduced.rank - len(known))
+        return self._made[known]
+
+    @cached_property
+    def reach(self) -> tuple[int, ...]:
+        """A basis of all that can be read under the pivots' own hubs."""
+        members = self.given(self.known)[0].reach(self.pivots)
+        return _basis([*self.known, *members], self.words.rank)
+
+    @cached_property
+    def rooted(self) -> set[int]:
+        """The members that can be read once the pivots are measured."""
+        return members_read(self.moves, self.words, [rooting(self.moves)])
+
+    def hubs(self, lead: int, rooted: bool, strongest: bool) -> Ints:
+        """The possible hubs of a plan's lead, or only the strongest of them."""
+        if rooted:
+            return _rooted_hubs(self.moves, strongest)
+        if (lead, strongest) not in self._hubs:
+            roots = np.logical_or.reduce(self.moves.flips[:-1, self.free[lead]], axis=1)
+            self._hubs[lead, strongest] = _among(self.moves, roots, strongest)
+        return self._hubs[lead, strongest]
+
+
+groundwork_for = lru_cache(maxsize=2)(Groundwork)
+
+
+def _among(moves: Moves, have_roots: Bools, strongest: bool) -> Ints:
+    strengths = moves.strengths * have_roots
+    return np.flatnonzero(strengths >= max(strongest and strengths.max(initial=0), 1))
+
+
+@cache
+def _rooted_hubs(moves: Moves, strongest: bool) -> Ints:
+    return _among(moves, moves.opens[:-1, moves.pivot_leaf], strongest)
+
+
+@cache
+def _permitted(moves: Moves, scope: Scope, overhead: int, prepared: str) -> list[tuple[Plan, bool]]:
+    """The plans that the scope and the target allow, each with whether it is `full`."""
+    letters, pair = "".join(_letters(moves)), moves.modules == 2
+    return [
+        (plan, plan.full)
+        for plan in plans(overhead, prepared, letters * pair)
+        if (scope.rooting and "z" in letters if plan.rooted else scope.borrowing)
+        and (not plan.joint or (scope.joint_leaves and pair))
+    ]
+
+
+@cache
+def _letters(moves: Moves) -> dict[str, Native]:
+    """The pivot's own hub x and leaf z, where the target has them."""
+    hub = {"x": moves.hubs[moves.pivot_hub]} if moves.pivot_hub != NO_HUB else {}
+    return hub | ({"z": moves.leaves[moves.pivot_leaf]} if moves.pivot_leaf != NO_LEAF else {})
+
+
 class Search:
     """The search for one gadget.
 
@@ -68,34 +149,24 @@ class Search:
 
     def __init__(
         self,
-        moves: Moves,
-        words: Words,
+        groundwork: Groundwork,
         prepared: str,
         scope: Scope,
         prices: Ints,
         generator: np.random.Generator,
     ) -> None:
-        self._moves, self._words, self._scope = moves, words, scope
+        self._groundwork, self._moves, self._words = groundwork, groundwork.moves, groundwork.words
+        self._prepared, self._scope = prepared, scope
         self._prices, self._generator = prices, generator
-        self._pivots = (moves.pivot_hub, moves.pivot_hub if moves.modules == 2 else NO_HUB)
-        self._own = [Choice((hub,)) for hub in self._pivots]
-        self._free = readable(moves, words, AT_REST)
-        self._prepared = prepared
-        self._letters: dict[str, Native] = {}
-        if moves.pivot_hub != NO_HUB:
-            self._letters["x"] = moves.hubs[moves.pivot_hub]
-        if moves.pivot_leaf != NO_LEAF:
-            self._letters["z"] = moves.leaves[moves.pivot_leaf]
+        self._pivots, self._letters = groundwork.pivots, _letters(groundwork.moves)
         self._found: dict[int, list[Walk]] = {}
 
     def walks(self) -> tuple[list[Walk], list[int]]:
         """Walks that each read as much of V as the search can reach, and a basis of that."""
-        known = echelon(set(self._free[2].tolist()))
+        known = self._groundwork.known
         if len(known) == self._words.rank or not self._moves.sides:
             return [[]], list(known)
-        reduced = self._words.modulo(known)
-        menu = Menu(self._moves, reduced, self._own, self._prices)
-        reach = _basis([*known, *menu.reach(self._pivots)], self._words.rank)
+        reach = self._groundwork.reach
         start: Walk = []
         while len(reach) < self._words.rank and (more := self._beyond(reach)):
             start += more
@@ -105,13 +176,13 @@ class Search:
             return [start], list(reach)
 
         if start:
-            self._prepared, reduced = "." * self._moves.modules, self._words.modulo(known)
-            menu = Menu(self._moves, reduced, self._own, self._prices)
+            self._prepared = "." * self._moves.modules
+        menu, climber = self._groundwork.given(known)
         self._by_pivots(menu, known, len(reach))
         # Other hubs might read outside `reach`, and then a rank would not tell a cover.
         work = min(self._found) * len(self._moves.sides) * len(self._moves.leaves)
         if len(reach) == self._words.rank and work <= _MOST_CLIMBING * self._scope.effort:
-            self._by_plans(reduced, len(reach) - len(known))
+            self._by_plans(climber)
         near = [s for s in sorted(self._found) if s <= min(self._found) + self._scope.slack]
         most = self._scope.offers
         return [start + walk for steps in near for walk in self._found[steps][:most]], list(reach)
@@ -120,6 +191,7 @@ class Search:
         return menu.covers(
             hubs,
             goal,
+            self._prices,
             slack=self._scope.slack,
             width=_WIDTH * self._scope.effort,
             most=self._scope.offers,
@@ -147,47 +219,36 @@ class Search:
 
     def _by_pivots(self, menu: Menu, known: Sequence[int], rank: int) -> None:
         moves, words = self._moves, self._words
-        if "z" in self._letters:
-            read = members_read(moves, words, [rooting(moves)])
-            if len(echelon([*known, *read])) == rank:
-                return self._offer([rooting(moves)])
+        if "z" in self._letters and len(echelon([*known, *self._groundwork.rooted])) == rank:
+            return self._offer([rooting(moves)])
         for chains in self._covers(menu, self._pivots, rank - len(known), self._scope.links):
             self._offer(excursion(moves, words, self._pivots, chains))
 
-    def _by_plans(self, reduced: Words, goal: int) -> None:
+    def _by_plans(self, climber: Climber) -> None:
         """Descend until two overheads running have failed, since they use different roots."""
-        moves, words = self._moves, self._words
-        climber = Climber(moves, reduced, goal, self._prices, self._scope.effort)
-        follower, hubs = "".join(self._letters) * (moves.modules == 2), cache(self._hubs)
+        moves, effort, hubs = self._moves, self._scope.effort, self._groundwork.hubs
         # A program has many more gadgets for prepared pivots than others, and they gain less.
-        patient = self._scope.effort > 1 or not self._prepared.strip(".")
+        patient = effort > 1 or not self._prepared.strip(".")
         overhead = min(self._found)
         while (overhead := overhead - 1) >= min(self._found) - 2:
-            choices = filter(self._permits, plans(overhead, self._prepared, follower))
-            leads = {plan: found for plan in choices if len(found := hubs(plan.lead, plan.rooted))}
-            leads = {plan: leads[plan] for plan in leads if patient or plan.full} or leads
-            if success := climber.first_success(leads, patient, self._generator):
-                self._offer(following(moves, words, *success), success.plan.joint)
-
-    def _permits(self, plan: Plan) -> bool:
-        scope = self._scope
-        root = scope.rooting and "z" in self._letters if plan.rooted else scope.borrowing
-        return root and (not plan.joint or (scope.joint_leaves and self._moves.modules == 2))
-
-    def _hubs(self, lead: int, rooted: bool) -> Ints:
-        """The lead's possible hubs. Only a higher effort tries any but the strongest."""
-        moves = self._moves
-        roots = moves.opens[:, [moves.pivot_leaf]] if rooted else moves.flips[:, self._free[lead]]
-        strengths = moves.strengths * roots[:-1].any(axis=1)
-        least = strengths.max(initial=0) if self._scope.effort == 1 else 0
-        return np.flatnonzero(strengths >= max(least, 1))
+            # Only a higher effort tries any hubs but the strongest.
+            leads = [
+                (full, (plan, found))
+                for plan, full in _permitted(moves, self._scope, overhead, self._prepared)
+                if len(found := hubs(plan.lead, plan.rooted, effort == 1))
+            ]
+            chosen = [lead for full, lead in leads if patient or full] or [
+                lead for _, lead in leads
+            ]
+            if won := climber.first_success(chosen, patient, self._prices, effort, self._generator):
+                self._offer(following(moves, self._words, *won), won.plan.joint)
 
     def _rooted(self, known: Sequence[int]) -> tuple[list[Choice], tuple[int, ...]]:
         """The choices when the pivots are roots, and what is known once they are measured."""
         moves = self._moves
         choice = Choice(tuple(x for x, hub in enumerate(moves.hubs) if support(hub) & PIVOT), True)
         choices = [choice, choice if moves.modules == 2 else Choice((NO_HUB,))]
-        return choices, echelon([*known, *members_read(moves, self._words, [rooting(moves)])])
+        return choices, echelon([*known, *self._groundwork.rooted])
 
     def _beyond(self, reach: Sequence[int]) -> Walk:
         """A rooted excursion that reads as much as it can outside `reach`, or none."""
@@ -196,7 +257,7 @@ class Search:
         choices, known = self._rooted(reach)
         if len(known) > len(reach):
             return [rooting(self._moves)]
-        menu = Menu(self._moves, self._words.modulo(known), choices, self._prices)
+        menu = Menu(self._moves, self._words.modulo(known), choices)
         goals = {
             hubs: len(echelon(menu.reach(hubs)))
             for hubs in menu.richest(choices[0].hubs, choices[1].hubs, 32)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import attrs
@@ -18,7 +19,7 @@ from qcir.settings import whole_number
 from ..rotations.prices import Prices, known_objective
 
 if TYPE_CHECKING:
-    from numpy.random import Generator
+    from numpy.random import Generator, SeedSequence
 
 MAX_EFFORT = 256
 _Operators = Sequence[Sequence[int]]
@@ -52,14 +53,14 @@ class Shifted(SynthesisPass):
         if not options.target.pivot:
             return self._by_rotations(gadget.pauli, gadget.operators, options)
         # These bring in numba, which a run with every gadget cached never needs.
-        from .moves import Words, moves_of
-        from .route import Router, instructions
-        from .search import Scope, Search
+        from .moves import moves_of
+        from .route import instructions, router_for
+        from .search import Scope, Search, groundwork_for
 
         moves = moves_of(options.target, gadget.pauli, gadget.modules)
-        words = Words(gadget, moves)
-        generator = _generator(options)
-        router = Router(moves, words, options, self.objective)
+        router = router_for(moves, options, self.objective)
+        groundwork = groundwork_for(moves, Gadget(gadget.pauli, gadget.operators))
+        words, generator = groundwork.words, _generator(options)
         scope = Scope(
             effort=self.effort,
             slack=2 * (self.objective == "failure"),
@@ -70,16 +71,17 @@ class Shifted(SynthesisPass):
         )
         letters = {gadget.pauli: "z", dual(gadget.pauli): "x"}
         prepared = "".join(letters.get(p, ".") for p in gadget.pivots.ljust(gadget.modules))
-        search = Search(moves, words, prepared, scope, router.leaf_prices(), generator)
+        search = Search(groundwork, prepared, scope, router.leaf_prices, generator)
         walks, reach = search.walks()
         # Whatever the bases, equal ones give this one gadget. It runs most, and has most choice.
         common = all(len(set(masks)) == 1 for masks in gadget.operators)
         tries = max(600 * self.effort, 100_000 * common)
-        best, *others = (router.route(walk, tries, generator) for walk in walks)
+        best, *others = (router.route(words, walk, tries, generator) for walk in walks)
         body = instructions(min(best, *others, key=router.cost) if others else best, options.target)
 
-        span = Span(reach)
-        if rest := [1 << k for k in range(words.rank) if span.add(1 << k)]:
+        if len(reach) < words.rank:
+            span = Span(reach)
+            rest = [1 << k for k in range(words.rank) if span.add(1 << k)]
             operators, read = words.operators(rest), words.operators(reach)
             body += self._by_rotations(gadget.pauli, operators, options, read)
         return body
@@ -123,12 +125,24 @@ class Shifted(SynthesisPass):
 
 
 def _generator(options: Options) -> Generator:
-    from numpy.random import default_rng
+    from numpy.random import PCG64, Generator
 
-    return default_rng([abs(options.seed), options.seed < 0])
+    return Generator(PCG64(_seeds(options.seed)))
+
+
+@lru_cache(maxsize=1)
+def _seeds(seed: int) -> SeedSequence:
+    from numpy.random import SeedSequence
+
+    return SeedSequence([abs(seed), seed < 0])
 
 
 def rotates(gadget: Gadget) -> bool:
     """Whether an X or Z gadget fell back to rotations, which alone mix letters in a step."""
-    measured = ("".join(ports_of(instruction).values()) for instruction in gadget.body)
-    return any("Y" in letters or {"X", "Z"} <= set(letters) for letters in measured)
+    return any(map(_mixes_letters, gadget.body))
+
+
+@lru_cache(maxsize=1 << 12)
+def _mixes_letters(instruction: Instruction) -> bool:
+    letters = "".join(ports_of(instruction).values())
+    return "Y" in letters or {"X", "Z"} <= set(letters)

@@ -19,7 +19,7 @@ from qcir.ir.program import MIXED
 
 from ..rotations.natives import Natives
 from .gauges import MOST_DATA_QUBITS, Gauge, Sightings, equal_pairs, operators_of
-from .moves import Ints
+from .kernels import Ints
 from .walk import Step
 
 _WIDTHS = (300, 2000)

@@ -13,9 +13,11 @@ import numpy as np
 
 from qcir.hardware.target import Native
 
-from .kernels import join_sides
-from .moves import NO_HUB, NO_LEAF, Ints, Moves, Words
+from .kernels import Ints, join_sides
+from .moves import NO_HUB, NO_LEAF, Moves, Words
 from .plans import REST, Plan
+
+_USUAL_ROWS = 256
 
 Pair = tuple[int, int]
 """An index for each module."""
@@ -54,29 +56,29 @@ class Step(NamedTuple):
     stances: Stances | None = None
 
 
-def readable(moves: Moves, words: Words, stances: Stances) -> tuple[Ints, Ints, Ints]:
-    """Each pair of sides that reads a member of V in this gauge, as arrays (j1, j2, member).
+def readings(moves: Moves, words: Words, gauges: Iterable[Stances]) -> Ints:
+    """A row (index of a gauge, j1, j2, member) for each pair of sides that reads a member of V.
 
     A member that is read through a joint leaf has that leaf's spare bit too.
     """
-    (rooted1, hub1, leaf1), (rooted2, hub2, leaf2) = stances
-    found = np.empty((3, moves.allowed.size), np.int64)
-    count = join_sides(
-        *(words.sides[0, int(rooted1)], moves.flips[hub1], -1 if leaf1 is None else leaf1),
-        *(words.sides[1, int(rooted2)], moves.flips[hub2], -1 if leaf2 is None else leaf2),
-        *(moves.allowed, words.syndrome, found),
-    )
-    first, second, members = found[:, :count].copy()
-    return first, second, members
+    flat = [-1 if part is None else part for first, second in gauges for part in first + second]
+    given = words.sides, moves.flips, moves.allowed, words.syndrome, np.array(flat).reshape(-1, 6)
+    found, scratch = np.empty((_USUAL_ROWS, 4), np.int64), np.zeros((2, len(moves.sides) + 1), int)
+    while (count := join_sides(*given, found, scratch)) > len(found):
+        found = np.empty((count, 4), np.int64)
+    return found[:count]
 
 
-def members_read(moves: Moves, words: Words, walk: Iterable[Step]) -> set[int]:
+def readable(moves: Moves, words: Words, stances: Stances) -> tuple[Ints, Ints, Ints]:
+    """The same for one gauge, as arrays (j1, j2, member)."""
+    found = readings(moves, words, [stances])
+    return found[:, 1], found[:, 2], found[:, 3]
+
+
+def members_read(moves: Moves, words: Words, walk: Sequence[Step]) -> set[int]:
     """Every member of V that a walk gives or lets one read."""
-    members, gauges = set(), {AT_REST}
-    for step in walk:
-        members.add(step.member)
-        gauges.add(step.stances or AT_REST)
-    return members.union(*(readable(moves, words, g)[2].tolist() for g in gauges)) - {0}
+    gauges = {AT_REST, *(step.stances for step in walk if step.stances)}
+    return {*(step.member for step in walk), *readings(moves, words, gauges)[:, 3].tolist()} - {0}
 
 
 def rooting(moves: Moves) -> Step:

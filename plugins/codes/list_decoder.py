@@ -20,13 +20,14 @@ from numpy.typing import NDArray
 
 from qcir.algebra.field import Field
 from qcir.algebra.supports import log_tables
-from qcir.execution.jit import compiled
+from qcir.execution.jit import compiler
 
 from . import pencils
 
 Integers = NDArray[np.int64]
 _Lookups = tuple[Integers, Integers, Integers, Integers, Integers]
 """The points, their `indices`, and the field's three `tables`."""
+_kernel = compiler("the outer decoder")
 
 
 @cache
@@ -49,7 +50,7 @@ def indices(field: Field, points: Integers) -> Integers:
     return index_of
 
 
-@compiled
+@_kernel
 def locator(sums: Integers, count: int, work: Integers, powers: Integers, logs: Integers) -> int:
     """Berlekamp-Massey: the length L of the shortest recurrence of the first `count` sums.
 
@@ -79,7 +80,7 @@ def locator(sums: Integers, count: int, work: Integers, powers: Integers, logs: 
     return length
 
 
-@compiled
+@_kernel
 def values(sums: Integers, support: Integers, powers: Integers, logs: Integers) -> Integers:
     """The y_b on these points that give the first len(support) sums (Björck-Pereyra)."""
     period, size = len(logs) - 1, len(support)
@@ -97,7 +98,7 @@ def values(sums: Integers, support: Integers, powers: Integers, logs: Integers) 
     return y
 
 
-@compiled
+@_kernel
 def _pairs(sums: Integers, start: int, lookups: _Lookups, out: Integers) -> int:
     """The pairs of points from `start` on whose erasure three sums leave 0, as rows of `out`.
 
@@ -124,7 +125,7 @@ def _pairs(sums: Integers, start: int, lookups: _Lookups, out: Integers) -> int:
     return found
 
 
-@compiled
+@_kernel
 def _triples(sums: Integers, start: int, lookups: _Lookups, out: Integers) -> int:
     """As `_pairs`, for triples and five sums: guess one point, and solve a quadratic."""
     points, index_of, powers, logs, solutions = lookups
@@ -150,7 +151,7 @@ def _triples(sums: Integers, start: int, lookups: _Lookups, out: Integers) -> in
     return found
 
 
-@compiled
+@_kernel
 def search(
     sums: Integers,
     weight: int,
@@ -224,7 +225,7 @@ def search(
     return found
 
 
-@compiled
+@_kernel
 def error_counts(
     syndromes: Integers,
     weight: int,
@@ -242,7 +243,7 @@ def error_counts(
     return counts
 
 
-@compiled
+@_kernel
 def _exact(
     sums: Integers, rows: Integers, points: Integers, powers: Integers, logs: Integers
 ) -> NDArray[np.bool_]:

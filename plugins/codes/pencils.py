@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 
 from qcir.algebra.field import Field
 from qcir.algebra.supports import log_tables
-from qcir.execution.jit import compiled, compiler
+from qcir.execution.jit import compiler
 
 Integers = NDArray[np.int64]
 _Unsigned = NDArray[np.uint32]
 _Tables = tuple[_Unsigned, _Unsigned]
+_kernel = compiler("the outer decoder")
 
 
 @cache
@@ -76,7 +77,7 @@ def _is_new(chosen: Integers, guesses: int, first: int, groups: int, n: int) -> 
     return True
 
 
-@compiled
+@_kernel
 def _locators(sums: Integers, weight: int, points: Integers, tables: _Tables) -> _Unsigned:
     """The logs of a basis of the fitting locators at each point, or no rows if there are too many.
 
@@ -97,7 +98,7 @@ def _locators(sums: Integers, weight: int, points: Integers, tables: _Tables) ->
     return basis[: weight + 1 - conditions, conditions:]
 
 
-@compiled
+@_kernel
 def vote(
     sums: Integers,
     weight: int,

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from qcir.execution.jit import compiled, compiler
+from qcir.execution.jit import compiler
 
 from .sweep import CENTRE, LEG_KEY, SUMMARY, WIDTH, turn_check, update_faults
 from .vectors import LANES
+
+_kernel = compiler("the inner decoder")
 
 
 def _aligned(*shape: int) -> Any:
@@ -59,7 +61,7 @@ def run_relay(graph: Any, legs: Any, stop_after: int, syndromes: Any) -> tuple[A
     return answers
 
 
-@compiler(nogil=True)
+@compiler("the inner decoder", nogil=True)
 def _advance(
     state: Any,
     tables: Any,
@@ -132,7 +134,7 @@ def _advance(
     return False
 
 
-@compiled
+@_kernel
 def _weigh(decisions: Any, lane: int, weights: Any) -> float:
     total = 0
     bit = np.uint32(1 << lane)
@@ -141,7 +143,7 @@ def _weigh(decisions: Any, lane: int, weights: Any) -> float:
     return float(total)
 
 
-@compiled
+@_kernel
 def _flips(decisions: Any, lane: int, effects: Any, flips: Any) -> None:
     flips[:] = 0
     for j in range(len(decisions)):

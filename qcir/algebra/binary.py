@@ -92,9 +92,12 @@ def inverse(rows: Sequence[int]) -> tuple[int, ...] | None:
 
 def null_space(rows: Iterable[int], width: int) -> dict[int, int]:
     """A basis of the vectors orthogonal to every row, keyed by a position that it alone has."""
-    leads = {row.bit_length() - 1: row for row in echelon(rows)}
-    return {
-        free: 1 << free | sum(1 << lead for lead, row in leads.items() if row >> free & 1)
-        for free in range(width)
-        if free not in leads
-    }
+    basis = {free: 1 << free for free in range(width)}
+    for row in echelon(rows):
+        lead = 1 << row.bit_length() - 1
+        basis.pop(row.bit_length() - 1, None)
+        rest = (row ^ lead) & ~(-1 << width)
+        while rest:
+            basis[(free := rest.bit_length() - 1)] |= lead
+            rest ^= 1 << free
+    return basis

@@ -9,6 +9,8 @@ import attrs
 
 from qcir.ir import program as ir
 
+_ON_ONE = (ir.Wait, ir.Frame, ir.Prepare, ir.Readout, ir.Idle)
+
 
 @attrs.frozen
 class Footprint:
@@ -27,11 +29,9 @@ class Footprint:
 
 def modules_used(op: ir.Op) -> tuple[ir.Module, ...]:
     """The modules that an operation names itself, leaving out its blocks and callees."""
-    if isinstance(op, (ir.Measure, ir.Decode)):
-        return op.modules
-    if isinstance(op, (ir.Prepare, ir.Readout, ir.Frame, ir.Idle, ir.Wait)):
+    if isinstance(op, _ON_ONE):
         return (op.module,)
-    return ()
+    return op.modules if isinstance(op, (ir.Measure, ir.Decode)) else ()
 
 
 @lru_cache(maxsize=1 << 16)
@@ -77,6 +77,12 @@ class Footprints:
 
     def of(self, op: ir.Op) -> Footprint:
         """The footprint of one operation, with everything inside it."""
+        if isinstance(op, ir.Measure):
+            return _plain("", op.modules)
+        if isinstance(op, _ON_ONE):
+            if self._decides and isinstance(op, ir.Wait):
+                return Footprint(frozenset({op.module}), optional=frozenset({op.module}))
+            return _plain(type(op).__name__, (op.module,))
         if isinstance(op, ir.Call):
             return self._call(op.routine, op.row)
         if blocks := ir.blocks_of(op):
@@ -87,8 +93,6 @@ class Footprints:
                     found = self.of_block(o for block in blocks for o in block)
                 self._nested[id(op)] = op, found
             return self._nested[id(op)][1]
-        if isinstance(op, ir.Wait) and self._decides:
-            return Footprint(frozenset({op.module}), optional=frozenset({op.module}))
         return _plain(type(op).__name__, modules_used(op))
 
     def of_block(self, ops: Iterable[ir.Op]) -> Footprint:
@@ -100,15 +104,18 @@ class Footprints:
         optional: set[ir.Module] = set()
         for inner in map(self.of, ops):
             surely = inner.modules - inner.optional if inner.optional else inner.modules
-            decoded |= inner.decoded
-            fresh |= inner.fresh - modules
+            if inner.decoded:
+                decoded |= inner.decoded
+            if inner.fresh:
+                fresh |= inner.fresh - modules
             if optional or inner.optional:
                 fresh |= inner.fresh & optional
                 optional |= inner.optional - modules
                 optional -= surely
             modules |= inner.modules
-            dead -= surely
-            dead |= inner.dead
+            if dead or inner.dead:
+                dead -= surely
+                dead |= inner.dead
         return Footprint(*map(frozenset, (modules, fresh, dead, decoded, optional)))
 
     def lost_in(self, routine: str) -> frozenset[ir.Module]:

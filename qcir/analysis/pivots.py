@@ -34,13 +34,15 @@ def prepared_pivots(block: ir.Block, footprints: Footprints) -> Iterator[tuple[i
 def without_repeats(body: Iterable[Instruction], pivots: str, target: Target) -> list[Instruction]:
     """The body without each module's first touch of its pivot, if that only repeats `pivots`."""
     untouched = {module: letter for module, letter in enumerate(pivots) if letter != UNKNOWN}
-    kept = []
-    for instruction, offsets in with_offsets(body, target):
+    kept, rest = [], iter(body)
+    for instruction, offsets in with_offsets(rest, target):
         kept.append(instruction)
-        for module, ports in ports_of(instruction).items() if untouched else ():
+        if not untouched:
+            break
+        for module, ports in ports_of(instruction).items():
             pauli = target.measured(ports, offsets[module])
             if (pauli.x | pauli.z) & PIVOT and (letter := untouched.pop(module, None)):
                 prepared = Pauli(PIVOT, 0) if letter == "X" else Pauli(0, PIVOT)
                 if isinstance(instruction, InModule) and pauli == prepared:
                     kept.pop()
-    return kept
+    return [*kept, *rest]

@@ -29,6 +29,7 @@ Kinds = tuple[type[ir.Op], ...]
 DECISIONS: Kinds = (ir.If, ir.While, ir.Differs, ir.Apply)
 FEW_TURNS = 4
 _PAST_THE_GRID = 1 << 30
+_ZERO = Linear()
 
 
 class Containing:
@@ -40,7 +41,9 @@ class Containing:
         self._nested: dict[int, tuple[ir.Op, bool]] = {}
         self.routines: set[str] = set()
         for name, routine in program.routines.items():
-            if any(map(self, routine.body)):
+            calls = (op.routine for op in routine.operations if isinstance(op, ir.Call))
+            own = (issubclass(kind, kinds) for kind in set(map(type, routine.operations)))
+            if any(own) or not self.routines.isdisjoint(calls):
                 self.routines.add(name)
 
     def __call__(self, op: ir.Op) -> bool:
@@ -78,17 +81,17 @@ class Run:
         return Linear.of(self.randoms)
 
     def read(self, key: Reading) -> Linear:
-        if key not in self.readings:
+        if (form := self.readings.get(key)) is None:
             self.inputs[key] = next(self._unused)
-            self.readings[key] = Linear.of(self.inputs[key])
-        return self.readings[key]
+            form = self.readings[key] = Linear.of(self.inputs[key])
+        return form
 
     def add(self, key: Reading, scale: int, form: Linear) -> None:
         self.readings[key] = Linear.combination(self.field, [(1, self.read(key)), (scale, form)])
 
     def clear(self, module: ir.Module) -> None:
         """Forget a module that is prepared before its next use, so that states can agree."""
-        self.readings[module, "X"] = self.readings[module, "Z"] = Linear()
+        self.readings[module, "X"] = self.readings[module, "Z"] = _ZERO
 
     def signed(self, form: Linear, op: ir.Prepare | ir.Measure | ir.Readout, row: int) -> Linear:
         """The real outcome of an operation whose readings give this form."""
@@ -100,7 +103,7 @@ class Run:
     def claim(self, form: Linear, claim: Claim) -> None:
         if form.terms and form.terms[-1][0] < 0:
             self.claims.setdefault(form, claim)
-        elif form != Linear():
+        elif form != _ZERO:
             error = QcirError(
                 "this `require` can fail without noise: its outcome is random"
                 if form.terms
@@ -160,9 +163,9 @@ class Prover:
             self.step(op)
             match op:
                 case ir.Prepare():
-                    run.readings[op.module.moved(row), op.pauli] = Linear()
+                    run.readings[op.module.moved(row), op.pauli] = _ZERO
                     run.readings[op.module.moved(row), ir.dual(op.pauli)] = run.random()
-                    run.signed(Linear(), op, row)
+                    run.signed(_ZERO, op, row)
                 case ir.Measure():
                     factors = [
                         (exponent, module.moved(row), pauli)
@@ -298,7 +301,8 @@ def _compact(run: Run, earlier: int) -> None:
     numbers = {value: earlier + 1 + i for i, value in enumerate(kept)}
 
     def renumbered(form: Linear) -> Linear:
-        return Linear(tuple((numbers.get(v, v), c) for v, c in form.terms), form.constant)
+        terms = tuple([(numbers.get(v, v), c) for v, c in form.terms])
+        return form if terms == form.terms else Linear(terms, form.constant)
 
     run.readings = {key: renumbered(form) for key, form in run.readings.items()}
     run.results = list(map(renumbered, run.results))

@@ -17,7 +17,7 @@ from qcir.analysis.awaited import Awaited
 from qcir.analysis.footprint import Footprints
 from qcir.hardware.target import Target
 from qcir.ir import program as ir
-from qcir.ir.gadget import InModule, Instruction, InterModule, Pause, Shift
+from qcir.ir.gadget import InModule, Instruction, InterModule, Pause, Shift, shared
 
 
 @attrs.frozen
@@ -48,12 +48,10 @@ def pause_gadget(
 
     def meet() -> None:
         if lag := free[0] - free[-1]:
-            paused.append(Pause(int(lag > 0), abs(lag)))
+            paused.append(shared(Pause, int(lag > 0), abs(lag)))
             free[:] = [max(free)] * modules
 
     for instruction in body:
-        if isinstance(instruction, Pause):
-            continue
         if isinstance(instruction, Shift):
             free[instruction.module] += clock.shift * len(target.shift_routes[instruction.by])
         elif isinstance(instruction, InModule):
@@ -61,6 +59,8 @@ def pause_gadget(
         elif isinstance(instruction, InterModule):
             meet()
             free[:] = [free[0] + clock.measure] * modules
+        elif isinstance(instruction, Pause):
+            continue
         paused.append(instruction)
     meet()
     return paused, free[0]
@@ -153,12 +153,14 @@ class Timing:
             elif not isinstance(op, ir.Wait):
                 footprint = self.footprints.of(op)
                 needed = (*footprint.modules, *awaited.get(id(op), ()))
-                start = max((free[module] for module in needed), default=0)
-                waiting = [m for m in footprint.modules - footprint.fresh - dead if free[m] < start]
-                placed += [ir.Wait(m, start - free[m], where=op.where) for m in sorted(waiting)]
+                start = max(map(free.__getitem__, needed)) if needed else 0
+                if early := [m for m in footprint.modules if free[m] < start]:
+                    waiting = sorted(set(early) - footprint.fresh - dead)
+                    placed += [ir.Wait(m, start - free[m], where=op.where) for m in waiting]
                 timed, duration = self._timed(op, dead)
                 placed.append(timed)
-                free.update(dict.fromkeys(footprint.modules, start + duration))
+                for module in footprint.modules:
+                    free[module] = start + duration
                 dead.difference_update(footprint.fresh)
                 dead.update(footprint.dead)
         return placed

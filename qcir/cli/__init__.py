@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import io
 import logging
@@ -88,8 +89,13 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="qcir")
-def _qcir() -> None:
+@click.pass_context
+def _qcir(context: click.Context) -> None:
     """A compiler for concatenated quantum error correction."""
+    # These make hardly any cyclic garbage, so a collection would only rescan their program.
+    if context.invoked_subcommand in ("check", "compile", "cost") and gc.isenabled():
+        gc.disable()
+        context.call_on_close(gc.enable)
     for problem in registry.installed().problems:
         click.echo(f"warning: {problem}", err=True)
 
@@ -99,6 +105,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
     # A large program is millions of lasting objects, which frequent collections only rescan.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

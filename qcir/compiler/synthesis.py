@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import inspect
+import json
 import secrets
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 
@@ -20,11 +21,11 @@ from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.execution.spread import spread
-from qcir.io.cache import cached_json
+from qcir.io.cache import cached_bytes
 from qcir.io.digests import file_digest, joint_digest
 from qcir.io.progress import log, track
 from qcir.ir.frames import complete
-from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift, pack, unpack
+from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift, pack, shared, unpack
 from qcir.ir.program import Measure, Program
 
 _FALLBACK = "batched"
@@ -71,7 +72,11 @@ class SynthesisPass(Pass):
         for gadget in gadgets:
             groups.setdefault(_canonical(gadget, options.target.mask_bits), []).append(gadget)
 
-        found = spread(partial(self._lower_group, options), list(groups.items()), options.workers)
+        # Those that differ only in their pivots go side by side, so that a search can share work.
+        first = {key.operators: k for k, key in reversed(list(enumerate(groups)))}
+        groups = dict(sorted(groups.items(), key=lambda group: first[group[0].operators]))
+        lower_group = partial(self._lower_group, options, self._settings(options))
+        found = spread(lower_group, list(groups.items()), options.workers)
         lowered: dict[Gadget, Gadget] = {}
         for bodies, group in zip(
             track(found, len(groups), "gadgets"), groups.values(), strict=True
@@ -79,9 +84,11 @@ class SynthesisPass(Pass):
             lowered.update(zip(group, bodies, strict=True))
         return [lowered[gadget] for gadget in gadgets]
 
-    def _lower_group(self, options: Options, group: tuple[Gadget, list[Gadget]]) -> list[Gadget]:
+    def _lower_group(
+        self, options: Options, settings: str, group: tuple[Gadget, list[Gadget]]
+    ) -> list[Gadget]:
         try:
-            body = self._cached(group[0], options)
+            body = self._cached(group[0], options, settings)
             return [complete(gadget, body, options.target) for gadget in group[1]]
         except QcirError as error:
             failure = _GadgetError(error.message, error.hint, error.where)
@@ -114,19 +121,22 @@ class SynthesisPass(Pass):
             raise
         return attrs.evolve(program, level="bicycle", target=options.target.name, gadgets=gadgets)
 
-    def _cached(self, gadget: Gadget, options: Options) -> list[Instruction]:
+    def _settings(self, options: Options) -> str:
+        """A digest of all that a body depends on, besides its gadget."""
         rates = {c: [r.rate for r in table.values()] for c, table in options.rates.codes.items()}
-        key = [
-            [repr(self), _package_digest(type(self)), options.target.fingerprint],
-            [options.accounting, options.seed, rates],
-            [gadget.pauli, gadget.operators, gadget.z_operators, gadget.pivots],
-        ]
+        own = repr(self), _package_digest(type(self)), options.target.fingerprint
+        return joint_digest(
+            [*own, json.dumps([options.accounting, options.seed, rates], sort_keys=True)]
+        )
+
+    def _cached(self, gadget: Gadget, options: Options, settings: str) -> list[Instruction]:
+        key = [settings, gadget.pauli, gadget.operators, gadget.z_operators, gadget.pivots]
         synthesise = self.synthesise_mixed if gadget.mixed else self.synthesise
 
-        def made() -> list[list[Any]]:
-            return [*filter(None, map(_to_row, synthesise(gadget, options)))]
+        def made() -> bytes:
+            return b"\n".join(filter(None, map(_to_row, synthesise(gadget, options))))
 
-        body = (_from_row(*row) for row in cached_json("gadgets", key, made))
+        body = map(_from_row, cached_bytes("gadgets", key, made).splitlines())
         return without_repeats(body, gadget.pivots, options.target)
 
 
@@ -154,20 +164,21 @@ def _package_digest(kind: type) -> str:
     return secrets.token_hex()
 
 
-def _to_row(instruction: Instruction) -> list[Any] | None:
-    match instruction:
-        case Shift():
-            return ["Shift", instruction.module, *instruction.by]
-        case InModule():
-            return ["InModule", instruction.module, instruction.ports]
-        case InterModule():
-            return ["InterModule", *instruction.ports]
+def _to_row(instruction: Instruction) -> bytes | None:
+    if isinstance(instruction, Shift):
+        return b"Shift %d %d %d" % (instruction.module, *instruction.by)
+    if isinstance(instruction, InModule):
+        return b"InModule %d %b" % (instruction.module, instruction.ports.encode())
+    if isinstance(instruction, InterModule):
+        return b"InterModule " + " ".join(instruction.ports).encode()
     return None
 
 
-# Gadgets share their instructions, which makes them quicker to compare and to send.
 @cache
-def _from_row(kind: str, *fields: Any) -> Instruction:
+def _from_row(row: bytes) -> Instruction:
+    kind, first, *rest = row.decode().split(" ")
     if kind == "Shift":
-        return Shift(fields[0], fields[1:])
-    return InModule(*fields) if kind == "InModule" else InterModule(fields)
+        return shared(Shift, int(first), (int(rest[0]), int(rest[1])))
+    if kind == "InModule":
+        return shared(InModule, int(first), rest[0])
+    return shared(InterModule, (first, rest[0]))

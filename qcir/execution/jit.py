@@ -26,6 +26,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.cpython.unsafe import numbers
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
+from qcir.execution import ahead
 from qcir.execution.fingerprint import fingerprint
 from qcir.io.cache import install_folders, read_entry, write_entry
 
@@ -39,11 +40,17 @@ _SWITCHES = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO
 
 
 def compiler(
-    *, nogil: bool = False, allocates: bool = True, rewrites: bool = True, inner: bool = False
+    what: str = "a kernel",
+    *,
+    nogil: bool = False,
+    allocates: bool = True,
+    rewrites: bool = True,
+    inner: bool = False,
 ) -> Callable[[F], F]:
     """A decorator that compiles a function on its first call.
 
     Args:
+        what: What the user is told is being compiled.
         nogil: Let other threads run meanwhile.
         allocates: If false, references are not counted and division is not checked.
         rewrites: If false, array expressions are not fused, which shortens compiling.
@@ -64,15 +71,10 @@ def compiler(
             template = made.get_call_template
             made.get_call_template = lambda kinds, named: template(tuple(map(_wide, kinds)), named)
         else:
-            made._cache = _MachineCode(made)
+            made._cache = _MachineCode(made, what)
         return cast(F, made)
 
     return decorate
-
-
-def compiled(function: F) -> F:
-    """Compile a function with the usual options."""
-    return compiler()(function)
 
 
 def _wide(kind: Any) -> Any:
@@ -82,11 +84,20 @@ def _wide(kind: Any) -> Any:
 class _MachineCode(NullCache):  # type: ignore[misc]
     """One function's cache. Each signature and machine has one file, which an edit replaces."""
 
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
+    def __init__(self, dispatcher: Any, what: str) -> None:
+        self._dispatcher, self._what = dispatcher, what
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # This takes half a second, and only code that allocates needs what it registers.
+        if self._dispatcher.targetoptions.get("_nrt", True):
+            context.refresh()
+        ahead.met(self._what)
+        found = self._stored(signature, context)
+        if found is None and ahead.before_compiling(self._what):
+            return self._stored(signature, context)
+        return found
+
+    def _stored(self, signature: Any, context: Any) -> Any:
         stamp, paths = self._entry(signature, context.codegen())
         for path in paths:
             if (stored := read_entry(path, stamp)) is not None:

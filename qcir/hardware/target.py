@@ -314,9 +314,9 @@ class Target:
 
     def measured(self, ports: str, offset: Offset) -> Pauli:
         """The operator of the unshifted module that these ports measure at `offset`."""
-        if (ports, offset) not in self._measured:
-            self._measured[ports, offset] = self.unshifted(self.port_pauli(ports), offset)
-        return self._measured[ports, offset]
+        if not (pauli := self._measured.get((ports, offset))):
+            pauli = self._measured[ports, offset] = self.unshifted(self.port_pauli(ports), offset)
+        return pauli
 
     @cached_property
     def _measured(self) -> dict[tuple[str, Offset], Pauli]:

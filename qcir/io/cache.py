@@ -10,15 +10,14 @@ import hashlib
 import importlib.util
 import json
 import os
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from qcir.errors import QcirError
 from qcir.io.digests import file_digest, joint_digest
-from qcir.io.files import atomic_write
 
 
 def cache_folder() -> Path:
@@ -51,11 +50,17 @@ def read_entry(path: Path, stamp: str) -> bytes | None:
 
 def write_entry(path: Path, stamp: str, payload: bytes) -> bool:
     """Store an entry, and say whether that was possible."""
+    # `atomic_write` also follows links and keeps modes, which for a gadget takes most of the time.
+    partial = f"{path}.{secrets.token_hex(4)}.partial"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(path, binary=True) as stream:
+        if not os.path.isdir(folder := os.path.dirname(partial)):
+            os.makedirs(folder, exist_ok=True)
+        with open(partial, "wb", buffering=0) as stream:
             stream.write(_checksum(stamp, payload) + payload)
-    except (OSError, QcirError):
+        os.replace(partial, path)
+    except OSError:
+        with suppress(OSError):
+            os.unlink(partial)
         return False
     return True
 
@@ -83,7 +88,7 @@ def cached_bytes(kind: str, key: object, compute: Callable[[], bytes]) -> bytes:
     of the algorithm. The code of the core and of the built-in passes is accounted for here.
     """
     name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
-    path = cache_folder() / kind / name
+    path = cache_folder().joinpath(kind, name)
     stamp = name + _core_digest()
     payload = read_entry(path, stamp)
     if payload is None:

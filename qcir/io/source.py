@@ -72,7 +72,9 @@ class Source:
         spelt = {
             t.name: f"'{t.pattern.value}'" for t in parser.terminals if t.pattern.type == "str"
         }
-        expected = sorted({_TERMINALS.get(n) or spelt.get(n) or n.lower() for n in names} - {"ready"})
+        expected = sorted(
+            {_TERMINALS.get(n) or spelt.get(n) or n.lower() for n in names} - {"ready"}
+        )
         where = self.at(position)
         hint = "expected " + ", ".join(expected[:12]) + (", ..." if len(expected) > 12 else "")
         if not self.text[position : position + 1].isascii():

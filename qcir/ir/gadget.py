@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -68,6 +68,12 @@ class Pause:
 
 Instruction = Shift | InModule | InterModule | Correction | Pause
 Offsets = tuple[Offset, Offset]
+
+
+@lru_cache(maxsize=1 << 14)
+def shared(kind: type[Instruction], *fields: Any) -> Instruction:
+    """The one instruction with these fields, which is quicker to make, to compare and to send."""
+    return kind(*fields)
 
 
 @attrs.frozen(cache_hash=True)
@@ -138,7 +144,10 @@ class Gadget:
 
 def pack(masks: Iterable[int], size: int) -> int:
     """An operator's mask for each module as one mask, with module k's from bit k·`size` up."""
-    return sum(mask << module * size for module, mask in enumerate(masks))
+    packed = 0
+    for module, mask in enumerate(masks):
+        packed += mask << module * size
+    return packed
 
 
 def unpack(operator: int, size: int, modules: int = 2) -> tuple[int, ...]:
@@ -180,12 +189,6 @@ def ports_of(instruction: Instruction) -> dict[int, str]:
     return dict(enumerate(instruction.ports)) if isinstance(instruction, InterModule) else {}
 
 
-def after_shift(offsets: Offsets, shift: Shift, target: Target) -> Offsets:
-    """How far each module stands shifted once this shift has run."""
-    moved = target.add_shifts(offsets[shift.module], shift.by)
-    return (offsets[0], moved) if shift.module else (moved, offsets[1])
-
-
 def with_offsets(
     body: Iterable[Instruction], target: Target
 ) -> Iterator[tuple[Instruction, Offsets]]:
@@ -193,7 +196,8 @@ def with_offsets(
     offsets = (UNSHIFTED, UNSHIFTED)
     for instruction in body:
         if isinstance(instruction, Shift):
-            offsets = after_shift(offsets, instruction, target)
+            moved = target.add_shifts(offsets[instruction.module], instruction.by)
+            offsets = (offsets[0], moved) if instruction.module else (moved, offsets[1])
         yield instruction, offsets
 
 

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from operator import itemgetter
 
 import attrs
 
 from qcir.algebra.field import Field
+
+_coefficient = itemgetter(1)
 
 
 @attrs.frozen
@@ -19,7 +23,7 @@ class Linear:
     @classmethod
     def of(cls, value: int) -> Linear:
         """The value with this number."""
-        return cls(((value, 1),))
+        return _unit(value)
 
     @classmethod
     def combination(cls, field: Field, parts: Iterable[tuple[int, Linear]]) -> Linear:
@@ -28,15 +32,20 @@ class Linear:
         constant = 0
         powers, logs = field.powers, field.logs
         for scale, form in parts:
-            if scale:
+            if scale == 1 and not terms:
+                constant ^= form.constant
+                terms = dict(form.terms)
+            elif scale:
                 log = logs[scale]
                 constant ^= form.constant and powers[log + logs[form.constant]]
                 for value, coefficient in form.terms:
                     terms[value] = terms.get(value, 0) ^ powers[log + logs[coefficient]]
-        return cls(tuple(sorted([term for term in terms.items() if term[1]])), constant)
+        return cls(tuple(sorted(filter(_coefficient, terms.items()))), constant)
 
     def substitute(self, field: Field, forms: Mapping[int, Linear]) -> Linear:
         """This form with each value replaced by another form."""
+        if not self.terms:
+            return self
         parts = [(coefficient, forms[value]) for value, coefficient in self.terms]
         if self.constant:
             parts.append((1, Linear((), self.constant)))
@@ -53,3 +62,8 @@ class Linear:
     def __str__(self) -> str:
         parts = [f"%{v}" if c == 1 else f"{c}*%{v}" for v, c in self.terms]
         return " + ".join(parts + [str(self.constant)] * bool(self.constant or not parts))
+
+
+@lru_cache(maxsize=1 << 14)
+def _unit(value: int) -> Linear:
+    return Linear(((value, 1),))

@@ -64,7 +64,7 @@ def _without_printed_bodies(text: str, file: str) -> tuple[str, list[object]]:
 
     A token is padded to its body's length, so that every position stays as it is.
     """
-    parts, ready, done, line = [], list[object](), 0, 1
+    parts, ready, done, line = list[str](), list[object](), 0, 1
     for opening in _OPENING.finditer(text):
         start, end = opening.end(), text.find("\n}", opening.end() - 1)
         if start < done or end - start < len(token := f"\0{len(ready)}"):

@@ -154,7 +154,11 @@ _OPS: dict[str, tuple[Callable[..., ir.Op], str, Callable[..., tuple[Any, ...]]]
         r"%(N) = measure ([XZ]) MODULE\^(N)(?: MODULE\^(N))?(?: via WORD)?",
         _measure,
     ),
-    "readout": (ir.Readout, "%(N) = readout ([XZ]) MODULE", lambda v, p, m: (int(v), p, _module(m))),
+    "readout": (
+        ir.Readout,
+        "%(N) = readout ([XZ]) MODULE",
+        lambda v, p, m: (int(v), p, _module(m)),
+    ),
     "frame": (
         ir.Frame,
         r"frame ([XZ]) MODULE\^\((FORM)\)",
@@ -163,7 +167,11 @@ _OPS: dict[str, tuple[Callable[..., ir.Op], str, Callable[..., tuple[Any, ...]]]
     "idle": (ir.Idle, "idle MODULE for (N)", _waiting),
     "wait": (ir.Wait, "wait MODULE for (N)", _waiting),
     "let": (ir.Let, "%(N) = let (FORM)", lambda value, form: (int(value), _form(form))),
-    "require": (ir.Require, "require (FORM) == 0(?: else retry WORD)?", lambda f, to: (_form(f), to)),
+    "require": (
+        ir.Require,
+        "require (FORM) == 0(?: else retry WORD)?",
+        lambda f, to: (_form(f), to),
+    ),
     "observe": (ir.Observe, "observe (FORM)", lambda form: (_form(form),)),
     "call": (
         ir.Call,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import count
 
 from qcir.algebra.binary import ones
 from qcir.ir import gadget as bicycle
@@ -16,7 +17,7 @@ FORMAT_VERSION = 2
 
 def text(program: ir.Program) -> str:
     """The whole program."""
-    return "".join(line + "\n" for line in _program(program))
+    return "\n".join([*_program(program), ""])
 
 
 def needs_version_2(op: ir.Op) -> bool:
@@ -63,12 +64,12 @@ def _program(program: ir.Program) -> Iterator[str]:
     for name, gadget in program.gadgets.items():
         pivots = f" pivots {gadget.pivots}" if gadget.pivots else ""
         yield f"\ngadget {name} {gadget.pauli}{pivots} {{"
-        yield from (f"  {line}" for line in gadget_lines(gadget))
+        yield "\n  ".join(["", *gadget_lines(gadget)])[1:]
         yield "}"
     for name, routine in program.routines.items():
         origin = _quoted(routine.origin) + _settings(routine.constants)
         yield f"\nroutine {name} takes {routine.parameters} from {origin} {{"
-        yield from _block(routine.body)
+        yield from _block(routine.body, "  ", [])
         yield _closing(routine.results)
 
 
@@ -88,7 +89,7 @@ def _parity(parity: bicycle.Parity) -> str:
 
 def gadget_lines(gadget: bicycle.Gadget) -> Iterator[str]:
     """A gadget's instructions, then each bit of its outcome."""
-    outcomes = 0
+    outcomes = count()
     for step in gadget.body:
         if isinstance(step, bicycle.Shift):
             yield f"shift {step.module} by {step.by[0]} {step.by[1]}"
@@ -97,10 +98,10 @@ def gadget_lines(gadget: bicycle.Gadget) -> Iterator[str]:
             yield f"correct {step.module} {paulis} if {_parity(step.when)}"
         elif isinstance(step, bicycle.Pause):
             yield f"pause {step.module} for {step.timesteps}"
+        elif isinstance(step, bicycle.InModule):
+            yield f"${next(outcomes)} = measure {step.module}:{step.ports}"
         else:
-            sides = " ".join([f"{m}:{ports}" for m, ports in bicycle.ports_of(step).items()])
-            yield f"${outcomes} = measure {sides}"
-            outcomes += 1
+            yield f"${next(outcomes)} = measure 0:{step.ports[0]} 1:{step.ports[1]}"
     for index, masks in enumerate(gadget.operators):
         value = f" = {_parity(gadget.result[index])}" if gadget.result else ""
         parts = ["-"] * (gadget.signs >> index & 1) + [*map(_qubits, masks)]
@@ -109,24 +110,26 @@ def gadget_lines(gadget: bicycle.Gadget) -> Iterator[str]:
         yield f"bit {' '.join(parts)}{value}"
 
 
-def _block(block: ir.Block) -> Iterator[str]:
+def _block(block: ir.Block, indent: str, lines: list[str]) -> list[str]:
+    """The lines, with the block's added."""
     for op in block:
-        blocks = ir.blocks_of(op)
-        yield f"  {op_line(op)}" + " {" * (bool(blocks) or isinstance(op, ir.Parallel))
         if isinstance(op, ir.Parallel):
+            lines.append(f"{indent}parallel {{")
             for branch in op.branches:
-                yield "    branch {"
-                yield from (f"    {line}" for line in _block(branch))
-                yield "    }"
-            yield "  }"
-        elif blocks:
-            yield from (f"  {line}" for line in _block(blocks[0]))
+                lines.append(f"{indent}  branch {{")
+                _block(branch, indent + "    ", lines).append(f"{indent}  }}")
+            lines.append(f"{indent}}}")
+        elif blocks := ir.blocks_of(op):
+            lines.append(f"{indent}{op_line(op)} {{")
+            _block(blocks[0], indent + "  ", lines)
             if isinstance(op, ir.If):
-                yield f"  {_closing(op.nonzero.gives)} else {{"
-                yield from (f"  {line}" for line in _block(op.zero.body))
-            yield "  " + _closing(
-                op.zero.gives if isinstance(op, ir.If) else ir.closing_forms_of(op)
-            )
+                lines.append(f"{indent}{_closing(op.nonzero.gives)} else {{")
+                _block(op.zero.body, indent + "  ", lines)
+            gives = op.zero.gives if isinstance(op, ir.If) else ir.closing_forms_of(op)
+            lines.append(indent + _closing(gives))
+        else:
+            lines.append(indent + op_line(op))
+    return lines
 
 
 def _argument(value: ir.Argument) -> str:
@@ -143,12 +146,15 @@ def _restart(label: str | None) -> str:
 
 def op_line(op: ir.Op) -> str:
     """One operation, without the blocks inside it."""
-    results = ", ".join(f"%{number}" for number in ir.results_of(op))
-    return (f"{results} = " if results else "") + _action(op)
+    if results := ir.results_of(op):
+        return f"%{', %'.join(map(str, results))} = {_action(op)}"
+    return _action(op)
 
 
 def _action(op: ir.Op) -> str:
     match op:
+        case ir.Wait():
+            return f"wait {op.module} for {op.timesteps}"
         case ir.Prepare():
             return f"prepare {op.pauli} {op.module}"
         case ir.Measure():
@@ -163,8 +169,6 @@ def _action(op: ir.Op) -> str:
             return f"frame {op.pauli} {op.module}^({op.exponent})"
         case ir.Idle():
             return f"idle {op.module} for {op.cycles}"
-        case ir.Wait():
-            return f"wait {op.module} for {op.timesteps}"
         case ir.Let():
             return f"let {op.value}"
         case ir.Require():

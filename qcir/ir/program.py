@@ -12,6 +12,9 @@ count from the `row` of the call, so one routine serves every place where it run
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from itertools import chain
+from operator import is_
 from typing import NamedTuple
 
 import attrs
@@ -41,7 +44,7 @@ class Module(NamedTuple):
 
     def moved(self, rows: int) -> Module:
         """The module this many rows further on."""
-        return Module(self.row + rows, self.column)
+        return Module(self.row + rows, self.column) if rows else self
 
 
 @attrs.frozen
@@ -284,6 +287,8 @@ class Parallel(Op):
 
 
 Block = tuple[Op, ...]
+_FLAT = frozenset({Prepare, Measure, Readout, Frame, Idle, Wait, Let, Require, Observe, Call})
+"""The commonest operations with no block. Most walks of a program ask this of every operation."""
 
 
 @attrs.frozen
@@ -301,6 +306,17 @@ class Routine:
     constants: tuple[tuple[str, int | str], ...] = ()
     parameters: int = 0
     results: tuple[Linear, ...] = ()
+
+    @cached_property
+    def operations(self) -> tuple[Op, ...]:
+        """Every operation in it, as `walk` gives them."""
+        return tuple(walk(self.body))
+
+    @cached_property
+    def decides(self) -> bool:
+        """Whether it has a decision of its own."""
+        kinds = set(map(type, self.operations))
+        return any(issubclass(kind, (If, While, Differs, Apply)) for kind in kinds)
 
 
 @attrs.frozen
@@ -349,13 +365,12 @@ class Program:
 
     def operations(self) -> Iterator[Op]:
         """Every operation as written, once, without following calls."""
-        for routine in self.routines.values():
-            yield from walk(routine.body)
+        return chain.from_iterable(routine.operations for routine in self.routines.values())
 
     @property
     def decides(self) -> bool:
         """Whether anything in it depends on outcomes other than linearly, decoders aside."""
-        return any(isinstance(op, (If, While, Differs, Apply)) for op in self.operations())
+        return any(routine.decides for routine in self.routines.values())
 
     @property
     def mixes(self) -> bool:
@@ -366,7 +381,9 @@ class Program:
         """The program with each operation replaced by `change(op)`, innermost first."""
 
         def block(ops: Block) -> Block:
-            return tuple(new for op in ops for new in change(with_blocks(op, block)))
+            made = tuple([new for op in ops for new in change(with_blocks(op, block))])
+            # What stays the same object need not be verified again.
+            return ops if len(made) == len(ops) and all(map(is_, made, ops)) else made
 
         routines = {name: attrs.evolve(r, body=block(r.body)) for name, r in self.routines.items()}
         return attrs.evolve(self, routines=routines)
@@ -374,6 +391,8 @@ class Program:
 
 def blocks_of(op: Op) -> tuple[Block, ...]:
     """The blocks directly inside an operation."""
+    if type(op) in _FLAT:
+        return ()
     if isinstance(op, (Repeat, Retry, Postselect, While)):
         return (op.body,)
     if isinstance(op, If):
@@ -383,8 +402,11 @@ def blocks_of(op: Op) -> tuple[Block, ...]:
 
 def with_blocks(op: Op, change: Callable[[Block], Block]) -> Op:
     """The operation with each block directly inside it changed."""
+    if type(op) in _FLAT:
+        return op
     if isinstance(op, (Repeat, Retry, Postselect, While)):
-        return attrs.evolve(op, body=change(op.body))
+        body = change(op.body)
+        return op if body is op.body else attrs.evolve(op, body=body)
     if isinstance(op, If):
         nonzero, zero = (Arm(change(arm.body), arm.gives) for arm in (op.nonzero, op.zero))
         return attrs.evolve(op, nonzero=nonzero, zero=zero)
@@ -407,10 +429,16 @@ def followed(op: Op) -> tuple[tuple[Block, int], ...]:
 
 def walk(block: Block) -> Iterator[Op]:
     """Every operation in a block and in the blocks inside it."""
+    found: list[Op] = []
+    _gather(block, found)
+    return iter(found)
+
+
+def _gather(block: Block, found: list[Op]) -> None:
     for op in block:
-        yield op
-        for inner in blocks_of(op):
-            yield from walk(inner)
+        found.append(op)
+        for inner in () if type(op) in _FLAT else blocks_of(op):
+            _gather(inner, found)
 
 
 def in_sequence(block: Block) -> Iterator[Op]:

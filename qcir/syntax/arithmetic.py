@@ -58,6 +58,10 @@ class Arithmetic:
 
     def apply(self, symbol: str, a: Value, b: Value) -> Value:
         """`a symbol b`, for + - * / // % and @."""
+        if type(a) is type(b) is int and symbol in ("+", "-", "*"):
+            return bounded(_INTEGER[symbol](a, b))
+        if symbol == "*" and a is values.ONE and type(b) is Linear:
+            return b
         if symbol == "@":
             return self._matrix_product(values.as_list(a), values.as_list(b))
         if isinstance(a, List) or isinstance(b, List):

@@ -60,9 +60,7 @@ class Draft:
         used = {ir.MAIN}
         for name in reversed(routines):
             if name in used:
-                used |= {
-                    op.routine for op in ir.walk(routines[name].body) if isinstance(op, ir.Call)
-                }
+                used |= {op.routine for op in routines[name].operations if isinstance(op, ir.Call)}
         return ir.Program(
             field=field,
             rows=rows,
@@ -126,7 +124,8 @@ class Builder:
         return row
 
     def _module(self, row: Value, column: Value) -> ir.Module:
-        self.draft.field(), self.draft.size()
+        if not self.draft.has_operations:
+            self.draft.field(), self.draft.size()
         return ir.Module(self.row(row), values.as_integer(column))
 
     def modules(self, value: Value) -> list[ir.Module]:
@@ -148,7 +147,7 @@ class Builder:
             raise values.expected("a Pauli operator", value, "write one as Z[0,0]^5 * Z[0,1]")
         self.draft.spend(len(value.factors))
         factors = [(p, self._module(row, column), e) for p, row, column, e in value.factors]
-        return [factor for factor in factors if factor[2] != Linear()]
+        return [factor for factor in factors if factor[2].constant or factor[2].terms]
 
     def frame(self, operator: Value, where: Location) -> None:
         """A frame update for each factor."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import lru_cache, partial
 
 from qcir.errors import QcirError, located
 from qcir.ir import program as ir
@@ -15,6 +15,7 @@ from qcir.syntax.statements import Executor, Returned
 from qcir.syntax.values import Integer, Value
 
 
+@lru_cache(maxsize=1 << 10)
 def _may_return(node: Node) -> bool:
     return any(inner.kind == "return_" for inner in descendants(node))
 

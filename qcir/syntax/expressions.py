@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import attrs
@@ -28,6 +29,12 @@ _DECLARATIONS = frozenset({"import_", "def_", "param", "field", "grid", "basis",
 _PREDEFINED = {**{letter: PauliType(letter) for letter in "XYZ"}, "true": 1, "false": 0}
 _EQUALITIES = ("==", "!=", "≠")
 _GATES = frozenset({"I", "H", "S", "T", "CX", "CZ", "CNOT"})
+_PLAIN = frozenset({int, List, Linear, PauliType, values.Row})
+
+
+@cache
+def _method(kind: str) -> str:
+    return "_declaration" if kind in _DECLARATIONS else sys.intern(f"_{kind}")
 
 
 @attrs.define(eq=False)
@@ -74,8 +81,11 @@ class Evaluator(ABC):
     def run(self, node: Node) -> Any:
         """Evaluate a node. An error inside it that has no place yet gets this one."""
         try:
-            kind = "declaration" if node.kind in _DECLARATIONS else node.kind
-            return getattr(self, "_" + kind)(node, *node.parts)
+            kind, parts, _ = node
+            # Half of all nodes are plain variables.
+            if kind == "name" and type(value := self.variables.get(parts[0])) in _PLAIN:
+                return value
+            return getattr(self, _method(kind))(node, *parts)
         except QcirError as error:
             error.where = error.where or node.where
             raise
@@ -131,6 +141,8 @@ class Evaluator(ABC):
 
     def is_unknown_pauli(self, name: str) -> bool:
         """Whether a name that stands where X or Z must is no variable, nor a slip for one."""
+        if name in self.variables:
+            return False
         known = {*self.variables, *self.file.variables, *_PREDEFINED}
         return name not in known and "did you mean" not in suggest(name, known)
 
@@ -144,7 +156,7 @@ class Evaluator(ABC):
         return quoted[1:-1]
 
     def _list(self, node: Node, *items: Node) -> List:
-        return List([self.run(item) for item in items])
+        return List(map(self.run, items))
 
     @contextmanager
     def loop(self, name: str, items: Node) -> Iterator[Iterable[None]]:
@@ -209,8 +221,8 @@ class Evaluator(ABC):
 
     def _sum(self, node: Node, first: Node, *rest: Any) -> Value:
         value = self.run(first)
-        for symbol, operand in zip(rest[::2], rest[1::2], strict=True):
-            value = self.arithmetic.apply(symbol, value, self.run(operand))
+        for k in range(0, len(rest), 2):
+            value = self.arithmetic.apply(rest[k], value, self.run(rest[k + 1]))
         return value
 
     _product = _sum
@@ -229,13 +241,13 @@ class Evaluator(ABC):
                 "if it is a matrix, assign it first; the only operators on modules are X, Y and Z",
             )
         value = self.run(container)
-        indices = [self.run(place) for place in places]
+        indices = list(map(self.run, places))
         if isinstance(value, PauliType):
             if len(indices) != 2:
                 raise QcirError("a module has two indices", f"write {value.letter}[row, column]")
             column = values.as_integer(indices[1])
             letters = value.letter.replace("Y", "XZ")
-            return Operator(tuple((p, indices[0], column, Linear((), 1)) for p in letters))
+            return Operator(tuple([(p, indices[0], column, values.ONE) for p in letters]))
         for index in indices:
             value = values.as_list(value)[position(value, index)]
         return value
@@ -256,7 +268,7 @@ class Evaluator(ABC):
     def _call(self, node: Node, callee: Node, arguments: Node) -> Value:
         name = callee.parts[0]
         definition = self.file.definitions.get(name)
-        if not definition and name not in self._functions():
+        if not definition and name not in SIGNATURES and name not in self._functions():
             if name in ("measure", "readout"):
                 raise outcome_in_expression(name, node.where)
             hint = suggest(name, self._functions())

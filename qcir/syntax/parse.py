@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterator
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,12 +29,13 @@ class Node(NamedTuple):
     where: Location
 
 
-def descendants(node: Node) -> Iterator[Node]:
+def descendants(node: Node) -> list[Node]:
     """A node and every node inside it."""
-    yield node
-    for part in node.parts:
-        if isinstance(part, Node):
-            yield from descendants(part)
+    found, stack = [], [node]
+    while stack:
+        found.append(node := stack.pop())
+        stack += [part for part in reversed(node.parts) if isinstance(part, Node)]
+    return found
 
 
 @cache

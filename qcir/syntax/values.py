@@ -18,6 +18,7 @@ from qcir.io.limits import MAX_LIST_LENGTH, MAX_NESTING
 from qcir.ir.linear import Linear
 
 Value = Any
+ONE = Linear((), 1)
 
 
 class NeedsAbsoluteRows(Exception):
@@ -73,9 +74,11 @@ class List(tuple[Value, ...]):
 
     def __new__(cls, items: Iterable[Value] = ()) -> List:
         self = super().__new__(cls, items)
-        inner = [item for item in self if type(item) is List]
-        self.size = len(self) + sum(item.size for item in inner)
-        self.depth = 1 + max((item.depth for item in inner), default=0)
+        self.size, self.depth = len(self), 1
+        if List in map(type, self):
+            inner = [item for item in self if type(item) is List]
+            self.size += sum(item.size for item in inner)
+            self.depth += max(item.depth for item in inner)
         check_length(self.size)
         if self.depth > MAX_NESTING:
             raise QcirError(f"lists nest past the limit of {MAX_NESTING} levels", "flatten them")

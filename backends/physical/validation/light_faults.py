@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir.execution.jit import compiled
+from qcir.execution.jit import compiler
 
 Indices = NDArray[np.int32]
 Words = NDArray[np.uint64]
@@ -19,9 +19,10 @@ _SLACK = 2
 """How much heavier a step may leave the solution."""
 _SHUFFLE = 2.0
 _CANDIDATES = 1500
+_kernel = compiler("the search for light faults")
 
 
-@compiled
+@_kernel
 def _weight(vector: Words, limit: int) -> int:
     count = 0
     for k in range(len(vector)):
@@ -32,14 +33,14 @@ def _weight(vector: Words, limit: int) -> int:
     return count
 
 
-@compiled
+@_kernel
 def _add_column(vector: Words, images: Words, rows: Indices, first: int, end: int) -> None:
     for k in range(first, end):
         for word in range(len(vector)):
             vector[word] ^= images[rows[k], word]
 
 
-@compiled
+@_kernel
 def lightest_solution(starts: Indices, rows: Indices, height: int) -> Indices:
     """Few columns that sum to the first unit vector, or none if no columns do.
 
@@ -95,7 +96,7 @@ def lightest_solution(starts: Indices, rows: Indices, height: int) -> Indices:
     return pivots[: size + (extra >= 0)]
 
 
-@compiled
+@_kernel
 def _neighbours(columns: Sparse, rows: Sparse, faults: Indices, touches: Indices) -> Indices:
     """The faults that share a detector with these; `touches` counts how many each shares."""
     seen = np.zeros(len(rows[0]), np.bool_)
@@ -115,7 +116,7 @@ def _neighbours(columns: Sparse, rows: Sparse, faults: Indices, touches: Indices
     return near[:size]
 
 
-@compiled
+@_kernel
 def _restricted(
     columns: Sparse, detectors: int, flips: NDArray[np.bool_], faults: Indices
 ) -> tuple[Indices, Indices, int]:

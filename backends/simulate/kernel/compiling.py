@@ -3,7 +3,7 @@
 from qcir.execution.jit import compiler
 
 # Nothing in the kernel allocates, and counting references would cost more than the work.
-entry = compiler(allocates=False, rewrites=False, nogil=True)
+entry = compiler("the simulator", allocates=False, rewrites=False, nogil=True)
 """For the function that Python calls."""
 part = compiler(allocates=False, rewrites=False, inner=True)
 """For a function that only the kernel calls."""

@@ -22,7 +22,7 @@ def verify_gadgets(program: ir.Program, target: Target, earlier: ir.Program | No
     """Check the gadgets of a program whose routines are verified."""
     checked = earlier.gadgets if earlier and earlier.level == program.level else {}
     for name, gadget in program.gadgets.items():
-        if checked.get(name) != gadget:
+        if checked.get(name) is not gadget:
             _verify_gadget(name, gadget, program.level, target)
     if earlier and "qudit" not in (earlier.level, program.level):
         same_uses = earlier.routines is program.routines and earlier.bases is program.bases
@@ -73,7 +73,7 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
         ensure(not gadget.body and not gadget.result, f"gadget {name} has a body too early")
         return
     outcomes, modules, in_module = 0, gadget.modules, target.half_lpu + target.whole_lpu
-    offsets = (UNSHIFTED, UNSHIFTED)
+    offsets = [UNSHIFTED, UNSHIFTED]
     for index, instruction in enumerate(gadget.body):
         if isinstance(instruction, bicycle.InterModule):
             allowed = modules == 2 and instruction.ports in target.inter_module
@@ -82,7 +82,8 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
             allowed = False
         elif isinstance(instruction, bicycle.Shift):
             if allowed := instruction.by in target.shift_actions:
-                offsets = bicycle.after_shift(offsets, instruction, target)
+                module = instruction.module
+                offsets[module] = target.add_shifts(offsets[module], instruction.by)
         elif isinstance(instruction, bicycle.InModule):
             allowed = instruction.ports in in_module
             outcomes += 1
@@ -94,6 +95,6 @@ def _verify_gadget(name: str, gadget: bicycle.Gadget, level: str, target: Target
             allowed = instruction.timesteps >= 0
         if not allowed:
             ensure(False, f"instruction {index} of gadget {name} is not valid on '{target.name}'")
-    ensure(offsets == (UNSHIFTED, UNSHIFTED), f"gadget {name} leaves a module shifted")
+    ensure(offsets == [UNSHIFTED, UNSHIFTED], f"gadget {name} leaves a module shifted")
     known = all(not bit.outcomes >> outcomes for bit in gadget.result)
     ensure(known and len(gadget.result) == len(gadget.operators), f"gadget {name}: bad result")

@@ -127,6 +127,7 @@ class _Verifier:
         self._routines: dict[str, _Needs] = {}
         self._in_main = False
         self._defined: set[int] = set()
+        self._in_order: list[int] = []
 
     def run(self) -> None:
         for name, routine in self._program.routines.items():
@@ -180,8 +181,10 @@ class _Verifier:
     def _place(self, op: ir.Op, dead: set[ir.Module]) -> None:
         if ir.blocks_of(op):
             return
-        program, footprint = self._program, self._footprints.of(op)
-        for module in footprint.modules | footprint.decoded if self._in_main else modules_used(op):
+        program, modules = self._program, modules_used(op)
+        if self._in_main and isinstance(op, ir.Call):
+            modules = (*(footprint := self._footprints.of(op)).modules | footprint.decoded,)
+        for module in modules:
             row_fits = not self._in_main or 0 <= module.row < program.rows
             if not row_fits or not 0 <= module.column < program.columns:
                 name = f"module {module}" if self._in_main else f"column {module.column}"
@@ -189,6 +192,8 @@ class _Verifier:
                     f"{name} is outside the {program.rows} x {program.columns} grid",
                     "rows and columns count from 0",
                 )
+        if not dead and not isinstance(op, (ir.Readout, ir.Call)):
+            return
         life = self._lifetimes.of(op)
         self._alive(life.needed, dead, "was read out")
         dead -= life.renewed
@@ -219,12 +224,16 @@ class _Verifier:
 
     def _define(self, numbers: Iterable[int], scope: set[int]) -> None:
         for number in numbers:
-            ensure(number not in self._defined, f"%{number} is defined twice")
+            if number in self._defined:
+                ensure(False, f"%{number} is defined twice")
             self._defined.add(number)
+            self._in_order.append(number)
             scope.add(number)
 
     def _op(self, op: ir.Op, scope: set[int], dead: set[ir.Module]) -> _Needs | None:
         match op:
+            case ir.Wait() | ir.Prepare():
+                pass
             case ir.Frame():
                 self._read([op.exponent], scope)
             case ir.Measure():
@@ -325,12 +334,10 @@ class _Verifier:
         users: dict[ir.Module, ir.Op] = {}
         made: list[int] = []
         for branch in op.branches:
+            first = len(self._in_order)
             needs.include(self._block(branch, scope, dead))
-            own = [
-                number for o in ir.walk(branch) for number in ir.results_of(o) if number in scope
-            ]
-            scope.difference_update(own)
-            made += own
+            made += (own := scope.intersection(self._in_order[first:]))
+            scope -= own
             used = {m: o for o in reversed(branch) for m in self._footprints.of(o).modules}
             if shared := used.keys() & users.keys():
                 module = min(shared)

@@ -40,8 +40,10 @@ def furthest(plan, words):
     """The most of V that a climb reads under this plan, and its success, if the lead has a hub."""
     if len(hubs := hubs_for(plan, words)):
         for goal in range(words.rank, 0, -1):
-            climber = Climber(MOVES, words, goal, NO_PRICES, 1)
-            if found := climber.first_success({plan: hubs}, False, np.random.default_rng(0)):
+            climber = Climber(MOVES, words, goal)
+            if found := climber.first_success(
+                [(plan, hubs)], False, NO_PRICES, 1, np.random.default_rng(0)
+            ):
                 return goal, found
     return 0, None
 
@@ -63,7 +65,7 @@ def test_a_plan_measures_what_it_reads_in_the_steps_that_it_claims(
     gadget = attrs.evolve(source, operators=words.operators(members), pivots=pivots)
     free = 0 if plan.rooted else 1
     walk[free] = walk[free]._replace(natives=(None, None))
-    route = Router(MOVES, words, OPTIONS, "time").route(walk, 100, np.random.default_rng(0))
+    route = Router(MOVES, OPTIONS, "time").route(words, walk, 100, np.random.default_rng(0))
     body = instructions(route, GROSS)
     assert broken_flow(complete(gadget, body, GROSS), GROSS) is None
     assert pause_gadget(body, 2, GROSS, DEPTH)[1] == len(members) + overhead
@@ -75,11 +77,11 @@ def test_no_choice_of_leaves_passes_the_ceiling(measuring, monkeypatch):
     for seed, overhead in product(range(6), (4, 5, 6)):
         words, generator = Words(measuring(seed), MOVES), np.random.default_rng(0)
         for plan in plans(overhead, "..", "xz"):
-            most = ceiling(Climber(MOVES, words, words.rank, NO_PRICES, 1), plan)
+            most = ceiling(Climber(MOVES, words, words.rank), plan)
             if most < words.rank and len(hubs := hubs_for(plan, words)):
-                above, at = (Climber(MOVES, words, most + k, NO_PRICES, 1) for k in (1, 0))
-                assert not above.first_success({plan: hubs}, True, generator)
-                met += bool(at.first_success({plan: hubs}, True, generator))
+                above, at = (Climber(MOVES, words, most + k) for k in (1, 0))
+                assert not above.first_success([(plan, hubs)], True, NO_PRICES, 1, generator)
+                met += bool(at.first_success([(plan, hubs)], True, NO_PRICES, 1, generator))
     assert met > 10  # So the ceiling is no mere overestimate.
 
 

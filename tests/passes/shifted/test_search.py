@@ -10,10 +10,11 @@ from qcir import Options
 from qcir.algebra.binary import Span, echelon, parity
 from qcir.hardware.target import PIVOT, UNSHIFTED
 from qcir.ir.gadget import Gadget, charged_as
-from qcir.passes.shifted import kernels, menu, walk
+from qcir.passes.shifted import kernels, menu, menu_kernels, route, route_kernels, walk
+from qcir.passes.shifted import moves as moves_module
 from qcir.passes.shifted.menu import Choice, Menu
 from qcir.passes.shifted.moves import Words, moves_of, support
-from qcir.passes.shifted.search import Scope, Search
+from qcir.passes.shifted.search import Groundwork, Scope, Search, groundwork_for
 from qcir.passes.shifted.synthesis import Shifted
 from qcir.passes.shifted.walk import AT_REST, Stance, readable
 
@@ -70,10 +71,9 @@ def test_a_wide_beam_matches_every_pair_of_phases(measuring, seed):
     two = max(len(Span(a + b)) for a in spans if len(a) >= one - 1 for b in spans)
     assert two > 2 * (one - 2)  # So no pair of weaker phases could do better.
 
-    listed = Menu(
-        moves, words, [Choice((moves.pivot_hub,))] * 2, np.zeros(len(moves.leaves) + 1, int)
-    )
+    listed = Menu(moves, words, [Choice((moves.pivot_hub,))] * 2)
     scope = {"slack": 0, "width": 512, "most": 8, "links": False, "bare_start": False}
+    scope["prices"] = np.zeros(len(moves.leaves) + 1, int)
     more = listed.covers(hubs, two + 1, generator=np.random.default_rng(0), **scope)
     assert all(len(chains) > 2 for chains in more)
     covers = listed.covers(hubs, two, generator=np.random.default_rng(0), **scope)
@@ -102,14 +102,38 @@ def test_annealing_finds_the_fewest_shifts(qubits):
 @pytest.mark.parametrize(("modules", "degree"), [(1, 3), (2, 3), (2, 11)])
 def test_no_kernel_leaves_its_arrays(measuring, monkeypatch, inter, modules, degree):
     """Compiled kernels check no index, so here they run as plain Python."""
-    for module in (kernels, menu, walk):
+    for module in (kernels, menu_kernels, route_kernels, moves_module, menu, walk, route):
         for name, value in list(vars(module).items()):
             if hasattr(value, "py_func"):
                 monkeypatch.setattr(module, name, value.py_func)
     gadget = measuring(1, "Z", degree, modules)
     moves = moves_of(evolve(GROSS, inter_module=inter), "Z", modules)
-    words, prices = Words(gadget, moves), np.zeros(len(moves.leaves) + 1, int)
+    groundwork, prices = Groundwork(moves, gadget), np.zeros(len(moves.leaves) + 1, int)
+    words, generator = groundwork.words, np.random.default_rng(0)
     scope = Scope(borrowing=False, rooting=False)
-    search = Search(moves, words, "." * modules, scope, prices, np.random.default_rng(0))
+    search = Search(groundwork, "." * modules, scope, prices, generator)
     walks, reach = search.walks()
     assert echelon(walk.members_read(moves, words, walks[0])) == echelon(reach)
+    router = route.Router(moves, Options(target=moves.target), "time")
+    steps = router.route(words, walks[0], 30, generator)
+    assert echelon(step.member for step in steps) == echelon(reach)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_search_that_shares_its_groundwork_finds_what_it_would_alone(measuring, seed):
+    twins = [evolve(measuring(seed), pivots=pivots) for pivots in ("", "XX", "ZZ", "")]
+    shared = [Shifted().synthesise(gadget, Options()) for gadget in twins]
+    assert groundwork_for.cache_info().hits >= 3
+    for gadget, body in zip(twins, shared, strict=True):
+        groundwork_for.cache_clear()
+        assert Shifted().synthesise(gadget, Options()) == body
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rank_of_sums_of_sides_is_that_of_plain_elimination(measuring, seed):
+    moves = moves_of(GROSS, "Z", 2)
+    words, members = Words(measuring(seed), moves), []
+    for a, b in moves.port_pairs:
+        sides = [*words.sides[0, 1, moves.ports == a], *words.sides[1, 1, moves.ports == b]]
+        members += [row for row in echelon(map(int, sides)) if row < 1 << words.rank]
+    assert words.spanned(moves) == len(Span(members)) > 0

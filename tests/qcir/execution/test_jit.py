@@ -42,11 +42,11 @@ def called(pair, extra=6):
     return written(pair.a) + TABLE[1] + count_ones(7) + trailing_zeros(8) + extra
 """,
     "top": """
-from qcir.execution.jit import by_reference, compiled
+from qcir.execution.jit import by_reference, compiler
 from . import far
 from .far import BY_NAME
 from .near import called
-@compiled
+@compiler()
 def total(pair):
     return called(by_reference(pair)) + BY_NAME + far.BY_MODULE
 """,
