@@ -33,8 +33,9 @@ from .measurement import Measurement
 from .profile import Characterisation, characterise
 from .shots.job import Decoding
 
-INSTRUCTIONS = ("idle", "shift", "X1", "Y1", "X1:X1")
-"""One of each kind that a rate profile has."""
+INSTRUCTIONS = ("idle", "shift", "X1", "X1X7", "X1:X1")
+"""One of each kind that a rate profile has. X1X7 is the whole-LPU measurement that `shifted` uses,
+and with no mixed checks it is decoded far more quickly than Y1."""
 _ENOUGH_FAILURES = 10
 _WALKS = 12
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import product
 from typing import Any, Literal, NamedTuple
@@ -31,6 +31,8 @@ ALL_TO_ALL: Literal["all"] = "all"
 HALF_LPU = ("XI", "IZ", "XZ", "IX", "ZI", "ZX")
 """The measurements that use half of the logical processing unit (Yoder et al.)."""
 ALL_PORT_PAULIS = tuple(a + b for a, b in product("IXYZ", repeat=2))[1:]
+_WHOLE_LPU = tuple(p for p in ALL_PORT_PAULIS if p not in HALF_LPU)
+_JOINT = tuple(product(HALF_LPU, HALF_LPU))
 _LEAST = {
     "module_qubits": 1,
     "link_qubits": 0,
@@ -93,19 +95,16 @@ def _like_shift_x(target: Target) -> tuple[int, ...]:
     return tuple(1 << qubit for qubit in range(len(target.shift_x)))
 
 
-def _usual_halves(target: Target) -> tuple[str, ...]:
-    count = len(target.ports)
-    alone = ("I" * k + letter + "I" * (count - 1 - k) for k in range(count) for letter in "XZ")
-    return HALF_LPU if count == 2 else tuple(alone)
-
-
-def _usual_wholes(target: Target) -> tuple[str, ...]:
-    return tuple(p for p in ALL_PORT_PAULIS if p not in HALF_LPU) * (len(target.ports) == 2)
-
-
-def _usual_joints(target: Target) -> tuple[tuple[str, str], ...]:
-    pairs = product(_usual_halves(target), repeat=2)
-    return tuple((a, b) for a, b in pairs if len(target.ports) == 2 or set(a) == set(b))
+def _usual_measurements(ports: int) -> Iterator[tuple[str, object, object]]:
+    """Each field, its default, and what that means with other than two ports: plain surgery."""
+    alone = tuple("I" * k + p + "I" * (ports - 1 - k) for k in range(ports) for p in "XZ")
+    yield "half_lpu", HALF_LPU, alone
+    yield "whole_lpu", _WHOLE_LPU, ()
+    yield (
+        "inter_module",
+        _both_ways(_JOINT),
+        tuple(p for p in product(alone, alone) if set(p[0]) == set(p[1])),
+    )
 
 
 def _by(rule: Callable[[Target], Any]) -> Any:
@@ -126,7 +125,8 @@ class Target:
             nothing shifts, and the last port is the last logical qubit.
         pivot: Whether logical qubit 0 is kept as scratch space. By default it is, unless it is the
             only one. Without it, only what the hardware measures directly can be measured.
-        half_lpu, whole_lpu: The in-module measurements of each kind.
+        half_lpu, whole_lpu: The in-module measurements of each kind. With two ports, these and the
+            next are by default those of `gross`. Otherwise they are X and Z, and XX and ZZ.
         inter_module: The pairs of measurements that two linked modules can make jointly. A
             pair also allows its reverse, which is added.
         basic_shifts: The shifts that take one instruction. Others are sums of them.
@@ -146,11 +146,9 @@ class Target:
     measure_timesteps: int
     shift_timesteps: int = attrs.field(default=_by(lambda t: None if len(t.basic_shifts) else 0))
     cycle_timesteps: int
-    half_lpu: tuple[str, ...] = attrs.field(default=_by(_usual_halves), converter=_names)
-    whole_lpu: tuple[str, ...] = attrs.field(default=_by(_usual_wholes), converter=_names)
-    inter_module: tuple[tuple[str, str], ...] = attrs.field(
-        default=_by(_usual_joints), converter=_both_ways
-    )
+    half_lpu: tuple[str, ...] = attrs.field(default=HALF_LPU, converter=_names)
+    whole_lpu: tuple[str, ...] = attrs.field(default=_WHOLE_LPU, converter=_names)
+    inter_module: tuple[tuple[str, str], ...] = attrs.field(default=_JOINT, converter=_both_ways)
     links: Links = attrs.field(default=((0, 1), (1, 0)), converter=_one_way)
     description: str = ""
     default_rates: str = "wills-1e-3"
@@ -163,6 +161,9 @@ class Target:
         plain_fields(self)
         object.__setattr__(self, "pivot", pivot)
         x, y, ports = self.shift_x, self.shift_y, self.ports
+        for field, default, meant in _usual_measurements(len(ports)):
+            if len(ports) != 2 and getattr(self, field) == default:
+                object.__setattr__(self, field, meant)
         if len(x) != len(y) or any(row >> len(x) for row in x + y):
             raise self._invalid("the shift matrices are not square and of one size")
         if inverse(x) is None or inverse(y) is None or then(x, y) != then(y, x):

@@ -21,7 +21,7 @@ def test_one_command_gives_a_plugin_that_can_be_estimated_and_resumed(tmp_path, 
     assert main([*TINY, *QUICK, "--json"]) == 0
     first = json.loads(capsys.readouterr().out)
     statuses = {row["instruction"]: row["status"] for row in first["rates"]["instructions"]}
-    assert statuses["shift"] == "measured" and statuses["Y1"] == "extrapolated"
+    assert statuses["shift"] == "measured" and statuses["X1"] == "extrapolated"
     plugin = runpy.run_path("tiny.py")
     target = plugin["qcir_targets"]()["tiny"]
     searched = qcir.BicycleCode.from_polynomials("tiny", 3, 3, "1 + x + y", "1 + x^2 + y^2")

@@ -26,7 +26,8 @@ def pair(row r, v) {
     }
     return m
 }
-repeat 2 { a = pair(1, 0) }
+repeat 2 { pair(1, 0) }
+a = pair(1, 0)
 e = decode(c, X, [a], [0, range(3)])
 observe pair(0, e[0]) + 1
 observe readout Z [0, 0]

@@ -62,7 +62,7 @@ def test_any_schedule_measures_the_same(raw_parities, name, seed):
     ],
 )
 def test_a_code_from_its_polynomials_idles(shape, a, b, k):
-    code = BicycleCode.from_polynomials("mine", *shape, a, b)
+    code = BicycleCode.from_polynomials("mine", *shape, a, b, search=False)
     assert code.logical_qubits == k
     sizes = {"module_qubits": 2 * len(code.sites), "link_qubits": 0}
     times = {"measure_timesteps": 1, "shift_timesteps": 14, "cycle_timesteps": 8}
