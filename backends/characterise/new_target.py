@@ -38,6 +38,7 @@ INSTRUCTIONS = ("idle", "shift", "X1", "X1X7", "X1:X1")
 and with no mixed checks it is decoded far more quickly than Y1."""
 _ENOUGH_FAILURES = 10
 _WALKS = 12
+_LONGER = 10
 
 _PLUGIN = '''"""A qcir plugin, written by `qcir derive`. Load it with --plugin."""
 
@@ -167,15 +168,15 @@ def _characterised(
 
 
 def _measurement(experiment: Experiment, sampling: Sampling) -> Measurement:
-    def measure(spectrum: Spectrum | None, resume: bool) -> Measurement:
-        shots = attrs.evolve(sampling, resume=resume)
+    def measure(spectrum: Spectrum | None, **changes: Any) -> Measurement:
+        shots = attrs.evolve(sampling, **changes)
         given = experiment.instruction, experiment.p, shots, experiment.used_decoding
         return characterise(*given, target=experiment.target, spectrum=spectrum).measurements[0]
 
     def lightest() -> int:
         return find_light_fault(stim.Circuit(experiment.circuit), walks=_WALKS).weight
 
-    direct = measure(None, sampling.resume)
+    direct = measure(None)
     if direct.tally.failures >= min(_ENOUGH_FAILURES, sampling.max_failures or _ENOUGH_FAILURES):
         return direct
     # A derived LPU may lose distance, and a spectrum that assumed otherwise would fall too fast.
@@ -189,7 +190,13 @@ def _measurement(experiment: Experiment, sampling: Sampling) -> Measurement:
     # The direct shots are in the results file, so checking the fit against them costs nothing.
     fitted = measure(Spectrum(distance=distance, checks=[experiment.p]), resume=True)
     low, high = direct.rate.interval or (0, 1)
-    return fitted if low <= fitted.rate.rate <= high else direct
+    if low <= fitted.rate.rate <= high:
+        return fitted
+    log.warning(
+        "the fit gives %.2g, which the direct sample does not allow, so that sample is made longer",
+        fitted.rate.rate,
+    )
+    return measure(None, resume=True, shots=_LONGER * sampling.shots)
 
 
 def _plugin_text(target: Target, seed: int, rates: tuple[str, str] | None) -> str:

@@ -27,6 +27,9 @@ _PLACINGS = 60_000
 _COMPARED = 48
 _PLACINGS_A_PAIR = 40
 _UNFITTED_TRIES = 2000
+_PHASE_STEPS = 3
+_SCARCITY_STEPS = 6
+"""These only rank ports. The second is a rough fit to the gadgets of a dozen random codes."""
 
 
 class Ports(NamedTuple):
@@ -56,7 +59,7 @@ class _Search:
         along, across = map(powers, self._shifts)
         on_x = list(dict.fromkeys(then(x, y) for x in along for y in across))
         self._actions = [(x, transpose(inverse(x) or (), self._size)) for x in on_x]
-        self._merit = lru_cache(None)(self._merit_of)
+        self._extra_steps = lru_cache(None)(self._extra_steps_of)
 
     def _moved(self, mask: int, by: tuple[int, int]) -> int:
         return self._torus.mask(self._torus.shifted(self._torus.support(mask), by))
@@ -117,30 +120,27 @@ class _Search:
     def _rank(self, ports: tuple[int, int, int, int]) -> tuple[int, ...]:
         """Lower is better. It is empty if the ports do not work."""
         conjugates = (self._zs, self._xs) * 2
-        merit = self._merit(*map(coordinates, ports, conjugates))
-        return merit and (*(-part for part in merit), sum(map(int.bit_count, ports)))
+        steps = self._extra_steps(*map(coordinates, ports, conjugates))
+        return () if steps is None else (steps, sum(map(int.bit_count, ports)))
 
-    def _merit_of(self, x1: int, z1: int, x7: int, z7: int) -> tuple[int, ...]:
-        """For logical operators: the dimensions read directly, and the operators read in a phase.
-
-        The first decides the length of a qudit ZZ, and the second that of any other gadget.
-        """
+    def _extra_steps_of(self, x1: int, z1: int, x7: int, z7: int) -> int | None:
+        """Roughly what these logical ports add to a qudit ZZ and a Z^aZ^b, and to their duals."""
         shifted = [
             (combine(on_x, x1), combine(on_x, x7), combine(on_z, z1), combine(on_z, z7))
             for on_x, on_z in self._actions
         ]
         if not self._rotations_suffice(shifted, x1, z1):
-            return ()
-        direct = within_reach = 0
+            return None
+        steps, data = 0.0, self._size - 1
         for pairs, hub in (([s[:2] for s in shifted], z1), ([s[2:] for s in shifted], x1)):
             sides = {side for pair in pairs for side in pair}
             flipped = {side for side in sides if parity(side & hub)}
             leaves = flipped | {a ^ b for a, b in pairs if parity((a ^ b) & hub)}
-            direct += len(Span(sides - flipped))
-            within_reach += len(
-                {side ^ leaf for side in flipped for leaf in leaves} | sides - flipped
-            )
-        return direct, within_reach
+            reach = {side ^ leaf for side in flipped for leaf in leaves} | sides - flipped
+            steps += _PHASE_STEPS * (len(Span(sides - flipped)) < data)
+            # Of a random gadget's operators, reach² / 2^data can be read on both modules.
+            steps += _SCARCITY_STEPS * data * 2**data / len(reach) ** 2
+        return round(steps)
 
     def _rotations_suffice(self, shifted: Sequence[Sequence[int]], x1: int, z1: int) -> bool:
         """Whether the shifts that touch the pivot span every logical operator.

@@ -5,6 +5,7 @@ import pytest
 
 import qcir
 from qcir.backends.characterise import derive_plugin
+from qcir.backends.characterise.fits.spectrum import SpectrumFit
 from qcir.backends.estimate import estimate
 from qcir.cli import main
 
@@ -74,3 +75,10 @@ def test_bad_input_writes_nothing(change, cause, tmp_path):
     with pytest.raises(qcir.QcirError, match=cause):
         derive_plugin(**given | {"out": "tiny.py"} | change, sampling=None)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_fit_that_the_direct_sample_contradicts_gives_way_to_a_longer_one(monkeypatch, capsys):
+    monkeypatch.setattr(SpectrumFit, "rate", lambda *_: (1e-9, (1e-10, 1e-8)))
+    assert main([*TINY, *QUICK, "--json"]) == 0
+    rows = json.loads(capsys.readouterr().out)["rates"]["instructions"]
+    assert [(r["status"], r["shots"]) for r in rows if r["kind"] == "half"] == [("measured", 3000)]
