@@ -4,8 +4,8 @@
     python benchmarks/derived_targets.py depth [--samples 500]
 
 `check` runs `qcir plugins --check` afresh, with nothing cached but numba's code, on five published
-codes and on random ones with 4 to 16 logical qubits. The target is 60 s for each. `depth` compares
-the mean depth of Z^aZ^b on the derived ports with that on the published ones, on the same bases.
+codes, four large ones, and random ones with 4 to 16 logical qubits. The target is 60 s for each.
+`depth` compares the mean depth of Z^aZ^b on the derived ports with that on the published ones.
 """
 
 import argparse
@@ -37,6 +37,13 @@ PUBLISHED = {
     "[[108,8,10]]": (9, 6, "x^3 + y + y^2", "y^3 + x + x^2"),
     "[[144,12,12]]": (12, 6, "x^3 + y + y^2", "y^3 + x + x^2"),
     "[[288,12,18]]": (12, 12, "x^3 + y^2 + y^7", "y^3 + x + x^2"),
+}
+# Random codes with this many logical qubits are rare, and nearly all of those are unconnected.
+LARGE = {
+    "[[254,14]]": (127, 1, "1 + x^18 + x^53", "1 + x^12 + x^125"),
+    "[[90,16]]": (15, 3, "1 + x + x^4", "1 + y + y^2"),
+    "[[756,16]]": (21, 18, "x^3 + y^10 + y^17", "y^5 + x^3 + x^19"),
+    "[[210,24]]": (15, 7, "1 + x + x^4", "1 + y + y^3"),
 }
 PLUGIN = """import qcir
 
@@ -73,20 +80,22 @@ def checked(shape):
             [*command, "--plugin", plugin], env=variables, capture_output=True, text=True
         )
         seconds = time.perf_counter() - start
-    return seconds, json.loads(done.stdout)["targets"][0]["check"] if done.stdout else done.stderr
+    if not done.stdout:
+        return seconds, done.stderr.splitlines()[0].partition("skipped: ")[2]
+    return seconds, json.loads(done.stdout)["targets"][0]["check"]
 
 
 def check(given):
     checked(PUBLISHED["[[90,8,10]]"])
     rows = []
-    for name, shape in [*PUBLISHED.items(), *random_codes(given.codes, given.seed)]:
+    for name, shape in [*PUBLISHED.items(), *LARGE.items(), *random_codes(given.codes, given.seed)]:
         seconds, verdict = checked(shape)
         code = qcir.BicycleCode.from_polynomials("mine", *shape)
         ports = [code.lightest, f"{len(code.x1)}, {len(code.x7)}", "yes" if code.lpu else "no"]
         rows.append([name, f"{seconds:.1f}", *(ports if verdict == "ok" else [""] * 3), verdict])
         print(*shape, *rows[-1], sep=" | ", file=sys.stderr)
     header = ["code", "wall s", "lightest", "X1, X7", "LPU", "verdict"]
-    print(Table(f"Published codes, and random ones of seed {given.seed}", header, rows))
+    print(Table(f"Chosen codes, and random ones of seed {given.seed}", header, rows))
 
 
 def depth(given):
