@@ -17,6 +17,7 @@ from qcir import registry
 from qcir.errors import QcirError, suggest
 from qcir.hooks import Lazy
 
+_OWN_PROCESS = "the process ends with the command"
 _OWN = {
     "check": Lazy("qcir.cli.commands:check", "Verify a protocol and prove that each require holds"),
     "compile": Lazy("qcir.cli.commands:compile_", "Lower a protocol and write it in some format"),
@@ -93,9 +94,8 @@ class _Commands(click.Group):
 def _qcir(context: click.Context) -> None:
     """A compiler for concatenated quantum error correction."""
     # These make hardly any cyclic garbage, so a collection would only rescan their program.
-    if context.invoked_subcommand in ("check", "compile", "cost") and gc.isenabled():
+    if context.obj == _OWN_PROCESS and context.invoked_subcommand in ("check", "compile", "cost"):
         gc.disable()
-        context.call_on_close(gc.enable)
     for problem in registry.installed().problems:
         click.echo(f"warning: {problem}", err=True)
 
@@ -105,12 +105,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
     # A large program is millions of lasting objects, which frequent collections only rescan.
     gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    if owner := _OWN_PROCESS * (arguments is None):
+        # Nor need the last collection, as the interpreter exits, scan them.
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        status = _qcir.main(arguments, "qcir", standalone_mode=False)
+        status = _qcir.main(arguments, "qcir", standalone_mode=False, obj=owner)
         sys.stdout.flush()
     except QcirError as error:
         click.echo(str(error), err=True)
