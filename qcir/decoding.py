@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import attrs
@@ -11,13 +12,14 @@ import stim
 from numpy.typing import NDArray
 
 from qcir.detectors.check_types import CheckTypes, check_types
+from qcir.detectors.problem import X_TYPE, Z_TYPE, DecodingProblem
 from qcir.detectors.problem import Bits as Bits
-from qcir.detectors.problem import DecodingProblem
-from qcir.detectors.types_from_gates import X_TYPE, Z_TYPE
+from qcir.detectors.windows import Windows
 from qcir.errors import QcirError, suggest
 
 __all__ = ["Decoded", "DecodingProblem", "InnerDecoder"]
 
+_WINDOWS_KEPT = 4
 _CHECK_TYPES = {"X": X_TYPE, "Z": Z_TYPE}
 BASES = ("both", "separate", *_CHECK_TYPES)
 """All detectors together; X and Z detectors each on their own; or one of those two."""
@@ -35,7 +37,7 @@ def decoding_problems(model: stim.DetectorErrorModel, basis: str) -> list[Decodi
     if basis not in BASES:
         raise QcirError(f"unknown basis '{basis}'", suggest(basis, BASES))
     whole = DecodingProblem.from_error_model(model)
-    return [whole] if basis == "both" else in_basis(whole, check_types(whole, model), basis)
+    return [whole] if basis == "both" else in_basis(whole, check_types(whole), basis)
 
 
 def in_basis(whole: DecodingProblem, found: CheckTypes, basis: str) -> list[DecodingProblem]:
@@ -72,11 +74,15 @@ class Decoded:
     `flips` is the predicted flip of each observable. `weights` is the total weight of the faults
     found, and is infinite where no set of faults was found that explains the syndrome; `flips`
     is then a guess. `iterations` counts the decoder's work, in its own unit.
+
+    A decoder may give `confidences`, from 0 up, which are higher where it is surer. They are no
+    probabilities until they are compared with failures.
     """
 
     flips: Bits
     weights: NDArray[np.float64]
     iterations: NDArray[np.int64]
+    confidences: NDArray[np.float64] | None = None
 
     @property
     def converged(self) -> Bits:
@@ -102,22 +108,62 @@ class InnerDecoder(Protocol):
 
 
 def compile_all(
-    decoder: InnerDecoder, problems: Sequence[DecodingProblem], observables: int
+    decoder: InnerDecoder,
+    problems: Sequence[DecodingProblem],
+    observables: int,
+    window: int | None = None,
 ) -> Callable[[Bits], Decoded]:
     """A function from all of a model's detectors to all of its observables.
 
-    Weights and iterations add over the problems. An observable in none is predicted not to flip.
+    An observable in no problem is predicted not to flip. With a `window`, each problem is decoded
+    that many rounds at a time.
     """
-    compiled = [(problem, decoder.compile(problem)) for problem in problems]
+    compile_one = partial(_in_windows, decoder, window) if window else decoder.compile
+    compiled = [(problem, compile_one(problem)) for problem in problems]
 
     def decode(events: Bits) -> Decoded:
-        flips = np.zeros((len(events), observables), np.bool_)
-        weights, iterations = np.zeros(len(events)), np.zeros(len(events), np.int64)
+        total = _nothing(len(events), observables)
         for problem, run in compiled:
             part = run(events[:, problem.detectors])
-            flips[:, problem.observed] = part.flips
-            weights += part.weights
-            iterations += part.iterations
-        return Decoded(flips, weights, iterations)
+            total.flips[:, problem.observed] = part.flips
+            total = _with(total, part)
+        return total
+
+    return decode
+
+
+def _nothing(shots: int, observables: int) -> Decoded:
+    flips = np.zeros((shots, observables), np.bool_)
+    return Decoded(flips, np.zeros(shots), np.zeros(shots, np.int64), np.full(shots, np.inf))
+
+
+def _with(total: Decoded, part: Decoded) -> Decoded:
+    """Weights and iterations add, and the least confidence stands."""
+    ours, theirs = total.confidences, part.confidences
+    least = None if ours is None or theirs is None else np.minimum(ours, theirs)
+    weights, iterations = total.weights + part.weights, total.iterations + part.iterations
+    return Decoded(total.flips, weights, iterations, least)
+
+
+def _in_windows(
+    decoder: InnerDecoder, length: int, problem: DecodingProblem
+) -> Callable[[Bits], Decoded]:
+    """The windows overlap, so their summed weight counts most faults twice."""
+    windows, observables = Windows(problem, length), len(problem.observed)
+    # A repeating circuit has three kinds of window: the first, the last and the rest.
+    compiled: dict[bytes, Callable[[Bits], Decoded]] = {}
+
+    def decode(syndromes: Bits) -> Decoded:
+        left, total = problem.checked(syndromes).copy(), _nothing(len(syndromes), observables)
+        for window in windows:
+            run = compiled.pop(window.key, None) or decoder.compile(window.problem.merged())
+            compiled[window.key] = run
+            if len(compiled) > _WINDOWS_KEPT:
+                del compiled[next(iter(compiled))]
+            part = run(left[:, window.rows])
+            total.flips[:] ^= part.flips[:, :observables]
+            left[:, window.handed_on] ^= part.flips[:, observables:]
+            total = _with(total, part)
+        return total
 
     return decode

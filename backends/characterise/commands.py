@@ -57,9 +57,10 @@ def _decoding_flags(command: Command) -> Command:
         help="All detectors together (default), X and Z ones apart, or one type alone.",
     )
     @click.option("--batch", type=click.IntRange(1, 2**20), metavar="N", help="Shots at a time.")
+    @click.option("--window", type=int, metavar="N", help="Decode N rounds at a time.")
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        names = "decoder", "settings", "basis", "batch"
+        names = "decoder", "settings", "basis", "batch", "window"
         command(decoding=Decoding(**{name: given.pop(name) for name in names}), **given)
 
     return run

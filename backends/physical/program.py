@@ -16,7 +16,7 @@ from qcir.analysis.unroll import CertainPath, Step, unrolled_size
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
-from qcir.detectors.types_from_gates import MIXED
+from qcir.detectors.problem import MIXED
 from qcir.errors import QcirError
 from qcir.hardware.lpu import DERIVED, is_derived, lpu_of
 from qcir.io.progress import track

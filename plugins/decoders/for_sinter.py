@@ -22,11 +22,14 @@ __all__ = ["SinterDecoder", "sinter_decoders"]
 
 
 class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
-    """An inner decoder with one of `qcir.decoding.BASES`."""
+    """An inner decoder with one of `qcir.decoding.BASES`, and a `window` of rounds if any."""
 
-    def __init__(self, decoder: InnerDecoder, basis: str = "both") -> None:
+    def __init__(
+        self, decoder: InnerDecoder, basis: str = "both", window: int | None = None
+    ) -> None:
         self.decoder = decoder
         self.basis = basis
+        self.window = window
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> _Compiled:
         return _Compiled(self, dem)
@@ -40,7 +43,7 @@ class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
                 f"basis {source.basis} protects only some observables, and sinter judges them all",
                 "use basis 'separate' or 'both', or a circuit that observes one basis",
             )
-        self._decode = compile_all(source.decoder, problems, model.num_observables)
+        self._decode = compile_all(source.decoder, problems, model.num_observables, source.window)
 
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
@@ -53,11 +56,13 @@ class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
 def sinter_decoders(
     settings: Mapping[str, Any] | None = None, basis: str = "both"
 ) -> dict[str, SinterDecoder]:
-    """`relay-lanes` and `relay-bp` with these settings, for sinter's `custom_decoders`.
+    """The built-in decoders with these settings, for sinter's `custom_decoders`.
 
     sinter resumes by a decoder's name alone, so give each set of settings its own resume file.
     """
+    shared = {name: value for name, value in (settings or {}).items() if name != "patience"}
+    chosen = {"relay-lanes": shared, "relay-bp": shared, "ensemble": settings or {}}
     return {
-        name: SinterDecoder(registry.get("decoders", name).with_settings(settings or {}), basis)
-        for name in ("relay-lanes", "relay-bp")
+        name: SinterDecoder(registry.get("decoders", name).with_settings(own), basis)
+        for name, own in chosen.items()
     }

@@ -35,19 +35,34 @@ class RelayLanes(RelaySettings):
         from .relay_loop import run_relay
 
         graph, legs = LaneGraph.of(problem, self), leg_table(self)
-        # A fault that is likelier present than absent is assumed, and its absence is decoded.
-        assumed = (problem.weights < 0).astype(np.int64)
-        assumed_syndrome = problem.checks @ assumed % 2 == 1
-        assumed_flips = problem.observables @ assumed % 2 == 1
-        assumed_weight = problem.weights @ assumed
 
         def decode(syndromes: Bits) -> Decoded:
-            syndromes = problem.checked(syndromes) ^ assumed_syndrome
             packed, weights, iterations = run_relay(graph, legs, self.stop_nconv, syndromes)
-            flips = np.unpackbits(packed.view(np.uint8), axis=1)[:, : len(assumed_flips)] == 1
-            return Decoded(flips ^ assumed_flips, weights / _FINE_UNIT + assumed_weight, iterations)
+            return Decoded(
+                unpacked(packed, len(problem.observed)), weights / _FINE_UNIT, iterations
+            )
 
-        return decode
+        return assuming_likely(problem, decode)
+
+
+def assuming_likely(
+    problem: DecodingProblem, decode: Callable[[Bits], Decoded]
+) -> Callable[[Bits], Decoded]:
+    """A fault that is likelier present than absent is assumed, and its absence is decoded."""
+    assumed = (problem.weights < 0).astype(np.int64)
+    syndrome, flips = (rows @ assumed % 2 == 1 for rows in (problem.checks, problem.observables))
+    weight = problem.weights @ assumed
+
+    def whole(syndromes: Bits) -> Decoded:
+        rest = decode(problem.checked(syndromes) ^ syndrome)
+        return attrs.evolve(rest, flips=rest.flips ^ flips, weights=rest.weights + weight)
+
+    return whole
+
+
+def unpacked(effects: NDArray[np.uint64], observables: int) -> Bits:
+    """Sums of a graph's `effects`, as a bit for each observable."""
+    return np.unpackbits(effects.view(np.uint8), axis=1)[:, :observables].astype(np.bool_)
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +72,8 @@ class LaneGraph:
     `faults` has each fault's fixed-point weight, tag and two strength keys, `checks` each edge's
     check, and `runs` the start, stop, first edge and degree of each run of faults of one degree.
     `first` is each check's summary at the start of a leg, when every message is its fault's
-    weight. `weights` and `effects` (packed observables) score a solution.
+    weight. `weights` and `effects` (packed observables) score a solution. `order` has the
+    problem's column for each fault.
     """
 
     faults: NDArray[np.int16]
@@ -67,6 +83,7 @@ class LaneGraph:
     weights: NDArray[np.int32]
     effects: NDArray[np.uint64]
     limit: int
+    order: NDArray[np.intp]
 
     @classmethod
     def of(cls, problem: DecodingProblem, settings: RelaySettings) -> LaneGraph:
@@ -95,6 +112,7 @@ class LaneGraph:
             np.rint(weights * _FINE_UNIT).astype(np.int32),
             packed.view(np.uint64),
             LIMIT,
+            order,
         )
 
 

@@ -14,12 +14,29 @@ from .vectors import LANES
 _kernel = compiler("the inner decoder")
 
 
-def _aligned(*shape: int) -> Any:
+def aligned(*shape: int) -> Any:
     """Zeroed vectors that each fill one cache line."""
     size = int(np.prod(shape)) * LANES
     memory = np.zeros(size + LANES, np.int16)
     skip = -memory.ctypes.data % 64 // 2
     return memory[skip : skip + size].reshape(*shape, LANES)
+
+
+def sweep_state(graph: Any) -> tuple[Any, ...]:
+    """The arrays of `update_faults` for a `LaneGraph`."""
+    faults, checks = len(graph.faults), len(graph.first)
+    return (
+        graph.faults,
+        graph.checks,
+        np.zeros(len(graph.checks), np.uint32),
+        aligned(faults),
+        np.zeros(faults, np.uint32),
+        aligned(checks, SUMMARY),
+        aligned(checks, SUMMARY),
+        np.zeros(checks, np.uint64),
+        aligned(3),
+        aligned(int(graph.runs[:, 3].max(initial=1))),
+    )
 
 
 def run_relay(graph: Any, legs: Any, stop_after: int, syndromes: Any) -> tuple[Any, Any, Any]:
@@ -28,19 +45,7 @@ def run_relay(graph: Any, legs: Any, stop_after: int, syndromes: Any) -> tuple[A
     `graph` is a `LaneGraph`. Row r of `legs` is leg r's key, centre, width and iteration limit.
     """
     shots, checks = syndromes.shape
-    faults = len(graph.faults)
-    state = (
-        graph.faults,
-        graph.checks,
-        np.zeros(len(graph.checks), np.uint32),
-        _aligned(faults),
-        np.zeros(faults, np.uint32),
-        _aligned(checks, SUMMARY),
-        _aligned(checks, SUMMARY),
-        np.zeros(checks, np.uint64),
-        _aligned(3),
-        _aligned(int(graph.runs[:, 3].max(initial=1))),
-    )
+    state = sweep_state(graph)
     answers = (
         np.zeros((shots, graph.effects.shape[1]), np.uint64),
         np.full(shots, np.inf),

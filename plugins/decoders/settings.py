@@ -63,6 +63,11 @@ def _interval(value: Any) -> tuple[float, float]:
     )
 
 
+def interval_field(default: tuple[float, float]) -> Any:
+    """An attrs field for a range of memory strengths."""
+    return attrs.field(default=default, converter=_interval)
+
+
 @attrs.frozen(kw_only=True)
 class RelaySettings:
     """The first leg has memory strength `gamma0` and up to `pre_iter` iterations. Up to
@@ -76,9 +81,7 @@ class RelaySettings:
     num_sets: int = whole_number(_DEFAULT["num_sets"], 0, 2**16 - 1)
     set_max_iter: int = whole_number(_DEFAULT["set_max_iter"], 1, 10**6)
     stop_nconv: int = whole_number(_DEFAULT["stop_nconv"], 1, 2**16)
-    gamma_dist_interval: tuple[float, float] = attrs.field(
-        default=_DEFAULT["gamma_dist_interval"], converter=_interval
-    )
+    gamma_dist_interval: tuple[float, float] = interval_field(_DEFAULT["gamma_dist_interval"])
     seed: int = whole_number(0, 0, 2**63 - 1)
 
     @property

@@ -39,7 +39,7 @@ def update_faults(
     """Update the faults from `start` to `stop`, which each meet `degree` checks.
 
     Their edges begin at `edge`. `continuing` has a bit for each lane that is not starting a leg.
-    `arrays` is as unpacked in `_write_loop`.
+    `arrays` is as unpacked in `_write_loop`, and may end with each fault's weight in each lane.
     """
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -62,7 +62,8 @@ def update_faults(
 def _write_loop(
     v: Vectors, start: Any, stop: Any, first_edge: Any, degree: Any, continuing: Any, pointers: Any
 ) -> None:
-    faults, checks, signs, marginals, decisions, old, new, parities, strengths, incoming = pointers
+    faults, checks, signs, marginals, decisions, old, new, parities, *rest = pointers
+    strengths, incoming, *own_weights = rest
     b = v.builder
     unrolled = isinstance(degree, int)
     if unrolled:
@@ -98,6 +99,8 @@ def _write_loop(
         edges = b.add(first_edge, b.mul(b.sub(fault, start), I64(degree) if unrolled else degree))
         record = v.at(faults, b.mul(fault, I64(4)), I16)
         weight, tag, factor, offset = (v.broadcast(b.load(v.at(record, k))) for k in range(4))
+        if own_weights:
+            weight = v.load(own_weights[0], fault)
 
         gamma = b.add(centre, v.high_product(b.add(b.mul(factor, key), offset), width))
         memory = v.subtract(v.load(marginals, fault), weight)

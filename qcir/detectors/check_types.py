@@ -12,9 +12,9 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
-from qcir.detectors.problem import DecodingProblem
+from qcir.detectors.problem import MIXED, DecodingProblem
 from qcir.detectors.types_from_faults import FaultTable
-from qcir.detectors.types_from_gates import MIXED, X_TYPE, Z_TYPE, types_from_gates
+from qcir.detectors.types_from_gates import types_from_gates
 
 
 class CheckTypes(NamedTuple):
@@ -29,11 +29,9 @@ class CheckTypes(NamedTuple):
         return self.source != "faults"
 
 
-def check_types(
-    whole: DecodingProblem, model: stim.DetectorErrorModel, circuit: stim.Circuit | None = None
-) -> CheckTypes:
+def check_types(whole: DecodingProblem, circuit: stim.Circuit | None = None) -> CheckTypes:
     """The types of a model's detectors, given its whole problem and any circuit behind it."""
-    table, declared = FaultTable(whole), _declared(model)
+    table, declared = FaultTable(whole), whole.declared_types
     # Most circuits end their coordinates with the time, which never falls.
     if declared is not None and (np.diff(declared) < 0).any() and table.bears_out(declared):
         return CheckTypes(declared, "coordinates")
@@ -46,10 +44,3 @@ def check_types(
     if any((declared == t).all() for t in (found.types, swapped)):
         return CheckTypes(declared, "coordinates")
     return found
-
-
-def _declared(model: stim.DetectorErrorModel) -> NDArray[np.int64] | None:
-    """The last coordinates, if they could be types: 0, 1 or 2, with both 0 and 1 among them."""
-    coordinates = model.get_detector_coordinates()
-    last = [(coordinates[k] or [None])[-1] for k in range(len(coordinates))]
-    return np.array(last, np.int64) if set(last) - {MIXED} == {X_TYPE, Z_TYPE} else None

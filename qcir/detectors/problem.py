@@ -15,6 +15,7 @@ from qcir.detectors.error_models import check_model, model_texts
 from qcir.errors import QcirError
 
 Bits = NDArray[np.bool_]
+X_TYPE, Z_TYPE, MIXED = 0, 1, 2
 
 
 @attrs.frozen(eq=False)
@@ -25,6 +26,9 @@ class DecodingProblem:
     column for each fault, and `priors` holds the faults' probabilities. Given the syndrome He of
     an unknown set of faults e, a decoder predicts Ae. Row i of H is the error model's detector
     `detectors[i]`, and row k of A is its observable `observed[k]`.
+
+    Where the detectors' coordinates seem to give them, `declared_types` has each row's check type,
+    which may be wrong, and `times` its time.
     """
 
     checks: Any
@@ -32,6 +36,8 @@ class DecodingProblem:
     priors: NDArray[np.float64]
     detectors: NDArray[np.int64]
     observed: NDArray[np.int64]
+    declared_types: NDArray[np.int64] | None = None
+    times: NDArray[np.float64] | None = None
 
     @classmethod
     def from_error_model(cls, model: stim.DetectorErrorModel) -> DecodingProblem:
@@ -58,7 +64,9 @@ class DecodingProblem:
                         flipped ^= {rows[target]}
                     yield flipped, float(probability)
 
-        return cls._merging(faults(), detectors, observed)
+        coordinates = list(map(model.get_detector_coordinates().get, range(len(detectors))))
+        problem = cls._merging(faults(), detectors, observed)
+        return attrs.evolve(problem, declared_types=_types(coordinates), times=_times(coordinates))
 
     @classmethod
     def _merging(
@@ -85,15 +93,24 @@ class DecodingProblem:
 
         They protect an observable if they see every detectable fault that flips it.
         """
-        from scipy.sparse import vstack
-
         checks = self.checks[rows]
         missed = (np.diff(checks.indptr) == 0) & (np.diff(self.checks.indptr) > 0)
         protected = allowed & (self.observables[:, missed].getnnz(axis=1) == 0)
-        both = vstack([checks, self.observables[protected]]).tocsc()
+        types = None if self.declared_types is None else self.declared_types[rows]
+        times = None if self.times is None else self.times[rows]
+        matrices = checks, self.observables[protected], self.priors
+        names = self.detectors[rows], self.observed[protected]
+        return type(self)(*matrices, *names, types, times).merged()
+
+    def merged(self) -> DecodingProblem:
+        """The problem with faults that agree on both checks and observables as one."""
+        from scipy.sparse import vstack
+
+        both = vstack([self.checks, self.observables]).tocsc()
         columns = (both.indices[a:b].tolist() for a, b in pairwise(both.indptr.tolist()))
         faults = zip(columns, self.priors.tolist(), strict=False)
-        return self._merging(faults, self.detectors[rows], self.observed[protected])
+        problem = self._merging(faults, self.detectors, self.observed)
+        return attrs.evolve(problem, declared_types=self.declared_types, times=self.times)
 
     @property
     def weights(self) -> NDArray[np.float64]:
@@ -111,3 +128,17 @@ class DecodingProblem:
                 "pass unpacked bits, and select the columns in the problem's `detectors`",
             )
         return np.ascontiguousarray(array, np.bool_)
+
+
+def _types(coordinates: list[Any]) -> Any:
+    """The last coordinates, if they could be types: 0, 1 or 2, with both 0 and 1 among them."""
+    last = [(own or [None])[-1] for own in coordinates]
+    return np.array(last, np.int64) if set(last) - {MIXED} == {X_TYPE, Z_TYPE} else None
+
+
+def _times(coordinates: list[Any]) -> Any:
+    """Of the coordinates that every detector has and that never fall, the one that rises most."""
+    width = min(map(len, coordinates), default=0)
+    columns = np.array([own[:width] for own in coordinates]).T
+    rising = [column for column in columns if (np.diff(column) >= 0).all() and np.ptp(column)]
+    return max(rising, key=lambda column: len(np.unique(column)), default=None)

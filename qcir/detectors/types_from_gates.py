@@ -15,9 +15,8 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from qcir.detectors.problem import MIXED, X_TYPE, Z_TYPE
 from qcir.detectors.types_from_faults import components
-
-X_TYPE, Z_TYPE, MIXED = 0, 1, 2
 
 _HADAMARDS = {"H", "H_NXZ", "SQRT_Y", "SQRT_Y_DAG"}
 _INERT = {"I", "X", "Y", "Z", "II"}

@@ -28,10 +28,17 @@ from .forced_gap import FORCED_SETS, forced_gaps
 _VERSION = 1
 DEFAULT_DECODER = "relay-lanes"
 MAX_BATCH_BYTES = 1 << 31
+MOST_CONFIDENCE = 30
 
 
 def _batch(shots: int | None) -> int | None:
     return None if shots is None else as_integer(shots, "a batch")
+
+
+def _window(rounds: int | None) -> int | None:
+    if rounds is not None and as_integer(rounds, "a window") < 2:
+        raise QcirError(f"a window cannot have {rounds} rounds", "give 2 or more")
+    return rounds and int(rounds)
 
 
 def _gap_shots(shots: int) -> int:
@@ -59,12 +66,14 @@ class Decoding:
         basis: One of `qcir.decoding.BASES`.
         batch: Shots decoded at once. The default suits the circuit's size. The shots that a seed
             gives depend on it, and never on the decoder.
+        window: Decode this many rounds at a time, and keep the first half of each answer.
     """
 
     decoder: str = DEFAULT_DECODER
     settings: Mapping[str, Any] = attrs.field(factory=dict, converter=_plain, hash=False)
     basis: str = "both"
     batch: int | None = attrs.field(default=None, converter=_batch)
+    window: int | None = attrs.field(default=None, converter=_window)
 
     def __attrs_post_init__(self) -> None:
         if self.basis not in BASES:
@@ -79,9 +88,10 @@ class Decoding:
         return decoder
 
     def to_json(self) -> dict[str, Any]:
-        """The decoder, all of its settings and the basis."""
+        """The decoder, all of its settings, the basis and any window."""
         settings = dict(self.configured().settings)
-        return {"decoder": self.decoder, "settings": settings, "basis": self.basis}
+        window = {"window": self.window} if self.window else {}
+        return {"decoder": self.decoder, "settings": settings, "basis": self.basis, **window}
 
 
 @attrs.frozen(kw_only=True)
@@ -118,8 +128,7 @@ def _whole_problem(circuit: str) -> DecodingProblem:
 @lru_cache(maxsize=2)
 def types_of(circuit: str) -> CheckTypes:
     """The check type of each of its detectors."""
-    model, parsed, _ = analysis_of(circuit)
-    return check_types(_whole_problem(circuit), model, parsed)
+    return check_types(_whole_problem(circuit), analysis_of(circuit).circuit)
 
 
 @lru_cache(maxsize=2)
@@ -151,8 +160,9 @@ class DecodeJob(Job):
     A shot fails if any decoded observable is predicted wrongly, converged or not. The tally's
     seconds are the CPU time of decoding alone, in the thread that runs it. Its counts are
     "unconverged", "iterations", "wrong=HEX" for each set of wrong observables if `keep_errors` is
-    set, and, with `gap`, "failed=G" and "passed=G" for the gaps, rounded down. `about` is part of
-    the key of its results, and `file` only labels them.
+    set, "wrong at C" and "right at C" for any confidences, and, with `gap`, "failed=G" and
+    "passed=G" for the gaps. C and G are rounded down. `about` is part of the key of its results,
+    and `file` only labels them.
     """
 
     circuit: str
@@ -164,6 +174,8 @@ class DecodeJob(Job):
     file: str | None = None
 
     def __attrs_post_init__(self) -> None:
+        if self.gap and self.decoding.window:
+            raise QcirError("a forced gap needs the whole circuit at once", "leave out the window")
         if self.gap:
             self.decoding.configured().with_settings(self.gap.settings)
 
@@ -195,13 +207,14 @@ class DecodeJob(Job):
             return self.decoding.batch
         detectors, shot_bytes = _sizes(self.circuit)
         size = detectors * (8 if self.decoding.basis == "both" else 1)
-        shots = min(2**14, max(256, 2**23 // max(1, size)), 2**27 // max(1, size // 8))
+        work = 2**23 * int(getattr(self.decoding.configured(), "batch_factor", 1))
+        shots = min(2**14, max(256, work // max(1, size)), 2**27 // max(1, size // 8))
         return max(1, min(shots, MAX_BATCH_BYTES // 4 // shot_bytes))
 
     def start(self) -> Sampler:
         problems = problems_of(self.circuit, self.decoding.basis)
         model, decoder = analysis_of(self.circuit).model, self.decoding.configured()
-        decode = compile_all(decoder, problems, model.num_observables)
+        decode = compile_all(decoder, problems, model.num_observables, self.decoding.window)
         # Loading compiled code is no part of the time.
         decode(np.zeros((0, model.num_detectors), np.bool_))
         judged = np.zeros(model.num_observables, np.bool_)
@@ -227,6 +240,10 @@ class DecodeJob(Job):
             if self.keep_errors:
                 packed = np.packbits(wrong[failed], axis=1, bitorder="little")
                 counts.update(f"wrong={int.from_bytes(row, 'little'):x}" for row in packed)
+            if decoded.confidences is not None:
+                levels = np.minimum(decoded.confidences, MOST_CONFIDENCE).astype(int).tolist()
+                outcomes = ("wrong" if fails else "right" for fails in failed.tolist())
+                counts.update(map("{} at {}".format, outcomes, levels))
             if self.gap:
                 counts.update(self._gaps(self.gap, events, failed))
             return Tally(shots, failed.sum(), time.thread_time() - began, counts)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
-from qcir.detectors.types_from_gates import MIXED, X_TYPE, Z_TYPE
+from qcir.detectors.problem import MIXED, X_TYPE, Z_TYPE
 from qcir.errors import QcirError
 from qcir.hardware.bicycle_code import BicycleCode
 from qcir.hardware.lpu import check_ancilla

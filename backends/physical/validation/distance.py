@@ -11,7 +11,7 @@ import stim
 from qcir.decoding import DecodingProblem
 from qcir.detectors.check_types import check_types
 from qcir.detectors.error_models import analyse
-from qcir.detectors.types_from_gates import X_TYPE, Z_TYPE
+from qcir.detectors.problem import X_TYPE, Z_TYPE
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer
 
@@ -57,7 +57,7 @@ def find_light_fault(circuit: stim.Circuit, *, walks: int = 100, seed: int = 0) 
             f"cannot search with {walks} walks and seed {seed}", "give positive numbers"
         )
     model = analyse(circuit).model
-    parts = _parts(DecodingProblem.from_error_model(model), model)
+    parts = _parts(DecodingProblem.from_error_model(model))
     if not parts:
         raise QcirError("no fault flips an observable", "give the circuit noise and observables")
     by_row = [checks.tocsr() for checks, _ in parts]
@@ -88,9 +88,9 @@ def find_light_fault(circuit: stim.Circuit, *, walks: int = 100, seed: int = 0) 
     return LightFault(len(lightest), lightest, dict(sorted(found.items())), chain, walks, seed)
 
 
-def _parts(problem: DecodingProblem, model: stim.DetectorErrorModel) -> list[tuple[Any, Any]]:
+def _parts(problem: DecodingProblem) -> list[tuple[Any, Any]]:
     """(checks, observables) for each set of faults that is searched alone."""
-    kinds, source = check_types(problem, model)
+    kinds, source = check_types(problem)
     parts = [(problem.checks, problem.observables)]
     if source == "coordinates" and set(kinds) == {X_TYPE, Z_TYPE}:
         pure = [problem.checks[kinds != kind].getnnz(axis=0) == 0 for kind in (X_TYPE, Z_TYPE)]

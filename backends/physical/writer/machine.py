@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from qcir.algebra.binary import Span, ones
-from qcir.detectors.types_from_gates import MIXED, X_TYPE, Z_TYPE
+from qcir.detectors.problem import MIXED, X_TYPE, Z_TYPE
 from qcir.hardware.derived import MOVE_STEPS
 from qcir.hardware.polynomials import Monomial
 

@@ -34,7 +34,7 @@ def generated(code, distance, rounds):
 
 def found(circuit, *, gates=True, **options):
     model = circuit.detector_error_model(**options)
-    return check_types(DecodingProblem.from_error_model(model), model, circuit if gates else None)
+    return check_types(DecodingProblem.from_error_model(model), circuit if gates else None)
 
 
 def by_regions(circuit):

@@ -1,0 +1,1 @@
+"""Decoder `ensemble`: joint decoding at about the cost of decoding the two bases apart."""
