@@ -18,10 +18,12 @@ from qcir.errors import QcirError
 from qcir.hardware.bicycle_code import BicycleCode
 from qcir.hardware.lpu import lpu_of
 from qcir.hardware.polynomials import Monomial, polynomial_text
+from qcir.hardware.ports import MOST_LOGICAL_QUBITS
 from qcir.hardware.rates import RateProfile
 from qcir.hardware.target import Target
 from qcir.io.cache import cached_json
 from qcir.io.files import atomic_write
+from qcir.io.limits import MAX_CODE_QUBITS
 from qcir.io.progress import log
 from qcir.io.tables import Result, Table
 from qcir.runner import Sampling
@@ -30,7 +32,7 @@ from ..physical import find_light_fault
 from .experiment import Experiment
 from .fits.spectrum import Spectrum
 from .measurement import Measurement
-from .profile import Characterisation, characterise
+from .profile import Characterisation, characterise, profile_kind
 from .shots.job import Decoding
 
 INSTRUCTIONS = ("idle", "shift", "X1", "X1X7", "X1:X1")
@@ -49,7 +51,8 @@ PORTS = {{
 {ports}
 }}
 CODE = qcir.BicycleCode.from_polynomials(
-    {name!r}, {width}, {height}, {a!r}, {b!r}, ports=PORTS, lpu={lpu}
+    {name!r}, {width}, {height}, {a!r}, {b!r},
+    ports=PORTS, lpu={lpu}, lightest={lightest},
 )
 
 
@@ -87,6 +90,17 @@ class NewTarget(Result):
             **{name: getattr(target, name) for name in target.derived},
         }
 
+    def _caveats(self) -> list[str]:
+        code = self.target.code
+        assert code
+        if not code.lightest:
+            return [
+                f"No ports were found that reach every operator, or the code has more than "
+                f"{MOST_LOGICAL_QUBITS} logical qubits. Most measurements will not compile."
+            ]
+        guessed = "No ports fit an LPU, so its size is guessed and no measurement has a circuit."
+        return [] if code.lpu else [guessed]
+
     def to_json(self) -> dict[str, Any]:
         rates = self.rates and self.rates.to_json()
         return {"target": self.target.name, **self._figures(), "rates": rates, "files": self.files}
@@ -96,6 +110,7 @@ class NewTarget(Result):
         notes = [
             "These are derived by qcir. The lightest logical operator found is an upper bound on "
             "the distance.",
+            *self._caveats(),
             f"Wrote {', '.join(self.files)}.",
             f"Use it with: --plugin {self.files[0]} --target {self.target.name}",
         ]
@@ -129,6 +144,11 @@ def derive_plugin(
         raise QcirError(f"a new target cannot be called {name!r}", hint)
     if plugin.suffix != ".py" or not plugin.parent.is_dir():
         raise QcirError(f"cannot write {plugin}", "name a .py file in a folder that exists")
+    if 2 * width * height > MAX_CODE_QUBITS:
+        raise QcirError(
+            f"a code on a {width}x{height} torus has {2 * width * height:,} qubits",
+            f"ports are searched for on at most {MAX_CODE_QUBITS:,}",
+        )
     code = BicycleCode.from_polynomials(name, width, height, a, b, seed=seed)
     target = Target.from_code(code)
     check_target(target)
@@ -136,10 +156,11 @@ def derive_plugin(
     profile, stored = f"{name}-rates", plugin.with_suffix(".json")
     text = _plugin_text(target, seed, (profile, stored.name) if sampling else None)
     edited = plugin.exists() and (plugin.is_dir() or plugin.read_bytes() != text.encode())
-    if edited or (sampling and stored.exists() and not sampling.resume):
+    resumable = not edited and _is_profile(stored, profile, p)
+    if edited or (sampling and stored.exists() and not (resumable and sampling.resume)):
         raise QcirError(
             f"{plugin if edited else stored} exists, and would be lost",
-            "remove it, or write to another file" + ", or continue with --resume" * (not edited),
+            "remove it, or write to another file" + ", or continue with --resume" * resumable,
         )
     rates, files = None, [str(plugin)]
     if sampling:
@@ -153,12 +174,24 @@ def derive_plugin(
     return NewTarget(target, rates, tuple(files))
 
 
+def _is_profile(path: Path, name: str, p: float) -> bool:
+    """Whether the file holds what an earlier run of the same command wrote."""
+    try:
+        earlier = RateProfile.load(path)
+    except (QcirError, OSError):
+        return False
+    return (earlier.name, earlier.physical_error_rate) == (name, p)
+
+
 def _characterised(
     target: Target, p: float, sampling: Sampling, decoding: Decoding
 ) -> Characterisation:
     experiments = [Experiment(name, p, decoding=decoding, target=target) for name in INSTRUCTIONS]
-    # A circuit that cannot be written is reported before any is sampled.
+    if not p:
+        raise QcirError("nothing fails at p = 0", "give a positive p, or measure no rates")
+    # Whatever cannot give a rate is reported before anything is sampled.
     for experiment in experiments:
+        profile_kind(experiment)
         _ = experiment.circuit
     found = []
     for number, experiment in enumerate(experiments, 1):

@@ -30,6 +30,7 @@ class _Writer:
         self._options = options
         self._size = options.target.logical_qubits
         self._first_data = int(options.target.pivot)
+        self._flag = self._size * program.rows * program.columns
         self._rates = options.gadget_rates()
         self._idle_rate = options.rate_table["idle"].rate
         self._records = 0
@@ -42,7 +43,8 @@ class _Writer:
         yield f"# The fault-free path of a qcir program, on {options.target.name!a} modules."
         if any(rate.rate for rate in options.rate_table.values()):
             yield f"# Noise: the rates {options.rates.name!a}, {options.accounting} accounting."
-            yield f"# Each fault is approximated by {SAMPLED_PAULIS} seeded uniform Paulis."
+            yield f"# Where faults are too many to list, {SAMPLED_PAULIS} are drawn by seed."
+            yield f"# An X on qubit {self._flag} flips the outcome of a measurement."
             yield "# Nothing restarts, and the outer decoder does not run."
         yield from (f"# {remark}" for remark in remarks)
         for row in range(program.rows):
@@ -110,8 +112,11 @@ class _Writer:
             kind, times = charged_as(instruction, target)
             qubits = [q for m in modules_of(instruction) for q in self._qubits(modules[m])]
             key = f"{self._options.seed} {name} {index} {firsts}"
-            lines += fault_lines(self._rates[kind], times, qubits, key)
+            flag = self._flag if ports_of(instruction) and self._rates[kind] else None
+            lines += fault_lines(self._rates[kind], times, qubits, key, flag)
             lines += instruction_lines(instruction, target, firsts, measured)
+            if flag is not None:
+                lines[-1] += f"*Z{flag}\nR {flag}"
             measured += bool(ports_of(instruction))
         return "\n".join([*lines, "TICK"]), measured
 

@@ -1,9 +1,9 @@
 """Logical noise in a form that stim can sample and analyse.
 
-A failed instruction should apply a uniformly random Pauli to all its modules' logical qubits, but
-stim has no such channel. So each instruction gets a few Paulis, drawn uniformly by seed, as
-independent correlated errors whose chance of firing at all is its rate. They act just before the
-instruction, so that they flip a measurement's outcome half the time.
+A failed instruction should apply a uniformly random Pauli to all its modules' logical qubits, and
+flip its outcome half the time, but stim has no such channel. So each instruction gets a few such
+faults as independent correlated errors, whose chance of firing at all is its rate. They are drawn
+by seed, unless there are so few that all can be listed.
 """
 
 from __future__ import annotations
@@ -13,18 +13,26 @@ import random
 from collections.abc import Sequence
 
 SAMPLED_PAULIS = 4
+_MOST_LISTED = 31
 
 
-def fault_lines(rate: float, times: float, qubits: Sequence[int], key: str) -> list[str]:
-    """The errors for something that fails at `rate`, done `times` over. `key` seeds the Paulis."""
+def fault_lines(
+    rate: float, times: float, qubits: Sequence[int], key: str, flag: int | None = None
+) -> list[str]:
+    """The errors for something that fails at `rate`, done `times` over. `key` seeds the Paulis.
+
+    An X on the qubit `flag` stands for a flipped outcome.
+    """
     if not rate or not times:
         return []
-    share = -math.expm1(math.log1p(-rate) * times / SAMPLED_PAULIS) if rate < 1 else 1.0
-    generator = random.Random(key)
+    kinds, generator = 4 ** len(qubits) * (1 + (flag is not None)), random.Random(key)
+    faults: Sequence[int] = range(1, kinds)
+    if kinds - 1 > _MOST_LISTED:
+        faults = [generator.randrange(1, kinds) for _ in range(SAMPLED_PAULIS)]
+    share = -math.expm1(math.log1p(-rate) * times / len(faults)) if rate < 1 else 1.0
     lines = []
-    for _ in range(SAMPLED_PAULIS):
-        letters = generator.randrange(1, 4 ** len(qubits))
-        factors = (("", "X", "Y", "Z")[letters >> 2 * i & 3] for i in range(len(qubits)))
-        paulis = " ".join(f"{p}{q}" for p, q in zip(factors, qubits, strict=True) if p)
+    for letters in faults:
+        factors = (("", "X", "Y", "Z")[letters >> 2 * i & 3] for i in range(len(qubits) + 1))
+        paulis = " ".join(f"{p}{q}" for p, q in zip(factors, [*qubits, flag], strict=True) if p)
         lines.append(f"E({share:.9g}) {paulis}")
     return lines

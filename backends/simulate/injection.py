@@ -122,6 +122,7 @@ class FaultInjector:
         limits = {"max_attempts": _ATTEMPTS, "max_turns": MAX_ATTEMPTS}
         self._engine = Engine(lowered, options, plan, hazards, counting=True, gives=(), **limits)
         self._qubits = options.target.mask_bits
+        self._absent = 0 if options.target.pivot else 1 | 1 << self._qubits
         self._noiseless = run_noiseless(self._engine, options)
         self.locations = round(self._noiseless.hazard) // self._engine.rounds
 
@@ -140,6 +141,11 @@ class FaultInjector:
         draws = np.zeros((1, len(given)), records.Draw.dtype)
         for draw, fault in zip(draws[0], given, strict=True):
             draw["x"], draw["z"] = _masks(fault.pauli, 2 * self._qubits)
+            if (int(draw["x"]) | int(draw["z"])) & self._absent:
+                raise QcirError(
+                    f"the Pauli {fault.pauli!r} acts on a pivot, and these modules have none",
+                    f"data qubits are numbered from 1, and from {self._qubits + 1} on a second one",
+                )
             for flag in ("flip", "herald", "rejected"):
                 draw[flag] = getattr(fault, flag)
         run = self._run(np.array([places], np.int64), draws, _OUTCOMES)

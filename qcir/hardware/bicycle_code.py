@@ -106,6 +106,7 @@ class BicycleCode(Torus):
         lpu: Lpu | None = None,
         seed: int = 0,
         search: bool = True,
+        lightest: int | None = None,
     ) -> BicycleCode:
         """The code with a conjugate basis of logical operators, and ports that can reach them all.
 
@@ -116,17 +117,18 @@ class BicycleCode(Torus):
             lpu: By default, ports that are found get one if they can, with `lightest` rounds.
             seed: Seeds the search, whose result is cached.
             search: If false, or if no ports work, the basis is the first that elimination gives.
+            lightest: With `ports`, the weight of the lightest logical operator that is known.
         """
         width, height = as_integer(width, "the width"), as_integer(height, "the height")
-        if min(width, height) < 1 or (ports and sorted(ports) != sorted(_PORTS)):
-            raise QcirError(
-                f"code '{name}' is not well formed",
-                "give a positive width and height, and as ports all of X1, Z1, X7, Z7 or none",
-            )
+        fault = f"code '{name}' is not well formed"
+        if min(width, height) < 1:
+            raise QcirError(fault, "give a positive width and height")
+        if ports and sorted(ports) != sorted(_PORTS):
+            raise QcirError(fault, "give as ports all of X1, Z1, X7, Z7 or none")
         torus = Torus(name, width, height, terms_of(a), terms_of(b))
         if ports:
             masks = [torus.mask(plain(list(ports[port]))) for port in _PORTS]
-            return cls._with_ports(torus, masks, lpu)
+            return attrs.evolve(cls._with_ports(torus, masks, lpu), lightest=lightest)
         code = cls._with_ports(torus, (), lpu)
         searched = search and len(torus.sites) <= MAX_CODE_QUBITS
         if not searched or not (found := best_ports(torus, as_integer(seed, "the seed"))):

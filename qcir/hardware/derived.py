@@ -54,7 +54,7 @@ def _module_qubits(code: BicycleCode) -> int:
 
 
 def _measure(code: BicycleCode) -> int:
-    rounds = code.lpu.rounds if code.lpu else min(len(code.x1), len(code.x7))
+    rounds = code.lpu.rounds if code.lpu else code.lightest or min(len(code.x1), len(code.x7))
     return rounds * (_cycle(code) + _LPU_STEPS)
 
 

@@ -10,7 +10,7 @@ from qcir import Options, QcirError, Target
 from qcir.backends.cost import cost
 from qcir.backends.estimate import estimate
 from qcir.backends.report import report
-from qcir.backends.simulate import FaultInjector, simulate
+from qcir.backends.simulate import Fault, FaultInjector, simulate
 from qcir.noise import InstructionKind
 from qcir.plugins.targets.surface import surface_code
 
@@ -143,3 +143,14 @@ def test_no_single_fault_defeats_the_yoked_memory(root):
     found = FaultInjector(program, Options(target="surface")).search(singles=60, doubles=2000)
     singles, doubles = found.to_json()["singles"], found.to_json()["doubles"]
     assert singles["defeats"] == 0 < doubles["defeats"]
+
+
+@pytest.mark.parametrize("pauli", ["X0", "Z2", "X1*Y2"])
+def test_a_fault_on_a_pivot_that_is_not_there_is_refused(pauli):
+    text = (
+        "qcir 1\nfield GF(2)\ngrid 1 x 2\nprepare Z [0,0]\nidle [0,0] for 1"
+    )
+    options = qcir.Options(target="surface")
+    injector = FaultInjector(qcir.loads(text), options)
+    with pytest.raises(qcir.QcirError, match="have none"):
+        injector.inject([Fault(0, pauli)])

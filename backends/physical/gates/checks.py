@@ -76,7 +76,9 @@ def syndrome_cycle(code: BicycleCode) -> tuple[Check, ...]:
     if len(code.a) != 3 or len(code.b) != 3 or sorted(code.cycle_terms) != [0, 1, 2]:
         raise QcirError(
             f"code '{code.name}' has no depth-8 syndrome cycle",
-            "give each polynomial three terms, and `cycle_terms` an order of 0, 1, 2",
+            "give `cycle_terms` an order of 0, 1, 2"
+            if len(code.a) == len(code.b) == 3
+            else "give each polynomial three terms, or do without physical circuits (--no-rates)",
         )
     terms = [block + term for block in (0, 3) for term in code.cycle_terms]
     checks = []

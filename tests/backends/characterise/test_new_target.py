@@ -82,3 +82,30 @@ def test_a_fit_that_the_direct_sample_contradicts_gives_way_to_a_longer_one(monk
     assert main([*TINY, *QUICK, "--json"]) == 0
     rows = json.loads(capsys.readouterr().out)["rates"]["instructions"]
     assert [(r["status"], r["shots"]) for r in rows if r["kind"] == "half"] == [("measured", 3000)]
+
+
+@pytest.mark.parametrize("stored", ['{"precious": 1}', "not even JSON", None])
+def test_resuming_replaces_no_file_but_the_same_profile(tmp_path, capsys, stored):
+    if stored:
+        (tmp_path / "tiny.json").write_text(stored)
+    else:
+        qcir.RateProfile("tiny-rates", {}, physical_error_rate=0.002).save("tiny.json")
+    before = (tmp_path / "tiny.json").read_text()
+    assert main([*TINY, *QUICK, "--resume"]) == 1
+    message = capsys.readouterr().err
+    assert "would be lost" in message and "--resume" not in message
+    assert (tmp_path / "tiny.json").read_text() == before
+
+
+@pytest.mark.parametrize("flags", [["--basis", "X"], ["--p", "0"], ["--torus", "60x60"]])
+def test_what_can_give_no_rates_is_refused_before_any_shot(tmp_path, flags):
+    assert main([*TINY, *QUICK, *flags]) == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_plugin_without_an_lpu_says_so_and_keeps_its_figures(capsys):
+    code = ["--torus", "3x5", "-a", "1+xy+x^2y^2", "-b", "1+xy^3+x^2y^2"]
+    assert main(["derive", "c6", *code, "--no-rates"]) == 0
+    assert "No ports fit an LPU" in capsys.readouterr().out
+    target = runpy.run_path("c6.py")["qcir_targets"]()["c6"]
+    assert target.measure_timesteps == 12 * target.code.lightest

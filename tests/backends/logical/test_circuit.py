@@ -43,3 +43,22 @@ def test_the_noisy_circuit_has_an_error_model_and_fails_at_the_profiles_rate(roo
     # 132 inter-module measurements at 2.01e-3 dominate, and nearly every fault is seen.
     fired = circuit.compile_detector_sampler(seed=0).sample(4000).any(axis=1).mean()
     assert fired == pytest.approx(1 - (1 - 2.01e-3) ** 132, abs=0.04)
+
+
+@pytest.mark.parametrize(("prepared", "measured"), ["XZ", "ZX"])
+def test_a_wrong_outcome_is_among_the_faults(prepared, measured):
+    text = f"""qcir 1
+        field GF(2^1)
+        grid 1 x 2
+        prepare {prepared} [0,0]
+        prepare {prepared} [0,1]
+        joint = measure {measured}[0,0] * {measured}[0,1]
+        a = readout {measured} [0,0]
+        b = readout {measured} [0,1]
+        observe joint + a + b"""
+    options = qcir.Options(target="surface")
+    circuit = stim.Circuit(qcir.dumps(qcir.loads(text), "stim", options))
+    [error] = [line for line in circuit.detector_error_model() if line.type == "error"]
+    # Of the 31 faults on two qubits and an outcome, 16 flip one parity.
+    expected = 16 / 31 * options.rate_table["inter"].rate
+    assert error.args_copy()[0] == pytest.approx(expected, rel=1e-3)
