@@ -19,7 +19,7 @@ from qcir.errors import QcirError, suggest
 
 __all__ = ["Decoded", "DecodingProblem", "InnerDecoder"]
 
-_WINDOWS_KEPT = 4
+_WINDOWS_KEPT = 8
 _CHECK_TYPES = {"X": X_TYPE, "Z": Z_TYPE}
 BASES = ("both", "separate", *_CHECK_TYPES)
 """All detectors together; X and Z detectors each on their own; or one of those two."""
@@ -150,7 +150,7 @@ def _in_windows(
 ) -> Callable[[Bits], Decoded]:
     """The windows overlap, so their summed weight counts most faults twice."""
     windows, observables = Windows(problem, length), len(problem.observed)
-    # A repeating circuit has three kinds of window: the first, the last and the rest.
+    # In a repeating circuit, only the first and last few windows differ from the rest.
     compiled: dict[bytes, Callable[[Bits], Decoded]] = {}
 
     def decode(syndromes: Bits) -> Decoded:

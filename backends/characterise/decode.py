@@ -16,6 +16,7 @@ from qcir.io.progress import log
 from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run
 
+from .fits.confidences import calibration, levels_of
 from .fits.curve import Curve, span
 from .shots.job import DecodeJob, Decoding, ForcedGap, analysis_of, problems_of, types_of
 
@@ -91,6 +92,8 @@ class DecodeResult(Result):
     def to_json(self) -> dict[str, Any]:
         curve = {"postselection": self.curve.to_json()} if self.curve else {}
         described = {**self.decoding.to_json(), "seed": self.seed, "observables": self.judged}
+        if levels := levels_of(self.tally):
+            described["confidences"] = [list(level) for level in levels]
         return {**tally_json(self.tally), **described, **self.found, **curve}
 
     def tables(self) -> Sequence[Table]:
@@ -105,10 +108,12 @@ class DecodeResult(Result):
             ("seconds decoding", tally.seconds),
         ]
         title = f"{self.decoding.decoder}, basis {self.decoding.basis}, seed {self.seed}"
+        title += f", windows of {self.decoding.window} rounds" * bool(self.decoding.window)
         partly = f"Only the {self.judged} of {self.observables} observables in this basis count."
         notes = finding_notes(self.found, self.decoding)
         table = Table(title, ("", ""), rows, [partly] * (self.judged < self.observables) + notes)
-        return [table, self.curve.table()] if self.curve else [table]
+        doubts = [calibration(levels)] if (levels := levels_of(tally)) else []
+        return [table, *doubts, *([self.curve.table()] if self.curve else [])]
 
 
 def circuit_job(circuit: Source, decoding: Decoding, gap: ForcedGap | None = None) -> DecodeJob:
@@ -125,10 +130,10 @@ def circuit_job(circuit: Source, decoding: Decoding, gap: ForcedGap | None = Non
         flips = sum(problem.checks.nnz for problem in problems_of(text, decoding.basis))
     except QcirError as error:
         raise QcirError(name + error.message, error.hint) from None
-    if flips > _SLOW_FLIPS:
+    if flips > _SLOW_FLIPS and not decoding.window:
         log.warning(
             "%sthe decoder's graph has %s edges, so a batch may take hours; try few --shots "
-            "first, with --basis separate or --set num_sets=5",
+            "first, with --decoder ensemble and --window, or with --basis separate",
             name,
             f"{flips:,}",
         )

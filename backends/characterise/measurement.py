@@ -13,6 +13,7 @@ from qcir.runner import Tally
 
 from .decode import tally_json
 from .experiment import Experiment
+from .fits.confidences import levels_of
 from .fits.curve import Curve, span
 from .fits.spectrum import SpectrumFit
 from .shots.fault_counts import strike_means
@@ -59,6 +60,7 @@ def measured(
         (low, high),
         errors=_errors(experiment, tally),
         provenance={**_provenance(experiment, seed), **_counts(tally)},
+        confidences=levels_of(tally),
     )
     if gap is None:
         return Measurement(experiment, rate, tally)
@@ -109,6 +111,8 @@ def extrapolated(
         (experiment.per_instruction(low), experiment.per_instruction(high)),
         errors=_errors(experiment, total),
         provenance={**_provenance(experiment, seed), "spectrum": about},
+        # Successes with many faults are less sure than those at low noise.
+        confidences=levels_of(total, checks[min(checks)] if checks else tallies[min(tallies)]),
     )
     return Measurement(experiment, result, total, tuple(_spectrum_tables(experiment, about)))
 

@@ -14,7 +14,8 @@ from qcir.errors import Location, QcirError, suggest
 from qcir.io.files import atomic_write, plain_punctuation, read_text
 from qcir.io.progress import log
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds `confidences`. A profile without any is written as version 1."""
 # A measured profile takes about 60 bytes for each logical error that it lists.
 MAX_PROFILE_BYTES = 1 << 30
 KINDS = ("idle", "shift", "half", "whole", "inter")
@@ -41,6 +42,7 @@ class Rate:
         errors: Observed failures as (Pauli string over the instruction's logical qubits, 1 if the
             outcome flipped, times seen).
         provenance: Anything else worth keeping, such as seeds and decoder settings.
+        confidences: For each confidence of the decoder, as (it, failures seen, successes seen).
     """
 
     rate: float = attrs.field(converter=_plain)
@@ -50,6 +52,7 @@ class Rate:
     postselection: tuple[tuple[float, float], ...] = attrs.field(default=(), converter=_plain)
     errors: tuple[tuple[str, int, int], ...] = attrs.field(default=(), converter=_plain)
     provenance: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
+    confidences: tuple[tuple[int, int, int], ...] = attrs.field(default=(), converter=_plain)
 
 
 def gaining_points(rate: Rate) -> list[tuple[float, float]]:
@@ -139,7 +142,8 @@ class RateProfile:
     def to_json(self) -> dict[str, Any]:
         """The stored form."""
         body = attrs.asdict(self, filter=lambda _, value: value not in (None, (), "", {}))
-        return {"format": "qcir-rates", "version": FORMAT_VERSION, **body}
+        soft = any(rate.confidences for table in self.codes.values() for rate in table.values())
+        return {"format": "qcir-rates", "version": FORMAT_VERSION if soft else 1, **body}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile as JSON."""
@@ -242,11 +246,11 @@ class _Reader:
 
     def profile(self) -> RateProfile:
         data = self._object(self._parse(), (), ("format", "version"))
-        if data["format"] != "qcir-rates" or data["version"] != FORMAT_VERSION:
+        if data["format"] != "qcir-rates" or data["version"] not in (1, FORMAT_VERSION):
             raise self._error(
                 ("version",),
                 f"{data['version']!r} of format {data['format']!r} is not known",
-                f"this qcir reads 'qcir-rates' version {FORMAT_VERSION}",
+                f"this qcir reads 'qcir-rates' versions 1 and {FORMAT_VERSION}",
             )
         self._object(data, (), ("codes",), ("format", "version", *attrs.fields_dict(RateProfile)))
         codes = {}
@@ -276,6 +280,7 @@ class _Reader:
             self._curve(data.get("postselection", []), (*path, "postselection")),
             self._errors(data.get("errors", []), (*path, "errors")),
             self._object(data.get("provenance", {}), (*path, "provenance"), ()),
+            self._confidences(data.get("confidences", []), (*path, "confidences")),
         )
 
     def _interval(self, value: Any, path: tuple[str, ...]) -> tuple[float, float] | None:
@@ -309,3 +314,12 @@ class _Reader:
                     path, f"has the entry {[paulis, flip, count]}", 'write one as ["XIZ...", 0, 3]'
                 )
         return tuple((paulis, int(flip), count) for paulis, flip, count in rows)
+
+    def _confidences(self, value: Any, path: tuple[str, ...]) -> tuple[tuple[int, int, int], ...]:
+        rows, seen = self._rows(value, path, "confidence", "failures", "successes"), set()
+        for row in rows:
+            if any(type(count) is not int or count < 0 for count in row) or row[0] in seen:
+                hint = "give whole numbers from 0 up, and each confidence once"
+                raise self._error(path, f"has the entry {row}", hint)
+            seen.add(row[0])
+        return tuple((level, wrong, right) for level, wrong, right in rows)

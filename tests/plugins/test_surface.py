@@ -147,10 +147,8 @@ def test_no_single_fault_defeats_the_yoked_memory(root):
 
 @pytest.mark.parametrize("pauli", ["X0", "Z2", "X1*Y2"])
 def test_a_fault_on_a_pivot_that_is_not_there_is_refused(pauli):
-    text = (
-        "qcir 1\nfield GF(2)\ngrid 1 x 2\nprepare Z [0,0]\nidle [0,0] for 1"
-    )
+    text = "qcir 1\nfield GF(2)\ngrid 1 x 2\nprepare Z [0,0]\nidle [0,0] for 1"
     options = qcir.Options(target="surface")
     injector = FaultInjector(qcir.loads(text), options)
     with pytest.raises(qcir.QcirError, match="have none"):
-        injector.inject([Fault(0, pauli)])
+        injector.run([Fault(0, pauli)])

@@ -22,13 +22,13 @@ from qcir.errors import QcirError, suggest
 from qcir.io.integers import as_integer
 from qcir.runner import Job, Sampler, Tally
 
+from ..fits.confidences import counted
 from .fault_counts import fixed_weight_shots
 from .forced_gap import FORCED_SETS, forced_gaps
 
 _VERSION = 1
 DEFAULT_DECODER = "relay-lanes"
 MAX_BATCH_BYTES = 1 << 31
-MOST_CONFIDENCE = 30
 
 
 def _batch(shots: int | None) -> int | None:
@@ -241,9 +241,7 @@ class DecodeJob(Job):
                 packed = np.packbits(wrong[failed], axis=1, bitorder="little")
                 counts.update(f"wrong={int.from_bytes(row, 'little'):x}" for row in packed)
             if decoded.confidences is not None:
-                levels = np.minimum(decoded.confidences, MOST_CONFIDENCE).astype(int).tolist()
-                outcomes = ("wrong" if fails else "right" for fails in failed.tolist())
-                counts.update(map("{} at {}".format, outcomes, levels))
+                counts.update(counted(decoded.confidences, failed))
             if self.gap:
                 counts.update(self._gaps(self.gap, events, failed))
             return Tally(shots, failed.sum(), time.thread_time() - began, counts)

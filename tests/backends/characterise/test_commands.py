@@ -206,3 +206,28 @@ def test_a_bad_circuit_is_named(tmp_path, text):
     (tmp_path / "bad.stim").write_text(text)
     with pytest.raises(QcirError, match=r"bad\.stim"):
         invoke("decode bad.stim --shots 1")
+
+
+def test_confidences_account_for_every_shot_and_survive_a_profile(tmp_path):
+    line = "idle --target bb72 --rates none --p 0.007 --rounds 2 --shots 300 --workers 1"
+    [row] = call(f"characterise {line} --decoder ensemble --set num_sets=5 -o {tmp_path}/p.json")[
+        "instructions"
+    ]
+    _, wrong, right = np.array(row["confidences"]).sum(axis=0)
+    assert (wrong, wrong + right) == (row["failures"], 300) and wrong
+    stored = json.loads((tmp_path / "p.json").read_text())
+    loaded = RateProfile.load(tmp_path / "p.json")
+    assert stored["version"] == 2
+    assert list(map(list, loaded.table("bb72")["idle"].confidences)) == row["confidences"]
+    for bad in ([[1, 2]], [[1, -2, 3]], [[1, 0, 1], [1, 0, 1]], [[0.5, 1, 1]], 3):
+        stored["codes"]["bb72"]["idle"]["confidences"] = bad
+        (tmp_path / "p.json").write_text(json.dumps(stored))
+        with pytest.raises(QcirError, match=r"idle\.confidences"):
+            RateProfile.load(tmp_path / "p.json")
+
+
+@pytest.mark.parametrize("flags", ["--window 1", "--window -3", "--window 4 --forced-gap"])
+def test_a_window_that_cannot_work_is_refused(tmp_path, flags):
+    (tmp_path / "vote.stim").write_text(VOTE)
+    with pytest.raises(QcirError, match=r"window|whole circuit"):
+        invoke(f"decode {tmp_path}/vote.stim --shots 10 {flags}")

@@ -23,7 +23,7 @@ from qcir.plugins.decoders.strengths import ONE, strength_table
 needs_package = pytest.mark.skipif(
     not importlib.util.find_spec("relay_bp"), reason="relay-bp is not installed"
 )
-NAMES = ["relay-lanes", pytest.param("relay-bp", marks=needs_package)]
+NAMES = ["relay-lanes", "ensemble", pytest.param("relay-bp", marks=needs_package)]
 LANES = registry.get("decoders", "relay-lanes")
 
 
@@ -171,7 +171,7 @@ def test_equal_detectors_with_different_observables_stay_apart(name, likelier):
     text = f"error(0.1) D0 D1 D2 L{likelier}\nerror(0.01) D0 D1 D2 L{1 - likelier}"
     decoded = decode(name, text, [[1, 1, 1]])
     assert decoded.flips.tolist() == [[likelier == 0, likelier == 1]]
-    assert decoded.weights[0] == pytest.approx(np.log(9))
+    assert decoded.weights[0] == pytest.approx(np.log(9), abs=1e-5)
 
 
 @pytest.mark.parametrize("name", NAMES)
