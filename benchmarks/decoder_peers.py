@@ -73,7 +73,7 @@ DECODERS = {
     ),
     "relay-bp, Z": (partial(plugin, "relay-bp", "Z"), "relay_bp", 64, 64),
     "BP+LSD, Z": (lsd, "ldpc", 1024, 512),
-    "tesseract, both": (tesseract, "tesseract_decoder", 8, 4),
+    "tesseract, both": (tesseract, "tesseract_decoder", 8, 0),
 }
 NOISES = (0.003, 0.004)
 

@@ -52,7 +52,8 @@ class Rate:
     postselection: tuple[tuple[float, float], ...] = attrs.field(default=(), converter=_plain)
     errors: tuple[tuple[str, int, int], ...] = attrs.field(default=(), converter=_plain)
     provenance: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
-    confidences: tuple[tuple[int, int, int], ...] = attrs.field(default=(), converter=_plain)
+    # The repr is part of the key of stored simulations, which do not depend on these.
+    confidences: tuple[tuple[int, ...], ...] = attrs.field(default=(), converter=_plain, repr=False)
 
 
 def gaining_points(rate: Rate) -> list[tuple[float, float]]:
