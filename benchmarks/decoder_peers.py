@@ -126,7 +126,7 @@ def plot(rows, file):
                 axes.plot(speed, tally.rate or high, mark, color=f"C{k}", label=name)
         axes.set(xscale="log", yscale="log", xlabel="CPU ms a shot", title=f"p = {p}")
     panels[0].set_ylabel("Failures a shot (▼: none seen, upper limit)")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     figure.savefig(file, dpi=110)
 
 
