@@ -88,7 +88,8 @@ def main():
             for noise in ("uniform", "one-type", "measured(missing=uniform)") if rates else ():
                 found = simulate(program, qcir.Options(rates=rates), 200_000, noise=noise)
                 cells.append(f"{noise} {found.failure_rate:.2g}")
-            print(f"| {name} | {p} |", " | ".join(cells), "|", flush=True)
+            if cells:
+                print(f"| {name} | {p} |", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":
