@@ -66,6 +66,22 @@ def run_relay(graph: Any, legs: Any, stop_after: int, syndromes: Any) -> tuple[A
     return answers
 
 
+@compiler(allocates=False, inner=True)
+def iterate(state: Any, runs: Any, first: Any, limit: int, syndrome: Any, continuing: int) -> int:
+    """Run one iteration, and give a bit for each lane whose guess leaves a check unexplained."""
+    old, new, parities = state[5:8]
+    for c in range(len(syndrome)):
+        negative = np.int64(parities[c]) & continuing ^ syndrome[c]
+        turn_check(c, negative, continuing, limit, (old, new, first))
+        parities[c] = 0
+    for r in range(len(runs)):
+        update_faults(runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3], continuing, state)
+    unexplained = 0
+    for c in range(len(syndrome)):
+        unexplained |= np.int64(parities[c]) >> 32 ^ syndrome[c]
+    return unexplained
+
+
 @compiler("the inner decoder", nogil=True)
 def _advance(
     state: Any,
@@ -79,7 +95,7 @@ def _advance(
     sweeps: int,
 ) -> bool:
     """Run at most this many iterations, and say whether every shot is done."""
-    decisions, old, new, parities, strengths = state[4:9]
+    decisions, strengths = state[4], state[8]
     runs, first, weights, effects, legs = tables
     flips, best, iterations = answers
     shot, leg, age, solutions = lanes[0], lanes[1], lanes[2], lanes[3]
@@ -102,16 +118,7 @@ def _advance(
         if not busy:
             return True
 
-        continuing = words[1]
-        for c in range(len(syndrome)):
-            negative = np.int64(parities[c]) & continuing ^ syndrome[c]
-            turn_check(c, negative, continuing, limit, (old, new, first))
-            parities[c] = 0
-        for r in range(len(runs)):
-            update_faults(runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3], continuing, state)
-        unexplained = 0
-        for c in range(len(syndrome)):
-            unexplained |= np.int64(parities[c]) >> 32 ^ syndrome[c]
+        unexplained = iterate(state, runs, first, limit, syndrome, words[1])
 
         continuing = 0
         for lane in range(LANES):

@@ -13,8 +13,8 @@ import numpy as np
 from qcir.execution.jit import compiler
 
 from ..lanes import LIMIT
-from ..relay_loop import aligned, sweep_state
-from ..sweep import CENTRE, LEG_KEY, WIDTH, turn_check, update_faults
+from ..relay_loop import aligned, iterate, sweep_state
+from ..sweep import CENTRE, LEG_KEY, WIDTH
 from ..vectors import LANES
 from .coupling import couple
 from .merging import GAP, NO_RIVAL, UNEXPLAINED, WEIGHT, Guesses, merge, part
@@ -86,7 +86,7 @@ def _advance(
     bits: Any,
 ) -> bool:
     """Run at most `rule[2]` periods, and say whether every shot is done."""
-    old, new, parities, strengths = state[5:9]
+    strengths = state[8]
     runs, first, legs = tables
     syndrome = bits[2:]
     for _ in range(rule[2]):
@@ -109,16 +109,8 @@ def _advance(
                 strengths[LEG_KEY, lane] = leg[LEG_KEY]
                 strengths[CENTRE, lane] = leg[CENTRE] * remembers
                 strengths[WIDTH, lane] = leg[WIDTH] * remembers
-            for c in range(len(syndrome)):
-                negative = np.int64(parities[c]) & continuing ^ syndrome[c]
-                turn_check(c, negative, continuing, LIMIT, (old, new, first))
-                parities[c] = 0
-            for r in range(len(runs)):
-                update_faults(runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3], continuing, state)
+            unexplained = iterate(state, runs, first, LIMIT, syndrome, continuing)
             continuing = going = (1 << LANES) - 1
-        unexplained = 0
-        for c in range(len(syndrome)):
-            unexplained |= np.int64(parities[c]) >> 32 ^ syndrome[c]
 
         for lane in range(LANES):
             own, solved = lanes[lane], 1 - (unexplained >> lane & 1)

@@ -1,8 +1,4 @@
 import itertools
-import os
-import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -89,19 +85,3 @@ def test_it_uses_the_correlations_and_doubts_its_failures(noisy):
     assert 10 < failed.sum() < 0.6 * failed_apart.sum()
     doubted = together.confidences <= np.quantile(together.confidences, 0.2)
     assert failed[doubted].sum() > 0.7 * failed.sum()
-
-
-def test_a_processor_without_wide_vectors_gives_the_same_answers(tmp_path, noisy):
-    problem, events = DecodingProblem.from_error_model(noisy[0]), noisy[1][:40]
-    decoder = ENSEMBLE.with_settings({"num_sets": 4})
-    (tmp_path / "task").write_bytes(pickle.dumps((decoder, problem, events)))
-    script = (
-        "import pickle; d, p, s = pickle.load(open('task', 'rb')); a = d.compile(p)(s);"
-        "print(a.iterations.tolist(), a.weights.tolist())"
-    )
-    environment = {**os.environ, "NUMBA_CPU_NAME": "generic"}
-    run = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True
-    )
-    here = decoder.compile(problem)(events)
-    assert run.stdout.decode().strip() == f"{here.iterations.tolist()} {here.weights.tolist()}"

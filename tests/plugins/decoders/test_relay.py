@@ -129,19 +129,22 @@ def test_answers_do_not_depend_on_the_other_shots(name):
         assert (getattr(whole, field)[order] == getattr(part, field)).all()
 
 
-def test_a_processor_without_wide_vectors_gives_the_same_answers(tmp_path):
+@pytest.mark.parametrize("name", ["relay-lanes", "ensemble"])
+def test_a_processor_without_wide_vectors_gives_the_same_answers(tmp_path, name):
+    decoder = registry.get("decoders", name)
     problem, syndromes, _ = surface_code(100, p=0.02)
-    (tmp_path / "task").write_bytes(pickle.dumps((LANES, problem, syndromes)))
+    (tmp_path / "task").write_bytes(pickle.dumps((decoder, problem, syndromes)))
     script = (
         "import pickle; d, p, s = pickle.load(open('task', 'rb')); a = d.compile(p)(s);"
-        "print(a.iterations.tolist(), a.flips.tolist())"
+        "print(a.iterations.tolist(), a.flips.tolist(), a.weights.tolist())"
     )
     environment = {**os.environ, "NUMBA_CPU_NAME": "generic"}
     run = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True
     )
-    here = LANES.compile(problem)(syndromes)
-    assert run.stdout.decode().strip() == f"{here.iterations.tolist()} {here.flips.tolist()}"
+    here = decoder.compile(problem)(syndromes)
+    expected = (here.iterations, here.flips, here.weights)
+    assert run.stdout.decode().strip() == " ".join(str(part.tolist()) for part in expected)
 
 
 @pytest.mark.parametrize("name", NAMES)
