@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
-from itertools import product
+from itertools import compress, product
+from numbers import Real
 from typing import Any, ClassVar, cast
 
 import attrs
@@ -223,6 +225,18 @@ class OuterCode:
                 )
         return sorted(set(erasures))
 
+    def checked_reliabilities(self, reliabilities: Sequence[float]) -> list[float]:
+        """The reliabilities as floats. Refuses any but one finite number for each qudit."""
+        given = list(reliabilities) if isinstance(reliabilities, Collection) else []
+        if len(given) != self.length or not all(
+            isinstance(entry, Real) and math.isfinite(entry) for entry in given
+        ):
+            raise QcirError(
+                f"the reliabilities are not {self.length} finite numbers",
+                "give each qudit ln(P(it has no error) / P(it has one))",
+            )
+        return list(map(float, given))
+
     def lightest_errors(
         self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = ()
     ) -> list[Vector]:
@@ -245,11 +259,30 @@ class OuterCode:
             ) from None
 
     def decode(
-        self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = (), seed: int = 0
+        self,
+        pauli: str,
+        syndrome: Sequence[int],
+        erasures: Collection[int] = (),
+        seed: int = 0,
+        reliabilities: Sequence[float] | None = None,
     ) -> Vector:
-        """One of the lightest errors, chosen by `seed`; zero if no error has the syndrome."""
+        """One of the lightest errors, chosen by `seed`; zero if no error has the syndrome.
+
+        A qudit's reliability is ln(P(it has no error) / P(it has one)). Given those, the choice is
+        among the lightest errors whose qudits have the least total reliability.
+        """
         syndrome = as_integers(syndrome, "the syndrome")
-        errors = self.lightest_errors(pauli, syndrome, as_integers(erasures, "the erasures"))
+        erasures = as_integers(erasures, "the erasures")
+        costs = None if reliabilities is None else self.checked_reliabilities(reliabilities)
+        errors = self.lightest_errors(pauli, syndrome, erasures)
+        if costs and len(errors) > 1:
+            n = self.length
+            totals = [
+                math.fsum(costs[i] for i in {j % n for j in _support(error)}.difference(erasures))
+                for error in errors
+            ]
+            least = min(totals)
+            errors = list(compress(errors, (total == least for total in totals)))
         if len(errors) < 2:
             return errors[0] if len(errors) else (0,) * (self.length * error_parts(pauli))
         return tie_breaker(seed, syndrome).choice(errors)
@@ -319,6 +352,10 @@ class StabiliserCode(SubsystemCode):
         _require_joint(pauli)
         xs, zs = self._bare_logicals
         return symplectic.swapped(xs + zs)
+
+
+def _support(error: Vector) -> list[int]:
+    return [j for j, entry in enumerate(error) if entry]
 
 
 def _require_joint(pauli: str) -> None:

@@ -104,22 +104,41 @@ class ReedSolomonCode(OuterCode):
         return super().lightest_errors(JOINT, syndrome, erased)
 
     def decode(
-        self, pauli: str, syndrome: Sequence[int], erasures: Collection[int] = (), seed: int = 0
+        self,
+        pauli: str,
+        syndrome: Sequence[int],
+        erasures: Collection[int] = (),
+        seed: int = 0,
+        reliabilities: Sequence[float] | None = None,
     ) -> Vector:
-        """One of the lightest errors, each as likely as any other over the choice of `seed`."""
+        """One of the lightest errors, each as likely as any other over the choice of `seed`.
+
+        With `reliabilities`, it is one of the likeliest of those. Where listing them would take
+        too many guesses, it is the likeliest error that the guesses on unreliable qudits find.
+
+        >>> code = quantum_reed_solomon(Field(0b1011), n=7, d=3)
+        >>> syndrome = code.syndrome("X", (1, 0, 0, 0, 0, 0, 3))
+        >>> code.decode("X", syndrome, reliabilities=[2, 9, 9, 9, 9, 9, 4])
+        (1, 0, 0, 0, 0, 0, 3)
+        """
         if pauli == JOINT:
-            return super().decode(pauli, syndrome, erasures, seed)
+            return super().decode(pauli, syndrome, erasures, seed, reliabilities)
         if self.overrides("lightest_errors") and not _ASKING_PLUGIN.get():
             token = _ASKING_PLUGIN.set(True)
             try:
-                return super().decode(pauli, syndrome, erasures, seed)
+                return super().decode(pauli, syndrome, erasures, seed, reliabilities)
             finally:
                 _ASKING_PLUGIN.reset(token)
         syndrome = as_integers(syndrome, "the syndrome")
-        erased, others, found = self._lightest_supports(pauli, syndrome, erasures)
+        costs = None if reliabilities is None else self.checked_reliabilities(reliabilities)
+        # A subclass's own search may have been written without reliabilities.
+        soft = [costs] if costs and not self.overrides("_lightest_supports") else []
+        erased, others, found = self._lightest_supports(pauli, syndrome, erasures, *soft)
         rest: Iterable[int]
         if found is None:
-            rest = tie_breaker(seed, syndrome).sample(others, len(syndrome) - len(erased))
+            spare, chance = len(syndrome) - len(erased), tie_breaker(seed, syndrome)
+            rest = chance.sample(others, len(others) if costs else spare)
+            rest = sorted(rest, key=costs.__getitem__)[:spare] if costs else rest
         else:
             rest = found[0] if len(found) == 1 else tie_breaker(seed, syndrome).choice(found)
         return self._error_on(pauli, syndrome, [*erased, *rest])
@@ -159,11 +178,16 @@ class ReedSolomonCode(OuterCode):
         return list(map(int, np.bincount(rivals)))
 
     def _lightest_supports(
-        self, pauli: str, syndrome: Sequence[int], erasures: Collection[int]
+        self,
+        pauli: str,
+        syndrome: Sequence[int],
+        erasures: Collection[int],
+        reliabilities: Sequence[float] | None = None,
     ) -> tuple[list[int], list[int], Any]:
         """The erased qudits, the others, and the lightest supports among the others, one a row.
 
-        The supports are None at the covering radius, where any qudits at all will do.
+        The supports are None at the covering radius, where any qudits at all will do. With
+        `reliabilities`, only the likeliest are given.
         """
         erased = self.checked_erasures(pauli, syndrome, erasures)[: len(syndrome)]
         sums = list(map(int, syndrome))
@@ -175,9 +199,10 @@ class ReedSolomonCode(OuterCode):
 
         import numpy as np
 
-        from . import list_decoder
+        from . import list_decoder, ordered_guesses
 
         others = [i for i in range(self.length) if i not in erased]
+        costs = None if reliabilities is None else np.array(reliabilities)[others]
         r, tables = len(sums), list_decoder.tables(self.field)
         left = np.array(sums, np.int64)
         points = np.array([self.points[i] for i in others], np.int64)
@@ -189,12 +214,17 @@ class ReedSolomonCode(OuterCode):
                 break
             guessed = max(0, 2 * weight - r)
             if (guesses := math.comb(len(others) - weight + guessed, guessed)) > MAX_GUESSES:
+                if costs is not None and len(
+                    found := ordered_guesses.likeliest(self.field, left, weight, points, costs)
+                ):
+                    return erased, others, np.array(others)[found]
                 raise SyndromeTooHeavyError(
                     f"decoding at weight {weight} on {self.length} qudits needs {guesses:,} "
                     f"guesses, past the Reed-Solomon decoder's limit of {MAX_GUESSES:,}",
                     "this far beyond half the distance, use a shorter code or lower noise",
                 )
             if len(found := list_decoder.supports(self.field, left, weight, points)):
+                found = found if costs is None else ordered_guesses.cheapest(found, costs)
                 return erased, others, np.array(others)[found]
         return erased, others, None
 

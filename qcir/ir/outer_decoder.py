@@ -20,8 +20,19 @@ _PROBES = 32
 _HEAVIEST_PROBE = 4
 
 
+def _takes_reliabilities(code: OuterCode) -> bool:
+    # One with only `**rest` may hand them on to a method that was written without them.
+    try:
+        return "reliabilities" in inspect.signature(code.decode).parameters
+    except (TypeError, ValueError):
+        return False
+
+
 class OuterDecoder:
-    """The decoder for one type of check of the code that a program calls `name`."""
+    """The decoder for one type of check of the code that a program calls `name`.
+
+    It `is_soft` if its `decode` has a parameter named `reliabilities`.
+    """
 
     def __init__(self, name: str, code: OuterCode, pauli: str) -> None:
         self._name, self._code, self._pauli = name, code, pauli
@@ -36,6 +47,7 @@ class OuterDecoder:
                 )
             # A CSS code's own decoder knows only the two types.
             self._halves = [OuterDecoder(name, code, p) for p in "XZ" if self.own]
+        self.is_soft = _takes_reliabilities(code)
         self.lightest = lru_cache(256)(self._lightest)
         self.without_faults = lru_cache(256)(self.decode)
 
@@ -65,14 +77,22 @@ class OuterDecoder:
         return tuple(error)
 
     def decode(
-        self, syndrome: Sequence[int], erasures: Sequence[int] = (), seed: int = 0
+        self,
+        syndrome: Sequence[int],
+        erasures: Sequence[int] = (),
+        seed: int = 0,
+        reliabilities: Sequence[float] | None = None,
     ) -> Vector:
         """The code's `decode`. Its seed is never negative, which numpy's generators refuse."""
         if self._halves:
-            zs, xs = (half.decode(part, erasures, seed) for half, part in self._split(syndrome))
+            halves = self._split(syndrome)
+            zs, xs = (half.decode(part, erasures, seed, reliabilities) for half, part in halves)
             return xs + zs
+        given = self._pauli, syndrome, erasures, seed % 2**64
         with self._blamed():
-            return self._checked(self._code.decode(self._pauli, syndrome, erasures, seed % 2**64))
+            if reliabilities is None or not self.is_soft:
+                return self._checked(self._code.decode(*given))
+            return self._checked(self._code.decode(*given, reliabilities=reliabilities))
 
     def _split(self, syndrome: Sequence[int]) -> Iterator[tuple[OuterDecoder, Vector]]:
         at = len(self._code.checks("X"))
