@@ -13,7 +13,7 @@ from qcir.runner import Tally
 
 from .decode import tally_json
 from .experiment import Experiment
-from .fits.confidences import levels_of
+from .fits.confidences import Levels, levels_of
 from .fits.curve import Curve, span
 from .fits.spectrum import SpectrumFit
 from .shots.fault_counts import strike_means
@@ -44,6 +44,10 @@ def _errors(experiment: Experiment, tally: Tally) -> tuple[tuple[str, int, int],
     return experiment.logical_errors(tally) if known else ()
 
 
+def _soft(experiment: Experiment, levels: Levels) -> dict[str, Any]:
+    return {"confidences": levels, "window": experiment.repeats} if levels else {}
+
+
 def measured(
     experiment: Experiment, tally: Tally, seed: int, gap: ForcedGap | None = None
 ) -> Measurement:
@@ -60,7 +64,7 @@ def measured(
         (low, high),
         errors=_errors(experiment, tally),
         provenance={**_provenance(experiment, seed), **_counts(tally)},
-        confidences=levels_of(tally),
+        **_soft(experiment, levels_of(tally)),
     )
     if gap is None:
         return Measurement(experiment, rate, tally)
@@ -102,6 +106,8 @@ def extrapolated(
         "checks": compared,
     }
     total = sum(tallies.values(), Tally())
+    # Successes with many faults are less sure than those at low noise.
+    quietest = checks[min(checks)] if checks else tallies[min(tallies)]
     result = Rate(
         experiment.per_instruction(rate),
         "extrapolated",
@@ -111,8 +117,7 @@ def extrapolated(
         (experiment.per_instruction(low), experiment.per_instruction(high)),
         errors=_errors(experiment, total),
         provenance={**_provenance(experiment, seed), "spectrum": about},
-        # Successes with many faults are less sure than those at low noise.
-        confidences=levels_of(total, checks[min(checks)] if checks else tallies[min(tallies)]),
+        **_soft(experiment, levels_of(total, quietest)),
     )
     return Measurement(experiment, result, total, tuple(_spectrum_tables(experiment, about)))
 

@@ -15,7 +15,7 @@ from qcir.io.files import atomic_write, plain_punctuation, read_text
 from qcir.io.progress import log
 
 FORMAT_VERSION = 2
-"""Version 2 adds `confidences`. A profile without any is written as version 1."""
+"""Version 2 adds `confidences` and `window`. A profile without any is written as version 1."""
 # A measured profile takes about 60 bytes for each logical error that it lists.
 MAX_PROFILE_BYTES = 1 << 30
 KINDS = ("idle", "shift", "half", "whole", "inter")
@@ -43,6 +43,7 @@ class Rate:
             outcome flipped, times seen).
         provenance: Anything else worth keeping, such as seeds and decoder settings.
         confidences: For each confidence of the decoder, as (it, failures seen, successes seen).
+        window: How many of these instructions in a row were decoded to give one confidence.
     """
 
     rate: float = attrs.field(converter=_plain)
@@ -54,6 +55,7 @@ class Rate:
     provenance: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
     # The repr is part of the key of stored simulations, which do not depend on these.
     confidences: tuple[tuple[int, ...], ...] = attrs.field(default=(), converter=_plain, repr=False)
+    window: int | None = attrs.field(default=None, converter=_plain, repr=False)
 
 
 def gaining_points(rate: Rate) -> list[tuple[float, float]]:
@@ -143,7 +145,8 @@ class RateProfile:
     def to_json(self) -> dict[str, Any]:
         """The stored form."""
         body = attrs.asdict(self, filter=lambda _, value: value not in (None, (), "", {}))
-        soft = any(rate.confidences for table in self.codes.values() for rate in table.values())
+        rates = (rate for table in self.codes.values() for rate in table.values())
+        soft = any(rate.confidences or rate.window for rate in rates)
         return {"format": "qcir-rates", "version": FORMAT_VERSION if soft else 1, **body}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -282,6 +285,7 @@ class _Reader:
             self._errors(data.get("errors", []), (*path, "errors")),
             self._object(data.get("provenance", {}), (*path, "provenance"), ()),
             self._confidences(data.get("confidences", []), (*path, "confidences")),
+            self._window(data.get("window"), (*path, "window")),
         )
 
     def _interval(self, value: Any, path: tuple[str, ...]) -> tuple[float, float] | None:
@@ -315,6 +319,11 @@ class _Reader:
                     path, f"has the entry {[paulis, flip, count]}", 'write one as ["XIZ...", 0, 3]'
                 )
         return tuple((paulis, int(flip), count) for paulis, flip, count in rows)
+
+    def _window(self, value: Any, path: tuple[str, ...]) -> int | None:
+        if value is None or (type(value) is int and 1 <= value <= 10**9):
+            return value
+        raise self._error(path, f"is {value!r}", "give a whole number of instructions, such as 12")
 
     def _confidences(self, value: Any, path: tuple[str, ...]) -> tuple[tuple[int, int, int], ...]:
         rows, seen = self._rows(value, path, "confidence", "failures", "successes"), set()
