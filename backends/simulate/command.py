@@ -63,6 +63,9 @@ _NOISE_FLAGS = (
         callback=_rejections,
         help="Rejection rates, as C1=0.01,C2.inter=0.001, or none. Default: the bound's choice.",
     ),
+    click.option(
+        "--soft", is_flag=True, help="Pass the inner decoder's confidences to the outer decoder."
+    ),
     _shot_flag,
     click.option(
         "--max-attempts",

@@ -24,7 +24,8 @@ from .engine.channels import Channel, Rejections, channels, checked_faults
 from .engine.driver import NO_BLOCK, UNDECODED, Engine, Run
 from .engine.noiseless import Noiseless, run_noiseless
 from .engine.shots import Plan
-from .kernel.records import Draw
+from .kernel.records import DOUBTS, Draw
+from .soft.watches import Soft
 
 VERSION = 1
 """Of the engine's draws and definitions. Results of different versions are never added."""
@@ -48,6 +49,7 @@ class SimulationJob(Job):
     max_attempts: int
     settings: Mapping[str, Any]
     names: Mapping[str, Any] = attrs.field(factory=dict)
+    soft: Soft | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The tables are far larger than the program, and each worker can make its own.
@@ -70,6 +72,7 @@ class SimulationJob(Job):
         decoders = "".join(judge.identity() for judge in judges)
         if self.plan.real:
             decoders += repr((self.plan.random, function_sources(self.program)))
+        decoders += self.soft.identity() if self.soft else ""
         return repr(described) + decoders + self._noise_sample() + printer.text(self.program)
 
     def _noise_sample(self) -> str:
@@ -128,40 +131,62 @@ class SimulationJob(Job):
         return [n for n, c in enumerate(self.channels.values()) if n in used and c.probability]
 
     def sample(self, shots: int, seed: int) -> Tally:
-        """Simulate this many shots. A memory first runs a few rounds that are not counted."""
-        engine, rng = self.engine, np.random.default_rng(seed)
-        pools, ops = list(self.channels.values()), np.asarray(engine.tables.ops)
-        warm_up = WARM_UP_ROUNDS if self.plan.loop else 0
-        turns = warm_up + math.ceil(shots / self.shots_a_turn)
+        """Simulate this many shots."""
+        run, taken, seconds = self.run_turns(math.ceil(shots / self.shots_a_turn), seed)
+        return attrs.evolve(self._tally(run, shots, taken), seconds=seconds)
+
+    @property
+    def _warm_up(self) -> int:
+        return WARM_UP_ROUNDS if self.plan.loop else 0
+
+    def run_turns(self, turns: int, seed: int, tags: int = 0) -> tuple[Run, Counter[str], float]:
+        """The run, the faults that it took, and its time. A memory first has uncounted rounds.
+
+        If no doubt reaches `tags`, and that is not 0, the run's `arrivals` are counted.
+        """
+        engine, rng, warm_up = self.engine, np.random.default_rng(seed), self._warm_up
+        pools, ops = list(self.channels.items()), np.asarray(engine.tables.ops)
+        turns += warm_up
         # A gadget takes its faults in one step, so a pool must always have enough for one.
         margin = 1 + int((ops["sites_end"] - ops["sites"]).max())
         run = engine.start(turns, np.zeros((len(pools), _POOL + margin), Draw.dtype), seed)
+        if tags:
+            arrivals = np.zeros((len(self.plan.marks), tags, 2), np.int32)
+            run.state = run.state._replace(arrivals=arrivals)
         state, taken = run.state, Counter[str]()
+        run.watches = self.soft.watches if self.soft else ()
+
+        def draw(pool: int, count: int) -> None:
+            key, channel = pools[pool]
+            state.draws[pool, :count] = channel.draw(count, rng)
+            if self.soft and key in self.soft.doubts:
+                doubts = rng.choice(DOUBTS, count, p=self.soft.doubts[key])
+                state.draws["doubt"][pool, :count] = doubts
 
         def refill(every: bool = False) -> None:
             for pool in self._used_pools:
                 if (used := state.cursors[pool]) > _POOL or every:
                     rejected = int(state.draws["rejected"][pool, :used].sum())
                     taken.update({"rejections": rejected, "faults": int(used) - rejected})
-                    state.draws[pool, :used] = pools[pool].draw(used, rng)
+                    draw(pool, used)
                     state.cursors[pool] = 0
 
         state.limits[:] = _POOL
         state.control[0]["budget"] = rng.exponential()
         for pool in self._used_pools:
-            state.draws[pool] = pools[pool].draw(_POOL + margin, rng)
+            draw(pool, _POOL + margin)
         engine.advance(run, 0, refill)  # Loads the kernel, which is not to be timed.
         began = time.thread_time()
         engine.advance(run, warm_up, refill)
         refill(every=True)
         taken.clear()
-        state.restarts[:] = 0
+        state.restarts[:] = state.arrivals[:] = 0
         engine.advance(run, turns, refill)
         refill(every=True)
-        tally = self._tally(run, shots, warm_up, taken)
-        return attrs.evolve(tally, seconds=time.thread_time() - began)
+        return run, taken, time.thread_time() - began
 
-    def _tally(self, run: Run, shots: int, warm_up: int, counts: Counter[str]) -> Tally:
+    def _tally(self, run: Run, shots: int, counts: Counter[str]) -> Tally:
+        warm_up = self._warm_up
         requires, observes, timesteps, paths = run.state.results[warm_up:].T
         ended = timesteps >= 0
         timesteps = np.where(ended, timesteps, self.noiseless.duration)

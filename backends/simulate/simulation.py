@@ -29,6 +29,7 @@ from .engine.noiseless import with_start
 from .engine.shots import MAX_ATTEMPTS, Plan, plan_shots, with_restarts
 from .results import NoiseScan, Simulation
 from .sampling import SimulationJob
+from .soft.calibration import soft_caveats, with_soft_information
 
 _LONGEST_LABEL = 200
 
@@ -114,6 +115,7 @@ def setting_of(
     noise: str | LogicalNoise = "uniform",
     postselect: Rejections | None = None,
     max_attempts: int = MAX_ATTEMPTS,
+    soft: bool = False,
 ) -> Setting:
     """Check the settings of `simulate` against what `prepare` has returned, and apply them."""
     model = noise_model(noise) if isinstance(noise, str) else noise
@@ -133,6 +135,8 @@ def setting_of(
         beside, why_not = None, "this noise has faults that the bound does not count"
     elif optimum and rejections != optimum:
         beside, why_not = None, "the bound is for other rejection rates, which it optimises"
+    elif beside and soft:
+        beside, why_not = None, "the bound is for a decoder without soft information"
 
     labels = {
         "target": options.target.name,
@@ -144,14 +148,17 @@ def setting_of(
         "rows": program.rows,
         "columns": program.columns,
         "shot": "round" if plan.loop else "run",
+        **({"soft": True} if soft else {}),
     }
     active = [name for name, rates in rejections.items() if any(rates.values())]
     plan = with_restarts(program, plan, active)
     job = SimulationJob(
         program, scaled, plan, model, rejections, max_attempts, labels, _names(program)
     )
+    job = with_soft_information(job) if soft else job
     notes = (
         *plan.notes,
+        *soft_caveats(job),
         *options.target.remarks,
         *caveats.restart_caveats(program, plan, active),
         *caveats.code_caveats(job.engine.judges),
@@ -213,6 +220,7 @@ def simulate(
     postselect: Rejections | None = None,
     shot: str = "auto",
     max_attempts: int = MAX_ATTEMPTS,
+    soft: bool = False,
 ) -> Simulation:
     """Sample a program with its real control flow, with faults drawn for each bicycle instruction.
 
@@ -226,9 +234,10 @@ def simulate(
         shot: "run" for the whole program, or "round" for one block of a memory through one outer
             round, in the steady state. "auto" takes "round" if the program is a memory.
         max_attempts: The limit on one `retry`, `postselect` or `while`. Reaching it is an error.
+        soft: Whether to draw the profile's confidences, and give each decode reliabilities.
     """
     settings = {"noise": noise, "postselect": postselect, "max_attempts": max_attempts}
-    return scan_noise(program, options, shots, [scale], shot=shot, **settings).points[0]
+    return scan_noise(program, options, shots, [scale], shot=shot, soft=soft, **settings).points[0]
 
 
 def warm_up() -> None:

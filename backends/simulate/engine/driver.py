@@ -21,6 +21,7 @@ from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
 
 from ..kernel import records
+from ..soft.watches import Watch
 from ..tables.blocks import Compiler, Scope, Values
 from ..tables.gadgets import Hazards
 from .answers import Answers
@@ -77,12 +78,14 @@ class Run:
     Attributes:
         verdicts: For each (turn, block) that failed, its cause. The block may be `NO_BLOCK`.
         misled: For each (block, type of check), the last round in which it got a wrong syndrome.
+        watches: With soft information, that of each mark.
     """
 
     state: records.State
     seed: int
     verdicts: dict[tuple[int, int], str] = attrs.field(factory=dict)
     misled: dict[tuple[int, str], int] = attrs.field(factory=dict)
+    watches: Sequence[Watch | None] = ()
 
 
 class Engine:
@@ -217,6 +220,7 @@ class Engine:
             crossing=np.zeros((registers, 2), np.int32),
             decoded_at=np.zeros(len(self._blocks), np.int64),
             answer=np.zeros((3, self._widest), np.int32),
+            arrivals=np.zeros((0, 0, 2), np.int32),
             starts=np.zeros(turns if self.tables.counting else 0),
             restarts=np.zeros(len(layout.blocks), np.int64),
             results=np.zeros((turns, 4)),
@@ -291,9 +295,14 @@ class Engine:
         # Injected faults meet the same ties whichever trials they are run with.
         seed = run.seed if tables.counting else hash((run.seed, turn, int(number)))
         state.answer[:2], control["answered"] = 0, 1
+        watch, reliabilities = run.watches[number] if run.watches else None, None
+        if watch:
+            doubts = (registers & records.DOUBT).reshape(-1, len(mark.modules)).max(axis=0)
+            chance = np.random.default_rng(seed % 2**64)
+            reliabilities = watch.reliabilities(doubts >> records.DOUBT_SHIFT, chance)
         try:
             with located(mark.op.where):
-                correction = judge.correction(syndrome, expected, registers, seed)
+                correction = judge.correction(syndrome, expected, registers, seed, reliabilities)
                 if mark.closing:
                     correction = 0 * correction
                 elif tables.real:

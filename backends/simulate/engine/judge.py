@@ -9,7 +9,7 @@ correct.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -125,10 +125,17 @@ class Judge:
         lost = tuple(np.flatnonzero(heralded.reshape(-1, self.code.length).any(axis=0)).tolist())
         return lost if len(lost) <= self._most_erasures else ()
 
-    def correction(self, syndrome: Ints, expected: Ints, registers: Ints, seed: int) -> Ints:
+    def correction(
+        self,
+        syndrome: Ints,
+        expected: Ints,
+        registers: Ints,
+        seed: int,
+        reliabilities: Sequence[float] | None = None,
+    ) -> Ints:
         """How the decoder's answer differs from that to the `expected` syndrome."""
         erasures = self._erasures(registers & SEEN)
-        answer = self.decoder.decode((syndrome ^ expected).tolist(), erasures, seed)
+        answer = self.decoder.decode((syndrome ^ expected).tolist(), erasures, seed, reliabilities)
         quiet = self.decoder.without_faults(tuple(expected.tolist()))
         return np.asarray(np.bitwise_xor(answer, quiet))
 

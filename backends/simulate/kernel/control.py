@@ -10,7 +10,7 @@ from qcir.execution.jit import by_reference
 
 from . import records
 from .compiling import entry, part
-from .easy_decoding import decode_easily
+from .easy_decoding import apply_answer, decode_easily
 from .faults import fall_behind, hold, latest, pivot_errors, run_gadget, wait
 from .propagation import (
     add,
@@ -37,6 +37,12 @@ def _opens(op: Op) -> bool:
 
 
 @part
+def _restarts(block: Block) -> bool:
+    """Whether a block is a `retry` or a `postselect`."""
+    return records.RETRY <= block.kind <= records.POSTSELECT_RETRY
+
+
+@part
 def _begin_turn(tables: Tables, state: State, block: Block, active: Active) -> None:
     """Reset a block's accumulators and pending bits, and hand it its errors and arguments."""
     for i in range(block.inputs, block.inputs_end):
@@ -45,8 +51,9 @@ def _begin_turn(tables: Tables, state: State, block: Block, active: Active) -> N
         state.pending[block.pending + i] = tables.always[block.pending + i]
     clear_fresh(tables, state, block, active.base)
     wake_all(tables, state, block, active.base, block.ops, block, active.base)
-    steady = True
+    steady, active.watched = True, not (block.remade and _restarts(block))
     if active.parent >= 0:
+        active.watched &= state.active[active.parent].watched
         given = tables.ops[state.active[active.parent].op].inputs
         for k in range(block.parameter_count):
             push(tables, state, block, block.parameters + k, state.inputs[given + k])
@@ -164,25 +171,6 @@ def _measure(tables: Tables, state: State, block: Block, active: Active, op: Op)
             value = 0
     push(tables, state, block, op.outputs, outcome(tables, state, value) if tables.real else value)
     return float(op.duration)
-
-
-@part
-def _apply_answer(
-    tables: Tables, state: State, block: Block, active: Active, op: Op, number: int
-) -> None:
-    """Push a decode's correction, and make the answer's change to the registers."""
-    for i in range(op.output_count):
-        register = active.base + tables.lists[op.code + 1 + i]
-        value = state.registers[register]
-        # A herald that the syndrome could not have seen is kept for the next decode.
-        new = (
-            value & ~(records.HERALD | records.SEEN) if value & records.SEEN else value
-        ) ^ state.answer[1, i]
-        if new != value:
-            write(state, register, new)
-        push(tables, state, block, op.outputs + i, state.answer[0, i])
-    state.decoded_at[number] = state.control[0].logged
-    state.control[0].answered = 0
 
 
 @part
@@ -384,7 +372,7 @@ def advance(program: Tables, run: State) -> int:
                 tables, state, active.base, op, tables.judged[number]
             ):
                 return records.NEEDS_DECODE
-            _apply_answer(tables, state, block, active, op, number)
+            apply_answer(tables, state, block, active, op, number)
         else:
             _run_instant(tables, state, block, active, op, number)
         if control.abandoned:

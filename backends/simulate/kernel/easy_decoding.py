@@ -1,4 +1,4 @@
-"""Kernel: the decodes whose answer is proved to be that of qcir's own decoders.
+"""Kernel: applying a decode's answer, and finding it where it is proved to be that of qcir's own.
 
 If the checks see every error of weight below d, then one on w qudits outside f erasures, with
 2w + f < d, is the only lightest one with its syndrome. The kernel knows the true errors, so it
@@ -8,8 +8,8 @@ looks for one among them.
 from __future__ import annotations
 
 from .compiling import part
-from .propagation import times
-from .records import ELEMENT, HERALD, SEEN, Op, State, Tables
+from .propagation import plus, push, times, write
+from .records import DOUBT, DOUBT_SHIFT, ELEMENT, HERALD, SEEN, Active, Block, Op, State, Tables
 
 _MAX_SUPPORT = 8
 
@@ -58,3 +58,33 @@ def decode_easily(tables: Tables, state: State, base: int, op: Op, judged: bool)
                     left += 0 if value & (HERALD | SEEN) == HERALD else 2
             return bool((subset == 0 or found < distance) and (left < distance or not judged))
     return False
+
+
+@part
+def _count_arrivals(tables: Tables, state: State, base: int, op: Op, number: int) -> None:
+    """Count the block's qudits by their doubt, and by whether the answer corrects them."""
+    for qudit in range(op.modules):
+        doubt = corrected = 0
+        for i in range(qudit, op.output_count, op.modules):
+            doubt = max(doubt, state.registers[base + tables.lists[op.code + 1 + i]] & DOUBT)
+            corrected |= state.answer[0, i] != 0
+        state.arrivals[number, doubt >> DOUBT_SHIFT, corrected] += 1
+
+
+@part
+def apply_answer(
+    tables: Tables, state: State, block: Block, active: Active, op: Op, number: int
+) -> None:
+    """Push a decode's correction, and make the answer's change to the registers."""
+    if len(state.arrivals):
+        _count_arrivals(tables, state, active.base, op, number)
+    for i in range(op.output_count):
+        register = active.base + tables.lists[op.code + 1 + i]
+        value = state.registers[register]
+        # A herald that the syndrome could not have seen is kept for the next decode.
+        new = plus(value & ~(HERALD | SEEN) if value & SEEN else value, state.answer[1, i])
+        if new != value:
+            write(state, register, new)
+        push(tables, state, block, op.outputs + i, state.answer[0, i])
+    state.decoded_at[number] = state.control[0].logged
+    state.control[0].answered = 0

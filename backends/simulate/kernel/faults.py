@@ -6,7 +6,7 @@ from qcir.execution.jit import count_ones
 
 from .compiling import part
 from .propagation import add, wake, write
-from .records import HERALD, PIVOT_ERROR, Active, Block, Draw, Ints, Op, State, Tables
+from .records import DOUBT_SHIFT, HERALD, PIVOT_ERROR, Active, Block, Draw, Ints, Op, State, Tables
 
 
 @part
@@ -59,6 +59,12 @@ def _combine(rows: Ints, mask: int) -> int:
 
 
 @part
+def _reported(active: Active, error: int, herald: int, doubt: int) -> int:
+    """An element with what the controller has been told of it."""
+    return error | herald * HERALD | (doubt << DOUBT_SHIFT if error and active.watched else 0)
+
+
+@part
 def _strike(
     tables: Tables,
     state: State,
@@ -68,12 +74,14 @@ def _strike(
     x: int,
     z: int,
     herald: int,
+    doubt: int,
     start: int,
 ) -> None:
     """Put a Pauli on the qubits of an unshifted module."""
     for pauli in range(2):
         error = _combine(tables.exponents[module % tables.stride + pauli], z if pauli else x)
-        add(tables, state, block, active.base, module + pauli, error | herald, start)
+        error = _reported(active, error, herald, doubt)
+        add(tables, state, block, active.base, module + pauli, error, start)
 
 
 @part
@@ -96,10 +104,10 @@ def wait(tables: Tables, state: State, block: Block, active: Active, op: Op) -> 
                 chosen = int(state.draws[0, state.cursors[0]].choice * size)
                 module = tables.lists[tables.groups[group, 0] + chosen]
                 draw = _take(state, 0, active.op, -1, active.base + module)
-                herald = draw.herald * HERALD
-                _strike(tables, state, block, active, module, draw.x, draw.z, herald, active.op)
+                x, z, herald, doubt = draw.x, draw.z, draw.herald, draw.doubt
+                _strike(tables, state, block, active, module, x, z, herald, doubt, active.op)
                 for pauli in range(2 * block.pivoted):
-                    if (draw.z if pauli else draw.x) & 1:
+                    if (z if pauli else x) & 1:
                         register = active.base + module + pauli
                         write(state, register, state.registers[register] ^ PIVOT_ERROR)
                         wake(tables, state, block, active.base, module + pauli, active.op)
@@ -150,7 +158,7 @@ def run_gadget(
     """
     control, size = state.control[0], tables.unshift.shape[2]
     x, z = pivot_errors(tables, state, active, op)
-    result = herald = 0
+    result = herald = doubt = 0
     if x | z:
         x, z, result = _spread(tables, op, op.outcomes, op.outcomes, x, z, 0)
     rejected, low, passed = -1, op.sites + 0, 0.0
@@ -173,7 +181,7 @@ def run_gadget(
             new_z |= _combine(rows[1], draw.z >> k * size) << (site.module + k) * size
         new_x, new_z, wrong = _spread(tables, op, site.own, site.later, new_x, new_z, draw.flip)
         x, z, result = x ^ new_x, z ^ new_z, result ^ wrong
-        herald |= draw.herald * HERALD
+        herald, doubt = herald | draw.herald, max(doubt, draw.doubt)
         if draw.rejected and rejected < 0 and site.own < site.later:
             rejected = low
             if stop:
@@ -191,6 +199,7 @@ def run_gadget(
             x >> k * size,
             z >> k * size,
             herald,
+            doubt,
             active.op + 1,
         )
-    return result | herald, rejected
+    return _reported(active, result, herald, doubt), rejected

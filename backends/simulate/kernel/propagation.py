@@ -5,19 +5,20 @@ from __future__ import annotations
 from qcir.execution.jit import count_ones, trailing_zeros
 
 from .compiling import part
-from .records import ELEMENT, HERALD, SEEN, Block, Op, State, Tables, Word
+from .records import DOUBT, ELEMENT, HERALD, SEEN, Block, Op, State, Tables, Word
 
 
 @part
 def times(tables: Tables, value: int, log: int) -> int:
-    """A value times the element with this log, with its herald."""
-    return int(tables.powers[tables.logs[value & ELEMENT] + log] | value & HERALD)
+    """A value times the element with this log, with its herald and its doubt."""
+    return int(tables.powers[tables.logs[value & ELEMENT] + log] | value & (HERALD | DOUBT))
 
 
 @part
 def plus(a: int, b: int) -> int:
-    """The sum. A new herald has not been seen."""
-    return (a ^ b & ELEMENT | b & HERALD) & ~((b & HERALD) << 1)
+    """The sum, with the greater doubt unless it is zero. A new herald has not been seen."""
+    total = (a ^ b & ELEMENT | b & HERALD) & ~((b & HERALD) << 1 | DOUBT)
+    return total | max(a & DOUBT, b & DOUBT) if total & ELEMENT else total
 
 
 @part
@@ -179,5 +180,5 @@ def cross(tables: Tables, state: State, block: Block, op: Op, base: int) -> bool
             if i - start < 2 * tables.lists[start]:
                 push(tables, state, block, op.outputs + place, value)
             else:
-                write(state, base + place, state.registers[base + place] ^ value)
+                write(state, base + place, plus(state.registers[base + place], value))
     return True

@@ -27,6 +27,10 @@ SEEN = 1 << 25
 """Set on a heralded register once a measurement has read it."""
 PIVOT_ERROR = 1 << 26
 """Set if a wait has left this type of error on the pivot, in a block where that can matter."""
+DOUBT_SHIFT = 27
+DOUBTS = 16
+DOUBT = DOUBTS - 1 << DOUBT_SHIFT
+"""The greatest doubt of the faults that the element comes from. It is 0 if the element is."""
 
 Int64 = Annotated[int, np.int64]
 Ints = NDArray[np.signedinteger[Any]]
@@ -76,7 +80,7 @@ class Op(Record):
     input_count: int
     outputs: int  # The first value that it defines.
     output_count: int
-    modules: int  # MEASURE: how many it acts on, 1 or 2.
+    modules: int  # MEASURE: how many it acts on, 1 or 2. DECODE: how many its block has.
     first: int  # The register that it reads or changes, from the block's base.
     second: int  # MEASURE: the register of its second module. PREPARE: the one left to chance.
     first_log: int  # MEASURE: the result is a·first + b·second, and these are log a and log b.
@@ -175,6 +179,7 @@ class Draw(Record):
     z: Int64
     flip: int  # Set if the outcome is wrong.
     herald: int  # Set if the hardware reports the fault.
+    doubt: int  # How strongly the inner decoder suspects it, below `DOUBTS`.
     rejected: int  # Set if post-selection rejects the instruction.
     budget: float  # The hazard from this fault to the next.
     choice: float  # Uniform in [0, 1). It picks the module of a waiting group.
@@ -191,6 +196,7 @@ class Active(Record):
     op: int  # The present operation, or -1 if a turn is about to begin.
     arrived: int  # Set once `op` and `until` are settled. If not, `op` is where to search from.
     late: int  # Set once this turn has left the fault-free schedule.
+    watched: int  # Set if the faults in it carry their doubts.
     turn: Int64
     attempts: Int64  # 1, and one more for each restart since it was entered.
     marks: Int64  # The number of its first mark.
@@ -280,6 +286,8 @@ class State(NamedTuple):
     crossing: Ints  # Scratch: the (cell, error) pairs that are crossing a skipped block.
     decoded_at: Ints  # By mark: `Control.logged` at its last decode.
     answer: Ints  # Three rows, by qudit: a decode's correction, a change to registers, and scratch.
+    # If it is not empty, the qudits that decodes have met: by mark, doubt, and whether corrected.
+    arrivals: Ints
     starts: Floats  # For fault injection, each shot's first budget.
     restarts: Ints  # By block: how often it has restarted.
     results: Floats  # By shot: failed requires, flipped observes, timesteps, and `Control.path`.

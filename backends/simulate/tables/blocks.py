@@ -163,7 +163,7 @@ class Compiler:
                 table = layout.add_list([short_cut_distance(code, op.pauli), *registers, *checks])[
                     0
                 ]
-                fields.update(kind=records.DECODE, code=table)
+                fields.update(kind=records.DECODE, code=table, modules=len(op.modules))
                 step.marks = 1
             case ir.Call():
                 offline = scope.offline & self._footprints.of(op).modules

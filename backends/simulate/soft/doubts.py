@@ -1,0 +1,64 @@
+"""Doubts: the confidences of every kind of instruction on one scale, by the odds of a failure."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from qcir.hardware.rates import Rate
+
+from ..kernel.records import DOUBTS, Floats
+
+LEAST_SEEN = 5
+"""Confidences are pooled until each pool has so many failures and successes."""
+_STEP = 3.0
+"""Each doubt stands for this many times the odds of the one below it."""
+
+
+class Doubts(NamedTuple):
+    """The chance of each doubt for a window of instructions that `fails`, and for `any` window."""
+
+    fails: Floats
+    any: Floats
+
+
+def pooled(rate: Rate) -> list[tuple[int, int]]:
+    """The failures and successes in runs of neighbouring confidences, lowest first.
+
+    A confidence that was never seen on a success would otherwise be proof of a failure, and one
+    never seen on a failure would rule it out. Pooling can only lose information.
+    """
+    pools, wrong, right = [], 0, 0
+    for _, failures, successes in sorted(rate.confidences):
+        wrong, right = wrong + failures, right + successes
+        if min(wrong, right) >= LEAST_SEEN:
+            pools.append((wrong, right))
+            wrong = right = 0
+    if pools:
+        pools[-1] = pools[-1][0] + wrong, pools[-1][1] + right
+    return pools
+
+
+def doubts_of(table: Mapping[str, Rate]) -> dict[str, Doubts]:
+    """Those of each kind of instruction that can fail and has enough confidences.
+
+    The highest doubt goes to the highest odds of any kind, and 0 to odds far below those.
+    """
+    found = {}
+    for kind, rate in table.items():
+        if 0 < rate.rate < 1 and (pools := pooled(rate)):
+            counts = np.array(pools, np.float64).T
+            fails, succeeds = counts / counts.sum(axis=1, keepdims=True)
+            chance = -math.expm1((rate.window or 1) * math.log1p(-rate.rate))
+            either = chance * fails + (1 - chance) * succeeds
+            found[kind] = fails, either, np.log(fails / succeeds) + math.log(chance)
+    highest = max((float(odds.max()) for *_, odds in found.values()), default=0.0)
+    doubts = {}
+    for kind, (fails, either, odds) in found.items():
+        levels = np.maximum(0, DOUBTS - 1 - (highest - odds) // math.log(_STEP)).astype(int)
+        onto = np.eye(DOUBTS)[levels]
+        doubts[kind] = Doubts(fails @ onto, either @ onto)
+    return doubts
