@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import qcir
@@ -17,6 +18,9 @@ from qcir.hardware.rates import KINDS, RateProfile
 WAIT = 10**7
 """In cycles. It is so long that the time of a gadget is nothing beside it."""
 Q = 2**11
+WINDOWS = 100
+"""With soft information, a wait is decoded in so many parts, each with a confidence."""
+CONFIDENCES = ((0, 70, 10), (6, 25, 300), (12, 5, 99_690))
 
 
 class ClosedForm(NamedTuple):
@@ -26,6 +30,7 @@ class ClosedForm(NamedTuple):
     source: str
     formula: Callable[[float], float]
     hit: float
+    soft: bool = False
 
     @property
     def truth(self) -> float:
@@ -33,6 +38,8 @@ class ClosedForm(NamedTuple):
 
     def options(self, seed: int = 0) -> qcir.Options:
         idle = -math.expm1(math.log1p(-self.hit) / WAIT)
+        if self.soft:
+            idle = qcir.Rate(idle, confidences=CONFIDENCES, window=WAIT // WINDOWS)
         rates = RateProfile("idle only", {"*": dict.fromkeys(KINDS, 0.0) | {"idle": idle}})
         return qcir.Options(rates=rates, seed=seed, workers=1)
 
@@ -107,6 +114,27 @@ def halves(n: int, d: int, hit: float) -> float:
     return math.comb(n, d) * (Q - 1) * math.comb(d, d // 2) * (hit / Q) ** (d // 2) / 2
 
 
+def upset_halves(n: int, d: int, hit: float) -> float:
+    """As `halves`, where the half whose qudits have the least total reliability wins."""
+    _, fails, succeeds = (
+        [x / sum(column) for x in column] for column in zip(*CONFIDENCES, strict=True)
+    )
+    # The chance that the least confidence of a qudit's windows is the k-th or a higher one.
+    clean = [sum(succeeds[k:]) ** WINDOWS for k in range(4)]
+    struck = [sum(succeeds[k:]) ** (WINDOWS - 1) * sum(fails[k:]) for k in range(4)]
+    right, wrong = ([tail[k] - tail[k + 1] for k in range(3)] for tail in (clean, struck))
+
+    def totals(chances: list[float]) -> Counter[float]:
+        found = Counter[float]()
+        for levels in product(range(3), repeat=d // 2):
+            total = math.fsum(math.log(right[k] / wrong[k]) for k in levels)
+            found[total] += math.prod(chances[k] for k in levels)
+        return found
+
+    pairs = product(totals(right).items(), totals(wrong).items())
+    return halves(n, d, hit) * sum(a * b * ((x < y) + (x <= y)) for (x, a), (y, b) in pairs)
+
+
 def _delayed(n: int, penalty: int) -> str:
     """Row 1 waits for a `retry` on row 0, whose failed attempts take `penalty` more waits."""
     slow = f"if r != 0 {{ prepare Z [0, 0]; idle [0, 0] for {penalty * WAIT} }}\n" * bool(penalty)
@@ -162,6 +190,16 @@ CLOSED_FORMS = {
         partial(halves, 12, 6),
         1e-7,
     ),
+    **{
+        f"soft Reed-Solomon, d = {d}": ClosedForm(
+            "collision",
+            _decoded(2 * d, f"quantum_reed_solomon(n = {2 * d}, d = {d})"),
+            partial(upset_halves, 2 * d, d),
+            hit,
+            soft=True,
+        )
+        for d, hit in ((4, 1e-7), (8, 1e-8))
+    },
     "one slow restart": ClosedForm("ordinary", _delayed(3, 1000), partial(delayed, 3, 1000), 1e-7),
     "a run of restarts": ClosedForm("ordinary", _delayed(8, 0), partial(delayed, 8, 0), 1e-2),
 }

@@ -47,6 +47,16 @@ def with_curves() -> RateProfile:
     return RateProfile("with curves", {"*": table})
 
 
+def with_confidences() -> RateProfile:
+    """The default rates, with made-up confidences that tell most failures from successes."""
+    levels = ((0, 60, 5), (4, 25, 100), (8, 10, 3000), (12, 5, 996_895))
+    table = {
+        kind: attrs.evolve(rate, confidences=levels, window=10 if kind in ("idle", "shift") else 1)
+        for kind, rate in qcir.Options().rate_table.items()
+    }
+    return RateProfile("with confidences", {"*": table})
+
+
 class Case(NamedTuple):
     """A program, and the arguments of `simulate` and of `Options`. `degree` replaces its field."""
 
@@ -69,6 +79,7 @@ def _example(name: str, scale: float, **defines: Any) -> Case:
 
 
 REJECTING = {name: dict.fromkeys(MEASUREMENTS, 0.002) for name in ("C1", "C2", "C3")}
+_SOFT = {"rates": with_confidences()}
 CASES = {
     "memory": Case(MEMORY, {}, {"scale": 3}),
     "memory, one-type": Case(MEMORY, {}, {"scale": 3, "noise": "one-type"}),
@@ -82,6 +93,14 @@ CASES = {
     ),
     "hopping, GF(32)": Case(HOPPING, {}, {"scale": 10}),
     "hopping, GF(32), one-type": Case(HOPPING, {}, {"scale": 3, "noise": "one-type"}),
+    "soft memory": Case(MEMORY, {}, {"scale": 5, "soft": True}, _SOFT),
+    "soft memory, GF(16), d = 4": Case(
+        MEMORY, {"n": 7, "d": 4}, {"scale": 5, "soft": True}, _SOFT, degree=4
+    ),
+    "soft hopping": Case(HOPPING, {}, {"scale": 10, "soft": True}, _SOFT),
+    "soft hopping, one-type": Case(
+        HOPPING, {}, {"scale": 10, "noise": "one-type", "soft": True}, _SOFT
+    ),
     "cat_state": _example("cat_state", 10),
     "adaptive_shor": _example("adaptive_shor", 40),
     "flag_scheme": _example("flag_scheme", 40),
@@ -169,8 +188,9 @@ def closed(given: argparse.Namespace) -> None:
     _row("program", "truth", "mean / truth", "range", "within 20%", "covered", "withheld", "s each")
     for name, form in _chosen(CLOSED_FORMS, given):
         program, truth, began = qcir.loads(form.source), form.truth, time.process_time()
+        settings = {"precision": given.precision, "examples": False, "soft": form.soft}
         results = [
-            estimate(program, form.options(seed), precision=given.precision, examples=False)
+            estimate(program, form.options(seed), **settings)
             for seed in range(given.seed, given.seed + given.seeds)
         ]
         stated = [result for result in results if result.failure_rate is not None]

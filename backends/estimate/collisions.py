@@ -63,13 +63,17 @@ class Rivals:
             for bit in range(field.degree)
         ]
 
-    def family(self, damaged: Support) -> Family | None:
-        """The rare rivals of an error on these qudits, if it has any."""
+    def family(self, damaged: Support, upset: float = 1.0) -> Family | None:
+        """The rare rivals of an error on these qudits, if it has any.
+
+        Each qudit in which a rival of equal weight differs leaves it about the share `upset` of its
+        chance to be chosen.
+        """
         if not self._checks or len(damaged) < 2:
             return None
-        return self._of_any_qudits(damaged) if self._separable else self._of_words(damaged)
+        return self._of_any_qudits(damaged, upset) if self._separable else self._of_words(damaged)
 
-    def _of_any_qudits(self, damaged: Support) -> Family | None:
+    def _of_any_qudits(self, damaged: Support, upset: float) -> Family | None:
         weight, checks, order = len(damaged), len(self._checks), self._field.order
         others = [qudit for qudit in range(self._length) if qudit not in damaged]
         # A rival has `new` qudits outside the error, and shares `old` with it.
@@ -78,7 +82,10 @@ class Rivals:
             for new in range(max(1, checks + 1 - weight), min(weight, len(others)) + 1)
             for old in range(weight - new + 1)
         }
-        expected = [count * float(order) ** (sum(size) - checks) for size, count in counts.items()]
+        expected = [
+            count * float(order) ** (new + old - checks) * upset ** (new * (new + old == weight))
+            for (new, old), count in counts.items()
+        ]
         if not counts or sum(expected) > _COMMON:
             return None
         # Real values are not always uniform, so the unlikely sizes get more than their share.

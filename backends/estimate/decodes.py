@@ -15,10 +15,12 @@ from qcir.codes import SyndromeTooHeavyError
 from qcir.errors import located
 from qcir.ir import program as ir
 
+from ..simulate.soft.watches import Watch
 from .collisions import Support
+from .doubts import Reading
 from .ensemble import binned, multiplied, thinned
 from .marks import Decoder
-from .particles import LEAST_COINCIDENCE, Particle
+from .particles import LEAST_COINCIDENCE, Particle, union
 from .subspaces import LinearMap, Subspace
 from .visit import Failure, Visit
 
@@ -51,8 +53,10 @@ class _Step:
         self._marks = marks = visit.batch.problem.marks
         self._block: int | None = None
         self._decoder: Decoder | None = None
+        self._watch: Watch | None = None
         if isinstance(self._op, ir.Decode):
             self._decoder = marks.decoder(self._op)
+            self._watch = marks.watch(self._op, node.modules)
             self._expected = np.zeros(len(node.inputs), np.int64)
             if visit.judged:
                 self._block = marks.block(self._op, node.modules)
@@ -91,24 +95,38 @@ class _Step:
                 yield from multiplied(members, count)
 
     def run(self, particle: Particle) -> Iterator[Particle]:
-        family = None
+        family, upset = None, self._watch.overlap if self._watch else 1.0
         planting = not (self._marks.reference.random or self._visit.batch.singles)
         if self._decoder and planting and particle.support & self._inputs:
-            family = self._decoder.family(self._damaged(particle.support))
+            family = self._decoder.family(self._damaged(particle.support), upset)
         if family:
             planted = family.draw(self._rng)
             rank, rivalled = self._rivalled(particle, planted)
             if rivalled and (fixed := self._algebra.fixed(rivalled, self._inputs)):
                 gain = family.chance(planted) * 2.0**rank
-                yield from self._answered(fixed, lambda found: (found == planted) / (1 + gain))
+                tilted = self._reading(fixed, particle, planted)
+                gain *= tilted.boost(planted) if tilted else 1
+                yield from self._answered(fixed, lambda t: (t == planted) / (1 + gain), tilted)
 
         def unplanted(found: Support) -> float:
             if not family or not (chance := family.chance(found)):
                 return 1.0
+            chance *= plain.boost(found) if plain else 1
             return 1 / (1 + chance * 2.0 ** self._rivalled(particle, found)[0])
 
         if fixed := self._algebra.fixed(particle, self._inputs):
-            yield from self._answered(fixed, unplanted)
+            plain = self._reading(fixed, particle, None)
+            yield from self._answered(fixed, unplanted, plain, weighed=bool(family))
+
+    def _reading(self, fixed: Particle, whole: Particle, rival: Support | None) -> Reading | None:
+        """The doubts of a particle whose syndrome is `fixed`, with soft information."""
+        if not self._watch or not (fixed.offset & self._inputs or self._marks.reference.real):
+            return None
+        wrong = self._visit.prepared.bins.whole_slots(fixed.offset | fixed.generators.support)
+        places = [self._damaged(union(each.vectors) & wrong) for each in fixed.doubts]
+        length, damaged = len(self._node.modules), self._damaged(whole.support)
+        rng = self._visit.batch.generator
+        return Reading(self._watch, length, damaged, fixed.doubts, places, rival, rng)
 
     def _rivalled(self, particle: Particle, support: Support) -> tuple[int, Particle | None]:
         """The rank of the condition that an error on this support has the syndrome.
@@ -133,9 +151,16 @@ class _Step:
         return rank, new
 
     def _answered(
-        self, particle: Particle, factor: Callable[[Support], float]
+        self,
+        particle: Particle,
+        factor: Callable[[Support], float],
+        reading: Reading | None,
+        weighed: bool = True,
     ) -> Iterator[Particle]:
-        """The particle with the step's results, weighted by the `factor` of their support."""
+        """The particle with the step's results, weighted by the `factor` of their support.
+
+        Unless it is `weighed`, that factor is 1.
+        """
         visit, node, model = self._visit, self._node, self._model
         given = model.read(particle.offset, node.inputs)
         particle.offset &= ~self._inputs
@@ -147,9 +172,13 @@ class _Step:
         seed, correction = self._rng.getrandbits(62), np.zeros(len(node.outputs), np.int64)
         try:
             if any(given) or self._marks.reference.real:
-                correction = self._decoder.correction(given, self._expected, seed)
+                reliabilities = reading.reliabilities if reading else None
+                correction = self._decoder.correction(given, self._expected, seed, reliabilities)
                 hard = not self._decoder.is_sure(int(np.count_nonzero(correction)))
                 visit.batch.work += 1 + _HARD_DECODE_WORK * hard
+                # Doubts that have decided nothing stay open, for a later decode to tilt.
+                if reading and (hard or weighed):
+                    particle.doubts = reading.carried
             length = len(node.modules)
             particle.weight *= factor(frozenset((np.flatnonzero(correction) % length).tolist()))
             if not particle.weight:

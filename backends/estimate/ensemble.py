@@ -118,13 +118,18 @@ class Bins:
         self._pending = ~(-1 << model.tests * model.degree)
         self._pending |= model.mask(v for node in branches for v in node.variables)
         self._values = self._state & ~self._pending & ~union(self._colours)
-        self._in_part = in_part
+        self._in_part, self._degree = in_part, model.degree
         self.most_damage, self._random = most_damage, random
         self.features = lru_cache(4096)(self._features)
 
     def _slots(self, support: int) -> int:
         # Adding all ones to the low bits of a slot carries into its top bit unless they are zero.
         return ((support & self._low) + self._low | support) & self._high
+
+    def whole_slots(self, support: int) -> int:
+        """Every bit of each slot that has one of these."""
+        highest = self._slots(support)
+        return (highest << 1) - (highest >> self._degree - 1)
 
     def tests_ahead(self, particle: Particle) -> int:
         """A bit for each test or branch that sees the particle's error."""

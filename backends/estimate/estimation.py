@@ -164,6 +164,7 @@ def estimate_lowered(
         simulated.noise,
         simulated.rejections,
         simulated.max_attempts,
+        simulated.soft,
     )
     with waiting("estimate: the pilot is looking for ways to fail"):
         tuning = pilot(problem, sampling.seed)
@@ -207,10 +208,11 @@ def estimate(
     max_attempts: int = MAX_ATTEMPTS,
     precision: float | None = None,
     examples: bool = True,
+    soft: bool = False,
 ) -> Estimate:
     """The rate that `simulate` would find with endless shots, and the ways in which runs fail.
 
-    `noise`, `scale`, `postselect`, `shot` and `max_attempts` are those of `simulate`.
+    `noise`, `scale`, `postselect`, `shot`, `max_attempts` and `soft` are those of `simulate`.
 
     Args:
         batches: At most so many, with the seed and workers of `options`; or a `Sampling`, whose
@@ -228,6 +230,7 @@ def estimate(
         "scale": scale,
         "postselect": postselect,
         "max_attempts": max_attempts,
+        "soft": soft,
     }
     return estimate_lowered(
         lowered, plan, options, batches, precision=precision, examples=examples, **settings

@@ -15,22 +15,26 @@ from ..simulate.engine.driver import judges_of, round_arguments
 from ..simulate.engine.judge import Judge
 from ..simulate.engine.shots import Plan
 from ..simulate.kernel.records import Ints
+from ..simulate.soft.watches import Watch
 from ..simulate.tables.blocks import short_cut_distance
 from .collisions import Rivals
 
 _MOST_DAMAGE_WITH_NO_CODE = 6
+_SOFT_REACH = 2
+"""Reliabilities win most ties, so the errors that fail are heavier by up to about this."""
 
 
 class Decoder:
     """One type of check of one code, with what is known of the errors that it corrects."""
 
-    def __init__(self, judge: Judge, pauli: str, real: bool) -> None:
+    def __init__(self, judge: Judge, pauli: str, real: bool, soft: bool) -> None:
         self.judge, self._real, code = judge, real, judge.code
         checks = code.checks(pauli)
         self._sure = short_cut_distance(code, pauli)
         separable = pauli != ir.MIXED and code.distance_by_construction(pauli) == len(checks) + 1
         self.distance = len(checks) + 1 if separable else max(self._sure, code.distance or 0)
-        self._hopeless = self.distance // 2 + 3 if separable else code.length + 1
+        self.heavy = self.distance // 2 + 3 + _SOFT_REACH * soft
+        self._hopeless = self.heavy if separable else code.length + 1
         self.rivals = Rivals(code.field, code.length, checks, code.logicals(pauli), separable)
         self.family = lru_cache(4096)(self.rivals.family)
         self._no_heralds = np.zeros(len(checks[0]) if checks else code.length, np.int64)
@@ -43,11 +47,18 @@ class Decoder:
         """Whether errors of this weight are so far past the distance that they may share a bin."""
         return weight >= self._hopeless
 
-    def correction(self, syndrome: Sequence[int], expected: Ints, seed: int) -> Ints:
+    def correction(
+        self,
+        syndrome: Sequence[int],
+        expected: Ints,
+        seed: int,
+        reliabilities: Sequence[float] | None,
+    ) -> Ints:
         """The decoder's answer, or how it differs from that to the `expected` syndrome."""
         if self._real:
-            return np.array(self.judge.decoder.decode(syndrome, (), seed))
-        return self.judge.correction(np.array(syndrome), expected, self._no_heralds, seed)
+            return np.array(self.judge.decoder.decode(syndrome, (), seed, reliabilities))
+        given = np.array(syndrome)
+        return self.judge.correction(given, expected, self._no_heralds, seed, reliabilities)
 
 
 class Marks:
@@ -61,7 +72,7 @@ class Marks:
         most_damage: Errors on more qudits of one block than this need not be told apart.
     """
 
-    def __init__(self, program: ir.Program, plan: Plan) -> None:
+    def __init__(self, program: ir.Program, plan: Plan, watches: Sequence[Watch | None]) -> None:
         self.reference = Reference(plan.real, plan.random, plan.signs is not None)
         self.observed = [
             m.values[0] if m.values else None for m in plan.marks if isinstance(m.op, ir.Observe)
@@ -72,20 +83,36 @@ class Marks:
         self.given = taken[len(plan.loop.carried) :] if plan.loop else []
         self.start = [plan.start.get(value, 0) for value in taken]
         self.judges = judges_of(program, plan)
-        self._decoders = {key: Decoder(j, key[1], plan.real) for key, j in self.judges.items()}
+        self._decoders = {
+            key: Decoder(judge, key[1], plan.real, bool(watches) and judge.decoder.is_soft)
+            for key, judge in self.judges.items()
+        }
+        self._watches = {
+            (id(mark.op), mark.modules): watch
+            for mark, watch in zip(plan.marks, watches, strict=False)
+            if watch
+        }
+        self._any_watch = {op: watch for (op, _), watch in self._watches.items()}
         self._blocks = {
             (id(op), mark.modules): plan.block_of(mark) for op, mark in decodes if plan.judges(mark)
         }
         self.block_of_module: dict[object, int] = {}
         for number, modules in enumerate(dict.fromkeys(mark.modules for _, mark in decodes)):
             self.block_of_module |= dict.fromkeys(modules, number)
-        distances = (decoder.distance // 2 + 3 for decoder in self._decoders.values())
+        distances = (decoder.heavy for decoder in self._decoders.values())
         self.most_damage = max([_MOST_DAMAGE_WITH_NO_CODE, *distances])
         self.function = cache(lambda op: Function(program, op))
 
     def decoder(self, op: ir.Decode) -> Decoder:
         """The decoder that an operation calls."""
         return self._decoders[op.code, op.pauli]
+
+    def watch(self, op: ir.Decode, modules: tuple[ir.Module, ...]) -> Watch | None:
+        """What a decode is told of its qudits, if it takes soft information."""
+        if not self.decoder(op).judge.decoder.is_soft:
+            return None
+        # A part counts its rows from those of its routine.
+        return self._watches.get((id(op), modules)) or self._any_watch.get(id(op))
 
     def block(self, op: ir.Decode, modules: tuple[ir.Module, ...]) -> int | None:
         """The block of a memory that is judged at this decode, if any is."""

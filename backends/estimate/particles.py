@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from .doubts import Carried
 from .subspaces import ZERO, Split, Subspace
 
 LEAST_COINCIDENCE = 3
@@ -59,6 +60,7 @@ class Particle:
         clock: When each group of modules is free. `row` is its row of waits in this stretch.
         support: The bits of the state that differ from the run without faults, in any of its runs.
         key, lineage: Its bin in the ensemble, and those that it has been sampled in.
+        doubts: With soft information, those that its errors carry.
     """
 
     weight: float
@@ -81,6 +83,7 @@ class Particle:
     key: Any = None
     lineage: Trail | None = None
     scarce: int = 0
+    doubts: tuple[Carried, ...] = ()
 
     def part(self, weight: float) -> Particle:
         """A copy with this weight."""
@@ -88,6 +91,7 @@ class Particle:
             weight, self.offset, self.top, self.generators, self.conditions, self.struck,
             self.path, self.faults, self.luck, self.danger, self.collided, self.late, self.failed,
             self.clock, self.row, self.signs, self.support, self.key, self.lineage, self.scarce,
+            self.doubts,
         )  # fmt: skip
 
 

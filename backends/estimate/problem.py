@@ -19,6 +19,7 @@ from qcir.noise import LogicalNoise
 
 from ..simulate.engine.channels import Channel, Rejections, channels
 from ..simulate.engine.shots import Plan
+from ..simulate.soft.watches import Soft
 from .clocks import Timetable
 from .ensemble import Bins, Key
 from .fault_values import FaultValues
@@ -144,6 +145,7 @@ class Problem:
     noise: LogicalNoise
     rejections: Rejections
     max_attempts: int
+    soft: Soft | None = None
     dangers: dict[Name, int] = attrs.field(factory=dict)
     scarce: set[Hashable] = attrs.field(factory=set)
     passing: set[Name] = attrs.field(factory=set)
@@ -165,7 +167,7 @@ class Problem:
     @cached_property
     def marks(self) -> Marks:
         """Its decodes and observes."""
-        return Marks(self.program, self.plan)
+        return Marks(self.program, self.plan, self.soft.watches if self.soft else ())
 
     @cached_property
     def numbers(self) -> Mapping[int, int]:

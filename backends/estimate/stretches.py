@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
+from functools import cache
 
 import numpy as np
 
 from qcir.analysis.faults import graph as g
 
 from .clocks import Floats, Timed
-from .ensemble import (
-    multiplied,
-    resampled,
-)
+from .doubts import moved
+from .ensemble import multiplied, resampled
 from .particles import Particle, Trail
 from .sources import Escaped, Stratum, strata
 from .striking import WAVE_DISCOUNT, Striker
@@ -36,7 +35,10 @@ class Crossing:
 
     def run(self, particles: list[Particle]) -> list[Particle]:
         """The particles that reach the stretch's end."""
-        particles = self._mapped(self._with_times(particles))
+        particles = self._with_times(particles)
+        if self._visit.batch.problem.soft:
+            self._carry_doubts(particles)
+        particles = self._mapped(particles)
         groups = [self._strata(test) for test in range(len(self._model.tests) + 1)]
         hazards = [self._hazards(group) for group, _ in groups]
         shares = self._shares([group for group, _ in groups], hazards)
@@ -90,6 +92,20 @@ class Crossing:
             particle.path = Trail((visit.prepared.graph, self._index, visit.round), particle.path)
             timed_particles.append(particle)
         return timed_particles
+
+    def _carry_doubts(self, particles: list[Particle]) -> None:
+        """Map the doubts across the stretch. An error that has been corrected has none."""
+        model, linear = self._model, self._visit.prepared.linear(self._index)[0]
+        changing = self._algebra.state & ~model.kept
+
+        @cache
+        def image(vector: int) -> int:
+            return vector & ~changing ^ linear(vector & model.moved)
+
+        for particle in particles:
+            if particle.doubts:
+                wrong = self._bins.whole_slots(particle.support)
+                particle.doubts = moved(particle.doubts, wrong, image)
 
     def _mapped(self, particles: list[Particle]) -> list[Particle]:
         model, state = self._model, self._algebra.state
@@ -204,7 +220,7 @@ class Crossing:
                     continue
                 particle = settled
                 particle.faults = particle.luck = particle.danger = particle.scarce = 0
-                particle.collided, particle.lineage = False, None
+                particle.collided, particle.lineage, particle.doubts = False, None, ()
                 if untouched and not particle.late and particle.signs == untouched.signs:
                     particle.offset, particle.top = untouched.offset, untouched.top
                     particle.generators, particle.struck, particle.path = ZERO, None, untouched.path

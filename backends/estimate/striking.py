@@ -14,10 +14,12 @@ from qcir.analysis.faults import graph as g
 from qcir.errors import QcirError
 
 from .clocks import Floats, Timed
+from .doubts import Carried
 from .ensemble import Key, resampled, spaced
 from .offers import Offers
 from .particles import Particle, Trail
-from .sources import Escaped, Hit, Source, Stratum, within
+from .problem import Problem
+from .sources import Escaped, Hit, Source, Stratum, Struck, within
 from .visit import Visit
 
 WAVE_DISCOUNT = 8
@@ -242,9 +244,25 @@ class Striker:
                 source.module in batch.problem.scarce or source.name in batch.problem.passing
             )
             child.danger = max(child.danger, batch.problem.dangers.get(source.name, 0))
+            if batch.problem.soft:
+                assert isinstance(hit.what, Struck)
+                child.doubts += _doubts(batch.problem, hit.what, self._degree)
         batch.work += 1
         support = parent.support | hit.offset | child.generators.support & self._visit.algebra.state
         return self._bins.sort(child, support=support)
+
+
+def _doubts(problem: Problem, struck: Struck, degree: int) -> tuple[Carried, ...]:
+    """That of a fault, if it has one, on each symbol that it can make wrong."""
+    step, coset = struck.source.effects.step, struck.coset
+    assert problem.soft and not isinstance(step, g.Escapes)
+    key = getattr(step, "condition", None), coset.site.kind
+    chances = problem.soft.doubts.get(key if key in problem.channels else (None, key[1]))
+    if chances is None or step.remade:
+        return ()
+    wrong, symbols = coset.symbols | coset.span.support, enumerate(struck.source.effects.symbols)
+    vectors = (bits[0] for k, bits in symbols if bits and wrong >> k * degree & ~(-1 << degree))
+    return (Carried(chances, tuple(vectors)),)
 
 
 def _is_clean(particle: Particle, mask: int) -> bool:

@@ -16,7 +16,7 @@ from qcir.runner import Sampling
 from ..bound.command import check_outputs, write_table
 from ..bound.command import sweep_command as by_bound
 
-_FILE_ONLY = ("vary", "defines", "noise", "scale", "precision", "scheduler")
+_FILE_ONLY = ("vary", "defines", "noise", "scale", "precision", "scheduler", "soft")
 _BOUND_ONLY = ("costs", "n", "m", "d", "M", "R", "target_rate", "logical_qubits", "samples")
 _MOST_VALUES = 10_001
 
@@ -95,6 +95,7 @@ def _of_file(
 )
 @click.option("--scale", type=float, metavar="X", help="With FILE: a factor on all the rates.")
 @click.option("--precision", type=float, metavar="X", help="With FILE: that of the frontier.")
+@click.option("--soft", is_flag=True, help="With FILE: decode with soft information.")
 @click.option("--scheduler", metavar="ADDRESS", help="With FILE: run on this Dask scheduler.")
 @click.pass_context
 def sweep_command(context: click.Context, /, file: str | None, **given: Any) -> None:

@@ -41,6 +41,7 @@ class _Estimator:
     models: Mapping[str, LogicalNoise]
     scale: float
     max_qubits: int
+    soft: bool
 
     @cached_property
     def _settings(self) -> list[object]:
@@ -54,6 +55,7 @@ class _Estimator:
             *(options.target.name, options.target.fingerprint, options.strategy, options.passes),
             *(repr(options.rates), options.accounting, options.seed),
             *(sampling.seed, sampling.shots, self.scale),
+            *[[(r.confidences, r.window) for r in options.rate_table.values()]] * self.soft,
         ]
 
     def design(self, parameters: Mapping[str, Any], precision: float | None) -> Design:
@@ -81,6 +83,7 @@ class _Estimator:
                     examples=False,
                     noise=model,
                     scale=self.scale,
+                    soft=self.soft,
                 ).to_json()
 
             key = [self._settings, described, repr(model), precision]
@@ -129,6 +132,7 @@ def sweep_protocol(
     scale: float = 1.0,
     precision: float | None = None,
     max_qubits: int = 500_000,
+    soft: bool = False,
 ) -> ProtocolSweep:
     """Estimate the protocol in a file at each choice of its parameters, and find the frontier.
 
@@ -142,6 +146,7 @@ def sweep_protocol(
         precision: That of `estimate`. If it is under 0.3, all designs are first screened at 0.3,
             and only those that may be on the frontier are estimated again.
         max_qubits: Designs with more physical qubits are skipped before they are compiled.
+        soft: That of `estimate`.
     """
     options, defines = options or Options(), defines or {}
     sampling, choices = as_sampling(batches, options, precision), _choices(vary, defines)
@@ -152,7 +157,9 @@ def sweep_protocol(
     models = {name: noise_model(name) for name in ([noise] if isinstance(noise, str) else noise)}
     if not models:
         raise QcirError("there is no noise model", "give one or more, such as uniform")
-    estimator = _Estimator(str(path), defines, options, sampling, models, float(scale), max_qubits)
+    estimator = _Estimator(
+        str(path), defines, options, sampling, models, float(scale), max_qubits, soft
+    )
     first = precision and max(precision, _SCREENING_PRECISION)
     designs = [estimator.design(c, first) for c in track(choices, len(choices), "designs")]
     if len(reasons := {design.skipped for design in designs}) == 1 and None not in reasons:

@@ -154,6 +154,7 @@ class _Builder:
         # An observe counts only once no restart can take it back.
         self._deferred: list[g.Test] = []
         self._retries = 0
+        self._remade = False
 
     def emit(self, step: g.Step) -> None:
         self._steps += 1
@@ -162,6 +163,8 @@ class _Builder:
                 f"the fault model has more than the limit of {MAX_STEPS:,} steps",
                 "use a smaller program, or `repeat` for its rounds",
             )
+        if self._remade and isinstance(step, (g.GadgetFaults, g.IdleFaults)):
+            step = step._replace(remade=True)
         self._stretch.steps.append(step)
 
     def _label(self) -> int:
@@ -324,7 +327,10 @@ class _Builder:
             case ir.Repeat() | ir.While():
                 self._loop(op, scope)
             case ir.Retry() | ir.Postselect():
+                footprint, outside = self._footprints.of(op), self._remade
+                self._remade |= footprint.fresh == footprint.modules
                 self._restartable(op, scope)
+                self._remade = outside
 
     def _acted(self, op: ir.Op, scope: _Scope, result: int | None, kicked: g.Terms) -> None:
         if self._reference.signed:

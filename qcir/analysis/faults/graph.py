@@ -65,7 +65,8 @@ class Signed(NamedTuple):
 class GadgetFaults(NamedTuple):
     """The faults of one gadget, as they stand at its end.
 
-    If `rejected`, these are the faults that it has given that post-selection rejected it.
+    If `rejected`, these are the faults that it has given that post-selection rejected it. Faults
+    are `remade` inside a block that can restart and prepares every module that it uses.
     """
 
     place: Place
@@ -73,6 +74,7 @@ class GadgetFaults(NamedTuple):
     result: int
     condition: str | None
     rejected: bool = False
+    remade: bool = False
 
 
 class IdleFaults(NamedTuple):
@@ -82,6 +84,7 @@ class IdleFaults(NamedTuple):
     module: ir.Module
     timesteps: float = 0.0
     meeting: int | None = None
+    remade: bool = False
 
 
 class Escapes(NamedTuple):
