@@ -116,7 +116,7 @@ class ReedSolomonCode(OuterCode):
         With `reliabilities`, it is one of the likeliest of those. Where listing them would take
         too many guesses, it is the likeliest error that the guesses on unreliable qudits find.
 
-        >>> code = quantum_reed_solomon(Field(0b1011), n=7, d=3)
+        >>> code = quantum_reed_solomon(Field(2053), n=7, d=3)
         >>> syndrome = code.syndrome("X", (1, 0, 0, 0, 0, 0, 3))
         >>> code.decode("X", syndrome, reliabilities=[2, 9, 9, 9, 9, 9, 4])
         (1, 0, 0, 0, 0, 0, 3)

@@ -113,11 +113,14 @@ def _watches(job: SimulationJob, doubts: Mapping[str, Doubts]) -> list[Watch | N
     hazards = np.array([-np.log1p(-table[k].rate) * (table[k].window or 1) for k in kinds])
     watches = {}
     for key, arrivals in reach.items():
-        windows = np.maximum(arrivals.sum(axis=1) / nonzero, real[key].sum(axis=1))[1:] / hazards
+        harmful = real[key].sum(axis=1)[1:]
+        watched = np.maximum(arrivals.sum(axis=1)[1:] / nonzero, harmful)
+        harmless = 1 - harmful / np.where(watched > 0, watched, 1)
         errors = real[key][:, 1] / (1 + real[key][:, 1].sum())
         watches[key] = Watch.of(
             doubts,
-            dict(zip(kinds, windows.tolist(), strict=True)),
+            dict(zip(kinds, (watched / hazards).tolist(), strict=True)),
+            dict(zip(kinds, harmless.tolist(), strict=True)),
             dict(zip([None, *kinds], errors.tolist(), strict=True)),
         )
     return [watches.get((id(mark.op), mark.modules)) for mark in job.plan.marks]

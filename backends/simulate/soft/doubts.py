@@ -19,10 +19,16 @@ _STEP = 3.0
 
 
 class Doubts(NamedTuple):
-    """The chance of each doubt for a window of instructions that `fails`, and for `any` window."""
+    """Each doubt's chance in a window that `fails` or `succeeds`. It fails with this `chance`."""
 
     fails: Floats
-    any: Floats
+    succeeds: Floats
+    chance: float
+
+    def without_error(self, harmless: float) -> Floats:
+        """In a window that leaves no error on a qudit, as this share of its failures do not."""
+        either = self.chance * harmless * self.fails + (1 - self.chance) * self.succeeds
+        return either / float(either.sum())
 
 
 def pooled(rate: Rate) -> list[tuple[int, int]]:
@@ -53,12 +59,11 @@ def doubts_of(table: Mapping[str, Rate]) -> dict[str, Doubts]:
             counts = np.array(pools, np.float64).T
             fails, succeeds = counts / counts.sum(axis=1, keepdims=True)
             chance = -math.expm1((rate.window or 1) * math.log1p(-rate.rate))
-            either = chance * fails + (1 - chance) * succeeds
-            found[kind] = fails, either, np.log(fails / succeeds) + math.log(chance)
+            found[kind] = fails, succeeds, chance, np.log(fails / succeeds) + math.log(chance)
     highest = max((float(odds.max()) for *_, odds in found.values()), default=0.0)
     doubts = {}
-    for kind, (fails, either, odds) in found.items():
+    for kind, (fails, succeeds, chance, odds) in found.items():
         levels = np.maximum(0, DOUBTS - 1 - (highest - odds) // math.log(_STEP)).astype(int)
         onto = np.eye(DOUBTS)[levels]
-        doubts[kind] = Doubts(fails @ onto, either @ onto)
+        doubts[kind] = Doubts(fails @ onto, succeeds @ onto, chance)
     return doubts

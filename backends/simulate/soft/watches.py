@@ -47,16 +47,19 @@ class Watch:
         cls,
         doubts: Mapping[str, Doubts],
         windows: Mapping[str, float],
+        harmless: Mapping[str, float],
         errors: Mapping[str | None, float],
     ) -> Watch:
         """For qudits that each watch so many decoded `windows` of each kind of instruction.
 
-        `errors` gives the chance that a qudit needs correcting, by the kind of instruction whose
-        doubt it then has. The key None is for errors that bring no doubt.
+        A `harmless` share of their failures leave no error there. `errors` gives the chance that a
+        qudit needs correcting, by the kind of instruction whose doubt it then has. The key None is
+        for errors that bring no doubt.
         """
-        logs = np.zeros_like(next(iter(doubts.values())).any)
+        logs = np.zeros_like(next(iter(doubts.values())).fails)
         for kind, count in windows.items():
-            logs += count * _log_cumulative(doubts[kind].any) if count else 0
+            if count:
+                logs += count * _log_cumulative(doubts[kind].without_error(harmless[kind]))
         background = _of_greatest(logs)
         wrong = sum(
             chance * _of_greatest(logs + (_log_cumulative(doubts[kind].fails) if kind else 0))

@@ -12,11 +12,15 @@ OPTIONS = qcir.Options(seed=0, workers=1)
 
 @pytest.mark.parametrize(
     "name",
-    ["six wrong at once", "three checks read zero", "Reed-Solomon, d = 4", "one slow restart"],
+    [
+        *("six wrong at once", "three checks read zero", "one slow restart"),
+        *("Reed-Solomon, d = 4", "soft Reed-Solomon, d = 4"),
+    ],
 )
 def test_each_kind_of_rarity_is_within_a_fifth_of_its_closed_form(name, validation):
     form = validation.CLOSED_FORMS[name]
-    result = estimate(qcir.loads(form.source), form.options(), precision=0.15, examples=False)
+    program = qcir.loads(form.source)
+    result = estimate(program, form.options(), precision=0.15, examples=False, soft=form.soft)
     assert 1e-25 < form.truth < 1e-12
     assert result.failure_rate == pytest.approx(form.truth, rel=0.2, abs=0)
     assert result.modes[0].kind == form.kind
