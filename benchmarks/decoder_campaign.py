@@ -1,9 +1,10 @@
 """Sample every measurement behind docs/figures.md, into benchmarks/data/decoder_*.csv.
 
-    python benchmarks/decoder_campaign.py [--scale X] [--only WORD ...] [--workers N]
+    python benchmarks/decoder_campaign.py [--scale X] [--decoder NAME] [--workers N]
 
 It resumes: a measurement that the files already hold for today's error model is skipped, and a
-larger --scale adds shots to each. decoder_report.py prints the results and writes the profiles.
+larger --scale adds shots to each. decoder_report.py and ensemble_report.py print the results and
+write the profiles.
 """
 
 import argparse
@@ -24,6 +25,9 @@ DATA = Path(__file__).parent / "data"
 # The published memory strengths, but 5 solutions and at most 100 legs, not 100 and 1201.
 PRESETS = {"X1": "wills-half", "Y1": "wills-whole", "X1:X1": "wills-inter", "Z7:Z7": "wills-inter"}
 SHORT = {"stop_nconv": 5, "num_sets": 100}
+# With the ensemble's own range, a few shots of a measurement never converge however low p is.
+# These ranges were chosen on other shots than those that are counted.
+STRONGEST = {"idle": 0.9, "shift": 0.8}
 
 
 class Task(NamedTuple):
@@ -36,9 +40,12 @@ class Task(NamedTuple):
     batches: int
     weight: int | None = None
     gap: ForcedGap | None = None
+    decoder: str = "relay-lanes"
 
     @property
     def file(self) -> Path:
+        if self.decoder == "ensemble":
+            return DATA / "decoder_ensemble.csv"
         return DATA / f"decoder_{self.group}.csv"
 
     @property
@@ -47,12 +54,16 @@ class Task(NamedTuple):
         return zlib.crc32(f"{self.group} {self.instruction} {self.p} {self.weight}".encode())
 
     def experiment(self) -> Experiment:
-        if self.group == "reference":
+        if self.decoder == "ensemble":
+            strengths = (-0.2, STRONGEST.get(self.instruction, 0.95))
+            settings, basis = {"gamma_dist_interval": strengths, "num_sets": 600}, "both"
+        elif self.group == "reference":
             settings, basis = {"preset": "gross-memory"}, "Z"
         else:
             settings = {"preset": PRESETS.get(self.instruction, "gross-memory"), **SHORT}
             basis = "both" if self.instruction == "Y1" else "separate"
-        return _experiment(self.instruction, self.p, tuple(settings.items()), basis, self.batch)
+        decoding = self.decoder, tuple(settings.items()), basis, self.batch
+        return _experiment(self.instruction, self.p, *decoding)
 
     def stored(self) -> Tally:
         """The shots that the file holds of today's error model, decoded in this way."""
@@ -66,11 +77,31 @@ class Task(NamedTuple):
 
 
 @cache
-def _experiment(instruction: str, p: float, settings: tuple, basis: str, batch: int) -> Experiment:
-    decoding = Decoding(settings=dict(settings), basis=basis, batch=batch)
+def _experiment(
+    instruction: str, p: float, decoder: str, settings: tuple, basis: str, batch: int
+) -> Experiment:
+    decoding = Decoding(decoder=decoder, settings=dict(settings), basis=basis, batch=batch)
     return Experiment(instruction, p, decoding=decoding)
 
 
+# By noise level, or by the number of faults: the shots in a batch, and the batches.
+ENSEMBLE_DIRECT = {
+    "idle": {0.001: (65536, 2), 0.0025: (32768, 2)},
+    "shift": {0.001: (65536, 4), 0.002: (16384, 1)},
+    "X1": {0.001: (65536, 1), 0.0025: (16384, 2)},
+    "X1X7": {0.001: (32768, 1), 0.002: (16384, 3)},
+    "Y1": {0.001: (16384, 2), 0.002: (8192, 1)},
+    "X1:X1": {0.001: (16384, 1), 0.002: (8192, 1), 0.003: (1024, 1)},
+    "Z7:Z7": {0.003: (1024, 2)},
+}
+ENSEMBLE_SPECTRA = {
+    "idle": {50: (32768, 2), 62: (16384, 1), 76: (8192, 1), 92: (2048, 1)},
+    "shift": {36: (32768, 2), 48: (16384, 1), 62: (8192, 1)},
+    "X1": {48: (32768, 2), 60: (16384, 1), 76: (4096, 1), 95: (1024, 1)},
+    "X1X7": {42: (16384, 2), 54: (8192, 1), 70: (4096, 1), 90: (1024, 1)},
+    "Y1": {42: (8192, 3), 54: (4096, 2), 70: (2048, 1), 90: (1024, 1)},
+    "X1:X1": {72: (8192, 2), 92: (4096, 2), 116: (2048, 1), 146: (1024, 1)},
+}
 TASKS = [
     Task("reference", "idle", 0.005, 2500, 1),
     Task("reference", "idle", 0.004, 6000, 2),
@@ -102,6 +133,16 @@ TASKS = [
         }.items()
         for weight, batch in batches.items()
     ),
+    *(
+        Task("direct", name, p, *size, decoder="ensemble")
+        for name, sizes in ENSEMBLE_DIRECT.items()
+        for p, size in sizes.items()
+    ),
+    *(
+        Task("spectrum", name, 0.001, *size, weight, decoder="ensemble")
+        for name, sizes in ENSEMBLE_SPECTRA.items()
+        for weight, size in sizes.items()
+    ),
 ]
 
 
@@ -109,6 +150,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--scale", type=float, default=1, help="a factor on the shots")
     parser.add_argument("--groups", nargs="+", help="reference, direct, spectrum or gap")
+    parser.add_argument("--decoder", choices=["relay-lanes", "ensemble"])
     parser.add_argument("--instructions", nargs="+")
     parser.add_argument("--workers", type=int, default=1)
     given = parser.parse_args()
@@ -116,6 +158,7 @@ def main() -> None:
         shots = task.batch * max(1, round(task.batches * given.scale))
         if (
             task.group in (given.groups or [task.group])
+            and given.decoder in (None, task.decoder)
             and task.instruction in (given.instructions or [task.instruction])
             and task.stored().shots < shots
         ):
