@@ -1,10 +1,11 @@
-"""Print the results of decoder_campaign.py as Markdown, and with --write, the measured profiles.
+"""Print what decoder_campaign.py found with `relay-lanes`, and with --write, its two profiles.
 
 It samples nothing. Shots of an error model that has since changed are left out.
 """
 
 import argparse
 import math
+from functools import cache
 from pathlib import Path
 
 import attrs
@@ -21,15 +22,25 @@ PROFILES = Path(__file__).parents[1] / "plugins" / "rates"
 LOW_P = 0.001
 # Failures and shots published with relay-bp, for 12 rounds of the gross memory in one basis.
 PUBLISHED_MEMORY = {0.005: (421, 10_000), 0.004: (97, 20_000)}
-TALLIES = {task: task.stored() for task in TASKS}
+stored = cache(Task.stored)
 
 
-def tasks(group: str, instruction: str | None = None) -> list[Task]:
+def tasks(group: str, instruction: str | None = None, decoder: str = "relay-lanes") -> list[Task]:
     groups = ("direct", "gap") if group == "direct" else (group,)
-    chosen = [t for t in TASKS if t.group in groups and instruction in (None, t.instruction)]
-    names = [task.instruction for task in TASKS]
+    own = [task for task in TASKS if task.decoder == decoder]
+    chosen = [t for t in own if t.group in groups and instruction in (None, t.instruction)]
+    names = [task.instruction for task in own]
     chosen.sort(key=lambda task: (names.index(task.instruction), -task.p))
-    return [task for task in chosen if TALLIES[task].shots]
+    return [task for task in chosen if stored(task).shots]
+
+
+def name_the_missing(decoder: str) -> list[Task]:
+    """Say which of a decoder's tasks have no shots, and give them all."""
+    own = [task for task in TASKS if task.decoder == decoder]
+    for task in own:
+        if not stored(task).shots:
+            print("no shots of today's error model for", *task[:3], task.weight or "")
+    return own
 
 
 def number(value: float) -> str:
@@ -47,22 +58,22 @@ def table(header: str, rows: list[tuple]) -> None:
 
 
 def counts(task: Task) -> tuple:
-    tally = TALLIES[task]
+    tally = stored(task)
     return f"{tally.failures} / {tally.shots:,}", tally.counts["unconverged"]
 
 
 def direct(task: Task) -> Measurement:
-    return measured(task.experiment(), TALLIES[task], task.seed, task.gap)
+    return measured(task.experiment(), stored(task), task.seed, task.gap)
 
 
-def spectrum(instruction: str) -> Measurement:
-    weights, checks = tasks("spectrum", instruction), tasks("direct", instruction)
+def spectrum(instruction: str, decoder: str = "relay-lanes") -> Measurement:
+    weights, checks = (tasks(group, instruction, decoder) for group in ("spectrum", "direct"))
     result = extrapolated(
         weights[0].experiment(),
-        {task.weight: TALLIES[task] for task in weights},
+        {task.weight: stored(task) for task in weights},
         weights[0].seed,
         Spectrum().onset,
-        {task.p: TALLIES[task] for task in checks},
+        {task.p: stored(task) for task in checks},
     )
     seeds = [task.seed for task in weights + checks]
     rate = attrs.evolve(result.rate, provenance={**result.rate.provenance, "seed": seeds})
@@ -79,11 +90,11 @@ def power_law(instruction: str) -> tuple[float, str]:
     # Jeffreys posteriors of the two rates.
     a, b = (
         random.beta(t.failures + 0.5, t.shots - t.failures + 0.5, 100_000)
-        for t in (TALLIES[low], TALLIES[high])
+        for t in (stored(low), stored(high))
     )
     ends = np.quantile(a * (a / b) ** reach, [0.5, 0.025, 0.975])
     middle, *interval = map(low.experiment().per_instruction, ends)
-    return math.log(TALLIES[high].rate / TALLIES[low].rate) / math.log(high.p / low.p), estimate(
+    return math.log(stored(high).rate / stored(low).rate) / math.log(high.p / low.p), estimate(
         middle, interval
     )
 
@@ -94,13 +105,11 @@ def main() -> None:
         "--write", action="store_true", help="replace the profiles in plugins/rates"
     )
     write = parser.parse_args().write
-    for task in TASKS:
-        if not TALLIES[task].shots:
-            print("no shots of today's error model for", *task[:3], task.weight or "")
+    own = name_the_missing("relay-lanes")
 
     rows = []
     for task in tasks("reference"):
-        tally, (failures, shots) = TALLIES[task], PUBLISHED_MEMORY[task.p]
+        tally, (failures, shots) = stored(task), PUBLISHED_MEMORY[task.p]
         ratio = f"{tally.rate * shots / failures:.2f}"
         rows.append(
             (
@@ -121,7 +130,7 @@ def main() -> None:
                 task.instruction,
                 task.p,
                 *counts(task),
-                estimate(rate.rate if TALLIES[task].failures else 0, rate.interval),
+                estimate(rate.rate if stored(task).failures else 0, rate.interval),
             )
         )
     table("Instruction | p | Failures | Unconverged | Rate", rows)
@@ -157,9 +166,9 @@ def main() -> None:
     table("Instruction | Faults: failures | γ | p-value of the fit | p: direct / fit", checks)
 
     for task in tasks("gap"):
-        curve = Curve.of(TALLIES[task])
+        curve = Curve.of(stored(task))
         print(f"\n{curve.table(f'{task.instruction} at p = {task.p}')}\n{curve.cautious()}")
-    print(f"\n{sum(t.seconds for t in TALLIES.values()) / 60:.0f} CPU-minutes of decoding")
+    print(f"\n{sum(stored(task).seconds for task in own) / 60:.0f} CPU-minutes of decoding")
 
     if write:
         # The formula fits Y1 poorly and errs low, so the profile keeps the published rate.

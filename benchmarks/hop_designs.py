@@ -36,6 +36,7 @@ class Case(NamedTuple):
     seed: int = 0
     noise: str = "uniform"
     scale: float = 1.0
+    soft: bool = False
 
 
 def parameters(design: str) -> dict[str, int]:
@@ -56,13 +57,13 @@ def options_for(target: str, rates: str, idle_factor: float, seed: int) -> qcir.
 
 def stored(path: Path) -> dict[Case, dict]:
     rows = map(json.loads, path.read_text().splitlines()) if path.exists() else ()
-    return {Case(*(row[name] for name in Case._fields)): row for row in rows}
+    return {Case(**{key: row[key] for key in Case._fields if key in row}): row for row in rows}
 
 
 def measured(case: Case, source: qcir.Program, precision: float) -> dict:
     options = options_for(case.target, case.rates, case.idle_factor, case.seed)
     program, began = qcir.lower(source, options), time.process_time()
-    settings = {"noise": case.noise, "scale": case.scale}
+    settings = {"noise": case.noise, "scale": case.scale, "soft": case.soft}
     found = estimate(program, options, 60, precision=precision, examples=False, **settings)
     result = found.to_json()
     names = ("logical_error_rate", "logical_error_interval", "failure_rate", "overhead", "withheld")
@@ -95,7 +96,7 @@ def main(given: argparse.Namespace) -> None:
     for design, seed in product(given.designs, given.seeds):
         source = qcir.load(ROOT / "examples/hop_memory.qcir", parameters(design), seed=seed)
         for factor, noise, scale in product(given.idle_factors, given.noises, given.scales):
-            case = Case(design, given.target, given.rates, factor, seed, noise, scale)
+            case = Case(design, given.target, given.rates, factor, seed, noise, scale, given.soft)
             print(kept(case, source, given.precision, given.results), flush=True)
 
 
@@ -109,6 +110,7 @@ if __name__ == "__main__":
     parser.add_argument("--rates", default="wills-1e-3")
     parser.add_argument("--idle-factors", nargs="+", type=float, default=[1.0])
     parser.add_argument("--scales", nargs="+", type=float, default=[1.0])
+    parser.add_argument("--soft", action="store_true")
     parser.add_argument("--precision", type=float, default=0.5)
     parser.add_argument("--results", type=Path, default=RESULTS)
     main(parser.parse_args())

@@ -48,16 +48,10 @@ def number(rate, interval):
 def rates_at(p, sampling):
     decoding = attrs.evolve(DECODING, batch=SHOTS[p][2])
     found = characterise(INSTRUCTIONS, p, sampling, decoding)
-    print("| Instruction | p | Failures | Rate | Outcome alone | One type | Both modules |")
+    print("| Instruction | p | Failures | Rate |")
     for m in found.measurements:
-        seen, half = m.rate.errors, len(m.rate.errors[0][0]) // 2 if m.rate.errors else 0
-        kinds = (
-            sum(n for paulis, _, n in seen if not paulis.strip("I")),
-            sum(n for paulis, _, n in seen if set(paulis) - {"I"} in ({"X"}, {"Z"})),
-            sum(n for w, _, n in seen if half > 6 and w[:half].strip("I") and w[half:].strip("I")),
-        )
         counts = f"{m.tally.failures} / {m.tally.shots:,}", number(m.rate.rate, m.rate.interval)
-        print("|", " | ".join(map(str, (m.experiment.instruction, p, *counts, *kinds))), "|")
+        print("|", " | ".join(map(str, (m.experiment.instruction, p, *counts))), "|")
     return found.profile("same-noise", qcir.RateProfile("same-noise", {}))
 
 

@@ -10,7 +10,8 @@ length. Start reading at `control.advance`.
 **Registers and dirty bits.** A *register* holds the X or the Z error on one module, as a field
 element with flags. Module [r,c] has registers `r·stride + 2c` (X) and the next (Z). Inside a block,
 they count from a *base* that the call supplies. A register's *dirty bit* is set exactly when it is
-not zero, so 64 are searched at once. `propagation.write` keeps that true.
+not zero, so 64 are searched at once. `propagation.write` keeps that true. With soft
+information, an element that is not zero also holds a *doubt*, which `plus` and `times` carry along.
 
 **Accumulators.** A *value*, such as a measurement's result, is never stored. Each linear form
 Σ c_i·v_i that an operation takes has an *accumulator*, which is zero when the turn begins. An
