@@ -1,10 +1,11 @@
 """Print what decoder_campaign.py found with `ensemble`, and with --write, `ensemble-1e-3`.
 
-It samples nothing. An instruction's spectrum enters the profile only if its fit holds.
+It samples nothing. A kind of instruction keeps its published rate unless all its fits hold.
 """
 
 import argparse
 
+import attrs
 import numpy as np
 from decoder_campaign import ENSEMBLE_SPECTRA
 from decoder_report import (
@@ -24,6 +25,8 @@ from qcir import registry
 from qcir.backends.characterise.fits.confidences import levels_of
 from qcir.backends.characterise.measurement import Measurement
 from qcir.backends.characterise.profile import Characterisation
+from qcir.hardware.rates import RateProfile
+from qcir.plugins.rates.carried import with_observations
 from qcir.runner import Tally
 
 LEAST_P_VALUE = 0.01
@@ -83,6 +86,19 @@ def confidence_row(result: Measurement) -> tuple:
     return name, doubtful(result.rate.confidences, 2), *failures
 
 
+def profile_of(spectra: list[Measurement], published: RateProfile) -> RateProfile:
+    """To drop only the instruction whose fit fails would leave its kind the better one's rate."""
+    profile = Characterisation(tuple(spectra)).profile("ensemble-1e-3", published)
+    rates, description = dict(profile.codes["gross"]), profile.description
+    for kind in dict.fromkeys(m.experiment.kind for m in spectra if not holds(m)):
+        seen = rates[kind]
+        origin = f"qcir's shots of {seen.provenance['instruction']} with many faults"
+        rate = with_observations(published.codes["gross"][kind], seen, origin)
+        rates[kind] = attrs.evolve(rate, provenance=seen.provenance)
+        description += f"; the {kind} rate is that of {published.name}"
+    return attrs.evolve(profile, codes={**profile.codes, "gross": rates}, description=description)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--write", action="store_true", help="replace the profile")
@@ -113,8 +129,7 @@ def main() -> None:
     table(header, list(map(confidence_row, spectra)))
     print(f"\n{sum(stored(task).seconds for task in own) / 60:.0f} CPU-minutes of decoding")
     if write:
-        profile = Characterisation(tuple(filter(holds, spectra))).profile("ensemble-1e-3", wills)
-        profile.save(PROFILES / "ensemble-1e-3.json")
+        profile_of(spectra, wills).save(PROFILES / "ensemble-1e-3.json")
 
 
 if __name__ == "__main__":

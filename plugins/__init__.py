@@ -66,6 +66,9 @@ def qcir_rate_profiles() -> hooks.RateProfiles:
         "tour-de-gross-1e-4": Lazy(f"{here}:TOUR_1E4", "Yoder et al., p = 1e-4"),
         "extrapolated-1e-3": _HERE / "rates" / "extrapolated-1e-3.json",
         "ensemble-1e-3": _HERE / "rates" / "ensemble-1e-3.json",
+        "wills-1e-3-ensemble": Lazy(
+            f"{__name__}.rates.carried:WILLS_ENSEMBLE", "with measured errors and confidences"
+        ),
         "wills-1e-4-forced-gap": _HERE / "rates" / "wills-1e-4-forced-gap.json",
         "surface-fit-1e-3": Lazy(f"{__name__}.targets.surface:FIT", "Gidney's fit, p = 1e-3"),
         "none": Lazy(f"{here}:NONE", "no noise"),

@@ -1,6 +1,7 @@
 import pytest
 
 from qcir.compiler.options import Options
+from qcir.hardware.rates import KINDS
 from qcir.runner import binomial_interval
 
 
@@ -22,3 +23,24 @@ def test_extrapolated_rates_say_so_and_list_every_failure(kind):
     assert rate.interval[0] < rate.rate < rate.interval[1]
     failures = sum(weight["errors"] for weight in rate.provenance["spectrum"]["weights"])
     assert sum(count for _, _, count in rate.errors) == failures
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_ensembles_profile_lists_every_failure_and_its_confidence(kind):
+    rate = Options(rates="ensemble-1e-3").rate_table[kind]
+    spectrum = rate.provenance["spectrum"]
+    failures = sum(weight["errors"] for weight in spectrum["weights"])
+    assert sum(row[2] for row in rate.errors) == sum(row[1] for row in rate.confidences) == failures
+    if rate.status == "extrapolated":
+        assert spectrum["fit_quality"] >= 0.01
+    else:
+        assert rate.rate == Options(rates="wills-1e-3").rate_table[kind].rate
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_carrying_errors_and_confidences_changes_no_published_rate(kind):
+    names = "wills-1e-3", "ensemble-1e-3", "wills-1e-3-ensemble"
+    plain, seen, both = (Options(rates=name).rate_table[kind] for name in names)
+    assert (both.rate, both.interval) == (plain.rate, plain.interval)
+    assert both.errors == seen.errors and both.confidences == seen.confidences
+    assert both.window == seen.window and "assumed" in both.source

@@ -15,6 +15,7 @@ from qcir.backends.estimate import estimate
 from qcir.backends.simulate import simulate
 from qcir.backends.simulate.simulation import prepare, setting_of
 from qcir.backends.simulate.soft.doubts import pooled
+from qcir.backends.sweep import sweep_protocol
 from qcir.errors import QcirError
 from qcir.hardware.rates import KINDS
 from qcir.ir import outer_codes
@@ -156,6 +157,20 @@ def test_a_plugins_decoder_is_given_reliabilities_if_it_takes_them(backend, monk
     assert {len(each) for each in heard} == {N} and len({x for each in heard for x in each}) == 3
     deaf = backend(with_decoder(Deaf, monkeypatch), given, shots, soft=True)
     assert any("no parameter `reliabilities`" in note for note in deaf.notes)
+
+
+def test_a_sweep_keeps_soft_estimates_apart_from_others(tmp_path):
+    file = tmp_path / "stored.qcir"
+    file.write_text(STORED.replace("qcir 2\n", "qcir 2\nparam t = 1\n").replace("1000", "t"))
+    other = ((0, 5, 99), (9, 95, 1901))
+    hard, soft, useless = (
+        sweep_protocol(file, {"t": [10]}, options("idle", 1e-4, levels), soft=soft, precision=0.3)
+        for levels, soft in ((LEVELS, False), (LEVELS, True), (other, True))
+    )
+    hard, soft, useless = (
+        each.to_json()["points"][0]["failure_rate"] for each in (hard, soft, useless)
+    )
+    assert soft < min(hard, useless) / 2
 
 
 def test_a_profile_without_confidences_is_refused():

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from qcir import Options, Rate, RateProfile
+from qcir import Options, QcirError, Rate, RateProfile
 
 TABLE = {"idle": 1e-9, "shift": 2e-7, "half": 1e-7, "whole": 1e-6, "inter": 5e-6}
 
@@ -42,7 +42,7 @@ def test_a_table_that_no_target_uses_is_named(tmp_path, caplog):
     assert "codes.gross-pivot: No installed target" in warning
 
 
-@pytest.mark.parametrize("name", ["extrapolated-1e-3", "wills-1e-4-forced-gap"])
+@pytest.mark.parametrize("name", ["extrapolated-1e-3", "ensemble-1e-3", "wills-1e-4-forced-gap"])
 def test_the_shipped_files_have_no_such_part(name, caplog):
     assert Options(rates=name).rate_table and not caplog.messages
 
@@ -66,3 +66,19 @@ def test_numpys_numbers_and_arrays_make_the_same_profile(tmp_path):
     )
     assert RateProfile.load(tmp_path / "rates.json") == expected
     assert RateProfile("mine", {"gross": table}).table("gross")["shift"].rate == 0.5
+
+
+def test_a_stored_profile_of_version_2_still_opens_whole(root, tmp_path):
+    profile = RateProfile.load(root / "tests/data/formats/rates-2.json")
+    assert profile.table("gross")["idle"] == Rate(
+        1e-9, confidences=((0, 7, 5), (12, 5, 9000)), window=12
+    )
+    profile.save(tmp_path / "again.json")
+    assert RateProfile.load(tmp_path / "again.json") == profile
+
+
+@pytest.mark.parametrize("window", [0, -1, 1.5, "12", True, [12]])
+def test_a_window_is_a_whole_number_of_instructions(tmp_path, window):
+    table = TABLE | {"idle": {"rate": 1e-9, "window": window}}
+    with pytest.raises(QcirError, match=r"idle\.window"):
+        RateProfile.load(stored(tmp_path, {"gross": table}))
