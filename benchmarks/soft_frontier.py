@@ -11,9 +11,11 @@ import gc
 import json
 from pathlib import Path
 
+import estimate_memory
+import hop_designs
 from decoder_report import estimate
 from estimate_memory import MEMORY
-from hop_designs import Case, kept, parameters
+from hop_designs import Case, kept, parameters, stored
 
 import qcir
 
@@ -40,13 +42,16 @@ def main() -> None:
     parser.add_argument("--precision", type=float, default=0.5)
     parser.add_argument("--results", type=Path, default=RESULTS)
     given = parser.parse_args()
+    earlier = stored(hop_designs.RESULTS) | stored(estimate_memory.RESULTS)
     print(f"| Design | Overhead | {given.noise} | {given.change} | Ratio | CPU s |")
     for file, design in map(DESIGNS.get, given.only):
         source = qcir.load(file, parameters(design))
-        plain = Case(design, rates=given.rates, noise=given.noise)
+        case = Case(design, rates=given.rates, noise=given.noise)
+        # Errors and confidences that are not used change nothing.
+        plain = case._replace(rates=case.rates.removesuffix("-ensemble"))
         rows = [
-            json.loads(kept(case, source, given.precision, given.results))
-            for case in (plain, plain._replace(**CHANGES[given.change]))
+            earlier.get(each) or json.loads(kept(each, source, given.precision, given.results))
+            for each in (plain, case._replace(**CHANGES[given.change]))
         ]
         cells = [design, f"{rows[0]['overhead']:.1f}"]
         cells += [
