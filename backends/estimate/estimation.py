@@ -11,6 +11,7 @@ import attrs
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
+from qcir.io.waiting import waiting
 from qcir.ir import program as ir
 from qcir.noise import LogicalNoise
 from qcir.runner import Sampling, run
@@ -26,7 +27,6 @@ from .job import EstimateJob, Summary
 from .modes import Mode, modes_in
 from .problem import Problem
 from .results import Estimate
-from .waiting import waiting
 
 MOST_BATCHES = 2000
 _EXAMPLES = 6

@@ -18,7 +18,7 @@ from qcir.runner import Sampling
 from ..cost.blocks import COUNTED
 from ..cost.count import Costing
 from ..simulate.plot import draw
-from ..simulate.results import Simulation, between
+from ..simulate.results import Simulation, between, settings_text
 from ..simulate.simulation import prepare, scaled_options, setting_of, simulated
 from .estimation import MOST_BATCHES, as_sampling, estimate_lowered
 from .results import Estimate
@@ -51,8 +51,7 @@ class EstimateScan(Result):
     @property
     def title(self) -> str:
         """The settings that the points share."""
-        shared = "{strategy}, {target}, {rates}, {accounting} accounting"
-        return shared.format_map(self.points[0].labels)
+        return settings_text(self.points[0].labels)
 
     def tables(self) -> list[Table]:
         first, sampled = self.points[0], any(self.simulations)

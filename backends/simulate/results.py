@@ -17,6 +17,12 @@ from .engine.channels import Rejections
 from .plot import draw
 
 
+def settings_text(labels: Mapping[str, Any]) -> str:
+    """The settings that a plot's title names."""
+    text = "{strategy}, {target}, {rates}, {accounting} accounting".format_map(labels)
+    return text + ", soft information" * bool(labels.get("soft"))
+
+
 def between(interval: tuple[float, float] | None) -> str | None:
     """An interval as a table shows it."""
     return interval and f"{interval[0]:.3g} to {interval[1]:.3g}"
@@ -240,8 +246,7 @@ class NoiseScan(Result):
     @property
     def title(self) -> str:
         """The settings that the points share."""
-        labels = self.points[0].labels
-        return "{strategy}, {target}, {rates}, {accounting} accounting".format_map(labels)
+        return settings_text(self.points[0].labels)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the failure rate against the noise scale, beside the bound: .png, .svg or .pdf."""

@@ -121,6 +121,7 @@ class ProtocolSweep(Result):
     noise: tuple[str, ...]
     scale: float
     max_qubits: int
+    soft: bool = False
 
     @property
     def is_memory(self) -> bool:
@@ -139,6 +140,7 @@ class ProtocolSweep(Result):
             "frontier": [point.to_json() for point in self.frontier],
             **{name: getattr(self, name) for name in ("file", "noise", "scale", "max_qubits")},
             "seed": self.options.seed,
+            "soft": self.soft,
         }
 
     def to_csv(self) -> str:
@@ -147,12 +149,13 @@ class ProtocolSweep(Result):
         writer = csv.writer(stream, lineterminator="\n")
         more = ("logical_error_rate", "bound", "noise", "reason")
         names = map(_text, self.points[0].parameters)
-        writer.writerow([*names, "frontier", *_COLUMNS, *more, "low", "high", "seed"])
+        writer.writerow([*names, "frontier", *_COLUMNS, *more, "low", "high", "seed", "soft"])
         for point in self.points:
             data = point.to_json()
             row = [*point.parameters.values(), int(point in frontier)]
             row += [data[name] for name in (*_COLUMNS, *more)]
-            writer.writerow(map(_text, [*row, *(point.interval or ("", "")), self.options.seed]))
+            row += [*(point.interval or ("", "")), self.options.seed, int(self.soft)]
+            writer.writerow(map(_text, row))
         return stream.getvalue()
 
     def _table(self, title: str, points: Sequence[Design], notes: Sequence[str] = ()) -> Table:
@@ -189,7 +192,7 @@ class ProtocolSweep(Result):
 
     def curves(self, name: str | None = None) -> list[Curve]:
         """The frontier as the plot takes it, and the bound on the same designs if there is one."""
-        name = name or os.path.basename(self.file)
+        name = (name or os.path.basename(self.file)) + ", soft information" * self.soft
         marks = [Mark(p.rate or 0, p.size, p.interval, str(p)) for p in self.frontier]
         bounds = [Mark(p.bound, p.size) for p in self.frontier if p.bound]
         options = scaled_options(self.options, self.scale)

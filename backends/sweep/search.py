@@ -183,4 +183,5 @@ def sweep_protocol(
         noise=tuple(models),
         scale=float(scale),
         max_qubits=max_qubits,
+        soft=soft,
     )

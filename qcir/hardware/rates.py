@@ -328,8 +328,8 @@ class _Reader:
     def _confidences(self, value: Any, path: tuple[str, ...]) -> tuple[tuple[int, int, int], ...]:
         rows, seen = self._rows(value, path, "confidence", "failures", "successes"), set()
         for row in rows:
-            if any(type(count) is not int or count < 0 for count in row) or row[0] in seen:
-                hint = "give whole numbers from 0 up, and each confidence once"
+            if any(type(n) is not int or not 0 <= n <= 10**18 for n in row) or row[0] in seen:
+                hint = "give whole numbers from 0 to 10^18, and each confidence once"
                 raise self._error(path, f"has the entry {row}", hint)
             seen.add(row[0])
         return tuple((level, wrong, right) for level, wrong, right in rows)

@@ -37,7 +37,7 @@ def _batch(shots: int | None) -> int | None:
 
 def _window(rounds: int | None) -> int | None:
     if rounds is not None and as_integer(rounds, "a window") < 2:
-        raise QcirError(f"a window cannot have {rounds} rounds", "give 2 or more")
+        raise QcirError(f"the number of rounds in a window cannot be {rounds}", "give 2 or more")
     return rounds and int(rounds)
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from qcir.errors import QcirError
 from qcir.hardware.rates import KINDS, RateProfile
+from qcir.io.waiting import waiting
 from qcir.ir import program as ir
 from qcir.noise import LogicalNoise, noise_model
 
@@ -24,8 +25,10 @@ from ..sampling import SimulationJob
 from .doubts import LEAST_SEEN, Doubts, doubts_of, pooled
 from .watches import Soft, Watch
 
-_ARRIVALS = 50_000
-_MOST_FAULTS = 1_000_000
+_ARRIVALS = 20_000
+_MOST_FAULTS = 200_000
+_MOST_REAL_TURNS = 10**6
+"""With real values, even a turn without faults takes time."""
 _FAULTS_A_RUN = 20_000
 _LEAST_HAZARD = 0.02
 """Rarer faults are made this common in a shot, which hardly changes its time by restarts."""
@@ -52,9 +55,11 @@ def _of_faults(
 
 def _boosted(job: SimulationJob) -> tuple[SimulationJob, float]:
     """The job with faults common enough to count, and the factor on its rates."""
-    table, hazard = job.options.rate_table, job.noiseless.hazard / job.shots_a_turn
+    # The hazard of a run with real values is rounded down, to zero if its faults are rare.
+    hazard = max(job.noiseless.hazard, job.engine.root.hazard) / job.shots_a_turn
+    table = job.options.rate_table
     room = _HIGHEST_RATE / max(table[kind].rate for kind in KINDS)
-    boost = max(1.0, min(room, _LEAST_HAZARD / hazard)) if hazard else 1.0
+    boost = max(1.0, min(room, _LEAST_HAZARD / hazard) if hazard else room)
     rates = {kind: attrs.evolve(table[kind], rate=table[kind].rate * boost) for kind in KINDS}
     profile = RateProfile(job.options.rates.name, {job.options.target.inner_code: rates})
     return attrs.evolve(job, options=attrs.evolve(job.options, rates=profile)), boost
@@ -72,7 +77,8 @@ def _arrivals(job: SimulationJob, kinds: list[str], noise: LogicalNoise) -> dict
         run, taken, _ = job.run_turns(more, seed, tags=1 + len(kinds))
         counts += run.state.arrivals
         turns, faults = turns + more, faults + max(taken.total(), int(more * hazard))
-        if faults >= _MOST_FAULTS or counts[:, 1:].sum() >= _ARRIVALS:
+        slow = job.plan.real and turns >= _MOST_REAL_TURNS
+        if slow or faults >= _MOST_FAULTS or counts[:, 1:].sum() >= _ARRIVALS:
             break
     numbers: dict[_Decode, list[int]] = defaultdict(list)
     for number, mark in enumerate(job.plan.marks):
@@ -131,9 +137,11 @@ def with_soft_information(job: SimulationJob) -> SimulationJob:
     table = {kind: job.options.rate_table[kind] for kind in KINDS}
     if not any(map(pooled, table.values())):
         raise QcirError(
-            f"the rate profile '{job.settings['rates']}' has no confidences to pass on, with "
-            f"{LEAST_SEEN} failures and {LEAST_SEEN} successes or more",
-            "use --rates ensemble-1e-3, or measure with `qcir characterise --decoder ensemble`",
+            f"the rate profile '{job.settings['rates']}' has no confidences for the code "
+            f"'{job.options.target.inner_code}' that set {LEAST_SEEN} failures or more apart from "
+            "the successes",
+            "measure with `qcir characterise --decoder ensemble`, or for the gross code use "
+            "--rates wills-1e-3-ensemble",
         )
     if job.plan.random:
         raise QcirError(
@@ -144,7 +152,8 @@ def with_soft_information(job: SimulationJob) -> SimulationJob:
     if not (doubts := doubts_of(table)) or not job.engine.judges:
         return job
     faults = _of_faults(job, {kind: each.fails for kind, each in doubts.items()})
-    return attrs.evolve(job, soft=Soft(faults, _watches(job, doubts)))
+    with waiting("soft information: counting the faults that reach each decode"):
+        return attrs.evolve(job, soft=Soft(faults, _watches(job, doubts)))
 
 
 def soft_caveats(job: SimulationJob) -> Iterator[str]:
@@ -156,10 +165,11 @@ def soft_caveats(job: SimulationJob) -> Iterator[str]:
         return
     yield (
         "With soft information. The interval leaves out the error of the profile's confidences, "
-        "and --scale does not change how they are distributed."
+        "and --scale does not change how they are distributed. All the qudits of a block are taken "
+        "to be equally exposed to faults."
     )
     table = job.options.rate_table
-    if missing := [kind for kind in KINDS if not pooled(table[kind])]:
+    if missing := [kind for kind in KINDS if table[kind].rate and not pooled(table[kind])]:
         yield f"The profile has too few confidences for {', '.join(missing)}, so those give none."
     judges = job.engine.judges.items()
     for name in sorted({name for (name, _), judge in judges if not judge.decoder.is_soft}):

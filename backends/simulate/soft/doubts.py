@@ -35,7 +35,8 @@ def pooled(rate: Rate) -> list[tuple[int, int]]:
     """The failures and successes in runs of neighbouring confidences, lowest first.
 
     A confidence that was never seen on a success would otherwise be proof of a failure, and one
-    never seen on a failure would rule it out. Pooling can only lose information.
+    never seen on a failure would rule it out. Pooling can only lose information. There are no
+    pools if the counts cannot tell any confidences apart.
     """
     pools, wrong, right = [], 0, 0
     for _, failures, successes in sorted(rate.confidences):
@@ -43,9 +44,27 @@ def pooled(rate: Rate) -> list[tuple[int, int]]:
         if min(wrong, right) >= LEAST_SEEN:
             pools.append((wrong, right))
             wrong = right = 0
-    if pools:
-        pools[-1] = pools[-1][0] + wrong, pools[-1][1] + right
+    if len(pools) < 2:
+        return _halves(rate)
+    pools[-1] = pools[-1][0] + wrong, pools[-1][1] + right
     return pools
+
+
+def _halves(rate: Rate) -> list[tuple[int, int]]:
+    """Two pools, cut where failures and successes part best, with short counts rounded up.
+
+    Confidences that part them very well never fill two pools, and must not count as useless.
+    """
+    if len(rate.confidences) < 2:
+        return []
+    below = np.cumsum([row[1:] for row in sorted(rate.confidences)], axis=0, dtype=np.float64)
+    if below[-1].min() < LEAST_SEEN:
+        return []
+    cut = below[(below[:-1] / below[-1] @ [1, -1]).argmax()]
+    (a, b), (c, d) = np.maximum([cut, below[-1] - cut], LEAST_SEEN)
+    # Only the counts that speak against the cut may be rounded up.
+    parted = min(cut[0], below[-1, 1] - cut[1]) >= LEAST_SEEN and a * d > b * c
+    return [(int(a), int(b)), (int(c), int(d))] if parted else []
 
 
 def doubts_of(table: Mapping[str, Rate]) -> dict[str, Doubts]:

@@ -219,7 +219,7 @@ def test_confidences_account_for_every_shot_and_survive_a_profile(tmp_path):
     loaded = RateProfile.load(tmp_path / "p.json")
     assert stored["version"] == 2
     assert list(map(list, loaded.table("bb72")["idle"].confidences)) == row["confidences"]
-    for bad in ([[1, 2]], [[1, -2, 3]], [[1, 0, 1], [1, 0, 1]], [[0.5, 1, 1]], 3):
+    for bad in ([[1, 2]], [[1, -2, 3]], [[1, 0, 1], [1, 0, 1]], [[0.5, 1, 1]], [[1, 1, 9**400]], 3):
         stored["codes"]["bb72"]["idle"]["confidences"] = bad
         (tmp_path / "p.json").write_text(json.dumps(stored))
         with pytest.raises(QcirError, match=r"idle\.confidences"):

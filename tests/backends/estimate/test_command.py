@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from qcir.backends.estimate import waiting
+from qcir.io import waiting
 
 IDLING = """qcir 1
 field GF(2^11)

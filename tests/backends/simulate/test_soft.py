@@ -14,6 +14,7 @@ from qcir.backends.cost import cost
 from qcir.backends.estimate import estimate
 from qcir.backends.simulate import simulate
 from qcir.backends.simulate.simulation import prepare, setting_of
+from qcir.backends.simulate.soft.calibration import _boosted
 from qcir.backends.simulate.soft.doubts import pooled
 from qcir.backends.sweep import sweep_protocol
 from qcir.errors import QcirError
@@ -167,6 +168,8 @@ def test_a_sweep_keeps_soft_estimates_apart_from_others(tmp_path):
         sweep_protocol(file, {"t": [10]}, options("idle", 1e-4, levels), soft=soft, precision=0.3)
         for levels, soft in ((LEVELS, False), (LEVELS, True), (other, True))
     )
+    assert [each.to_csv()[-2] for each in (hard, soft)] == ["0", "1"]
+    assert ["soft information" in each.curves()[0][0] for each in (hard, soft)] == [False, True]
     hard, soft, useless = (
         each.to_json()["points"][0]["failure_rate"] for each in (hard, soft, useless)
     )
@@ -181,3 +184,27 @@ def test_a_profile_without_confidences_is_refused():
 def test_no_confidence_proves_or_rules_out_a_failure():
     rate = qcir.Rate(1e-3, confidences=((9, 0, 900), (0, 6, 0), (1, 0, 5), (4, 5, 95)))
     assert pooled(rate) == [(6, 5), (5, 995)]
+
+
+@pytest.mark.parametrize(
+    ("levels", "pools"),
+    [
+        (((0, 900, 0), (9, 0, 800)), [(900, 5), (5, 800)]),
+        (((0, 900, 4), (9, 4, 800)), [(900, 5), (5, 800)]),
+        (((0, 7, 30), (4, 0, 70), (9, 1, 900)), [(7, 30), (5, 970)]),
+        (((3, 50, 900),), []),
+        (((0, 4, 1), (9, 1, 900)), []),
+        (((0, 0, 900), (9, 8, 900)), []),
+    ],
+)
+def test_confidences_that_fill_one_pool_are_cut_in_two_or_count_as_none(levels, pools):
+    assert pooled(qcir.Rate(1e-3, confidences=levels)) == pools
+
+
+@pytest.mark.parametrize("rate", [1e-9, 1e-14])
+def test_rare_faults_are_made_common_enough_to_count_in_a_program_that_decides(rate):
+    branch = "s = checks(c, Z) @ w\nif s[0] != 0 {\nidle [1,0] for 1\n}\n"
+    source = STORED.replace("e = decode", branch + "e = decode")
+    given = options("idle", rate)
+    job = setting_of(*prepare(qcir.loads(source), given, "auto"), given, 1, "uniform").job
+    assert _boosted(job)[0].engine.root.hazard == pytest.approx(0.02, rel=0.3)
