@@ -19,6 +19,7 @@ import sinter
 from qcir.backends.characterise.experiment import Experiment
 from qcir.backends.characterise.shots.job import Decoding, ForcedGap
 from qcir.runner import Sampling, Tally, run
+from qcir.runner.ledger import FORMAT_VERSION
 
 DATA = Path(__file__).parent / "data"
 
@@ -67,11 +68,13 @@ class Task(NamedTuple):
 
     def stored(self) -> Tally:
         """The shots that the file holds of today's error model, decoded in this way."""
-        wanted = self.experiment().job(self.weight, self.gap).metadata()
+        job = self.experiment().job(self.weight, self.gap)
+        wanted = {**job.metadata(), "seed": self.seed, "qcir_results": FORMAT_VERSION}
         found = [
             Tally(stats.shots, stats.errors, stats.seconds, stats.custom_counts)
             for stats in (sinter.read_stats_from_csv_files(self.file) if self.file.exists() else ())
-            if all(stats.json_metadata.get(key) == value for key, value in wanted.items())
+            # A direct task's keys are all among those of a spectrum at the same noise.
+            if stats.json_metadata == wanted
         ]
         return max(found, key=lambda tally: tally.shots, default=Tally())
 
@@ -89,7 +92,7 @@ ENSEMBLE_DIRECT = {
     "idle": {0.001: (65536, 54), 0.0025: (32768, 11)},
     "shift": {0.001: (65536, 41), 0.002: (16384, 12)},
     "X1": {0.001: (65536, 6), 0.0025: (16384, 15)},
-    "X1X7": {0.001: (32768, 4), 0.002: (16384, 5)},
+    "X1X7": {0.001: (32768, 5), 0.002: (16384, 5)},
     "Y1": {0.001: (16384, 4), 0.002: (8192, 10)},
     "X1:X1": {0.001: (16384, 14), 0.002: (8192, 10), 0.003: (1024, 12)},
     "Z7:Z7": {0.003: (1024, 8)},
