@@ -1,6 +1,7 @@
 """Print what decoder_campaign.py found with `ensemble`, and with --write, `ensemble-1e-3`.
 
-It samples nothing. A kind of instruction keeps its published rate unless all its fits hold.
+It samples nothing. A kind of instruction keeps its published rate unless all its fits hold, and a
+direct measurement with enough failures replaces its fit.
 """
 
 import argparse
@@ -25,11 +26,12 @@ from qcir import registry
 from qcir.backends.characterise.fits.confidences import levels_of
 from qcir.backends.characterise.measurement import Measurement
 from qcir.backends.characterise.profile import Characterisation
-from qcir.hardware.rates import RateProfile
+from qcir.hardware.rates import Rate, RateProfile
 from qcir.plugins.rates.carried import with_observations
 from qcir.runner import Tally
 
 LEAST_P_VALUE = 0.01
+ENOUGH_FAILURES = 5
 DOUBTFUL = 9
 """The tables count the shots whose confidence is below this."""
 
@@ -86,10 +88,28 @@ def confidence_row(result: Measurement) -> tuple:
     return name, doubtful(result.rate.confidences, 2), *failures
 
 
+def directly(fitted: Rate) -> Rate:
+    """The rate sampled at the fit's own noise, if enough shots failed there."""
+    name, p = fitted.provenance["instruction"], fitted.provenance["p"]
+    (task,) = (task for task in tasks("direct", name, "ensemble") if task.p == p)
+    tally, each = stored(task), task.experiment().per_instruction
+    if tally.failures < ENOUGH_FAILURES:
+        return fitted
+    return attrs.evolve(
+        fitted,
+        rate=each(tally.rate),
+        interval=tuple(map(each, tally.interval)),
+        status="measured",
+        source=f"qcir characterise {name} at p = {p}: {tally.failures} of {tally.shots} shots "
+        f"failed, seed {task.seed}; errors and failures' confidences from shots with many faults",
+    )
+
+
 def profile_of(spectra: list[Measurement], published: RateProfile) -> RateProfile:
     """To drop only the instruction whose fit fails would leave its kind the better one's rate."""
     profile = Characterisation(tuple(spectra)).profile("ensemble-1e-3", published)
-    rates, description = dict(profile.codes["gross"]), profile.description
+    rates = {kind: directly(rate) for kind, rate in profile.codes["gross"].items()}
+    description = profile.description
     for kind in dict.fromkeys(m.experiment.kind for m in spectra if not holds(m)):
         seen = rates[kind]
         origin = f"qcir's shots of {seen.provenance['instruction']} with many faults"

@@ -33,6 +33,10 @@ def test_the_ensembles_profile_lists_every_failure_and_its_confidence(kind):
     assert sum(row[2] for row in rate.errors) == sum(row[1] for row in rate.confidences) == failures
     if rate.status == "extrapolated":
         assert spectrum["fit_quality"] >= 0.01
+    elif rate.status == "measured":
+        (direct,) = (check for check in spectrum["checks"] if check["p"] == 0.001)
+        assert direct["errors"] >= 5
+        assert rate.rate * rate.window == pytest.approx(direct["error_rate"], rel=1e-3)
     else:
         assert rate.rate == Options(rates="wills-1e-3").rate_table[kind].rate
 
