@@ -20,7 +20,7 @@ from .modes import mode_counts, mode_of
 from .problem import Problem
 from .visit import Failure
 
-VERSION = 3
+VERSION = 4
 """Of the estimator's draws and definitions. Results of different versions are never added."""
 FEWEST_BATCHES = 10
 LEAST_EFFECTIVE_BATCHES = 7

@@ -172,6 +172,11 @@ class Stratum:
     def __len__(self) -> int:
         return sum(map(len, self._members))
 
+    @cached_property
+    def reach(self) -> int:
+        """Every bit of the state that its sources can change. Escapes count for nothing."""
+        return union(reach(source.symbols) for source in self if isinstance(source, Source))
+
     def pick(self, waits: np.ndarray, where: float) -> tuple[Source | Escaped, float]:
         """The source at the fraction `where` of the hazard, and how far into it that is."""
         column = 0

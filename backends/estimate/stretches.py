@@ -150,7 +150,8 @@ class Crossing:
                 none *= made.perfect
                 for particle in made.escapes:
                     scarce = 0 if self._visit.judged else particle.key.scarce
-                    seen = test < len(self._model.tests) and not scarce
+                    hidden = batch.problem.values.sampled and particle.luck
+                    seen = test < len(self._model.tests) and not scarce and not hidden
                     adds = particle.key._replace(late=0, pending=int(seen), scarce=scarce)
                     escaped = Escaped(outlet, particle)
                     members.append((adds, 0, escaped, particle.weight / made.perfect))
@@ -161,13 +162,16 @@ class Crossing:
     def _shares(self, groups: list[list[Stratum]], hazards: list[Floats]) -> list[float]:
         """Each group's part of the samples. A small one may hold all the faults that matter."""
         sizes = np.array([hazard[0].sum() for hazard in hazards])
-        fatal, passing = np.zeros((2, len(groups)))
+        fatal, passing, hidden = np.zeros((3, len(groups)))
         for number, (group, hazard) in enumerate(zip(groups, hazards, strict=True)):
             fatal[number] = hazard[0] @ [stratum.adds.danger == _FATAL for stratum in group]
             if not self._visit.judged:
                 passing[number] = hazard[0] @ [not stratum.adds.pending for stratum in group]
+            if self._visit.batch.problem.values.sampled:
+                hidden[number] = hazard[0] @ [stratum.adds.luck > 0 for stratum in group]
         least = (1.0 if self._visit.judged else 0.25) / max(1, sum(map(bool, groups)))
-        shares = np.max([part / (part.sum() or 1) for part in (sizes, fatal, passing)], axis=0)
+        parts = sizes, fatal, passing, hidden
+        shares = np.max([part / (part.sum() or 1) for part in parts], axis=0)
         return list(map(float, np.maximum(shares, least)))
 
     def _hazards(self, group: list[Stratum]) -> Floats:

@@ -16,6 +16,7 @@ from qcir.errors import QcirError
 from .clocks import Floats, Timed
 from .doubts import Carried
 from .ensemble import Key, resampled, spaced
+from .hiding import hides, hiding
 from .offers import Offers
 from .particles import Particle, Trail
 from .problem import Problem
@@ -30,6 +31,8 @@ _A_SOURCE = 1.5
 _MOST_TRIALS = 8000
 _HAZARD_A_PIECE = 2.0
 _MOST_HAZARD = 500
+_HIDDEN = 3
+"""The danger of a hidden error. It is the same for all, so that the pilot has few bins to learn."""
 
 
 class Added(NamedTuple):
@@ -46,7 +49,7 @@ class Striker:
     def __init__(self, visit: Visit, timed: Timed, earlier: Counter[Key]) -> None:
         self._visit, self._timed, self._earlier = visit, timed, earlier
         self._bins, self._rng, self._budget = visit.prepared.bins, visit.batch.rng, visit.budget
-        self._degree = visit.prepared.model.degree
+        self._degree, self._values = visit.prepared.model.degree, visit.batch.problem.values
 
     def strike(
         self,
@@ -123,10 +126,12 @@ class Striker:
             rates = hazards / level
             # A fault here may hide an error that this test would see, so those particles get more.
             seen, unseen = _seen_and_unseen(paid, mask)
-            paid = list(self._children(seen, group, rates, None, 1.0))
+            paid = self._hiding(paid, group, rates)
+            paid += self._children(seen, group, rates, None, 1.0)
             paid += self._children(unseen, group, rates, present, share)
             seen, unseen = _seen_and_unseen(owing, mask)
-            owing = list(self._children(seen, group, rates, None, 1.0))
+            owing = self._hiding(owing, group, rates)
+            owing += self._children(seen, group, rates, None, 1.0)
             if taken:
                 paid += self._children(unseen, group, rates / often, present, share)
             found += owing + paid
@@ -140,6 +145,20 @@ class Striker:
             for child in owing + paid:
                 present[child.key] += child.weight
         return found
+
+    def _hiding(
+        self, particles: list[Particle], group: list[Stratum], hazards: Floats
+    ) -> list[Particle]:
+        """The children whose new fault has a sampled value that hides their error from a test."""
+        if not self._values.sampled:
+            return []
+        found = hiding(self._visit, particles, group, hazards, self._timed.waits)
+        children = [self._added(*each) for each in found]
+        for child in children:
+            # In bins of their own, they are not lost among the errors that the next test stops.
+            child.luck, child.danger = child.luck + self._degree, max(child.danger, _HIDDEN)
+            self._bins.sort(child, support=child.support)
+        return children
 
     def _passing(
         self, clean: list[Particle], group: list[Stratum], hazards: Floats
@@ -160,7 +179,7 @@ class Striker:
                 parent = clean[within(summed, self._rng.random())[0]]
                 source, inside = stratum.pick(self._timed.waits[parent.row], fraction)
                 if not _has_escaped(parent, source):
-                    yield self._added(parent, source, inside, step * summed[-1])
+                    yield self._added(parent, source, self._hit(source, inside), step * summed[-1])
 
     def _children(
         self,
@@ -187,8 +206,11 @@ class Striker:
             for parent, stratum in offers.taken(offer, fractions) if fractions else ():
                 where = (where + _GOLDEN) % 1
                 source, inside = group[stratum].pick(self._timed.waits[parent.row], where)
-                if not _has_escaped(parent, source):
-                    child = self._added(parent, source, inside, step * offer.weight)
+                if _has_escaped(parent, source):
+                    continue
+                hit = self._hit(source, inside)
+                if not (self._values.sampled and hides(parent, hit, self._visit.prepared.model)):
+                    child = self._added(parent, source, hit, step * offer.weight)
                     child.lineage = Trail(key, child.lineage)
                     yield child
 
@@ -208,18 +230,21 @@ class Striker:
                 self._visit.batch.hazards[source.module] += source.rate * wait
         for source in self._rng.sample(sources, min(len(sources), _MOST_TRIALS)):
             assert parent
+            weight = parent.weight * 1e-9
             is_gadget = isinstance(source.effects.step, g.GadgetFaults)
             if isinstance(source, Escaped) or self._timed.waits[parent.row, source.column]:
                 edge = 0.999 if isinstance(source, Source) and source.start else 0.0
                 ends = {edge, 0.999} if not (mask and self._visit.judged) else {edge}
                 for where in (self._rng.random(), *sorted(ends if is_gadget else ())):
-                    yield self._added(parent, source, where, parent.weight * 1e-9)
+                    yield self._added(parent, source, self._hit(source, where), weight)
+
+    def _hit(self, source: Source | Escaped, where: float) -> Hit:
+        return source.hit(self._values, self._degree, where)
 
     def _added(
-        self, parent: Particle, source: Source | Escaped, where: float, weight: float
+        self, parent: Particle, source: Source | Escaped, hit: Hit, weight: float
     ) -> Particle:
         batch, top = self._visit.batch, parent.top
-        hit: Hit = source.hit(batch.problem.values, self._degree, where)
         child = parent.part(weight)
         child.offset ^= hit.offset | hit.offset_tags << top
         child.generators = parent.generators.joined(hit.generators, hit.effect, hit.width, top)

@@ -1,0 +1,47 @@
+"""Under a noise with few values, the repeats of a check often go wrong in the same way."""
+
+import numpy as np
+import pytest
+
+import qcir
+from qcir.backends.estimate import estimate
+from qcir.backends.simulate import simulate
+from qcir.hardware.rates import KINDS, RateProfile
+from qcir.noise import Faults, LogicalNoise
+from qcir.runner import Sampling
+
+CAT = "tests/data/estimate/checked_cat.qcir"
+
+
+class Flips(LogicalNoise):
+    def draw(self, kind, count, rng):
+        none = np.zeros(count, np.int64)
+        return Faults(none, none, none + kind.measures, none)
+
+
+@pytest.mark.parametrize(("n", "repeats"), [(2, 1), (2, 5), (6, 3)])
+def test_one_outcome_that_is_wrong_every_time_has_its_closed_form(n, repeats, root):
+    rates = RateProfile("inter only", {"*": dict.fromkeys(KINDS, 0.0) | {"inter": 1e-5}})
+    program = qcir.load(root / CAT, {"n": n, "R": repeats})
+    options = qcir.Options(rates=rates, workers=1)
+    result = estimate(program, options, noise=Flips(), precision=0.15, examples=False)
+    # A link has 11 outcomes, and a wrong one is hidden only by the same one in each repeat.
+    truth = (n - 1) * 11 * 1e-5 ** (repeats + 1)
+    assert result.failure_rate == pytest.approx(truth, rel=0.25, abs=0)
+    assert (result.modes[0].kind, result.modes[0].faults) == ("coincidence", repeats + 1)
+
+
+def test_hidden_errors_are_counted_once_among_other_faults(root):
+    """Here they are most of the failures, and every kind of instruction and wait can fail."""
+    errors = {"idle": ("IX" + "I" * 10, 0), "shift": ("IZ" + "I" * 10, 0), "inter": ("I" * 24, 1)}
+    table = {
+        kind: qcir.Rate(4e-3 if kind == "inter" else 1e-7, errors=((*error, 1),))
+        for kind in KINDS
+        for error in [errors.get(kind, ("I" * 12, 1))]
+    }
+    options = qcir.Options(rates=RateProfile("few values", {"*": table}), workers=1)
+    program = qcir.load(root / CAT, {"n": 3})
+    estimated = estimate(program, options, noise="measured", precision=0.1, examples=False)
+    simulated = simulate(program, options, Sampling(10**7, max_failures=400), noise="measured")
+    assert estimated.modes[0].faults == 2
+    assert estimated.failure_rate == pytest.approx(simulated.failure_rate, rel=0.2)
