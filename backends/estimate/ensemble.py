@@ -25,6 +25,9 @@ MOST_FAULTS = 20
 FEW_FAULTS = 3
 """With more than this, a particle outside a part is binned without its luck and its danger. Those
 find a protocol's flaws, and among the sets of many faults they would only multiply the bins."""
+HIDDEN = 5
+"""The danger, above any source's, of a particle in which one fault has hidden another from a test.
+It keeps its luck up to twice as many faults, since a check that is repeated takes one each time."""
 MOST_SCARCE = 3
 MOST_LUCK = 7
 _LUCK_A_BIN = 9
@@ -159,7 +162,8 @@ class Bins:
                 generators, quiet = generators.mapped(0, useful=~self._state), particle.offset
             support = (generators.support | particle.offset ^ quiet) & self._state
         damage, pending, values = self.features(support)
-        particle.support, apart = support, self._in_part or particle.faults <= FEW_FAULTS
+        few = FEW_FAULTS * (1 + (particle.danger == HIDDEN))
+        particle.support, apart = support, self._in_part or particle.faults <= few
         particle.key = Key(
             damage,
             min(MOST_FAULTS, particle.faults),

@@ -75,7 +75,8 @@ class FaultValues:
     """One program's faults under one noise.
 
     A noise model is a mixture of uniform distributions on cosets, its *families*. One that does
-    not say what those are has a single family, whose values are drawn.
+    not say what those are has a single family, whose values are drawn. A model is `uneven` unless
+    each of its families has every Pauli.
     """
 
     def __init__(
@@ -93,6 +94,11 @@ class FaultValues:
                 if any(space.herald and space.share for space in spaces or ()):
                     raise _heralded(channel)
         self.sampled = sorted(kind for kind, spaces in self._spaces.items() if spaces is None)
+        self.uneven = bool(self.sampled) or any(
+            len(space.basis) < 2 * channels[None, kind].kind.qubits
+            for kind, spaces in self._spaces.items()
+            for space in spaces or ()
+        )
         self.families = max((len(spaces or [None]) for spaces in self._spaces.values()), default=0)
         self._draws: dict[str, list[int]] = {}
         self._rng = np.random.default_rng(0)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .clocks import Floats
-from .ensemble import FEW_FAULTS, MOST_FAULTS, MOST_LUCK, MOST_SCARCE, Key, binned
+from .ensemble import FEW_FAULTS, HIDDEN, MOST_FAULTS, MOST_LUCK, MOST_SCARCE, Key, binned
 from .particles import Particle
 from .sources import within
 
@@ -19,8 +19,8 @@ from .sources import within
 _SHIFTS = 5 * np.arange(len(Key._fields))[::-1]
 _ADDED = np.isin(Key._fields, ("damage", "faults", "luck", "scarce"))
 _HISTORY = slice(Key._fields.index("luck"), Key._fields.index("danger") + 1)
-_FAULTS, _UNTOUCHED, _IN_PART, _SCARCE = map(
-    Key._fields.index, ("faults", "untouched", "in_part", "scarce")
+_FAULTS, _DANGER, _UNTOUCHED, _IN_PART, _SCARCE = map(
+    Key._fields.index, ("faults", "danger", "untouched", "in_part", "scarce")
 )
 
 
@@ -41,7 +41,8 @@ def reached(
     summed = np.minimum(keys[:, None] + adds, _ADDED * limits)
     fields = np.maximum(np.maximum(keys[:, None], adds), summed)
     fields[..., _UNTOUCHED] = 0
-    apart = (keys[:, _IN_PART, None] > 0) | (fields[..., _FAULTS] <= FEW_FAULTS)
+    few = FEW_FAULTS * (1 + (fields[..., _DANGER] == HIDDEN))
+    apart = (keys[:, _IN_PART, None] > 0) | (fields[..., _FAULTS] <= few)
     fields[..., _HISTORY] *= apart[..., None]
     only_scarce = ((keys[:, _SCARCE] > 0) | (keys[:, _FAULTS] == 0))[:, None] & (
         adds[:, _SCARCE] > 0

@@ -11,7 +11,7 @@ from qcir.analysis.faults import graph as g
 
 from .clocks import Floats, Timed
 from .doubts import moved
-from .ensemble import multiplied, resampled
+from .ensemble import HIDDEN, multiplied, resampled
 from .particles import Particle, Trail
 from .sources import Escaped, Stratum, strata
 from .striking import WAVE_DISCOUNT, Striker
@@ -150,7 +150,7 @@ class Crossing:
                 none *= made.perfect
                 for particle in made.escapes:
                     scarce = 0 if self._visit.judged else particle.key.scarce
-                    hidden = batch.problem.values.sampled and particle.luck
+                    hidden = particle.danger == HIDDEN
                     seen = test < len(self._model.tests) and not scarce and not hidden
                     adds = particle.key._replace(late=0, pending=int(seen), scarce=scarce)
                     escaped = Escaped(outlet, particle)
@@ -167,8 +167,7 @@ class Crossing:
             fatal[number] = hazard[0] @ [stratum.adds.danger == _FATAL for stratum in group]
             if not self._visit.judged:
                 passing[number] = hazard[0] @ [not stratum.adds.pending for stratum in group]
-            if self._visit.batch.problem.values.sampled:
-                hidden[number] = hazard[0] @ [stratum.adds.luck > 0 for stratum in group]
+            hidden[number] = hazard[0] @ [stratum.adds.danger == HIDDEN for stratum in group]
         least = (1.0 if self._visit.judged else 0.25) / max(1, sum(map(bool, groups)))
         parts = sizes, fatal, passing, hidden
         shares = np.max([part / (part.sum() or 1) for part in parts], axis=0)

@@ -15,7 +15,7 @@ from qcir.errors import QcirError
 
 from .clocks import Floats, Timed
 from .doubts import Carried
-from .ensemble import Key, resampled, spaced
+from .ensemble import HIDDEN, Key, resampled, spaced
 from .hiding import hides, hiding
 from .offers import Offers
 from .particles import Particle, Trail
@@ -31,8 +31,6 @@ _A_SOURCE = 1.5
 _MOST_TRIALS = 8000
 _HAZARD_A_PIECE = 2.0
 _MOST_HAZARD = 500
-_HIDDEN = 3
-"""The danger of a hidden error. It is the same for all, so that the pilot has few bins to learn."""
 
 
 class Added(NamedTuple):
@@ -149,14 +147,14 @@ class Striker:
     def _hiding(
         self, particles: list[Particle], group: list[Stratum], hazards: Floats
     ) -> list[Particle]:
-        """The children whose new fault has a sampled value that hides their error from a test."""
-        if not self._values.sampled:
+        """The children whose new fault can hide their error from a test."""
+        if not self._values.uneven:
             return []
         found = hiding(self._visit, particles, group, hazards, self._timed.waits)
         children = [self._added(*each) for each in found]
         for child in children:
             # In bins of their own, they are not lost among the errors that the next test stops.
-            child.luck, child.danger = child.luck + self._degree, max(child.danger, _HIDDEN)
+            child.luck, child.danger = child.luck + self._degree, HIDDEN
             self._bins.sort(child, support=child.support)
         return children
 
@@ -209,7 +207,7 @@ class Striker:
                 if _has_escaped(parent, source):
                     continue
                 hit = self._hit(source, inside)
-                if not (self._values.sampled and hides(parent, hit, self._visit.prepared.model)):
+                if not (self._values.uneven and hides(parent, hit, self._visit.prepared.model)):
                     child = self._added(parent, source, hit, step * offer.weight)
                     child.lineage = Trail(key, child.lineage)
                     yield child

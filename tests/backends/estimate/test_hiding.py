@@ -7,7 +7,7 @@ import qcir
 from qcir.backends.estimate import estimate
 from qcir.backends.simulate import simulate
 from qcir.hardware.rates import KINDS, RateProfile
-from qcir.noise import Faults, LogicalNoise
+from qcir.noise import Faults, FaultSpace, LogicalNoise
 from qcir.runner import Sampling
 
 CAT = "tests/data/estimate/checked_cat.qcir"
@@ -19,14 +19,28 @@ class Flips(LogicalNoise):
         return Faults(none, none, none + kind.measures, none)
 
 
-@pytest.mark.parametrize(("n", "repeats"), [(2, 1), (2, 5), (6, 3)])
-def test_one_outcome_that_is_wrong_every_time_has_its_closed_form(n, repeats, root):
+class FlipsAndZ(LogicalNoise):
+    """The outcome is wrong half of the time, and the Z errors do no harm here."""
+
+    def draw(self, kind, count, rng):
+        z, flip = (rng.integers(n, size=count) for n in (1 << kind.qubits, 1 + kind.measures))
+        return Faults(0 * z, z, flip, 0 * z)
+
+    def spaces(self, kind):
+        bits = range(kind.qubits, 2 * kind.qubits + kind.measures)
+        return [FaultSpace(1.0, tuple(1 << bit for bit in bits))]
+
+
+@pytest.mark.parametrize(("noise", "flips"), [(Flips(), 1e-5), (FlipsAndZ(), 5e-6)])
+def test_one_outcome_that_is_wrong_every_time_has_its_closed_form(noise, flips, root):
+    """Some links' faults reach a neighbour's test before their own."""
+    n, repeats = 6, 3
     rates = RateProfile("inter only", {"*": dict.fromkeys(KINDS, 0.0) | {"inter": 1e-5}})
     program = qcir.load(root / CAT, {"n": n, "R": repeats})
     options = qcir.Options(rates=rates, workers=1)
-    result = estimate(program, options, noise=Flips(), precision=0.15, examples=False)
+    result = estimate(program, options, noise=noise, precision=0.15, examples=False)
     # A link has 11 outcomes, and a wrong one is hidden only by the same one in each repeat.
-    truth = (n - 1) * 11 * 1e-5 ** (repeats + 1)
+    truth = (n - 1) * 11 * flips ** (repeats + 1)
     assert result.failure_rate == pytest.approx(truth, rel=0.25, abs=0)
     assert (result.modes[0].kind, result.modes[0].faults) == ("coincidence", repeats + 1)
 
