@@ -25,7 +25,9 @@ def curve(name: str, results: Path, noises: set[str], labelled: bool = False) ->
     """The designs that have a rate under all these noises, on the default hardware and rates."""
     rows = defaultdict(list)
     for case, row in stored(results).items():
-        if case == Case(case.design, seed=case.seed, noise=case.noise) and not row["withheld"]:
+        rates = "wills-1e-3" + "-ensemble" * (case.noise == "measured")
+        usual = Case(case.design, rates=rates, seed=case.seed, noise=case.noise)
+        if case == usual and not row["withheld"]:
             rows[case.design].append(row)
     marks = []
     for design, found in rows.items():
@@ -34,7 +36,9 @@ def curve(name: str, results: Path, noises: set[str], labelled: bool = False) ->
             rate, interval = worst["logical_error_rate"], tuple(worst["logical_error_interval"])
             label = f"d={parameters(design)['d']}" if labelled else ""
             marks.append(Mark(rate, worst["overhead"], interval, label))
-    return Curve(name, sorted(marks), qcir.Options(), MOST_QUBITS)
+    # Of designs with the same overhead, the best is shown.
+    best = {mark.size: mark for mark in sorted(marks, reverse=True)}
+    return Curve(name, sorted(best.values()), qcir.Options(), MOST_QUBITS)
 
 
 if __name__ == "__main__":
@@ -47,7 +51,7 @@ if __name__ == "__main__":
             {"uniform"},
         ),
         curve(
-            "the hop memory, estimated under the worse noise",
+            "the hop memory, estimated under the worst noise",
             hop_designs.RESULTS,
             {"uniform", "one-type"},
             labelled=True,
