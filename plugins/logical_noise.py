@@ -117,6 +117,7 @@ class Biased(LogicalNoise):
 class Measured(LogicalNoise):
     """The faults that the rate profile saw in physical circuits, as often as it saw each.
 
+    They are not adapted to the Pauli that an instruction measures.
     Where it saw none for a kind of instruction, `missing` says what to do: "refuse" or "uniform".
     """
 
@@ -129,8 +130,8 @@ class Measured(LogicalNoise):
         if not seen:
             raise QcirError(
                 f"the rate profile has no observed errors for '{kind.name}'",
-                "pass --rates a profile from `qcir characterise`, "
-                "or use --noise 'measured(missing=uniform)'",
+                "pass --rates a profile from `qcir characterise` or, on gross modules, "
+                "wills-1e-3-ensemble; or use --noise 'measured(missing=uniform)'",
             )
         if wrong := [text for text, _, _ in seen if len(text) != kind.qubits]:
             raise QcirError(
