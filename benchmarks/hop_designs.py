@@ -60,11 +60,11 @@ def stored(path: Path) -> dict[Case, dict]:
     return {Case(**{key: row[key] for key in Case._fields if key in row}): row for row in rows}
 
 
-def measured(case: Case, source: qcir.Program, precision: float) -> dict:
+def measured(case: Case, source: qcir.Program, precision: float, shots: int = 60) -> dict:
     options = options_for(case.target, case.rates, case.idle_factor, case.seed)
     program, began = qcir.lower(source, options), time.process_time()
     settings = {"noise": case.noise, "scale": case.scale, "soft": case.soft}
-    found = estimate(program, options, 60, precision=precision, examples=False, **settings)
+    found = estimate(program, options, shots, precision=precision, examples=False, **settings)
     result = found.to_json()
     names = ("logical_error_rate", "logical_error_interval", "failure_rate", "overhead", "withheld")
     row = {
@@ -83,10 +83,10 @@ def measured(case: Case, source: qcir.Program, precision: float) -> dict:
     return row
 
 
-def kept(case: Case, source: qcir.Program, precision: float, path: Path) -> str:
+def kept(case: Case, source: qcir.Program, precision: float, path: Path, shots: int = 60) -> str:
     """The case's line of the results file, which is made if it is not there."""
     if (row := stored(path).get(case)) is None:
-        row = case._asdict() | measured(case, source, precision)
+        row = case._asdict() | measured(case, source, precision, shots)
         with path.open("a") as stream:
             stream.write(json.dumps(row) + "\n")
     return json.dumps(row)

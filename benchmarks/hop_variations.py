@@ -91,7 +91,7 @@ def main(given: argparse.Namespace) -> None:
             if given.simulate:
                 print(case.design, noise, simulated(source, noise), flush=True)
             else:
-                print(kept(case, source, given.precision, given.results), flush=True)
+                print(kept(case, source, given.precision, given.results, given.shots), flush=True)
 
 
 if __name__ == "__main__":
@@ -101,6 +101,7 @@ if __name__ == "__main__":
     parser.add_argument("--design", default="n=40,m=8,d=7")
     parser.add_argument("--simulate", action="store_true")
     parser.add_argument("--precision", type=float, default=0.3)
+    parser.add_argument("--shots", type=int, default=300, help="the most batches of an estimate")
     parser.add_argument(
         "--results", type=Path, default=ROOT / "benchmarks/data/hop_variations.jsonl"
     )
