@@ -60,7 +60,7 @@ def stored(path: Path) -> dict[Case, dict]:
     return {Case(**{key: row[key] for key in Case._fields if key in row}): row for row in rows}
 
 
-def measured(case: Case, source: qcir.Program, precision: float, shots: int = 60) -> dict:
+def measured(case: Case, source: qcir.Program, precision: float, shots: int) -> dict:
     options = options_for(case.target, case.rates, case.idle_factor, case.seed)
     program, began = qcir.lower(source, options), time.process_time()
     settings = {"noise": case.noise, "scale": case.scale, "soft": case.soft}

@@ -25,7 +25,7 @@ def curve(name: str, results: Path, noises: set[str], labelled: bool = False) ->
     """The designs that have a rate under all these noises, on the default hardware and rates."""
     rows = defaultdict(list)
     for case, row in stored(results).items():
-        rates = "wills-1e-3" + "-ensemble" * (case.noise == "measured")
+        rates = "wills-1e-3-ensemble" if case.noise == "measured" else "wills-1e-3"
         usual = Case(case.design, rates=rates, seed=case.seed, noise=case.noise)
         if case == usual and not row["withheld"]:
             rows[case.design].append(row)
