@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import json
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
-
-import attrs
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
@@ -19,20 +16,17 @@ from qcir.runner import Sampling, run
 from ..bound.results import Conditions
 from ..simulate.engine.channels import Rejections
 from ..simulate.engine.shots import MAX_ATTEMPTS, Plan
-from ..simulate.injection import FaultInjector
 from ..simulate.simulation import Setting, prepare, scaled_options, setting_of
 from .batches import Tuning, pilot
-from .examples import replayed
+from .examples import with_examples
 from .job import EstimateJob, Summary
 from .modes import Mode, modes_in
 from .problem import Problem
 from .results import Estimate
 
 MOST_BATCHES = 2000
-_EXAMPLES = 6
 _PAIRS_SEEN = 1e-3
 _SLIGHT = 0.1
-_TRIES_AN_EXAMPLE = 4
 
 
 def _withheld(summary: Summary, tuning: Tuning) -> str | None:
@@ -110,26 +104,6 @@ def _doubts(
         )
 
 
-def _with_examples(
-    modes: Sequence[Mode], counts: Mapping[str, int], problem: Problem, options: Options
-) -> Iterator[Mode]:
-    """The modes, the likeliest with faults that the simulator's own engine confirms."""
-    recipes: dict[tuple[str, int], list[str]] = {}
-    for key in sorted(counts, key=lambda key: (len(key), key)):
-        if key.startswith("example "):
-            (kind, faults, _), end = json.JSONDecoder().raw_decode(key, len("example "))
-            recipes.setdefault((kind, faults), []).append(key[end:])
-    injector = None
-    for number, mode in enumerate(modes):
-        tried = recipes.get((mode.kind, mode.faults), []) if number < _EXAMPLES else []
-        for recipe in tried[:_TRIES_AN_EXAMPLE]:
-            injector = injector or FaultInjector.of_plan(problem.program, options, problem.plan)
-            if example := replayed(injector, recipe):
-                mode = attrs.evolve(mode, example=example)
-                break
-        yield mode
-
-
 def as_sampling(batches: int | Sampling, options: Options, precision: float | None) -> Sampling:
     """How to run the batches. What says when to stop is checked here, before any compiling."""
     if precision is not None and not 0.02 <= precision <= 1:
@@ -181,7 +155,7 @@ def estimate_lowered(
         failure_rate=None if withheld else min(1.0, summary.rate),
         withheld=withheld,
         summary=summary,
-        modes=tuple(_with_examples(modes, tally.counts, problem, options) if examples else modes),
+        modes=tuple(with_examples(modes, tally.counts, problem, options) if examples else modes),
         seconds=piloted + tally.seconds,
         timesteps=tally.counts["timesteps"] / tally.shots,
         cycle_timesteps=options.target.cycle_timesteps,

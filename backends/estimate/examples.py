@@ -5,17 +5,25 @@ from __future__ import annotations
 import json
 import random
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
+import attrs
+
 from qcir.algebra.binary import combine
 from qcir.analysis.faults import graph as g
+from qcir.compiler.options import Options
 from qcir.ir import program as ir
 
 from ..simulate.injection import FaultInjector, Visit
+from .modes import Mode
 from .particles import Particle, Trail
+from .problem import Problem
 from .sources import Escaped
+
+_EXAMPLES = 6
+_TRIES_AN_EXAMPLE = 4
 
 _Key = tuple[int | str, str, ir.Module]
 """An operation or a routine, the moment, and the module."""
@@ -115,3 +123,23 @@ def replayed(injector: FaultInjector, recipe: str) -> tuple[str, ...]:
         )
     faults = injector.locate(wanted)
     return tuple(map(str, faults)) if faults and injector.run(faults, strict=False).failure else ()
+
+
+def with_examples(
+    modes: Sequence[Mode], counts: Mapping[str, int], problem: Problem, options: Options
+) -> Iterator[Mode]:
+    """The modes, the likeliest with faults that the simulator's own engine confirms."""
+    recipes: dict[tuple[str, int], list[str]] = {}
+    for key in sorted(counts, key=lambda key: (len(key), key)):
+        if key.startswith("example "):
+            (kind, faults, _), end = json.JSONDecoder().raw_decode(key, len("example "))
+            recipes.setdefault((kind, faults), []).append(key[end:])
+    injector = None
+    for number, mode in enumerate(modes):
+        tried = recipes.get((mode.kind, mode.faults), []) if number < _EXAMPLES else []
+        for recipe in tried[:_TRIES_AN_EXAMPLE]:
+            injector = injector or FaultInjector.of_plan(problem.program, options, problem.plan)
+            if example := replayed(injector, recipe):
+                mode = attrs.evolve(mode, example=example)
+                break
+        yield mode
