@@ -27,6 +27,7 @@ nav:
       - how-to/stim-circuits.md
   - Reference:
       - reference/language.md
+      - reference/matrices.md
       - reference/cli.md
       - reference/api.md
   - Methods:
