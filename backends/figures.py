@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from qcir.cli.flags import Command, output_flag
 from qcir.errors import QcirError
 from qcir.io.files import atomic_write
 
@@ -17,6 +19,17 @@ def image_format(path: str | os.PathLike[str]) -> str:
     if (suffix := Path(path).suffix.lower().removeprefix(".")) not in FORMATS:
         raise QcirError(f"cannot plot to {path}", "end its name with ." + ", .".join(FORMATS))
     return suffix
+
+
+def plot_flag(text: str, name: str = "plot") -> Callable[[Command], Command]:
+    """Add --plot OUT with this help. Its path and its format are checked before any work."""
+
+    def check(_context: object, _flag: object, path: str | None) -> str | None:
+        if path is not None:
+            image_format(path)
+        return path
+
+    return output_flag("--plot", name, callback=check, help=text)
 
 
 def save_figure(figure: Any, path: str | os.PathLike[str], dpi: int) -> None:

@@ -9,13 +9,21 @@ from typing import Any
 
 import click
 
-from qcir.cli.flags import Command, json_flag, option_flags, program_flags, show
+from qcir.cli.flags import (
+    Command,
+    WholeNumber,
+    json_flag,
+    option_flags,
+    output_flag,
+    program_flags,
+    show,
+)
 from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
 from qcir.io.tables import Result
 from qcir.ir.program import Program
 
-from ..figures import image_format
+from ..figures import plot_flag
 
 _DEFAULT_RATES = "wills-1e-3"
 _COMPANIONS = ("wills-1e-3-morphing", "wills-1e-4")
@@ -28,12 +36,15 @@ _costs_flag = click.option(
 )
 
 
-def check_outputs(as_json: bool, csv_path: str | None, plot_path: str | None) -> None:
-    """Refuse what cannot be written, before any work is done."""
-    if as_json and csv_path == "-":
+def _one_printer(context: click.Context, _flag: object, path: str | None) -> str | None:
+    # --json is eager, so it has been read.
+    if path == "-" and context.params["as_json"]:
         raise click.UsageError("--json and --csv cannot both print; give --csv a file")
-    if plot_path is not None:
-        image_format(plot_path)
+    return path
+
+
+def check_outputs(as_json: bool, csv_path: str | None, plot_path: str | None) -> None:
+    """To be deleted with its last call: the flags of `sweep_command` check themselves."""
 
 
 def write_table(
@@ -86,25 +97,29 @@ def _range_flag(name: str, meaning: str, default: str) -> Callable[[Command], Co
 @_range_flag("d", "Outer distances", "3..9")
 @_range_flag("M", "Redundant checks", "1..2")
 @_range_flag("R", "Rounds of checking on a cat state", "1..2")
-@click.option("--max-qubits", type=click.IntRange(1, 10**15), metavar="N", help="Default 500000.")
+@click.option("--max-qubits", type=WholeNumber(1, 10**15), metavar="N", help="Default 500000.")
 @click.option("--target-rate", type=float, help="Give the smallest design that reaches this rate.")
 @click.option(
     "--logical-qubits",
-    type=click.IntRange(1, 10**15),
+    type=WholeNumber(1, 10**15),
     metavar="N",
     help="Needed capacity. Designs are then ranked by physical qubits.",
 )
-@click.option("--samples", type=int, metavar="N", help="Random gadgets to compile; default 200.")
-@json_flag
 @click.option(
+    "--samples", type=WholeNumber(), metavar="N", help="Random gadgets to compile; default 200."
+)
+@click.option("--json", "as_json", is_flag=True, is_eager=True, help="Print JSON.")
+@output_flag(
     "--csv",
     "csv_path",
+    prints=True,
+    callback=_one_printer,
     is_flag=False,
     flag_value="-",
     metavar="[OUT]",
     help="Print the frontier as CSV, or write it to OUT.",
 )
-@click.option("--plot", "plot_path", metavar="OUT", help="Draw it, as .png, .svg or .pdf.")
+@plot_flag("Draw it, as .png, .svg or .pdf.", "plot_path")
 @click.option(
     "--compare",
     metavar="RATES",
@@ -122,7 +137,6 @@ def sweep_command(
     """Find the memory design of least overhead at each logical error rate."""
     from .designs.search import sweep
 
-    check_outputs(as_json, csv_path, plot_path)
     if compare and plot_path is None:
         raise click.UsageError("--compare only adds to a plot; give --plot OUT too")
     names = compare or _COMPANIONS * (options.rates.name == _DEFAULT_RATES)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from qcir.cli.flags import option_flags
+from qcir.cli.flags import WholeNumber, option_flags, output_flag
 from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
 
@@ -12,7 +12,9 @@ from qcir.io.files import atomic_write
 @click.command("circuit")
 @click.argument("instruction")
 @click.option("--p", type=float, required=True, help="The strength of the noise; 0 for none.")
-@click.option("--rounds", type=int, metavar="N", help="Noisy rounds; by default 12 for idle.")
+@click.option(
+    "--rounds", type=WholeNumber(), metavar="N", help="Noisy rounds; by default 12 for idle."
+)
 @click.option("--noise", default="uniform", metavar="NAME", help="uniform (default) or si1000.")
 @click.option(
     "--basis",
@@ -20,7 +22,7 @@ from qcir.io.files import atomic_write
     help="Start in one basis. By default Bell pairs show every logical error.",
 )
 @option_flags("target")
-@click.option("-o", "--output", metavar="OUT", help="The file to write; default standard output.")
+@output_flag("-o", "--output", prints=True, help="The file to write; default standard output.")
 def command(
     instruction: str,
     p: float,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from qcir.cli.flags import check_output, program_flags
+from qcir.cli.flags import output_flag, program_flags
 from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
 from qcir.ir.program import Program
@@ -14,7 +14,14 @@ from .page import report
 
 @click.command("report")
 @program_flags
-@click.option("-o", "--output", metavar="OUT.html", required=True, help="The file to write, or -.")
+@output_flag(
+    "-o",
+    "--output",
+    prints=True,
+    metavar="OUT.html",
+    required=True,
+    help="The file to write, or -.",
+)
 @click.option(
     "--estimate/--no-estimate",
     default=None,
@@ -25,7 +32,5 @@ def command(program: Program, options: Options, output: str, estimate: bool | No
     if output == "-":
         click.echo(report(program, options, estimate=estimate).encode(), nl=False)
         return
-    check_output(program, output)
-    # Opened first, so that a bad path is refused before a long compilation.
     with atomic_write(output) as stream:
         stream.write(report(program, options, estimate=estimate))

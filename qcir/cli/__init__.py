@@ -16,6 +16,7 @@ import click
 from qcir import registry
 from qcir.errors import QcirError, suggest
 from qcir.hooks import Lazy
+from qcir.io.outputs import guarded
 
 _OWN_PROCESS = "the process ends with the command"
 _OWN = {
@@ -73,7 +74,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            return super().invoke(ctx)
+            with guarded():
+                return super().invoke(ctx)
         except BrokenPipeError:
             # Caught here because click would turn it into the status of a failure.
             return _close_quietly()

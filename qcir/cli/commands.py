@@ -7,7 +7,7 @@ import sys
 import attrs
 import click
 
-from qcir.cli.flags import check_output, json_flag, program_flags, show
+from qcir.cli.flags import json_flag, output_flag, program_flags, show
 from qcir.compiler import check_program, pipeline
 from qcir.compiler.check_plugins import list_plugins
 from qcir.compiler.options import Options
@@ -35,7 +35,7 @@ def check(program: Program, options: Options, lowered: bool, as_json: bool) -> N
 )
 @click.option("--p", type=float, help="For physical: the noise strength; default that of --rates.")
 @click.option("--noise", metavar="NAME", help="For physical: uniform (default) or si1000.")
-@click.option("-o", "--output", metavar="OUT", help="The file to write; default standard output.")
+@output_flag("-o", "--output", prints=True, help="The file to write; default standard output.")
 def compile_(
     program: Program,
     options: Options,
@@ -48,8 +48,6 @@ def compile_(
     if (p, noise) != (None, None) and emit in (*LEVELS, "stim", "bicycle-json", "bicycle-numerics"):
         raise click.UsageError(f"--p and --noise are for --emit physical, not --emit {emit}")
     options = attrs.evolve(options, p=p, circuit_noise=noise or options.circuit_noise)
-    if output and output != "-":
-        check_output(program, output)
     pipeline.emit(program, emit, sys.stdout if output in (None, "-") else str(output), options)
 
 

@@ -5,18 +5,79 @@ from __future__ import annotations
 import functools
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from qcir.errors import QcirError
+from qcir.io.outputs import claim
 
 if TYPE_CHECKING:
     from qcir.io.tables import Result
-    from qcir.ir.program import Program
 
 Command = Callable[..., None]
+
+
+class WholeNumber(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """The type of every integer flag. It reads 12, 12.0 and 1e3, exactly."""
+
+    name = "N"
+
+    def __init__(self, least: int = -(10**18), most: int = 10**18) -> None:
+        self.least, self.most = least, most
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        """The number, or a usage error."""
+        try:
+            number = Decimal(str(value))
+            whole = number == number.to_integral_value()
+        except ArithmeticError:
+            whole = False
+        if whole and self.least <= number <= self.most:
+            return int(number)
+        span = f" from {self.least:,} to {self.most:,}".replace(f"{10**18:,}", "1e18")
+        shown = span if whole or self.least >= 0 else ""
+        self.fail(f"{value!r} is not a whole number{shown}", param, ctx)
+
+
+class _Output(click.Option):
+    def __init__(self, *names: Any, updated: bool, prints: bool, **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        self.updated, self.prints = updated, prints
+
+    def handle_parse_result(
+        self, ctx: click.Context, opts: Mapping[str, Any], args: list[str]
+    ) -> tuple[Any, list[str]]:
+        path, rest = super().handle_parse_result(ctx, opts, args)
+        if isinstance(path, str) and not ((self.prints and path == "-") or ctx.resilient_parsing):
+            claim(path, str(ctx.command.name), updated=self.updated)
+            # The runner appends to these, so they are not claimed.
+            for results in (opts.get(name) for name in ("csv", "resume") if name != self.name):
+                if isinstance(results, str) and os.path.realpath(results) == os.path.realpath(path):
+                    raise QcirError(f"{path} is named for two outputs", "give each its own name")
+        return path, rest
+
+
+def output_flag(
+    *names: str, prints: bool = False, updated: bool = False, **settings: Any
+) -> Callable[[Command], Command]:
+    """As `click.option`, for a file that the command writes with `atomic_write`.
+
+    The path is claimed (see `qcir.io.outputs`) as the arguments are read, so before anything is
+    loaded, wherever this stands among the decorators. The command receives the path or None, and
+    has nothing more to check. For a plot use `backends.figures.plot_flag`, and for a path that no
+    flag gives, call `qcir.io.outputs.claim`.
+
+    Args:
+        names: Those of the option.
+        prints: Whether the command takes `-` for standard output.
+        updated: Whether the command may also read the file, to write it back with more.
+        settings: Those of the option.
+    """
+    settings = {"metavar": "OUT", **settings}
+    return click.option(*names, cls=_Output, prints=prints, updated=updated, **settings)
 
 
 def assignments(_context: object, _flag: object, given: tuple[str, ...]) -> dict[str, str]:
@@ -47,8 +108,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": click.Choice(["full", "paper"]),
         "help": "full (default) charges shifts and waiting ancillas; paper does not.",
     },
-    "seed": {"type": click.IntRange(0, 2**63 - 1), "metavar": "N", "help": "Default 0."},
-    "workers": {"type": click.IntRange(1, 4096), "metavar": "N", "help": "Processes to use."},
+    "seed": {"type": WholeNumber(0, 2**63 - 1), "metavar": "N", "help": "Default 0."},
+    "workers": {"type": WholeNumber(1, 4096), "metavar": "N", "help": "Processes to use."},
 }
 
 
@@ -83,14 +144,6 @@ def program_flags(command: Command) -> Command:
         command(program=load(file, defines, seed=options.seed), options=options, **arguments)
 
     return click.argument("file")(defines_flag(option_flags()(run)))
-
-
-def check_output(program: Program, output: str) -> None:
-    """Refuse to write over a file that the running command reads."""
-    rates = click.get_current_context().params.get("rates")
-    for path in filter(None, (*program.sources, *program.data_files, rates)):
-        if os.path.isfile(path) and os.path.exists(output) and os.path.samefile(path, output):
-            raise QcirError(f"{output} is a source of this program", "give -o another name")
 
 
 def show(result: Result, as_json: bool) -> None:

@@ -8,25 +8,8 @@ from typing import Any
 
 import click
 
-from qcir.cli.flags import Command
+from qcir.cli.flags import Command, WholeNumber
 from qcir.runner.job import Sampling
-
-_MAX_COUNT = 10**18
-
-
-class _Count(click.ParamType):  # type: ignore[type-arg, unused-ignore]
-    """A whole number from 1 up, which may be written as 2e6."""
-
-    name = "N"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
-            number = int(value) if str(value).isdecimal() else float(value)
-            if 1 <= number <= _MAX_COUNT and number == int(number):
-                return int(number)
-        except ValueError:
-            pass
-        self.fail(f"{value!r} is not a whole number from 1 to 1e18", param, ctx)
 
 
 def sampling_flags(
@@ -41,8 +24,8 @@ def sampling_flags(
     default: dict[str, Any] = {"required": True} if shots is None else {"default": shots}
 
     def decorate(command: Command) -> Command:
-        @click.option("--shots", type=_Count(), show_default=True, help="At most.", **default)
-        @click.option("--max-failures", type=_Count(), help="Stop once this many are seen.")
+        @click.option("--shots", type=WholeNumber(1), show_default=True, help="At most.", **default)
+        @click.option("--max-failures", type=WholeNumber(1), help="Stop once this many are seen.")
         @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
         @click.option("--csv", metavar="FILE", help="Append results here, in sinter's format.")
         @click.option(

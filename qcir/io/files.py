@@ -6,13 +6,13 @@ import codecs
 import os
 import re
 import secrets
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 from qcir.errors import QcirError
+from qcir.io import outputs
 from qcir.io.limits import MAX_FILE_BYTES
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -35,6 +35,7 @@ _PLAIN = {
 def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
     """A user's file, unless it is larger than this."""
     try:
+        outputs.check_input(path)
         with open(path, "rb") as stream:
             data = stream.read(max_bytes + 1)
     except (OSError, ValueError) as error:
@@ -85,7 +86,10 @@ def _cause(error: Exception) -> str:
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str], *, binary: bool = False) -> Iterator[IO[Any]]:
-    """A stream whose contents replace the file only once all of them are written."""
+    """A stream whose contents replace the file only once all of them are written.
+
+    If the running command has claimed the file, the rule of `qcir.io.outputs` applies.
+    """
     options: dict[str, Any] = {"mode": "wb"}
     if not binary:
         options = {"mode": "w", "encoding": "utf-8", "newline": ""}
@@ -100,17 +104,13 @@ def atomic_write(path: str | os.PathLike[str], *, binary: bool = False) -> Itera
         try:
             with open(partial, **options) as stream:
                 yield stream
-            if final.exists():
-                shutil.copymode(final, partial)
-            os.replace(partial, final)
+            outputs.move_into_place(partial, final)
         finally:
             partial.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise QcirError(
-            f"cannot write {path}: {_cause(error)}", "check that its folder exists and is writable"
-        ) from None
+        raise outputs.unwritable(path, error) from None
 
 
 def plain_punctuation(text: str) -> str:
