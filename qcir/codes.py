@@ -13,11 +13,11 @@ from typing import Any, ClassVar, cast
 import attrs
 
 from qcir.algebra import matrix, symplectic
-from qcir.algebra.field import Field
+from qcir.algebra.field import Field, as_field
 from qcir.algebra.matrix import Matrix, Vector
 from qcir.algebra.syndromes import SearchLimitError, SyndromeSolver
 from qcir.errors import QcirError
-from qcir.io.integers import as_integer, as_integer_matrix, as_integers
+from qcir.io.integers import as_integer, as_integers
 
 MAX_SUPPORTS = 200_000
 """The general decoder refuses a syndrome that needs more supports than this to be tried."""
@@ -34,20 +34,11 @@ class SyndromeTooHeavyError(QcirError):
     """A decoder gives up on a syndrome. A simulation counts that as a failure, and goes on."""
 
 
-def _x_checks(rows: Any) -> Matrix:
-    return as_integer_matrix(rows, "x_checks")
+def _matrix(rows: Any, code: Any, attribute: Any) -> Matrix:
+    return as_field(code.field).matrix(rows, attribute.name)
 
 
-def _z_checks(rows: Any) -> Matrix:
-    return as_integer_matrix(rows, "z_checks")
-
-
-def _x_gauges(rows: Any) -> Matrix:
-    return as_integer_matrix(rows, "x_gauges")
-
-
-def _z_gauges(rows: Any) -> Matrix:
-    return as_integer_matrix(rows, "z_gauges")
+_MATRIX: Any = attrs.Converter(_matrix, takes_self=True, takes_field=True)
 
 
 def _distance(value: Any) -> int | None:
@@ -78,9 +69,9 @@ class OuterCode:
         *("checks", "length", "distance_by_construction"),
     )
 
-    field: Field
-    x_checks: Matrix = attrs.field(converter=_x_checks)
-    z_checks: Matrix = attrs.field(converter=_z_checks)
+    field: Field = attrs.field(converter=as_field)
+    x_checks: Matrix = attrs.field(converter=_MATRIX)
+    z_checks: Matrix = attrs.field(converter=_MATRIX)
     distance: int | None = attrs.field(default=None, converter=_distance)
 
     # Only a `SubsystemCode` has these as fields, since plugins rely on the list of this class's.
@@ -100,9 +91,6 @@ class OuterCode:
                         f"row {i} of {name} has {len(row)} entries, for {len(rows[0])} qudits",
                         "give each gauge operator one entry for each qudit",
                     )
-        for row in rows + self.x_gauges + self.z_gauges:
-            for entry in row:
-                self.field.element(entry)
         self._check_commutation()
 
     def _check_commutation(self) -> None:
@@ -180,7 +168,7 @@ class OuterCode:
 
     def syndrome(self, pauli: str, error: Sequence[int]) -> Vector:
         """What the `pauli` checks give for an error of the other type."""
-        entries = as_integers(error, "the error")
+        entries = self.field.vector(error, "the error")
         return tuple(self.field.dot(row, entries) for row in self.checks(pauli))
 
     def overrides(self, *names: str) -> bool:
@@ -208,15 +196,13 @@ class OuterCode:
             raise QcirError(
                 f"there are no {pauli!r} checks", 'name the checks as "X" or "Z", or "XZ" for all'
             )
-        syndrome = as_integers(syndrome, "the syndrome")
+        syndrome = self.field.vector(syndrome, "the syndrome")
         erasures = as_integers(erasures, "the erasures")
         if len(syndrome) != len(self.checks(pauli)):
             raise QcirError(
                 f"the syndrome has {len(syndrome)} entries, for {len(self.checks(pauli))} checks",
                 f"give one for each {pauli} check",
             )
-        for entry in syndrome:
-            self.field.element(entry)
         for qudit in erasures:
             if qudit not in range(self.length):
                 raise QcirError(
@@ -245,7 +231,7 @@ class OuterCode:
         This general form is exact, and gives up past `MAX_SUPPORTS`. It gives one error for each
         support, and none if no error has the syndrome.
         """
-        syndrome = as_integers(syndrome, "the syndrome")
+        syndrome = self.field.vector(syndrome, "the syndrome")
         erased = self.checked_erasures(pauli, syndrome, erasures)
         checks, parts = tuple(map(tuple, self.checks(pauli))), error_parts(pauli)
         solver = _solver(self.field, checks, self.length, parts, MAX_SUPPORTS)
@@ -271,7 +257,7 @@ class OuterCode:
         A qudit's reliability is ln(P(it has no error) / P(it has one)). Given those, the choice is
         among the lightest errors whose qudits have the least total reliability.
         """
-        syndrome = as_integers(syndrome, "the syndrome")
+        syndrome = self.field.vector(syndrome, "the syndrome")
         erasures = as_integers(erasures, "the erasures")
         costs = None if reliabilities is None else self.checked_reliabilities(reliabilities)
         errors = self.lightest_errors(pauli, syndrome, erasures)
@@ -292,8 +278,8 @@ class OuterCode:
 class SubsystemCode(OuterCode):
     """A CSS code with X and Z gauge operators, one row each."""
 
-    x_gauges: Matrix = attrs.field(default=(), converter=_x_gauges, kw_only=True)
-    z_gauges: Matrix = attrs.field(default=(), converter=_z_gauges, kw_only=True)
+    x_gauges: Matrix = attrs.field(default=(), converter=_MATRIX, kw_only=True)
+    z_gauges: Matrix = attrs.field(default=(), converter=_MATRIX, kw_only=True)
 
 
 @attrs.frozen(slots=False)

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from qcir.algebra.field import Field
+from qcir.algebra.field import Field, as_field
 from qcir.algebra.matrix import Matrix
 from qcir.codes import OuterCode, SubsystemCode
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer_matrix
 
 
-def matrices(**given: Matrix) -> list[Matrix]:
-    """A family's arguments as matrices of whole numbers."""
+def matrices(field: Field, **given: Matrix) -> list[Matrix]:
+    """A family's arguments as matrices of whole numbers, none of them of another field."""
     found = []
     for name, rows in given.items():
         try:
-            found.append(as_integer_matrix(rows, name))
+            found.append(as_integer_matrix(rows, name, as_field(field).admit))
         except QcirError as error:
+            if error.hint:
+                raise
             raise QcirError(
                 f"{name} is not a matrix: {error.message}",
                 "give a list of rows, such as [[1, 1, 1, 1]]",
@@ -28,7 +30,7 @@ def css(
 ) -> OuterCode:
     """The code with these checks and gauge operators, one row each. Any list may be empty."""
     x_checks, z_checks, x_gauges, z_gauges = matrices(
-        x_checks=x_checks, z_checks=z_checks, x_gauges=x_gauges, z_gauges=z_gauges
+        field, x_checks=x_checks, z_checks=z_checks, x_gauges=x_gauges, z_gauges=z_gauges
     )
     if not x_gauges and not z_gauges:
         return OuterCode(field, x_checks, z_checks)

@@ -14,11 +14,11 @@ from typing import Any, ClassVar
 
 import attrs
 
-from qcir.algebra.field import Field
+from qcir.algebra.field import Field, as_field
 from qcir.algebra.matrix import Matrix, Vector
 from qcir.codes import JOINT, OuterCode, SyndromeTooHeavyError, tie_breaker
 from qcir.errors import QcirError
-from qcir.io.integers import as_integer, as_integers
+from qcir.io.integers import as_integer
 
 __all__ = ["quantum_reed_solomon"]
 
@@ -32,8 +32,8 @@ MAX_LISTED = 1_000_000
 _ASKING_PLUGIN = ContextVar("asking_plugin", default=False)
 
 
-def _points(values: Any) -> Vector:
-    return as_integers(values, "`points`")
+def _points(values: Any, code: Any) -> Vector:
+    return as_field(code.field).vector(values, "`points`")
 
 
 @attrs.frozen(slots=False)
@@ -46,7 +46,7 @@ class ReedSolomonCode(OuterCode):
         *("_lightest_supports", "_error_on"),
     )
 
-    points: Vector = attrs.field(default=(), converter=_points)
+    points: Vector = attrs.field(default=(), converter=attrs.Converter(_points, takes_self=True))  # type: ignore[misc]
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -79,7 +79,7 @@ class ReedSolomonCode(OuterCode):
         """
         if pauli == JOINT:
             return self._joint_errors(syndrome, erasures)
-        syndrome = as_integers(syndrome, "the syndrome")
+        syndrome = self.field.vector(syndrome, "the syndrome")
         erased, others, found = self._lightest_supports(pauli, syndrome, erasures)
         spare = len(syndrome) - len(erased)
         count = math.comb(len(others), spare) if found is None else len(found)
@@ -93,7 +93,7 @@ class ReedSolomonCode(OuterCode):
 
     def _joint_errors(self, syndrome: Sequence[int], erasures: Collection[int]) -> list[Vector]:
         """The two types' own answers where the distance proves them, or else the general search."""
-        syndrome = as_integers(syndrome, "the syndrome")
+        syndrome = self.field.vector(syndrome, "the syndrome")
         erased, split = self.checked_erasures(JOINT, syndrome, erasures), len(self.checks("X"))
         with suppress(SyndromeTooHeavyError):
             xs = self.decode("Z", syndrome[split:], erased)
@@ -129,7 +129,7 @@ class ReedSolomonCode(OuterCode):
                 return super().decode(pauli, syndrome, erasures, seed, reliabilities)
             finally:
                 _ASKING_PLUGIN.reset(token)
-        syndrome = as_integers(syndrome, "the syndrome")
+        syndrome = self.field.vector(syndrome, "the syndrome")
         costs = None if reliabilities is None else self.checked_reliabilities(reliabilities)
         # A subclass's own search may have been written without reliabilities.
         soft = [costs] if costs and not self.overrides("_lightest_supports") else []
@@ -255,10 +255,6 @@ def default_points(field: Field, n: int) -> Vector:
     return (*field.powers[1 : field.order], 0)[:n]
 
 
-def _elements(field: Field, values: Vector, what: str) -> Vector:
-    return tuple(map(field.element, as_integers(values, what)))
-
-
 def quantum_reed_solomon(
     field: Field, n: int, d: int, points: Vector | None = None, multipliers: Vector | None = None
 ) -> ReedSolomonCode:
@@ -267,7 +263,7 @@ def quantum_reed_solomon(
     H_X has the entries v_b α_b^a and H_Z has u_b α_b^a, where α are the `points`, v are the
     `multipliers` (all 1 by default) and 1/u_b = v_b Π_{c≠b} (α_b − α_c).
     """
-    n, d = as_integer(n, "`n`"), as_integer(d, "`d`")
+    field, n, d = as_field(field), as_integer(n, "`n`"), as_integer(d, "`d`")
     if not 0 < 2 * (d - 1) < n <= field.order:
         raise QcirError(
             f"no quantum Reed-Solomon code over GF({field.order}) has n = {n} and d = {d}",
@@ -280,8 +276,8 @@ def quantum_reed_solomon(
     for name, given in (("points", points), ("multipliers", multipliers)):
         if given is not None and not isinstance(given, Iterable):
             raise QcirError(f"`{name}` is not a list", "give one element for each qudit")
-    alpha = default_points(field, n) if points is None else _elements(field, points, "`points`")
-    v = (1,) * n if multipliers is None else _elements(field, multipliers, "`multipliers`")
+    alpha = default_points(field, n) if points is None else field.vector(points, "`points`")
+    v = (1,) * n if multipliers is None else field.vector(multipliers, "`multipliers`")
     if len(alpha) != n or len(set(alpha)) != n:
         raise QcirError(f"`points` is not {n} distinct elements", "give each qudit its own point")
     if len(v) != n or not all(v):

@@ -13,7 +13,7 @@ def stabiliser(
     field: Field, x: Matrix, z: Matrix, x_gauges: Matrix = (), z_gauges: Matrix = ()
 ) -> StabiliserCode:
     """The code whose check i is X^x[i] Z^z[i], with gauge operators in the same form."""
-    x, z, x_gauges, z_gauges = matrices(x=x, z=z, x_gauges=x_gauges, z_gauges=z_gauges)
+    x, z, x_gauges, z_gauges = matrices(field, x=x, z=z, x_gauges=x_gauges, z_gauges=z_gauges)
     return StabiliserCode(field, x, z, x_gauges=x_gauges, z_gauges=z_gauges)
 
 

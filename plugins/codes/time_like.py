@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from qcir.algebra.field import Field
+from qcir.algebra.field import Field, as_field
 from qcir.algebra.holes import added, holes, ratio
 from qcir.algebra.matrix import Matrix, Rows, product, transpose
 from qcir.errors import QcirError
-from qcir.io.integers import as_integer, as_integer_matrix
+from qcir.io.integers import as_integer
 from qcir.io.progress import log
 
 MAX_PRODUCTS = 1_000_000
@@ -29,7 +29,8 @@ def time_like_matrix(field: Field, checks: Rows, redundant_checks: int, seed: in
     found, the draw with the fewest holes is kept, with a warning. Zeros in (β∗ν)·checks are
     avoided too, where they can be.
     """
-    rows, extra = as_integer_matrix(checks, "the checks"), as_integer(redundant_checks, "M")
+    field = as_field(field)
+    rows, extra = field.matrix(checks, "the checks"), as_integer(redundant_checks, "M")
     count = len(rows)
     if extra < 0:
         raise QcirError(f"M is {extra}", "give a number of redundant checks, from 0")

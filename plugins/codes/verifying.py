@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations
 
-from qcir.algebra.field import Field
+from qcir.algebra.field import Field, as_field
 from qcir.algebra.matrix import Matrix, Rows, Vector, echelon, product, transpose
-from qcir.io.integers import as_integer, as_integer_matrix
+from qcir.io.integers import as_integer
 from qcir.io.progress import log
 
 from .time_like import time_like_matrix
@@ -25,7 +25,8 @@ def verifying_checks(field: Field, checks: Rows, cats: Rows, count: int, seed: i
     errors: those on columns i − 1 and i, and the cat's weights from column i on. Three checks are
     chosen to see every such sum. One or two cannot, and are chosen to miss as few as they can.
     """
-    rows, spread = as_integer_matrix(checks, "the checks"), as_integer_matrix(cats, "the cats")
+    field = as_field(field)
+    rows, spread = field.matrix(checks, "the checks"), field.matrix(cats, "the cats")
     return _drawn(field, rows, spread, as_integer(count, "the count"), as_integer(seed, "the seed"))
 
 

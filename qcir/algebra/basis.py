@@ -5,25 +5,26 @@ from __future__ import annotations
 import random
 from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
+from typing import Any
 
 import attrs
 
 from qcir.algebra import binary
-from qcir.algebra.field import Field
+from qcir.algebra.field import Field, as_field
 from qcir.errors import QcirError
-from qcir.io.integers import as_integer, as_integer_matrix, as_integers
+from qcir.io.integers import as_integer
 
 
-def _elements(given: Iterable[int]) -> tuple[int, ...]:
-    return as_integers(given, "a basis")
+def _elements(given: Iterable[int], basis: Any) -> tuple[int, ...]:
+    return as_field(basis.field).vector(given, "a basis")
 
 
 @attrs.frozen(slots=False)
 class Basis:
     """A basis B. The qudit state η = Σ η_k B_k is held with η_k on data qubit k."""
 
-    field: Field
-    elements: tuple[int, ...] = attrs.field(converter=_elements)
+    field: Field = attrs.field(converter=as_field)
+    elements: tuple[int, ...] = attrs.field(converter=attrs.Converter(_elements, takes_self=True))  # type: ignore[misc]
 
     def __attrs_post_init__(self) -> None:
         if len(self.elements) != self.field.degree:
@@ -34,7 +35,7 @@ class Basis:
             )
         span = binary.Span()
         for index, element in enumerate(self.elements):
-            if not span.add(self.field.element(element)):
+            if not span.add(element):
                 earlier = [str(self.elements[i]) for i in binary.ones(span.express(element) or 0)]
                 raise QcirError(
                     f"the basis is linearly dependent: its element {index} is {element}"
@@ -45,12 +46,13 @@ class Basis:
     @classmethod
     def standard(cls, field: Field) -> Basis:
         """The basis 1, t, t^2, ..."""
-        return cls(field, tuple(1 << i for i in range(field.degree)))
+        return cls(field, tuple(1 << i for i in range(as_field(field).degree)))
 
     @classmethod
     def random(cls, field: Field, seed: int, column: int = 0) -> Basis:
         """A uniformly random basis, independent for each seed and column."""
         seed, column = as_integer(seed, "the seed"), as_integer(column, "the column")
+        field = as_field(field)
         generator = random.Random(f"basis {seed} {column}")
         span = binary.Span()
         elements: list[int] = []
@@ -111,6 +113,6 @@ def binary_checks(checks: Sequence[Sequence[int]], pauli: str, bases: Sequence[B
             f"{basis.support(pauli, field.multiply(scale, entry)):0{field.degree}b}"[::-1]
             for basis, entry in zip(bases, check, strict=True)
         )
-        for check in as_integer_matrix(checks, "the checks")
+        for check in field.matrix(checks, "the checks")
         for scale in bases[0].elements
     ]

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable
 from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
 from qcir.algebra.binary import ones, parity
 from qcir.errors import QcirError
-from qcir.io.integers import as_integer
+from qcir.io.integers import as_integer, as_integer_matrix, as_integers
+
+if TYPE_CHECKING:
+    import galois
+
+T = TypeVar("T")
 
 MAX_DEGREE = 20
 
@@ -64,13 +71,42 @@ def _tables(modulus: int) -> tuple[list[int], list[int]]:
     return powers * 2, logs
 
 
-def _modulus(given: int) -> int:
-    return as_integer(given, "the modulus")
+def is_galois(value: object, kind: str = "FieldArray") -> bool:
+    """Whether a value is an instance of this class of galois's. Whoever holds one imported it."""
+    return isinstance(value, getattr(sys.modules.get("galois"), kind, ()))
+
+
+def _is_galois_field(value: object) -> bool:
+    arrays = getattr(sys.modules.get("galois"), "FieldArray", ())
+    return isinstance(value, type) and issubclass(value, arrays)
+
+
+def _modulus(given: Any) -> int:
+    polynomial = given.irreducible_poly if _is_galois_field(given) else given
+    if not is_galois(polynomial, "Poly"):
+        return as_integer(given, "the modulus")
+    if polynomial.field.order != 2:
+        raise QcirError(
+            f"this galois field or polynomial is over {polynomial.field.name}, not GF(2)",
+            "qcir's qudits are made of qubits, so use a field GF(2^s)",
+        )
+    return int(polynomial)
+
+
+class Element(int):
+    """An entry of a galois array, which remembers its `field`. It prints as a protocol has it."""
+
+    field: Field
+
+    def __str__(self) -> str:
+        return f"gf({int(self)})"
 
 
 @attrs.frozen(slots=False)
 class Field:
     """GF(2^s) as the binary polynomials modulo an irreducible `modulus` of degree s.
+
+    The modulus may also be given as a galois polynomial, or as the galois field that has it.
 
     >>> Field(0b1011).multiply(6, 7)
     4
@@ -94,6 +130,12 @@ class Field:
         check_degree(degree := as_integer(degree, "the degree"))
         candidates = range((1 << degree) + 1, 2 << degree, 2)
         return cls(next(m for m in candidates if _smallest_factor(m) is None))
+
+    def to_galois(self) -> type[galois.FieldArray]:
+        """This field as galois's class of arrays. Call that on any vector or matrix of qcir's."""
+        import galois
+
+        return galois.GF(self.order, irreducible_poly=self.modulus if self.degree > 1 else None)
 
     def __str__(self) -> str:
         return f"GF(2^{self.degree}) modulus {polynomial_text(self.modulus)}"
@@ -130,6 +172,9 @@ class Field:
 
     def element(self, value: object) -> int:
         """The value as a plain integer, once it is known to name an element."""
+        if type(value) is int and 0 <= value < self.order:
+            return value
+        self.admit(value)
         try:
             number = as_integer(value, "an element")
         except QcirError:
@@ -141,12 +186,40 @@ class Field:
             )
         return number
 
+    def admit(self, value: T) -> T:
+        """The value, unless it is galois's, and its integers mean other elements than ours.
+
+        Such a value is never converted, since a field has several isomorphisms onto another.
+        """
+        if isinstance(value, Element):
+            theirs = value.field
+        else:
+            theirs = as_field(type(value)) if is_galois(value) else self
+        if theirs is not self and theirs.degree > 1 and theirs != self:
+            raise QcirError(
+                f"these galois elements are of {theirs}, but the field is {self}",
+                f"use their field, with `field {theirs}` or qcir.Field(GF); or compute them in "
+                "this one, which is field.to_galois()",
+            )
+        return value
+
+    def vector(self, values: Any, what: str) -> tuple[int, ...]:
+        """A list or array of elements as plain integers. `what` names it in an error."""
+        return tuple(map(self.element, as_integers(values, what, self.admit)))
+
+    def matrix(self, rows: Any, what: str) -> tuple[tuple[int, ...], ...]:
+        """Rows of elements, or a dense or sparse array, as rows of plain integers."""
+        plain = as_integer_matrix(rows, what, self.admit)
+        return tuple(tuple(map(self.element, row)) for row in plain)
+
     def multiply(self, a: int, b: int) -> int:
         """The product. The sum is `a ^ b`."""
         try:
-            return self.powers[self.logs[a] + self.logs[b]] if a and b else 0
-        except (TypeError, IndexError):
-            return self.multiply(self.element(a), self.element(b))
+            if type(a) is int and type(b) is int:
+                return self.powers[self.logs[a] + self.logs[b]] if a and b else 0
+        except IndexError:
+            pass
+        return self.multiply(self.element(a), self.element(b))
 
     def power(self, a: int, exponent: int) -> int:
         """`a` to any integer power."""
@@ -171,3 +244,12 @@ class Field:
     def trace(self, a: int) -> int:
         """Tr(a) = a + a^2 + a^4 + ..., which is 0 or 1."""
         return parity(self.element(a) & self._trace_mask)
+
+
+def as_field(given: Any) -> Field:
+    """A `Field`, from one or from a galois field."""
+    if isinstance(given, Field):
+        return given
+    if not _is_galois_field(given):
+        raise QcirError(f"{repr(given)[:40]} is no field", "give a qcir.Field or a galois.GF(...)")
+    return Field(given)

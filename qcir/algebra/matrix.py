@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from qcir.algebra.field import Field
+from qcir.algebra.field import Element, Field, as_field, is_galois
 from qcir.io.integers import listed
 
 Vector = tuple[int, ...]
@@ -16,13 +16,26 @@ Rows = Sequence[Sequence[int]]
 
 
 def plain(value: Any) -> Any:
-    """Nested lists and arrays as tuples, with each whole number in them as a plain `int`."""
+    """Nested lists and arrays as tuples, with each whole number in them as a plain `int`.
+
+    The entries of a galois array become `Element`s, so that a `Field` can still refuse them.
+    """
     if type(value) is int:
         return value
+    if is_galois(value):
+        return _marked(value.tolist(), as_field(type(value)))
     value = listed(value)
     if isinstance(value, list | tuple):
         return tuple(map(plain, value))
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _marked(entries: Any, field: Field) -> Any:
+    if isinstance(entries, list):
+        return tuple(_marked(entry, field) for entry in entries)
+    element = Element(entries)
+    element.field = field
+    return element
 
 
 def plain_fields(record: Any) -> None:

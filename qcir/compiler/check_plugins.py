@@ -19,7 +19,6 @@ from qcir.compiler.options import Options
 from qcir.compiler.pipeline import loads, passes_of
 from qcir.errors import QcirError, suggest
 from qcir.hardware.target import Target
-from qcir.io.integers import as_integers
 from qcir.io.tables import Result, Table
 from qcir.ir.outer_codes import build_code
 from qcir.ir.program import CodeDeclaration
@@ -76,7 +75,7 @@ def _check_decode(code: OuterCode, pauli: str, error: tuple[int, ...], erasures:
             raise
         return
     for answer in answers:
-        found = tuple(map(code.field.element, as_integers(answer, "its decoder's answer")))
+        found = code.field.vector(answer, "its decoder's answer")
         each = "one" if len(error) == n else "two"
         _promise(
             len(found) == len(error), f"its decoder gives {len(found)} entries, not {each} a qudit"

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import numbers
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from qcir.errors import QcirError
@@ -35,16 +35,25 @@ def as_integer(value: Any, what: str) -> int:
     raise QcirError(f"{what} must be a whole number, not {repr(value)[:40]}")
 
 
-def as_integers(values: Any, what: str) -> tuple[int, ...]:
+Admit = Callable[[Any], Any]
+"""Sees each array, row and entry before it becomes integers, and gives it back or raises."""
+
+
+def as_integers(values: Any, what: str, admit: Admit = lambda value: value) -> tuple[int, ...]:
     """A list or a one-dimensional array as plain `int`s."""
-    entries = _entries(values, what, "a list of whole numbers")
-    return tuple(as_integer(entry, f"each entry of {what}") for entry in entries)
+    entries, each = (
+        _entries(admit(values), what, "a list of whole numbers"),
+        f"each entry of {what}",
+    )
+    return tuple([e if type(e) is int else as_integer(admit(e), each) for e in entries])
 
 
-def as_integer_matrix(rows: Any, what: str) -> tuple[tuple[int, ...], ...]:
+def as_integer_matrix(
+    rows: Any, what: str, admit: Admit = lambda value: value
+) -> tuple[tuple[int, ...], ...]:
     """A list of rows, or a dense or sparse two-dimensional array, as rows of plain `int`s."""
-    given = _entries(rows, what, "a matrix of whole numbers")
-    return tuple(as_integers(row, f"row {index} of {what}") for index, row in enumerate(given))
+    given = _entries(admit(rows), what, "a matrix of whole numbers")
+    return tuple(as_integers(row, f"row {i} of {what}", admit) for i, row in enumerate(given))
 
 
 def listed(values: Any) -> Any:

@@ -23,4 +23,6 @@ def _built(field: Field, declaration: CodeDeclaration, revision: object) -> Oute
         raise QcirError(
             f"the code plugin '{declaration.family}' gave no qcir.OuterCode", "mend that plugin"
         )
+    if code.field != field:
+        raise QcirError(f"this code is over {code.field}, not {field}", "use the field given")
     return code

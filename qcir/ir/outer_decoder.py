@@ -14,7 +14,6 @@ from qcir import registry
 from qcir.algebra.matrix import Vector
 from qcir.codes import JOINT, OuterCode, SyndromeTooHeavyError, check_types, error_parts
 from qcir.errors import QcirError
-from qcir.io.integers import as_integers
 
 _PROBES = 32
 _HEAVIEST_PROBE = 4
@@ -68,7 +67,7 @@ class OuterDecoder:
     def _checked(self, answer: Any) -> Vector:
         error = answer
         if self.own:
-            error = tuple(map(self._code.field.element, as_integers(answer, "its answer")))
+            error = self._code.field.vector(answer, "its answer")
             if len(error) != self._width:
                 raise QcirError(
                     f"its answer has {len(error)} entries for {self._code.length} qudits"

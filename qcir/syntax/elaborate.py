@@ -10,10 +10,11 @@ import attrs
 
 from qcir.algebra import matrix
 from qcir.algebra.basis import Basis
-from qcir.algebra.field import MAX_DEGREE, Field, polynomial_product, polynomial_text
+from qcir.algebra.field import MAX_DEGREE, Element, Field, polynomial_product, polynomial_text
 from qcir.analysis.form.program import check_grid
 from qcir.errors import Location, QcirError, located, suggest
 from qcir.ir import program as ir
+from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
 from qcir.ir.printer import needs_version_2
 from qcir.syntax import values
@@ -38,11 +39,14 @@ def elaborate(text: str, file: str, defines: Mapping[str, object], seed: int) ->
     builder = Builder(Draft(seed))
     executor = _TopLevel(builder, top, top.variables, Specialisations())
     for node in statements:
+        had_field = builder.draft.declared_field
         try:
             executor.run_top_level(node, defines)
         except RecursionError:
             hint = "use fewer levels of calls, or simpler expressions in them"
             raise QcirError("calls and expressions nest too deeply", hint, node.where) from None
+        if not had_field and (field := builder.draft.declared_field):
+            values.map_leaves(matrix.plain(list(defines.values())), field.admit)
     with located(statements[-1].where if statements else Location(file, 1, 1)):
         program = builder.draft.finish(builder.finish()[0])
     given = {name: _as_written(matrix.plain(value)) for name, value in defines.items()}
@@ -81,11 +85,11 @@ class _TopLevel(RoutineExecutor):
         if isinstance(value, str):
             return self.run(parse_expression(value, f"<-D {name}>"))
 
-        def integer(leaf: object) -> int:
+        def integer(leaf: object) -> Value:
             if not isinstance(leaf, int):
                 hint = "give an integer, a list, or the text of an expression"
                 raise QcirError(f"'{name}' cannot be set to {leaf!r}", hint)
-            return int(leaf)
+            return Linear((), int(leaf)) if isinstance(leaf, Element) else int(leaf)
 
         return values.map_leaves(matrix.plain(value), integer)
 
