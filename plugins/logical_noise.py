@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
 from qcir.errors import QcirError
+from qcir.hardware.rates import Rate, RateProfile
 from qcir.noise import Faults, FaultSpace, InstructionKind, LogicalNoise
 
 
@@ -113,25 +117,62 @@ class Biased(LogicalNoise):
         return _mixed(rng.random(count) < self.bias, usual, Uniform().draw(kind, count, rng))
 
 
+_SHIPPED = {"gross": "ensemble-1e-3"}
+"""For an inner code, the profile whose errors stand in where the chosen one has none."""
+
+
+@cache
+def _shipped(inner_code: str) -> Mapping[str, Rate]:
+    if inner_code not in _SHIPPED:
+        return {}
+    path = Path(__file__).with_name("rates") / f"{_SHIPPED[inner_code]}.json"
+    return RateProfile.load(path).table(inner_code)
+
+
 @attrs.frozen
 class Measured(LogicalNoise):
-    """The faults that the rate profile saw in physical circuits, as often as it saw each.
+    """The faults that were seen in physical circuits, as often as each was seen.
 
-    They are not adapted to the Pauli that an instruction measures.
-    Where it saw none for a kind of instruction, `missing` says what to do: "refuse" or "uniform".
+    They are those of the rate profile, or else those that qcir has measured for the inner code.
+    Where there are none for a kind of instruction, `missing` says what to do: "refuse" or
+    "uniform".
     """
 
     missing: str = attrs.field(default="refuse", validator=_one_of("refuse", "uniform"))
 
+    def _observed(self, kind: InstructionKind) -> Rate:
+        other = None if kind.rate.errors else _shipped(kind.inner_code).get(kind.name)
+        return other if other and len(other.errors[0][0]) == kind.qubits else kind.rate
+
+    def knows(self, kind: InstructionKind) -> bool:
+        return bool(self._observed(kind).errors)
+
+    def stated_for(self, kind: InstructionKind) -> tuple[str, ...] | None:
+        if not self.knows(kind):
+            return None
+        name = str(self._observed(kind).provenance.get("instruction"))
+        sides = [re.fullmatch("(?:([XYZ])1)?(?:([XYZ])7)?", side) for side in name.split(":")]
+        named = tuple("".join(side.groups("I")) for side in sides if side and side[0])
+        if len(named) == len(sides) == kind.modules and kind.ports == 2:
+            return named
+        return (("Y" if kind.name == "whole" else "X").ljust(kind.ports, "I"),) * kind.modules
+
+    def remarks(self, kinds: Sequence[InstructionKind]) -> list[str]:
+        if not (lent := [kind for kind in kinds if self._observed(kind) is not kind.rate]):
+            return []
+        which = "" if len(lent) == len(kinds) else f" of {', '.join(k.name for k in lent)}"
+        profile = _SHIPPED[lent[0].inner_code]
+        return [f"Under `measured` noise, the errors{which} are assumed to be those of {profile}."]
+
     def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
-        seen = kind.rate.errors
+        seen = self._observed(kind).errors
         if not seen and self.missing == "uniform":
             return Uniform().draw(kind, count, rng)
         if not seen:
             raise QcirError(
                 f"the rate profile has no observed errors for '{kind.name}'",
-                "pass --rates a profile from `qcir characterise` or, on gross modules, "
-                "wills-1e-3-ensemble; or use --noise 'measured(missing=uniform)'",
+                "pass --rates a profile from `qcir characterise`, or use "
+                "--noise 'measured(missing=uniform)'",
             )
         if wrong := [text for text, _, _ in seen if len(text) != kind.qubits]:
             raise QcirError(

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial, reduce
 from operator import or_
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from qcir import registry
 from qcir.algebra.binary import Span
 from qcir.errors import QcirError
-from qcir.hardware.rates import Rate
+from qcir.hardware.rates import KINDS, Rate
+from qcir.hardware.target import Target
 from qcir.settings import configured
 
 __all__ = ["FaultSpace", "Faults", "InstructionKind", "LogicalNoise"]
@@ -34,6 +38,8 @@ class InstructionKind:
         module_qubits: The logical qubits of one module, with any pivot.
         cycles: How long one instruction takes, in syndrome cycles.
         pivot: Whether the first of those qubits is a pivot.
+        inner_code: The target's.
+        ports: How many ports a module has.
     """
 
     name: str
@@ -41,6 +47,8 @@ class InstructionKind:
     module_qubits: int
     cycles: float
     pivot: bool = attrs.field(default=True, repr=False)
+    inner_code: str = attrs.field(default="", repr=False)
+    ports: int = attrs.field(default=2, repr=False)
 
     @property
     def modules(self) -> int:
@@ -62,6 +70,34 @@ class InstructionKind:
         for place in range(0, count * (self.module_qubits + 1), self.module_qubits + 1):
             masks = masks if self.pivot else masks >> place << place + 1 | masks & ~(-1 << place)
         return masks
+
+
+class _Machine(Protocol):
+    """The part of `Options` that noise depends on."""
+
+    @property
+    def target(self) -> Target: ...
+
+    @property
+    def rate_table(self) -> Mapping[str, Rate]: ...
+
+
+def instruction_kinds(options: _Machine) -> dict[str, InstructionKind]:
+    """Each kind of instruction, with its rate and its duration."""
+    target = options.target
+    timesteps = {"idle": target.cycle_timesteps, "shift": target.shift_timesteps}
+    return {
+        name: InstructionKind(
+            name,
+            options.rate_table[name],
+            target.logical_qubits,
+            timesteps.get(name, target.measure_timesteps) / target.cycle_timesteps,
+            target.pivot,
+            target.inner_code,
+            len(target.ports),
+        )
+        for name in KINDS
+    }
 
 
 class Faults(NamedTuple):
@@ -111,6 +147,38 @@ class LogicalNoise(ABC):
         """
         return None
 
+    def stated_for(self, kind: InstructionKind) -> tuple[str, ...] | None:
+        """The one measurement whose faults these are, by each module's ports: ("XI", "XI").
+
+        They are then turned to suit the Pauli that an instruction really measures. By default
+        every instruction of a kind has them just as they are drawn.
+        """
+        return None
+
+    def knows(self, kind: InstructionKind) -> bool:
+        """Whether the model has faults of its own for this kind of instruction."""
+        return True
+
+    def remarks(self, kinds: Sequence[InstructionKind]) -> list[str]:
+        """What a reader of its results should know, in sentences."""
+        return []
+
+    def __str__(self) -> str:
+        """The model as `--noise` takes it."""
+        name = type(self).__name__
+        for key in registry.installed().entries("logical_noise"):
+            # A broken plugin is reported where it is used.
+            with suppress(QcirError):
+                if registry.get("logical_noise", key) is type(self):
+                    name = key
+                    break
+        given = attrs.asdict(self, recurse=False, filter=lambda f, v: repr(v) != repr(f.default))
+        return name + f"({', '.join(f'{k}={v}' for k, v in given.items())})" * bool(given)
+
+
+Noise = str | LogicalNoise | Iterable[str | LogicalNoise] | None
+"""One model or several, as objects or as text. None stands for each built-in that applies."""
+
 
 def fault_spaces(noise: LogicalNoise, kind: InstructionKind) -> Sequence[FaultSpace] | None:
     """A model's `spaces`, `placed`, once they are seen to give what its `draw` does."""
@@ -142,7 +210,7 @@ def fault_spaces(noise: LogicalNoise, kind: InstructionKind) -> Sequence[FaultSp
     )
     if scarce or not all(map(any, inside)) or _other_weight(spaces, drawn):
         raise QcirError(
-            f"the `spaces` of the noise {noise!r} for '{kind.name}' are not what it draws",
+            f"the `spaces` of the noise {noise} for '{kind.name}' are not what it draws",
             "mend its plugin, or leave `spaces` out",
         )
     placed = partial(kind.placed, count=2 * kind.modules)
@@ -167,6 +235,25 @@ def noise_model(text: str) -> LogicalNoise:
     """The registered model that text such as "uniform" or "loss(rate=1e-9)" describes."""
     model: LogicalNoise = configured("logical_noise", LogicalNoise, text, _as_written)[1]
     return model
+
+
+def noise_models(noise: Noise, options: _Machine) -> dict[str, LogicalNoise]:
+    """The models that are asked for, by name. Text may list several, between commas."""
+    if noise is None:
+        measured = noise_model("measured")
+        known = [measured.knows(k) for k in instruction_kinds(options).values() if k.rate.rate]
+        noise = ["uniform", "one-type"]
+        noise += ["measured" if all(known) else "measured(missing=uniform)"] * any(known)
+    models: list[LogicalNoise] = []
+    for item in [noise] if isinstance(noise, str | LogicalNoise) else noise:
+        if isinstance(item, LogicalNoise):
+            models.append(item)
+        else:
+            # A comma inside brackets parts a model's settings.
+            models += map(noise_model, re.split(r",(?![^()]*\))", item))
+    if not models:
+        raise QcirError("there is no noise model", "give one or more, such as uniform")
+    return {str(model): model for model in models}
 
 
 def _as_written(text: str, _default: object) -> object:

@@ -12,7 +12,6 @@ from qcir.compiler.options import Options
 from qcir.ir.program import Program
 from qcir.runner import Sampling
 
-from ..figures import image_format
 from ..simulate.command import noise_flags
 from ..simulate.plot import PLOTTED_SCALES
 from .scan import scan_estimates
@@ -42,8 +41,6 @@ def estimate_command(
             "--max-failures has no meaning for `estimate`, which weighs failures and does not "
             "count them; use --precision to say when to stop"
         )
-    if plot is not None:
-        image_format(plot)
     scales = scale or (PLOTTED_SCALES if plot else (1.0,))
     settings = {name: value for name, value in given.items() if value is not None}
     scan = scan_estimates(program, options, sampling, scales, simulate=bool(plot), **settings)

@@ -10,7 +10,7 @@ from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.io.waiting import waiting
 from qcir.ir import program as ir
-from qcir.noise import LogicalNoise
+from qcir.noise import Noise, noise_models
 from qcir.runner import Sampling, run
 
 from ..bound.results import Conditions
@@ -123,24 +123,34 @@ def estimate_lowered(
     options: Options,
     sampling: Sampling,
     *,
+    noise: Noise = None,
     precision: float | None = None,
     examples: bool = True,
     **settings: Any,
 ) -> Estimate:
     """As `estimate`, for what `prepare` has returned."""
-    setting: Setting = setting_of(program, plan, options, **settings)
+    models = noise_models(noise, options).values()
+    chosen = (setting_of(program, plan, options, noise=model, **settings) for model in models)
+    return Estimate.worst(_estimated(setting, sampling, precision, examples) for setting in chosen)
+
+
+def _estimated(
+    setting: Setting, sampling: Sampling, precision: float | None, examples: bool
+) -> Estimate:
+    """The estimate under one noise model."""
     simulated, began = setting.job, time.thread_time()
+    program, options = simulated.program, simulated.options
     plan = simulated.plan
     problem = Problem(
         program,
-        simulated.options,
+        options,
         plan,
         simulated.noise,
         simulated.rejections,
         simulated.max_attempts,
         simulated.soft,
     )
-    with waiting("estimate: the pilot is looking for ways to fail"):
+    with waiting(f"estimate: the pilot is looking for ways to fail under {simulated.noise} noise"):
         tuning = pilot(problem, sampling.seed)
     piloted = time.thread_time() - began
     job = EstimateJob(
@@ -162,11 +172,12 @@ def estimate_lowered(
         blocks=len(plan.blocks),
         logical_qubits=plan.logical_qubits(program),
         physical_qubits=options.target.physical_qubits(program.rows, program.columns),
-        labels={**simulated.settings, "seed": sampling.seed},
-        conditions=Conditions.of(simulated.options),
+        labels={**simulated.settings, "noise": str(simulated.noise), "seed": sampling.seed},
+        conditions=Conditions.of(options),
         bound=setting.bound,
         not_covered=(*_not_covered(problem), *_doubts(problem, tuning, summary, modes)),
         notes=setting.notes,
+        steady=tuning.steady,
     )
 
 
@@ -175,7 +186,7 @@ def estimate(
     options: Options | None = None,
     batches: int | Sampling = MOST_BATCHES,
     *,
-    noise: str | LogicalNoise = "uniform",
+    noise: Noise = None,
     scale: float = 1.0,
     postselect: Rejections | None = None,
     shot: str = "auto",
@@ -186,7 +197,9 @@ def estimate(
 ) -> Estimate:
     """The rate that `simulate` would find with endless shots, and the ways in which runs fail.
 
-    `noise`, `scale`, `postselect`, `shot`, `max_attempts` and `soft` are those of `simulate`.
+    `noise`, `scale`, `postselect`, `shot`, `max_attempts` and `soft` are those of `simulate`. So
+    by default several noise models are run, and the result is that of the worst, with every one in
+    `by_noise`.
 
     Args:
         batches: At most so many, with the seed and workers of `options`; or a `Sampling`, whose
@@ -198,9 +211,10 @@ def estimate(
     options = options or Options()
     batches = as_sampling(batches, options, precision)
     scaled_options(options, scale)
+    models = noise_models(noise, options)
     lowered, plan = prepare(program, options, shot)
-    settings = {
-        "noise": noise,
+    settings: dict[str, Any] = {
+        "noise": models.values(),
         "scale": scale,
         "postselect": postselect,
         "max_attempts": max_attempts,

@@ -19,13 +19,14 @@ from qcir.algebra.binary import combine, echelon, ones
 from qcir.analysis.faults import graph as g
 from qcir.analysis.faults.effects import FaultEffects
 from qcir.analysis.faults.gadgets import Site, sites, wrong_outcomes
+from qcir.analysis.faults.turns import turned
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.hardware.target import UNSHIFTED, Pauli
 from qcir.ir import program as ir
 from qcir.noise import FaultSpace, fault_spaces
 
-from ..simulate.engine.channels import Channel, checked_faults
+from ..simulate.engine.channels import Channel, checked_faults, stated_for
 from .subspaces import ZERO, Subspace
 
 Pair = tuple[int, int]
@@ -87,6 +88,7 @@ class FaultValues:
     ) -> None:
         self._program, self._options, self._channels = program, options, channels
         self._size, self._degree = options.target.mask_bits, program.field.degree
+        self._stated_for = stated_for(options, channels[None, "idle"].noise)
         self._spaces: dict[str, Sequence[FaultSpace] | None] = {}
         for (condition, kind), channel in channels.items():
             if condition is None and channel.probability:
@@ -154,6 +156,11 @@ class FaultValues:
         )
         return SiteRates(listed, tuple(accumulate(hazards)))
 
+    def _turned(self, fault: int, site: Site) -> int:
+        """A fault as the model states it, turned to suit what this site measures."""
+        seen = self._stated_for.get(site.kind)
+        return turned(self._options.target, fault, seen, site.ports) if seen else fault
+
     def _moved(self, fault: int, site: Site) -> int:
         """A fault of one instruction, on the qubits of its gadget's two modules unshifted."""
         size, target, count = self._size, self._options.target, len(site.modules)
@@ -166,9 +173,10 @@ class FaultValues:
 
     def _unshifted_space(self, site: Site, family: int) -> tuple[Pair, list[Pair]]:
         space, bits = (self._spaces[site.kind] or ())[family], 4 * self._size + 1
-        rows = echelon(self._moved(fault, site) << bits | fault for fault in space.basis)
+        offset, *faults = (self._turned(fault, site) for fault in (space.offset, *space.basis))
+        rows = echelon(self._moved(fault, site) << bits | fault for fault in faults)
         basis = [(row >> bits, row & ~(-1 << bits)) for row in rows]
-        return (self._moved(space.offset, site), space.offset), basis
+        return (self._moved(offset, site), offset), basis
 
     def _drawn(self, kind: str) -> int:
         if not self._draws.get(kind):
@@ -211,10 +219,12 @@ class FaultValues:
     def _coset(self, site: Site, family: int, symbols: Sequence[int], live: int) -> Coset:
         """The `live` symbols of the faults at a site, given those of each bit of a fault."""
         if self._spaces[site.kind] is None:
-            fault = self._drawn(site.kind)
+            fault = self._turned(self._drawn(site.kind), site)
             return Coset(site, combine(symbols, self._moved(fault, site)) & live, fault)
         offsets = tuple(at if k in site.modules else UNSHIFTED for k, at in enumerate(site.offsets))
-        offset, basis = self._unshifted(Site(site.kind, 1, site.modules, offsets, 0, 0.0), family)
+        ports = site.ports if site.kind in self._stated_for else ()
+        alike = Site(site.kind, 1, site.modules, offsets, 0, 0.0, ports)
+        offset, basis = self._unshifted(alike, family)
         leads: dict[int, Pair] = {}
         for moved, fault in basis:
             vector = (
@@ -265,6 +275,6 @@ def _named(step: g.GadgetFaults) -> tuple[str, tuple[int, ...]]:
 
 def _heralded(channel: Channel) -> QcirError:
     return QcirError(
-        f"an estimate cannot cover the noise {channel.noise!r}, because it heralds faults",
+        f"an estimate cannot cover the noise {channel.noise}, because it heralds faults",
         "use `qcir simulate`; or leave the heralds out, which gives a higher rate",
     )

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
-from qcir.io.tables import Result, Table
+from qcir.io.tables import Table
 
 from ..bound.results import Bound, Conditions, MemoryBound
-from ..simulate.results import between
+from ..simulate.by_noise import WorstCase, between, filled
 from .job import Summary
 from .modes import KINDS, Line, Mode
 
 _MODES_SHOWN = 8
 _LINES_SHOWN = 3
 _LEAST_SHARE_SHOWN = 0.002
+_DOUBT = 10
 
 
 def short(line: Line) -> str:
@@ -33,7 +33,7 @@ def replay(mode: Mode) -> str:
 
 
 @attrs.frozen(kw_only=True)
-class Estimate(Result):
+class Estimate(WorstCase):
     """An estimated failure rate, and the ways in which the program fails.
 
     Attributes:
@@ -42,7 +42,7 @@ class Estimate(Result):
         modes: The ways to fail, the likeliest first.
         seconds: The CPU time of the pilot and of all the batches.
         timesteps: The mean time of a run, or of a memory's outer round.
-        blocks, logical_qubits: Those of a memory; 0 if a shot is a whole run.
+        steady: Whether a round has a steady rate at all, if a shot is one.
         not_covered: What the estimate may miss.
     """
 
@@ -53,14 +53,12 @@ class Estimate(Result):
     seconds: float
     timesteps: float
     cycle_timesteps: int
-    blocks: int
-    logical_qubits: int
     physical_qubits: int
-    labels: Mapping[str, Any]
     conditions: Conditions
     bound: Bound | None
     not_covered: tuple[str, ...]
     notes: tuple[str, ...]
+    steady: bool = True
 
     @property
     def interval(self) -> tuple[float, float] | None:
@@ -90,9 +88,26 @@ class Estimate(Result):
         """For a memory, the physical qubits of the whole grid for each logical qubit."""
         return self.physical_qubits / self.logical_qubits if self.logical_qubits else None
 
-    def to_json(self) -> dict[str, Any]:
+    @property
+    def severity(self) -> float:
+        """A withheld rate counts as ten times what was seen, so it leads unless it is far lower."""
+        rate = self.summary.rate * (_DOUBT if self.withheld else 1)
+        return (self._per_qubit_round(rate) or rate) if self.steady else 1.0
+
+    def _summary(self) -> dict[str, object]:
+        rate = self.logical_error_rate if self.blocks else self.failure_rate
+        return {
+            "per logical qubit-round" if self.blocks else "per shot": self._shown(rate),
+            "95% interval": between(self.logical_error_interval if self.blocks else self.interval),
+            "likeliest mode": None if self.withheld else self.likeliest,
+        }
+
+    def _shown(self, rate: float | None) -> object:
+        return "withheld" if self.withheld else rate and f"{rate:.3g}"
+
+    def _own_json(self) -> dict[str, Any]:
         plain = ("failure_rate", "interval", "withheld", "seconds", "logical_error_rate")
-        more = ("logical_error_interval", "overhead", "physical_qubits", "timesteps")
+        more = ("logical_error_interval", "overhead", "physical_qubits", "timesteps", "severity")
         return {
             **{name: getattr(self, name) for name in (*plain, *more)},
             "modes": [mode.to_json() for mode in self.modes],
@@ -118,17 +133,28 @@ class Estimate(Result):
         return f"{mode.kind}, {mode.faults} fault{'s' * (mode.faults != 1)} ({mode.share:.0%})"
 
     @property
-    def shot(self) -> str:
-        """A sentence on what a shot is, with the noise and the seed."""
-        shot = "one block through one outer round" if self.blocks else "one whole run"
-        return f"A shot is {shot}. Noise: {self.labels['noise']}. Seed {self.labels['seed']}."
-
-    @property
     def caveats(self) -> list[str]:
-        """What to know before quoting the rate, in sentences."""
-        union = ["The bound is the first-order chance of any fault."]
-        missed = [f"Not covered: {text}." for text in self.not_covered]
-        return [*union * bool(self.bound and not self.blocks), *missed, *self.notes]
+        """What to know before quoting the rate, in sentences. They cover every noise model."""
+        models = self.by_noise
+        missed: dict[str, list[str]] = {}
+        for name, found in models.items():
+            for text in found.not_covered:
+                missed.setdefault(text, []).append(name)
+
+        def under(names: list[str]) -> str:
+            return f" under {' or '.join(names)} noise" * (len(names) < len(models))
+
+        return [
+            *["The bound is the first-order chance of any fault."]
+            * bool(self.bound and not self.blocks),
+            *(
+                f"The rate under {name} noise is withheld: {found.withheld}."
+                for name, found in models.items()
+                if found.withheld and name != self.noise
+            ),
+            *(f"Not covered{under(names)}: {text}." for text, names in missed.items()),
+            *dict.fromkeys(note for found in models.values() for note in found.notes),
+        ]
 
     @property
     def main_modes(self) -> list[Mode]:
@@ -151,7 +177,8 @@ class Estimate(Result):
                 *examples,
             ]
         header = ("mode", "share", "faults", "kind", "where the faults fall, on average")
-        title = "Failure modes" + " seen so far (the shares are unreliable)" * bool(self.withheld)
+        title = "Failure modes" + f" under {self.noise} noise" * (len(self.by_noise) > 1)
+        title += " seen so far (the shares are unreliable)" * bool(self.withheld)
         return Table(title, header, rows, notes)
 
     def tables(self) -> list[Table]:
@@ -164,7 +191,7 @@ class Estimate(Result):
             rates.append(("per logical qubit-round", *logical))
             bounds.append(memory and memory.logical_error_rate)
         rows: list[list[object]] = [
-            [name, "withheld" if self.withheld else rate and f"{rate:.3g}", between(interval), top]
+            [name, self._shown(rate), between(interval), top]
             for (name, rate, interval), top in zip(rates, bounds, strict=True)
         ]
         if self.blocks:
@@ -181,12 +208,10 @@ class Estimate(Result):
                 f"batch is {summary.largest_share:.0%} of the sum."
             )
         withheld = [f"The rate is withheld: {self.withheld}."] * bool(self.withheld)
-        header = ("", "estimate", "95% interval", "bound")
-        used = [c for c in range(len(header)) if any(row[c] is not None for row in rows)]
-        totals = Table(
+        totals = filled(
             f"Estimate ({self.labels['strategy']}, {self.conditions})",
-            [header[c] for c in used],
-            [[row[c] for c in used] for row in rows],
+            ("", "estimate", "95% interval", "bound"),
+            rows,
             [*withheld, self.shot, work, *self.caveats],
         )
-        return [self.modes_table(), totals] if self.modes else [totals]
+        return [*[self.modes_table()] * bool(self.modes), *self._noise_tables(), totals]

@@ -13,12 +13,14 @@ from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.io.tables import Result, Table
 from qcir.ir import program as ir
+from qcir.noise import Noise, noise_models
 from qcir.runner import Sampling
 
 from ..cost.blocks import COUNTED
 from ..cost.count import Costing
+from ..simulate.by_noise import between, filled, noise_of
 from ..simulate.plot import draw
-from ..simulate.results import Simulation, between, settings_text
+from ..simulate.results import Simulation, settings_text
 from ..simulate.simulation import prepare, scaled_options, setting_of, simulated
 from .estimation import MOST_BATCHES, as_sampling, estimate_lowered
 from .results import Estimate
@@ -51,13 +53,13 @@ class EstimateScan(Result):
     @property
     def title(self) -> str:
         """The settings that the points share."""
-        return settings_text(self.points[0].labels)
+        return settings_text(self.points)
 
     def tables(self) -> list[Table]:
         first, sampled = self.points[0], any(self.simulations)
         header = ["scale", "per shot", "95% interval", "bound"]
         header += ["per logical qubit-round"] * bool(first.blocks)
-        header += ["simulated", "95% interval"] * sampled + ["likeliest mode"]
+        header += ["simulated", "95% interval"] * sampled + ["worst noise", "likeliest mode"]
         rows, withheld = [], []
         for point, direct in zip(self.points, self.simulations, strict=True):
             scale = point.labels["scale"]
@@ -65,17 +67,19 @@ class EstimateScan(Result):
             row += [between(point.interval), point.bound and point.bound.block_failure]
             row += [point.logical_error_rate] * bool(first.blocks)
             row += [direct and direct.failure_rate, direct and between(direct.interval)] * sampled
+            row += [point.noise if len(point.by_noise) > 1 else None]
             rows.append([*row, None if point.withheld else point.likeliest])
             withheld += [f"Withheld at scale {scale:g}: {point.withheld}."] * bool(point.withheld)
         notes = dict.fromkeys(note for point in self.points for note in point.caveats)
-        return [Table(f"Estimates ({self.title})", header, rows, [*withheld, first.shot, *notes])]
+        shot = first.shot_under(noise_of(self.points))
+        return [filled(f"Estimates ({self.title})", header, rows, [*withheld, shot, *notes])]
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw estimate, simulation and bound against the noise scale: .png, .svg or .pdf."""
         draw(
             [(s.labels["scale"], s.failure_rate, s.interval) for s in self.simulations if s],
             [(p.labels["scale"], p.bound.block_failure) for p in self.points if p.bound],
-            self.title,
+            f"{self.title}\nnoise: {noise_of(self.points)}",
             "block and outer round" if self.points[0].blocks else "run",
             path,
             [(p.labels["scale"], p.failure_rate or 0, p.interval or (0, 0)) for p in self.points],
@@ -99,6 +103,7 @@ def scan_estimates(
     scales: Sequence[float] = (1, 2, 4, 8),
     *,
     simulate: bool = False,
+    noise: Noise = None,
     shot: str = "auto",
     precision: float | None = None,
     examples: bool = True,
@@ -108,7 +113,8 @@ def scan_estimates(
 
     Args:
         simulate: Whether to simulate too, where a million shots or fewer should see five failures.
-            Those shots are not written to the file of a `Sampling`.
+            That is under the worst model alone. Those shots are not written to the file of a
+            `Sampling`.
     """
     options = options or Options()
     sampling = as_sampling(batches, options, precision)
@@ -116,8 +122,9 @@ def scan_estimates(
         raise QcirError("there is no noise scale to estimate", "give one or more, such as 1,2,4")
     for scale in scales:
         scaled_options(options, scale)
+    models = noise_models(noise, options)
     lowered, plan = prepare(program, options, shot)
-    own: dict[str, Any] = {"precision": precision, "examples": examples}
+    own: dict[str, Any] = {"noise": models.values(), "precision": precision, "examples": examples}
 
     def beside(found: Estimate) -> Simulation | None:
         shots = _affordable_shots(lowered, options, plan.loop.count if plan.loop else 1, found)
@@ -126,8 +133,8 @@ def scan_estimates(
         direct = attrs.evolve(
             sampling, shots=shots, max_failures=_ENOUGH_FAILURES, csv=None, resume=False
         )
-        scale = found.labels["scale"]
-        return simulated(setting_of(lowered, plan, options, scale, **settings), direct)
+        scale, model = found.labels["scale"], models[found.noise]
+        return simulated(setting_of(lowered, plan, options, scale, model, **settings), direct)
 
     points = tuple(
         estimate_lowered(lowered, plan, options, sampling, scale=scale, **own, **settings)

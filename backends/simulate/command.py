@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
-from qcir.cli.flags import Command, json_flag, program_flags, show
+from qcir.cli.flags import Command, WholeNumber, json_flag, program_flags, show
 from qcir.cli.sampling_flags import sampling_flags
 from qcir.compiler.options import Options
 from qcir.ir.program import Program
 from qcir.runner import Sampling
 
-from ..figures import image_format
+from ..figures import plot_flag
 from .defeats import Fault
 from .injection import FaultInjector
 from .plot import PLOTTED_SCALES
@@ -48,15 +48,19 @@ def _rejections(_context: object, _flag: object, text: str | None) -> Any:
     return rates
 
 
+noise_flag = click.option(
+    "--noise",
+    metavar="MODEL[,..]",
+    multiple=True,
+    callback=lambda _context, _flag, given: given or None,
+    help="Noise models, such as one-type or 'loss(rate=1e-9)'; the worst leads. Default: uniform, "
+    "one-type and, where errors have been measured, measured.",
+)
+
 _NOISE_FLAGS = (
-    click.option(
-        "--noise",
-        metavar="MODEL",
-        default="uniform",
-        help="uniform (default), one-type, biased, measured, or such as 'loss(rate=1e-9)'.",
-    ),
+    noise_flag,
     click.option("--scale", metavar="X[,Y..]", callback=_scales, help="Factors on all the rates."),
-    click.option("--plot", metavar="OUT", help="Draw failures against --scale (default 1,2,4,8)."),
+    plot_flag("Draw failures against --scale (default 1,2,4,8)."),
     click.option(
         "--postselect",
         metavar="RATES",
@@ -69,7 +73,7 @@ _NOISE_FLAGS = (
     _shot_flag,
     click.option(
         "--max-attempts",
-        type=click.IntRange(1, 10**15),
+        type=WholeNumber(1, 10**15),
         metavar="N",
         help="The limit on one retry or while; default 10000.",
     ),
@@ -98,8 +102,6 @@ def simulate_command(
     **given: Any,
 ) -> None:
     """Sample the protocol in FILE with its retries, post-selection and decoding."""
-    if plot is not None:
-        image_format(plot)
     scales = scale or (PLOTTED_SCALES if plot else (1.0,))
     settings = {name: value for name, value in given.items() if value is not None}
     scan = scan_noise(program, options, sampling, scales, **settings)
@@ -119,13 +121,11 @@ def simulate_command(
 )
 @click.option(
     "--singles",
-    type=click.IntRange(0),
+    type=WholeNumber(0),
     metavar="N",
     help="Errors to try at every location; default 4.",
 )
-@click.option(
-    "--doubles", type=click.IntRange(0), metavar="N", help="Random pairs of faults to try."
-)
+@click.option("--doubles", type=WholeNumber(0), metavar="N", help="Random pairs of faults to try.")
 @_shot_flag
 @json_flag
 def inject_command(

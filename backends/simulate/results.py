@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -13,39 +13,31 @@ from qcir.io.tables import Result, Table
 from qcir.runner import Tally
 
 from ..bound.results import Bound, Conditions, MemoryBound
+from .by_noise import WorstCase, between, filled, noise_of
 from .engine.channels import Rejections
 from .plot import draw
 
 
-def settings_text(labels: Mapping[str, Any]) -> str:
-    """The settings that a plot's title names."""
+def settings_text(points: Sequence[WorstCase]) -> str:
+    """The settings that the title of a scan names."""
+    labels = points[0].labels
     text = "{strategy}, {target}, {rates}, {accounting} accounting".format_map(labels)
     return text + ", soft information" * bool(labels.get("soft"))
 
 
-def between(interval: tuple[float, float] | None) -> str | None:
-    """An interval as a table shows it."""
-    return interval and f"{interval[0]:.3g} to {interval[1]:.3g}"
-
-
 @attrs.frozen(kw_only=True)
-class Simulation(Result):
+class Simulation(WorstCase):
     """Sampled failures, restarts and times.
 
     A *turn* is a whole run, or one outer round of a memory, which has a shot for each block.
 
     Attributes:
-        labels: The settings, with the seed.
-        blocks, logical_qubits: Those of a memory; 0 if a shot is a whole run.
         bound: The analytic bound on the same kind of shot, if there is one.
         has_one_path: Whether it makes decisions, and every turn without faults makes the same.
     """
 
     tally: Tally
     conditions: Conditions
-    labels: Mapping[str, Any]
-    blocks: int
-    logical_qubits: int
     fault_free_timesteps: float
     cycle_timesteps: int
     postselection: Rejections
@@ -123,7 +115,16 @@ class Simulation(Result):
         low, high = map(self._per_qubit_round, self.interval)
         return None if low is None or high is None else (low, high)
 
-    def to_json(self) -> dict[str, Any]:
+    @property
+    def severity(self) -> float:
+        return self.logical_error_rate or self.failure_rate
+
+    def _summary(self) -> dict[str, object]:
+        row = {"shots": self.shots, "failures": self.failures, "per shot": self.failure_rate}
+        memory = {"per logical qubit-round": self.logical_error_rate} if self.blocks else {}
+        return {**row, "95% interval": between(self.interval), **memory}
+
+    def _own_json(self) -> dict[str, Any]:
         counts, (mean, deviation) = self.tally.counts, self.timesteps
         times = {"mean": mean, "deviation": deviation, "fault_free": self.fault_free_timesteps}
         totals = ("shots", "failures", "failure_rate", "interval")
@@ -188,20 +189,21 @@ class Simulation(Result):
             for kind, rate in rates.items()
             if rate
         ]
-        shot = "one block through one outer round" if self.blocks else "one whole run"
+        models = self.by_noise.values()
         notes = [
-            f"A shot is {shot}. Noise: {labels['noise']}. Seed {labels['seed']}.",
-            f"Sampling took {self.tally.seconds:.3g} CPU seconds.",
+            self.shot,
+            f"Sampling took {sum(each.tally.seconds for each in models):.3g} CPU seconds.",
             *["The bound is the first-order chance of any fault."]
             * bool(self.bound and not self.blocks),
-            *self.notes,
+            *dict.fromkeys(note for each in models for note in each.notes),
             *_too_few([self]),
         ]
         return [
             Table(
                 "Restarts and time", ("", ""), events, ["; ".join(chosen) or "No post-selection."]
             ),
-            Table(
+            *self._noise_tables(),
+            filled(
                 f"Simulation ({labels['strategy']}, {self.conditions})",
                 ("", "simulated", "95% interval", "bound"),
                 self._totals(),
@@ -234,23 +236,25 @@ class NoiseScan(Result):
                 *(point.labels["scale"], point.shots, point.failures, point.failure_rate),
                 *(between(point.interval), point.bound and point.bound.block_failure),
                 *[point.causes.get("time-like"), point.logical_error_rate] * bool(first.blocks),
+                point.noise if len(point.by_noise) > 1 else None,
             ]
             for point in self.points
         ]
         header = ["scale", "shots", "failures", "per shot", "95% interval", "bound"]
-        header += ["time-like", "per logical qubit-round"] * bool(first.blocks)
-        notes = dict.fromkeys(note for point in self.points for note in point.notes)
-        seed = f"Noise: {first.labels['noise']}. Seed {first.labels['seed']}."
-        return [Table(self.title, header, rows, [seed, *notes, *_too_few(self.points)])]
+        header += ["time-like", "per logical qubit-round"] * bool(first.blocks) + ["worst noise"]
+        runs = (each for point in self.points for each in point.by_noise.values())
+        notes = dict.fromkeys(note for each in runs for note in each.notes)
+        seed = f"Noise: {noise_of(self.points)}. Seed {first.labels['seed']}."
+        return [filled(self.title, header, rows, [seed, *notes, *_too_few(self.points)])]
 
     @property
     def title(self) -> str:
         """The settings that the points share."""
-        return settings_text(self.points[0].labels)
+        return settings_text(self.points)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the failure rate against the noise scale, beside the bound: .png, .svg or .pdf."""
         points = [(p.labels["scale"], p.failure_rate, p.interval) for p in self.points]
         bounds = [(p.labels["scale"], p.bound.block_failure) for p in self.points if p.bound]
         shot = "block and outer round" if self.points[0].blocks else "run"
-        draw(points, bounds, self.title, shot, path)
+        draw(points, bounds, f"{self.title}\nnoise: {noise_of(self.points)}", shot, path)

@@ -20,7 +20,7 @@ from qcir.noise import LogicalNoise
 from qcir.runner import Job, Sampler, Tally
 
 from .engine.answers import function_sources
-from .engine.channels import Channel, Rejections, channels, checked_faults
+from .engine.channels import Channel, Rejections, channels, checked_faults, stated_for
 from .engine.driver import NO_BLOCK, UNDECODED, Engine, Run
 from .engine.noiseless import Noiseless, run_noiseless
 from .engine.shots import Plan
@@ -93,7 +93,9 @@ class SimulationJob(Job):
         """The compiled program."""
         hazards = {key: channel.hazard for key, channel in self.channels.items()}
         engine = Engine(
-            self.program, self.options, self.plan, hazards, max_attempts=self.max_attempts
+            *(self.program, self.options, self.plan, hazards),
+            stated_for=stated_for(self.options, self.noise),
+            max_attempts=self.max_attempts,
         )
         if engine.root.hazard > MAX_FAULTS_A_TURN:
             raise QcirError(

@@ -17,13 +17,13 @@ from qcir.hardware.rates import RateProfile
 from qcir.io.integers import as_integer
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
-from qcir.noise import LogicalNoise, noise_model
+from qcir.noise import LogicalNoise, Noise, instruction_kinds, noise_model, noise_models
 from qcir.runner import Sampling, run
 
 from ..bound.analysis import bound
 from ..bound.results import Bound, Conditions, MemoryBound
 from . import caveats
-from .engine.channels import Rejections, instruction_kinds
+from .engine.channels import Rejections
 from .engine.gauges import with_gauges
 from .engine.noiseless import with_start
 from .engine.shots import MAX_ATTEMPTS, Plan, plan_shots, with_restarts
@@ -71,19 +71,26 @@ def scaled_options(options: Options, scale: float) -> Options:
     return attrs.evolve(options, rates=profile)
 
 
-def _bound(program: ir.Program, options: Options, plan: Plan) -> tuple[Bound | None, str]:
-    """The bound on the same kind of shot, or why there is none."""
-    # The program is lowered already. Lowering it again could tune it to the scaled rates.
-    try:
-        found = bound(program, attrs.evolve(options, passes="schedule"))
-    except QcirError as error:
-        return None, error.message.removeprefix("no bound: ")
+def _bound(job: SimulationJob, found: Bound | None) -> tuple[Bound | None, list[str]]:
+    """The bound, if it is for this job. If that of a memory is not, a note says why."""
+    program, plan, memory = job.program, job.plan, isinstance(found, MemoryBound)
+    if found is None or memory != (plan.loop is not None):
+        return None, []
     codes = (build_code(program.field, program.codes[name]) for name, _ in plan.blocks)
-    if isinstance(found, MemoryBound) and any(code.has_own_decoder for code in codes):
-        return None, "the bound is for the built-in decoder, and this code has its own"
-    if isinstance(found, MemoryBound) == (plan.loop is not None):
-        return found, ""
-    return None, "the only bound for this program is on another kind of shot, such as a whole run"
+    kinds, optimum = instruction_kinds(job.options).values(), _optimum(found)
+    reasons = {
+        "this code has its own decoder": any(code.has_own_decoder for code in codes),
+        "this noise has more faults": any(job.noise.probability(k) > k.rate.rate for k in kinds),
+        "it is for the rejection rates that it optimises": optimum and job.rejections != optimum,
+        "it is for a decoder without soft information": job.settings.get("soft"),
+    }
+    if reason := next((text for text, holds in reasons.items() if holds), None):
+        return None, [f"The paper's bound does not apply: {reason}."] * memory
+    return found, []
+
+
+def _optimum(found: Bound | None) -> Rejections:
+    return found.postselection if isinstance(found, MemoryBound) else {}
 
 
 def _label(text: str) -> int | str:
@@ -126,18 +133,12 @@ def setting_of(
         if name not in conditions:
             raise QcirError(f"the program has no `postselect {name}`", suggest(name, conditions))
     scaled = scaled_options(options, scale)
-    beside, why_not = _bound(program, scaled, plan)
-    optimum = beside.postselection if isinstance(beside, MemoryBound) else {}
-    rejections = optimum if postselect is None else postselect
-    if beside and any(
-        model.probability(k) > k.rate.rate for k in instruction_kinds(scaled).values()
-    ):
-        beside, why_not = None, "this noise has faults that the bound does not count"
-    elif optimum and rejections != optimum:
-        beside, why_not = None, "the bound is for other rejection rates, which it optimises"
-    elif beside and soft:
-        beside, why_not = None, "the bound is for a decoder without soft information"
-
+    try:
+        # The program is lowered already. Lowering it again could tune it to the scaled rates.
+        found: Bound | None = bound(program, attrs.evolve(scaled, passes="schedule"))
+    except QcirError:
+        found = None
+    rejections = _optimum(found if plan.loop else None) if postselect is None else postselect
     labels = {
         "target": options.target.name,
         "strategy": options.passes or options.strategy,
@@ -156,15 +157,17 @@ def setting_of(
         program, scaled, plan, model, rejections, max_attempts, labels, _names(program)
     )
     job = with_soft_information(job) if soft else job
+    beside, why_not = _bound(job, found)
     notes = (
         *plan.notes,
+        *model.remarks([kind for kind in instruction_kinds(scaled).values() if kind.rate.rate]),
         *soft_caveats(job),
         *options.target.remarks,
         *caveats.restart_caveats(program, plan, active),
         *caveats.code_caveats(job.engine.judges),
         *caveats.memory_caveats(program, plan),
         *caveats.observe_caveats(plan, bool(job.engine.root.escapes)),
-        *[f"No bound: {why_not}."] * (beside is None),
+        *why_not,
     )
     return Setting(job, beside, notes)
 
@@ -176,7 +179,7 @@ def simulated(setting: Setting, sampling: Sampling) -> Simulation:
     return Simulation(
         tally=tally,
         conditions=Conditions.of(options),
-        labels=dict(job.settings) | {"seed": sampling.seed},
+        labels=dict(job.settings) | {"noise": str(job.noise), "seed": sampling.seed},
         blocks=len(plan.blocks),
         logical_qubits=plan.logical_qubits(job.program),
         fault_free_timesteps=job.noiseless.duration,
@@ -194,6 +197,7 @@ def scan_noise(
     shots: int | Sampling = 10_000,
     scales: Sequence[float] = (1, 2, 4, 8),
     *,
+    noise: Noise = None,
     shot: str = "auto",
     **settings: Any,
 ) -> NoiseScan:
@@ -205,9 +209,14 @@ def scan_noise(
         raise QcirError("there is no noise scale to simulate", "give one or more, such as 1,2,4")
     for scale in scales:
         scaled_options(options, scale)
+    models = noise_models(noise, options).values()
     lowered, plan = prepare(program, options, shot)
-    chosen = (setting_of(lowered, plan, options, s, **settings) for s in dict.fromkeys(scales))
-    return NoiseScan(tuple(simulated(setting, shots) for setting in chosen))
+
+    def at(scale: float) -> Simulation:
+        chosen = (setting_of(lowered, plan, options, scale, model, **settings) for model in models)
+        return Simulation.worst(simulated(setting, shots) for setting in chosen)
+
+    return NoiseScan(tuple(map(at, dict.fromkeys(scales))))
 
 
 def simulate(
@@ -215,7 +224,7 @@ def simulate(
     options: Options | None = None,
     shots: int | Sampling = 10_000,
     *,
-    noise: str | LogicalNoise = "uniform",
+    noise: Noise = None,
     scale: float = 1.0,
     postselect: Rejections | None = None,
     shot: str = "auto",
@@ -227,7 +236,9 @@ def simulate(
     Args:
         shots: How many, with the seed and workers of `options`; or a `Sampling`, which can also
             stop at a number of failures, use Dask, and keep its results in a file.
-        noise: What a failed instruction does: a model, or text such as "loss(rate=1e-9)".
+        noise: What a failed instruction does: a model, text such as "loss(rate=1e-9)", or a list.
+            By default it is each of "uniform", "one-type" and "measured" that applies. Each model
+            has all the shots. The result is that of the worst, with every one in `by_noise`.
         scale: A factor on every rate of the profile.
         postselect: Rejection rates, as {"C1": {"inter": 0.01}}, each a point of the profile's
             curves. By default they are those that `bound` chooses.
@@ -243,4 +254,4 @@ def simulate(
 def warm_up() -> None:
     """Compile the kernel, by running a program that needs no gadget."""
     source = "qcir 1; field GF(2); grid 1 x 1; prepare Z [0,0]; observe readout Z [0,0]"
-    simulate(loads(source.replace("; ", "\n")), Options(workers=1), 1)
+    simulate(loads(source.replace("; ", "\n")), Options(workers=1), 1, noise="uniform")

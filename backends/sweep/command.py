@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from typing import Any
 
@@ -10,11 +9,11 @@ import click
 
 from qcir.cli.flags import defines_flag, option_flags
 from qcir.compiler.options import Options
-from qcir.errors import QcirError
 from qcir.runner import Sampling
 
-from ..bound.command import check_outputs, write_table
 from ..bound.command import sweep_command as by_bound
+from ..bound.command import write_table
+from ..simulate.command import noise_flag
 
 _FILE_ONLY = ("vary", "defines", "noise", "scale", "precision", "scheduler", "soft")
 _BOUND_ONLY = ("costs", "n", "m", "d", "M", "R", "target_rate", "logical_qubits", "samples")
@@ -55,7 +54,6 @@ def _of_file(
     options: Options,
     file: str,
     vary: dict[str, list[Any]],
-    noise: tuple[str, ...],
     scheduler: str | None,
     as_json: bool,
     csv_path: str | None,
@@ -65,16 +63,11 @@ def _of_file(
     from ..estimate.estimation import MOST_BATCHES
     from .search import sweep_protocol
 
-    check_outputs(as_json, csv_path, plot_path)
-    for out in filter(None, (csv_path, plot_path)):
-        if os.path.realpath(out) == os.path.realpath(file):
-            raise QcirError(f"{out} is the protocol itself", "give the output another name")
     sampling = Sampling(
         MOST_BATCHES, seed=options.seed, workers=options.workers, scheduler=scheduler
     )
-    models = [model for text in noise for model in _items(text)] or ["uniform"]
     settings = {name: value for name, value in given.items() if value is not None}
-    result = sweep_protocol(file, vary, options, sampling, noise=models, **settings)
+    result = sweep_protocol(file, vary, options, sampling, **settings)
     write_table(result, result.to_csv, as_json, csv_path)
     if plot_path is not None:
         result.plot(plot_path)
@@ -90,9 +83,7 @@ def _of_file(
     help="Values of a `param` of FILE, as n=40,60,80 or d=6..12.",
 )
 @defines_flag
-@click.option(
-    "--noise", metavar="MODEL[,..]", multiple=True, help="With FILE: the worst is quoted."
-)
+@noise_flag
 @click.option("--scale", type=float, metavar="X", help="With FILE: a factor on all the rates.")
 @click.option("--precision", type=float, metavar="X", help="With FILE: that of the frontier.")
 @click.option("--soft", is_flag=True, help="With FILE: decode with soft information.")

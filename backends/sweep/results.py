@@ -17,7 +17,7 @@ from qcir.io.tables import Result, Table
 from ..bound.designs.baselines import pareto
 from ..bound.designs.frontier import Frontier
 from ..bound.designs.plot import Curve, Mark, draw, draw_runs
-from ..simulate.results import between
+from ..simulate.by_noise import between
 from ..simulate.simulation import scaled_options
 
 _COLUMNS = ("status", "physical_qubits", "logical_qubits", "overhead", "failure_rate")
@@ -41,14 +41,14 @@ class Design:
 
     @property
     def status(self) -> str:
-        """Whether it has a rate. If one noise model's is withheld, the worst is not known."""
+        """Whether it has a rate. It has none if the worst model's is withheld."""
         return "skipped" if self.skipped else "withheld" if self.reason else "estimated"
 
     @property
     def reason(self) -> str | None:
         """Why it has none."""
-        why = (f"{e['withheld']} ({name})" for name, e in self.estimates.items() if e["withheld"])
-        return self.skipped or next(why, None)
+        why = self.worst.get("withheld")
+        return self.skipped or (why and f"{why} ({self.worst['noise']})")
 
     @property
     def is_memory(self) -> bool:
@@ -58,13 +58,12 @@ class Design:
     @property
     def noise(self) -> str | None:
         """The noise model with the highest rate."""
-        key = "logical_error_rate" if self.is_memory else "failure_rate"
-        return None if self.reason else max(self.estimates, key=lambda n: self.estimates[n][key])
+        return None if self.reason else str(self.worst["noise"])
 
     @property
     def worst(self) -> Mapping[str, Any]:
-        """The estimate under that model, or under the first if there is no rate."""
-        return self.estimates[self.noise] if self.noise else next(iter(self.estimates.values()), {})
+        """The estimate under that model, as `estimate` chooses it."""
+        return max(self.estimates.values(), key=lambda found: found["severity"], default={})
 
     def _quoted(self, memory: str, run: str) -> Any:
         return None if self.reason else self.worst[memory if self.is_memory else run]
@@ -101,7 +100,7 @@ class Design:
             **{name: getattr(self, name) for name in ("status", "reason", "noise", "bound")},
             **{name: self.worst.get(name) for name in sizes},
             **{name: None if self.reason else self.worst[name] for name in rates},
-            "estimates": dict(self.estimates),
+            **{key: dict(self.estimates) for key in ("estimates", "by_noise")},
         }
 
 
@@ -179,6 +178,12 @@ class ProtocolSweep(Result):
         notes = [
             *["No design has an estimate."] * (not frontier),
             f"Noise: {', '.join(self.noise)}, at scale {self.scale:g}. Seed {options.seed}.",
+            *(
+                f"At {point}, the rate under {name} noise is withheld, but seems far lower."
+                for point in frontier
+                for name, found in point.estimates.items()
+                if found["withheld"]
+            ),
             *dict.fromkeys(f"Not covered: {t}." for e in estimates for t in e["not_covered"]),
             *dict.fromkeys(note for found in estimates for note in found["notes"]),
         ]

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError, suggest
-from qcir.hardware.rates import KINDS, MEASUREMENTS
-from qcir.noise import Faults, InstructionKind, LogicalNoise
+from qcir.hardware.rates import MEASUREMENTS
+from qcir.noise import Faults, InstructionKind, LogicalNoise, instruction_kinds
 
 from ..kernel.records import Draw
 
@@ -22,22 +22,6 @@ Rejections = Mapping[str, Mapping[str, float]]
 
 # A certain fault has an infinite hazard. This one is missed once in e^50 times.
 _CERTAIN = 50.0
-
-
-def instruction_kinds(options: Options) -> dict[str, InstructionKind]:
-    """Each kind of instruction, with its rate and its duration."""
-    target = options.target
-    timesteps = {"idle": target.cycle_timesteps, "shift": target.shift_timesteps}
-    return {
-        name: InstructionKind(
-            name,
-            options.rate_table[name],
-            target.logical_qubits,
-            timesteps.get(name, target.measure_timesteps) / target.cycle_timesteps,
-            target.pivot,
-        )
-        for name in KINDS
-    }
 
 
 def checked_faults(
@@ -49,7 +33,7 @@ def checked_faults(
     for name, array, limit in zip(Faults._fields, drawn, limits, strict=True):
         if array.shape != (count,) or not ((array >= 0) & (array < limit)).all():
             raise QcirError(
-                f"the noise {noise!r} drew a bad `{name}` for '{kind.name}'",
+                f"the noise {noise} drew a bad `{name}` for '{kind.name}'",
                 f"it must be {count} integers from 0 to {limit - 1}",
             )
     return drawn._replace(
@@ -73,7 +57,7 @@ class Channel:
     def _failure(self, kind: InstructionKind) -> float:
         if not 0 <= (p := self.noise.probability(kind)) <= 1:
             raise QcirError(
-                f"under {self.noise!r}, '{kind.name}' fails with probability {p}",
+                f"under {self.noise}, '{kind.name}' fails with probability {p}",
                 "a probability is from 0 to 1",
             )
         return p
@@ -132,4 +116,20 @@ def channels(
             found[condition, name] = Channel(
                 noise, kind, attrs.evolve(kind, rate=rate), points[0][0]
             )
+    return found
+
+
+def stated_for(options: Options, noise: LogicalNoise) -> dict[str, tuple[str, ...]]:
+    """For each kind of measurement whose faults are to be turned, the one that they are from."""
+    found, size = {}, len(options.target.ports)
+    for name, kind in instruction_kinds(options).items():
+        if not kind.measures or (sides := noise.stated_for(kind)) is None:
+            continue
+        named = [s for s in sides if len(s) == size and s.strip("I") and not s.strip("IXYZ")]
+        if not len(named) == len(sides) == kind.modules:
+            raise QcirError(
+                f"the noise {noise} says that its faults for '{name}' are those of {sides!r}",
+                f"it must name a Pauli on each of {kind.modules} modules, with a letter for a port",
+            )
+        found[name] = tuple(sides)
     return found

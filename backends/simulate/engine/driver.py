@@ -23,7 +23,7 @@ from qcir.ir.outer_codes import build_code
 from ..kernel import records
 from ..soft.watches import Watch
 from ..tables.blocks import Compiler, Scope, Values
-from ..tables.gadgets import Hazards
+from ..tables.gadgets import Hazards, StatedFor
 from .answers import Answers
 from .judge import Judge
 from .shots import MAX_ATTEMPTS, Plan
@@ -103,6 +103,7 @@ class Engine:
         plan: Plan,
         hazards: Hazards,
         *,
+        stated_for: StatedFor | None = None,
         counting: bool = False,
         max_attempts: int = MAX_ATTEMPTS,
         max_turns: int | None = None,
@@ -118,7 +119,8 @@ class Engine:
         observes = (m for m in plan.marks if plan.real and isinstance(m.op, ir.Observe))
         nonzero = frozenset(id(mark.op) for mark in observes if any(mark.values or ()))
         values = Values(plan.real, plan.random or plan.signs is not None, nonzero)
-        self.compiler = compiler = Compiler(program, options, hazards, counting, values)
+        compiler = Compiler(program, options, hazards, stated_for or {}, counting, values)
+        self.compiler = compiler
         self.rounds = 2 if counting and plan.loop else 1
         # A memory's root takes the values that its loop carries, and gives those of the next round.
         carried = plan.loop.carried if plan.loop else ()
@@ -164,6 +166,7 @@ class Engine:
             sites=records.Site.table(compiler.gadgets.sites),
             outcomes=np.array(compiler.gadgets.outcomes, records.Outcome.dtype),
             unshift=np.array(compiler.gadgets.unshift(), np.int32),
+            turns=np.array(compiler.gadgets.turns(), np.int32),
             exponents=exponents,
             logs=logs,
             powers=powers,

@@ -59,6 +59,18 @@ def _combine(rows: Ints, mask: int) -> int:
 
 
 @part
+def _turned(tables: Tables, turn: int, x: int, z: int) -> tuple[int, int]:
+    """A module's X and Z errors after one of the `turns`. The first of those changes nothing."""
+    if not turn:
+        return x, z
+    rows = tables.turns[turn]
+    return (
+        _combine(rows[0, 0], x) ^ _combine(rows[0, 1], z),
+        _combine(rows[1, 0], x) ^ _combine(rows[1, 1], z),
+    )
+
+
+@part
 def _reported(active: Active, error: int, herald: int, doubt: int) -> int:
     """An element with what the controller has been told of it."""
     return error | herald * HERALD | (doubt << DOUBT_SHIFT if error and active.watched else 0)
@@ -177,8 +189,10 @@ def run_gadget(
         new_x = new_z = 0
         for k in range(site.modules):
             rows = tables.unshift[site.second_shift if site.module + k else site.first_shift]
-            new_x |= _combine(rows[0], draw.x >> k * size) << (site.module + k) * size
-            new_z |= _combine(rows[1], draw.z >> k * size) << (site.module + k) * size
+            turn = site.second_turn if k else site.first_turn
+            own_x, own_z = _turned(tables, turn, draw.x >> k * size, draw.z >> k * size)
+            new_x |= _combine(rows[0], own_x) << (site.module + k) * size
+            new_z |= _combine(rows[1], own_z) << (site.module + k) * size
         new_x, new_z, wrong = _spread(tables, op, site.own, site.later, new_x, new_z, draw.flip)
         x, z, result = x ^ new_x, z ^ new_z, result ^ wrong
         herald, doubt = herald | draw.herald, max(doubt, draw.doubt)

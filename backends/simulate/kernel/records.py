@@ -156,6 +156,8 @@ class Site(Record):
     modules: int  # How many it acts on.
     first_shift: int  # How each module is shifted at that moment, as an index of `unshift`.
     second_shift: int
+    first_turn: int  # What turns a drawn fault on each of its own modules, as an index of `turns`.
+    second_turn: int
     own: int  # Its own `Outcome`. It equals `later` if the instruction measures nothing.
     later: int  # The first `Outcome` after it.
     hazard: float  # Summed over the gadget's sites, up to and including this one.
@@ -248,6 +250,7 @@ class Tables(NamedTuple):
     sites: Rows[Site]
     outcomes: Rows[Outcome]
     unshift: Ints  # By shift, Pauli type and qubit: the mask of qubits in the unshifted module.
+    turns: Ints  # By turn, type given, type taken and qubit: the mask that it becomes.
     exponents: Ints  # By register of a row and qubit: the field element that the error is.
     logs: Ints  # a·b is powers[logs[a] + logs[b]], even if a or b is 0.
     powers: Ints

@@ -20,7 +20,7 @@ from qcir.ir.outer_decoder import OuterDecoder
 
 from ..kernel import records
 from .effects import Effects, Step
-from .gadgets import GadgetTables, Hazards
+from .gadgets import GadgetTables, Hazards, StatedFor
 from .layout import Layout
 from .schedule import Slot
 
@@ -83,10 +83,11 @@ class Compiler:
         program: ir.Program,
         options: Options,
         hazards: Hazards,
+        stated_for: StatedFor,
         counting: bool,
         values: Values,
     ) -> None:
-        self.gadgets = GadgetTables(options, hazards, counting)
+        self.gadgets = GadgetTables(options, hazards, stated_for, counting)
         wait_hazard = hazards[None, "idle"] / options.target.cycle_timesteps
         self.layout = Layout(program, wait_hazard, counting)
         self.sources: list[tuple[ir.Op | None, str]] = []

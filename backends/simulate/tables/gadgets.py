@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
 
-from qcir.analysis.faults.gadgets import sites, wrong_outcomes
+from qcir.analysis.faults.gadgets import Site, sites, wrong_outcomes
+from qcir.analysis.faults.turns import turn
 from qcir.analysis.timing import Clock, pause_gadget
 from qcir.compiler.options import Options
 from qcir.hardware.target import Pauli
@@ -14,6 +15,8 @@ from qcir.ir import Gadget
 
 Hazards = Mapping[tuple[str | None, str], float]
 """The hazard of one instruction, by (condition, kind), in the order of the pools."""
+StatedFor = Mapping[str, tuple[str, ...]]
+"""By kind, the measurement whose faults are drawn, if they are to be turned to suit the others."""
 
 
 class Placed(NamedTuple):
@@ -30,7 +33,9 @@ class Placed(NamedTuple):
 class GadgetTables:
     """Collects the rows of `Site` and `Outcome`. With `counting`, every site has hazard 1."""
 
-    def __init__(self, options: Options, hazards: Hazards, counting: bool) -> None:
+    def __init__(
+        self, options: Options, hazards: Hazards, stated_for: StatedFor, counting: bool
+    ) -> None:
         self.sites: list[dict[str, float]] = []
         self.outcomes: list[tuple[int, ...]] = []
         self.kinds: list[str] = []
@@ -40,6 +45,9 @@ class GadgetTables:
         self._pools = {key: (0 if counting else n, hazards[key]) for n, key in enumerate(hazards)}
         self._counting = counting
         self._shifts = {offset: number for number, offset in enumerate(target.shift_actions)}
+        self._stated_for = stated_for
+        same = "X" * len(target.ports)
+        self._turns = {turn(target, same, same): 0}
         self.place = cache(self._place)
 
     def unshift(self) -> list[list[list[int]]]:
@@ -48,6 +56,23 @@ class GadgetTables:
         both = [Pauli(1 << k, 1 << k) for k in range(target.mask_bits)]
         pulled = [[target.unshifted(p, offset) for p in both] for offset in self._shifts]
         return [[[p.x for p in row], [p.z for p in row]] for row in pulled]
+
+    def turns(self) -> list[list[list[list[int]]]]:
+        """For each turn, the X parts and the Z parts of what X and Z on each qubit become."""
+        size = self._target.mask_bits
+        return [
+            [
+                [[row >> part & ~(-1 << size) for row in half] for half in (t[:size], t[size:])]
+                for part in (0, size)
+            ]
+            for t in self._turns
+        ]
+
+    def _turns_of(self, site: Site) -> dict[str, int]:
+        sides = zip(self._stated_for.get(site.kind, ()), site.ports, strict=False)
+        turns = (turn(self._target, *side) for side in sides)
+        numbers = (self._turns.setdefault(each, len(self._turns)) for each in turns)
+        return dict(zip(("first_turn", "second_turn"), numbers, strict=False))
 
     def _place(self, gadget: Gadget, condition: str | None) -> Placed:
         target, first, total = self._target, len(self.sites), 0.0
@@ -62,6 +87,7 @@ class GadgetTables:
             )
             row = {"hazard": total, "time": site.time, "pool": pool, "own": later - site.measures}
             row.update(module=site.modules[0], modules=len(site.modules), later=later)
+            row.update(self._turns_of(site))
             self.sites.append(row | dict(zip(("first_shift", "second_shift"), shifts, strict=True)))
             self.kinds.append(site.kind)
         _, duration = pause_gadget(gadget.body, gadget.modules, target, self._clock)

@@ -28,6 +28,7 @@ class Site(NamedTuple):
         offsets: How far each of the gadget's modules stands shifted.
         measured: How many of the gadget's measurements are done, its own included.
         time: When its instruction ends, from the start of the gadget.
+        ports: What it measures on each of its modules, if anything.
     """
 
     kind: str
@@ -36,6 +37,7 @@ class Site(NamedTuple):
     offsets: tuple[Offset, ...]
     measured: int
     time: float
+    ports: tuple[str, ...] = ()
 
     @property
     def measures(self) -> bool:
@@ -75,7 +77,8 @@ def sites(gadget: Gadget, target: Target, accounting: str) -> Iterator[Site]:
         if accounting == "paper" and kind in ("shift", "idle"):
             continue
         if not isinstance(instruction, Shift):
-            yield Site(kind, repeats, modules, offsets, measured, times[modules[0]])
+            ports = tuple(ports_of(instruction).values())
+            yield Site(kind, repeats, modules, offsets, measured, times[modules[0]], ports)
             continue
         # Each basic shift of the route can fail, on the qubits as they then stand.
         at, module = list(offsets), instruction.module

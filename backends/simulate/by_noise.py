@@ -1,0 +1,92 @@
+"""One program's results under several noise models, of which the worst leads."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+
+from qcir.io.tables import Result, Table
+
+
+def between(interval: tuple[float, float] | None) -> str | None:
+    """An interval as a table shows it."""
+    return interval and f"{interval[0]:.3g} to {interval[1]:.3g}"
+
+
+@attrs.frozen(kw_only=True)
+class WorstCase(Result):
+    """A result under the worst of the noise models that were run.
+
+    Attributes:
+        labels: The settings, with the seed and the name of that model.
+        blocks, logical_qubits: Those of a memory; 0 if a shot is a whole run.
+    """
+
+    labels: Mapping[str, Any]
+    blocks: int
+    logical_qubits: int
+    _models: tuple[Any, ...] = attrs.field(default=(), repr=False)
+
+    @classmethod
+    def worst(cls, results: Iterable[Self]) -> Self:
+        """The one of the highest `severity`, or the first of equals, with all as its `by_noise`."""
+        listed = tuple(results)
+        return attrs.evolve(max(listed, key=lambda result: result.severity), models=listed)
+
+    @property
+    @abstractmethod
+    def severity(self) -> float:
+        """The rate by which noise models are compared: that of a qubit-round, or else of a run."""
+
+    @abstractmethod
+    def _own_json(self) -> dict[str, Any]:
+        """What `to_json` gives, but for "by_noise"."""
+
+    @abstractmethod
+    def _summary(self) -> dict[str, object]:
+        """Its row in the table of models, by heading."""
+
+    @property
+    def noise(self) -> str:
+        """The name of the worst model."""
+        return str(self.labels["noise"])
+
+    @property
+    def by_noise(self) -> dict[str, Self]:
+        """Each model's own result, by its name."""
+        return {result.noise: result for result in self._models or [self]}
+
+    def shot_under(self, noise: str) -> str:
+        """A sentence on what a shot is, with this noise and the seed."""
+        shot = "one block through one outer round" if self.blocks else "one whole run"
+        return f"A shot is {shot}. Noise: {noise}. Seed {self.labels['seed']}."
+
+    @property
+    def shot(self) -> str:
+        """That sentence for its own noise."""
+        return self.shot_under(self.noise + f", {noise_of([self])}" * (len(self.by_noise) > 1))
+
+    def to_json(self) -> dict[str, Any]:
+        models = {name: result._own_json() for name, result in self.by_noise.items()}
+        return {**self._own_json(), "by_noise": models}
+
+    def _noise_tables(self) -> list[Table]:
+        rows = [[name, *result._summary().values()] for name, result in self.by_noise.items()]
+        return [Table("Noise models", ("", *self._summary()), rows)] * (len(rows) > 1)
+
+
+def noise_of(points: Sequence[WorstCase]) -> str:
+    """The models that the points of a scan were run under."""
+    names = list(points[0].by_noise)
+    return f"the worst of {', '.join(names)}" if len(names) > 1 else names[0]
+
+
+def filled(
+    title: str, header: Sequence[str], rows: Sequence[Sequence[object]], notes: Sequence[str]
+) -> Table:
+    """A table without its empty columns, such as that of a bound where there is none."""
+    used = [c for c in range(len(header)) if any(row[c] is not None for row in rows)]
+    return Table(title, [header[c] for c in used], [[row[c] for c in used] for row in rows], notes)
