@@ -102,7 +102,8 @@ class Builtins:
         file = Path(self._where.file).parent / path
         self._builder.draft.data_files[str(file)] = None
         check = partial(values.as_element, self._field())
-        return self._elements(read_matrix(file, check, name=name, **choices))
+        rows = read_matrix(file, check, modulus=self._field().modulus, name=name, **choices)
+        return self._elements(rows)
 
     def checks(self, code: Value, pauli: Value) -> Value:
         built = as_code(code).code

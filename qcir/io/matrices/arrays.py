@@ -24,8 +24,13 @@ _DAMAGED = (
 def load(data: bytes, file: str, name: str | None) -> Any:
     """The dense or sparse array in these bytes. `name` picks one of an .npz file's several."""
     try:
-        loaded = np.load(io.BytesIO(data), allow_pickle=False)
+        loaded = np.load(stream := io.BytesIO(data), allow_pickle=False)
         if isinstance(loaded, np.ndarray):
+            if stream.read(1):
+                raise QcirError(
+                    f"more follows the first array in {file}",
+                    "keep one array in each .npy file, or name several with numpy.savez",
+                )
             return loaded
         if sum(entry.file_size for entry in loaded.zip.infolist()) > MAX_ARRAY_BYTES:
             raise ValueError(f"it unpacks past the limit of {MAX_ARRAY_BYTES >> 20} MiB")

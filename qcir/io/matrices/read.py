@@ -21,12 +21,15 @@ def read_matrix(
     path: Path,
     check: Check,
     *,
+    modulus: int = 0b11,
     header: bool | None = None,
     index: bool | None = None,
     name: str | None = None,
     rows_first: bool | None = None,
 ) -> Rows:
     """The matrix in a file, with each entry passed through `check`.
+
+    A file that names its field must name GF(2), or the field that has this `modulus`.
 
     The other arguments settle what a file cannot say itself: whether a table has a `header` row
     or an `index` column, the `name` of an array in an .npz file, and whether an alist has its
@@ -51,27 +54,25 @@ def read_matrix(
         )
     source = Source(file, decode_text(data, path))
     plain = plain_punctuation(source.text)
-    if "%%matrixmarket" in plain[:200].lower():
-        from qcir.io.matrices import arrays
-
+    if re.search(r"(?im)^[ \t]*%+[ \t]*matrixmarket", plain):
         taking("a MatrixMarket file")
-        return arrays.values(sparse_text.matrix_market(plain, file), file, check)
+        return sparse_text.matrix_market(source, plain, check)
     lines = [_COMMENT.sub(lambda found: " " * len(found[0]), line) for line in plain.split("\n")]
-    text = "\n".join(lines)
+    cells.check_count(text := "\n".join(lines), file)
     opening = printed.START.search(text)
     if opening and re.search(r"(?m)^\s*[\[({]|[\])}]\s*;?\s*\Z", text[opening.start() :]):
         if re.search(r"(?m)^[\s\"']*[0-9]+[\"']?(?:[\s,;]|$)", text[: opening.start()]):
             hint = "keep one matrix in each file, and start a title with #"
             raise QcirError("numbers stand above this matrix", hint, source.at(opening.end()))
         taking("a printed array")
-        rows = printed.split(source, text, opening.end())
+        rows = printed.split(source, text, opening)
         if rows:
+            printed.check_field(source, text, modulus)
             return cells.values(rows, check)
     elif rows := table.split(source, lines):
-        named_alist = path.suffix.lower() == ".alist" and len(set(map(len, rows))) > 1
-        if named_alist or sparse_text.is_alist(rows):
+        if path.suffix.lower() == ".alist" or sparse_text.is_alist(rows):
             taking("an alist", "rows_first")
-            return tuple(map(tuple, sparse_text.alist(rows, rows_first)))
+            return sparse_text.alist(rows, rows_first)
         taking("a table", "header", "index")
         return table.read(rows, check, header, index)
     raise QcirError(f"{path} holds no matrix", "write one row of integers on each line")
