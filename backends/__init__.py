@@ -23,6 +23,7 @@ def qcir_commands() -> hooks.Commands:
         "estimate": Lazy(
             f"{__name__}.estimate.command:estimate_command", "Estimate a rate, however small"
         ),
+        "combine": Lazy(f"{__name__}.combine:combine_command", "Pool the runs in results files"),
         "inject": Lazy(f"{__name__}.simulate.command:inject_command", "Run with chosen faults"),
         "cost": Lazy(f"{__name__}.cost.command:command", "Count one fault-free run"),
         "report": Lazy(f"{__name__}.report.command:command", "Write an HTML page about a program"),

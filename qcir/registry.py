@@ -7,6 +7,7 @@ import importlib.metadata
 import importlib.util
 import inspect
 import os
+import re
 import sys
 import traceback
 from collections import defaultdict
@@ -60,6 +61,7 @@ _BUILT_IN = ("qcir-passes", "qcir-backends", "qcir-plugins")
 # Worker processes inherit the environment, and so load the same one-file plugins.
 _FILES_VARIABLE = "QCIR_PLUGINS"
 _MODULES_VARIABLE = "_QCIR_PLUGIN_MODULES"
+_loading: list[Registry] = []
 
 
 class Entry(NamedTuple):
@@ -85,26 +87,30 @@ class Registry:
     Attributes:
         problems: What could not be loaded.
         unshared: The plugins that no other process can load, such as a notebook's.
+        modules: The name of each plugin's module.
         revision: Replaced whenever a name may have changed its meaning, for use in cache keys.
     """
 
     def __init__(self) -> None:
         self.problems: list[str] = []
         self.unshared: set[str] = set()
+        self.modules: dict[str, str] = {}
         self.revision = object()
         self._entries: dict[str, dict[str, Entry]] = defaultdict(dict)
         self._displaced: dict[tuple[str, str], Entry] = {}
         self._installed_as: dict[str, str] = {}
-        self._files: set[Path] = set()
+        self._file_names: dict[Path, tuple[str, str]] = {}
+        self._running: set[Path] = set()
 
     def add(self, name: str, load: Callable[[], object], *, again: bool = False) -> bool:
         """Take a plugin's names, and say if it loaded. A repeated name stays with the earlier."""
         try:
-            provided = _provided(name, load())
+            provided = _provided(name, plugin := load())
         except (Exception, SystemExit) as error:
             self.problems.append(f"plugin '{name}' is broken and was skipped: {cause(error)}")
             return False
         self.revision = object()
+        self.modules[name] = getattr(plugin, "__name__", type(plugin).__module__)
         for entries in self._entries.values():
             # A module that is loaded again, as a notebook's cell is, takes its own place.
             for key in [key for key, entry in entries.items() if entry.plugin == name and again]:
@@ -126,11 +132,20 @@ class Registry:
         return True
 
     def add_file(self, path: str | os.PathLike[str]) -> None:
-        """Load a one-file plugin, once. One that was broken is tried again."""
-        if (file := Path(path).resolve()) not in self._files:
-            self._files.add(file)
-            if not self.add(str(path), lambda: _import_file(file)):
-                self._files.remove(file)
+        """Run a one-file plugin, in place of whatever it gave before."""
+        if (file := Path(path).resolve()) in self._running:
+            return
+        # Pickle finds a class by its module's name, which must have no dot and be no other's.
+        module = "qcir_plugin_" + re.sub(r"\W", "_", file.stem)
+        while module in self.modules.values():
+            module += "_"
+        name, module = self._file_names.get(file, (str(path), module))
+        self._running.add(file)
+        try:
+            if self.add(name, lambda: _import_file(file, module), again=True):
+                self._file_names[file] = name, module
+        finally:
+            self._running.remove(file)
 
     def add_module(self, name: str, load: Callable[[], object]) -> None:
         """Load a module as a plugin, in place of whatever it gave before."""
@@ -196,20 +211,30 @@ def _provided(name: str, plugin: object) -> dict[str, Mapping[str, Any]]:
     return provided
 
 
-def _import_file(file: Path) -> object:
-    name = f"qcir_plugin_{file.stem}"
+def _import_file(file: Path, name: str) -> object:
     spec = importlib.util.spec_from_file_location(name, file)
     if spec is None or spec.loader is None or not file.is_file():
         raise QcirError("it is not a Python file", "check the path")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    # Python's stored bytecode would miss an edit that keeps the file's size and second.
+    exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))
     return module
 
 
 @cache
 def installed() -> Registry:
     """The registry of the `qcir` entry-point group, built-ins first, and of `$QCIR_PLUGINS`."""
-    registry = Registry()
+    # A plugin may look up a built-in name while it is being imported.
+    if not _loading:
+        _loading.append(Registry())
+        try:
+            return _with_plugins(_loading[0])
+        finally:
+            _loading.clear()
+    return _loading[0]
+
+
+def _with_plugins(registry: Registry) -> Registry:
     points = importlib.metadata.entry_points(group="qcir")
     for point in sorted(points, key=lambda p: (not p.value.startswith("qcir."), p.name)):
         registry.add_entry_point(point)
@@ -228,8 +253,8 @@ def get(kind: str, name: str) -> Any:
 def load_plugin(path: str | os.PathLike[str] | ModuleType) -> None:
     """Add a Python file or a module as a plugin, here and in the workers that this process starts.
 
-    A notebook passes its own module, `sys.modules[__name__]`, and passes it again after an edit.
-    Workers cannot import a notebook, so sampling then stays in this process.
+    Call it again after an edit. A notebook passes its own module, `sys.modules[__name__]`. Workers
+    cannot import a notebook, so sampling then stays in this process.
 
     Raises:
         QcirError: If the plugin is broken or repeats a name.

@@ -19,8 +19,8 @@ from qcir.ir import program as ir
 from qcir.noise import LogicalNoise
 from qcir.runner import Job, Sampler, Tally
 
-from .engine.answers import function_sources
-from .engine.channels import Channel, Rejections, channels, checked_faults, stated_for
+from .engine.answers import outside_code
+from .engine.channels import Channel, Rejections, channels, stated_for
 from .engine.driver import NO_BLOCK, UNDECODED, Engine, Run
 from .engine.noiseless import Noiseless, run_noiseless
 from .engine.shots import Plan
@@ -71,17 +71,12 @@ class SimulationJob(Job):
         described = (settings, self.plan.loop is None, self.channels, [j.code for j in judges])
         decoders = "".join(judge.identity() for judge in judges)
         if self.plan.real:
-            decoders += repr((self.plan.random, function_sources(self.program)))
+            decoders += repr((self.plan.random, []))
         decoders += self.soft.identity() if self.soft else ""
-        return repr(described) + decoders + self._noise_sample() + printer.text(self.program)
+        return repr(described) + decoders + printer.text(self.program)
 
-    def _noise_sample(self) -> str:
-        """What a user's model does, since its code can change while its name and settings stay."""
-        if type(self.noise).__module__.startswith("qcir."):
-            return ""
-        pools, rng = list(self.channels.values()), np.random.default_rng(0)
-        drawn = (checked_faults(self.noise, pools[n].kept, _POOL, rng) for n in self._used_pools)
-        return repr(([c.probability for c in pools], [np.array(d).tolist() for d in drawn]))
+    def outside_code(self) -> list[object]:
+        return outside_code(self.program, self.noise)
 
     @cached_property
     def channels(self) -> dict[tuple[str | None, str], Channel]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from itertools import islice, product
@@ -14,15 +15,18 @@ import attrs
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import load, passes_of
 from qcir.errors import QcirError
-from qcir.io.cache import cached_json
-from qcir.io.progress import track
+from qcir.execution.outside_code import outside_fingerprint
+from qcir.io.cache import cache_folder, cached_json
+from qcir.io.progress import log, track
 from qcir.ir import printer
 from qcir.ir import program as ir
-from qcir.noise import LogicalNoise, noise_model
+from qcir.ir.outer_codes import build_code
+from qcir.noise import LogicalNoise, Noise, noise_models
 from qcir.runner import Sampling, same_code
 
 from ..estimate.estimation import MOST_BATCHES, as_sampling, estimate_lowered
-from ..simulate.engine.answers import function_sources
+from ..estimate.results import Estimate
+from ..simulate.engine.answers import outside_code
 from ..simulate.simulation import prepare, scaled_options
 from .results import Design, ProtocolSweep
 
@@ -42,20 +46,21 @@ class _Estimator:
     scale: float
     max_qubits: int
     soft: bool
+    tally: Counter[str] = attrs.field(factory=Counter)
+
+    @cached_property
+    def _passes(self) -> list[object]:
+        return [step for _, step in passes_of(self.options)]
 
     @cached_property
     def _settings(self) -> list[object]:
         """All that a stored estimate depends on, but for its program, noise and precision."""
         options, sampling = self.options, self.sampling
         return [
-            *(
-                same_code.QCIR,
-                same_code.of_others(type(m).__module__ for m in self.models.values()),
-            ),
-            *(options.target.name, options.target.fingerprint, options.strategy, options.passes),
-            *(repr(options.rates), options.accounting, options.seed),
-            *(sampling.seed, sampling.shots, self.scale),
-            *[[(r.confidences, r.window) for r in options.rate_table.values()]] * self.soft,
+            same_code.QCIR,
+            outside_fingerprint([options.target, options.rates, self._passes]),
+            *(options.strategy, options.passes, options.accounting, options.seed),
+            *(sampling.seed, sampling.shots, self.scale, self.soft),
         ]
 
     def design(self, parameters: Mapping[str, Any], precision: float | None) -> Design:
@@ -72,22 +77,33 @@ class _Estimator:
 
     def _estimates(self, program: ir.Program, precision: float | None) -> dict[str, Any]:
         prepared = cache(lambda: prepare(program, self.options, "auto"))
-        described = [printer.text(program), program.sources, function_sources(program)]
+        codes = [build_code(program.field, declared) for declared in program.codes.values()]
+        described = [printer.text(program), program.sources, repr(codes)]
 
         def under(model: LogicalNoise) -> Any:
-            def compute() -> dict[str, Any]:
-                lowered, plan = prepared()
+            def estimated(sampling: Sampling) -> Estimate:
                 return estimate_lowered(
-                    *(lowered, plan, self.options, self.sampling),
+                    *(*prepared(), self.options, sampling),
                     precision=precision,
                     examples=False,
                     noise=model,
                     scale=self.scale,
                     soft=self.soft,
-                ).to_json()
+                )
+
+            def compute() -> dict[str, Any]:
+                found = estimated(self.sampling).to_json()
+                self.tally["computed"] += 1
+                return found
 
             key = [self._settings, described, repr(model), precision]
-            return cached_json("sweep", key, compute)
+            if outside := outside_code(program, model, self.options.target, *self._passes):
+                # The first batch stands for whatever the fingerprint cannot see.
+                first = estimated(Sampling(1, seed=self.sampling.seed))
+                key += [outside_fingerprint(outside), first.summary.rate, first.timesteps]
+            found = cached_json("sweep", key, compute)
+            self.tally["all"] += 1
+            return found
 
         return {name: under(model) for name, model in self.models.items()}
 
@@ -128,7 +144,7 @@ def sweep_protocol(
     batches: int | Sampling = MOST_BATCHES,
     *,
     defines: Mapping[str, Any] | None = None,
-    noise: str | Sequence[str] = "uniform",
+    noise: Noise = None,
     scale: float = 1.0,
     precision: float | None = None,
     max_qubits: int = 500_000,
@@ -142,7 +158,7 @@ def sweep_protocol(
         vary: The values of each `param`, such as {"n": [40, 60], "d": range(6, 13)}.
         batches: The limit for each estimate, or a `Sampling`, as in `estimate`.
         defines: Other `param`s, which are the same in every design.
-        noise: One model or several. Each design is given its highest rate under them.
+        noise: One model or several, as in `estimate`. Each design is given its highest rate.
         precision: That of `estimate`. If it is under 0.3, all designs are first screened at 0.3,
             and only those that may be on the frontier are estimated again.
         max_qubits: Designs with more physical qubits are skipped before they are compiled.
@@ -154,9 +170,7 @@ def sweep_protocol(
         raise QcirError("a sweep keeps no file of batches", "it resumes from the cache")
     passes_of(options)
     scaled_options(options, scale)
-    models = {name: noise_model(name) for name in ([noise] if isinstance(noise, str) else noise)}
-    if not models:
-        raise QcirError("there is no noise model", "give one or more, such as uniform")
+    models = noise_models(noise, options)
     estimator = _Estimator(
         str(path), defines, options, sampling, models, float(scale), max_qubits, soft
     )
@@ -176,6 +190,11 @@ def sweep_protocol(
         for k in track(contenders, len(contenders), "confirming the frontier"):
             designs[k] = estimator.design(choices[k], precision)
         screened -= set(contenders)
+    if reused := estimator.tally["all"] - estimator.tally["computed"]:
+        log.warning(
+            "reused %d of %d estimates from the cache in %s",
+            *(reused, estimator.tally["all"], cache_folder()),
+        )
     return ProtocolSweep(
         file=str(path),
         points=tuple(designs),

@@ -10,12 +10,20 @@ import click
 
 from qcir.cli.flags import Command, WholeNumber
 from qcir.runner.job import Sampling
+from qcir.runner.results_file import check_results_file
+
+
+def _results_file(_context: object, _flag: object, path: str | None) -> str | None:
+    # As the flag is read, and so before even the protocol is.
+    if path:
+        check_results_file(path)
+    return path
 
 
 def sampling_flags(
     shots: int | None = None, own_file: Callable[[dict[str, Any]], str] | None = None
 ) -> Callable[[Command], Command]:
-    """Add --shots (with this default), --max-failures, --scheduler, --csv and --resume.
+    """Add --shots (with this default), and the runner's other flags.
 
     The command receives `sampling`. Put this below `program_flags` or
     `option_flags("seed", "workers")`, whose `options` give it the seed and the workers. If no file
@@ -26,13 +34,25 @@ def sampling_flags(
     def decorate(command: Command) -> Command:
         @click.option("--shots", type=WholeNumber(1), show_default=True, help="At most.", **default)
         @click.option("--max-failures", type=WholeNumber(1), help="Stop once this many are seen.")
+        @click.option(
+            "--shot-seed",
+            type=click.IntRange(0, 2**63 - 1),
+            metavar="N",
+            help="Other shots of the same program. Default: --seed.",
+        )
         @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
-        @click.option("--csv", metavar="FILE", help="Append results here, in sinter's format.")
+        @click.option(
+            "--csv",
+            metavar="FILE",
+            callback=_results_file,
+            help="Append results here, in sinter's format.",
+        )
         @click.option(
             "--resume",
             metavar="[FILE]",
             is_flag=False,
             flag_value="",
+            callback=_results_file,
             help="Continue the results in FILE, or in that of --csv.",
         )
         @functools.wraps(command)
@@ -40,10 +60,11 @@ def sampling_flags(
             csv = own_file(arguments) if own_file and not (resume or csv) else csv
             if resume is not None and len({resume, csv} - {"", None}) != 1:
                 raise click.UsageError("--resume needs one file: its own, or that of --csv")
+            seed = arguments.pop("shot_seed")
             sampling = Sampling(
                 arguments.pop("shots"),
                 max_failures=arguments.pop("max_failures"),
-                seed=options.seed,
+                seed=options.seed if seed is None else seed,
                 workers=options.workers,
                 scheduler=arguments.pop("scheduler"),
                 csv=resume or csv,

@@ -20,11 +20,13 @@ def fingerprint(function: Any) -> str:
 
     An import inside a function is not followed.
     """
-    walk = _Walk({"qcir", function.__module__.partition(".")[0]})
+    walk = Walk({"qcir", function.__module__.partition(".")[0]})
     return hashlib.sha256("\0".join(walk.value(function, ())).encode()).hexdigest()
 
 
-class _Walk:
+class Walk:
+    """Describes values as text, and enters the code of these packages."""
+
     def __init__(self, packages: set[str]) -> None:
         self._packages = packages
         self._seen: set[object] = set()

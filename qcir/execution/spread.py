@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from multiprocessing.context import SpawnContext, SpawnProcess
+from multiprocessing.context import BaseContext, SpawnContext, SpawnProcess
 from typing import Any, TypeVar
 
 from qcir import registry
@@ -23,7 +23,39 @@ B = TypeVar("B")
 _ITEMS_A_WORKER = 64
 _WORKER = "qcir-worker"
 _UNGUARDED = 86
-_installed: list[Callable[[Any], Any]] = []
+_MOST_ON_WINDOWS = 61
+_installed: list[Any] = []
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def process_pool(
+    workers: int, context: BaseContext, start: Callable[..., None], *arguments: Any
+) -> ProcessPoolExecutor:
+    """A pool of this many workers, or of as many as the system allows. Each calls `start`."""
+    most = _MOST_ON_WINDOWS if sys.platform == "win32" else workers
+    return ProcessPoolExecutor(min(workers, most), context, start, arguments)
+
+
+def why_unshared(value: object) -> str:
+    """Why a new process could not be given this value. It is empty if one could."""
+    if unshared := registry.installed().unshared:
+        return f"workers cannot load the plugin '{min(unshared)}', which is no importable module"
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        return f"workers cannot be sent the job ({error})"
+    return ""
+
+
+def received(shared: Any) -> Any:
+    """In a worker: the value that `Spawner.share` was given."""
+    # This loads the plugins, whose classes the value may need.
+    registry.installed()
+    return pickle.loads(shared.raw)
 
 
 def leave_if_unguarded() -> None:
@@ -51,7 +83,7 @@ class Spawner(SpawnContext):
         return self._started[-1]
 
     def share(self, value: object) -> Any:
-        """The value's pickle, as `raw`, in shared memory.
+        """The value in shared memory, for `received`.
 
         A large argument would block the parent for ever if a worker ended before reading it.
         """
@@ -72,10 +104,12 @@ class Spawner(SpawnContext):
 def _install(function: Any) -> None:
     # Ctrl-C is the parent's to report.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _installed[:] = [function if callable(function) else pickle.loads(function.raw)]
+    _installed[:] = [function]
 
 
 def _call(item: Any) -> Any:
+    if not callable(_installed[0]):
+        _installed[0] = received(_installed[0])
     return _installed[0](item)
 
 
@@ -87,17 +121,15 @@ def spread(function: Callable[[A], B], items: Sequence[A], workers: int | None) 
     """
     alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
     fork = sys.platform == "linux" and alone
-    cores = len(os.sched_getaffinity(0)) if fork else 1
+    cores = usable_cores() if fork else 1
     count = min(workers or cores, len(items) // _ITEMS_A_WORKER)
-    if count < 2 or (not fork and registry.installed().unshared):
+    if count < 2 or (not fork and why_unshared(function)):
         return map(function, items)
     leave_if_unguarded()
     spawner = None if fork else Spawner()
     context = spawner or multiprocessing.get_context("fork")
     # The function goes to each worker once, so that the tables it builds there are kept.
-    pool = ProcessPoolExecutor(
-        count, context, _install, (spawner.share(function) if spawner else function,)
-    )
+    pool = process_pool(count, context, _install, spawner.share(function) if spawner else function)
 
     def died() -> QcirError:
         pool.shutdown(cancel_futures=True)

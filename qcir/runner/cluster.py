@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import pickle
 import secrets
+import sys
 import threading
 from collections.abc import Iterator
 from itertools import islice
@@ -12,14 +13,24 @@ from typing import Any
 
 from qcir import registry
 from qcir.errors import QcirError
-from qcir.io.progress import log
+from qcir.execution.outside_code import is_users, outside_fingerprint
+from qcir.io.progress import every_so_often, log
 from qcir.runner import same_code
 from qcir.runner.job import Job, Tally
 from qcir.runner.pools import Batch, Results
 
 CONNECT_SECONDS = 10
 
+# A task travels as source. A function would travel as bytecode, which crashes another version of
+# Python, or by its name, which the scheduler would have to import.
+_TASK = """(
+    __import__("pkgutil").resolve_name("qcir.runner.cluster:sample_if_same")(*arguments)
+    if (theirs := "%d.%d" % __import__("sys").version_info[:2]) == ours
+    else "it has Python " + theirs + ", and this is " + ours
+)"""
+
 _worker = threading.local()
+_loading = threading.Lock()
 
 
 def _parcel(job: Job) -> bytes:
@@ -33,8 +44,13 @@ def _parcel(job: Job) -> bytes:
 
     stream = io.BytesIO()
     Recorder(stream).dump(job)
-    names = sorted({type(job).__module__, *filter(same_code.is_users, modules)})
-    return pickle.dumps((same_code.QCIR, same_code.of_others(names), names, stream.getvalue()))
+    names = sorted({type(job).__module__, *filter(is_users, modules)})
+    others = same_code.of_others(names) | _of_data(job)
+    return pickle.dumps((same_code.QCIR, others, names, stream.getvalue()))
+
+
+def _of_data(job: Job) -> dict[str, str]:
+    return {"the code or data of the job's plugins": outside_fingerprint(job.outside_code())}
 
 
 def sample_if_same(shots: int, seed: int, run: str, parcel: bytes) -> Tally | str:
@@ -49,18 +65,32 @@ def sample_if_same(shots: int, seed: int, run: str, parcel: bytes) -> Tally | st
             return difference
         others, modules, pickled = rest
         # This loads the plugins, whose classes the job may need, and notes them as they are.
-        same_code.of_others([])
+        with _loading:
+            same_code.of_others([])
         try:
             job = pickle.loads(pickled)
         except Exception as error:
             return f"it cannot load the job ({registry.cause(error)})"
         # A plugin that only one side has is either unused, or missed by name when it is needed.
-        for what, digest in same_code.of_others(modules).items():
+        for what, digest in (same_code.of_others(modules) | _of_data(job)).items():
             if others.get(what, digest) != digest:
                 return f"{what} differs"
         _worker.sampler, _worker.run = job.start(), run
     tally: Tally = _worker.sampler(shots, seed)
     return tally
+
+
+def _awaited(client: Any, future: Any) -> Any:
+    """A task's result. Workers may come and go, so the wait has no end, but it is not silent."""
+    speak = every_so_often()
+    while True:
+        try:
+            return future.result(timeout=CONNECT_SECONDS)
+        except TimeoutError:
+            if future.done() and future.exception():
+                raise
+            if not client.nthreads():
+                speak("the Dask scheduler has no workers; still waiting")
 
 
 def on_dask(job: Job, batches: Iterator[Batch], address: str) -> Results:
@@ -77,14 +107,7 @@ def on_dask(job: Job, batches: Iterator[Batch], address: str) -> Results:
             "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786",
         ) from None
 
-    # Nested, so that it travels as code and runs whichever qcir the worker has, if any.
-    def task(shots: int, seed: int, run: str, parcel: bytes) -> Any:
-        try:
-            from qcir.runner.cluster import sample_if_same
-        except ImportError as error:
-            return f"it has another qcir, or none ({error})"
-        return sample_if_same(shots, seed, run, parcel)
-
+    python = f"{sys.version_info.major}.{sys.version_info.minor}"
     with client:
         run = secrets.token_hex(8)
         # A task, unlike scattered data, is made again if the worker that holds it dies.
@@ -97,17 +120,17 @@ def on_dask(job: Job, batches: Iterator[Batch], address: str) -> Results:
                 room = 2 * max(1, sum(client.nthreads().values())) - len(futures)
                 for batch in islice(batches, max(0, room)):
                     key = f"qcir-batch-{run}-{batch.number}"
-                    future = client.submit(task, batch.shots, batch.seed, run, payload, key=key)
-                    futures.append(future)
+                    names = {"ours": python, "arguments": [batch.shots, batch.seed, run, payload]}
+                    futures.append(client.submit(eval, _TASK, names, key=key))
                 if not futures:
                     return
                 future = futures.pop(0)
-                if isinstance(result := future.result(), str):
-                    names = ", ".join(client.who_has([future]).get(future.key, ()))
+                if isinstance(result := _awaited(client, future), str):
+                    workers = ", ".join(client.who_has([future]).get(future.key, ()))
                     raise QcirError(
-                        f"the Dask worker {names} runs other code than this process: {result}",
-                        "give every worker this qcir and these plugins, and restart the workers "
-                        "and this process after an edit; none of that worker's shots was counted",
+                        f"the Dask worker {workers} runs other code than this process: {result}",
+                        "give every worker this Python, this qcir and these plugins, and restart "
+                        "them and this process after an edit; none of that worker's shots counted",
                     )
                 yield result
         except (

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer
+from qcir.runner.results_file import check_results_file
 
 
 def binomial_interval(failures: int, shots: int, confidence: float = 0.95) -> tuple[float, float]:
@@ -101,6 +102,13 @@ class Job(ABC):
         Include the batch sizes if they can vary, and a version of the sampling algorithm.
         """
 
+    def outside_code(self) -> Sequence[object]:
+        """The functions and objects of plugins whose answers decide the results.
+
+        Their code and data are hashed too, and stored batches are checked before they are reused.
+        """
+        return ()
+
     @abstractmethod
     def batch_shots(self, index: int) -> int:
         """The size of batch `index`. Aim at a second or so, but never measure time to choose it."""
@@ -142,6 +150,7 @@ class Sampling:
 
     Attributes:
         max_failures: Stop after the first batch that brings the failures to this many.
+        seed: Of the shots alone. Runs that differ only in it are independent, and can be pooled.
         workers: 1 samples in this process. None does so for a short job, and uses every core
             for a long one.
         scheduler: The address of a Dask scheduler, whose workers are used instead.
@@ -160,3 +169,8 @@ class Sampling:
     def __attrs_post_init__(self) -> None:
         if self.resume and self.csv is None:
             raise QcirError("there is no file to resume from", "name the CSV file of results")
+
+    def check_file(self) -> None:
+        """Raise now, before any slow work, if `csv` cannot take results. Nothing is written."""
+        if self.csv is not None:
+            check_results_file(self.csv)

@@ -2,135 +2,154 @@
 
 from __future__ import annotations
 
+import json
 import os
-import sys
+import platform
+import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import IO, Any
+from typing import Any
 
 from qcir.errors import Location, QcirError
+from qcir.io.digests import joint_digest
 from qcir.io.files import atomic_write
+from qcir.io.outputs import unwritable
 from qcir.io.progress import log
 from qcir.runner import rows
 from qcir.runner.job import Tally
+from qcir.runner.results_file import is_blank, open_locked
 from qcir.runner.sheet import HEADER, Row, Sheet
 
 FORMAT_VERSION = 1
+JOB_LABEL = "qcir_job"
+"""In the metadata: the key but for the seed, which runs that may be pooled share."""
+FILE_LABEL = "qcir_file"
+"""In the metadata: a mark of the file that the job was started in.
+
+One job and seed give the same shots in any file. sinter refuses to add rows of one strong_id whose
+metadata differ, so the mark stops it from counting them twice.
+"""
 
 
 def _job_cells(sheet: Sheet, row: Row) -> dict[str, str]:
     return {name: sheet.cell(row, name) for name in ("decoder", "strong_id", "json_metadata")}
 
 
+def _jobs(sheet: Sheet) -> dict[str, tuple[str, dict[str, Any]]]:
+    """The name and the metadata of each job, by its key."""
+    found = {}
+    for row in sheet.rows:
+        key = sheet.cell(row, "strong_id").lower()
+        if key not in found and re.fullmatch("[0-9a-f]{64}", key):
+            with suppress(ValueError, TypeError, RecursionError):
+                metadata = dict(json.loads(sheet.cell(row, "json_metadata")))
+                found[key] = sheet.cell(row, "decoder"), metadata
+    return found
+
+
+def _own_part(sheet: Sheet, row: Row, key: str, path: object) -> rows.Part | None:
+    try:
+        if sheet.cell(row, "strong_id").lower() == key:
+            return rows.read_part(sheet, row)
+        text = sheet.text[row.start : row.end]
+        # A note, or a column of notes, may well mention the key.
+        if key in text and "qcir_results" in text and len(sheet.cell(row, "strong_id")) != len(key):
+            raise ValueError("its cells are not under their headings")
+    except ValueError as error:
+        raise QcirError(
+            f"this row of results is damaged: {error}",
+            "correct it, or delete it and its batch is run again",
+            Location(str(path), row.line, 1),
+        ) from None
+    return None
+
+
+def _batches(
+    sheet: Sheet, key: str, path: object
+) -> tuple[dict[int, Tally], dict[int, list[Row]], list[Row]]:
+    """One job's whole batches, their rows, and the rows that were left half written."""
+    unended = sheet.rows and not sheet.text.endswith(("\n", "\r"))
+    unfinished = [sheet.rows[-1]] if unended and rows.is_torn(sheet, sheet.rows[-1]) else []
+    found: dict[int, dict[int, rows.Part]] = defaultdict(dict)
+    for row in sheet.rows[: len(sheet.rows) - len(unfinished)]:
+        if part := _own_part(sheet, row, key, path):
+            others = found[part.batch]
+            if part.number in others or any(p.of != part.of for p in others.values()):
+                raise QcirError(
+                    f"batch {part.batch} is here twice, so sinter would count it twice",
+                    "delete this row",
+                    Location(str(path), row.line, 1),
+                )
+            others[part.number] = part
+    tallies, places = {}, {}
+    for batch, numbered in found.items():
+        parts = list(numbered.values())
+        if len(parts) == parts[0].of and max(numbered) == len(parts):
+            tallies[batch] = sum((part.tally for part in parts[1:]), parts[0].tally)
+            places[batch] = [part.row for part in parts]
+        else:
+            unfinished += [part.row for part in parts]
+    return tallies, places, unfinished
+
+
+def stored_batches(
+    sheet: Sheet, path: object
+) -> Iterator[tuple[str, str, dict[str, Any], dict[int, Tally]]]:
+    """The key, name, metadata and whole batches of each job that has any."""
+    for key, (name, metadata) in _jobs(sheet).items():
+        if found := _batches(sheet, key, path)[0]:
+            yield key, name, metadata, found
+
+
 class Ledger:
     """One job's rows in a file, which is locked while it is open. Other rows are left alone.
 
-    Call `mend` before `record`. Until then a file that has its header is not changed.
+    Call `choose`, then `mend`, then `record`. Until `mend` a file with its header is not changed.
     """
 
-    def __init__(
-        self, path: str | os.PathLike[str], key: str, name: str, metadata: Mapping[str, Any]
-    ) -> None:
-        self._path, self._key = path, key
-        # A spreadsheet would take a leading sign for a formula.
-        name = " ".join(name.split())
-        name = f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
-        described = rows.metadata_cell(metadata)
-        self._job = {"decoder": name, "strong_id": key, "json_metadata": described}
-        self._stream = self._open()
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = path
+        self._stream = open_locked(path)
         try:
             data = self._contents()
             if HEADER.encode().startswith(data):
                 self._append(HEADER.encode()[len(data) :] + b"\n")
-            elif not data.removeprefix(b"\xef\xbb\xbf").strip():
+            elif is_blank(data):
                 self._replace(HEADER.encode() + b"\n")
-            self._read()
         except BaseException:
             self.close()
             raise
 
-    def _failed(self, error: OSError) -> QcirError:
-        return QcirError(
-            f"cannot write {self._path}: {str(error.strerror or error).lower()}",
-            "check that its folder exists, is writable and has room",
+    def choose(self, key: str, name: str, metadata: Mapping[str, Any]) -> None:
+        """Find this job's `batches`."""
+        # A spreadsheet would take a leading sign for a formula.
+        name = " ".join(name.split())
+        name = f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+        place = (
+            platform.node(),
+            os.path.realpath(self._path),
+            os.fstat(self._stream.fileno()).st_ino,
         )
+        described = rows.metadata_cell({**metadata, FILE_LABEL: joint_digest([ascii(place)])[:12]})
+        self._key = key
+        self._job = {"decoder": name, "strong_id": key, "json_metadata": described}
+        self._read()
 
-    def _open(self) -> IO[bytes]:
-        if os.path.exists(self._path) and not os.path.isfile(self._path):
-            raise QcirError(f"{self._path} is not a regular file", "name a CSV file for results")
-        try:
-            stream = open(self._path, "a+b", buffering=0)  # noqa: SIM115
-        except OSError as error:
-            raise self._failed(error) from None
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                stream.close()
-                raise QcirError(
-                    f"another run is writing {self._path}",
-                    "give each run its own file; sinter reads several at once",
-                ) from None
-            except OSError:
-                pass  # Some network file systems have no locks.
-        return stream
+    def others(self) -> dict[str, dict[str, Any]]:
+        """The metadata of the file's other jobs, by their keys."""
+        return {key: found for key, (_, found) in _jobs(self._sheet).items() if key != self._key}
 
     def _contents(self) -> bytes:
         self._stream.seek(0)
         return self._stream.read()
 
     def _read(self) -> None:
-        sheet = self._sheet = Sheet(self._contents(), self._path)
-        unended = sheet.rows and not sheet.text.endswith(("\n", "\r"))
-        torn = unended and rows.is_torn(sheet, sheet.rows[-1])
-        self._unfinished = [sheet.rows[-1]] if torn else []
-        found: dict[int, dict[int, rows.Part]] = defaultdict(dict)
-        for row in sheet.rows[: len(sheet.rows) - len(self._unfinished)]:
-            if part := self._own_part(row):
-                others = found[part.batch]
-                if part.number in others or any(p.of != part.of for p in others.values()):
-                    raise QcirError(
-                        f"batch {part.batch} is here twice, so sinter would count it twice",
-                        "delete this row",
-                        Location(str(self._path), row.line, 1),
-                    )
-                others[part.number] = part
-        self.batches: dict[int, Tally] = {}
-        self._rows: dict[int, list[Row]] = {}
-        for batch, numbered in found.items():
-            parts = list(numbered.values())
-            if len(parts) == parts[0].of and max(numbered) == len(parts):
-                self.batches[batch] = sum((part.tally for part in parts[1:]), parts[0].tally)
-                self._rows[batch] = [part.row for part in parts]
-            else:
-                self._unfinished += [part.row for part in parts]
+        self._sheet = Sheet(self._contents(), self._path)
+        self.batches, self._rows, self._unfinished = _batches(self._sheet, self._key, self._path)
         if self._rows:
             # sinter refuses to add rows of one strong_id whose labels differ.
-            self._job = _job_cells(sheet, next(iter(self._rows.values()))[0])
-
-    def _own_part(self, row: Row) -> rows.Part | None:
-        sheet = self._sheet
-        try:
-            if sheet.cell(row, "strong_id").lower() == self._key:
-                return rows.read_part(sheet, row)
-            text = sheet.text[row.start : row.end]
-            # A note, or a column of notes, may well mention the key.
-            if (
-                self._key in text
-                and "qcir_results" in text
-                and len(sheet.cell(row, "strong_id")) != len(self._key)
-            ):
-                raise ValueError("its cells are not under their headings")
-        except ValueError as error:
-            raise QcirError(
-                f"this row of results is damaged: {error}",
-                "correct it, or delete it and its batch is run again",
-                Location(str(self._path), row.line, 1),
-            ) from None
-        return None
+            self._job = _job_cells(self._sheet, next(iter(self._rows.values()))[0])
 
     def mend(self) -> None:
         """Move half-written batches aside, split rows too long for sinter, and end the text."""
@@ -165,11 +184,16 @@ class Ledger:
             with open(aside, "ab") as stream:
                 stream.write(sheet.encode("".join(line + sheet.newline for line in lines)))
         except OSError as error:
-            raise self._failed(error) from None
+            raise unwritable(self._path, error) from None
         log.warning("%s: moved a half-written batch to %s", self._path, aside)
 
     def record(self, index: int, tally: Tally) -> None:
         """Append a batch. If a run that ended inside it left a shorter one, it takes that place."""
+        if self._was_replaced():
+            self.close()
+            self._stream = open_locked(self._path)
+            self._read()
+            self.mend()
         if index not in self.batches:
             text = rows.write_batch(self._sheet, self._job, index, tally, [])
             self._append(self._sheet.encode(text))
@@ -178,6 +202,13 @@ class Ledger:
             old = self._rows[index]
             text = rows.write_batch(self._sheet, self._job, index, tally, old)
             self._rewrite([(old[0], text), *((row, "") for row in old[1:])])
+
+    def _was_replaced(self) -> bool:
+        """Whether the path now names another file, as it does after most editors save."""
+        try:
+            return not os.path.samestat(os.stat(self._path), os.fstat(self._stream.fileno()))
+        except OSError:
+            return False
 
     def _append(self, data: bytes) -> None:
         size = self._stream.seek(0, os.SEEK_END)
@@ -188,7 +219,7 @@ class Ledger:
             with suppress(OSError):
                 self._stream.truncate(size)
             if isinstance(error, OSError):
-                raise self._failed(error) from None
+                raise unwritable(self._path, error) from None
             raise
 
     def _rewrite(self, changes: list[tuple[Row, str]]) -> None:
@@ -201,10 +232,13 @@ class Ledger:
         self._read()
 
     def _replace(self, data: bytes) -> None:
+        if self._contents().startswith(data):
+            self._stream.truncate(len(data))
+            return
         with atomic_write(self._path, binary=True) as stream:
             stream.write(data)
             self.close()
-        self._stream = self._open()
+        self._stream = open_locked(self._path)
 
     def close(self) -> None:
         """Release the file."""

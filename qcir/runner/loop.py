@@ -13,22 +13,29 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import cache
 from itertools import count
 
 import attrs
 
-from qcir import registry
 from qcir.errors import QcirError
-from qcir.execution.spread import leave_if_unguarded
+from qcir.execution.outside_code import outside_fingerprint
+from qcir.execution.spread import leave_if_unguarded, usable_cores, why_unshared
 from qcir.io.integers import as_integer
 from qcir.io.progress import every_so_often, log
+from qcir.io.waiting import waiting
 from qcir.runner.cluster import on_dask
-from qcir.runner.job import Job, Sampling, Tally
-from qcir.runner.ledger import FORMAT_VERSION, Ledger
-from qcir.runner.pools import Batch, Results, in_processes, usable_cores
+from qcir.runner.job import Job, Sampler, Sampling, Tally
+from qcir.runner.ledger import FORMAT_VERSION, JOB_LABEL, Ledger
+from qcir.runner.pools import Batch, Results, in_processes
 from qcir.runner.rows import plain
 
 _WORTH_WORKERS_SECONDS = 10
+_keys_run: set[str] = set()
+
+
+def _seed(sampling: Sampling, number: int) -> int:
+    return int.from_bytes(hashlib.sha256(f"{sampling.seed} {number}".encode()).digest()[:8]) >> 1
 
 
 def _batches(job: Job, sampling: Sampling) -> Iterator[Batch]:
@@ -37,24 +44,26 @@ def _batches(job: Job, sampling: Sampling) -> Iterator[Batch]:
         if not shots:
             return
         size = min(shots, max(1, as_integer(job.batch_shots(number), "a batch's size")))
-        digest = hashlib.sha256(f"{sampling.seed} {number}".encode()).digest()
-        yield Batch(number, size, int.from_bytes(digest[:8]) >> 1)
+        yield Batch(number, size, _seed(sampling, number))
         shots -= size
 
 
-def _results(job: Job, batches: Iterator[Batch], sampling: Sampling) -> Results:
-    if unshared := registry.installed().unshared:
-        cause = f"workers cannot load the plugin '{min(unshared)}', which is no importable module"
+def _results(
+    job: Job, batches: Iterator[Batch], sampling: Sampling, start: Callable[[], Sampler]
+) -> Results:
+    if (sampling.workers != 1 or sampling.scheduler is not None) and (cause := why_unshared(job)):
         if sampling.scheduler is not None:
-            raise QcirError(cause, "save it as a file, and give its path to load_plugin")
-        if sampling.workers not in (1, None):
+            raise QcirError(
+                cause, "define its classes at the top of a file, and give that to load_plugin"
+            )
+        if sampling.workers is not None:
             log.warning("note: %s, so this runs in one process", cause)
         sampling = attrs.evolve(sampling, workers=1)
     if sampling.scheduler is not None:
         yield from on_dask(job, batches, sampling.scheduler)
         return
     if sampling.workers in (1, None):
-        sampler, cores = job.start(), sampling.workers or usable_cores()
+        sampler, cores = start(), sampling.workers or usable_cores()
         began = None
         for batch in batches:
             yield sampler(batch.shots, batch.seed)
@@ -97,6 +106,56 @@ def _progress(name: str, sampling: Sampling) -> Iterator[Callable[[Tally, float]
         yield show
 
 
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=plain).encode()).hexdigest()
+
+
+def _other_answers(stored: dict[int, Tally], sampling: Sampling, sampler: Sampler) -> list[object]:
+    """What a stored batch gives now, if that is not what it gave.
+
+    The batch with the most failures shows a change for the better, and the largest one for the
+    worse.
+    """
+    worst = max(sorted(stored), key=lambda n: (stored[n].failures, stored[n].shots))
+    largest = max(sorted(stored), key=lambda n: (stored[n].shots, n != worst))
+    for number in dict.fromkeys((worst, largest)):
+        if (now := sampler(stored[number].shots, _seed(sampling, number))) != stored[number]:
+            return [number, now.failures, now.discards, now.counts]
+    return []
+
+
+def _find_rows(ledger: Ledger, job: Job, sampling: Sampling, start: Callable[[], Sampler]) -> None:
+    """Have the ledger choose the rows that this job would give, and say if there are none."""
+    own = {**job.metadata(), "qcir_results": FORMAT_VERSION}
+    seeded = {**own, "seed": sampling.seed}
+    # A subclass may have a field of this name, for a purpose of its own.
+    labels = job.labels() if callable(job.labels) else {}
+    identity: list[object] = [job.identity()]
+    if outside := job.outside_code():
+        identity.append(outside_fingerprint(outside))
+    while True:
+        key = _digest(job.name, seeded, *identity)
+        pool = {JOB_LABEL: _digest(job.name, own, *identity)}
+        ledger.choose(key, job.name, {**labels, **seeded, **pool})
+        if not (outside and ledger.batches):
+            break
+        with waiting(f"{job.name}: running stored batches again, to check their plugins"):
+            answers = _other_answers(ledger.batches, sampling, start())
+        if not answers:
+            break
+        identity.append(answers)
+    if not ledger.batches and sampling.resume:
+        # The jobs that one command ran before this one are no news.
+        same = json.loads(json.dumps(seeded, default=plain)).items()
+        if any(k not in _keys_run or same <= m.items() for k, m in ledger.others().items()):
+            log.warning(
+                "%s: no stored result matches this job, so it starts afresh. The other rows are "
+                "kept; their program, settings, seed or plugins differ",
+                sampling.csv,
+            )
+    _keys_run.add(key)
+
+
 def run(job: Job, sampling: Sampling) -> Tally:
     """Sample a job, and return the totals, with those of a resumed run.
 
@@ -105,21 +164,17 @@ def run(job: Job, sampling: Sampling) -> Tally:
     """
     if sampling.workers not in (1, None) or sampling.csv is not None:
         leave_if_unguarded()
-    metadata = {**job.metadata(), "seed": sampling.seed, "qcir_results": FORMAT_VERSION}
-    described = json.dumps([job.name, metadata, job.identity()], sort_keys=True, default=plain)
-    key = hashlib.sha256(described.encode()).hexdigest()
+    start = cache(job.start)
     with ExitStack() as stack:
         ledger = None
         if sampling.csv is not None:
-            # A subclass may have a field of this name, for a purpose of its own.
-            labels = job.labels() if callable(job.labels) else {}
-            ledger = Ledger(sampling.csv, key, job.name, {**labels, **metadata})
-            stack.enter_context(closing(ledger))
+            ledger = stack.enter_context(closing(Ledger(sampling.csv)))
+            _find_rows(ledger, job, sampling, start)
         stored = dict(ledger.batches) if ledger else {}
         if stored and not sampling.resume:
             raise QcirError(
                 f"{sampling.csv} already holds shots of this job and seed, which would count twice",
-                "continue them with --resume, or use another --seed or file",
+                "continue them with --resume, or add independent shots with another --shot-seed",
             )
         if ledger:
             ledger.mend()
@@ -128,15 +183,16 @@ def run(job: Job, sampling: Sampling) -> Tally:
             return batch.number not in stored or stored[batch.number].shots != batch.shots
 
         new = filter(is_new, _batches(job, sampling))
-        results = stack.enter_context(closing(_results(job, new, sampling)))
+        results = stack.enter_context(closing(_results(job, new, sampling, start)))
         show = stack.enter_context(_progress(job.name, sampling))
-        total = Tally()
+        total, reused = Tally(), 0
         try:
             for batch in _batches(job, sampling):
                 tally = next(results) if is_new(batch) else stored[batch.number]
                 if ledger:
                     ledger.record(batch.number, tally)
                 total += tally
+                reused += 0 if is_new(batch) else tally.shots
                 show(total, done := job.done(total))
                 if done >= 1 or (sampling.max_failures and total.failures >= sampling.max_failures):
                     break
@@ -144,4 +200,9 @@ def run(job: Job, sampling: Sampling) -> Tally:
             kept = f"; --resume continues from {sampling.csv}" if ledger else ""
             log.warning("stopped at %d failures in %d shots%s", total.failures, total.shots, kept)
             raise
+    if reused:
+        log.warning(
+            "%s: reused %s stored shots of %s, and sampled %s more",
+            *(sampling.csv, f"{reused:,}", job.name, f"{total.shots - reused:,}"),
+        )
     return total

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import os
-import pickle
 import signal
 import threading
 from collections.abc import Generator, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
+from qcir import registry
 from qcir.errors import QcirError
-from qcir.execution.spread import Spawner
+from qcir.execution.outside_code import outside_fingerprint
+from qcir.execution.spread import Spawner, process_pool, received
 from qcir.io.progress import log
 from qcir.runner.job import Job, Tally
 
@@ -33,9 +33,8 @@ class Batch(NamedTuple):
     seed: int
 
 
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class _OtherJobError(Exception):
+    """Why a worker would not give the answers that this process would."""
 
 
 def _start_process(job: Any, lifeline: Any) -> None:
@@ -47,27 +46,51 @@ def _start_process(job: Any, lifeline: Any) -> None:
     # Ctrl-C is the parent's to handle. It closes the lifeline, as does its death.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-    _worker.job = job.raw
+    _worker.job = job
+
+
+def _same_job() -> Job:
+    job: Job
+    try:
+        job, theirs = received(_worker.job)
+        ours = outside_fingerprint(job.outside_code())
+    except Exception as error:
+        raise _OtherJobError(f"workers cannot load the job ({registry.cause(error)})") from None
+    if ours != theirs:
+        raise _OtherJobError("a plugin or its data has changed since it was loaded")
+    return job
 
 
 def _sample(batch: Batch) -> Tally:
     if not hasattr(_worker, "sampler"):
-        _worker.sampler = pickle.loads(_worker.job).start()
+        _worker.sampler = _same_job().start()
     tally: Tally = _worker.sampler(batch.shots, batch.seed)
     return tally
 
 
 def in_processes(job: Job, batches: Iterator[Batch], workers: int) -> Results:
-    """Each batch's tally, in order. When a worker dies, the batches in flight are run again."""
+    """Each batch's tally, in order. When a worker dies, the batches in flight are run again.
+
+    If the workers would run other code than this process, the batches are run here.
+    """
+    flying: list[Batch] = []
+    try:
+        yield from _on_workers(job, batches, workers, flying)
+    except _OtherJobError as error:
+        log.warning("note: %s, so this runs in one process", error)
+        sampler = job.start()
+        yield from (sampler(batch.shots, batch.seed) for batch in chain(flying, batches))
+
+
+def _on_workers(job: Job, batches: Iterator[Batch], workers: int, flying: list[Batch]) -> Results:
     context = Spawner()
-    payload = context.share(job)
+    payload = context.share((job, outside_fingerprint(job.outside_code())))
     deaths = 0
     while deaths < MAX_RESTARTS:
-        flying: list[Batch] = []
-        futures = []
         lifeline, held = context.Pipe(duplex=False)
-        pool = ProcessPoolExecutor(workers, context, _start_process, (payload, lifeline))
+        pool = process_pool(workers, context, _start_process, payload, lifeline)
         try:
+            futures = [pool.submit(_sample, batch) for batch in flying]
             while True:
                 for batch in islice(batches, 2 * workers - len(flying)):
                     flying.append(batch)
@@ -78,7 +101,6 @@ def in_processes(job: Job, batches: Iterator[Batch], workers: int) -> Results:
                 del flying[0]
                 deaths = 0
         except (BrokenProcessPool, BrokenPipeError):
-            batches = chain(flying, batches)
             deaths += 1
         finally:
             held.close()

@@ -16,6 +16,7 @@ from pathlib import Path
 from types import ModuleType
 
 from qcir import registry
+from qcir.execution.outside_code import is_users
 from qcir.io.digests import file_digest, joint_digest
 
 _PACKAGES = ("qcir", "qcir.passes", "qcir.backends", "qcir.plugins")
@@ -67,14 +68,6 @@ def qcir_difference(theirs: Mapping[str, str]) -> str:
     return ""
 
 
-def is_users(name: str) -> bool:
-    """Whether a loaded module is neither Python's, nor qcir's, nor an installed library's."""
-    file = getattr(sys.modules.get(name), "__file__", None)
-    if not file or name.partition(".")[0] in ("qcir", "__main__", *sys.stdlib_module_names):
-        return False
-    return not {"site-packages", "dist-packages"} & set(Path(file).parts)
-
-
 def _of_module(name: str) -> str:
     if name.partition(".")[0] in ("qcir", "__main__", ""):
         return ""
@@ -100,12 +93,9 @@ def _with_imports(names: Iterable[str]) -> str:
 def of_others(modules: Iterable[str]) -> dict[str, str]:
     """Hashes of these modules, of all that outside plugins provide, and of sampling libraries."""
     found = {f"the module {name}": _with_imports([name]) for name in modules}
-    points = {p.name: p.module for p in importlib.metadata.entry_points(group="qcir")}
     for kind, noun in registry.KINDS.items():
         for name, entry in registry.installed().entries(kind).items():
-            module = points.get(entry.plugin, entry.plugin)
-            if module.endswith(".py"):
-                module = f"qcir_plugin_{Path(module).resolve().stem}"
+            module = registry.installed().modules[entry.plugin]
             if module.startswith("qcir."):
                 continue
             lazy = str(getattr(entry.value, "reference", "")).partition(":")[0]

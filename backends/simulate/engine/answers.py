@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import inspect
-from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
 from qcir import registry
 from qcir.analysis.signs import Signs
+from qcir.execution.outside_code import is_outside
 from qcir.ir import program as ir
+from qcir.ir.outer_codes import build_code
 
 from ..kernel import records
 from ..tables.blocks import Compiler
@@ -19,14 +19,12 @@ _SLOTS = 1 << 18
 _WORDS = 1 << 21
 
 
-def function_sources(program: ir.Program) -> list[str]:
-    """The source of each function that runs on outcomes, since it can change under one name."""
-    found = []
-    for name in sorted({op.function for op in program.operations() if isinstance(op, ir.Apply)}):
-        # Code typed at a prompt has no source.
-        with suppress(OSError, TypeError):
-            found.append(inspect.getsource(registry.get("functions", name)))
-    return found
+def outside_code(program: ir.Program, *others: object) -> list[object]:
+    """The plugins' functions and codes that a run asks for answers, and any among these others."""
+    names = sorted({op.function for op in program.operations() if isinstance(op, ir.Apply)})
+    functions = (registry.get("functions", name) for name in names)
+    codes = (build_code(program.field, declared) for declared in program.codes.values())
+    return list(filter(is_outside, (*functions, *codes, *others)))
 
 
 class Answers:
