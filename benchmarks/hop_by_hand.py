@@ -19,6 +19,8 @@ from qcir.plugins.codes.reed_solomon import MAX_GUESSES
 DEGREE, SAMPLE = 11, 40
 Q = 2.0**DEGREE
 MOST_QUBITS, TWO_GROSS = 500_000, 72.7
+FLIPS = 56 / 90
+"""The share of measured inter-module failures that only flip the outcome."""
 QUICK_GUESSES = 3e7
 """The search keeps to codes that decode in under a tenth of a second."""
 
@@ -41,8 +43,9 @@ class Design(NamedTuple):
     @classmethod
     def of(cls, n: int, m: int, d: int, **given: int) -> "Design":
         """With the defaults of examples/hop_memory.qcir."""
-        checks = given.get("V", min(d - 1, 3 if d < 12 else 4 if d < 17 else 5))
-        rounds = given.get("R", 1 if d < 7 else 2 if d < 17 else 3)
+        digits = 7 + d * max(13, 19 - n * m // 150) // 10
+        checks = given.get("V", min(d - 1, max(3, 10 * (digits - 6) // (3 * DEGREE))))
+        rounds = given.get("R", max(1, (digits - 3) // 6))
         return cls(n, m, d, checks, given.get("M", checks), rounds)
 
     @property
@@ -134,8 +137,15 @@ class Model:
         scale = 2 * (m - 2) / design.logical_qubits / cycles
         return {name: rate * scale for name, rate in found.items()}
 
+    def stuck_link(self, design: Design) -> float:
+        """The floor under measured noise: one outcome of a link is wrong in every measurement."""
+        cycles = self.round(design)[0] / self.target.cycle_timesteps
+        outcomes = 2 * (design.m - 2) * design.M * design.n * DEGREE
+        return outcomes * (FLIPS * self.inter) ** (design.R + 1) / design.logical_qubits / cycles
+
     def rate(self, design: Design) -> float:
-        return max(sum(self.modes(design, noise).values()) for noise in ("uniform", "one-type"))
+        sums = (sum(self.modes(design, noise).values()) for noise in ("uniform", "one-type"))
+        return max(*sums, self.stuck_link(design))
 
     def candidates(self) -> list[Design]:
         """For each code that decodes quickly, all the rows that fit, and somewhat fewer."""
@@ -159,6 +169,7 @@ class Model:
             modes = self.modes(design, noise)
             parts = ", ".join(f"{name} {rate:.2g}" for name, rate in modes.items() if rate)
             print(f"    {noise}: {sum(modes.values()):.2g} ({parts})")
+        print(f"    measured: {self.stuck_link(design):.2g} from a link that is always wrong")
 
 
 def main(given: argparse.Namespace) -> None:

@@ -37,17 +37,22 @@ class Case(NamedTuple):
     noise: str = "uniform"
     scale: float = 1.0
     soft: bool = False
+    pessimistic: bool = False
 
 
 def parameters(design: str) -> dict[str, int]:
     return {name: int(value) for name, value in (pair.split("=") for pair in design.split(","))}
 
 
-def options_for(target: str, rates: str, idle_factor: float, seed: int) -> qcir.Options:
+def options_for(
+    target: str, rates: str, idle_factor: float, seed: int, pessimistic: bool = False
+) -> qcir.Options:
     options = qcir.Options(target=target, rates=rates, seed=seed, workers=1)
-    if idle_factor == 1:
+    if idle_factor == 1 and not pessimistic:
         return options
     table = dict(options.rate_table)
+    if pessimistic:
+        table = {kind: qcir.Rate(rate.interval[1]) for kind, rate in table.items()}
     table["idle"] = qcir.Rate(table["idle"].rate * idle_factor, status="assumed")
     profile = qcir.RateProfile(
         f"{rates}, idle x {idle_factor:g}", {options.target.inner_code: table}
@@ -61,7 +66,7 @@ def stored(path: Path) -> dict[Case, dict]:
 
 
 def measured(case: Case, source: qcir.Program, precision: float, shots: int) -> dict:
-    options = options_for(case.target, case.rates, case.idle_factor, case.seed)
+    options = options_for(case.target, case.rates, case.idle_factor, case.seed, case.pessimistic)
     program, began = qcir.lower(source, options), time.process_time()
     settings = {"noise": case.noise, "scale": case.scale, "soft": case.soft}
     found = estimate(program, options, shots, precision=precision, examples=False, **settings)
@@ -96,7 +101,8 @@ def main(given: argparse.Namespace) -> None:
     for design, seed in product(given.designs, given.seeds):
         source = qcir.load(ROOT / "examples/hop_memory.qcir", parameters(design), seed=seed)
         for factor, noise, scale in product(given.idle_factors, given.noises, given.scales):
-            case = Case(design, given.target, given.rates, factor, seed, noise, scale, given.soft)
+            case = Case(design, given.target, given.rates, factor, seed, noise, scale)
+            case = case._replace(soft=given.soft, pessimistic=given.pessimistic)
             print(kept(case, source, given.precision, given.results), flush=True)
 
 
@@ -105,12 +111,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("designs", nargs="+")
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])
-    parser.add_argument("--noises", nargs="+", default=["one-type", "uniform"])
+    parser.add_argument("--noises", nargs="+", default=["uniform", "measured", "one-type"])
     parser.add_argument("--target", default="gross")
     parser.add_argument("--rates", default="wills-1e-3")
     parser.add_argument("--idle-factors", nargs="+", type=float, default=[1.0])
     parser.add_argument("--scales", nargs="+", type=float, default=[1.0])
     parser.add_argument("--soft", action="store_true")
+    parser.add_argument(
+        "--pessimistic", action="store_true", help="each rate at its interval's top"
+    )
     parser.add_argument("--precision", type=float, default=0.5)
     parser.add_argument("--results", type=Path, default=RESULTS)
     main(parser.parse_args())

@@ -28,7 +28,7 @@ DESIGNS = {
     33: (MEMORY, "n=33,m=24,d=8,M=2,R=2"),
     72: (HOP, "n=72,m=16,d=7"),
     91: (HOP, "n=91,m=13,d=13,V=5,R=3"),
-    95: (HOP, "n=95,m=11,d=17"),
+    95: (HOP, "n=95,m=11,d=17,V=5,R=3"),
 }
 CHANGES = {"soft": {"soft": True}, "measured": {"noise": "measured"}}
 

@@ -24,8 +24,16 @@ from qcir.settings import configured
 
 __all__ = ["FaultSpace", "Faults", "InstructionKind", "LogicalNoise"]
 
+ERROR_BAR = "error_bar"
+"""The key of a rate's provenance that marks its interval as a published bar, and not as 95%."""
 _TRIALS = 200
 _Masks = TypeVar("_Masks", int, NDArray[np.int64])
+
+
+def _without_bar(rate: Rate) -> str:
+    """Stored simulations are known by their kinds' reprs, in which error bars have no part."""
+    barred = ERROR_BAR in rate.provenance
+    return repr(attrs.evolve(rate, interval=None, provenance={}) if barred else rate)
 
 
 @attrs.frozen
@@ -43,7 +51,7 @@ class InstructionKind:
     """
 
     name: str
-    rate: Rate
+    rate: Rate = attrs.field(repr=_without_bar)
     module_qubits: int
     cycles: float
     pivot: bool = attrs.field(default=True, repr=False)
