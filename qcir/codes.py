@@ -6,7 +6,7 @@ import math
 import random
 from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
-from itertools import compress, product
+from itertools import compress
 from numbers import Real
 from typing import Any, ClassVar, cast
 
@@ -100,15 +100,14 @@ class OuterCode:
             ("gauge", self.x_gauges, "check", self.z_checks),
             ("check", self.x_checks, "gauge", self.z_gauges),
         ):
-            for (i, x), (j, z) in product(enumerate(xs), enumerate(zs)):
-                if overlap := self.field.dot(x, z):
-                    raise QcirError(
-                        f"X {x_kind} {i} and Z {z_kind} {j} do not commute: "
-                        f"their product is {overlap}",
-                        "a CSS code needs H_X · H_Zᵀ = 0 over the field"
-                        if x_kind == z_kind
-                        else central,
-                    )
+            if found := matrix.first_overlap(self.field, xs, zs):
+                i, j, overlap = found
+                raise QcirError(
+                    f"X {x_kind} {i} and Z {z_kind} {j} do not commute: their product is {overlap}",
+                    "a CSS code needs H_X · H_Zᵀ = 0 over the field"
+                    if x_kind == z_kind
+                    else central,
+                )
 
     @property
     def length(self) -> int:
@@ -303,14 +302,14 @@ class StabiliserCode(SubsystemCode):
                     f"{kind} i is X^x[i] Z^z[i], so give a row of zeros for a part that it lacks",
                 )
         checks = self._operators(*kinds["check"])
-        for (i, check), kind in product(enumerate(checks), kinds):
-            others = self._operators(*kinds[kind])
-            for j, overlap in enumerate(symplectic.commutators(self.field, check, others)):
-                if overlap:
-                    raise QcirError(
-                        f"check {i} and {kind} {j} do not commute: x · z' + z · x' is {overlap}",
-                        "every check must commute with the other checks and the gauge operators",
-                    )
+        for kind, parts in kinds.items():
+            others = symplectic.swapped(self._operators(*parts))
+            if found := matrix.first_overlap(self.field, checks, others):
+                i, j, overlap = found
+                raise QcirError(
+                    f"check {i} and {kind} {j} do not commute: x · z' + z · x' is {overlap}",
+                    "every check must commute with the other checks and the gauge operators",
+                )
         if rows := symplectic.contradiction(self.field, checks):
             raise QcirError(
                 f"the signs of checks {', '.join(map(str, rows))} are inconsistent: a product of "

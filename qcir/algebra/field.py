@@ -238,7 +238,8 @@ class Field:
         """The sum of the products of two equally long vectors."""
         total = 0
         for a, b in zip(left, right, strict=True):
-            total ^= self.multiply(a, b)
+            if a and b:
+                total ^= self.multiply(a, b)
         return total
 
     def trace(self, a: int) -> int:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import compress
 from typing import Any
 
 import attrs
 
+from qcir.algebra import packed
+from qcir.algebra.binary import combine
 from qcir.algebra.field import Element, Field, as_field, is_galois
 from qcir.io.integers import listed
 
@@ -51,30 +55,45 @@ def transpose(rows: Rows) -> Matrix:
 
 def product(field: Field, left: Rows, right: Rows) -> Matrix:
     """The matrix product."""
-    columns = transpose(right)
-    return tuple(tuple(field.dot(row, column) for column in columns) for row in left)
+    return tuple(product_rows(field, left, right))
+
+
+def product_rows(field: Field, left: Rows, right: Rows) -> Iterator[Vector]:
+    """The rows of the matrix product, each worked out when it is asked for."""
+    width = len(right[0]) if right else 0
+    vectors = list(map(packed.pack, right))
+    multiples = cache(lambda j: packed.multiples(field, vectors[j], width))
+    for row in left:
+        total = 0
+        for j in compress(range(len(vectors)), row):
+            total ^= vectors[j] if row[j] == 1 else combine(multiples(j), row[j])
+        yield packed.unpack(total, width)
+
+
+def first_overlap(field: Field, rows: Rows, others: Rows) -> tuple[int, int, int] | None:
+    """The first i and j for which `rows[i] · others[j]` is not 0, and that product."""
+    for i, overlaps in enumerate(product_rows(field, rows, transpose(others))):
+        if any(overlaps):
+            return next((i, j, overlap) for j, overlap in enumerate(overlaps) if overlap)
+    return None
 
 
 def echelon(field: Field, rows: Rows) -> dict[int, Vector]:
     """The reduced row echelon form, as the row that leads in each column."""
-    reduced: dict[int, Vector] = {}
-    for given in rows:
-        row = tuple(given)
-        for column, other in reduced.items():
-            row = _cleared(field, row, other, column)
-        lead = next((i for i, entry in enumerate(row) if entry), None)
-        if lead is not None:
-            scale = field.power(row[lead], -1)
-            row = tuple(field.multiply(scale, entry) for entry in row)
-            reduced = {c: _cleared(field, other, row, lead) for c, other in reduced.items()}
-            reduced[lead] = row
-    return dict(sorted(reduced.items()))
-
-
-def _cleared(field: Field, row: Vector, unit_row: Vector, column: int) -> Vector:
-    if not (factor := row[column]):
-        return row
-    return tuple(a ^ field.multiply(factor, b) for a, b in zip(row, unit_row, strict=True))
+    width = len(rows[0]) if rows else 0
+    vectors, leads = list(map(packed.pack, rows)), {}
+    for i, vector in enumerate(vectors):
+        if not vector:
+            continue
+        leads[column := packed.lead(vector)] = i
+        scale = field.power(packed.entry(vector, column), -1)
+        unit = combine(packed.multiples(field, vector, width), scale)
+        multiples = packed.multiples(field, unit, width)
+        for j, other in enumerate(vectors):
+            if factor := packed.entry(other, column):
+                vectors[j] ^= combine(multiples, factor)
+        vectors[i] = unit
+    return {column: packed.unpack(vectors[i], width) for column, i in sorted(leads.items())}
 
 
 def null_space(field: Field, rows: Rows, width: int) -> dict[int, Vector]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
-from qcir.algebra import matrix
+from qcir.algebra import matrix, packed
+from qcir.algebra.binary import combine
 from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix, Rows, Vector
 from qcir.algebra.weyl import product_offset
@@ -39,18 +41,28 @@ def conjugate_pairs(field: Field, operators: Rows) -> tuple[Matrix, Matrix]:
     Each Z_i comes from the earliest operator left, and X_i from the earliest that it does not
     commute with.
     """
-    left, xs, zs = [tuple(row) for row in operators], [], []
+    if not operators:
+        return (), ()
+    # Each row carries its commutators with the operators as given. They are also those with what
+    # each has since become, which differs from it only by pairs that the row commutes with.
+    overlaps = matrix.product_rows(field, operators, matrix.transpose(swapped(operators)))
+    rows = ((*row, *own) for row, own in zip(operators, overlaps, strict=True))
+    start, xs, zs = len(operators[0]), [], []
+    left, width = dict(enumerate(map(packed.pack, rows), start)), start + len(operators)
     while left:
-        z = left.pop(0)
-        with_z = commutators(field, z, left)
-        if (at := next((i for i, overlap in enumerate(with_z) if overlap), None)) is None:
+        z = left.pop(next(iter(left)))
+        with_z = packed.unpack(z, width)
+        if (j := next((j for j in left if with_z[j]), None)) is None:
             continue
-        x = _added(field, (0,) * len(z), field.power(with_z[at], -1), left[at])
-        overlaps = zip(left, with_z, commutators(field, x, left), strict=True)
-        cleared = (_added(field, _added(field, row, a, x), b, z) for row, a, b in overlaps)
-        left = [row for row in cleared if any(row)]
-        xs.append(x)
-        zs.append(z)
+        scale = field.power(with_z[j], -1)
+        x = combine(packed.multiples(field, left.pop(j), width), scale)
+        with_x = packed.unpack(x, width)
+        of_x, of_z = (packed.multiples(field, vector, width) for vector in (x, z))
+        for k in left:
+            if with_z[k] or with_x[k]:
+                left[k] ^= combine(of_x, with_z[k]) ^ combine(of_z, with_x[k])
+        xs.append(with_x[:start])
+        zs.append(with_z[:start])
     return tuple(xs), tuple(zs)
 
 
@@ -81,7 +93,7 @@ def contradiction(field: Field, operators: Rows) -> list[int]:
     n = len(operators[0]) // 2
     for relation in matrix.null_space(field, matrix.transpose(operators), len(operators)).values():
         total, offset = (0,) * (2 * n), 0
-        for factor, operator in zip(relation, operators, strict=True):
+        for factor, operator in compress(zip(relation, operators, strict=True), relation):
             term = _added(field, (0,) * (2 * n), factor, operator)
             pairs = (((total[i], total[n + i]), (term[i], term[n + i])) for i in range(n))
             offset ^= product_offset(field, (pair for pair in pairs if all(map(any, pair))))

@@ -127,7 +127,8 @@ def _lists_places(rows: list[list[Cell]]) -> bool:
     places = [(float(row[0].text), float(row[1].text)) for row in rows]
     orders = places, [place[::-1] for place in places]
     return (
-        any(order == sorted(set(order)) for order in orders)
+        len(places) > 3
+        and any(order == sorted(set(order)) for order in orders)
         and all(1 < len(set(side)) < len(side) for side in zip(*places, strict=True))
         and max(map(max, places)) > 1
     )

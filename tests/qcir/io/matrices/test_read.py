@@ -1,8 +1,11 @@
 """A matrix reads the same from every format, and a doubtful file names its doubt."""
 
+import contextlib
 import io
+import itertools
 import pickle
 import pprint
+import re
 
 import numpy as np
 import pytest
@@ -111,6 +114,9 @@ def test_every_format_gives_back_the_matrix(writer, read):
         "```csv\n1,2,3\n4,5,6\n```",
         ",a,b,c\nrow,u,u,u\n0,1,2,3\n1,4,5,6",
         "[[1. 2. 3.]\n [4. 5. 6.]]",
+        "1.000 2.000 3.000\n4.000 5.000 6.000",
+        "\t1\t2\t3\n\t4\t5\t6",
+        "%%MatrixMarket matrix array real general\n2.0 3.0\n1.0\n4\n2e0 % two\n5\n3\n6",
         "Matrix([\n[1, 2, 3],  # first\n[4, 5, 6]])",
     ],
 )
@@ -144,14 +150,42 @@ def test_an_alist_is_read_in_the_order_that_is_certain(read, seed, pad, name):
         ("0,1,2,3\n1,1,0,0\n0,1,1,0", "header", [[1, 1, 0, 0], [0, 1, 1, 0]]),
         ("1,2,3\n1,1,0\n0,1,1", "header", [[1, 1, 0], [0, 1, 1]]),
         ("0,1,1\n1,1,0\n2,0,1", "index", [[1, 1], [1, 0], [0, 1]]),
+        ("0,1,2\n7,1,0\n0,9,1", "header", [[7, 1, 0], [0, 9, 1]]),
+        ("0,1\n1,1", "header", [[1, 1]]),
+        ("0\n5\n6", "header", [[5], [6]]),
+        ("0,3,7\n1,1,0", "header", [[1, 1, 0]]),
+        ("2,2\n1,1\n0,5", "header", [[1, 1], [0, 5]]),
+        ("1,1,1\n2,1,0", "index", [[1, 1], [1, 0]]),
+        ("0,1,1\n4,1,0\n5,0,1", "index", [[1, 1], [1, 0], [0, 1]]),
     ],
 )
-def test_counting_may_be_labels_or_entries(text, argument, without, read, caplog):
+def test_counting_may_be_labels_or_entries(text, argument, without, read):
     whole = [list(map(int, line.split(","))) for line in text.split()]
     assert read(text, f"{argument} = true") == without
-    assert read(text, f"{argument} = false") == whole and not caplog.text
-    assert read(text) == whole
-    assert "h:1:1: the first" in caplog.text and f"{argument} = true" in caplog.text
+    assert read(text, f"{argument} = false") == whole
+    with pytest.raises(QcirError, match=f"(?s)h:1:1: .* is ambiguous.*{argument} = true"):
+        read(text)
+
+
+@pytest.mark.parametrize("mark", ",;\t ")
+@pytest.mark.parametrize("names", [NUMBERS, NAMES, [f"site{c}" for c in "abcdefg"]])
+def test_no_way_that_pandas_saves_a_frame_gives_another_matrix(names, mark, tmp_path):
+    def read(text, **choices):
+        (tmp_path / "h").write_text(text)
+        return list(map(list, read_matrix(tmp_path / "h", int, **choices)))
+
+    generator = np.random.default_rng(1)
+    for height, width, order in itertools.product((3, 4), (1, 2, 3, 7), (2, 16)):
+        a = generator.integers(order, size=(height, width))
+        for text, header, index in (
+            (with_index(a, [""], names, NUMBERS, mark), True, True),
+            (with_index(a, [], names, NUMBERS, mark), True, True),
+            (table([names[:width], *a], mark), True, False),
+            (table([[i, *row] for i, row in enumerate(a)], mark), False, True),
+        ):
+            assert read(text, header=header, index=index) == a.tolist(), text
+            with contextlib.suppress(QcirError):
+                assert read(text) == a.tolist(), text
 
 
 def test_a_header_that_the_field_cannot_hold_is_certain(read, caplog):
@@ -202,10 +236,37 @@ UNCLEAR = [
     ("[[1, 1],\n [1]]", "2:1: error: this row has 1"),
     (MARKET + "2 2 2\n1 1 1\n1 1 1\n", "gives one entry twice"),
     (MARKET + "2 2 2\n1 1 1\n", "not a valid MatrixMarket"),
-    (MARKET + "2 2 1\n3 1 1\n", "not a valid MatrixMarket"),
-    (MARKET + "2 2 1\n1 1 1.5\n", "1.5 is not an integer"),
+    (MARKET + "2 2 1\n3 1 1\n", "3 is not from 1 to 2"),
+    (MARKET + "2 2 1\n1 1 1.5\n", "'1.5' is not an integer"),
     (MARKET + "99999 99999 1\n1 1 1\n", "past the limit"),
     ("3 2\n1 2\n1 1 0\n1 1\n1\n2\n0\n1\n1", "rows and columns of this alist disagree"),
+    *((MARKET + f"1 2 1\n1 1 {cell}", f"3:5: error: '{cell}' is not") for cell in ("1,5", "0x3")),
+    (MARKET + "1 2 1\n1 1 1 7", "just the row and column and value"),
+    (MARKET + "1 2 1\n1 1", "just the row and column and value"),
+    (MARKET + "1 2 1\n1 1 1\n1 2 1", "4:1: .*more than the 1 entries"),
+    (MARKET + "1 2 1\n0 1 1", "0 is not from 1 to 1"),
+    (MARKET.replace("integer", "complex") + "1 1 1\n1 1 1 0", "not the banner"),
+    (MARKET.replace("general", "symmetric") + "2 2 2\n1 2 1\n2 1 3", "one entry twice"),
+    (MARKET.replace("general", "symmetric") + "1 2 1\n1 2 1", "must be square"),
+    ("%%MatrixMarket matrix array integer symmetric\n2 2\n1\n2", "ends after 2 of its 3"),
+    ("%%MatrixMarket matrix array integer general\n2 2\n1 2\n3 4", "just the value"),
+    ("2 3 4\n1 1 1\n1 2 1\n2 2 1\n2 3 1", "place of one entry"),
+    ("row,col\n0,0\n0,1\n1,1\n1,2", "place of one entry"),
+    ("3 1\n2 4\n2 1 1\n4\n1 1\n1\n1\n1 1 2 3", "5:3: error: this list gives one entry twice"),
+    ("1100\n1010", "may be a row of bits"),
+    ("97,1,035", "thousands separator"),
+    ("1\t\t1\n\t1\t1", "1:3: error: this entry is empty"),
+    ("Hx: 1 1 0\n0 1 1", "'Hx:' is not an integer"),
+    ("The X checks\n1 1 1 1", "first column is ambiguous"),
+    ("Parity check matrix\n0 1 2\n1 1 0", "second header"),
+    (",Unnamed: 0,a,b\n0,0,1,1\n1,1,0,1", "1:2: error: this column has a name unlike"),
+    ("q0,q1,q2,weight\n1,1,0,2\n1,1,1,3", "1:10: error: this column has a name unlike"),
+    ("id,q0,q1\n20,5,0\n10,0,1", "1:1: error: this column has a name unlike"),
+    ("H = [1 1 0\n     0 1 1]", "its lines may be rows"),
+    ("np.transpose([[1, 1, 0], [0, 1, 1]])", "'np.transpose' may change"),
+    ("[[1,,1], [,,1,1]]", "1:4: error: this entry is empty"),
+    ("GF([[1, 2]], order=2^8)", r"of GF\(2\^8\), but the field is GF\(2\^11\)"),
+    (saved(np.save)(np.array(H)) * 2, "more follows the first array"),
     (pickle.dumps(H), "is a pickle"),
     (saved(np.save)(np.array([{}], dtype=object)), "pickled Python objects"),
     (saved(np.savez)(np.array([{}], dtype=object)), "pickled Python objects"),
@@ -248,3 +309,42 @@ def test_matrix_market_may_declare_only_the_binary_field(field, read):
     assert read(text.format("GF(2)")) == [[0, 1]]
     with pytest.raises(QcirError, match="declares the field GF"):
         read(text.format(field))
+
+
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.coo_array])
+def test_a_symmetric_matrix_is_mirrored(form, read):
+    array = np.array([[1, 2, 0], [2, 3, 4], [0, 4, 5]])
+    contents = saved(scipy.io.mmwrite)(form(array))
+    assert b"symmetric" in contents and read(contents) == array.tolist()
+
+
+@pytest.mark.parametrize("name", ["h.alist", "h.txt"])
+def test_an_alist_with_two_numbers_on_every_line_is_no_table(name, read):
+    text = alist(np.array([[1, 1], [0, 1]]), True)
+    assert read(text, name=name) == [[1, 1], [0, 1]]
+    assert read(re.sub(r"(\d)", r"\1.0", text), name=name) == [[1, 1], [0, 1]]
+
+
+def test_a_damaged_alist_is_no_table(read):
+    with pytest.raises(QcirError, match="lists end before"):
+        read("2 2\n2 2\n1 2\n2 1\n1 0\n1 2", name="h.alist")
+
+
+def test_a_wrapped_vector_is_one_row(read):
+    assert read(str(np.arange(50))) == [list(range(50))]
+
+
+def test_galois_prints_no_modulus_so_its_default_must_be_the_fields(read):
+    with pytest.raises(QcirError, match=r"modulus is t\^8 \+ t\^4 \+ t\^3 \+ t\^2 \+ 1, not"):
+        read("GF([[1, 2]], order=2^8)", degree=8)
+    assert read("GF([[1, 2]])", degree=8) == [[1, 2]]
+    assert read("GF([[1, 0]], order=2)", degree=8) == [[1, 0]]
+
+
+@pytest.mark.parametrize(
+    "row", ["1," * 1399 + "1\n", "[" + "1 " * 1400 + "]\n"], ids=["csv", "sage"]
+)
+def test_a_matrix_past_the_limit_is_refused_before_an_entry_is_read(row, tmp_path):
+    (tmp_path / "h").write_text(row * 1400)
+    with pytest.raises(QcirError, match="1,960,000 entries, past the limit"):
+        read_matrix(tmp_path / "h", pytest.fail)
