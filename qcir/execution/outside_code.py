@@ -49,14 +49,18 @@ def is_users(name: str, file: str | None = None) -> bool:
     return not {"site-packages", "dist-packages"} & set(Path(file).parts)
 
 
-def outside_fingerprint(values: Iterable[object]) -> str:
-    """A digest of these objects, and of all the outside code and data that they reach."""
+def outside_fingerprint(values: Iterable[object], *, libraries: bool = True) -> str:
+    """A digest of these objects, and of all the outside code and data that they reach.
+
+    Without `libraries`, a library's object, other than an array, counts by its class alone. It may
+    hold a cache, and so differ between processes that would give the same answers.
+    """
     if not (values := tuple(values)):
         return ""
     try:
         # The first walk finds what the code writes to, which the second leaves out.
-        written = _Walked(values, set()).written
-        walk = _Walked(values, written)
+        written = _Walked(values, set(), libraries).written
+        walk = _Walked(values, written, libraries)
     except RecursionError:
         return secrets.token_hex()
     return hashlib.sha256(repr((walk.digest, walk.files())).encode()).hexdigest()
@@ -70,9 +74,9 @@ class _Walked(Walk):
             depend on what has run so far, so their module's source stands for them.
     """
 
-    def __init__(self, values: tuple[object, ...], written: set[str]) -> None:
+    def __init__(self, values: tuple[object, ...], written: set[str], libraries: bool) -> None:
         super().__init__({name.partition(".")[0] for name in registry.installed().modules.values()})
-        self.written, self._skipped = set(written), written
+        self.written, self._skipped, self._libraries = set(written), written, libraries
         self._texts: set[str] = set()
         self._folders = {os.getcwd()}
         self._met: dict[int, tuple[int, object]] = {}
@@ -136,7 +140,7 @@ class _Walked(Walk):
             yield from super().value(value, ())
         elif isinstance(value, cached_property):
             yield from self.value(value.func, ())
-        elif isinstance(value, staticmethod | classmethod) or "__wrapped__" in dir(value):
+        elif "__wrapped__" in dir(value) and not self._follows(type(value).__module__):
             yield from self.value(value.__wrapped__, ())
         elif value is not os.environ:
             yield from self.value(type(value), ())
@@ -155,7 +159,11 @@ class _Walked(Walk):
             own |= getattr(value, "__dict__", {})
             kept = (n for n in own if not isinstance(getattr(kind, n, None), cached_property))
             yield from self._state(own, kept)
-        else:
+        elif (
+            self._libraries
+            or self._follows(kind.__module__)
+            or kind.__module__.partition(".")[0] in sys.stdlib_module_names
+        ):
             # What pickle would keep of it. An open file or a lock has nothing.
             try:
                 parts = value.__reduce_ex__(4)

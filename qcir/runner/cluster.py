@@ -13,7 +13,7 @@ from typing import Any
 
 from qcir import registry
 from qcir.errors import QcirError
-from qcir.execution.outside_code import is_users, outside_fingerprint
+from qcir.execution.outside_code import is_users
 from qcir.io.progress import every_so_often, log
 from qcir.runner import same_code
 from qcir.runner.job import Job, Tally
@@ -28,6 +28,8 @@ _TASK = """(
     if (theirs := "%d.%d" % __import__("sys").version_info[:2]) == ours
     else "it has Python " + theirs + ", and this is " + ours
 )"""
+
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 _worker = threading.local()
 _loading = threading.Lock()
@@ -50,7 +52,7 @@ def _parcel(job: Job) -> bytes:
 
 
 def _of_data(job: Job) -> dict[str, str]:
-    return {"the code or data of the job's plugins": outside_fingerprint(job.outside_code())}
+    return {"the code or data of the job's plugins": same_code.of_plugins(job)}
 
 
 def sample_if_same(shots: int, seed: int, run: str, parcel: bytes) -> Tally | str:
@@ -107,7 +109,6 @@ def on_dask(job: Job, batches: Iterator[Batch], address: str) -> Results:
             "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786",
         ) from None
 
-    python = f"{sys.version_info.major}.{sys.version_info.minor}"
     with client:
         run = secrets.token_hex(8)
         # A task, unlike scattered data, is made again if the worker that holds it dies.
@@ -120,7 +121,7 @@ def on_dask(job: Job, batches: Iterator[Batch], address: str) -> Results:
                 room = 2 * max(1, sum(client.nthreads().values())) - len(futures)
                 for batch in islice(batches, max(0, room)):
                     key = f"qcir-batch-{run}-{batch.number}"
-                    names = {"ours": python, "arguments": [batch.shots, batch.seed, run, payload]}
+                    names = {"ours": _PYTHON, "arguments": [batch.shots, batch.seed, run, payload]}
                     futures.append(client.submit(eval, _TASK, names, key=key))
                 if not futures:
                     return

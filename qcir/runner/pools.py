@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 from qcir import registry
 from qcir.errors import QcirError
-from qcir.execution.outside_code import outside_fingerprint
 from qcir.execution.spread import Spawner, process_pool, received
 from qcir.io.progress import log
+from qcir.runner import same_code
 from qcir.runner.job import Job, Tally
 
 MAX_RESTARTS = 3
@@ -53,7 +53,7 @@ def _same_job() -> Job:
     job: Job
     try:
         job, theirs = received(_worker.job)
-        ours = outside_fingerprint(job.outside_code())
+        ours = same_code.of_plugins(job)
     except Exception as error:
         raise _OtherJobError(f"workers cannot load the job ({registry.cause(error)})") from None
     if ours != theirs:
@@ -84,7 +84,7 @@ def in_processes(job: Job, batches: Iterator[Batch], workers: int) -> Results:
 
 def _on_workers(job: Job, batches: Iterator[Batch], workers: int, flying: list[Batch]) -> Results:
     context = Spawner()
-    payload = context.share((job, outside_fingerprint(job.outside_code())))
+    payload = context.share((job, same_code.of_plugins(job)))
     deaths = 0
     while deaths < MAX_RESTARTS:
         lifeline, held = context.Pipe(duplex=False)

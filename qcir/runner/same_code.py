@@ -16,8 +16,9 @@ from pathlib import Path
 from types import ModuleType
 
 from qcir import registry
-from qcir.execution.outside_code import is_users
+from qcir.execution.outside_code import is_users, outside_fingerprint
 from qcir.io.digests import file_digest, joint_digest
+from qcir.runner.job import Job
 
 _PACKAGES = ("qcir", "qcir.passes", "qcir.backends", "qcir.plugins")
 _SUFFIXES = (".py", ".lark", ".qcir", ".json")
@@ -88,6 +89,11 @@ def _with_imports(names: Iterable[str]) -> str:
             if isinstance(source, str) and source not in found and is_users(source):
                 found.append(source)
     return _of_all(map(_of_module, found))
+
+
+def of_plugins(job: Job) -> str:
+    """A hash of the plugins that a job asks for answers, with their data."""
+    return outside_fingerprint(job.outside_code(), libraries=False)
 
 
 def of_others(modules: Iterable[str]) -> dict[str, str]:

@@ -58,6 +58,7 @@ def found(rate, overhead, withheld=None):
     interval = [rate / 1.3, rate * 1.3]
     rates = {"failure_rate": rate, "logical_error_rate": rate, "withheld": withheld}
     sizes = {"overhead": overhead, "physical_qubits": 10 * overhead, "logical_qubits": 10}
+    rates["severity"] = float("inf") if withheld else rate
     notes = {"not_covered": [], "notes": [], "bound": {"logical_error_rate": 9 * rate}}
     return {**rates, **sizes, **notes, "interval": interval, "logical_error_interval": interval}
 
@@ -82,6 +83,7 @@ def test_a_withheld_rate_stays_off_the_frontier_and_memories_share_a_plot(tmp_pa
         {"a": found(1e-14, 60), "b": found(1e-12, 60)},
         {"a": found(1e-11, 70), "b": found(1e-15, 70)},
     ]
+    estimates = [{name: {**e, "noise": name} for name, e in each.items()} for each in estimates]
     points = tuple(Design(parameters={"n": f"={n}"}, estimates=e) for n, e in enumerate(estimates))
     settings = {"options": qcir.Options(), "noise": ("a", "b"), "scale": 1, "max_qubits": 20_000}
     result = ProtocolSweep(file="ours.qcir", points=points, **settings)
@@ -107,7 +109,7 @@ def test_a_withheld_rate_stays_off_the_frontier_and_memories_share_a_plot(tmp_pa
         ("FILE --vary n=1 -D n=2", "both set and varied"),
         ("FILE --vary size=1,2", "size"),
         ("FILE --vary n=1..999999999999", "over 10,000 designs"),
-        ("FILE --vary n=1 --csv FILE", "the protocol itself"),
+        ("FILE --vary n=1 --csv FILE", "no record of writing it"),
     ],
 )
 def test_bad_flags_are_refused(file, cli, flags, message):

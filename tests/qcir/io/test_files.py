@@ -85,9 +85,13 @@ def test_a_bad_profile_names_the_key(old, new, message, tmp_path):
 def test_a_failed_write_keeps_the_old_file(tmp_path):
     path = tmp_path / "out"
     path.write_text("old")
-    with pytest.raises(KeyboardInterrupt), atomic_write(path) as stream:
+
+    class Interrupt(BaseException):
+        """Like Ctrl-C, this is no `Exception`, but pytest would not take it for the user's."""
+
+    with pytest.raises(Interrupt), atomic_write(path) as stream:
         stream.write("half")
-        raise KeyboardInterrupt
+        raise Interrupt
     assert path.read_text() == "old" and os.listdir(tmp_path) == ["out"]
     with pytest.raises(QcirError, match="cannot write"), atomic_write(tmp_path / "no" / "out"):
         pass

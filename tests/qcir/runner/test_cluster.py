@@ -64,6 +64,11 @@ def test_a_worker_with_other_code_is_refused(job, tmp_path, own_registry, monkey
             with pytest.raises(QcirError, match=r"worker tcp://127.*bicycle_json.py differs"):
                 run(job, sampling)
 
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster, "_PYTHON", "3.99")
+            with pytest.raises(QcirError, match=r"has Python 3\.\d+, and this is 3\.99"):
+                run(job, sampling)
+
         # The worker's file is brought up to date, but the worker has loaded the old one.
         for folder in ("mine", "theirs"):
             (tmp_path / folder / "answer.py").write_text(PLUGIN.replace("1", "22"))

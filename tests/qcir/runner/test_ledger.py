@@ -215,3 +215,30 @@ def test_any_whole_number_gives_the_same_job(path, kind):
     for name in numbers:
         with pytest.raises(QcirError, match=name):
             Sampling(**numbers | {name: 1.5})
+
+
+@pytest.mark.parametrize("name", ["missing/r.csv", ".", "notes.csv"])
+@pytest.mark.parametrize("flag", ["--csv", "--resume"])
+def test_a_bad_file_is_refused_before_the_protocol_is_read(cli, tmp_path, flag, name):
+    (tmp_path / "notes.csv").write_text("my notes")
+    status, _, err = cli("estimate", "absent.qcir", flag, tmp_path / name)
+    assert status == 1 and str(tmp_path / name) in err and "absent" not in err
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["my notes"]
+
+
+def test_checking_a_new_file_leaves_none(path):
+    Sampling(1, csv=path).check_file()
+    assert not path.exists()
+
+
+def test_a_file_that_is_saved_during_a_run_keeps_the_edit_and_the_shots(path):
+    class Edited(Dice):
+        def done(self, total):
+            if total.shots == 10:
+                path.with_name("saved").write_text(path.read_text() + "my note\n")
+                path.with_name("saved").replace(path)
+            return 0
+
+    resume(path, 15)
+    run(Edited(), Sampling(40, csv=path, resume=True))
+    assert "my note" in path.read_text() and resume(path, 40) == 0
