@@ -43,13 +43,15 @@ def loaded(design: tuple[int, ...]) -> qcir.Program:
 
 def gain(seed: int) -> None:
     program, began = qcir.lower(loaded((33, 24, 8, 2, 2)), OPTIONS), time.process_time()
-    found = estimate(program, OPTIONS, Sampling(200, seed=seed), precision=0.25, examples=False)
+    found = estimate(
+        program, OPTIONS, Sampling(200, seed=seed), precision=0.25, examples=False, noise="uniform"
+    )
     seconds, (low, high) = time.process_time() - began, found.interval
     spread, summary = high / found.failure_rate - 1, found.summary
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
     print(f"estimate: {found.failure_rate:.3g} ({low:.3g} to {high:.3g}), +{spread:.0%}")
     print(f"  {seconds:.0f} CPU s after compiling, {summary.batches} batches; peak {peak:,} MB")
-    sampled = simulate(program, OPTIONS, 2_000_000)
+    sampled = simulate(program, OPTIONS, 2_000_000, noise="uniform")
     speed = sampled.shots / sampled.tally.seconds
     print(f"simulate: {speed:,.0f} shots a second")
     # F failures have the relative standard error 1 / sqrt(F), and an interval 1.96 times as wide.

@@ -66,6 +66,11 @@ class Case(NamedTuple):
     options: Mapping[str, Any] = {}
     degree: int | None = None
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The settings, with one noise model."""
+        return {"noise": "uniform", **self.settings}
+
     def load(self) -> Any:
         if self.degree is None:
             return qcir.load(ROOT / self.file, self.defines)
@@ -91,6 +96,8 @@ CASES = {
     "memory, post-selected": Case(
         MEMORY, {}, {"scale": 10, "postselect": REJECTING}, {"rates": with_curves()}
     ),
+    "memory, measured": Case(MEMORY, {}, {"scale": 5, "noise": "measured"}),
+    "hop, measured": Case("examples/hop_memory.qcir", {"R": 1}, {"scale": 30, "noise": "measured"}),
     "hopping, GF(32)": Case(HOPPING, {}, {"scale": 10}),
     "hopping, GF(32), one-type": Case(HOPPING, {}, {"scale": 3, "noise": "one-type"}),
     "soft memory": Case(MEMORY, {}, {"scale": 5, "soft": True}, _SOFT),
@@ -190,7 +197,7 @@ def closed(given: argparse.Namespace) -> None:
         program, truth, began = qcir.loads(form.source), form.truth, time.process_time()
         settings = {"precision": given.precision, "examples": False, "soft": form.soft}
         results = [
-            estimate(program, form.options(seed), **settings)
+            estimate(program, form.options(seed), noise="uniform", **settings)
             for seed in range(given.seed, given.seed + given.seeds)
         ]
         stated = [result for result in results if result.failure_rate is not None]
@@ -217,7 +224,7 @@ def agree(given: argparse.Namespace) -> None:
     _row("case", "failures", "simulated", "estimated", "ratio", "deviations", "time ratio", "s")
     for name, case in _chosen(CASES, given):
         options = qcir.Options(seed=given.seed, workers=1, **case.options)
-        estimated, simulated = _both(case.load(), options, given, **case.settings)
+        estimated, simulated = _both(case.load(), options, given, **case.arguments)
         times = f"{estimated.timesteps / simulated.timesteps[0]:.3f}"
         seconds = f"{estimated.seconds:.0f} + {simulated.tally.seconds:.0f}"
         _row(name, *_compared(estimated, simulated), times, seconds)

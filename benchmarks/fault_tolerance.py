@@ -65,8 +65,8 @@ def rate(result: Simulation) -> str:
 def growth(name: str, degree: int, shots: int, options: qcir.Options) -> None:
     """The power of the scale with which failures grow, from scale 20 to 80."""
     program = example(name, degree=degree)
-    low = simulate(program, options, shots, scale=20)
-    high = simulate(program, options, shots // 8, scale=80)
+    low = simulate(program, options, shots, scale=20, noise="uniform")
+    high = simulate(program, options, shots // 8, scale=80, noise="uniform")
     power = math.log(high.failure_rate / low.failure_rate, 4)
     error = 1.96 * math.sqrt(1 / low.failures + 1 / high.failures) / math.log(4)
     print(f"{name}: {rate(low)}, {rate(high)}; power {power:.2f} ± {error:.2f}")
@@ -74,11 +74,13 @@ def growth(name: str, degree: int, shots: int, options: qcir.Options) -> None:
 
 def gauges(degree: int, shots: int, options: qcir.Options) -> None:
     """Bacon-Shor's rate for each round, as a memory and from whole runs that store one basis."""
-    memory = simulate(example("bacon_shor", degree=degree), options, shots, scale=40)
+    memory = simulate(
+        example("bacon_shor", degree=degree), options, shots, scale=40, noise="uniform"
+    )
     print(f"memory: {rate(memory)}")
     for logical in "XZ":
         program = example("bacon_shor", degree=degree, logical=logical, rounds=50)
-        runs = simulate(program, options, shots // 50, scale=40, shot="run")
+        runs = simulate(program, options, shots // 50, scale=40, shot="run", noise="uniform")
         low, high = (1 - (1 - end) ** (1 / 50) for end in runs.interval)
         mean = 1 - (1 - runs.failure_rate) ** (1 / 50)
         print(f"runs of 50 rounds in {logical}: {mean:.2e} ({low:.2e} to {high:.2e})")
@@ -88,7 +90,10 @@ def times(degree: int, shots: int, options: qcir.Options) -> None:
     """The timesteps of a round of Shor extraction."""
     for adaptive in (False, True):
         result = simulate(
-            example("adaptive_shor", degree=degree, adaptive=adaptive), options, shots
+            example("adaptive_shor", degree=degree, adaptive=adaptive),
+            options,
+            shots,
+            noise="uniform",
         )
         mean, deviation = result.timesteps
         print(

@@ -140,7 +140,9 @@ class Model:
     def stuck_link(self, design: Design) -> float:
         """The floor under measured noise: one outcome of a link is wrong in every measurement."""
         cycles = self.round(design)[0] / self.target.cycle_timesteps
-        outcomes = 2 * (design.m - 2) * design.M * design.n * DEGREE
+        # The error covers one side of its link, so near an end it is light enough to correct.
+        links = design.n - 1 - 2 * (design.d // 2)
+        outcomes = 2 * (design.m - 2) * design.M * max(1, links) * DEGREE
         return outcomes * (FLIPS * self.inter) ** (design.R + 1) / design.logical_qubits / cycles
 
     def rate(self, design: Design) -> float:

@@ -32,7 +32,9 @@ def row(name: str, csv: str | None, workers: int) -> str:
     design, strategy, accounting, failures = DESIGNS[name]
     program = qcir.load(MEMORY, dict(zip("nmdMR", design, strict=True)))
     sampling = Sampling(10**10, max_failures=failures, workers=workers, csv=csv, resume=bool(csv))
-    found = simulate(program, qcir.Options(strategy=strategy, accounting=accounting), sampling)
+    found = simulate(
+        program, qcir.Options(strategy=strategy, accounting=accounting), sampling, noise="uniform"
+    )
     bound, (low, high) = found.bound, found.interval
     time_like = sum(p for term, p in bound.terms.items() if term.startswith("time_like"))
     cells = (

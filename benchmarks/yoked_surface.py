@@ -49,11 +49,13 @@ def main(given):
     program, rows = qcir.load(EXAMPLE, {"w": SIDE}), []
     for distance in given.distances:
         options = qcir.Options(target=surface_code(distance), workers=1)
-        found = estimate(program, options, precision=0.2, examples=False)
+        found = estimate(program, options, precision=0.2, examples=False, noise="uniform")
         idle, cycles = options.rate_table["idle"].rate, found.to_json()["outer_round_cycles"]
         sampled = ""
         if distance in given.simulate:
-            sampled = shown(simulate(program, options, Sampling(10**8, max_failures=300)))
+            sampled = shown(
+                simulate(program, options, Sampling(10**8, max_failures=300), noise="uniform")
+            )
         figures = by_hand(idle, cycles), published(distance)
         rows.append([distance, idle, round(cycles), shown(found), sampled, *figures])
     header = ["d", "one patch", "round", "estimate", "simulation", "by hand", "published fit"]

@@ -55,16 +55,19 @@ def test_encoding_and_reading_withstand_a_fault_too(name, logical, example):
 @pytest.mark.parametrize("name", WEAKENED)
 def test_failures_grow_as_the_square_of_the_scale(name, example):
     program = example(name, degree=4)
-    low = simulate(program, OPTIONS, 20_000, scale=100)
-    high = simulate(program, OPTIONS, 4000, scale=300)
+    low = simulate(program, OPTIONS, 20_000, scale=100, noise="uniform")
+    high = simulate(program, OPTIONS, 4000, scale=300, noise="uniform")
     assert min(low.failures, high.failures) > 10
     assert 1.5 < math.log(high.failure_rate / low.failure_rate, 3) < 2.5
 
 
 def test_bacon_shor_fails_as_often_in_a_memory_as_in_whole_runs(example):
-    memory = simulate(example("bacon_shor", degree=4), OPTIONS, 15_000, scale=100)
+    memory = simulate(example("bacon_shor", degree=4), OPTIONS, 15_000, scale=100, noise="uniform")
     programs = [example("bacon_shor", degree=4, logical=basis, rounds=30) for basis in "XZ"]
-    runs = [simulate(program, OPTIONS, 500, scale=100, shot="run") for program in programs]
+    runs = [
+        simulate(program, OPTIONS, 500, scale=100, shot="run", noise="uniform")
+        for program in programs
+    ]
     lows, highs = zip(*([1 - (1 - p) ** (1 / 30) for p in r.interval] for r in runs), strict=True)
     # A memory counts both types of logical error, and a run only the one that its basis shows.
     assert 0 < max(lows) < memory.interval[1] and memory.interval[0] < sum(highs)
@@ -79,7 +82,9 @@ def test_adaptive_extraction_takes_a_third_of_the_time_and_more_for_each_second_
     )
     duration = cost(qcir.loads(one_pass)).timesteps
     fixed, adaptive = (
-        simulate(example("adaptive_shor", adaptive=choice), OPTIONS, 10_000, scale=100)
+        simulate(
+            example("adaptive_shor", adaptive=choice), OPTIONS, 10_000, scale=100, noise="uniform"
+        )
         for choice in (False, True)
     )
     assert fixed.fault_free_timesteps == 3 * duration == 3 * adaptive.fault_free_timesteps

@@ -73,7 +73,8 @@ class SimulationJob(Job):
         if self.plan.real:
             decoders += repr((self.plan.random, []))
         decoders += self.soft.identity() if self.soft else ""
-        return repr(described) + decoders + printer.text(self.program)
+        turns = "".join(map(repr, stated_for(self.options, self.noise).items()))
+        return repr(described) + decoders + turns + printer.text(self.program)
 
     def outside_code(self) -> list[object]:
         return outside_code(self.program, self.noise)

@@ -103,9 +103,11 @@ def test_a_joint_fault_falls_on_both_patches():
         a, b = readout Z [0,0], [0,1]
         observe a + b + m"""
     program, options = qcir.loads(source), Options(target="surface", rates=only("inter", 0.01))
-    low, high = simulate(program, options, 400_000).interval
+    low, high = simulate(program, options, 400_000, noise="uniform").interval
     assert low < 0.01 * 16 / 31 < high
-    assert estimate(program, options).failure_rate == pytest.approx(0.01 * 16 / 31, rel=0.02)
+    assert estimate(program, options, noise="uniform").failure_rate == pytest.approx(
+        0.01 * 16 / 31, rel=0.02
+    )
 
 
 def test_masks_get_a_bit_for_each_absent_pivot():

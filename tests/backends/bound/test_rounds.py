@@ -68,7 +68,7 @@ def programs():
 )
 def test_the_bound_holds_with_each_kind_of_fault_alone(programs, profile, name, kind, rate, shots):
     options = Options(rates=profile(scale=0, **{kind: rate}), passes="schedule")
-    found = simulate(programs[name], options, Sampling(shots, workers=1))
+    found = simulate(programs[name], options, Sampling(shots, workers=1), noise="uniform")
     time_like_terms = sum(p for term, p in found.bound.terms.items() if "time_like" in term)
     assert found.bound.block_failure / 300 < found.interval[0] < found.bound.block_failure
     assert binomial_interval(found.causes["time-like"], found.shots)[0] < time_like_terms

@@ -20,7 +20,9 @@ OPTIONS = qcir.Options(seed=0, workers=1)
 def test_each_kind_of_rarity_is_within_a_fifth_of_its_closed_form(name, validation):
     form = validation.CLOSED_FORMS[name]
     program = qcir.loads(form.source)
-    result = estimate(program, form.options(), precision=0.15, examples=False, soft=form.soft)
+    result = estimate(
+        program, form.options(), precision=0.15, examples=False, soft=form.soft, noise="uniform"
+    )
     assert 1e-25 < form.truth < 1e-12
     assert result.failure_rate == pytest.approx(form.truth, rel=0.2, abs=0)
     assert result.modes[0].kind == form.kind
@@ -29,7 +31,7 @@ def test_each_kind_of_rarity_is_within_a_fifth_of_its_closed_form(name, validati
 @pytest.mark.parametrize("name", ["majority of nine bits", "plurality of six", "a run of restarts"])
 def test_the_closed_forms_are_what_the_simulator_samples(name, validation):
     form = validation.CLOSED_FORMS[name]._replace(hit=0.5)
-    result = simulate(qcir.loads(form.source), form.options(), 2000)
+    result = simulate(qcir.loads(form.source), form.options(), 2000, noise="uniform")
     assert result.failures > 50
     assert result.failure_rate == pytest.approx(form.truth, rel=4 * result.failures**-0.5)
 
@@ -38,8 +40,8 @@ def test_the_closed_forms_are_what_the_simulator_samples(name, validation):
 def test_it_agrees_with_simulation(name, validation):
     case = validation.CASES[name]
     program = case.load()
-    estimated = estimate(program, OPTIONS, precision=0.3, examples=False, **case.settings)
-    simulated = simulate(program, OPTIONS, Sampling(10**7, max_failures=200), **case.settings)
+    estimated = estimate(program, OPTIONS, precision=0.3, examples=False, **case.arguments)
+    simulated = simulate(program, OPTIONS, Sampling(10**7, max_failures=200), **case.arguments)
     assert abs(validation.deviations(estimated, simulated)) < 3.5
 
 
@@ -48,8 +50,10 @@ def test_gadgets_that_may_be_rejected_take_their_time(conditions, validation, ro
     program = qcir.load(root / "examples/cat_state.qcir")
     options = qcir.Options(workers=1, rates=validation.with_curves())
     postselect = {name: validation.REJECTING[name] for name in conditions}
-    estimated = estimate(program, options, 3, postselect=postselect, examples=False)
-    simulated = simulate(program, options, 2000, postselect=postselect)
+    estimated = estimate(
+        program, options, 3, postselect=postselect, examples=False, noise="uniform"
+    )
+    simulated = simulate(program, options, 2000, postselect=postselect, noise="uniform")
     assert estimated.timesteps == pytest.approx(simulated.timesteps[0], rel=0.1)
 
 

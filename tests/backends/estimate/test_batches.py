@@ -13,7 +13,7 @@ def estimated(validation):
     form = validation.CLOSED_FORMS["Reed-Solomon, d = 4"]
     program = qcir.loads(form.source)
     return lambda batches, **settings: estimate(
-        program, form.options(), batches, **{"examples": False} | settings
+        program, form.options(), batches, **{"examples": False, "noise": "uniform"} | settings
     )
 
 

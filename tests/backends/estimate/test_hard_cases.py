@@ -26,7 +26,9 @@ def estimated(tmp_path):
     def run(body, grid="1 x 12", degree=11, batches=9):
         (tmp_path / "p.qcir").write_text(f"qcir 2\nfield GF(2^{degree})\ngrid {grid}\n{body}\n")
         options = qcir.Options(workers=1, rates=str(tmp_path / "rates.json"))
-        return estimate(qcir.load(tmp_path / "p.qcir"), options, batches, examples=False)
+        return estimate(
+            qcir.load(tmp_path / "p.qcir"), options, batches, examples=False, noise="uniform"
+        )
 
     return run
 

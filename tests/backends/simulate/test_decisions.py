@@ -27,7 +27,8 @@ SOMETIMES = HEAD + "repeat 5 { y = syndrome(); if y != 0 { fix(y) } }"
 
 def test_a_decode_that_is_passed_by_when_it_has_nothing_to_do_changes_no_rate():
     always, sometimes = (
-        simulate(qcir.loads(text), OPTIONS, 40_000, scale=2000) for text in (ALWAYS, SOMETIMES)
+        simulate(qcir.loads(text), OPTIONS, 40_000, scale=2000, noise="uniform")
+        for text in (ALWAYS, SOMETIMES)
     )
     assert sometimes.blocks == 1 and sometimes.failures > 100
     assert sometimes.failures == pytest.approx(
@@ -62,7 +63,7 @@ def qcir_functions():
     program, calls = qcir.loads(HEAD + "observe lookup(syndrome())"), []
     for shots, scale in ((1, 0), (5000, 2000)):
         (tmp_path / "calls").write_text("")
-        simulate(program, OPTIONS, shots, scale=scale)
+        simulate(program, OPTIONS, shots, scale=scale, noise="uniform")
         calls.append(sorted((tmp_path / "calls").read_text().splitlines()))
     assert calls[1] == [*calls[0], "0 1", "1 0", "1 1"]
 
@@ -80,23 +81,26 @@ def test_a_memory_carries_values_from_round_to_round():
         if odd != 0 { idle [0, range(3)] for 100 }
         if odd != 0 { odd = 0 } else { odd = 1 }
     }"""
-    plain, uneven = (simulate(qcir.loads(t), OPTIONS, 64, scale=0) for t in (ALWAYS, HEAD + loop))
+    plain, uneven = (
+        simulate(qcir.loads(t), OPTIONS, 64, scale=0, noise="uniform")
+        for t in (ALWAYS, HEAD + loop)
+    )
     assert uneven.timesteps == (plain.fault_free_timesteps + 400, 400)
 
 
 def test_blocks_whose_registers_are_not_their_errors_are_run_whole():
     text = SOMETIMES.replace("repeat", "for i in range(3) { frame X[0, i]^1 }\nrepeat")
-    result = simulate(qcir.loads(text), OPTIONS, 10, scale=0)
+    result = simulate(qcir.loads(text), OPTIONS, 10, scale=0, noise="uniform")
     assert not result.blocks and "frame updates even without noise" in result.notes[0]
     with pytest.raises(qcir.QcirError, match="one round cannot be a shot"):
-        simulate(qcir.loads(text), OPTIONS, 10, shot="round")
+        simulate(qcir.loads(text), OPTIONS, 10, shot="round", noise="uniform")
 
 
 def test_a_while_that_a_fault_keeps_going_stops_at_the_limit():
     program = qcir.loads(HEAD + "y = syndrome()\nwhile y != 0 { y = syndrome() }")
     assert any(t.failure == "endless while" for t in FaultInjector(program).search(2).examples)
     with pytest.raises(qcir.QcirError, match=r"<text>:16:.*`while`.*limit of 50 turns"):
-        simulate(program, OPTIONS, 1000, scale=2000, max_attempts=50)
+        simulate(program, OPTIONS, 1000, scale=2000, max_attempts=50, noise="uniform")
 
 
 # The [[4,1,2]] subsystem code, with its square of modules linked as they are measured.
@@ -119,7 +123,7 @@ repeat 3 {
 
 def square(gauges="", extra=""):
     text = SQUARE.replace("GAUGES", gauges).replace("EXTRA", extra)
-    return simulate(qcir.loads(text), OPTIONS, 2000, scale=500)
+    return simulate(qcir.loads(text), OPTIONS, 2000, scale=500, noise="uniform")
 
 
 def test_gauges_that_are_not_declared_are_found():

@@ -61,7 +61,7 @@ class WrongOutcomes(LogicalNoise):
 
 def test_idling_in_a_long_loop_fails_at_the_exact_rate():
     text = "prepare Z [0,0]\nrepeat 1000 { idle [0,0] for 7 }\nr = readout Z [0,0]\nrequire r == 0"
-    result = simulate(qcir.loads(OCTAL + text), options(idle=1e-4), 50_000)
+    result = simulate(qcir.loads(OCTAL + text), options(idle=1e-4), 50_000, noise="uniform")
     assert_rate(result, (1 - (1 - 1e-4) ** 7000) * 7 / 8)
     assert result.causes == {"require": result.failures, "observe": 0}
     assert result.logical_error_rate is None
@@ -80,7 +80,7 @@ def test_faults_and_time_are_those_that_cost_counts(accounting):
         c = measure Z[0,1]^2 * Z[0,2]"""
     )
     settings = options(accounting=accounting, idle=2e-4, shift=1e-3, half=2e-3, inter=4e-3)
-    result, counted = simulate(program, settings, 100_000), cost(program, settings)
+    result, counted = simulate(program, settings, 100_000, noise="uniform"), cost(program, settings)
     found = result.to_json()
     assert found["faults_per_shot"] == pytest.approx(counted.failure_probability, rel=0.03)
     assert result.timesteps == (counted.to_json()["timesteps"], 0)
@@ -102,7 +102,7 @@ def test_a_waiting_module_suffers_for_as_long_as_the_retries_take():
         observe m"""
     )
     settings = options(idle=5e-4)
-    result = simulate(program, settings, 100_000)
+    result = simulate(program, settings, 100_000, noise="uniform")
     kept = (1 - 5e-4) ** 1000
     again = (1 - kept) / 2
     assert_rate(result, (1 - kept * (1 - again) / (1 - again * kept)) / 2)
@@ -124,18 +124,21 @@ def test_post_selection_restarts_and_lowers_the_rate_as_its_curve_says():
     assert_rate(result, 0.01)
     assert result.restarts == {"postselect C1 in main": pytest.approx(0.25, rel=0.05)}
     with pytest.raises(qcir.QcirError, match=r"its curve has: 0\.2"):
-        simulate(program, settings, 1, postselect={"C1": {"inter": 0.1}})
+        simulate(program, settings, 1, postselect={"C1": {"inter": 0.1}}, noise="uniform")
     with pytest.raises(qcir.QcirError, match="no `postselect C2`"):
-        simulate(program, settings, 1, postselect={"C2": {"inter": 0.2}})
+        simulate(program, settings, 1, postselect={"C2": {"inter": 0.2}}, noise="uniform")
 
 
 def test_a_memory_fails_when_two_of_three_copies_flip():
-    result = simulate(qcir.loads(COPIES), options(idle=2e-7), 30_001)
+    result = simulate(qcir.loads(COPIES), options(idle=2e-7), 30_001, noise="uniform")
     p = -math.expm1(-0.2) / 2
     assert_rate(result, 3 * p**2 - 2 * p**3)
     assert (result.shots, result.causes["time-like"]) == (30_001, 0)
     assert result.logical_error_rate == pytest.approx(result.failure_rate / 1e6, rel=1e-3)
-    assert_rate(simulate(qcir.loads(COPIES), options(idle=2e-7), 10_000, shot="run"), 0.0232)
+    assert_rate(
+        simulate(qcir.loads(COPIES), options(idle=2e-7), 10_000, shot="run", noise="uniform"),
+        0.0232,
+    )
 
 
 def test_wrong_syndromes_carry_over_and_fail_as_time_like():
@@ -174,7 +177,7 @@ def test_only_values_that_are_certain_can_fail():
     look(0)
     prepare Z [0,0]
     look(0)"""
-    result = simulate(qcir.loads(QUBITS + text), options(idle=1e-3), 20_000)
+    result = simulate(qcir.loads(QUBITS + text), options(idle=1e-3), 20_000, noise="uniform")
     assert_rate(result, (1 - 0.999**100) / 2)
     assert "random without noise cannot fail: 1 here" in str(result)
 
@@ -188,7 +191,7 @@ def test_a_retry_that_can_never_succeed_stops_at_the_limit(wanted):
         require m == {wanted}
     }}"""
     with pytest.raises(qcir.QcirError, match=r"<text>:[68]:.*`retry`.*limit.*10,000"):
-        simulate(qcir.loads(QUBITS + text), options(idle=0.01), 100)
+        simulate(qcir.loads(QUBITS + text), options(idle=0.01), 100, noise="uniform")
 
 
 def test_what_an_abandoned_attempt_leaves_behind_is_simulated():
@@ -202,7 +205,7 @@ def test_what_an_abandoned_attempt_leaves_behind_is_simulated():
 
 
 def test_a_memory_says_what_its_decodes_do_not_show():
-    notes = " ".join(simulate(qcir.loads(COPIES), options(), 1).notes)
+    notes = " ".join(simulate(qcir.loads(COPIES), options(), 1, noise="uniform").notes)
     assert "Z errors are not counted in 1 of 1" in notes
     assert "X errors" not in notes and "miscounted" not in notes
     elsewhere = """a = measure Z[2, 0] * Z[2, 1]
@@ -210,7 +213,9 @@ def test_a_memory_says_what_its_decodes_do_not_show():
     error = decode(copies, Z, [a, b], [2, range(3)])
     idle ["""
     twice = qcir.loads(COPIES.replace("idle [", elsewhere), {"moved": 1})
-    assert "They have 6 modules, but 3 hold" in " ".join(simulate(twice, options(), 1).notes)
+    assert "They have 6 modules, but 3 hold" in " ".join(
+        simulate(twice, options(), 1, noise="uniform").notes
+    )
 
 
 def test_an_edited_noise_model_does_not_resume_the_old_results(tmp_path):

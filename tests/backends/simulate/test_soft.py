@@ -96,7 +96,9 @@ def test_idle_confidences_help_as_they_do_in_the_model(source):
         # The gadget's own idling is left out of the model, by a wait that is far longer.
         program = qcir.loads(source.replace("for 1000", "for 1000000"))
         given = options("idle", 1e-7, window=10_000)
-    soft, hard = (simulate(program, given, 10_000, soft=soft) for soft in (True, False))
+    soft, hard = (
+        simulate(program, given, 10_000, soft=soft, noise="uniform") for soft in (True, False)
+    )
     assert_alike(soft, modelled(100, 1e-3))
     assert soft.failure_rate < 0.7 * hard.failure_rate
 
@@ -104,7 +106,7 @@ def test_idle_confidences_help_as_they_do_in_the_model(source):
 def test_a_gadgets_confidences_help_as_they_do_in_the_model():
     program = qcir.loads(MOVED)
     windows = round(cost(program, options("inter", 0)).counts["inter"] / N)
-    result = simulate(program, options("inter", 0.1 / windows), 10_000, soft=True)
+    result = simulate(program, options("inter", 0.1 / windows), 10_000, soft=True, noise="uniform")
     assert_alike(result, modelled(windows, 0.1 / windows))
 
 
@@ -119,14 +121,16 @@ def test_a_qudit_watches_every_window_whatever_the_noise(noise):
 
 def test_confidences_that_say_nothing_change_nothing():
     program, given = qcir.loads(STORED), options("idle", 1e-4, ((0, 10, 10), (9, 90, 90)))
-    soft, hard = (simulate(program, given, 10_000, soft=soft) for soft in (True, False))
+    soft, hard = (
+        simulate(program, given, 10_000, soft=soft, noise="uniform") for soft in (True, False)
+    )
     assert_alike(soft, hard.failure_rate)
 
 
 def test_an_estimate_agrees_with_the_simulation():
     program, given = qcir.loads(MOVED), options("inter", 5e-3)
-    found = estimate(program, given, soft=True, precision=0.2, examples=False)
-    direct = simulate(program, given, Sampling(10**6, max_failures=400), soft=True)
+    found = estimate(program, given, soft=True, precision=0.2, examples=False, noise="uniform")
+    direct = simulate(program, given, Sampling(10**6, max_failures=400), soft=True, noise="uniform")
     assert found.failure_rate == pytest.approx(direct.failure_rate, rel=0.3)
 
 
@@ -178,7 +182,7 @@ def test_a_sweep_keeps_soft_estimates_apart_from_others(tmp_path):
 
 def test_a_profile_without_confidences_is_refused():
     with pytest.raises(QcirError, match="'wills-1e-3' has no confidences"):
-        simulate(qcir.loads(STORED), qcir.Options(workers=1), 10, soft=True)
+        simulate(qcir.loads(STORED), qcir.Options(workers=1), 10, soft=True, noise="uniform")
 
 
 def test_no_confidence_proves_or_rules_out_a_failure():

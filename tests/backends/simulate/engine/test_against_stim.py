@@ -590,7 +590,7 @@ def compare_frequencies(seed, shots):
     for _ in range(shots):
         stepper.run({}, rng)
         times.append(stepper.timesteps)
-    result = simulate(program, qcir.Options(workers=1), 5000, scale=0, shot="run")
+    result = simulate(program, qcir.Options(workers=1), 5000, scale=0, shot="run", noise="uniform")
     mean, deviation = result.timesteps
     if not deviation:
         return None if set(times) == {mean} else 0
