@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,17 @@ def plot_flag(text: str, name: str = "plot") -> Callable[[Command], Command]:
         return path
 
     return output_flag("--plot", name, callback=check, help=text)
+
+
+def legend(axes: Any, handles: Sequence[Any], **style: Any) -> Any:
+    """A legend that shows each handle's label as it is, since users choose some of them.
+
+    matplotlib would hide a label that starts with an underscore, and read `$` as mathematics.
+    """
+    made = axes.legend(handles, ["label"] * len(handles), **style)
+    for text, handle in zip(made.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), parse_math=False)
+    return made
 
 
 def save_figure(figure: Any, path: str | os.PathLike[str], dpi: int) -> None:

@@ -20,6 +20,7 @@ from qcir.cli.flags import (
 )
 from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
+from qcir.io.numerals import whole_number
 from qcir.io.tables import Result
 from qcir.ir.program import Program
 
@@ -41,10 +42,6 @@ def _one_printer(context: click.Context, _flag: object, path: str | None) -> str
     if path == "-" and context.params["as_json"]:
         raise click.UsageError("--json and --csv cannot both print; give --csv a file")
     return path
-
-
-def check_outputs(as_json: bool, csv_path: str | None, plot_path: str | None) -> None:
-    """To be deleted with its last call: the flags of `sweep_command` check themselves."""
 
 
 def write_table(
@@ -74,12 +71,20 @@ def bound_command(program: Program, options: Options, costs: str, as_json: bool)
     show(bound(program, options, costs), as_json)
 
 
+def _span(text: str) -> range:
+    """The numbers of 5 or 20..80. There are none if it is anything else."""
+    try:
+        ends = [whole_number(end) for end in re.split(r"\.\.|-|:", text, maxsplit=1)]
+    except ValueError:
+        return range(0)
+    return range(ends[0], ends[-1] + 1) if max(ends) < 10**9 else range(0)
+
+
 def _values(_context: object, _flag: object, text: str | None) -> Any:
     if text is None:
         return None
-    parts = [re.fullmatch(r"\s*(\d{1,9})(?:(?:\.\.|-|:)(\d{1,9}))?\s*", p) for p in text.split(",")]
-    ranges = [range(int(part[1]), int(part[2] or part[1]) + 1) for part in parts if part]
-    if len(ranges) < len(parts) or not all(ranges):
+    ranges = [_span(part) for part in text.split(",")]
+    if not all(ranges):
         raise click.BadParameter(f"{text!r} is not a rising range or a list, as 20..80 or 5,7,9")
     return chain(*ranges)
 

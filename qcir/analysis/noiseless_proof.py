@@ -13,6 +13,7 @@ import attrs
 from qcir.analysis.path_walk import Walk
 from qcir.analysis.randomness import needs_randomness
 from qcir.analysis.readings import Prover
+from qcir.io.waiting import doing
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 
@@ -58,6 +59,7 @@ def prove(program: ir.Program, watch: Watch | None = None, *, observing: bool = 
 
     prover = Prover(program, (ir.Decode, ir.Observe) if watch else (ir.Observe,) * observing)
     if checked or watch or observing:
-        Walk(program, prover, seen).run()
+        with doing("proving the requires"):
+            Walk(program, prover, seen).run()
     requires = sum(isinstance(op, ir.Require) for op in checked)
     return Proof(requires, tuple(prover.random_decodes), tuple(observed), program)

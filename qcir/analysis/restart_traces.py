@@ -8,7 +8,8 @@ values as the whole one alone.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from itertools import islice
 from typing import NamedTuple
@@ -37,6 +38,20 @@ def _used(op: ir.Op) -> set[int]:
     return {value for form in ir.forms_of(op) + ir.closing_forms_of(op) for value, _ in form.terms}
 
 
+def _reads(ops: Iterable[ir.Op]) -> Counter[int]:
+    """How many of these operations read each value."""
+    return Counter(value for op in ops for value in _used(op))
+
+
+def _restarted(abandoned: Run) -> Run:
+    """A copy of the state that a restart begins in, such that equal distributions look equal."""
+    run = Run(abandoned.field)
+    run.readings, run.randoms = dict(abandoned.readings), abandoned.randoms
+    run.signs = abandoned.signs
+    make_canonical(run, 0)
+    return run
+
+
 class _Reruns:
     def __init__(self, program: ir.Program, conditions: Collection[str]) -> None:
         self._program, self._conditions = program, conditions
@@ -47,6 +62,12 @@ class _Reruns:
         self._in_routine = cache(
             lambda name, reach: any(self._restarts(op, reach) for op in program.routines[name].body)
         )
+        self._reads_in = cache(self._count_reads)
+
+    def _count_reads(self, name: str) -> Counter[int]:
+        routine = self._program.routines[name]
+        results = (value for form in routine.results for value, _ in form.terms)
+        return _reads(routine.operations) + Counter(results)
 
     def _within(self, op: ir.Op, reach: _Reach) -> _Reach:
         if isinstance(op, ir.Retry):
@@ -92,18 +113,17 @@ class _Reruns:
                 yield
 
     def _finish(
-        self, op: Restartable, start: Run, taken: Values, shown: list[Linear]
+        self, op: Restartable, run: Run, taken: Values, shown: list[Linear]
     ) -> tuple[object, ...]:
         """All that a whole attempt from this state leaves, in a form that can be compared."""
-        run, values = Run(start.field), dict(taken)
-        run.readings, run.randoms, run.signs = dict(start.readings), start.randoms, start.signs
+        values = dict(taken)
         self._prover.block(op.body, run, values, 0)
         dead = self._footprints.of(op).dead
         run.readings = {key: form for key, form in run.readings.items() if key[0] not in dead}
         held = make_canonical(run, 0, [form.substitute(run.field, values) for form in shown])
         return run.readings, held, set(run.claims), run.signs
 
-    def is_clean(self, op: Restartable, routine: ir.Routine) -> bool:
+    def is_clean(self, op: Restartable, routine: str) -> bool:
         footprint = self._footprints.of(op)
         if footprint.fresh == footprint.modules:
             return True
@@ -113,12 +133,13 @@ class _Reruns:
             reach = _Reach(frozenset({None, op.label}), False)
         else:
             reach = _Reach(frozenset(), not op.restarts_retry and op.condition in self._conditions)
+        if not any(self._restarts(inner, reach) for inner in op.body):
+            return True
         inside = list(ir.walk(op.body))
-        own = set(map(id, inside))
         defined = {value for inner in inside for value in ir.results_of(inner)}
-        others = (o for o in ir.walk(routine.body) if id(o) not in own or isinstance(o, ir.Observe))
-        needed = {value for form in routine.results for value, _ in form.terms}
-        shown = [Linear.of(v) for v in sorted(defined & needed.union(*map(_used, others)))]
+        reads = self._reads_in(routine)
+        private = _reads(inner for inner in inside if not isinstance(inner, ir.Observe))
+        shown = [Linear.of(value) for value in sorted(defined) if reads[value] > private[value]]
         outer = sorted(set[int]().union(*map(_used, inside)) - defined)
         taken = {value: Linear.of(-1 - index) for index, value in enumerate(outer)}
 
@@ -128,9 +149,12 @@ class _Reruns:
             for pauli in "XZ":
                 run.read((module, pauli))
         try:
-            whole = self._finish(op, run, taken, shown)
+            whole = self._finish(op, _restarted(run), taken, shown)
             places = islice(self._attempt(op.body, run, dict(taken), 0, reach), MAX_PLACES)
-            return all(self._finish(op, run, taken, shown) == whole for _ in places)
+            # Most places leave the same state, and a whole attempt may be long.
+            starts = (_restarted(run) for _ in places)
+            distinct = {(frozenset(s.readings.items()), s.signs): s for s in starts}
+            return all(self._finish(op, s, taken, shown) == whole for s in distinct.values())
         except QcirError:
             return False
 
@@ -144,7 +168,7 @@ def unclean_restarts(program: ir.Program, conditions: Collection[str] = ()) -> l
     reruns = _Reruns(program, conditions)
     return [
         op
-        for routine in program.routines.values()
-        for op in ir.walk(routine.body)
-        if isinstance(op, (ir.Retry, ir.Postselect)) and not reruns.is_clean(op, routine)
+        for name, routine in program.routines.items()
+        for op in routine.operations
+        if isinstance(op, (ir.Retry, ir.Postselect)) and not reruns.is_clean(op, name)
     ]

@@ -10,6 +10,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import click
 
@@ -17,6 +18,7 @@ from qcir import registry
 from qcir.errors import QcirError, suggest
 from qcir.hooks import Lazy
 from qcir.io.outputs import guarded
+from qcir.io.waiting import heartbeat
 
 _OWN_PROCESS = "the process ends with the command"
 _OWN = {
@@ -73,8 +75,9 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> object:
+        beats = ctx.obj == _OWN_PROCESS and not os.environ.get("QCIR_QUIET")
         try:
-            with guarded():
+            with guarded(), heartbeat() if beats else nullcontext():
                 return super().invoke(ctx)
         except BrokenPipeError:
             # Caught here because click would turn it into the status of a failure.

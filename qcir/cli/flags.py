@@ -6,12 +6,13 @@ import functools
 import json
 import os
 from collections.abc import Callable, Mapping
-from decimal import Decimal
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from qcir.errors import QcirError
+from qcir.io.numerals import whole_number
 from qcir.io.outputs import claim
 
 if TYPE_CHECKING:
@@ -25,21 +26,16 @@ class WholeNumber(click.ParamType):  # type: ignore[type-arg, unused-ignore]
 
     name = "N"
 
-    def __init__(self, least: int = -(10**18), most: int = 10**18) -> None:
+    def __init__(self, least: int = 0, most: int = 10**18) -> None:
         self.least, self.most = least, most
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
         """The number, or a usage error."""
-        try:
-            number = Decimal(str(value))
-            whole = number == number.to_integral_value()
-        except ArithmeticError:
-            whole = False
-        if whole and self.least <= number <= self.most:
-            return int(number)
-        span = f" from {self.least:,} to {self.most:,}".replace(f"{10**18:,}", "1e18")
-        shown = span if whole or self.least >= 0 else ""
-        self.fail(f"{value!r} is not a whole number{shown}", param, ctx)
+        with suppress(ValueError):
+            if self.least <= (number := whole_number(str(value))) <= self.most:
+                return number
+        span = f"from {self.least:,} to {self.most:,}".replace(f"{10**18:,}", "1e18")
+        self.fail(f"{value!r} is not a whole number {span}", param, ctx)
 
 
 class _Output(click.Option):

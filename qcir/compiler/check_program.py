@@ -16,6 +16,7 @@ from qcir.compiler.pipeline import lower
 from qcir.errors import QcirError
 from qcir.io.progress import log, track
 from qcir.io.tables import Result, Table
+from qcir.io.waiting import doing
 from qcir.ir.program import Measure, Program
 
 
@@ -53,7 +54,8 @@ def check(program: Program, options: Options | None = None, *, lowered: bool = F
     requires = prove(program).requires
     # A block with a decision inside is not examined, so nothing is known against it.
     decides = Containing(program, DECISIONS)
-    traced = (op for op in unclean_restarts(program) if not decides(op))
+    with doing("checking that restarts leave no trace"):
+        traced = [op for op in unclean_restarts(program) if not decides(op)]
     for place in dict.fromkeys(op.where or "in the IR" for op in traced):
         log.warning(
             "warning: %s: this `retry` can start again after changing a module that it does not "

@@ -6,7 +6,7 @@ import io
 import os
 import re
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import IO
 
 import attrs
@@ -22,6 +22,8 @@ from qcir.errors import QcirError, suggest
 from qcir.io.files import atomic_write, read_text
 from qcir.io.integers import as_integer
 from qcir.io.limits import MAX_IR_BYTES
+from qcir.io.numerals import whole_number
+from qcir.io.waiting import doing
 from qcir.ir import parser, printer
 from qcir.ir.program import LEVELS, Program
 from qcir.settings import configured
@@ -36,7 +38,8 @@ def load(path: str | os.PathLike[str], defines: Defines = None, *, seed: int = 0
     `defines` sets `param`s, each to a Python value or to the text of an expression. `seed` is
     what the file's random bases and its name `seed` get.
     """
-    return loads(read_text(path, MAX_IR_BYTES), defines, seed=seed, file=str(path))
+    with doing(f"reading {path}"):
+        return loads(read_text(path, MAX_IR_BYTES), defines, seed=seed, file=str(path))
 
 
 def loads(text: str, defines: Defines = None, *, seed: int = 0, file: str = "<text>") -> Program:
@@ -65,8 +68,11 @@ def _as_default(text: str, default: object) -> object:
     if isinstance(default, bool):
         return bool(("false", "true").index(text.lower()))
     if isinstance(default, int | float):
-        return type(default)(text)
-    return int(text) if default is None and text.isdecimal() else text
+        return whole_number(text) if isinstance(default, int) else float(text)
+    if default is None:
+        with suppress(ValueError):
+            return whole_number(text)
+    return text
 
 
 def is_finished(program: Program, options: Options) -> bool:
@@ -106,7 +112,7 @@ def lower(program: Program, options: Options | None = None, level: str = "bicycl
                 "order the passes as: binarise, one synthesis pass, then the rest",
             )
         # Whatever the pass changes, waits from an earlier schedule may no longer fit.
-        with registry.blamed("passes", name):
+        with registry.blamed("passes", name), doing(f"running the pass {name}"):
             earlier, program = program, step.run(attrs.evolve(program, scheduled=None), options)
             try:
                 if not isinstance(program, Program):
@@ -137,7 +143,7 @@ def emit(
     backend = _backend(format)
     lowered = lower(program, options, backend.level)
     opened = atomic_write(out) if isinstance(out, str | os.PathLike) else nullcontext(out)
-    with opened as stream, registry.blamed("backends", format):
+    with opened as stream, registry.blamed("backends", format), doing(f"writing {format}"):
         backend.write(lowered, options, stream)
 
 

@@ -13,13 +13,14 @@ T = TypeVar("T")
 log = logging.getLogger("qcir")
 """For what a user should know about a result, such as a fallback that was taken."""
 
-_QUIET_SECONDS = 10.0
+QUIET_SECONDS = 8.0
+"""How long slow work stays silent. The heartbeat waits a little longer, so it speaks last."""
 
 
 def track(items: Iterable[T], total: int, what: str) -> Iterable[T]:
     """The items, with a progress bar if there are many and someone is watching.
 
-    Otherwise, as in a pipe or a notebook, slow work logs a line every ten seconds or so.
+    Otherwise, as in a pipe or a notebook, slow work logs a line every few seconds.
     """
     if total < 50 or not sys.stderr.isatty():
         return _logged(items, total, what)
@@ -31,12 +32,12 @@ def track(items: Iterable[T], total: int, what: str) -> Iterable[T]:
 
 
 def every_so_often() -> Callable[[str], None]:
-    """A function that logs its text with the time so far, if it has been quiet for ten seconds."""
+    """A function that logs its text with the time so far, if it has been quiet for too long."""
     start = spoke = monotonic()
 
     def speak(text: str) -> None:
         nonlocal spoke
-        if (now := monotonic()) - spoke >= _QUIET_SECONDS:
+        if (now := monotonic()) - spoke >= QUIET_SECONDS:
             log.warning("%s after %.0f s", text, now - start)
             spoke = now
 

@@ -19,6 +19,7 @@ _TERMINALS = {
     "NAME": "a name",
     "CALLEE": "a name",
     "INT": "a number",
+    "NUMBER": "a number",
     "STRING": "quoted text",
     "_END": "the end of the line",
     "$END": "the end of the file",

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import lru_cache
 
 from qcir.algebra.field import Field
 from qcir.errors import QcirError
 from qcir.io.limits import MAX_INTEGER_BITS
+from qcir.io.numerals import whole_number
 from qcir.ir.linear import Linear
 from qcir.syntax import values
 from qcir.syntax.values import (
@@ -40,6 +42,16 @@ def bounded(number: int) -> int:
     if number.bit_length() > MAX_INTEGER_BITS:
         raise _too_large()
     return number
+
+
+@lru_cache(maxsize=1 << 12)
+def literal(text: str) -> int:
+    """A number as it is written."""
+    try:
+        return whole_number(text)
+    except ValueError as error:
+        hint = "the language has integers and no fractions; 12, 12.0 and 1e3 are whole"
+        raise QcirError(str(error), hint) from None
 
 
 def _too_large() -> QcirError:

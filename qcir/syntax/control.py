@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 from qcir.errors import QcirError, located
 from qcir.ir import program as ir
 from qcir.syntax import values
+from qcir.syntax.chains import first_branch
 from qcir.syntax.conditions import Condition, Fork
 from qcir.syntax.loops import Loop
 from qcir.syntax.merging import ABSENT, merged_name
@@ -24,6 +26,7 @@ class Controller(Executor):
     """Control flow. `undecided` says that outcomes choose whether the current statement runs."""
 
     undecided = False
+    _earlier: dict[tuple[int, ...], Loop] | None = None
 
     def _block(self, node: Node, *statements: Node) -> Returned | None:
         self.draft.spend(len(statements))
@@ -44,8 +47,8 @@ class Controller(Executor):
                 rest += reversed(node.parts)
             elif node.kind == "if_":
                 with located(node.where):
-                    condition = self.condition(node.parts[0])
-                    yes, no = ([arm] if arm else [] for arm in node.parts[1:])
+                    condition, *arms = first_branch(self.builder, node, self.condition)
+                    yes, no = ([arm] if arm else [] for arm in arms)
                     if isinstance(condition, bool):
                         rest += yes if condition else no
                     elif _may_return(node):
@@ -102,11 +105,27 @@ class Controller(Executor):
         fork.emit()
         return returned
 
+    def _loop(
+        self, loop: Loop, body: Node, turn: Callable[[], ir.Block]
+    ) -> tuple[ir.Block, tuple[ir.Carry, ...]]:
+        """Run a loop, from where it had got to when the loops around it were last elaborated."""
+        outer = self._earlier
+        # A `for` with a `return` in it does not count its turns, so no place is known inside it.
+        earlier = {} if outer is None else outer
+        self._earlier = None if _may_return(body) else earlier
+        place = id(body), *self.for_turns
+        try:
+            result = loop.run(body, turn, earlier.get(place))
+        finally:
+            self._earlier = outer
+        earlier[place] = loop
+        return result
+
     def _repeat(self, node: Node, times: Node, body: Node) -> None:
         if not (count := self._count(times)):
             return
         loop = Loop(self.builder, self.variables, f"the `repeat` at {node.where}", certain=True)
-        block, carried = loop.run(body, partial(self._closed_block, body, "repeat"))
+        block, carried = self._loop(loop, body, partial(self._closed_block, body, "repeat"))
         if block or carried:
             self.builder.emit(ir.Repeat(count, block, carried, where=node.where))
 
@@ -124,7 +143,7 @@ class Controller(Executor):
 
         outer, self.undecided = self.undecided, True
         loop = Loop(self.builder, self.variables, f"the `while` at {node.where}", first is True)
-        block, carried = loop.run(body, turn)
+        block, carried = self._loop(loop, body, turn)
         self.undecided = outer
         if again is True:
             raise QcirError(

@@ -18,6 +18,7 @@ from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
 from qcir.ir.printer import needs_version_2
 from qcir.syntax import values
+from qcir.syntax.arithmetic import literal
 from qcir.syntax.builder import Builder, Draft
 from qcir.syntax.expressions import File
 from qcir.syntax.imports import Importer
@@ -30,6 +31,7 @@ log = logging.getLogger("qcir")
 
 def elaborate(text: str, file: str, defines: Mapping[str, object], seed: int) -> ir.Program:
     """Run a protocol file's compile-time part, leaving the qudit-level program."""
+    defines = {name: _as_typed(value) for name, value in defines.items()}
     top, importer = File(version=version_of(text, file)), Importer(file)
     statements = importer.define(top, parse_file(text, file))
     parameters = [node.parts[0] for node in statements if node.kind == "param"]
@@ -61,6 +63,16 @@ def _warn_of_old_versions(program: ir.Program, sources: Mapping[str, str]) -> No
         if op.where and op.where.file in old:
             old.remove(op.where.file)
             log.warning("%s: warning: version 1 lacks this; start the file with `qcir 2`", op.where)
+
+
+def _as_typed(value: object) -> object:
+    """The value with each whole float as the decimal that was typed, so that 1e23 is 10^23."""
+    if isinstance(value, list | tuple):
+        return tuple(map(_as_typed, value))
+    # Any decimal of 15 digits survives being a float.
+    if isinstance(value, float) and value.is_integer() and float(f"{value:.15g}") == value:
+        return literal(f"{value:.15g}")
+    return value
 
 
 def _as_written(value: object) -> str:

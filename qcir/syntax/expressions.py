@@ -16,9 +16,10 @@ from qcir.errors import Location, QcirError, suggest
 from qcir.ir.functions import leaves
 from qcir.ir.linear import Linear
 from qcir.syntax import values
-from qcir.syntax.arithmetic import Arithmetic, bounded
+from qcir.syntax.arithmetic import Arithmetic, literal
 from qcir.syntax.builder import Builder
 from qcir.syntax.builtins import JOINT, SIGNATURES, YIELDING, Builtins
+from qcir.syntax.chains import first_branch
 from qcir.syntax.conditions import Condition, Fork, any_nonzero, as_condition, either, negated
 from qcir.syntax.merging import ABSENT, Unusable, opened
 from qcir.syntax.parse import Node, outcome_in_expression
@@ -67,6 +68,8 @@ class Evaluator(ABC):
         self.file = file
         self.variables = variables
         self.arithmetic = Arithmetic(self.draft.field, self.draft.spend)
+        self.for_turns: list[int] = []
+        """Which turn each enclosing `for` is in."""
 
     @abstractmethod
     def call_definition(
@@ -149,8 +152,11 @@ class Evaluator(ABC):
     def _functions(self) -> set[str]:
         return {*self.file.definitions, *SIGNATURES, *registry.installed().entries("functions")}
 
-    def _integer(self, node: Node, digits: str) -> int:
-        return bounded(int(digits.lstrip("0")[:200] or "0"))
+    def _integer(self, node: Node, text: str) -> int:
+        return literal(text)
+
+    def _known(self, node: Node, value: Value) -> Value:
+        return value
 
     def _text(self, node: Node, quoted: str) -> str:
         return quoted[1:-1]
@@ -166,13 +172,15 @@ class Evaluator(ABC):
         hidden = {name: self.variables[name]} if name in self.variables else {}
 
         def turns() -> Iterator[None]:
-            for entry in entries:
-                self.variables[name] = entry
+            for turn, entry in enumerate(entries):
+                self.for_turns[-1], self.variables[name] = turn, entry
                 yield
 
+        self.for_turns.append(0)
         try:
             yield turns()
         finally:
+            self.for_turns.pop()
             self.variables.pop(name, None)
             self.variables.update(hidden)
 
@@ -182,8 +190,9 @@ class Evaluator(ABC):
         with self.loop(name, items) as turns:
             return List([self.run(item) for _ in turns if not condition or self.holds(condition)])
 
-    def _choice(self, node: Node, yes: Node, condition: Node, no: Node) -> Value:
-        if isinstance(holds := self.condition(condition), bool):
+    def _choice(self, node: Node, *parts: Node) -> Value:
+        holds, yes, no = first_branch(self.builder, node, self.condition)
+        if isinstance(holds, bool):
             return self.run(yes if holds else no)
         fork = Fork(self.builder, holds, node.where)
         a, b = (fork.run(partial(self.run, side)) for side in (yes, no))

@@ -19,7 +19,7 @@ class QcirLexer(RegexLexer):  # type: ignore[misc]
             (r"\"[^\"\n]*\"|'[^'\n]*'", token.String),
             (rf"({_KEYWORDS})\b", token.Keyword),
             (r"(X|Y|Z|t|GF|true|false|random)\b", token.Name.Constant),
-            (r"\d+", token.Number),
+            (r"\d+(\.\d*)?([eE][-+]?\d+)?", token.Number),
             (r"\w+(?=\()", token.Name.Function),
             (r"\w+", token.Name),
             (r"\s+", token.Whitespace),

@@ -3,6 +3,10 @@
 The body is elaborated as the first turn would see it. Whatever it reads and leaves changed becomes
 a carried value, and it is elaborated again until nothing more changes. So an entry that no turn
 alters stays a compile-time constant.
+
+Each such pass elaborates the inner loops again, with more values known only at run time. They
+must then carry at least what they did before, and start from that: otherwise the work would
+double with each level of nesting.
 """
 
 from __future__ import annotations
@@ -27,12 +31,18 @@ class Loop:
         self._place, self._certain = place, certain
         self._initial: dict[Linear, Linear] = {}
         self._following: dict[Linear, Linear] = {}
+        self._merged: dict[str, Value] = {}
 
     def run(
-        self, body: Node, turn: Callable[[], ir.Block]
+        self, body: Node, turn: Callable[[], ir.Block], earlier: Loop | None = None
     ) -> tuple[ir.Block, tuple[ir.Carry, ...]]:
-        """The body and what it carries. The variables are left as they are after the loop."""
+        """The body and what it carries. The variables are left as they are after the loop.
+
+        `earlier` is this same loop in the last pass of an outer one.
+        """
         entry = {name: self._variables.get(name, ABSENT) for name in _assigned(body)}
+        if earlier:
+            self._resume(entry, earlier)
         settled = False
         while not settled:
             watched = {name: Watched(self._at_start(name, value)) for name, value in entry.items()}
@@ -45,6 +55,7 @@ class Loop:
                 if watched[name].read or not self._certain:
                     field, start = self._builder.draft.field(), opened(entry[name])
                     entry[name] = merged_name(field, name, start, value, self._carry, self._place)
+                    self._merged[name] = entry[name]
                     settled &= entry[name] == start or start is ABSENT
         for name, value in (entry | (self._kept(last, block) if self._certain else {})).items():
             self._variables[name] = value
@@ -54,6 +65,15 @@ class Loop:
             ir.Carry(symbol.terms[0][0], initial, self._following.get(symbol, symbol))
             for symbol, initial in self._initial.items()
         )
+
+    def _resume(self, entry: dict[str, Value], earlier: Loop) -> None:
+        def carry(start: Linear, before: Linear) -> Linear:
+            return self._new(start) if before in earlier._initial else start
+
+        for name, before in earlier._merged.items():
+            field = self._builder.draft.field()
+            entry[name] = merged_name(field, name, entry[name], before, carry, self._place)
+        self._merged = {name: entry[name] for name in earlier._merged}
 
     def _at_start(self, name: str, value: Value) -> Value:
         if value is not ABSENT:

@@ -84,8 +84,8 @@ def _too_deep(where: Location) -> QcirError:
 
 def _node(tree: lark.Tree[lark.Token], source: Source, depth: int = 0) -> Node:
     where = source.at(getattr(tree.meta, "start_pos", 0))
-    # A block and the statement that owns it are one level, but two nodes.
-    if depth > 2 * MAX_NESTING + 8:
+    # A block, its arm and their `if` are one level, but three nodes.
+    if depth > 3 * MAX_NESTING + 8:
         raise _too_deep(where)
     parts: list[Any] = []
     for child in tree.children:

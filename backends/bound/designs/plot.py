@@ -12,7 +12,7 @@ from qcir import registry
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
 
-from ...figures import save_figure
+from ...figures import legend, save_figure
 from . import baselines
 from .frontier import Frontier, Point
 
@@ -51,15 +51,16 @@ def _check_rates(rates: Iterable[float]) -> None:
         raise QcirError("a logical error rate of 0 cannot be plotted", "use rates that are not 0")
 
 
-def _curves(axes: Any, curves: Sequence[Curve], used_colours: int = 0) -> None:
+def _curves(axes: Any, curves: Sequence[Curve], used_colours: int = 0) -> list[Any]:
     palette = islice(cycle(_COLOURS), used_colours, None)
-    colour = None
+    colour, drawn = None, []
     for name, marks, *_ in curves:
         sampled = any(mark.interval for mark in marks)
         colour = next(palette) if sampled or not colour else colour
         style = {"linewidth": 1.8} if sampled else {"linewidth": 1.0, "linestyle": "--"}
         points = baselines.pareto((mark.rate, mark.size) for mark in marks)
-        _steps(axes, points, name, color=colour, marker="o" if sampled else "x", ms=4, **style)
+        marker = "o" if sampled else "x"
+        drawn += _steps(axes, points, name, color=colour, marker=marker, ms=4, **style)
         for index, (rate, size, interval, label) in enumerate(marks):
             if interval:
                 bar = [[rate - interval[0]], [interval[1] - rate]]
@@ -67,6 +68,7 @@ def _curves(axes: Any, curves: Sequence[Curve], used_colours: int = 0) -> None:
             if label and index % -(-len(marks) // _MOST_LABELS) == 0:
                 where = {"xytext": (4, -11), "textcoords": "offset points", "parse_math": False}
                 axes.annotate(label, (rate, size), fontsize=7, color=colour, **where)
+    return drawn
 
 
 def draw_runs(curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
@@ -78,13 +80,13 @@ def draw_runs(curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
     with matplotlib.rc_context({"font.size": 10}):
         figure = Figure(figsize=(7, 5), dpi=120, layout="constrained")
         axes = figure.subplots()
-        _curves(axes, curves)
+        drawn = _curves(axes, curves)
         axes.set(xscale="log", xlabel="failures per run", ylabel="physical qubits")
         axes.margins(0.15)
         axes.invert_xaxis()
         axes.set_title(curves[0].options.rates.name, parse_math=False)
         axes.grid(color="0.92")
-        axes.legend(fontsize=9)
+        legend(axes, drawn, fontsize=9)
         save_figure(figure, path, dpi=120)
 
 
@@ -111,12 +113,11 @@ def draw(
         save_figure(figure, path, dpi=120)
 
 
-def _steps(axes: Any, points: Sequence[baselines.Point], label: str, **style: Any) -> None:
+def _steps(axes: Any, points: Sequence[baselines.Point], label: str, **style: Any) -> list[Any]:
     """The least overhead at each rate: a point serves every rate above its own."""
-    if points:
-        rates, overheads = zip(*points, strict=True)
-        # A dollar sign in a profile's name must not start mathematics.
-        axes.step(rates, overheads, where="pre", label=label.replace("$", r"\$"), **style)
+    if not points:
+        return []
+    return list(axes.step(*zip(*points, strict=True), where="pre", label=label, **style))
 
 
 def _leading(sweep: Frontier) -> list[Point]:
@@ -141,16 +142,17 @@ def _panel(
 ) -> None:
     profiles = dict.fromkeys(sweep.options.rates.name for sweep in sweeps)
     lines = dict(zip(profiles, cycle(("-", "--", ":", "-."))))
+    ours, others = [], []
     for sweep in sweeps:
         profile, colour = sweep.options.rates.name, colours[_compiler(sweep)]
         label = f"{_compiler(sweep)}, {profile}"
         if sweep.crossover:
             label += f": {'crossover' if sweep.crosses else 'ends at'} {sweep.crossover:.1e}"
         points = [(p.logical_error_rate, p.overhead) for p in _leading(sweep)]
-        _steps(axes, points, label, color=colour, linestyle=lines[profile], linewidth=1.8)
+        ours += _steps(axes, points, label, color=colour, linestyle=lines[profile], linewidth=1.8)
         if crossing := sweep.crossover_design:
             axes.plot(crossing.logical_error_rate, crossing.overhead, "o", color=colour, zorder=4)
-    _curves(axes, curves, len(colours))
+    ours += _curves(axes, curves, len(colours))
 
     marks = [mark for curve in curves for mark in curve.marks]
     sizes = [mark.size for mark in marks]
@@ -171,13 +173,15 @@ def _panel(
     high = 30 * max(high, *(rate for _, _, rate, _ in bare), low)
     for name, dashes, rate, overhead in bare:
         style = {"color": "black", "linestyle": dashes, "linewidth": 1.1}
-        _steps(axes, [(high, overhead), (max(rate, low / 1e3), overhead)], f"bare {name}", **style)
+        level = [(high, overhead), (max(rate, low / 1e3), overhead)]
+        others += _steps(axes, level, f"bare {name}", **style)
         axes.plot(rate, overhead, "s", color="black", markersize=4)
     top = 300.0
     if noise == baselines.SURFACE_CODE_NOISE:
         top = 3000.0
         for name, layouts, dashes in _SURFACE_CODES:
-            _steps(axes, layouts(limit), name, color="0.5", linestyle=dashes, linewidth=1.1)
+            style = {"color": "0.5", "linestyle": dashes, "linewidth": 1.1}
+            others += _steps(axes, layouts(limit), name, **style)
 
     top = max(top, 3 * max(sizes))
     ticks = [tick * 10**power for power in range(1, 6) for tick in (1, 2, 3, 5)]
@@ -189,11 +193,10 @@ def _panel(
     title = "Physical error rate " + ("not stated" if noise is None else f"{noise:g}")
     axes.set_title(f"{title}, at most {limit:,} qubits")
     axes.grid(color="0.92")
-    drawn, split = axes.get_legend_handles_labels()[0], len(sweeps) + len(curves)
-    if drawn[split:]:
-        axes.add_artist(axes.legend(handles=drawn[split:], loc="upper left", fontsize=9))
+    if others:
+        axes.add_artist(legend(axes, others, loc="upper left", fontsize=9))
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.11), "frameon": False}
-    axes.legend(handles=drawn[:split], fontsize=9, **below)
+    legend(axes, ours, fontsize=9, **below)
 
 
 def _mark_distances(axes: Any, points: Sequence[Point], colour: str) -> None:

@@ -6,4 +6,4 @@ def test_slow_work_in_a_pipe_is_reported_and_quick_work_is_not(monkeypatch, capl
     assert not caplog.records
     monkeypatch.setattr(progress, "monotonic", iter(range(0, 1000, 4)).__next__)
     assert list(progress.track("abcdefg", 7, "gadgets")) == list("abcdefg")
-    assert caplog.messages == ["gadgets: 2 of 7 after 12 s", "gadgets: 5 of 7 after 24 s"]
+    assert caplog.messages == [f"gadgets: {k} of 7 after {4 + 4 * k} s" for k in (1, 3, 5)]

@@ -92,6 +92,9 @@ class Twins:
         (p, x), (q, y) = self.value(depth - 1), self.value(depth - 1)
         if kind == "i":
             c, d = self.condition(depth - 1)
+            for _ in range(self.pick([0, 0, 2])):
+                (r, z), (e, g) = self.value(0), self.condition(0)
+                q, y = f"{r} if {e} else {q}", f"{z} if {g} else {y}"
             return f"({p} if {c} else {q})", f"({x} if {d} else {y})"
         return {
             "+": (f"({p} + {q})", f"({x} ^ {y})"),
@@ -132,6 +135,9 @@ class Twins:
         if kind in plain:
             return plain[kind]
         ours, theirs = self.block(depth - 1, returns and kind not in ("repeat", "while"))
+        for _ in range(self.pick([0, 1, 4]) * (kind in ("if", "else"))):
+            (e, g), (arm, twin) = self.condition(1), self.block(0, returns)
+            ours, theirs = f"{ours} else if {e} {arm}", f"{theirs}\nelif {g}{twin}"
         if kind == "else":
             other, twin = self.block(depth - 1, returns)
             return f"if {c} {ours} else {other}", f"if {d}{theirs}\nelse{twin}"
@@ -149,8 +155,9 @@ class Twins:
 
 
 @settings(max_examples=60)
-@given(st.integers(0, 10**6))
-def test_random_programs_do_what_python_does(functions, seed):
+@given(st.integers(0, 10**6), st.sampled_from([1, 16]))
+def test_random_programs_do_what_python_does(functions, monkeypatch, seed, longest_nested):
+    monkeypatch.setattr("qcir.syntax.chains.LONGEST_NESTED", longest_nested)
     ours, theirs = Twins(seed).block(3, returns=True)
     end = "return a + t * b + v[0] + t * v[1]"
     program = qcir.loads(
@@ -305,3 +312,69 @@ def test_an_arm_may_prepare_and_use_a_module_that_is_read_out():
     program = qcir.loads(HEAD + use + "m = readout Z [0,1]\nrepeat 2 { f(m) }")
     verify(program, qcir.Options().target)
     assert program.decides
+
+
+def chain(arms, body="frame X[0,1]^{}"):
+    return " else ".join(f"if m == {k} {{ {body.format(k)} }}" for k in range(1, arms + 1))
+
+
+WIDE = "qcir 2\nfield GF(2^11)\ngrid 1 x 2\nprepare X [0,0]\nprepare Z [0,1]\n" + M
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        chain(150) + " else { frame X[0,1]^7 }",
+        chain(150, "x = {}") + " else { x = 7 }; observe x",
+        chain(150, "observe {}") + " else { observe 7 }",
+        f"def f(m) {{ {chain(150, 'return {}')}; return 7 }}\nobserve f(m)",
+        "observe " + "".join(f"{k} if m == {k} else " for k in range(1, 151)) + "7",
+    ],
+    ids=["frame", "assign", "observe", "return", "expression"],
+)
+def test_a_long_chain_is_not_nesting(text):
+    program = qcir.loads(WIDE + text)
+    verify(program, qcir.Options().target)
+    outcomes = [0, 1, 2, 75, 76, 128, 150, 151]
+    seen = [trace(program, iter([m]).__next__) for m in outcomes]
+    assert seen == [[m if 1 <= m <= 150 else 7] for m in outcomes]
+
+
+def test_a_long_chain_is_proved():
+    # The chain copies m to the second qudit, but only if it has an arm for every element.
+    text = WIDE.replace("2^11", "2^5") + "{}\nu = measure Z[0,1]\nrequire u == m"
+    assert qcir.check(qcir.loads(text.format(chain(31)))).requires == 1
+    with pytest.raises(QcirError, match="require"):
+        qcir.check(qcir.loads(text.format(chain(30))))
+
+
+def test_a_long_chain_is_compiled_read_back_and_counted(cli, tmp_path):
+    source, lowered = tmp_path / "chain.qcir", tmp_path / "chain.ir"
+    source.write_text(WIDE.replace("prepare X", "prepare Z") + chain(127))
+    assert cli("compile", source, "-o", lowered, "--strategy", "single")[0] == 0
+    assert qcir.dumps(qcir.load(lowered)) == lowered.read_text()
+    assert cli("cost", lowered)[0] == 0
+
+
+def test_a_long_chain_skips_what_is_ruled_out_at_compile_time():
+    dead = " else if 1 == 2 { unknown() }" * 200
+    text = f"{WIDE}{chain(2)}{dead} else if true {{ frame X[0,1]^9 }} else if unknown() {{ }}"
+    assert [trace(qcir.loads(text), iter([m]).__next__) for m in (2, 3)] == [[2], [9]]
+
+
+@pytest.mark.parametrize("loop", ["while m != 0", "repeat 2"])
+def test_nested_loops_take_polynomial_work(loop, monkeypatch):
+    monkeypatch.setattr("qcir.syntax.builder.MAX_ELABORATION_STEPS", 10_000)
+    # Each level carries a count of its own, which starts as a constant.
+    opening = "".join(f"c{k} = 1\n{loop} {{\nc{k} = c{k} * t\n" for k in range(25))
+    closing = "".join(f"{M}}}\nframe X[0,1]^c{k}\n" for k in reversed(range(25)))
+    program = qcir.loads(HEAD + M + opening + closing)
+    assert sum(isinstance(op, ir.While | ir.Repeat) for op in program.operations()) == 25
+
+
+def test_an_inner_loop_is_resumed_only_in_the_same_turn_of_a_for():
+    # When i is 0, k changes. When it is 1, k stays a constant, and can name a column.
+    inner = "k = 0; repeat 2 { if i == 1 { s = s + draw(k) } else { a = k }; k = 1 - i }"
+    text = f"s = 0; repeat 2 {{ for i in [0, 1] {{ {inner} }} }}; observe s"
+    program = qcir.loads(HEAD + "def draw(k) { return measure Z[0,k] }\n" + text)
+    assert trace(program, iter([1, 2, 2, 2]).__next__) == [3]
