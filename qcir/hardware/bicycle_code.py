@@ -90,9 +90,6 @@ class BicycleCode(Torus):
     basis: tuple[tuple[tuple[Site, ...], ...], ...] | None = None
     lightest: int | None = None
 
-    def __attrs_post_init__(self) -> None:
-        plain_fields(self)
-
     @classmethod
     def from_polynomials(
         cls,
@@ -112,19 +109,16 @@ class BicycleCode(Torus):
 
         Args:
             a, b: Text such as "x^3 + y + y^2", or the exponents (i, j) of each term. The syndrome
-                cycle takes the terms in the order given.
+                cycle takes the terms in the order given. Those that are equal on the torus cancel.
             ports: The supports of "X1", "Z1", "X7" and "Z7". By default they are searched for.
             lpu: By default, ports that are found get one if they can, with `lightest` rounds.
             seed: Seeds the search, whose result is cached.
             search: If false, or if no ports work, the basis is the first that elimination gives.
             lightest: With `ports`, the weight of the lightest logical operator that is known.
         """
-        width, height = as_integer(width, "the width"), as_integer(height, "the height")
-        fault = f"code '{name}' is not well formed"
-        if min(width, height) < 1:
-            raise QcirError(fault, "give a positive width and height")
         if ports and sorted(ports) != sorted(_PORTS):
-            raise QcirError(fault, "give as ports all of X1, Z1, X7, Z7 or none")
+            hint = "give as ports all of X1, Z1, X7, Z7 or none"
+            raise QcirError(f"code '{name}' is not well formed", hint)
         torus = Torus(name, width, height, terms_of(a), terms_of(b))
         if ports:
             masks = [torus.mask(plain(list(ports[port]))) for port in _PORTS]

@@ -33,6 +33,19 @@ def terms_of(polynomial: str | Iterable[Iterable[int]]) -> tuple[Monomial, ...]:
     return terms
 
 
+def on_torus(terms: Iterable[Monomial], width: int, height: int) -> tuple[Monomial, ...]:
+    """The terms that are left once those that are equal on the torus cancel in pairs.
+
+    >>> on_torus(terms_of("x^3 + 1 + y^-1 + x^6"), 6, 6)
+    ((3, 0), (0, -1))
+    """
+    left: dict[Monomial, Monomial] = {}
+    for i, j in terms:
+        if not left.pop(place := (i % width, j % height), None):
+            left[place] = i, j
+    return tuple(left.values())
+
+
 def _monomial(term: str, polynomial: str) -> Monomial:
     if term != "1" and (not term or _FACTOR.sub("", term)):
         cause = f"'{term}' is no monomial in x and y" if term else "a term is missing"

@@ -8,7 +8,10 @@ from functools import cached_property
 import attrs
 
 from qcir.algebra.binary import Span, combine, inverse, null_space, ones, parity
-from qcir.hardware.polynomials import Monomial
+from qcir.algebra.matrix import plain_fields
+from qcir.errors import QcirError
+from qcir.hardware.polynomials import Monomial, on_torus, polynomial_text, terms_of
+from qcir.io.integers import as_integer
 
 Site = tuple[str, int, int]
 """A data qubit: its block, "L" or "R", and its place on the torus."""
@@ -18,7 +21,8 @@ Site = tuple[str, int, int]
 class Torus:
     """The checks of polynomials A and B on a `width` × `height` torus (l × m).
 
-    X check g acts on L: gA and R: gB; Z check g acts on L: gBᵀ and R: gAᵀ.
+    X check g acts on L: gA and R: gB; Z check g acts on L: gBᵀ and R: gAᵀ. Terms that are equal on
+    the torus cancel in pairs, so `a` and `b` have one term for each qubit of a check.
     """
 
     name: str
@@ -26,6 +30,23 @@ class Torus:
     height: int
     a: tuple[Monomial, ...]
     b: tuple[Monomial, ...]
+
+    def __attrs_post_init__(self) -> None:
+        plain_fields(self)
+        width, height = as_integer(self.width, "the width"), as_integer(self.height, "the height")
+        if min(width, height) < 1:
+            hint = "give a positive width and height"
+            raise QcirError(f"code '{self.name}' is not well formed", hint)
+        for side in "ab":
+            given = terms_of(getattr(self, side))
+            if not (terms := on_torus(given, width, height)):
+                raise QcirError(
+                    f"code '{self.name}': {side.upper()} = {polynomial_text(given) or 0} is 0 on "
+                    f"a {width}x{height} torus",
+                    f"x^{width} and y^{height} are 1 there, and equal terms cancel; check the "
+                    "polynomial and the torus",
+                )
+            object.__setattr__(self, side, terms)
 
     @property
     def monomials(self) -> list[Monomial]:
