@@ -39,6 +39,14 @@ class Cell(NamedTuple):
         spelt = _NUMBER.fullmatch(self.text) or _GROUPED.fullmatch(self.text)
         return bool(spelt) or self.text.lower() in _TRUTHS
 
+    @property
+    def whole(self) -> int:
+        """Its value if that is a whole number, however it is spelt, and otherwise -1."""
+        try:
+            return _integer(self.text)
+        except QcirError:
+            return -1
+
     def integer(self, check: Check = int) -> int:
         """Its value."""
         try:

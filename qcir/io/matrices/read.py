@@ -54,7 +54,7 @@ def read_matrix(
         )
     source = Source(file, decode_text(data, path))
     plain = plain_punctuation(source.text)
-    if re.search(r"(?im)^[ \t]*%+[ \t]*matrixmarket", plain):
+    if re.search(r"(?im)^[^#%\n]*%+[ \t]*matrixmarket", plain):
         taking("a MatrixMarket file")
         return sparse_text.matrix_market(source, plain, check)
     lines = [_COMMENT.sub(lambda found: " " * len(found[0]), line) for line in plain.split("\n")]

@@ -14,6 +14,7 @@ _MEANT_AS_VALUE = re.compile(
     r"(?i)#.*|nan|n/a|0x[0-9a-f]+|(t|α|alpha|ω)(\s*[+^*].*)?|\w+\^[0-9]+|[^\w]?[0-9].*"
 )
 _BIT = re.compile(r"(?i)[01](\.0*)?|true|false")
+_NUMBERED = re.compile(r"(.*?)([0-9]{1,9})\W?")
 _PANDAS_INDEX = re.compile(r"Unnamed: [0-9.]+|level_[0-9]+")
 
 
@@ -57,6 +58,12 @@ def read(rows: list[list[Cell]], check: Check, header: bool | None, index: bool 
     names = next((row for row in fitting if not row[0].text), fitting[-1] if fitting else None)
     if header is False or not names or any(cell.is_number for cell in names):
         names = None
+    if top and header is None and len(above := rows[top - 1]) > width and _are_series(above):
+        raise QcirError(
+            f"this header names {len(above)} columns, but the rows have {width} entries",
+            "write 0 for an absent entry, or pass header = false to read_matrix if it is a title",
+            above[0].where,
+        )
     rows = rows[top:]
     if index is None and _lists_places(rows):
         raise QcirError(
@@ -79,6 +86,8 @@ def read(rows: list[list[Cell]], check: Check, header: bool | None, index: bool 
     labelled = _has_index(rows, names) if index is None else index
     if names and index is not False:
         _check_names(names[labelled and len(names) == len(rows[0]) :])
+    if names and not header:
+        _check_order(names)
     return values([row[1:] or row for row in rows] if labelled else rows, check)
 
 
@@ -96,7 +105,7 @@ def _is_title(row: list[Cell], width: int) -> bool:
 
 
 def _counts(cells: list[Cell], start: int) -> bool:
-    return [cell.text for cell in cells] == [str(start + i) for i in range(len(cells))]
+    return all(cell.whole == number for number, cell in enumerate(cells, start))
 
 
 def _counts_up(cells: list[Cell]) -> bool:
@@ -105,9 +114,9 @@ def _counts_up(cells: list[Cell]) -> bool:
 
 def _are_labels(cells: list[Cell], others: list[list[Cell]]) -> bool:
     """Whether a row or column may number the others: it counts from 0, or climbs beside bits."""
-    numbers = [int(c.text) for c in cells if c.text.isdecimal() and len(c.text) < 9]
+    numbers = [cell.whole for cell in cells]
     # Any binary matrix may have 0 and 1 there.
-    if len(numbers) < max(2, len(cells)) or numbers[-1] < 2:
+    if len(numbers) < 2 or numbers[0] < 0 or numbers[-1] < 2:
         return False
     climbs = all(a < b for a, b in pairwise(numbers))
     return _counts(cells, 0) or (climbs and _is_binary(others))
@@ -119,12 +128,13 @@ def _is_binary(rows: list[list[Cell]]) -> bool:
 
 def _lists_places(rows: list[list[Cell]]) -> bool:
     """Whether the lines could be a sparse matrix's (row, column) or (row, column, value)."""
-    if any(len(row) not in (2, 3) or not all(c.text.isdecimal() for c in row[:2]) for row in rows):
+    if any(len(row) not in (2, 3) or min(row[0].whole, row[1].whole) < 0 for row in rows):
         return False
-    if len(rows[0]) == 3 and rows[0][2].text == str(len(rows) - 1) and len(rows) > 3:
+    places = [(row[0].whole, row[1].whole) for row in rows]
+    if len(rows[0]) == 3 and rows[0][2].whole == len(rows) - 1 > 2:
         # MatrixMarket's line of sizes, without its banner.
-        rows = rows[1:]
-    places = [(float(row[0].text), float(row[1].text)) for row in rows]
+        height, width = places[0]
+        return all(0 < i <= height and 0 < j <= width for i, j in places)
     orders = places, [place[::-1] for place in places]
     return (
         len(places) > 3
@@ -136,7 +146,7 @@ def _lists_places(rows: list[list[Cell]]) -> bool:
 
 def _are_sizes(rows: list[list[Cell]], header: bool | None) -> bool:
     """Whether the first line gives the numbers of rows and columns below it."""
-    if [cell.text for cell in rows[0]] != [str(len(rows) - 1), str(len(rows[-1]))]:
+    if [cell.whole for cell in rows[0]] != [len(rows) - 1, len(rows[-1])]:
         return False
     if len(rows[-1]) == 2 and header is None:
         raise _doubt(rows[0][0], "row", "give the sizes", "header")
@@ -153,6 +163,8 @@ def _is_header(rows: list[list[Cell]], check: Check) -> bool:
         return texts or _counts_up(labels) or _counts(first[1:], 0)
     if len(first) == width - 1 > 1 and _counts_up(first):
         return len(rows) > 2 and (_counts_up(labels) or not any(c.is_number for c in labels))
+    if len(first) == width and not first[0].text:
+        raise _doubt(first[0], "row", "label the columns beside an empty corner", "header")
     # pandas writes 0, 1, 2, ... above any matrix, and that is also a row of a Reed-Solomon code.
     if len(first) != width or not (_counts(first, 0) or _are_labels(first, rows[1:])):
         return False
@@ -178,7 +190,7 @@ def _has_index(rows: list[list[Cell]], names: list[Cell] | None) -> bool:
         doubtful |= _counts_up(labels) and (len(rows) > 2 or not alike)
     elif names:
         # One name too few is how an index is printed, but so many words may also be a title.
-        series = len(names) > 1 and None not in map(_stem, names)
+        series = _are_series(names)
         if series and _counts_up(labels):
             return True
         doubtful |= series or _counts_up(labels)
@@ -191,8 +203,26 @@ def _stem(name: Cell) -> str | None:
     """What a name shares with the others of its series, such as q0, q1 or a, b; or None."""
     if len(name.text) == 1:
         return ""
-    found = re.fullmatch(r"(.*?)[0-9]+\W?", name.text)
+    found = _NUMBERED.fullmatch(name.text)
     return found[1] if found and not _PANDAS_INDEX.fullmatch(name.text) else None
+
+
+def _are_series(names: list[Cell]) -> bool:
+    return len(names) > 1 and None not in map(_stem, names)
+
+
+def _check_order(names: list[Cell]) -> None:
+    """Refuse numbered columns that are out of order, as sorting q0, q1, q10, q2 leaves them."""
+    last: dict[str, int] = {}
+    for name in names:
+        if found := _NUMBERED.fullmatch(name.text):
+            if int(found[2]) < last.get(found[1], 0):
+                raise QcirError(
+                    "this column is out of order: its name and its place give different qudits",
+                    "sort the columns, or pass header = true to read_matrix to take them in place",
+                    name.where,
+                )
+            last[found[1]] = int(found[2])
 
 
 def _check_names(names: list[Cell]) -> None:
