@@ -138,6 +138,10 @@ class _Walked(Walk):
             yield from self.value(value.tolist(), ())
         elif isinstance(value, np.ndarray | property) or type(value) in (list, set, dict):
             yield from super().value(value, ())
+        elif type(value).__module__.startswith("scipy.sparse.") and hasattr(value, "tocoo"):
+            # Using one may sort its entries in place.
+            (entries := value.tocoo(copy=True)).sum_duplicates()
+            yield from self.value((entries.shape, entries.row, entries.col, entries.data), ())
         elif isinstance(value, cached_property):
             yield from self.value(value.func, ())
         elif "__wrapped__" in dir(value) and not self._follows(type(value).__module__):

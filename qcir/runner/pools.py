@@ -50,9 +50,9 @@ def _start_process(job: Any, lifeline: Any) -> None:
 
 
 def _same_job() -> Job:
-    job: Job
     try:
-        job, theirs = received(_worker.job)
+        sent: tuple[Job, str] = received(_worker.job)
+        job, theirs = sent
         ours = same_code.of_plugins(job)
     except Exception as error:
         raise _OtherJobError(f"workers cannot load the job ({registry.cause(error)})") from None
