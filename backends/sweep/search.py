@@ -122,7 +122,7 @@ def _choices(vary: Mapping[str, Iterable[Any]], defines: Mapping[str, Any]) -> l
             raise QcirError(f"'{name}' is both set and varied", "leave out its -D or its --vary")
         if isinstance(given, str) or not isinstance(given, Iterable):
             raise QcirError(f"the values of '{name}' are no list", "give one, such as [5, 7]")
-        given = (matrix.plain(v) if is_galois(v) else v for v in given)
+        given = (matrix.plain(v) if is_galois(v) or isinstance(v, float) else v for v in given)
         plain = (v.tolist() if hasattr(v, "tolist") else v for v in islice(given, MOST_DESIGNS + 1))
         values.append(list({repr(value): value for value in plain}.values()))
     if not values or not all(values):
