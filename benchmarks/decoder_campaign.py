@@ -19,7 +19,7 @@ import sinter
 from qcir.backends.characterise.experiment import Experiment
 from qcir.backends.characterise.shots.job import Decoding, ForcedGap
 from qcir.runner import Sampling, Tally, run
-from qcir.runner.ledger import FORMAT_VERSION
+from qcir.runner.ledger import FILE_LABEL, FORMAT_VERSION, JOB_LABEL
 
 DATA = Path(__file__).parent / "data"
 
@@ -74,7 +74,8 @@ class Task(NamedTuple):
             Tally(stats.shots, stats.errors, stats.seconds, stats.custom_counts)
             for stats in (sinter.read_stats_from_csv_files(self.file) if self.file.exists() else ())
             # A direct task's keys are all among those of a spectrum at the same noise.
-            if stats.json_metadata == wanted
+            if {k: v for k, v in stats.json_metadata.items() if k not in (JOB_LABEL, FILE_LABEL)}
+            == wanted
         ]
         return max(found, key=lambda tally: tally.shots, default=Tally())
 

@@ -88,8 +88,8 @@ def qcir_circuit_noise() -> hooks.CircuitNoiseModels:
 def qcir_decoders() -> hooks.Decoders:
     here = f"{__name__}.decoders"
     return {
-        "relay-lanes": Lazy(f"{here}.lanes:DECODER", "Relay-BP on 32 shots at once; the default"),
-        "ensemble": Lazy(f"{here}.ensemble.decoder:DECODER", "the most accurate, and fast"),
+        "relay-lanes": Lazy(f"{here}.lanes:DECODER", "Relay-BP on 32 shots at once"),
+        "ensemble": Lazy(f"{here}.ensemble.decoder:DECODER", "accurate and fast; the default"),
         "relay-bp": Lazy(f"{here}.package:DECODER", "Relay-BP by the relay-bp package, in float32"),
     }
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, Protocol
 
 import attrs
@@ -14,8 +15,10 @@ from numpy.typing import NDArray
 from qcir.detectors.check_types import CheckTypes, check_types
 from qcir.detectors.problem import X_TYPE, Z_TYPE, DecodingProblem
 from qcir.detectors.problem import Bits as Bits
+from qcir.detectors.types_from_faults import FaultTable
 from qcir.detectors.windows import Windows
 from qcir.errors import QcirError, suggest
+from qcir.io.progress import every_so_often
 
 __all__ = ["Decoded", "DecodingProblem", "InnerDecoder"]
 
@@ -30,7 +33,7 @@ class InseparableError(QcirError):
 
 
 def decoding_problems(model: stim.DetectorErrorModel, basis: str) -> list[DecodingProblem]:
-    """The problems to solve for one of `BASES`. They share no detector and no observable.
+    """The problems to solve for one of `BASES`. They share no observable.
 
     "X" and "Z" leave out the observables that their detectors do not protect. The others keep all.
     """
@@ -43,13 +46,15 @@ def decoding_problems(model: stim.DetectorErrorModel, basis: str) -> list[Decodi
 def in_basis(whole: DecodingProblem, found: CheckTypes, basis: str) -> list[DecodingProblem]:
     """The problems for basis "separate", "X" or "Z", given the type of each detector.
 
+    Each has the detectors of one type, and with them any heralds and mixed detectors.
     If the types have no names, "X" and "Z" both mean the one type that protects the observables.
     """
     both = basis == "separate" or not found.named
     left = np.ones(len(whole.observed), np.bool_)
-    problems = []
+    problems, table = [], FaultTable(whole)
     for name in _CHECK_TYPES if both else [basis]:
-        problem = whole.restricted(found.types == _CHECK_TYPES[name], left)
+        kind = _CHECK_TYPES[name]
+        problem = whole.restricted(found.types == kind, left, found.read_with(kind, table))
         left[problem.observed] = False
         if len(problem.observed):
             problems.append(problem)
@@ -155,7 +160,10 @@ def _in_windows(
 
     def decode(syndromes: Bits) -> Decoded:
         left, total = problem.checked(syndromes).copy(), _nothing(len(syndromes), observables)
-        for window in windows:
+        speak = every_so_often()
+        # With no shots, the first window is enough to load the decoder's code.
+        for number, window in enumerate(islice(windows, None if len(left) else 1)):
+            speak(f"decoding window {number:,} of {len(windows):,}")
             run = compiled.pop(window.key, None) or decoder.compile(window.problem.merged())
             compiled[window.key] = run
             if len(compiled) > _WINDOWS_KEPT:

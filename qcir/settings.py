@@ -11,6 +11,7 @@ import attrs
 
 from qcir import registry
 from qcir.errors import QcirError, suggest
+from qcir.io import numerals
 from qcir.io.integers import as_integer
 
 
@@ -59,7 +60,9 @@ def whole_number(default: int, least: int, most: int) -> Any:
         # A switch is no number, whether Python's or numpy's. `check` explains what is left.
         if type(value).__name__ not in ("bool", "bool_"):
             with suppress(ValueError, QcirError):
-                return int(value) if isinstance(value, str) else as_integer(value, "a setting")
+                if isinstance(value, str):
+                    return numerals.whole_number(value)
+                return as_integer(value, "a setting")
         return value
 
     def check(_owner: object, field: Any, value: object) -> None:

@@ -10,10 +10,12 @@ import attrs
 import stim
 
 from qcir.detectors.error_models import MAX_MODEL_BYTES
+from qcir.detectors.windows import rounds_of
 from qcir.errors import QcirError
 from qcir.io.files import read_text
 from qcir.io.progress import log
 from qcir.io.tables import Result, Table
+from qcir.io.waiting import doing
 from qcir.runner import Sampling, Tally, run
 
 from .fits.confidences import calibration, levels_of
@@ -43,13 +45,16 @@ def tally_json(tally: Tally) -> dict[str, Any]:
 def findings(job: DecodeJob) -> dict[str, Any]:
     """What was found out or assumed in reading a job's circuit, as JSON data."""
     analysis, basis = analysis_of(job.circuit), job.decoding.basis
+    problems = problems_of(job.circuit, basis)
+    rounds = [int(rounds_of(p).max(initial=0)) + 1 for p in problems if job.decoding.window]
     return {
+        **({"rounds": min(rounds)} if rounds else {}),
         "input": "error model" if analysis.circuit is None else "circuit",
         "approximated_disjoint_errors": analysis.approximated,
         "reads_requirements": basis == "both" and "DETECTOR[require]" in job.circuit,
         "check_types": None if basis == "both" else types_of(job.circuit).source,
         "detectors": analysis.model.num_detectors,
-        "detectors_read": sum(len(p.detectors) for p in problems_of(job.circuit, basis)),
+        "detectors_read": len({row for p in problems for row in p.detectors.tolist()}),
     }
 
 
@@ -72,6 +77,9 @@ def finding_notes(found: Mapping[str, Any], decoding: Decoding) -> list[str]:
         )
     if found.get("check_types") == "faults" and basis != "separate":
         notes.append(f"Faults do not tell X from Z: {basis} is the type that protects observables.")
+    if rounds := found.get("rounds"):
+        whole = ", so one window holds them all" * (rounds <= (decoding.window or 0))
+        notes.append(f"The detectors fall into {rounds:,} rounds that no fault skips{whole}.")
     if version := decoding.configured().settings.get("version"):
         notes.append(f"The decoder's package has version {version}.")
     return notes
@@ -122,18 +130,19 @@ def circuit_job(circuit: Source, decoding: Decoding, gap: ForcedGap | None = Non
     text = str(circuit) if file is None else read_text(file, MAX_MODEL_BYTES)
     name = f"{file}: " if file else ""
     try:
-        if not analysis_of(text).model.num_observables:
-            raise QcirError(
-                "there is no observable, so no shot could fail",
-                "add OBSERVABLE_INCLUDE to a circuit, or targets such as L0 to an error model",
-            )
-        flips = sum(problem.checks.nnz for problem in problems_of(text, decoding.basis))
+        with doing("building the decoder's matrices"):
+            if not analysis_of(text).model.num_observables:
+                raise QcirError(
+                    "there is no observable, so no shot could fail",
+                    "add OBSERVABLE_INCLUDE to a circuit, or targets such as L0 to an error model",
+                )
+            flips = sum(problem.checks.nnz for problem in problems_of(text, decoding.basis))
     except QcirError as error:
         raise QcirError(name + error.message, error.hint) from None
     if flips > _SLOW_FLIPS and not decoding.window:
         log.warning(
             "%sthe decoder's graph has %s edges, so a batch may take hours; try few --shots "
-            "first, with --decoder ensemble and --window, or with --basis separate",
+            "first, with --window or with --basis separate",
             name,
             f"{flips:,}",
         )

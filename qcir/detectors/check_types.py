@@ -28,6 +28,12 @@ class CheckTypes(NamedTuple):
         """Whether it is known which of the two types is X."""
         return self.source != "faults"
 
+    def read_with(self, kind: int, table: FaultTable) -> NDArray[np.bool_]:
+        """The detectors to read beside those of one type: heralds, and those of neither type."""
+        # The faults alone cannot tell a herald from a check on two qubits, so both are read.
+        heralds = table.heralds(self.types, kind, strict=self.named)
+        return heralds | np.equal(self.types, MIXED)
+
 
 def check_types(whole: DecodingProblem, circuit: stim.Circuit | None = None) -> CheckTypes:
     """The types of a model's detectors, given its whole problem and any circuit behind it."""

@@ -14,6 +14,7 @@ import numpy as np
 import stim
 
 from qcir.errors import QcirError
+from qcir.io.progress import log
 
 MAX_MODEL_BYTES = 256 << 20
 MAX_BLOCK_DEPTH = 100
@@ -30,6 +31,7 @@ MAX_FAULTS_BY_OBSERVABLES = 500_000_000
 # A circuit has about this many Pauli faults for each that is left once like ones have merged.
 _MERGING = 4
 _PROBES = 256
+_SLOW_FAULTS = 4_000_000
 _OUTCOMES = {"DEPOLARIZE1": 3, "PAULI_CHANNEL_1": 3, "DEPOLARIZE2": 7.5, "PAULI_CHANNEL_2": 7.5}
 _MODEL_LINE = re.compile(
     r"^[ \t]*(error[(\[]|shift_detectors|logical_observable|detector(\[.*?\])?[^#\[\n]* D\d)",
@@ -158,6 +160,11 @@ def _check_circuit(circuit: stim.Circuit) -> None:
             _MERGING * MAX_FLIPS,
             "flips of a detector by a Pauli fault, as a sample shows",
             "use fewer rounds, and let each detector compare a check with its previous value",
+        )
+    if faults > _SLOW_FAULTS:
+        # Said first, since no other thread can speak while stim works.
+        log.warning(
+            "finding the error model of %s Pauli faults, which takes a while", f"{faults:,}"
         )
 
 

@@ -28,7 +28,7 @@ class DecodingProblem:
     `detectors[i]`, and row k of A is its observable `observed[k]`.
 
     Where the detectors' coordinates seem to give them, `declared_types` has each row's check type,
-    which may be wrong, and `times` its time.
+    which may be wrong. `times` has a column for each coordinate that may be the row's time.
     """
 
     checks: Any
@@ -88,17 +88,18 @@ class DecodingProblem:
         )
         return cls(both[:split], both[split:], np.array(list(merged.values())), detectors, observed)
 
-    def restricted(self, rows: Bits, allowed: Bits) -> DecodingProblem:
+    def restricted(self, rows: Bits, allowed: Bits, beside: Bits | bool = False) -> DecodingProblem:
         """The problem on some rows of H, and on the allowed observables that those protect.
 
-        They protect an observable if they see every detectable fault that flips it.
+        They protect an observable if they see every detectable fault that flips it. The rows
+        `beside` them are in the problem too, but are not counted on for that.
         """
-        checks = self.checks[rows]
-        missed = (np.diff(checks.indptr) == 0) & (np.diff(self.checks.indptr) > 0)
+        missed = (np.diff(self.checks[rows].indptr) == 0) & (np.diff(self.checks.indptr) > 0)
         protected = allowed & (self.observables[:, missed].getnnz(axis=1) == 0)
+        rows = rows | beside
         types = None if self.declared_types is None else self.declared_types[rows]
         times = None if self.times is None else self.times[rows]
-        matrices = checks, self.observables[protected], self.priors
+        matrices = self.checks[rows], self.observables[protected], self.priors
         names = self.detectors[rows], self.observed[protected]
         return type(self)(*matrices, *names, types, times).merged()
 
@@ -137,8 +138,8 @@ def _types(coordinates: list[Any]) -> Any:
 
 
 def _times(coordinates: list[Any]) -> Any:
-    """Of the coordinates that every detector has and that never fall, the one that rises most."""
+    """The coordinates that every detector has, and that rise and never fall."""
     width = min(map(len, coordinates), default=0)
     columns = np.array([own[:width] for own in coordinates]).T
     rising = [column for column in columns if (np.diff(column) >= 0).all() and np.ptp(column)]
-    return max(rising, key=lambda column: len(np.unique(column)), default=None)
+    return np.column_stack(rising) if rising else None

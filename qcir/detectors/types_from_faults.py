@@ -23,6 +23,7 @@ _PASSES = 100
 # "At least as likely", with room for rounding.
 _LIKELIER = 0.99
 _LEAST_VOTE = 0.01
+_TWO_QUBIT_PAULIS = 16
 
 
 def components(size: int, first: Any, second: Any) -> NDArray[np.int64]:
@@ -115,6 +116,35 @@ class FaultTable:
         crossing, products = self._crossing(types)
         large = (self._sizes[products] > 2).any()
         return bool(not crossing.any() or (large and 2 * products.sum() > crossing.sum()))
+
+    def heralds(self, types: NDArray[np.int64], kind: int, strict: bool) -> NDArray[np.bool_]:
+        """The detectors that are filed under the other type, but announce faults of this kind.
+
+        Such a detector is the only one of its type in some fault of this kind. So is a check at a
+        boundary, in a Y error. But a herald announces something that never happens without it, or
+        else just the Paulis on a qubit or two, which form a group. So may a check on two qubits,
+        which `strict` excludes by demanding that each of those Paulis happens without it too.
+        """
+        size, members = self._checks.shape[0], self._checks.indices
+        faults = np.repeat(np.arange(len(self._sizes)), self._sizes)
+        theirs = self._part(types == 1 - kind)
+        alone = (theirs[faults] == self._keys[members]) & (self._part(types == kind) != 0)[faults]
+        found = np.zeros(size, np.bool_)
+        found[members[alone & ~np.isin(self._sums - theirs, self._known)[faults]]] = True
+
+        whole = np.bitwise_xor.reduceat(self._keys[members], self._starts) ^ self._effects
+        rests = whole[faults] ^ self._keys[members]
+        few = np.bincount(members, minlength=size) <= _TWO_QUBIT_PAULIS
+        suspect = np.isin(members, members[alone]) & few[members]
+        members, rests = members[suspect], rests[suspect]
+        unusual = np.bincount(members, (rests != 0) & ~np.isin(rests, whole), size) > 0
+        announced: dict[int, set[int]] = {}
+        for detector, rest in zip(members.tolist(), rests.tolist(), strict=True):
+            announced.setdefault(detector, {0}).add(rest)
+        for detector, group in announced.items():
+            if not (strict and unusual[detector]):
+                found[detector] |= all(a ^ b in group for a, b in combinations(group, 2))
+        return found
 
     def _divisions(self, size: int) -> tuple[Any, Any]:
         """The detectors of the faults of one size, and which divisions of each give two faults.

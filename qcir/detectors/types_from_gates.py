@@ -134,5 +134,5 @@ def types_from_gates(circuit: stim.Circuit) -> NDArray[np.int64] | None:
     lead = votes[classes] - votes[partners]
     of_node = np.where(np.where(lead, lead > 0, classes < partners), Z_TYPE, X_TYPE).tolist()
     kinds = [{MIXED} if d is None else {of_node[node] for node in d} for d in detectors]
-    # A herald alone is of neither type, and its detector is left out like a mixed one.
+    # A herald alone is of neither type, and its detector is read with both, like a mixed one.
     return np.array([kind.pop() if len(kind) == 1 else MIXED for kind in kinds], np.int64)

@@ -4,6 +4,8 @@ A window has the detectors of some rounds, and the faults that first show in tho
 faults of its first half are *committed*. What they flip beyond that half is handed on, so the next
 window starts there with an exact syndrome. A decoder reports those flips as further observables,
 so any decoder serves.
+
+No fault touches more than two rounds in a row, so a window sees the whole of each that it commits.
 """
 
 from __future__ import annotations
@@ -19,28 +21,65 @@ from qcir.detectors.problem import DecodingProblem
 
 
 class Window(NamedTuple):
-    """A `problem` on the whole problem's `rows`.
+    """A problem on the whole problem's `rows`.
 
-    Its observables are the whole problem's, and then the detectors `handed_on`. Windows with the
-    same `key` have the same matrices and priors.
+    Its observables are the whole problem's, and then the detectors `handed_on`. `entries` has the
+    row and the column of each 1 in its check matrix, with its observable matrix below that.
     """
 
-    problem: DecodingProblem
     rows: NDArray[np.int64]
     handed_on: NDArray[np.int64]
-    key: bytes
+    observables: int
+    entries: NDArray[np.int64]
+    priors: NDArray[np.float64]
+    types: NDArray[np.int64] | None
+
+    @property
+    def key(self) -> bytes:
+        """Windows with the same key have the same matrices and priors."""
+        sizes = repr((len(self.rows), len(self.handed_on), len(self.priors))).encode()
+        return hashlib.sha256(sizes + self.entries.tobytes() + self.priors.tobytes()).digest()
+
+    @property
+    def problem(self) -> DecodingProblem:
+        """The matrices, which take far longer to build than the key."""
+        from scipy.sparse import csc_matrix
+
+        checks, effects = len(self.rows), self.observables + len(self.handed_on)
+        ones = np.ones(self.entries.shape[1], np.uint8)
+        both = csc_matrix((ones, tuple(self.entries)), (checks + effects, len(self.priors)))
+        names = np.arange(checks), np.arange(effects)
+        return DecodingProblem(both[:checks], both[checks:], self.priors, *names, self.types)
 
 
 def rounds_of(problem: DecodingProblem) -> NDArray[np.int64]:
-    """Each check's round, from 0. Without times, a round is as many as a typical fault spans."""
-    if problem.times is not None and len(problem.times) == problem.checks.shape[0]:
-        return np.unique(problem.times, return_inverse=True)[1]
-    first, last = (_over_faults(problem, np.arange(problem.checks.shape[0]), f) for f in _ENDS)
-    span = int(np.quantile(last - first, 0.9)) if len(first) else 0
-    return np.arange(problem.checks.shape[0]) // max(span, 1)
+    """Each check's round, from 0: values of its time, joined until no fault skips a round.
+
+    The time is the coordinate that needs the least joining, and of those the finest. A serial
+    number needs much. With no such coordinate, the order of the checks serves.
+    """
+    size, times = problem.checks.shape[0], problem.times
+    clocks = times.T if times is not None and len(times) == size else [np.arange(size)]
+    found = []
+    for clock in clocks:
+        values, ticks = np.unique(clock, return_inverse=True)
+        rounds = _joined(problem, ticks, len(values))
+        count = int(rounds.max(initial=0)) + 1
+        found.append((count * count / max(1, len(values)), rounds[ticks]))
+    return max(found, key=lambda candidate: candidate[0])[1]
 
 
-_ENDS = np.minimum, np.maximum
+def _joined(problem: DecodingProblem, ticks: Any, count: int) -> NDArray[np.int64]:
+    """Each tick's round. A round lasts until the faults that began before it have ended."""
+    first, last = (_over_faults(problem, ticks, end) for end in (np.minimum, np.maximum))
+    reach = np.arange(count)
+    np.maximum.at(reach, first, last)
+    reached = np.maximum.accumulate(reach).tolist()
+    starts, tick = np.zeros(count, np.int64), 1
+    while tick < count:
+        starts[tick] = 1
+        tick = max(tick, reached[tick - 1]) + 1
+    return starts.cumsum()
 
 
 def _over_faults(problem: DecodingProblem, values: Any, combine: Any) -> Any:
@@ -49,53 +88,52 @@ def _over_faults(problem: DecodingProblem, values: Any, combine: Any) -> Any:
     return combine.reduceat(values[problem.checks.indices], starts) if len(starts) else starts
 
 
+def _entries(matrix: Any, start: int, stop: int) -> tuple[Any, Any]:
+    """The rows, and the columns counted from `start`, of the 1s in some columns."""
+    ends = matrix.indptr[start : stop + 1]
+    return matrix.indices[ends[0] : ends[-1]], np.arange(stop - start).repeat(ends[1:] - ends[:-1])
+
+
 class Windows:
     """The windows of `length` rounds. Each is made when it is needed, and none is kept."""
 
     def __init__(self, problem: DecodingProblem, length: int) -> None:
-        self._problem, self._length, self._rounds = problem, length, rounds_of(problem)
-        first = _over_faults(problem, self._rounds, np.minimum)
+        rounds, types = rounds_of(problem), problem.declared_types
+        self.rounds, self._length = int(rounds.max(initial=0)) + 1, length
+        self._step = (length + 1) // 2
+        # Rows and faults are put in order of time, so that a window is a range of each.
+        self._rows = rounds.argsort(kind="stable")
+        self._row_at = rounds[self._rows].searchsorted(np.arange(self.rounds + 1))
+        first = _over_faults(problem, rounds, np.minimum)
         order = first.argsort(kind="stable")
-        self._faults = np.flatnonzero(np.diff(problem.checks.indptr))[order]
-        self._first = first[order]
-        self._rows = self._rounds.argsort(kind="stable")
-        self._sorted = self._rounds[self._rows]
+        self._fault_at = first[order].searchsorted(np.arange(self.rounds + 1))
+        faults = np.flatnonzero(np.diff(problem.checks.indptr))[order]
+        self._checks = problem.checks[:, faults][self._rows].sorted_indices()
+        self._observables, self._priors = problem.observables[:, faults], problem.priors[faults]
+        self._types = types if types is not None and len(types) == len(rounds) else None
+
+    def __len__(self) -> int:
+        return 1 + max(0, -((self._length - self.rounds) // self._step))
 
     def __iter__(self) -> Iterator[Window]:
-        count, step = int(self._rounds.max(initial=0)) + 1, (self._length + 1) // 2
-        for start in range(0, count, step):
-            last = start + self._length >= count
-            yield self._window(start, count if last else start + step)
-            if last:
-                return
+        for start in range(0, len(self) * self._step, self._step):
+            stop = min(start + self._length, self.rounds)
+            yield self._window([start, stop if stop == self.rounds else start + self._step, stop])
 
-    def _window(self, start: int, committed: int) -> Window:
-        from scipy.sparse import csc_matrix, diags, vstack
-
-        whole, ends = self._problem, (start, start + self._length)
-        rows = self._rows[slice(*self._sorted.searchsorted(ends))]
-        inside = slice(*self._first.searchsorted(ends))
-        faults, commits = self._faults[inside], self._first[inside] < committed
-        columns = whole.checks[:, faults]
-        touched = np.unique(columns[:, commits].indices)
-        handed_on = touched[self._rounds[touched] >= committed]
-        # Only these rows are numbered, so that the work does not grow with the whole problem.
-        named, numbers = np.unique(np.concatenate([columns.indices, rows]), return_inverse=True)
-        shape = len(named), len(faults)
-        local = csc_matrix((columns.data, numbers[: columns.nnz], columns.indptr), shape).tocsr()
-        effects = vstack([whole.observables[:, faults], local[named.searchsorted(handed_on)]])
-        effects = (effects @ diags(commits, dtype=np.uint8)).tocsc()
-        effects.eliminate_zeros()
-        types = whole.declared_types
-        problem = DecodingProblem(
-            local[named.searchsorted(rows)].tocsc(),
-            effects,
-            whole.priors[faults],
-            np.arange(len(rows)),
-            np.arange(effects.shape[0]),
-            None if types is None or len(types) != len(self._rounds) else types[rows],
-        )
-        checks = problem.checks
-        parts = checks.indptr, checks.indices, effects.indptr, effects.indices, problem.priors
-        described = repr((checks.shape, effects.shape)).encode() + b"".join(map(bytes, parts))
-        return Window(problem, rows, handed_on, hashlib.sha256(described).digest())
+    def _window(self, rounds: list[int]) -> Window:
+        """From the first round, the first that is not committed, and the first that is left out."""
+        top, handed, bottom = self._row_at[rounds].tolist()
+        first, uncommitted, last = self._fault_at[rounds].tolist()
+        checks, faults = _entries(self._checks, first, last)
+        effects, causes = _entries(self._observables, first, uncommitted)
+        inside, onward = checks < bottom, (checks >= handed) & (faults < uncommitted - first)
+        handed_on, numbers = np.unique(checks[onward], return_inverse=True)
+        size, observables = bottom - top, self._observables.shape[0]
+        entries = [
+            np.concatenate([checks[inside] - top, size + effects, size + observables + numbers]),
+            np.concatenate([faults[inside], causes, faults[onward]]),
+        ]
+        rows = self._rows[top:bottom]
+        types = None if self._types is None else self._types[rows]
+        priors = self._priors[first:last]
+        return Window(rows, self._rows[handed_on], observables, np.array(entries), priors, types)

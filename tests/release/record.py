@@ -28,7 +28,7 @@ from qcir import cli, registry
 SMALL = "--shots 64 --workers 1"
 RESUMABLE = {
     "simulate": "simulate examples/cat_state.qcir -D n=2 --scale 100 --workers 1",
-    "decode": "decode repetition.stim --batch 32 --workers 1",
+    "decode": "decode repetition.stim --decoder relay-lanes --batch 32 --workers 1",
 }
 JSON_RUNS = (
     "check examples/small_shifted.qcir --lowered",

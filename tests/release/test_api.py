@@ -8,6 +8,8 @@ from qcir.backends.bound import sweep
 
 # Defaults that may be spelled otherwise, because a test below holds them to their meaning.
 TESTED_BY_MEANING = {("qcir.backends.bound:sweep", "n")}
+# Defaults that CHANGELOG.md gives an upgrade step for.
+CHANGED = {("qcir.backends.characterise:Decoding", "decoder")}
 
 
 def test_each_module_exports_its_names(released_names):
@@ -24,7 +26,7 @@ def test_each_call_is_still_accepted_with_the_same_defaults(released_signatures,
     for name, before in old.items():
         # A parameter may gain a position, a keyword or a default, but not lose or change one.
         promised = {key: v for key, v in before.items() if v is not None and v is not False}
-        if (reference, name) in TESTED_BY_MEANING:
+        if (reference, name) in TESTED_BY_MEANING | CHANGED:
             del promised["default"]
         assert {key: new[name][key] for key in promised} == promised, name
     assert [name for name in new if name not in old and new[name]["default"] is None] == []

@@ -2,6 +2,9 @@
 
 import json
 
+# Defaults that CHANGELOG.md gives an upgrade step for.
+CHANGED = {"--decoder": {"default": "'ensemble'"}}
+
 
 def test_each_command_keeps_its_flags(released_flags, today):
     command, old = released_flags
@@ -10,7 +13,7 @@ def test_each_command_keeps_its_flags(released_flags, today):
     for flag, before in old.items():
         assert set(before["choices"]) <= set(new[flag]["choices"]), flag
         for key in ("nargs", "multiple", "is_flag", "default"):
-            assert new[flag][key] == before[key], (flag, key)
+            assert new[flag][key] == (before | CHANGED.get(flag, {}))[key], (flag, key)
     required = {flag for flag in new if new[flag]["required"]}
     assert required <= {flag for flag in old if old[flag]["required"]}
 

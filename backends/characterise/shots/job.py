@@ -18,6 +18,7 @@ from qcir.decoding import BASES, InnerDecoder, InseparableError, compile_all, in
 from qcir.detectors.check_types import CheckTypes, check_types
 from qcir.detectors.error_models import Analysis, analyse_text
 from qcir.detectors.problem import Bits, DecodingProblem
+from qcir.detectors.windows import rounds_of
 from qcir.errors import QcirError, suggest
 from qcir.io.integers import as_integer
 from qcir.runner import Job, Sampler, Tally
@@ -27,7 +28,7 @@ from .fault_counts import fixed_weight_shots
 from .forced_gap import FORCED_SETS, forced_gaps
 
 _VERSION = 1
-DEFAULT_DECODER = "relay-lanes"
+DEFAULT_DECODER = "ensemble"
 MAX_BATCH_BYTES = 1 << 31
 
 
@@ -153,6 +154,10 @@ def _sizes(circuit: str) -> tuple[int, int]:
     return model.num_detectors, 1 + model.num_detectors + model.num_observables + bits // 8
 
 
+def _digest(array: Any) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()
+
+
 @attrs.frozen
 class DecodeJob(Job):
     """Shots of a circuit, or of an error model, as text; with a `weight`, of that many faults.
@@ -193,11 +198,19 @@ class DecodeJob(Job):
 
     def identity(self) -> str:
         head = f"{_VERSION} {self.batch_shots(0)} {self.keep_errors}"
-        # Shots that were decoded with other types must not be resumed.
-        if self.decoding.basis != "both" and types_of(self.circuit).source != "coordinates":
-            head += f" {hashlib.sha256(bytes(types_of(self.circuit).types.tolist())).hexdigest()}"
+        problems = problems_of(self.circuit, self.decoding.basis)
+        # Where the coordinates do not say it all, what was found is part of the key.
+        if self.decoding.basis != "both":
+            types, source = types_of(self.circuit)
+            head += f" {_digest(types.astype(np.uint8))}" * (source != "coordinates")
+            head += "".join(
+                f" {_digest(p.detectors)}" for p in problems if len(set(types[p.detectors])) > 1
+            )
+        for problem in problems if self.decoding.window else ():
+            rounds, times = rounds_of(problem), problem.times
+            if times is None or len(np.unique(times, axis=0)) != rounds.max(initial=0) + 1:
+                head += f" {_digest(rounds)}"
         if revision := getattr(self.decoding.configured(), "revision", None):
-            problems = problems_of(self.circuit, self.decoding.basis)
             head += "".join(f" {text}" for text in map(revision, problems) if text)
         return f"{head}\n{self.circuit}"
 

@@ -21,6 +21,8 @@ from .halves import halves_of
 
 _FINE_UNIT = 1 << 16
 """A weight of 1 in the total of a guess."""
+_SMALL_GRAPH, _MOST_EFFORT = 2048, 8
+"""A graph with fewer edges is so quick that its patience grows in proportion, up to this factor."""
 _SUREST, _DOUBT = 24.0, 3.0
 """With no rival in sight, the confidence is the first, less the second times ln(iterations)."""
 
@@ -43,15 +45,20 @@ class Ensemble(RelaySettings):
     batch_factor: ClassVar[int] = 32
     """Most shots are far quicker than the slowest, which would leave short batches' lanes empty."""
 
+    def revision(self, problem: DecodingProblem) -> str:
+        """Text for the key of stored results."""
+        return f"effort {_effort(problem)}" if _effort(problem) > 1 else ""
+
     def compile(self, problem: DecodingProblem) -> Callable[[Bits], Decoded]:
         """A function from syndromes to answers."""
         from .loop import run_ensemble
         from .merging import GAP, UNEXPLAINED, WEIGHT
 
         coupled, legs = CoupledGraph.of(problem, self), leg_table(self)
+        patience = self.patience * _effort(problem)
 
         def decode(syndromes: Bits) -> Decoded:
-            found = run_ensemble(coupled, legs, self.stop_nconv, self.patience, syndromes)
+            found = run_ensemble(coupled, legs, self.stop_nconv, patience, syndromes)
             explained = found.merged[:, UNEXPLAINED] == 0
             weights, gaps = (found.merged[:, k] / _FINE_UNIT for k in (WEIGHT, GAP))
             ease = _SUREST - _DOUBT * np.log(np.maximum(found.found_at, 1))
@@ -97,6 +104,10 @@ class CoupledGraph:
         weights, gains = (np.rint(w * _FINE_UNIT).astype(np.int32) for w in (own, saved))
         scales = Scales(edges, graph.checks, weights, starts, partners, gains, graph.effects)
         return cls(graph, (starts, partners, shares, odds), scales)
+
+
+def _effort(problem: DecodingProblem) -> int:
+    return int(np.clip(_SMALL_GRAPH // max(1, problem.checks.nnz), 1, _MOST_EFFORT))
 
 
 def _types(problem: DecodingProblem) -> NDArray[np.int64]:

@@ -1,3 +1,4 @@
+import itertools
 import json
 import threading
 import time
@@ -51,6 +52,14 @@ def test_a_circuit_and_its_model_have_the_known_rate_and_name_their_file(tmp_pat
     assert stats.json_metadata["file"] == str(path)
 
 
+@pytest.mark.parametrize("basis", ["both", "separate"])
+@pytest.mark.parametrize("rest", ["", "detector(0) D0\ndetector(1) D1", "error(0.1) D0 D1"])
+def test_an_observable_that_no_detector_protects_fails_with_its_fault(rest, basis):
+    model = stim.DetectorErrorModel(f"error(0.2) L0\n{rest}")
+    result = decode_circuit(model, Sampling(3000), Decoding(basis=basis, window=2))
+    assert result.tally.rate == pytest.approx(0.2, abs=0.03)
+
+
 def test_a_model_is_taken_as_an_object_and_by_the_gamma_search():
     search = search_gammas(
         stim.Circuit(VOTE).detector_error_model(),
@@ -79,6 +88,65 @@ def test_a_generated_code_is_decoded_in_its_own_basis_only(basis, other):
     assert "reads 12 of 16 detectors" in notes(result) and result.tally.rate < 0.04
     with pytest.raises(QcirError, match=f"not protected by {other}"):
         decode_circuit(circuit, Sampling(1), Decoding(basis=other))
+
+
+def test_the_default_decoder_is_about_the_best_on_seven_faults():
+    chances = np.array([0.03, 0.08, 0.08, 0.05, 0.05, 0.05, 0.02])
+    # Bits 0 to 3 are detectors, and bit 4 is the observable.
+    masks = np.array([0b11111, 0b00011, 0b11100, 0b10001, 0b00110, 0b01000, 0b01001])
+    joint = np.zeros(32)
+    for present in map(np.array, itertools.product([False, True], repeat=7)):
+        joint[np.bitwise_xor.reduce(masks * present)] += np.prod(abs(~present - chances))
+    names = np.array(["D0", "D1", "D2", "D3", "L0"])
+    targets = (" ".join(names[mask >> np.arange(5) & 1 == 1]) for mask in masks)
+    model = stim.DetectorErrorModel("\n".join(map("error({}) {}".format, chances, targets)))
+    rate = decode_circuit(model, Sampling(50_000)).tally.rate
+    assert rate == pytest.approx(joint.reshape(2, 16).min(axis=0).sum(), rel=0.15)
+
+
+def erased_code(herald, background=""):
+    """The distance-3 surface code. `herald` puts noise on qubit {q}, and measures one flag."""
+    checks = "MPP Z0*Z3 Z1*Z2*Z4*Z5 Z3*Z4*Z6*Z7 Z5*Z8 X1*X2 X0*X1*X3*X4 X4*X5*X7*X8 X6*X7 Z0*Z1*Z2"
+    noise = [f"{herald}\n{background}\nDETECTOR rec[-1]".format(q=q, f=9 + q) for q in range(9)]
+    detectors = [f"DETECTOR rec[-{k}] rec[-{k + 18}]" for k in range(2, 10)]
+    lines = [checks, *noise, checks, *detectors, "OBSERVABLE_INCLUDE(0) rec[-1] rec[-19]"]
+    return stim.Circuit("\n".join(lines))
+
+
+ERASE = "HERALDED_ERASE(0.2) {q}"
+FLAGGED = """E(0.05) X{f}
+ELSE_CORRELATED_ERROR(0.0526) X{f} X{q}
+ELSE_CORRELATED_ERROR(0.0556) X{f} Y{q}
+ELSE_CORRELATED_ERROR(0.0588) X{f} Z{q}
+MR {f}"""
+
+
+@pytest.mark.parametrize("as_model", [False, True])
+@pytest.mark.parametrize("background", ["", "DEPOLARIZE1(0.001) {q}", "DEPOLARIZE1(0.2) {q}"])
+@pytest.mark.parametrize(
+    "herald", [ERASE, FLAGGED, FLAGGED.replace("X{f}", "Z{f}")[:-6] + "MRX {f}"]
+)
+def test_every_basis_reads_the_heralds(herald, background, as_model):
+    circuit = "RX " + " ".join(map(str, range(9, 18))) if "MRX" in herald else ""
+    circuit = stim.Circuit(circuit) + erased_code(herald, background)
+    source = circuit.detector_error_model(approximate_disjoint_errors=True) if as_model else circuit
+    for basis in ("separate", "Z"):
+        [problem] = job.problems_of(str(source), basis)
+        assert set(range(9)) <= set(problem.detectors)
+
+
+@pytest.mark.parametrize("basis", ["both", "separate", "Z"])
+def test_erasures_fail_half_the_time_that_they_cover_a_logical_operator(basis):
+    checks = np.array([0b1001, 0b110110, 0b11011000, 0b100100000])
+    logicals = [
+        x
+        for x in range(512)
+        if not any(int(c & x).bit_count() % 2 for c in checks) and (x & 7).bit_count() % 2
+    ]
+    covering = (e.bit_count() for e in range(512) if any(x & e == x for x in logicals))
+    exact = sum(0.2**k * 0.8 ** (9 - k) for k in covering) / 2
+    result = decode_circuit(erased_code(ERASE), Sampling(40_000), Decoding(basis=basis))
+    assert result.tally.rate == pytest.approx(exact, rel=0.1)
 
 
 def test_a_circuit_whose_checks_take_turns_has_no_basis():
@@ -111,7 +179,8 @@ def test_a_rate_that_uses_the_detectors_of_require_says_so():
 
 def test_the_key_changes_only_where_the_answers_may_differ_from_stored_ones():
     def head(text, basis="both"):
-        return job.DecodeJob(text, Decoding(basis=basis, batch=8)).identity().splitlines()[0]
+        decoding = Decoding(decoder="relay-lanes", basis=basis, batch=8)
+        return job.DecodeJob(text, decoding).identity().splitlines()[0]
 
     stored = "1 8 False"
     ours = str(instruction_circuit("idle", 0.001, target="bb72", rounds=1))

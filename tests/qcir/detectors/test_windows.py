@@ -5,7 +5,7 @@ import stim
 
 from qcir import registry
 from qcir.decoding import DecodingProblem, compile_all
-from qcir.detectors.windows import Windows
+from qcir.detectors.windows import Windows, rounds_of
 
 DECODER = registry.get("decoders", "ensemble").with_settings({"num_sets": 10})
 
@@ -49,6 +49,36 @@ def test_windows_fail_about_as_often_as_the_whole(timed):
         for window in (None, 6)
     )
     assert 20 < cut < 1.3 * whole < actual.sum() / 3
+
+
+def with_coordinates(model, choose):
+    """The model, with `choose(number, time)` as each detector's coordinates."""
+    faults = [str(line) for line in model.flattened() if line.type == "error"]
+    own = {d: choose(d, c[-1]) for d, c in model.get_detector_coordinates().items()}
+    detectors = [f"detector({', '.join(map(str, c))}) D{d}" for d, c in own.items()]
+    return DecodingProblem.from_error_model(stim.DetectorErrorModel("\n".join(faults + detectors)))
+
+
+@pytest.mark.parametrize(
+    "choose", [lambda d, t: (t, d), lambda d, t: (d, t / 10), lambda d, t: (t // 5, t, d // 2)]
+)
+def test_time_is_found_beside_a_serial_number(choose):
+    model, problem = memory(9)
+    assert rounds_of(with_coordinates(model, choose)).tolist() == problem.times[:, 0].tolist()
+
+
+@pytest.mark.parametrize(
+    "choose", [lambda d, t: (d,), lambda d, t: (d // 3,), lambda d, t: (-t,), lambda d, t: (t,)]
+)
+def test_no_fault_skips_a_round_whatever_the_coordinates(choose):
+    model, _ = memory(12)
+    model = stim.DetectorErrorModel("error(0.01) D10 D40") + model
+    problem = with_coordinates(model, choose)
+    rounds = rounds_of(problem)
+    assert (
+        max(np.ptp(rounds[fault]) for fault in problem.checks.toarray().T == 1 if fault.any()) == 1
+    )
+    assert rounds.max() > 5
 
 
 def test_a_longer_circuit_compiles_no_more_windows():
