@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import attrs
 
 from qcir.compiler.options import Options
-from qcir.hardware.rates import KINDS, MEASUREMENTS, Rate
+from qcir.hardware.rates import KINDS, MEASUREMENTS, Rate, reservations
 from qcir.io.tables import Result, Table
 
 from .formula.collisions import Fraction
@@ -39,7 +39,8 @@ class Conditions:
         return cls(options.target.name, options.accounting, options.rates.name, options.rate_table)
 
     def __str__(self) -> str:
-        return f"{self.target}, {self.rate_profile}, {self.accounting} accounting"
+        profile = self.rate_profile + (f" [{said}]" if (said := reservations(self.rates)) else "")
+        return f"{self.target}, {profile}, {self.accounting} accounting"
 
     def to_json(self) -> dict[str, Any]:
         """With each rate's value and status."""

@@ -10,28 +10,35 @@ from typing import Any
 
 import click
 
-from qcir.cli.flags import Command, assignments, json_flag, option_flags, show
+from qcir.cli.flags import (
+    Command,
+    WholeNumber,
+    assignments,
+    json_flag,
+    option_flags,
+    output_flag,
+    show,
+)
 from qcir.cli.sampling_flags import sampling_flags
 from qcir.compiler.options import Options
-from qcir.errors import QcirError
-from qcir.hardware.rates import KINDS
+from qcir.hardware.rates import RateProfile
 from qcir.runner import Sampling
 
-from ..figures import image_format
+from ..figures import plot_flag
 from . import profile
 from .decode import decode_circuit
 from .experiment import Experiment
 from .fits.spectrum import Spectrum
 from .gammas import HIGHS, LOWS, search_gammas
 from .new_target import derive_plugin
-from .shots.job import Decoding, ForcedGap
+from .shots.job import DEFAULT_DECODER, Decoding, ForcedGap
 
 
 def _settings(context: object, flag: object, given: tuple[str, ...]) -> dict[str, str]:
     return {name: value.strip() for name, value in assignments(context, flag, given).items()}
 
 
-def _numbers(flag: str, kind: type, text: str) -> Callable[[Command], Command]:
+def _numbers(flag: str, kind: Callable[[str], Any], text: str) -> Callable[[Command], Command]:
     def parse(_context: object, _flag: object, given: str | None) -> tuple[Any, ...]:
         try:
             return tuple(map(kind, given.split(","))) if given else ()
@@ -48,7 +55,7 @@ def _settings_flag(flag: str, name: str, text: str) -> Callable[[Command], Comma
 
 
 def _decoding_flags(command: Command) -> Command:
-    @click.option("--decoder", metavar="NAME", default="relay-lanes", show_default=True)
+    @click.option("--decoder", metavar="NAME", default=DEFAULT_DECODER, show_default=True)
     @_settings_flag("--set", "settings", "A decoder setting, or preset=NAME.")
     @click.option(
         "--basis",
@@ -56,8 +63,8 @@ def _decoding_flags(command: Command) -> Command:
         default="both",
         help="All detectors together (default), X and Z ones apart, or one type alone.",
     )
-    @click.option("--batch", type=click.IntRange(1, 2**20), metavar="N", help="Shots at a time.")
-    @click.option("--window", type=int, metavar="N", help="Decode N rounds at a time.")
+    @click.option("--batch", type=WholeNumber(1, 2**20), help="Shots at a time.")
+    @click.option("--window", type=WholeNumber(), help="Decode N rounds at a time.")
     @functools.wraps(command)
     def run(**given: Any) -> None:
         names = "decoder", "settings", "basis", "batch", "window"
@@ -70,8 +77,7 @@ def _gap_flags(command: Command) -> Command:
     @click.option("--forced-gap", is_flag=True, help="Also measure a post-selection curve.")
     @click.option(
         "--gap-shots",
-        type=click.IntRange(1),
-        metavar="N",
+        type=WholeNumber(1),
         help="Shots of each batch that get a gap, failures first. Default 128.",
     )
     @_settings_flag("--gap-set", "changes", "A setting of the forced runs. Default num_sets=25.")
@@ -84,12 +90,6 @@ def _gap_flags(command: Command) -> Command:
         command(gap=gap if forced_gap else None, **given)
 
     return run
-
-
-def _check_folder(path: str) -> None:
-    # Found now, and not after hours of sampling.
-    if Path(path).is_dir() or not Path(path).parent.is_dir():
-        raise QcirError(f"cannot write {path}", "name a file in a folder that exists")
 
 
 @click.command("decode")
@@ -115,7 +115,7 @@ def decode(
 @click.argument("circuit")
 @_numbers("--low", float, "Lower ends to try. Default -0.35,-0.25,-0.15,-0.05.")
 @_numbers("--high", float, "Upper ends to try. Default 0.5,0.65,0.8,0.95.")
-@click.option("--plot", metavar="OUT", help="Write heat maps as PNG, SVG or PDF.")
+@plot_flag("Write heat maps as PNG, SVG or PDF.")
 @_decoding_flags
 @option_flags("seed", "workers")
 @sampling_flags()
@@ -131,9 +131,6 @@ def gammas(
     as_json: bool,
 ) -> None:
     """Search for the interval of memory strengths that decodes CIRCUIT best."""
-    if plot:
-        image_format(plot)
-        _check_folder(plot)
     search = search_gammas(circuit, sampling, decoding, lows=low or LOWS, highs=high or HIGHS)
     show(search, as_json)
     if plot:
@@ -143,14 +140,16 @@ def gammas(
 @click.command("characterise")
 @click.argument("instructions", metavar="INSTRUCTION...", nargs=-1, required=True)
 @click.option("--p", type=float, required=True, help="The strength of the noise.")
-@click.option("--rounds", type=int, metavar="N", help="Rounds of checks, as for `qcir circuit`.")
+@click.option("--rounds", type=WholeNumber(), help="Rounds of checks, as for `qcir circuit`.")
 @click.option("--noise", metavar="NAME", default="uniform", help="uniform (default) or si1000.")
-@click.option("-o", "output", metavar="RATES", help="Write a profile; --rates gives the rest.")
+@output_flag("-o", "output", updated=True, help="Write a profile; --rates gives the rest.")
 @click.option("--curves-only", is_flag=True, help="Write the rates of --rates, with these curves.")
 @click.option("--spectrum", is_flag=True, help="Extrapolate from shots of fixed weight.")
-@_numbers("--weights", int, "The spectrum's numbers of faults. Default: found by a pilot.")
+@_numbers(
+    "--weights", WholeNumber(), "The spectrum's numbers of faults. Default: found by a pilot."
+)
 @_numbers("--check", float, "Noise levels at which to check the spectrum directly.")
-@click.option("--distance", type=int, metavar="N", help="For the spectrum; 10 on gross.")
+@click.option("--distance", type=WholeNumber(), help="For the spectrum; 10 on gross.")
 @_decoding_flags
 @_gap_flags
 @option_flags("target", "rates", "seed", "workers")
@@ -171,13 +170,10 @@ def characterise(
     if given["curves_only"] and not (output and given["gap"]):
         raise click.UsageError("--curves-only needs --forced-gap and -o")
     if output:
-        _check_folder(output)
-        kinds = {
+        for name in instructions:
             profile.profile_kind(Experiment(name, p, decoding=decoding, target=options.target))
-            for name in instructions
-        }
-        if len(kinds) < len(KINDS):
-            options.rates.table(options.target.inner_code)
+    if given["curves_only"]:
+        profile.check_carrying(options.rates, options.target.inner_code, p)
     result = profile.characterise(
         instructions,
         p,
@@ -190,9 +186,18 @@ def characterise(
         spectrum=Spectrum(**chosen) if given["spectrum"] else None,
     )
     show(result, given["as_json"])
-    if output:
-        make = result.curves_on if given["curves_only"] else result.profile
-        make(Path(output).stem, options.rates).save(output)
+    if given["curves_only"]:
+        result.curves_on(Path(output).stem, options.rates).save(output)
+    elif output:
+        result.profile(Path(output).stem, _base(options.rates, p, given["noise"])).save(output)
+
+
+def _base(rates: RateProfile, p: float, noise: str) -> RateProfile | None:
+    """The rates that fill a profile. Unless they were named, they must not flatter it."""
+    named = click.get_current_context().params["rates"] is not None
+    return (
+        rates if named or (noise == "uniform" and p <= (rates.physical_error_rate or 0)) else None
+    )
 
 
 def _torus(_context: object, _flag: object, given: str) -> tuple[int, int]:

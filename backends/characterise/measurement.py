@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from qcir.hardware.rates import Rate
+from qcir.hardware.rates import UPPER_LIMIT, Rate
 from qcir.io.tables import Table
 from qcir.runner import Tally
 
@@ -59,8 +59,8 @@ def measured(
     )
     rate = Rate(
         experiment.per_instruction(tally.rate) if tally.failures else high,
-        "measured",
-        source + "; an upper limit" * (not tally.failures) + experiment.caveats,
+        "measured" if tally.failures else UPPER_LIMIT,
+        source + experiment.caveats,
         (low, high),
         errors=_errors(experiment, tally),
         provenance={**_provenance(experiment, seed), **_counts(tally)},

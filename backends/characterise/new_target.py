@@ -19,11 +19,11 @@ from qcir.hardware.bicycle_code import BicycleCode
 from qcir.hardware.lpu import lpu_of
 from qcir.hardware.polynomials import Monomial, polynomial_text
 from qcir.hardware.ports import MOST_LOGICAL_QUBITS
-from qcir.hardware.rates import RateProfile
 from qcir.hardware.target import Target
 from qcir.io.cache import cached_json
 from qcir.io.files import atomic_write
 from qcir.io.limits import MAX_CODE_QUBITS
+from qcir.io.outputs import claim, guarded
 from qcir.io.progress import log
 from qcir.io.tables import Result, Table
 from qcir.runner import Sampling
@@ -119,6 +119,7 @@ class NewTarget(Result):
         return [*rates, Table(f"The target {self.target.name}", ("", ""), rows, notes)]
 
 
+@guarded()
 def derive_plugin(
     name: str,
     width: int,
@@ -137,13 +138,23 @@ def derive_plugin(
     The rates go beside it as JSON, and the shots as CSV unless `sampling` names another file. An
     instruction that fails too seldom to be sampled directly is extrapolated from its failure
     spectrum. With no `sampling`, nothing is measured. `seed` is that of the search for ports.
+    The plugin and the rates replace only files that an earlier run wrote, and nobody edited.
     """
     plugin = Path(out)
     if not re.fullmatch(r"\w[\w.-]*", name) or name in registry.installed().entries("targets"):
         hint = "use letters, digits and hyphens, and no name that `qcir plugins` lists"
         raise QcirError(f"a new target cannot be called {name!r}", hint)
-    if plugin.suffix != ".py" or not plugin.parent.is_dir():
-        raise QcirError(f"cannot write {plugin}", "name a .py file in a folder that exists")
+    if plugin.suffix != ".py":
+        raise QcirError(f"cannot write {plugin}", "name a .py file")
+    profile, stored = f"{name}-rates", plugin.with_suffix(".json")
+    claim(plugin, "derive")
+    if sampling:
+        claim(stored, "derive")
+        results = Path(sampling.csv or plugin.with_suffix(".csv"))
+        if results.resolve() in (plugin.resolve(), stored.resolve()):
+            raise QcirError(f"{results} is named for two outputs", "give each its own name")
+        sampling = attrs.evolve(sampling, csv=results)
+        sampling.check_file()
     if 2 * width * height > MAX_CODE_QUBITS:
         raise QcirError(
             f"a code on a {width}x{height} torus has {2 * width * height:,} qubits",
@@ -153,34 +164,16 @@ def derive_plugin(
     target = Target.from_code(code)
     check_target(target)
 
-    profile, stored = f"{name}-rates", plugin.with_suffix(".json")
     text = _plugin_text(target, seed, (profile, stored.name) if sampling else None)
-    edited = plugin.exists() and (plugin.is_dir() or plugin.read_bytes() != text.encode())
-    resumable = not edited and _is_profile(stored, profile, p)
-    if edited or (sampling and stored.exists() and not (resumable and sampling.resume)):
-        raise QcirError(
-            f"{plugin if edited else stored} exists, and would be lost",
-            "remove it, or write to another file" + ", or continue with --resume" * resumable,
-        )
     rates, files = None, [str(plugin)]
     if sampling:
         lpu_of(code)
-        sampling = attrs.evolve(sampling, csv=sampling.csv or plugin.with_suffix(".csv"))
         rates = _characterised(target, p, sampling, decoding or Decoding())
-        rates.profile(profile, RateProfile(profile, {})).save(stored)
+        rates.profile(profile).save(stored)
         files += [str(stored), str(sampling.csv)]
     with atomic_write(plugin) as stream:
         stream.write(text)
     return NewTarget(target, rates, tuple(files))
-
-
-def _is_profile(path: Path, name: str, p: float) -> bool:
-    """Whether the file holds what an earlier run of the same command wrote."""
-    try:
-        earlier = RateProfile.load(path)
-    except (QcirError, OSError):
-        return False
-    return (earlier.name, earlier.physical_error_rate) == (name, p)
 
 
 def _characterised(

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from qcir.errors import QcirError
-from qcir.hardware.rates import KINDS, Rate, RateProfile
+from qcir.hardware.rates import BORROWED, KINDS, OTHER_NOISE, Rate, RateProfile
 from qcir.hardware.target import Target
 from qcir.io.cache import cached_json
 from qcir.io.progress import log
@@ -59,7 +59,7 @@ class Characterisation(Result):
                 m.tally.counts["unconverged"],
                 m.rate.rate,
                 span(*m.rate.interval) if m.rate.interval else None,
-                m.rate.status if m.tally.failures else "upper limit",
+                m.rate.status,
             )
             for m in self.measurements
         ]
@@ -87,30 +87,36 @@ class Characterisation(Result):
             worst[profile_kind(m.experiment)] = m.rate
         return worst
 
-    def profile(self, name: str, base: RateProfile) -> RateProfile:
-        """These rates, and those of `base` for the kinds of instruction that were not measured.
+    def profile(self, name: str, base: RateProfile | None = None) -> RateProfile:
+        """These rates, and those that `base` has for the kinds that were not measured.
 
-        Of two instructions of one kind, the worse stands. Rates that `base` has for another noise
-        level are marked as assumed.
+        Of two instructions of one kind, the worse stands. A rate that `base` has for another p or
+        noise model gets the status "other noise". A kind that has no rate is left out, and the
+        profile then serves only as the base of another.
         """
-        p, code = self._first.p, self._first.target.inner_code
-        table = self._worst()
-        missing = [kind for kind in KINDS if kind not in table]
-        same_noise = base.physical_error_rate == p and self._first.noise == "uniform"
-        for kind in missing:
-            table[kind] = rate = base.table(code)[kind]
-            if not same_noise:
-                source = f"not measured at this noise; taken from {base.name}: {rate.source}"
-                table[kind] = attrs.evolve(rate, status="assumed", source=source)
+        p, noise, code = self._first.p, self._first.noise, self._first.target.inner_code
+        table, base = self._worst(), base or RateProfile("", {})
+        same_p = base.physical_error_rate == p
+        taken = {kind: rate for kind, rate in base.known(code).items() if kind not in table}
+        for kind, rate in taken.items():
+            if not same_p or rate.provenance.get("noise", "uniform") != noise:
+                source = f"{BORROWED} {base.name}: {rate.source}"
+                rate = attrs.evolve(rate, status=OTHER_NOISE, source=source)
+            table[kind] = rate
         description = ", ".join(m.experiment.instruction for m in self.measurements)
-        description += f" by qcir at {self._first.noise} p = {p:g}"
-        if missing:
-            description += f"; {', '.join(missing)} from {base.name}"
-        if missing and not same_noise:
-            description += ", which is for other noise"
+        description += f" by qcir at {noise} p = {p:g}"
+        description += f"; {', '.join(taken)} from {base.name}" * bool(taken)
+        if any(rate.status == OTHER_NOISE for rate in table.values()):
             log.warning("the profile mixes noise levels: %s", description)
-        others = base.codes if same_noise else {}
-        return RateProfile(name, {**others, code: {k: table[k] for k in KINDS}}, description, p)
+        if missing := ", ".join(kind for kind in KINDS if kind not in table):
+            log.warning(
+                "the profile has no rate at this noise for %s, so it cannot be used yet: "
+                "measure those too, with this profile as --rates",
+                missing,
+            )
+        others = base.codes if same_p and noise == "uniform" else {}
+        table = {kind: table[kind] for kind in KINDS if kind in table}
+        return RateProfile(name, {**others, code: table}, description, p)
 
     def curves_on(self, name: str, base: RateProfile) -> RateProfile:
         """The rates of `base`, with these post-selection curves.
@@ -118,11 +124,7 @@ class Characterisation(Result):
         This assumes, as Wills et al. do, that a rejection rate gains at least as much at lower p.
         """
         p, code = self._first.p, self._first.target.inner_code
-        if (base.physical_error_rate or 0) > p:
-            raise QcirError(
-                f"a gain measured at p = {p:g} does not carry to the higher p of {base.name}",
-                "measure at that p or above",
-            )
+        check_carrying(base, code, p)
         table = dict(base.table(code))
         curves = {kind: rate for kind, rate in self._worst().items() if rate.postselection}
         if not curves:
@@ -142,6 +144,16 @@ class Characterisation(Result):
             f"at p = {p:g} and are assumed to carry over"
         )
         return RateProfile(name, {**base.codes, code: table}, description, base.physical_error_rate)
+
+
+def check_carrying(base: RateProfile, code: str, p: float) -> None:
+    """Refuse rates to which curves that are measured at p cannot be carried."""
+    base.table(code)
+    if (base.physical_error_rate or 0) > p:
+        raise QcirError(
+            f"a gain measured at p = {p:g} does not carry to the higher p of {base.name}",
+            "measure at that p or above",
+        )
 
 
 def profile_kind(experiment: Experiment) -> str:

@@ -14,13 +14,17 @@ from qcir.errors import Location, QcirError, suggest
 from qcir.io.files import atomic_write, plain_punctuation, read_text
 from qcir.io.progress import log
 
-FORMAT_VERSION = 2
-"""Version 2 adds `confidences` and `window`. A profile without any is written as version 1."""
+FORMAT_VERSION = 3
+"""Version 2 adds `confidences` and `window`. Version 3 adds the last two `STATUSES`, and tables
+that lack some kinds. A profile is written in the lowest version that holds it."""
 # A measured profile takes about 60 bytes for each logical error that it lists.
 MAX_PROFILE_BYTES = 1 << 30
 KINDS = ("idle", "shift", "half", "whole", "inter")
 """An idle cycle, a basic shift, the two in-module measurements and the inter-module one."""
-STATUSES = ("published", "assumed", "extrapolated", "measured")
+UPPER_LIMIT, OTHER_NOISE = "upper limit", "other noise"
+STATUSES = ("published", "assumed", "extrapolated", "measured", UPPER_LIMIT, OTHER_NOISE)
+BORROWED = "not measured at this noise; taken from"
+"""How the source starts of a rate that is for other noise than its profile."""
 ANY_CODE = "*"
 MEASUREMENTS = ("half", "whole", "inter")
 
@@ -31,12 +35,20 @@ def _plain(value: Any) -> Any:
     return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
 
 
+def _counts(value: Any) -> Any:
+    """The same, with each float that is whole as an integer."""
+    if isinstance(value := _plain(value), tuple):
+        return tuple(map(_counts, value))
+    return int(value) if type(value) is float and value.is_integer() else value
+
+
 @attrs.frozen
 class Rate:
     """The probability that one instruction fails in any way.
 
     Attributes:
-        status: One of `STATUSES`.
+        status: One of `STATUSES`. An "upper limit" is the top of an interval, when no failure was
+            seen. A rate for "other noise" is for another p or noise model than its profile.
         interval: Its 95% interval, if it was sampled.
         postselection: Measured points (rejection rate, factor by which the rate falls).
         errors: Observed failures as (Pauli string over the instruction's logical qubits, 1 if the
@@ -51,11 +63,34 @@ class Rate:
     source: str = ""
     interval: tuple[float, float] | None = attrs.field(default=None, converter=_plain)
     postselection: tuple[tuple[float, float], ...] = attrs.field(default=(), converter=_plain)
-    errors: tuple[tuple[str, int, int], ...] = attrs.field(default=(), converter=_plain)
+    errors: tuple[tuple[str, int, int], ...] = attrs.field(default=(), converter=_counts)
     provenance: Mapping[str, Any] = attrs.field(factory=dict, hash=False)
     # The repr is part of the key of stored simulations, which do not depend on these.
-    confidences: tuple[tuple[int, ...], ...] = attrs.field(default=(), converter=_plain, repr=False)
-    window: int | None = attrs.field(default=None, converter=_plain, repr=False)
+    confidences: tuple[tuple[int, ...], ...] = attrs.field(
+        default=(), converter=_counts, repr=False
+    )
+    window: int | None = attrs.field(default=None, converter=_counts, repr=False)
+
+
+def _as_it_is(rate: Rate) -> Rate:
+    """The rate, with the status that its source or interval shows, whatever it was stored with."""
+    if rate.source.startswith(BORROWED):
+        return attrs.evolve(rate, status=OTHER_NOISE)
+    if rate.status in ("published", "measured") and rate.rate and rate.interval == (0, rate.rate):
+        return attrs.evolve(rate, status=UPPER_LIMIT)
+    return rate
+
+
+def reservations(table: Mapping[str, Rate]) -> str:
+    """The kinds whose rates are neither published nor measured, as "idle, shift: extrapolated".
+
+    It is empty too if every rate is assumed, as a user's own numbers are.
+    """
+    kinds: dict[str, list[str]] = {}
+    for kind in KINDS:
+        kinds.setdefault(table[kind].status, []).append(kind)
+    plain = ("published", "measured", "assumed" if len(kinds) == 1 else "")
+    return "; ".join(f"{', '.join(k)}: {s}" for s, k in kinds.items() if s not in plain)
 
 
 def gaining_points(rate: Rate) -> list[tuple[float, float]]:
@@ -125,12 +160,21 @@ class RateProfile:
     physical_error_rate: float | None = attrs.field(default=None, converter=_plain)
 
     def table(self, inner_code: str) -> Mapping[str, Rate]:
-        """The rates for one inner code. Those of another code are never used in their place."""
-        table = self.codes.get(inner_code, self.codes.get(ANY_CODE))
-        if table is None:
+        """The rates for one inner code. Those of another code are never used in their place.
+
+        An upper limit, or a rate for other noise, has that status here even if `codes` has another.
+        """
+        table = self.known(inner_code)
+        if not table:
             raise QcirError(
                 f"the rate profile '{self.name}' has no rates for the code '{inner_code}'",
                 f"it covers {', '.join(self.codes)}; pass another with --rates, or --rates none",
+            )
+        if (p := self.physical_error_rate) and (absent := [k for k in KINDS if k not in table]):
+            raise QcirError(
+                f"the rate profile '{self.name}' has no rate at p = {p:g} for {', '.join(absent)}",
+                f"add them with `qcir characterise ... --p {p:g} --rates FILE -o FILE`, "
+                "or write rates of your own into the profile",
             )
         usable = (
             k for k, r in table.items() if isinstance(r.rate, int | float) and 0 <= r.rate <= 1
@@ -142,12 +186,20 @@ class RateProfile:
             )
         return table
 
+    def known(self, inner_code: str) -> dict[str, Rate]:
+        """As `table`, but with whichever kinds the profile has for this code, if any."""
+        table = self.codes.get(inner_code, self.codes.get(ANY_CODE, {}))
+        return {kind: _as_it_is(rate) for kind, rate in table.items()}
+
     def to_json(self) -> dict[str, Any]:
         """The stored form."""
         body = attrs.asdict(self, filter=lambda _, value: value not in (None, (), "", {}))
-        rates = (rate for table in self.codes.values() for rate in table.values())
-        soft = any(rate.confidences or rate.window for rate in rates)
-        return {"format": "qcir-rates", "version": FORMAT_VERSION if soft else 1, **body}
+        rates = [rate for table in self.codes.values() for rate in table.values()]
+        version = 2 if any(rate.confidences or rate.window for rate in rates) else 1
+        partial = any(kind not in table for table in self.codes.values() for kind in KINDS)
+        if partial or any(rate.status in (UPPER_LIMIT, OTHER_NOISE) for rate in rates):
+            version = 3
+        return {"format": "qcir-rates", "version": version, **body}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile as JSON."""
@@ -250,17 +302,17 @@ class _Reader:
 
     def profile(self) -> RateProfile:
         data = self._object(self._parse(), (), ("format", "version"))
-        if data["format"] != "qcir-rates" or data["version"] not in (1, FORMAT_VERSION):
+        if data["format"] != "qcir-rates" or data["version"] not in range(1, FORMAT_VERSION + 1):
             raise self._error(
                 ("version",),
                 f"{data['version']!r} of format {data['format']!r} is not known",
-                f"this qcir reads 'qcir-rates' versions 1 and {FORMAT_VERSION}",
+                f"this qcir reads 'qcir-rates' versions 1 to {FORMAT_VERSION}",
             )
         self._object(data, (), ("codes",), ("format", "version", *attrs.fields_dict(RateProfile)))
         codes = {}
         for code, table in self._object(data["codes"], ("codes",), ()).items():
-            self._object(table, ("codes", code), KINDS, KINDS)
-            codes[code] = {k: self._rate(table[k], ("codes", code, k)) for k in KINDS}
+            self._object(table, ("codes", code), KINDS if data["version"] < 3 else (), KINDS)
+            codes[code] = {k: self._rate(table[k], ("codes", code, k)) for k in KINDS if k in table}
         p = data.get("physical_error_rate")
         return RateProfile(
             self._string(data, (), "name", os.path.basename(self._file)),
@@ -311,7 +363,7 @@ class _Reader:
         return tuple(sorted((float(rejected), float(factor)) for rejected, factor in points))
 
     def _errors(self, value: Any, path: tuple[str, ...]) -> tuple[tuple[str, int, int], ...]:
-        rows = self._rows(value, path, "Pauli string", "outcome flip", "count")
+        rows = _counts(self._rows(value, path, "Pauli string", "outcome flip", "count"))
         for paulis, flip, count in rows:
             letters = isinstance(paulis, str) and not paulis.strip("IXYZ")
             if not letters or flip not in (0, 1) or type(count) is not int or count < 1:
@@ -321,14 +373,16 @@ class _Reader:
         return tuple((paulis, int(flip), count) for paulis, flip, count in rows)
 
     def _window(self, value: Any, path: tuple[str, ...]) -> int | None:
-        if value is None or (type(value) is int and 1 <= value <= 10**9):
-            return value
+        window = _counts(value)
+        if window is None or (type(window) is int and 1 <= window <= 10**9):
+            return window
         raise self._error(path, f"is {value!r}", "give a whole number of instructions, such as 12")
 
     def _confidences(self, value: Any, path: tuple[str, ...]) -> tuple[tuple[int, int, int], ...]:
         rows, seen = self._rows(value, path, "confidence", "failures", "successes"), set()
         for row in rows:
-            if any(type(n) is not int or not 0 <= n <= 10**18 for n in row) or row[0] in seen:
+            counts = all(type(n) is int and 0 <= n <= 10**18 for n in _counts(row))
+            if not counts or row[0] in seen:
                 hint = "give whole numbers from 0 to 10^18, and each confidence once"
                 raise self._error(path, f"has the entry {row}", hint)
             seen.add(row[0])

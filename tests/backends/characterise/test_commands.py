@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from qcir.backends.physical.experiments import instruction_observables
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.hardware.rates import RateProfile
+from qcir.io.outputs import guarded
 from qcir.runner import Sampling, Tally
 
 # Majority vote among three bits fails with 3p² − 2p³ = 0.104.
@@ -30,7 +32,8 @@ QUICK = "--basis separate --set num_sets=4 --set stop_nconv=1 --workers 1"
 
 def invoke(line):
     name, *arguments = line.split()
-    return CliRunner().invoke(getattr(commands, name), arguments, catch_exceptions=False)
+    with guarded():
+        return CliRunner().invoke(getattr(commands, name), arguments, catch_exceptions=False)
 
 
 def call(line):
@@ -65,7 +68,9 @@ def test_shots_that_do_not_converge_are_counted():
         "surface_code:rotated_memory_z", distance=3, rounds=3, after_clifford_depolarization=0.03
     )
     hasty, patient = (
-        decode_circuit(circuit, Sampling(300), Decoding(settings=settings)).to_json()
+        decode_circuit(
+            circuit, Sampling(300), Decoding(decoder="relay-lanes", settings=settings)
+        ).to_json()
         for settings in ({"pre_iter": 1, "num_sets": 0}, {})
     )
     assert hasty["unconverged"] > 50 > patient["unconverged"]
@@ -91,6 +96,7 @@ def test_the_gamma_search_prefers_the_interval_that_works(tmp_path):
 def test_a_profile_holds_what_was_measured_and_marks_the_rest():
     result = call(
         f"characterise shift idle --rounds 2 --p 0.01 --shots 200 {QUICK} -o mine.json "
+        "--rates wills-1e-3 "
         "--forced-gap --gap-shots 32 --gap-set num_sets=0 --gap-set pre_iter=20"
     )
     table = Options(rates="mine.json").rate_table
@@ -100,7 +106,55 @@ def test_a_profile_holds_what_was_measured_and_marks_the_rest():
     assert table["idle"].interval[0] < table["idle"].rate < table["idle"].interval[1]
     assert sum(count for _, _, count in table["shift"].errors) == shift["failures"]
     assert table["shift"].provenance["forced_gap"]["failures"] == shift["failures"]
-    assert [rate.status for rate in table.values()] == ["measured"] * 2 + ["assumed"] * 3
+    assert [rate.status for rate in table.values()] == ["measured"] * 2 + ["other noise"] * 3
+
+
+NO_FAILURE = f"characterise shift --p 0.002 --rounds 1 --shots 8 {QUICK} -o x.json"
+
+
+def test_by_default_no_rate_is_borrowed_from_lower_noise_and_a_profile_can_be_added_to():
+    call(NO_FAILURE)
+    stored = json.loads(Path("x.json").read_text())
+    assert stored["version"] == 3
+    assert {k: r["status"] for k, r in stored["codes"]["gross"].items()} == {"shift": "upper limit"}
+    with pytest.raises(QcirError, match=r"no rate at p = 0\.002 for idle, half, whole, inter"):
+        _ = Options(rates="x.json").rate_table
+    call(NO_FAILURE.replace("shift", "idle") + " --rates x.json")
+    assert list(RateProfile.load("x.json").known("gross")) == ["idle", "shift"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "others"),
+    [
+        ("--p 0.001", ["published"] * 4),
+        ("--p 0.0005", ["other noise"] * 4),
+        ("--p 0.001 --noise si1000", []),
+        ("--rates wills-1e-3", ["other noise"] * 4),
+    ],
+)
+def test_which_rates_fill_a_profile(flags, others):
+    call(f"{NO_FAILURE} {flags}")
+    table = RateProfile.load("x.json").codes["gross"]
+    assert [rate.status for kind, rate in table.items() if kind != "shift"] == others
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [(NO_FAILURE, "x.json"), ("gammas vote.stim --shots 1 --plot x.svg", "x.svg")],
+)
+def test_someone_elses_file_is_refused_before_sampling(line, file):
+    Path(file).write_text("precious")
+    with pytest.raises(QcirError, match="no record of writing it"):
+        invoke(f"{line} --shots 1e12")
+    assert Path(file).read_text() == "precious"
+
+
+def test_whole_numbers_may_be_written_as_floats():
+    line = "decode vote.stim --shots 1e2 --workers 1 --batch {0} --window {0} --set num_sets={0}"
+    plain, *others = (call(line.format(n)) | {"seconds": 0} for n in ("30", "30.0", "3e1"))
+    assert others == [plain] * 2
+    with pytest.raises(QcirError, match="num_sets cannot be"):
+        invoke("decode vote.stim --shots 1 --set num_sets=2.5")
 
 
 def test_a_shift_is_measured_among_others_and_so_fails_more_than_an_idle_cycle():
@@ -115,7 +169,7 @@ def test_a_spectrum_agrees_with_direct_sampling_where_both_reach():
         f"characterise shift --p 0.006 --shots 2000 {QUICK} -o low.json "
         "--rounds 1 --distance 10 --spectrum --weights 12,16,21 --check 0.006"
     )
-    rate = RateProfile.load("low.json").table("gross")["shift"]
+    rate = RateProfile.load("low.json").known("gross")["shift"]
     [check] = rate.provenance["spectrum"]["checks"]
     assert rate.status == "extrapolated"
     assert rate.rate == pytest.approx(check["fit"])
@@ -209,7 +263,7 @@ def test_a_bad_circuit_is_named(tmp_path, text):
 
 
 def test_confidences_account_for_every_shot_and_survive_a_profile(tmp_path):
-    line = "idle --target bb72 --rates none --p 0.007 --rounds 2 --shots 300 --workers 1"
+    line = "idle --target bb72 --p 0.007 --rounds 2 --shots 300 --workers 1"
     [row] = call(f"characterise {line} --decoder ensemble --set num_sets=5 -o {tmp_path}/p.json")[
         "instructions"
     ]
@@ -217,8 +271,7 @@ def test_confidences_account_for_every_shot_and_survive_a_profile(tmp_path):
     assert (wrong, wrong + right) == (row["failures"], 300) and wrong
     stored = json.loads((tmp_path / "p.json").read_text())
     loaded = RateProfile.load(tmp_path / "p.json")
-    assert stored["version"] == 2
-    assert list(map(list, loaded.table("bb72")["idle"].confidences)) == row["confidences"]
+    assert list(map(list, loaded.known("bb72")["idle"].confidences)) == row["confidences"]
     for bad in ([[1, 2]], [[1, -2, 3]], [[1, 0, 1], [1, 0, 1]], [[0.5, 1, 1]], [[1, 1, 9**400]], 3):
         stored["codes"]["bb72"]["idle"]["confidences"] = bad
         (tmp_path / "p.json").write_text(json.dumps(stored))
@@ -226,7 +279,7 @@ def test_confidences_account_for_every_shot_and_survive_a_profile(tmp_path):
             RateProfile.load(tmp_path / "p.json")
 
 
-@pytest.mark.parametrize("flags", ["--window 1", "--window -3", "--window 4 --forced-gap"])
+@pytest.mark.parametrize("flags", ["--window 1", "--window 0", "--window 4 --forced-gap"])
 def test_a_window_that_cannot_work_is_refused(tmp_path, flags):
     (tmp_path / "vote.stim").write_text(VOTE)
     with pytest.raises(QcirError, match=r"window|whole circuit"):

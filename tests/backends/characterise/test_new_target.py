@@ -47,6 +47,11 @@ def test_one_command_gives_a_plugin_that_can_be_estimated_and_resumed(tmp_path, 
     assert main([*TINY, *QUICK, "--resume"]) == 0
     assert (tmp_path / "tiny.json").read_text() == whole["tiny.json"]
 
+    edited = whole["tiny.json"].replace('"description": "', '"description": "mine: ')
+    (tmp_path / "tiny.json").write_text(edited)
+    assert main([*TINY, *QUICK, "--resume"]) == 1
+    assert (tmp_path / "tiny.json").read_text() == edited != whole["tiny.json"]
+
 
 def test_an_edited_plugin_is_never_overwritten(tmp_path, capsys):
     assert main([*TINY, "--no-rates"]) == main([*TINY, "--no-rates"]) == 0
@@ -54,7 +59,7 @@ def test_an_edited_plugin_is_never_overwritten(tmp_path, capsys):
     edited = (tmp_path / "tiny.py").read_text() + "# mine\n"
     (tmp_path / "tiny.py").write_text(edited)
     assert main([*TINY, "--no-rates", "--resume"]) == 1
-    assert "would be lost" in capsys.readouterr().err
+    assert "was edited" in capsys.readouterr().err
     assert (tmp_path / "tiny.py").read_text() == edited
 
 
@@ -93,11 +98,13 @@ def test_resuming_replaces_no_file_but_the_same_profile(tmp_path, capsys, stored
     before = (tmp_path / "tiny.json").read_text()
     assert main([*TINY, *QUICK, "--resume"]) == 1
     message = capsys.readouterr().err
-    assert "would be lost" in message and "--resume" not in message
+    assert "no record of writing it" in message
     assert (tmp_path / "tiny.json").read_text() == before
 
 
-@pytest.mark.parametrize("flags", [["--basis", "X"], ["--p", "0"], ["--torus", "60x60"]])
+@pytest.mark.parametrize(
+    "flags", [["--basis", "X"], ["--p", "0"], ["--torus", "60x60"], ["--csv", "tiny.json"]]
+)
 def test_what_can_give_no_rates_is_refused_before_any_shot(tmp_path, flags):
     assert main([*TINY, *QUICK, *flags]) == 1
     assert not list(tmp_path.iterdir())

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from qcir import Options, QcirError, Rate, RateProfile
+from qcir.backends.bound.results import Conditions
+from qcir.hardware.rates import KINDS
 
 TABLE = {"idle": 1e-9, "shift": 2e-7, "half": 1e-7, "whole": 1e-6, "inter": 5e-6}
 
@@ -82,3 +84,47 @@ def test_a_window_is_a_whole_number_of_instructions(tmp_path, window):
     table = TABLE | {"idle": {"rate": 1e-9, "window": window}}
     with pytest.raises(QcirError, match=r"idle\.window"):
         RateProfile.load(stored(tmp_path, {"gross": table}))
+
+
+def loaded(tmp_path, version, **rates):
+    table = dict.fromkeys(KINDS, 1e-6) | rates
+    data = {"format": "qcir-rates", "version": version, "name": "x", "codes": {"gross": table}}
+    (tmp_path / "x.json").write_text(json.dumps(data))
+    return RateProfile.load(tmp_path / "x.json")
+
+
+def test_results_name_the_limits_and_borrowed_rates_of_version_1(tmp_path):
+    limit = {"rate": 1e-3, "status": "measured", "interval": [0, 1e-3]}
+    source = "not measured at this noise; taken from wills-1e-3: Wills et al."
+    borrowed = {"rate": 1e-9, "status": "assumed", "source": source}
+    seen = {"rate": 1e-3, "status": "measured", "interval": [0, 2e-3]}
+    profile = loaded(tmp_path, 1, shift=limit, idle=borrowed, half=borrowed, whole=seen, inter=seen)
+    conditions = Conditions.of(Options(rates=profile))
+    assert "x [idle, half: other noise; shift: upper limit]," in str(conditions)
+    statuses = [rate["status"] for rate in conditions.to_json()["rates"].values()]
+    assert statuses == ["other noise", "upper limit", "other noise", "measured", "measured"]
+    assert profile.to_json()["version"] == 1
+
+
+@pytest.mark.parametrize("name", ["wills-1e-4", "wills-1e-4-forced-gap"])
+def test_the_published_upper_limit_is_called_one(name):
+    assert "inter: upper limit" in str(Conditions.of(Options(rates=name)))
+
+
+@pytest.mark.parametrize(
+    ("rate", "version"),
+    [(Rate(0.1), 1), (Rate(0.1, window=2), 2), (Rate(0.1, "upper limit"), 3)],
+)
+def test_a_profile_is_written_in_the_lowest_version_that_holds_it(tmp_path, rate, version):
+    profile = RateProfile("x", {"gross": dict.fromkeys(KINDS, rate)})
+    profile.save(tmp_path / "x.json")
+    assert profile.to_json()["version"] == version
+    assert RateProfile.load(tmp_path / "x.json") == profile
+
+
+def test_whole_numbers_may_be_floats(tmp_path):
+    def written(n):
+        counts = {"confidences": [[n(3), n(20), n(10**4)]], "errors": [["XI", n(1), n(7)]]}
+        return loaded(tmp_path, n(2), inter={"rate": 0.1, "window": n(12), **counts}).to_json()
+
+    assert json.dumps(written(float)) == json.dumps(written(int))

@@ -61,7 +61,7 @@ def test_every_saved_form_reads_the_same(form, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "2:26: error: version 3 .* is not known"),
+        ('"version": 1', '"version": 4', "2:26: error: version 4 .* is not known"),
         ('"idle"', '"idel"', "did you mean 'idle'"),
         ('"shift": 0,', "", "lacks 'shift'"),
         ('"shift": 0', '"shift": 0, "shift": 1', "given twice"),
