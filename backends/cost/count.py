@@ -14,11 +14,12 @@ from qcir.analysis.timing import DEPTH, Clock, Timing
 from qcir.compiler.options import ACCOUNTINGS, Options
 from qcir.compiler.pipeline import lower
 from qcir.hardware.rates import Rate
-from qcir.io.tables import Result, Table
+from qcir.io.tables import Result, Share, Table
 from qcir.ir import program as ir
 
 from .arms import ArmCost, arms_table
 from .blocks import COUNTED, Counts, DataWaits, scaled
+from .critical_path import own_timesteps
 
 KIND_NAMES = {
     "half": "half-LPU measurement",
@@ -27,13 +28,21 @@ KIND_NAMES = {
     "shift": "basic shift",
     "idle": "idle cycle, as charged",
 }
+TIMESTEPS_NOTE = (
+    "Timesteps and share count a routine's own instructions on the critical path, so the shares "
+    "add up to 100%. Of work that runs side by side, only that which ends last is counted, or in "
+    "a tie that which is written first. The figures for a call are means, and include its callees."
+)
 
 
 @attrs.frozen
 class RoutineCost:
     """One definition's own instructions over all its calls, leaving out those of its callees.
 
-    `mean_depth` is the measurement depth of a call, callees included.
+    Attributes:
+        mean_depth, mean_timesteps: The measurement depth and the time of a call, callees included.
+        timesteps, share: The part of the run's critical path that is its own. Of work that runs
+            side by side, only that which ends last is on the path.
     """
 
     calls: int
@@ -41,6 +50,9 @@ class RoutineCost:
     idle_cycles: float
     failure_probability: float
     mean_depth: float
+    mean_timesteps: float
+    timesteps: int
+    share: float
 
 
 @attrs.frozen
@@ -111,7 +123,10 @@ class Cost(Result):
             for k, name in KIND_NAMES.items()
         ]
         routines = [
-            (name, r.calls, *r.counts.values(), r.failure_probability, r.mean_depth)
+            (
+                *(name, r.calls, *r.counts.values(), r.failure_probability),
+                *(r.timesteps, Share(r.share), round(r.mean_timesteps), r.mean_depth),
+            )
             for name, r in self.routines.items()
         ]
         totals = [
@@ -125,14 +140,16 @@ class Cost(Result):
         notes = [caveat] * (self.failure_probability > 0.1) + [self.path_note] * bool(
             self.path_note
         )
-        header = ("routine", "calls", *COUNTED, "faults", "depth of a call")
+        times = ("timesteps", "share", "time of a call", "depth of a call")
+        header = ("routine", "calls", *COUNTED, "faults", *times)
+        by_routine = Table("By routine, without callees", header, routines, [TIMESTEPS_NOTE])
         return [
             Table(
                 f"Instructions on {self.target}: {self.rate_profile}, {self.accounting} accounting",
                 ("kind", "count", "rate", "status", "faults"),
                 kinds,
             ),
-            *[Table("By routine, without callees", header, routines)] * (len(routines) > 1),
+            *[by_routine] * (len(routines) > 1),
             *[arms_table(self.not_taken)] * bool(self.not_taken),
             Table("One fault-free run", ("", ""), totals, [*notes, *self.notes]),
         ]
@@ -204,21 +221,27 @@ class Costing:
         return {kind: counts[kind] for kind in COUNTED}, idle, faults + idle * self._charged["idle"]
 
     def _by_routine(self) -> dict[str, RoutineCost]:
-        calls = Counter({ir.MAIN: 1})
+        calls, timing = Counter({ir.MAIN: 1}), self._timings[self._options.accounting]
         own: dict[str, Counter[str]] = defaultdict(Counter)
         for name, routine in reversed(list(self.program.routines.items())):
             (counts, called), times = self.counts.own[name], calls[name]
-            depth = times * self._depths.of_routine(name)
-            own[routine.origin].update(scaled(counts, times), calls=times, depth=depth)
+            depth, lasts = (times * t.of_routine(name) for t in (self._depths, timing))
+            own[routine.origin].update(scaled(counts, times), calls=times, depth=depth, lasts=lasts)
             calls.update(scaled(called, times))
         waited = Counter({origin: counts["pause"] for origin, counts in own.items()})
         if self._data_waits:
             waited.clear()
             for (origin, _), timesteps in self._data_waits.routines[ir.MAIN].items():
                 waited[origin] += timesteps
+        critical = own_timesteps(self._path.program, timing)
         return {
             origin: RoutineCost(
-                c["calls"], *self._charge(c, waited[origin]), c["depth"] / max(1, c["calls"])
+                c["calls"],
+                *self._charge(c, waited[origin]),
+                mean_depth=c["depth"] / max(1, c["calls"]),
+                mean_timesteps=c["lasts"] / max(1, c["calls"]),
+                timesteps=critical[origin],
+                share=critical[origin] / max(1, timing.of_routine()),
             )
             for origin, c in own.items()
         }

@@ -10,8 +10,15 @@ from typing import Any
 import attrs
 
 
+class Share(float):
+    """A part of a whole, which a table shows as a percentage."""
+
+    def __str__(self) -> str:
+        return "<0.1%" if 0 < self < 0.0005 else f"{self:.1%}"
+
+
 def _cell(value: object) -> str:
-    if isinstance(value, float):
+    if isinstance(value, float) and not isinstance(value, Share):
         return f"{value:.4g}"
     return f"{value:,}" if type(value) is int else "" if value is None else str(value)
 

@@ -1,0 +1,58 @@
+"""Which definitions a run's time is spent in, along its critical path."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from qcir.analysis.timing import Timing
+from qcir.ir import program as ir
+
+
+class _Link(NamedTuple):
+    """An operation, and the one that it had to wait for."""
+
+    end: int
+    position: int
+    op: ir.Op
+    before: _Link | None
+
+
+def _latest(links: Iterable[_Link]) -> _Link | None:
+    """The one that ends last. Of several that end together, the first in the program."""
+    return max(links, key=lambda link: (link.end, -link.position), default=None)
+
+
+def _critical(block: ir.Block, times: int, timing: Timing) -> Iterator[tuple[ir.Op, int]]:
+    """The calls, gadgets and idles on a block's critical path, each with how often it runs."""
+    last: dict[ir.Module, _Link] = {}
+    awaited = timing.awaited.of_block(block)
+    for position, op in enumerate(ir.in_sequence(block)):
+        if isinstance(op, ir.Wait):
+            continue
+        modules = timing.footprints.of(op).modules
+        link = _latest(last[m] for m in (*modules, *awaited.get(id(op), ())) if m in last)
+        if lasts := timing.of_op(op):
+            link = _Link(lasts + (link.end if link else 0), position, op, link)
+        if link:
+            last.update(dict.fromkeys(modules, link))
+    link = _latest(last.values())
+    while link:
+        if not ir.blocks_of(link.op):
+            yield link.op, times
+        for body, turns in ir.followed(link.op):
+            yield from _critical(body, times * turns, timing)
+        link = link.before
+
+
+def own_timesteps(program: ir.Program, timing: Timing) -> Counter[str]:
+    """The critical path's timesteps by definition, without callees. They add up to the run's."""
+    calls, own = Counter({ir.MAIN: 1}), Counter[str]()
+    for name, routine in reversed(list(program.routines.items())):
+        for op, times in _critical(routine.body, calls[name], timing) if calls[name] else ():
+            if isinstance(op, ir.Call):
+                calls[op.routine] += times
+            else:
+                own[routine.origin] += times * timing.of_op(op)
+    return own
