@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 import json
+import math
 import random
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import attrs
 
 from qcir.algebra.binary import combine
 from qcir.analysis.faults import graph as g
+from qcir.analysis.faults.slices import Slice
 from qcir.compiler.options import Options
 from qcir.ir import program as ir
 
 from ..simulate.injection import FaultInjector, Visit
-from .modes import Mode
+from .modes import Mode, SourceLine, place_name, source_lines, struck_in
+from .occurrences import in_whole_run
 from .particles import Particle, Trail
 from .problem import Problem
 from .sources import Escaped
 
 _EXAMPLES = 6
-_TRIES_AN_EXAMPLE = 4
+_TRIES_AN_EXAMPLE = 12
 
 _Key = tuple[int | str, str, ir.Module]
 """An operation or a routine, the moment, and the module."""
@@ -40,8 +43,9 @@ class _Found(NamedTuple):
 class Recipes:
     """Says where a particle's faults fall, in terms that no delay changes."""
 
-    def __init__(self, numbers: Mapping[int, int], module_qubits: int) -> None:
-        self._numbers, self._qubits = numbers, module_qubits
+    def __init__(self, problem: Problem) -> None:
+        self._numbers, self._qubits = problem.numbers, problem.options.target.mask_bits
+        self._problem, self._line = problem, source_lines(problem.program)
         self._in_stretch, self._in_part = cache(self._stretch_counts), cache(self._part_counts)
 
     def _key(self, step: g.GadgetFaults | g.IdleFaults) -> _Key:
@@ -108,38 +112,72 @@ class Recipes:
             yield _Found(key, hit.number, earlier, coset.fault ^ combine(coset.basis, tags), qubits)
 
     def of(self, particle: Particle, rng: random.Random) -> str:
-        """One of a particle's runs, as text."""
+        """One of a particle's runs as text: its slice, the places it blames, and its faults."""
         point = particle.generators.drawn(particle.offset, rng)
-        return json.dumps(list(self._faults(particle, point)), separators=(",", ":"))
+        graph = particle.path and particle.path.last[0]
+        own = next((s for s, ready in self._problem._slices.items() if ready.graph is graph), None)
+        number = _slices(self._problem).index(own) if own else 0
+        recipe = number, self._places(particle), list(self._faults(particle, point))
+        return json.dumps(recipe, separators=(",", ":"))
+
+    def _places(self, particle: Particle) -> list[int | str]:
+        return [place_name(struck.source.place, self._numbers) for struck in struck_in(particle)]
+
+    def drawn(self, particles: Sequence[Particle], rng: random.Random) -> Iterator[str]:
+        """A run drawn by weight and, if it has no fault on the likeliest line, one that has."""
+        lines = {particle: list(map(self._line, self._places(particle))) for particle in particles}
+        blame: dict[SourceLine, float] = defaultdict(float)
+        for particle, struck in lines.items():
+            for line in struck:
+                blame[line] += particle.weight
+        (chosen,) = rng.choices(particles, [particle.weight for particle in particles])
+        yield self.of(chosen, rng)
+        if blame and (top := max(blame, key=blame.__getitem__)) not in lines[chosen]:
+            (chosen,) = rng.choices(particles, [p.weight * (top in lines[p]) for p in particles])
+            yield self.of(chosen, rng)
 
 
-def replayed(injector: FaultInjector, recipe: str) -> tuple[str, ...]:
+def _slices(problem: Problem) -> list[Slice]:
+    return [own for alike in problem.shapes for own in alike]
+
+
+def replayed(injector: FaultInjector, problem: Problem, recipe: str) -> tuple[str, ...]:
     """The faults of a recipe as `inject` takes them, if it fails with them, or else none."""
-    wanted = []
-    for (name, moment, module), site, earlier, fault, qubits in json.loads(recipe):
+    wanted, (number, _, found) = [], json.loads(recipe)
+    for (name, moment, module), site, earlier, fault, qubits in found:
+        visit = Visit(name, moment, ir.Module(*module), site, earlier)
+        visit = in_whole_run(visit, _slices(problem)[number], problem)
         x, z = fault & ~(-1 << qubits), fault >> qubits & ~(-1 << qubits)
-        wanted.append(
-            (Visit(name, moment, ir.Module(*module), site, earlier), x, z, fault >> 2 * qubits)
-        )
+        wanted.append((visit, x, z, fault >> 2 * qubits))
     faults = injector.locate(wanted)
     return tuple(map(str, faults)) if faults and injector.run(faults, strict=False).failure else ()
+
+
+def _oddness(
+    mode: Mode, line: Callable[[int | str], SourceLine], recipe: str
+) -> tuple[bool, float]:
+    """Whether a recipe misses the mode's likeliest line, and how far it is from its means."""
+    has = Counter(map(line, json.loads(recipe)[1]))
+    means = {(each.routine, each.where): each.faults for each in mode.lines}
+    misses = bool(means) and not has[next(iter(means))]
+    return misses, math.fsum((has[at] - means.get(at, 0)) ** 2 for at in {*has, *means})
 
 
 def with_examples(
     modes: Sequence[Mode], counts: Mapping[str, int], problem: Problem, options: Options
 ) -> Iterator[Mode]:
-    """The modes, the likeliest with faults that the simulator's own engine confirms."""
+    """The modes, the likeliest with the most typical faults that the simulator confirms."""
     recipes: dict[tuple[str, int], list[str]] = {}
     for key in sorted(counts, key=lambda key: (len(key), key)):
-        if key.startswith("example "):
-            (kind, faults, _), end = json.JSONDecoder().raw_decode(key, len("example "))
+        if key.startswith("recipe "):
+            (kind, faults, _), end = json.JSONDecoder().raw_decode(key, len("recipe "))
             recipes.setdefault((kind, faults), []).append(key[end:])
-    injector = None
+    injector, line = None, source_lines(problem.program)
     for number, mode in enumerate(modes):
         tried = recipes.get((mode.kind, mode.faults), []) if number < _EXAMPLES else []
-        for recipe in tried[:_TRIES_AN_EXAMPLE]:
+        for recipe in sorted(tried, key=partial(_oddness, mode, line))[:_TRIES_AN_EXAMPLE]:
             injector = injector or FaultInjector.of_plan(problem.program, options, problem.plan)
-            if example := replayed(injector, recipe):
+            if example := replayed(injector, problem, recipe):
                 mode = attrs.evolve(mode, example=example)
                 break
         yield mode

@@ -17,8 +17,8 @@ from qcir.runner import Job, Sampler, Tally
 from .batches import Tuning, sample
 from .examples import Recipes
 from .modes import mode_counts, mode_of
+from .particles import Particle
 from .problem import Problem
-from .visit import Failure
 
 VERSION = 4
 """Of the estimator's draws and definitions. Results of different versions are never added."""
@@ -94,7 +94,7 @@ class EstimateJob(Job):
 
     @cached_property
     def _recipes(self) -> Recipes:
-        return Recipes(self.problem.numbers, self.problem.options.target.mask_bits)
+        return Recipes(self.problem)
 
     def _sample(self, shots: int, seed: int) -> Tally:
         began, numbers = time.thread_time(), self.problem.numbers
@@ -102,15 +102,14 @@ class EstimateJob(Job):
         counts = mode_counts(found.failures, numbers, self.unit)
         counts.update({f"batch {round(found.rate / self.unit)}": 1})
         counts.update(work=found.work, timesteps=round(found.timesteps))
-        by_mode: dict[str, list[Failure]] = defaultdict(list)
+        by_mode: dict[str, list[Particle]] = defaultdict(list)
         for failure in found.failures:
-            by_mode[mode_of(failure, numbers)].append(failure)
+            by_mode[mode_of(failure, numbers)].append(failure.particle)
         rng = random.Random(seed)
-        for mode, failures in by_mode.items():
-            weights = [failure.particle.weight for failure in failures]
-            if sum(weights) > found.rate / 100:
-                (chosen,) = rng.choices(failures, weights)
-                counts[f"example {mode} {self._recipes.of(chosen.particle, rng)}"] = 1
+        for mode, particles in by_mode.items():
+            if sum(particle.weight for particle in particles) > found.rate / 100:
+                for recipe in self._recipes.drawn(particles, rng):
+                    counts[f"recipe {mode} {recipe}"] = 1
         return Tally(1, 0, time.thread_time() - began, counts)
 
     def summary(self, counts: Counter[str]) -> Summary:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import attrs
@@ -25,6 +26,9 @@ KINDS = {
     "endless": "an error that keeps a loop from ending",
 }
 _LINES_KEPT = 12
+
+SourceLine = tuple[str, Location | None]
+"""A definition and a line of it, or None for its end."""
 
 
 def struck_in(particle: Particle) -> Iterator[Struck]:
@@ -111,19 +115,25 @@ class Mode:
         }
 
 
-def modes_in(counts: Mapping[str, int], program: ir.Program, rate: float) -> list[Mode]:
-    """The modes behind a tally's counts, the largest first."""
+def source_lines(program: ir.Program) -> Callable[[int | str], SourceLine]:
+    """The function from a `place_name` to its line."""
     owners = [(op, r.origin) for r in program.routines.values() for op in ir.walk(r.body)]
 
-    def line(name: int | str) -> tuple[str, Location | None]:
+    def line(name: int | str) -> SourceLine:
         if isinstance(name, str):
             return program.routines[name].origin, None
         op, origin = owners[name]
         return origin, op.where and op.where._replace(column=1)
 
+    return cache(line)
+
+
+def modes_in(counts: Mapping[str, int], program: ir.Program, rate: float) -> list[Mode]:
+    """The modes behind a tally's counts, the largest first."""
+    line = source_lines(program)
     weights: Counter[tuple[str, int]] = Counter()
-    lines: dict[tuple[str, int], Counter[tuple[str, Location | None]]] = defaultdict(Counter)
-    shows: dict[tuple[str, int], Counter[tuple[str, Location | None]]] = defaultdict(Counter)
+    lines: dict[tuple[str, int], Counter[SourceLine]] = defaultdict(Counter)
+    shows: dict[tuple[str, int], Counter[SourceLine]] = defaultdict(Counter)
     for key, weight in sorted(counts.items()):
         word, _, rest = key.partition(" ")
         if word in ("mode", "line"):
@@ -134,7 +144,7 @@ def modes_in(counts: Mapping[str, int], program: ir.Program, rate: float) -> lis
             else:
                 lines[kind, faults][line(json.loads(rest[end:]))] += weight
 
-    def listed(places: Counter[tuple[str, Location | None]], weight: int) -> tuple[Line, ...]:
+    def listed(places: Counter[SourceLine], weight: int) -> tuple[Line, ...]:
         return tuple(Line(*place, n / weight) for place, n in places.most_common(_LINES_KEPT))
 
     shares = [(mode, n, n / weights.total()) for mode, n in weights.most_common()]
