@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.io.tables import Table
+from qcir.io.tables import Share, Table
 from qcir.ir.program import Program
 
 from ..bound.analysis import bound_of_lowered
@@ -14,12 +14,12 @@ from ..bound.memory import NotTheMemory
 from ..bound.results import MemoryBound
 from ..cost.arms import arms_table
 from ..cost.blocks import COUNTED
-from ..cost.count import KIND_NAMES, Cost
-from .markup import bar, number, table, tag
+from ..cost.count import KIND_NAMES, TIMESTEPS_NOTE, Cost
+from .markup import bar, number, prose, table, tag
 
 
-def by_routine(cost: Cost, options: Options) -> Element:
-    """Each definition's own instructions, those with the most expected faults first."""
+def by_routine(cost: Cost, options: Options) -> list[Element]:
+    """Each definition's own time and instructions, those with the most expected faults first."""
     charged = options.gadget_rates() | {"idle": cost.rates["idle"].rate}
     ranked = sorted(
         cost.routines.items(),
@@ -32,18 +32,34 @@ def by_routine(cost: Cost, options: Options) -> Element:
         rows.append(
             (
                 tag("code", name),
+                Share(routine.share),
+                routine.timesteps,
                 routine.calls,
                 *routine.counts.values(),
                 round(routine.idle_cycles),
+                round(routine.mean_timesteps),
                 routine.mean_depth,
                 routine.failure_probability,
                 bar(faults, ranked[0][1].failure_probability),
             )
         )
-    counts = (*cost.counts.values(), round(cost.idle_cycles), cost.measurement_depth)
-    total = (tag("b", "whole run"), None, *counts, cost.failure_probability, None)
-    header = ("routine", "calls", *COUNTED, "idle cycles", "depth of a call", "faults", "")
-    return table(header, [*rows, total])
+    total = (
+        *(tag("b", "whole run"), Share(bool(cost.timesteps)), cost.timesteps, None),
+        *(*cost.counts.values(), round(cost.idle_cycles), cost.timesteps, cost.measurement_depth),
+        *(cost.failure_probability, None),
+    )
+    header = (
+        *("routine", "share of time", "timesteps", "calls", *COUNTED, "idle cycles"),
+        *("time of a call", "depth of a call", "faults", ""),
+    )
+    name, slowest = max(cost.routines.items(), key=lambda item: item[1].timesteps)
+    share = tag("b", str(Share(slowest.share)))
+    lead = tag("p", tag("code", name), " takes the most time: ", share, " of the run.")
+    return [
+        *[lead] * bool(cost.timesteps and len(rows) > 1),
+        table(header, [*rows, total]),
+        prose("p.note", TIMESTEPS_NOTE),
+    ]
 
 
 def not_taken(cost: Cost) -> list[Element]:
@@ -51,7 +67,7 @@ def not_taken(cost: Cost) -> list[Element]:
     if not cost.not_taken:
         return []
     shown = arms_table(cost.not_taken)
-    notes = (tag("p.note", note) for note in shown.notes)
+    notes = (prose("p.note", note) for note in shown.notes)
     return [tag("h3", shown.title), *notes, table(shown.header, shown.rows)]
 
 
@@ -71,12 +87,12 @@ def first_order(cost: Cost, options: Options) -> list[Element]:
             status.append(tag("small", " not charged"))
         if rate.source:
             sources.setdefault(rate.source, []).append(kind)
-        share = (f"{faults / total:.1%}" if total else None, bar({kind: faults}, total))
+        share = (Share(faults / total) if total else None, bar({kind: faults}, total))
         label = tag("span.key", tag(f"i.{kind}"), KIND_NAMES[kind])
         rows.append((label, counts[kind], rate.rate, status, faults, *share))
-    header = ("instruction", "count", "rate", "the rate is", "faults", "share", "")
+    header = ("instruction", "count", "rate", "status", "faults", "share", "")
     profile = options.rates
-    cited = (tag("li", f"{', '.join(kinds)}: {source}") for source, kinds in sources.items())
+    cited = (prose("li", f"{', '.join(kinds)}: {source}") for source, kinds in sources.items())
     return [
         tag("h3", "To first order"),
         tag(
@@ -87,8 +103,9 @@ def first_order(cost: Cost, options: Options) -> list[Element]:
             "error rate.",
         ),
         table(header, [*rows, (tag("b", "total"), None, None, None, total, None, None)]),
-        tag("p.note", "Rates: ", tag("b", profile.name), f". {profile.description}"),
+        tag("p.note", "Rates: ", tag("b", profile.name), ". ", prose("span", profile.description)),
         tag("ul.note", *cited),
+        *(prose("p.note", note) for note in cost.notes),
     ]
 
 
@@ -106,7 +123,7 @@ def bound_terms(found: MemoryBound | str) -> list[Element]:
     """The bound term by term, in the words of `qcir bound`."""
     heading = tag("h3", "The bound of Wills et al.")
     if isinstance(found, str):
-        return [heading, tag("p.note", found)]
+        return [heading, prose("p.note", found)]
     *inputs, terms, totals = found.tables()
     rows = [
         (*row[:3], bar({"term": term}, found.block_failure), *row[3:])
@@ -118,5 +135,5 @@ def bound_terms(found: MemoryBound | str) -> list[Element]:
 
 
 def _titled(shown: Table) -> Element:
-    notes = (tag("p.note", note) for note in shown.notes)
-    return tag("div", tag("p.note", shown.title), table(shown.header, shown.rows), *notes)
+    notes = (prose("p.note", note) for note in shown.notes)
+    return tag("div", prose("p.note", shown.title), table(shown.header, shown.rows), *notes)

@@ -8,7 +8,9 @@ from qcir.cli.flags import output_flag, program_flags
 from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
 from qcir.ir.program import Program
+from qcir.noise import Noise
 
+from ..simulate.command import noise_flag
 from .page import report
 
 
@@ -27,10 +29,14 @@ from .page import report
     default=None,
     help="Whether to estimate the failure modes. By default, only for a small program.",
 )
-def command(program: Program, options: Options, output: str, estimate: bool | None) -> None:
+@noise_flag
+def command(
+    program: Program, options: Options, output: str, estimate: bool | None, noise: Noise
+) -> None:
     """Write one HTML page about FILE: its grid, timeline, cost, errors and source."""
+    page = report(program, options, estimate=estimate, noise=noise)
     if output == "-":
-        click.echo(report(program, options, estimate=estimate).encode(), nl=False)
+        click.echo(page.encode(), nl=False)
         return
     with atomic_write(output) as stream:
-        stream.write(report(program, options, estimate=estimate))
+        stream.write(page)

@@ -1,22 +1,27 @@
-"""The failure modes that `estimate` finds, as a table and for each source line."""
+"""The failure modes that `estimate` finds, as a list and for each source line."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
+from xml.etree.ElementTree import Element
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
+from qcir.io.tables import Share
 from qcir.ir import program as ir
 
 from ..cost.blocks import COUNTED
 from ..cost.count import Cost
-from .listing import Blame, file_names
-from .markup import Content, bar, number, table, tag
+from ..simulate.replay import Replay
+from .listing import Blame, Listing, file_names
+from .markup import Content, bar, number, prose, table, tag
 
 if TYPE_CHECKING:
-    from ..estimate import Estimate, Mode
+    from qcir.noise import Noise
+
+    from ..estimate import Estimate
+    from ..estimate.modes import Line, Mode
 
 QUICK_MEASUREMENTS = 1000
 _QUICK_BATCHES = 60
@@ -31,7 +36,7 @@ def is_quick(lowered: ir.Program, counted: Cost) -> bool:
 
 
 def estimated(
-    lowered: ir.Program, options: Options, counted: Cost, wanted: bool | None
+    lowered: ir.Program, options: Options, counted: Cost, wanted: bool | None, noise: Noise
 ) -> Estimate | str:
     """The estimate, or why there is none. An error is raised only if one was `wanted`."""
     if wanted is False:
@@ -39,14 +44,14 @@ def estimated(
     if not counted.failure_probability:
         return "No instruction of this run can fail at these rates."
     if not wanted and not is_quick(lowered, counted):
-        return "An estimate of this program may be slow. Add --estimate to see its failure modes."
+        return "An estimate of this program may be slow. Add `--estimate` to see its failure modes."
     # Imported here, since they are slow to load and many reports need none of them.
     from ..estimate.estimation import MOST_BATCHES, as_sampling, estimate_lowered
     from ..simulate.simulation import prepare
 
     sampling = as_sampling(MOST_BATCHES if wanted else _QUICK_BATCHES, options, None)
     try:
-        return estimate_lowered(*prepare(lowered, options, "auto"), options, sampling)
+        return estimate_lowered(*prepare(lowered, options, "auto"), options, sampling, noise=noise)
     except QcirError as error:
         if wanted:
             raise
@@ -74,43 +79,99 @@ def blame(found: Estimate | str) -> Blame:
     return {place: (share, faults[place]) for place, share in shares.items()}
 
 
-def _lines(mode: Mode, names: Mapping[str, str]) -> Content:
-    def place(file: str, number: int, *_: object) -> str:
-        return f"{names.get(file) or file_names([file])[file]}:{number}"
-
-    rows = (
-        tag("div", f"{line.faults:.2f} at {place(*line.where) if line.where else line}")
-        for line in mode.lines[:_LINES_SHOWN]
-    )
-    return tag("div.places", *rows)
-
-
-def section(found: Estimate | str, program: ir.Program) -> list[Content]:
-    """The rate, the modes with their examples, and what to know about them."""
+def headline(found: Estimate | str) -> list[Element]:
+    """The rate under the worst noise, for the top of the page."""
     if isinstance(found, str):
-        return [tag("p.note", found)]
-    from ..estimate.modes import KINDS
-    from ..estimate.results import replay
+        return []
+    unit, rate, interval = _rates(found)[-1]
+    shown = tag("b", "withheld" if rate is None else number(rate))
+    between = ["; 95% interval ", _between(interval)] if interval else []
+    return [tag("div.estimated", shown, f"{unit}, estimated {_under(found)}", *between)]
 
-    rate = tag("p.warning", f"The rate is withheld: {found.withheld}. Try `qcir estimate`.")
-    if found.failure_rate is not None and found.interval:
-        low, high = map(number, found.interval)
-        estimate = tag("b", number(float(found.failure_rate)))
-        rate = tag("p", estimate, " failures per shot, with 95% interval ", low, " to ", high, ".")
-    modes, names = [] if found.withheld else found.main_modes, file_names(program.sources)
-    rows = [
-        (
-            *(f"{mode.share:.1%}", bar({"inter": mode.share}, 1), mode.kind, mode.faults),
-            *(_lines(mode, names), tag("code.example", replay(mode))),
-        )
-        for mode in modes
-    ]
-    header = ("share", "", "kind", "faults", "where they fall, on average", "example")
-    kinds = [f"{k.capitalize()}: {KINDS[k]}." for k in dict.fromkeys(m.kind for m in modes)]
-    kinds += ["To replay an example, give it to `qcir inject` with the same file and flags."]
-    notes = [found.shot, *(f"Not covered: {text}." for text in found.not_covered), *found.notes]
-    return [
-        rate,
-        *[table(header, rows), tag("p.note", " ".join(kinds))] * bool(modes),
-        *(tag("p.note", _without_folders(note, program)) for note in notes),
-    ]
+
+def _rates(found: Estimate) -> list[tuple[str, float | None, tuple[float, float] | None]]:
+    """The rate and its interval in each unit. Noise models are compared by the last."""
+    logical = found.logical_error_rate, found.logical_error_interval
+    memory = [("errors per logical qubit-round", *logical)] * bool(found.blocks)
+    return [("failures per shot", found.failure_rate, found.interval), *memory]
+
+
+def _under(found: Estimate) -> str:
+    models = len(found.by_noise)
+    return f"under {found.noise} noise" + f", the worst of {models} models" * (models > 1)
+
+
+def _between(interval: tuple[float, float]) -> Element:
+    return tag("span", number(interval[0]), " to ", number(interval[1]))
+
+
+def _rate(found: Estimate) -> Element:
+    if found.withheld:
+        withheld = f"The rate is withheld {_under(found)}: {found.withheld}."
+        return prose("p.warning", withheld, " Try `qcir estimate`.")
+    said = tag("p", f"Estimated {_under(found)}:")
+    for unit, rate, interval in _rates(found):
+        assert rate is not None and interval
+        bold = tag("b", number(float(rate)))
+        said.append(tag("span.rate", bold, f" {unit}, with 95% interval ", _between(interval), "."))
+    return said
+
+
+def _models(found: Estimate) -> Element:
+    rows = []
+    for name, model in sorted(found.by_noise.items(), key=lambda item: -item[1].severity):
+        unit, rate, interval = _rates(model)[-1]
+        shown = ("withheld", None) if rate is None else (rate, interval and _between(interval))
+        rows.append((name, *shown, None if model.withheld else model.likeliest))
+    return tag("div.models", table(("noise", unit, "95% interval", "likeliest mode"), rows))
+
+
+def _mode(mode: Mode, listing: Listing, replay: Replay) -> Element:
+    from ..estimate.modes import KINDS
+
+    def place(line: Line) -> list[Content]:
+        if not line.where:
+            return [str(line)]
+        return [listing.link(line.where), " in ", tag("code", line.routine)]
+
+    lines = (
+        tag("li", f"{line.faults:.2f} at ", *place(line))
+        for line in mode.lines[:_LINES_SHOWN]
+        if line.faults >= 0.005
+    )
+    what = f" {mode.kind}, {mode.faults} fault{'s' * (mode.faults != 1)}"
+    example = (
+        tag("div.example", tag("code", replay.command(mode.example)))
+        if mode.example
+        else tag("p.note", "No example of this mode was replayed.")
+    )
+    return tag(
+        "li.mode",
+        tag(
+            "div",
+            tag("h4", tag("b", number(Share(mode.share))), what),
+            bar({"inter": mode.share}, 1),
+            tag("p.note", f"{KINDS[mode.kind].capitalize()}."),
+        ),
+        tag("div", tag("small", "Where its faults fall, on average"), tag("ul.places", *lines)),
+        tag("div", tag("small", "A typical example"), example),
+    )
+
+
+def section(
+    found: Estimate | str, program: ir.Program, options: Options, listing: Listing
+) -> list[Content]:
+    """The rates, the worst noise's modes with their examples, and what to know about them."""
+    if isinstance(found, str):
+        return [prose("p.note", found)]
+
+    shown = [_rate(found), *[_models(found)] * (len(found.by_noise) > 1)]
+    if modes := [] if found.withheld else found.main_modes:
+        replay = Replay(program, options, shared=True)
+        shown += [
+            tag("h3", f"The modes under {found.noise} noise"),
+            prose("p.note", " ".join(["Each example is a command.", *replay.steps])),
+            tag("ol.modes", *(_mode(mode, listing, replay) for mode in modes)),
+        ]
+    notes = [found.shot, *found.caveats]
+    return [*shown, *(prose("p.note", _without_folders(note, program)) for note in notes)]

@@ -6,13 +6,16 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import attrs
 
 from qcir.analysis.decisions import sides_of
+from qcir.errors import Location
 from qcir.ir import program as ir
 
 from ..cost.blocks import COUNTED, weighted
+from .markup import tag
 from .tally import Tally, listed
 
 MAX_TEXT = 300
@@ -96,11 +99,20 @@ class Listing:
         """The place of an operation's line among the "lines" of `data`."""
         return self._lines[op.where.file, op.where.line].index if op.where else None
 
+    def link(self, where: Location) -> Element:
+        """A link to a line, which the page's script follows."""
+        names = file_names(paths := self._paths())
+        address = f"#line-{paths.index(where.file)}-{where.line}"
+        return tag("a", f"{names[where.file]}:{where.line}", href=address)
+
+    def _paths(self) -> list[str]:
+        return list(dict.fromkeys([*self._sources, *(path for path, _ in self._lines)]))
+
     def data(self, rates: Mapping[str, float], blame: Blame) -> dict[str, Any]:
         """The "files" as numbered text, and the "lines" of them that give operations."""
-        active: dict[str, dict[int, str]] = {path: {} for path in self._sources}
+        active: dict[str, dict[int, str]] = {path: {} for path in self._paths()}
         for (path, number), line in self._lines.items():
-            active.setdefault(path, {})[number] = line.text
+            active[path][number] = line.text
         order = {path: index for index, path in enumerate(active)}
         lines = []
         for (path, number), line in self._lines.items():

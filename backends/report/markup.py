@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from xml.etree.ElementTree import Element
+
+from qcir.io.tables import Share
 
 Content = Element | str
 
@@ -22,8 +25,16 @@ def tag(name: str, *children: Content, **attributes: str) -> Element:
     return element
 
 
+def prose(name: str, *texts: str) -> Element:
+    """An element of sentences, in which whatever stands between backticks is code."""
+    parts = re.split("`([^`]+)`", "".join(texts))
+    return tag(name, *(tag("code", part) if k % 2 else part for k, part in enumerate(parts)))
+
+
 def number(value: float) -> Element:
-    """An integer in full, or any other number to three significant figures."""
+    """An integer in full, a share in percent, or any other number to three significant figures."""
+    if isinstance(value, Share):
+        return tag("span", str(value))
     if isinstance(value, int):
         return tag("span", f"{value:,}")
     mantissa, _, exponent = f"{value:.2e}".partition("e")
@@ -46,15 +57,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Element:
     """Rows of numbers, text and elements. Columns with numbers are set to the right."""
     rows = list(rows)
     sides = [
-        ".number" * (name == "share" or any(isinstance(row[column], int | float) for row in rows))
-        for column, name in enumerate(header)
+        ".number" * any(isinstance(row[column], int | float) for row in rows)
+        for column in range(len(header))
     ]
 
     def cell(side: str, value: object) -> Element:
         if isinstance(value, int | float):
             return tag(f"td{side}" + ".zero" * (not value), number(value))
-        shown = value if isinstance(value, Element) else "" if value is None else str(value)
-        return tag(f"td{side}", shown)
+        if isinstance(value, Element):
+            return tag(f"td{side}", value)
+        return prose(f"td{side}", "" if value is None else str(value))
 
     names = (tag(f"th{side}", name) for side, name in zip(sides, header, strict=True))
     head = [tag("thead", tag("tr", *names))] * any(header)

@@ -6,6 +6,7 @@ import base64
 import gzip
 import hashlib
 import json
+import os
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -15,19 +16,22 @@ import attrs
 import qcir
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import is_finished, lower
+from qcir.errors import QcirError
 from qcir.ir.program import Program
+from qcir.noise import Noise, noise_models
 
 from ..bound.results import MemoryBound
 from ..cost.blocks import COUNTED
 from ..cost.count import Cost, Costing
+from ..simulate.replay import defines_of
 from . import budget, failures
 from .listing import Listing, file_names, shortened
-from .markup import Content, number, tag
+from .markup import Content, number, prose, tag
 from .rolled import Rolled
 from .tally import Tally
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("elements", "schedule", "lanes", "timeline", "grid", "source", "start")
+_SCRIPTS = ("elements", "schedule", "lanes", "menu", "timeline", "grid", "source", "start")
 _SECTIONS = {
     "grid": "Grid",
     "timeline": "Timeline",
@@ -39,7 +43,11 @@ _SECTIONS = {
 
 
 def report(
-    program: Program, options: Options | None = None, *, estimate: bool | None = None
+    program: Program,
+    options: Options | None = None,
+    *,
+    estimate: bool | None = None,
+    noise: Noise = None,
 ) -> str:
     """Lower a program, and describe it in one HTML page that needs no network.
 
@@ -49,19 +57,26 @@ def report(
 
     Args:
         estimate: Whether to estimate the failure modes. By default a small program has them.
+        noise: The noise models of that estimate, as for `estimate`. The page leads with the worst.
+            Naming any asks for an estimate.
     """
     options = options or Options()
+    if noise is not None:
+        if estimate is False:
+            raise QcirError("noise models are given, but no estimate is wanted", "leave one out")
+        estimate, noise = True, noise_models(noise, options).values()
     rates = options.gadget_rates()
     costing = Costing(lower(program, options), options)
     lowered, counted = costing.program, _without_folders(costing.cost(), program)
     bound = budget.memory_bound(lowered, options, given=program.level == "bicycle")
-    found = failures.estimated(lowered, options, counted, estimate)
+    found = failures.estimated(lowered, options, counted, estimate, noise)
     tally = Tally(lowered, options.target, costing.counts)
     listing = Listing(lowered, tally)
+    defines = defines_of(program, os.path.basename)
     data = {
         "rows": lowered.rows,
         "columns": lowered.columns,
-        "defines": [(name, shortened(value)) for name, value in program.defines.items()],
+        "defines": [(name, shortened(value)) for name, value in defines.items()],
         "unplaced": listing.unplaced,
         "forks": bool(counted.not_taken),
         "grid": tally.grid(),
@@ -69,13 +84,14 @@ def report(
         **listing.data(rates, failures.blame(found)),
     }
     title = data["files"][0]["name"] if data["files"] else "Program"
+    modes = failures.section(found, program, options, listing)
     body = [
-        _header(title, program, options),
+        _header(title, program, defines, options),
         tag(
             "main",
-            _figures(lowered, counted, bound),
-            *[tag("p.warning", counted.path_note)] * bool(counted.path_note),
-            *_sections(counted, bound, options, failures.section(found, lowered)),
+            _figures(lowered, counted, bound, failures.headline(found)),
+            *[prose("p.warning", counted.path_note)] * bool(counted.path_note),
+            *_sections(counted, bound, options, modes),
         ),
         tag("footer", f"Made by qcir {qcir.__version__}."),
     ]
@@ -95,8 +111,8 @@ def _without_folders(counted: Cost, program: Program) -> Cost:
     return attrs.evolve(counted, not_taken=tuple(arms), random_decisions=random)
 
 
-def _header(title: str, program: Program, options: Options) -> Element:
-    given = ", ".join(f"{name} = {value}" for name, value in program.defines.items())
+def _header(title: str, program: Program, defines: dict[str, str], options: Options) -> Element:
+    given = ", ".join(f"{name} = {value}" for name, value in defines.items())
     how = ("passes", options.passes) if options.passes else ("strategy", options.strategy)
     finished = is_finished(program, options)
     if program.level == "bicycle":
@@ -120,7 +136,9 @@ def _header(title: str, program: Program, options: Options) -> Element:
     return tag("header", tag("nav", *links, theme), tag("h1", title), tag("dl", *pairs))
 
 
-def _figures(program: Program, counted: Cost, bound: MemoryBound | str) -> Element:
+def _figures(
+    program: Program, counted: Cost, bound: MemoryBound | str, estimated: list[Element]
+) -> Element:
     measurements = sum(counted.counts[kind] for kind in COUNTED if kind != "shift")
     gadgets = f"{counted.gadgets:,} distinct gadget" + "s" * (counted.gadgets != 1)
     figures: list[tuple[float, str]] = [
@@ -131,7 +149,8 @@ def _figures(program: Program, counted: Cost, bound: MemoryBound | str) -> Eleme
     ]
     if isinstance(bound, MemoryBound):
         figures.append((bound.logical_error_rate, "bound on errors per logical qubit-round"))
-    return tag("div.figures", *(tag("div", tag("b", number(n)), what) for n, what in figures))
+    shown = (tag("div", tag("b", number(n)), what) for n, what in figures)
+    return tag("div.figures", *estimated, *shown)
 
 
 def _sections(
@@ -142,7 +161,7 @@ def _sections(
         return tag("div", tag("p.note", needs), id=f"{name}-view")
 
     free = " Paper accounting gives shifts no time." * (options.accounting == "paper")
-    forks = " A dashed line marks an arm not taken; click its diamond to see the arm."
+    forks = " A dashed line marks an arm not taken; the button above it opens the arm."
     contents: dict[str, list[Content]] = {
         "grid": [
             tag("p.note", "The work of each module and link over one run."),
@@ -152,18 +171,15 @@ def _sections(
             tag(
                 "p.note",
                 "One run in which nothing restarts, with a lane for each module in use. Click to "
-                f"go into a routine or a gadget, drag to move, and Ctrl-scroll to zoom.{free}",
+                "go into a routine or a gadget, and press Escape to come out. Drag to move, and "
+                f"Ctrl-scroll to zoom.{free}",
                 forks * bool(counted.not_taken),
             ),
             drawn("timeline"),
         ],
         "routines": [
-            tag(
-                "p.note",
-                "Each definition's own instructions over all its calls, without those of its "
-                "callees. Depth is the mean over its calls, and includes them.",
-            ),
-            budget.by_routine(counted, options),
+            tag("p.note", "Each definition's own work over all its calls, without its callees'."),
+            *budget.by_routine(counted, options),
             *budget.not_taken(counted),
         ],
         "budget": [*budget.first_order(counted, options), *budget.bound_terms(bound)],
@@ -178,7 +194,10 @@ def _sections(
             drawn("source"),
         ],
     }
-    return [tag("section", tag("h2", h), *contents[name], id=name) for name, h in _SECTIONS.items()]
+    return [
+        tag("section", tag("h2", heading), *contents[name], id=name, tabindex="-1")
+        for name, heading in _SECTIONS.items()
+    ]
 
 
 def _document(title: str, body: list[Element], data: dict[str, Any]) -> str:

@@ -26,6 +26,29 @@ function button(label, action) {
   return Object.assign(tag("button", label), { onclick: action });
 }
 
+/** Gives an element the keyboard, even if the Tab key passes it by. */
+function focusOn(element, options) {
+  const target = element.matches("details") ? element.firstChild : element;
+  if (target.tabIndex < 0) target.tabIndex = -1;
+  target.focus(options);
+}
+
+/** A button that copies an element's text. Where that is not allowed, it selects the text. */
+function copier(element) {
+  const copy = button("Copy", async () => {
+    try {
+      await navigator.clipboard.writeText(element.textContent);
+      copy.textContent = "Copied";
+    } catch {
+      getSelection().selectAllChildren(element);
+      copy.textContent = "Press Ctrl+C";
+    }
+  });
+  copy.setAttribute("aria-live", "polite");
+  copy.onblur = () => (copy.textContent = "Copy");
+  return copy;
+}
+
 /** Buttons of which one is pressed. `choose` gets its index, and `press(index)` changes it. */
 function choices(labels, choose) {
   const buttons = labels.map((label, index) => button(label, () => group.press(index)));
@@ -40,7 +63,11 @@ function choices(labels, choose) {
 /** Appends `render(item)` a page at a time. Returns a function that shows as far as an index. */
 function paged(holder, items, size, render) {
   let shown = 0;
-  const more = button("", () => reach(shown));
+  const more = button("", () => {
+    const last = more.previousSibling;
+    reach(shown);
+    focusOn(last.nextSibling);
+  });
   more.className = "more";
   function reach(index) {
     more.remove();

@@ -3,7 +3,7 @@
 
 const LEFT = 58;
 const BAND = 20;
-const FORK = 5;
+const FORKS = 26;
 const AXIS = 26;
 const MAX_BANDS = 5;
 const MAX_LANES = 520;
@@ -31,7 +31,7 @@ class Picture {
     this.marked = !this.merged && this.lane >= 8;
     // Room for every level there can be, so that zooming does not move the lanes.
     this.top = Math.min(MAX_BANDS, schedule.depth(focus.op)) * BAND + 8;
-    if (schedule.data.forks) this.top += 2 * FORK;
+    if (schedule.data.forks) this.top += FORKS;
     this.height = this.top + this.lanes * this.lane + AXIS;
   }
 
@@ -233,14 +233,12 @@ class Picture {
     });
   }
 
-  /** Where the run passes over an arm: a diamond above the lanes, and a dashed line down them. */
+  /** Where the run passes over an arm: a dashed line down the lanes, from the arm's button. */
   paintForks(pen) {
-    pen.strokeStyle = pen.fillStyle = this.colour("ink");
+    pen.strokeStyle = this.colour("ink");
     pen.setLineDash([3, 3]);
-    const y = this.top - FORK - 2;
     for (const x of new Set(this.forks.map((node) => Math.round(this.x(node.start)) + 0.5))) {
-      pen.fill(new Path2D(`M${x} ${y - FORK}L${x + FORK} ${y}L${x} ${y + FORK}L${x - FORK} ${y}z`));
-      pen.stroke(new Path2D(`M${x} ${this.top}v${this.lanes * this.lane}`));
+      pen.stroke(new Path2D(`M${x} ${this.top - 8}v${this.lanes * this.lane + 8}`));
     }
   }
 
@@ -259,11 +257,9 @@ class Picture {
     }
   }
 
-  /** What lies at a point of the canvas: an arm, a bar, or a module, its nodes and the bars above it. */
+  /** What lies at a point of the canvas: a bar, or a module, its nodes and the bars above it. */
   at(x, y) {
     const time = this.from + (x - LEFT) / this.scale;
-    const fork = this.forks.find((node) => Math.abs(x - LEFT - this.x(node.start)) <= FORK);
-    if (fork && y < this.top && y >= this.top - 2 * FORK - 2) return { nodes: [fork] };
     if (time < this.from || time > this.to) return { nodes: [] };
     const running = (node) => node.start <= time && time < node.start + node.op.lasts;
     if (y < this.top) return { nodes: (this.bands[Math.floor(y / BAND)] ?? []).filter(running) };

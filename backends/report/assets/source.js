@@ -65,9 +65,10 @@ class Source {
     );
     this.listing.replaceChildren(head);
     this.rows = new Map();
-    this.reach = paged(this.listing, text, 400, ([number, code]) =>
-      this.row(number, code, active.get(number)),
-    );
+    this.reach = paged(this.listing, text, 400, ([number, code]) => {
+      this.rows.set(number, this.row(number, code, active.get(number)));
+      return this.rows.get(number);
+    });
   }
 
   row(number, code, index) {
@@ -89,13 +90,12 @@ class Source {
       aside ? "summary.line.aside" : "summary.line",
       start,
       tag("span.runs", kinds.join(", "), recursive && " (recursive: totals left out)"),
-      counts.map((n) => tag("span.number", n && count(n))),
+      counts.map((n, k) => tag(`span.number.${COUNTED[k]}`, n && count(n))),
       heat,
     );
     const row = tag("details", summary);
     row.fill = (chosen) => row.replaceChildren(summary, this.lowering(this.ops[index], chosen));
     summary.onclick = () => row.open || row.fill(0);
-    this.rows.set(index, row);
     return row;
   }
 
@@ -152,16 +152,26 @@ class Source {
     ];
   }
 
-  /** Opens an operation's line at that operation, and scrolls to it. */
-  show(op) {
-    const { file, number } = this.data.lines[op.line];
+  /** Goes to a line of a file, and returns its row if it is listed. */
+  showLine(file, number) {
     this.tabs.press(file);
     this.reach(this.data.files[file].text.findIndex(([each]) => each === number));
-    const row = this.rows.get(op.line);
+    const row = this.rows.get(number);
+    row?.classList.add("reached");
+    focusOn(row ?? this.listing, { preventScroll: true });
+    (row ?? this.listing).scrollIntoView({ block: row ? "center" : "start" });
+    return row;
+  }
+
+  /** Goes to an operation's line, and opens it at that operation. */
+  show(op) {
+    const { file, number } = this.data.lines[op.line];
+    const row = this.showLine(file, number);
     row.fill(this.ops[op.line].findIndex((use) => use.op === op));
     row.open = true;
     const pressed = row.querySelector("[aria-pressed=true]");
     pressed.parentNode.scrollTop = pressed.offsetTop - 60;
     row.scrollIntoView({ block: "center" });
+    pressed.focus();
   }
 }

@@ -8,10 +8,33 @@ const ready = (async () => {
 
   showGrid(byId("grid-view"), schedule.data);
   const source = new Source(byId("source-view"), schedule, (node) => {
-    timeline.open(node);
+    timeline.jump(node);
     byId("timeline").scrollIntoView();
   });
   const timeline = new Timeline(byId("timeline-view"), schedule, (op) => source.show(op));
+
+  for (const example of document.querySelectorAll(".example"))
+    example.append(copier(example.firstChild));
+
+  // A line has an address, so that the browser's Back button returns to its link.
+  const follow = () => {
+    const [, file, number] = location.hash.match(/^#line-(\d+)-(\d+)$/) ?? [];
+    if (schedule.data.files[file]) source.showLine(+file, +number);
+    else document.querySelector("section:target")?.focus({ preventScroll: true });
+  };
+  addEventListener("hashchange", follow);
+  follow();
+  for (const link of document.links) {
+    link.onclick = (event) => {
+      // In a notebook's frame, the link itself would lead to the notebook.
+      event.preventDefault();
+      const again = location.hash === link.hash;
+      location.hash = link.hash;
+      if (!again) return;
+      document.querySelector("section:target")?.scrollIntoView();
+      follow();
+    };
+  }
 
   const dark = matchMedia("(prefers-color-scheme: dark)");
   dark.onchange = () => timeline.draw();

@@ -1,26 +1,29 @@
 // The timeline's controls: going into a routine and out again, zooming, and pointing.
 
+const ARM_BUTTON = 124;
+
 class Timeline {
   constructor(holder, schedule, showLine) {
-    Object.assign(this, { schedule, showLine });
+    Object.assign(this, { holder, schedule, showLine });
     this.canvas = Object.assign(tag("canvas"), { tabIndex: 0, role: "img" });
     this.canvas.ariaLabel = "Timeline. The arrow keys move and zoom, and Escape goes out.";
     this.trail = tag("div.trail");
     this.summary = tag("p.summary");
     this.note = tag("p.note");
     this.outlines = tag("div.outlines");
-    this.inside = tag("select");
-    this.inside.ariaLabel = "Go into";
+    this.arms = tag("div.arms");
+    this.inside = new Menu("Go into…");
     const zoom = [button("−", () => this.zoom(2)), button("+", () => this.zoom(0.5))];
+    [zoom[0].ariaLabel, zoom[1].ariaLabel] = ["Zoom out", "Zoom in"];
     const legend = [
       ...KINDS.map((kind) => key(kind)),
       tag("span.key", "▸ prepare"),
       tag("span.key", "◂ readout"),
     ];
     holder.replaceChildren(
-      tag("div.toolbar", this.trail, tag("div.choices", this.inside, zoom)),
+      tag("div.toolbar", this.trail, tag("div.choices", this.inside.element, zoom)),
       this.summary,
-      tag("div.stage", this.canvas, this.outlines),
+      tag("div.stage", this.canvas, this.outlines, this.arms),
       tag("div.toolbar", tag("div.legend", legend), tag("span.note", "timesteps from its start")),
       this.note,
     );
@@ -29,6 +32,13 @@ class Timeline {
     new ResizeObserver(() => this.canvas.clientWidth !== this.drawnWidth && this.draw()).observe(
       holder,
     );
+  }
+
+  /** Opens a node for the reader. The keyboard stays in the timeline, whose buttons are replaced. */
+  jump(node) {
+    this.open(node);
+    const held = document.activeElement;
+    if (held.disabled || !this.holder.contains(held)) this.canvas.focus({ preventScroll: true });
   }
 
   /** Makes a node the whole picture. Its times restart from 0, which keeps them exact. */
@@ -42,7 +52,7 @@ class Timeline {
       (n) => n === node || n.op.kind === "call" || n.op.kind === "arm" || n.op.turns > 1,
     );
     this.trail.replaceChildren(
-      ...named.map((n) => button(schedule.label(n.op), () => this.open(n))),
+      ...named.map((n) => button(schedule.label(n.op), () => this.jump(n))),
     );
     this.outer = named.at(-2);
     const place = schedule.place(node.op);
@@ -76,15 +86,31 @@ class Timeline {
       for (const arm of node.op.skipped ?? []) found.push(this.schedule.child(node, arm));
     };
     gather(this.focus);
-    const options = found.slice(0, 500).map((node) => {
+    this.inside.offer(found, (node) => {
       const first = this.schedule.modules(node)[0];
       const where = first === undefined ? "" : ` on ${this.schedule.name(first)}`;
-      return tag("option", `${this.schedule.label(node.op)}${where} at ${count(node.start)}`);
+      const label = `${this.schedule.label(node.op)}${where} at ${count(node.start)}`;
+      return button(label, () => this.jump(node));
     });
-    const cut = found.length > options.length ? ` (the first 500 of ${count(found.length)})` : "";
-    this.inside.replaceChildren(tag("option", `Go into…${cut}`), ...options);
-    this.inside.disabled = !found.length;
-    this.inside.onchange = () => this.open(found[this.inside.selectedIndex - 1]);
+  }
+
+  /** A button over each arm not taken. Those too close to have one each share one that lists them. */
+  armButtons() {
+    const { picture } = this;
+    const groups = [];
+    for (const node of [...picture.forks].sort((a, b) => a.start - b.start)) {
+      const left = Math.min(LEFT + picture.x(node.start) - 8, this.drawnWidth - ARM_BUTTON);
+      if (left < groups.at(-1)?.left + ARM_BUTTON + 4) groups.at(-1).nodes.push(node);
+      else groups.push({ left, nodes: [node] });
+    }
+    return groups.map(({ left, nodes }) => {
+      const made = button(`${plural(nodes.length, "arm")} not taken`, () =>
+        nodes.length > 1 ? this.inside.open(nodes) : this.jump(nodes[0]),
+      );
+      if (nodes.length === 1) made.title = this.schedule.label(nodes[0].op);
+      made.style.cssText = `left:${left}px;width:${ARM_BUTTON}px;top:${picture.top - FORKS - 4}px`;
+      return made;
+    });
   }
 
   view(from, length) {
@@ -111,6 +137,7 @@ class Timeline {
       this.drawnWidth,
     ));
     picture.paint(this.canvas);
+    this.arms.replaceChildren(...this.armButtons());
     this.point(null);
     const notes = [
       !this.focus.op.lasts && "Nothing here takes any time.",
@@ -199,7 +226,7 @@ class Timeline {
       const next =
         drag && !drag.moved && this.destination(this.picture.at(event.offsetX, event.offsetY));
       drag = null;
-      if (next) this.open(next);
+      if (next) this.jump(next);
     };
     canvas.onpointerleave = canvas.onpointercancel = () => this.point((drag = null));
     canvas.onwheel = (event) => {
@@ -213,7 +240,9 @@ class Timeline {
       ArrowRight: () => this.view(this.from + this.length / 5, this.length),
       ArrowUp: () => this.zoom(0.5),
       ArrowDown: () => this.zoom(2),
-      Escape: () => this.open(this.outer ?? this.focus),
+    };
+    this.holder.parentNode.onkeydown = (event) => {
+      if (event.key === "Escape") this.jump(this.outer ?? this.focus);
     };
     canvas.onkeydown = (event) => {
       if (!keys[event.key]) return;

@@ -1,15 +1,14 @@
-"""A real browser, driven over the DevTools protocol on a pipe."""
+"""Real browsers, driven by Selenium. Each is skipped unless it and its driver are on PATH."""
 
-import json
 import os
-import select
 import shutil
-import subprocess
-from contextlib import contextmanager
 
 import pytest
+from selenium import webdriver
+from selenium.webdriver import ActionChains
+from selenium.webdriver.common.actions.action_builder import ActionBuilder
 
-FLAGS = [
+CHROMIUM_FLAGS = [
     "--headless",
     "--disable-gpu",
     "--disable-quic",
@@ -20,118 +19,143 @@ FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND",
     "--remote-debugging-pipe",
 ]
-PATIENCE_SECONDS = 120
+FIREFOX_PREFERENCES = {
+    "app.update.enabled": False,
+    "app.normandy.enabled": False,
+    "datareporting.policy.dataSubmissionEnabled": False,
+    "extensions.update.enabled": False,
+    "network.captive-portal-service.enabled": False,
+    "network.connectivity-service.enabled": False,
+    "network.dns.disabled": True,
+    "network.proxy.type": 0,
+    "toolkit.telemetry.enabled": False,
+}
+# Run in the page before its own script.
+WATCH = """() => {
+    window.problems = [];
+    addEventListener("error", (event) => problems.push(event.message));
+    addEventListener("unhandledrejection", (event) => problems.push(String(event.reason)));
+    addEventListener("securitypolicyviolation", (event) => problems.push(event.blockedURI));
+}"""
 
 
 class Browser:
-    """One tab. `events` holds what the browser has announced since the page was opened."""
+    """One tab, with real pointer and key events."""
 
-    def __init__(self, process, folder):
-        self._process, self._folder = process, folder
-        self._unread, self._sent, self._session = b"", 0, {}
-        self.events = []
-        tab = self.send("Target.createTarget", url="about:blank")
-        self._session = self.send("Target.attachToTarget", **tab, flatten=True)
-        for domain in ("Page", "Runtime", "Log", "Network"):
-            self.send(f"{domain}.enable")
+    def __init__(self, driver, folder):
+        self.driver, self._folder, self._opened = driver, folder, 0
+        driver.script.pin(WATCH)
 
-    def _receive(self):
-        while b"\0" not in self._unread:
-            assert select.select([self._process.stdout], [], [], PATIENCE_SECONDS)[0], "it hangs"
-            chunk = os.read(self._process.stdout.fileno(), 1 << 20)
-            assert chunk, (self._folder / "log").read_text()
-            self._unread += chunk
-        text, _, self._unread = self._unread.partition(b"\0")
-        if "method" in (message := json.loads(text)):
-            self.events.append(message)
-        return message
+    def run(self, expression, *arguments):
+        return self.driver.execute_script(f"return {expression}", *arguments)
 
-    def send(self, method, **params):
-        self._sent += 1
-        message = {"id": self._sent, "method": method, "params": params, **self._session}
-        self._process.stdin.write(json.dumps(message).encode() + b"\0")
-        self._process.stdin.flush()
-        while (answer := self._receive()).get("id") != self._sent:
-            pass
-        assert "error" not in answer, answer
-        return answer["result"]
-
-    def run(self, script):
-        answer = self.send(
-            "Runtime.evaluate", expression=script, awaitPromise=True, returnByValue=True
-        )
-        assert "exceptionDetails" not in answer, answer
-        return answer["result"].get("value")
-
-    def open(self, page, scheme="light", width=1280):
+    def open(self, page, width=1280):
         """Show a page, whose parts are then `page.schedule`, `page.timeline` and `page.source`."""
-        path = self._folder / f"{self._sent}.html"
+        self._opened += 1
+        path = self._folder / f"{self._opened}.html"
         path.write_text(page, encoding="utf-8")
-        size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
-        self.send("Emulation.setDeviceMetricsOverride", **size)
-        features = [{"name": "prefers-color-scheme", "value": scheme}]
-        self.send("Emulation.setEmulatedMedia", features=features)
-        self.events.clear()
-        self.send("Page.navigate", url=path.as_uri())
-        while not self.announced("Page.loadEventFired"):
-            self._receive()
-        self.run("ready.then((parts) => { window.page = parts; })")
-
-    def announced(self, method):
-        return [event["params"] for event in self.events if event["method"] == method]
+        tab = self.driver.current_window_handle
+        self.driver.browsing_context.set_viewport(tab, {"width": width, "height": 900})
+        self.driver.get(path.as_uri())
+        # Unlike `run`, this sees the script's own names in Firefox too.
+        share = "ready.then((parts) => { window.page = parts; })"
+        self.driver.script.evaluate(expression=share, target={"context": tab}, await_promise=True)
 
     def problems(self):
-        """Exceptions, whatever the browser logged or blocked, and every request but the page."""
-        requests = self.announced("Network.requestWillBeSent")[1:]
-        return (
-            requests + self.announced("Runtime.exceptionThrown") + self.announced("Log.entryAdded")
-        )
+        """Exceptions, and whatever the page's policy blocked, which is every request."""
+        return self.run("problems")
 
     def text(self, selector):
-        return self.run(f"document.querySelector({json.dumps(selector)}).innerText")
+        return self.run("document.querySelector(arguments[0]).innerText", selector)
 
     def point(self, selector, across=0.5, down=0.5):
         """Move the mouse to a place given as fractions of an element's size."""
-        x, y = self.run(f"""{{
-            const element = document.querySelector({json.dumps(selector)});
-            element.scrollIntoView({{block: "center"}});
-            const box = element.getBoundingClientRect();
-            [box.x + {across} * box.width, box.y + {down} * box.height]
-        }}""")
-        self.send("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y)
-        return {"x": x, "y": y}
+        element = self.driver.find_element("css selector", selector)
+        self.run("arguments[0].scrollIntoView({block: 'center'})", element)
+        box = self.run("arguments[0].getBoundingClientRect().toJSON()", element)
+        mouse = ActionBuilder(self.driver, duration=0)
+        mouse.pointer_action.move_to_location(
+            round(box["x"] + across * box["width"]), round(box["y"] + down * box["height"])
+        )
+        mouse.perform()
 
     def click(self, selector, across=0.5, down=0.5):
-        place = self.point(selector, across, down)
-        for step in ("mousePressed", "mouseReleased"):
-            self.send("Input.dispatchMouseEvent", type=step, button="left", clickCount=1, **place)
+        self.point(selector, across, down)
+        self.act(lambda user: user.click())
+
+    def press(self, *keys):
+        self.act(lambda user: user.send_keys(*keys))
+
+    def act(self, steps):
+        """Do what `steps` adds to a chain of actions, and let the page answer."""
+        steps(ActionChains(self.driver, duration=0)).perform()
+        self.run("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+
+    def cut(self, selector):
+        """The text of each such element that is too wide for the window or for a box around it."""
+        return self.run(
+            """[...document.querySelectorAll(arguments[0])].filter((element) => {
+                if (!element.checkVisibility()) return false;
+                const {left, right} = element.getBoundingClientRect();
+                for (let box = element; box; box = box.parentElement) {
+                    let clips = !box.parentElement || getComputedStyle(box).overflowX != "visible";
+                    const edge = box.getBoundingClientRect();
+                    if (clips && (left < edge.left - 1 || right > edge.right + 1)) return true;
+                }
+                return element.scrollWidth > element.clientWidth + 1 && element.clientWidth;
+            }).map((element) => element.textContent)""",
+            selector,
+        )
+
+    def holds_keyboard(self, selector):
+        """Whether such an element has the focus, and is in view."""
+        return self.run(
+            """((held, box = held.getBoundingClientRect()) => held.matches(arguments[0])
+                && box.bottom > 0 && box.top < innerHeight)(document.activeElement)""",
+            selector,
+        )
 
 
-@contextmanager
-def started(chromium, folder):
+def _found(*names):
+    if not (path := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip(f"{names[0]} is not on PATH")
+    return path
+
+
+def chromium():
+    options = webdriver.ChromeOptions()
+    options.binary_location, options.enable_bidi = _found("chromium", "chromium-browser"), True
     # Chromium will not start as root with its sandbox.
-    flags = FLAGS + ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={folder}/profile"]
-    # It reads commands from descriptor 3 and answers on descriptor 4.
-    command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >&2', "sh", chromium, *flags]
-    with (
-        open(folder / "log", "w") as log,
-        subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log
-        ) as process,
-    ):
-        try:
-            yield Browser(process, folder)
-        finally:
-            process.terminate()
+    for flag in CHROMIUM_FLAGS + ["--no-sandbox"] * (os.name == "posix" and os.geteuid() == 0):
+        options.add_argument(flag)
+    # Given a driver's path, Selenium looks for nothing and downloads nothing.
+    return webdriver.Chrome(options, webdriver.ChromeService(_found("chromedriver")))
+
+
+def firefox():
+    options = webdriver.FirefoxOptions()
+    options.binary_location, options.enable_bidi = _found("firefox-esr", "firefox"), True
+    options.add_argument("-headless")
+    for name, value in FIREFOX_PREFERENCES.items():
+        options.set_preference(name, value)
+    return webdriver.Firefox(options, webdriver.FirefoxService(_found("geckodriver")))
 
 
 @pytest.fixture(scope="session")
 def browser(tmp_path_factory):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium or os.name != "posix":
-        pytest.skip("the browser tests need chromium on PATH, on Linux or macOS")
-    with started(chromium, tmp_path_factory.mktemp("browser")) as opened:
-        yield opened
+    with chromium() as driver:
+        yield Browser(driver, tmp_path_factory.mktemp("chromium"))
+
+
+@pytest.fixture(scope="session")
+def in_firefox(tmp_path_factory):
+    with firefox() as driver:
+        yield Browser(driver, tmp_path_factory.mktemp("firefox"))
+
+
+@pytest.fixture(params=["browser", "in_firefox"], ids=["chromium", "firefox"])
+def each_browser(request):
+    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture(autouse=True, scope="module")

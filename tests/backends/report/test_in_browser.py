@@ -1,9 +1,11 @@
-"""The page in Chromium, used with the mouse."""
+"""The page in a browser, used with the mouse and the keyboard."""
 
 from pathlib import Path
 
 import attrs
 import pytest
+from selenium.webdriver import Keys
+from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 
 import qcir
 from qcir.backends.cost import cost
@@ -13,13 +15,14 @@ MEMORY = Path(__file__).parents[3] / "examples" / "memory.qcir"
 HEAD = "qcir 1\nfield GF(2^3)\ngrid 2 x 2\n"
 
 # The time on screen for each kind, from the pixels and the boxes together.
-DRAWN = """{
+DRAWN = """(() => {
+    const KINDS = ["half", "whole", "inter", "shift", "idle", "wait"];
     const {times, boxes, scale, shared} = page.timeline.picture;
     const sums = Object.fromEntries(KINDS.map((kind) => [kind, 0]));
     times.forEach((time, i) => (sums[KINDS[i % KINDS.length]] += (time * shared) / scale));
     for (const {op} of boxes) sums[op.kind] += op.lasts * op.on.length;
-    sums
-}"""
+    return sums;
+})()"""
 
 
 @pytest.fixture(scope="module")
@@ -86,43 +89,101 @@ def test_zooming_and_the_grid(browser, memory):
     assert browser.text("#grid .legend") != before
 
 
-def test_dragging_scrolling_keys_and_the_menu(browser, memory):
-    def mouse(step, **more):
-        browser.send("Input.dispatchMouseEvent", type=step, **(place | more))
-        browser.run("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+def test_dragging_and_scrolling(browser, memory):
+    def view():
         return browser.run("[page.timeline.from, page.timeline.length]")
 
     browser.open(memory)
-    whole = browser.run("page.timeline.length")
-    place = browser.point("#timeline canvas")
-    start, length = mouse("mouseWheel", deltaX=0, deltaY=-100, modifiers=2)
+    _, whole = view()
+    browser.point("#timeline canvas")
+    middle = ScrollOrigin.from_element(browser.driver.find_element("tag name", "canvas"))
+    browser.act(
+        lambda user: (
+            user.key_down(Keys.CONTROL).scroll_from_origin(middle, 0, -100).key_up(Keys.CONTROL)
+        )
+    )
+    start, length = view()
     assert start > 0 and length < whole
-    mouse("mousePressed", button="left", clickCount=1)
-    mouse("mouseMoved", button="left", x=place["x"] - 50)
-    dragged, same = mouse("mouseReleased", button="left", x=place["x"] - 50)
+    browser.act(lambda user: user.click_and_hold().move_by_offset(-50, 0).release())
+    dragged, same = view()
     assert dragged > start and same == length and browser.text(".trail") == "main"
 
-    browser.run("page.timeline.inside.focus()")
-    browser.send(
-        "Input.dispatchKeyEvent", type="keyDown", key="ArrowDown", windowsVirtualKeyCode=40
-    )
-    assert browser.text(".trail button:last-child") == "encode"
-    browser.run("page.timeline.canvas.focus()")
-    browser.send("Input.dispatchKeyEvent", type="keyDown", key="Escape")
-    assert browser.text(".trail") == "main"
+
+STEPS = f"""{HEAD}
+def first() {{ measure Z[0,0] }}
+def inner() {{ measure Z[0,0]^3 * Z[0,1]^5 }}
+def second() {{ inner() }}
+prepare Z [0, range(2)]
+first(); second()
+"""
 
 
-def test_light_dark_and_narrow(browser, memory):
+@pytest.fixture(scope="module")
+def steps():
+    return report(qcir.loads(STEPS))
+
+
+def test_the_timeline_by_keyboard(each_browser, steps):
+    def trail():
+        return [step.split()[0] for step in browser.text(".trail").splitlines()]
+
+    browser = each_browser
+    browser.open(steps)
+    browser.press(Keys.TAB * 2, Keys.ENTER)
+    browser.press(Keys.TAB * 2, Keys.DOWN, Keys.DOWN)
+    assert trail() == ["main"] and browser.holds_keyboard(".items button:nth-child(2)")
+    browser.press(Keys.ENTER)
+    assert trail() == ["main", "second"] and browser.holds_keyboard(".menu > button")
+    browser.press(Keys.DOWN, Keys.ESCAPE)
+    assert trail() == ["main", "second"] and browser.holds_keyboard(".menu > button")
+    browser.press(Keys.ESCAPE)
+    assert trail() == ["main"]
+
+    browser.press(Keys.UP, Keys.END, Keys.ENTER, *[Keys.ENTER] * 4)
+    assert trail() == ["main", "second", "inner", "measure"] and browser.holds_keyboard("canvas")
+    browser.act(lambda user: user.key_down(Keys.SHIFT).send_keys(Keys.TAB).key_up(Keys.SHIFT))
+    browser.press(Keys.ENTER)
+    assert browser.holds_keyboard(".operations [aria-pressed=true]")
+    browser.press(Keys.TAB, Keys.ENTER)
+    assert browser.holds_keyboard("canvas")
+
+    browser.click(".trail button:nth-child(3)")
+    assert browser.holds_keyboard("canvas")
+    browser.press(Keys.ESCAPE)
+    assert trail() == ["main", "second"] and not browser.problems()
+
+
+def test_the_keyboard_goes_on_from_more_lines(browser):
+    browser.open(report(qcir.loads(HEAD + "prepare Z [0,0]\n" * 500)))
+    browser.click(".more")
+    assert browser.run("document.activeElement.firstChild.textContent") == "401"
+
+
+def test_a_phone_shows_a_gadget_whole(each_browser, steps):
+    browser = each_browser
+    browser.open(steps, width=390)
+    browser.click(".menu > button")
+    assert browser.cut(".items button") == []
+    browser.press(Keys.ESCAPE)
+    browser.click("#source details:nth-of-type(2) summary")
+    assert "$0 = measure" in browser.text(".instructions")
+    assert browser.cut(".instructions .key, .operations button, .line > *") == []
+    assert browser.run("document.querySelector('.instructions').clientWidth") > 280
+    assert browser.run("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_light_and_dark(browser, steps):
     def brightness():
         return browser.run("+getComputedStyle(document.body).backgroundColor.match(/\\d+/)")
 
     def picture():
         return browser.run("page.timeline.canvas.toDataURL()")
 
-    browser.open(memory, "dark", width=400)
+    scheme = {"name": "prefers-color-scheme", "value": "dark"}
+    browser.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": [scheme]})
+    browser.open(steps)
     dark = picture()
     assert brightness() < 60
-    assert browser.run("document.documentElement.scrollWidth <= innerWidth")
     browser.click("#theme")
     assert brightness() > 200 and picture() != dark
 
@@ -186,7 +247,8 @@ c = measure Z[0,1] * Z[0,0]
 """
 
 
-def test_arms_not_taken_are_marked_and_can_be_opened(browser):
+def test_arms_not_taken_are_marked_and_can_be_opened(each_browser):
+    browser = each_browser
     program = qcir.loads(BRANCHING, file="private/branching.qcir")
     counted, target = cost(program), qcir.Options().target
     browser.open(report(program))
@@ -198,16 +260,21 @@ def test_arms_not_taken_are_marked_and_can_be_opened(browser):
     assert "branching.qcir:6:1" in browser.text("#routines")
     assert "private" not in browser.text("body")
     assert browser.run("page.timeline.picture.forks.length") == 2
-    browser.click(
-        "canvas",
-        *browser.run("""{
-            const {picture, canvas} = page.timeline;
-            const x = LEFT + picture.x(picture.forks[0].start);
-            [x / canvas.clientWidth, (picture.top - FORK) / picture.height]
-        }"""),
-    )
+    assert "`" not in browser.text("main")
+    assert browser.text(".arms") == "2 arms not taken"
+    browser.click(".arms button")
+    browser.press(Keys.ENTER)
     assert "not taken: the nonzero arm, from line 9" in browser.text("#timeline .summary")
     assert browser.run("page.timeline.picture.to") == counted.not_taken[0].timesteps
     browser.click("summary.aside")
     assert "Show in the timeline" in browser.text(".lowering")
     assert not browser.problems()
+
+
+def test_an_arm_alone_has_a_button_that_fits_a_phone(browser):
+    browser.open(report(qcir.loads(BRANCHING.partition("while")[0])), width=390)
+    assert browser.text(".arms") == "1 arm not taken" and browser.cut(".arms button") == []
+    browser.click(".arms button")
+    assert "not taken: the nonzero arm" in browser.text("#timeline .summary")
+    browser.press(Keys.ESCAPE)
+    assert browser.text(".trail") == "main"

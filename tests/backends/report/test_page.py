@@ -105,7 +105,9 @@ def test_the_memory_shows_the_figures_of_cost_and_bound():
     page = report(program)
     rows, counted, bounded = rows_of(page), cost(program), bound(program)
     for name, routine in counted.routines.items():
-        assert rows[name][:5] == [f"{n:,}" for n in (routine.calls, *routine.counts.values())]
+        assert float(rows[name][0].strip("%")) == pytest.approx(100 * routine.share, abs=0.05)
+        figures = (routine.timesteps, routine.calls, *routine.counts.values())
+        assert rows[name][1:7] == [f"{n:,}" for n in figures]
     for shown, value in [
         (rows["total"][3], counted.failure_probability),
         (rows["inter-module measurement"][3], counted.failure_by_kind["inter"]),
@@ -192,7 +194,7 @@ def test_the_command(tmp_path, capsys):
     assert main(["report", str(file)]) == 2
     assert main(["report", str(file), "-o", str(tmp_path / "no" / "a.html")]) == 1
     assert main(["report", str(file), "-o", str(file)]) == 1
-    assert "is a source of this program" in capsys.readouterr().err
+    assert "no record of writing it" in capsys.readouterr().err
     assert file.read_text() == NESTED
 
 
@@ -230,4 +232,4 @@ def test_no_input_is_written_over(cli, tmp_path, command, name):
     before = (tmp_path / name).read_text()
     flags = ["--rates", tmp_path / "rates.json", "-o", tmp_path / name]
     status, _, message = cli(command, tmp_path / "main.qcir", *flags)
-    assert (status, (tmp_path / name).read_text()) == (1, before) and "is a source" in message
+    assert (status, (tmp_path / name).read_text()) == (1, before) and "no record" in message
