@@ -160,6 +160,7 @@ def decode_circuit(
 
     With `gap`, also measure a post-selection curve. The counts stay those of plain decoding.
     """
+    sampling.check_file()
     job = circuit_job(circuit, decoding or Decoding(), gap)
     tally = run(job, sampling)
     return DecodeResult(

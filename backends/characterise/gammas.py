@@ -122,6 +122,7 @@ def search_gammas(
 
     The best has the lowest error rate, and among equals the fewest iterations.
     """
+    sampling.check_file()
     base = circuit_job(circuit, decoding or Decoding())
     jobs = {}
     for interval in product(sorted(set(map(float, lows))), sorted(set(map(float, highs)))):

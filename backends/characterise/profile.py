@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 
 from qcir.errors import QcirError
+from qcir.execution.outside_code import outside_fingerprint
 from qcir.hardware.rates import BORROWED, KINDS, OTHER_NOISE, Rate, RateProfile
 from qcir.hardware.target import Target
 from qcir.io.cache import cached_json
@@ -188,6 +189,7 @@ def characterise(
     `sampling` applies to each instruction, and with a `spectrum` to each weight and each check.
     With `gap`, a post-selection curve is measured too.
     """
+    sampling.check_file()
     names = (
         [instructions]
         if isinstance(instructions, str)
@@ -221,6 +223,7 @@ def _extrapolate(experiment: Experiment, sampling: Sampling, spectrum: Spectrum)
 
         # A pilot's shots are no results, but a resumed run should not have to repeat them.
         key = [experiment.labels, experiment.used_decoding.to_json(), weight, shots, sampling.seed]
+        key.append(outside_fingerprint(experiment.job(weight).outside_code()))
         return Tally(shots, cached_json("pilots", key, failures))
 
     sample = partial(run, sampling=sampling)

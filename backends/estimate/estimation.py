@@ -114,6 +114,7 @@ def as_sampling(batches: int | Sampling, options: Options, precision: float | No
         return Sampling(batches, seed=options.seed, workers=options.workers or 1)
     if batches.max_failures is not None:
         raise QcirError("max_failures has no meaning for an estimate", "give a precision instead")
+    batches.check_file()
     return batches
 
 

@@ -14,6 +14,7 @@ import attrs
 
 from qcir.runner import Job, Sampler, Tally
 
+from ..simulate.engine.answers import outside_code
 from .batches import Tuning, sample
 from .examples import Recipes
 from .modes import mode_counts, mode_of
@@ -80,6 +81,9 @@ class EstimateJob(Job):
 
     def identity(self) -> str:
         return f"{VERSION} {self.tuning[:-1]} {self.described}"
+
+    def outside_code(self) -> list[object]:
+        return outside_code(self.problem.program, self.problem.noise)
 
     def batch_shots(self, index: int) -> int:
         return 1

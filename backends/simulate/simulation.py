@@ -205,6 +205,7 @@ def scan_noise(
     options = options or Options()
     if not isinstance(shots, Sampling):
         shots = Sampling(shots, seed=options.seed, workers=options.workers or 1)
+    shots.check_file()
     if not (scales := [float(scale) for scale in scales]):
         raise QcirError("there is no noise scale to simulate", "give one or more, such as 1,2,4")
     for scale in scales:

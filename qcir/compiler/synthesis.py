@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import inspect
 import json
-import secrets
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache, partial
-from pathlib import Path
 from typing import ClassVar
 
 import attrs
@@ -20,9 +17,10 @@ from qcir.analysis.pivots import without_repeats
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
+from qcir.execution.outside_code import is_outside, outside_fingerprint
 from qcir.execution.spread import spread
 from qcir.io.cache import cached_bytes
-from qcir.io.digests import file_digest, joint_digest
+from qcir.io.digests import joint_digest
 from qcir.io.progress import log, track
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift, pack, shared, unpack
@@ -75,7 +73,12 @@ class SynthesisPass(Pass):
         # Those that differ only in their pivots go side by side, so that a search can share work.
         first = {key.operators: k for k, key in reversed(list(enumerate(groups)))}
         groups = dict(sorted(groups.items(), key=lambda group: first[group[0].operators]))
-        lower_group = partial(self._lower_group, options, self._settings(options))
+        settings = self._settings(options)
+        if groups and is_outside(self):
+            # One answer stands for whatever the fingerprint cannot see. An error comes again below.
+            with suppress(QcirError):
+                settings += self._made(next(iter(groups)), options).decode()
+        lower_group = partial(self._lower_group, options, settings)
         found = spread(lower_group, list(groups.items()), options.workers)
         lowered: dict[Gadget, Gadget] = {}
         for bodies, group in zip(
@@ -124,18 +127,18 @@ class SynthesisPass(Pass):
     def _settings(self, options: Options) -> str:
         """A digest of all that a body depends on, besides its gadget."""
         rates = {c: [r.rate for r in table.values()] for c, table in options.rates.codes.items()}
-        own = repr(self), _package_digest(type(self)), options.target.fingerprint
+        own = repr(self), outside_fingerprint([self]), options.target.fingerprint
         return joint_digest(
             [*own, json.dumps([options.accounting, options.seed, rates], sort_keys=True)]
         )
 
+    def _made(self, gadget: Gadget, options: Options) -> bytes:
+        synthesise = self.synthesise_mixed if gadget.mixed else self.synthesise
+        return b"\n".join(filter(None, map(_to_row, synthesise(gadget, options))))
+
     def _cached(self, gadget: Gadget, options: Options, settings: str) -> list[Instruction]:
         key = [settings, gadget.pauli, gadget.operators, gadget.z_operators, gadget.pivots]
-        synthesise = self.synthesise_mixed if gadget.mixed else self.synthesise
-
-        def made() -> bytes:
-            return b"\n".join(filter(None, map(_to_row, synthesise(gadget, options))))
-
+        made = partial(self._made, gadget, options)
         body = map(_from_row, cached_bytes("gadgets", key, made).splitlines())
         return without_repeats(body, gadget.pivots, options.target)
 
@@ -149,19 +152,6 @@ def _canonical(gadget: Gadget, size: int) -> Gadget:
         return Gadget(gadget.pauli, xs, pivots=gadget.pivots, z_operators=zs)
     operators = (unpack(row, size, gadget.modules) for row in echelon(gadget.packed(size)))
     return Gadget(gadget.pauli, tuple(operators), pivots=gadget.pivots)
-
-
-@cache
-def _package_digest(kind: type) -> str:
-    """Changes whenever the pass's package does, so that no stale gadget outlives an edit."""
-    with suppress(OSError, TypeError):
-        top = Path(inspect.getfile(kind))
-        while (top.parent / "__init__.py").exists():
-            top = top.parent
-        if top.exists():
-            return joint_digest(map(file_digest, sorted(top.rglob("*.py")) or [top]))
-    # Defined in a notebook: there is no file to watch, so nothing is reused.
-    return secrets.token_hex()
 
 
 def _to_row(instruction: Instruction) -> bytes | None:

@@ -20,6 +20,7 @@ from qcir.detectors.error_models import Analysis, analyse_text
 from qcir.detectors.problem import Bits, DecodingProblem
 from qcir.detectors.windows import rounds_of
 from qcir.errors import QcirError, suggest
+from qcir.execution.outside_code import is_outside
 from qcir.io.integers import as_integer
 from qcir.runner import Job, Sampler, Tally
 
@@ -213,6 +214,9 @@ class DecodeJob(Job):
         if revision := getattr(self.decoding.configured(), "revision", None):
             head += "".join(f" {text}" for text in map(revision, problems) if text)
         return f"{head}\n{self.circuit}"
+
+    def outside_code(self) -> list[object]:
+        return list(filter(is_outside, [self.decoding.configured()]))
 
     def batch_shots(self, index: int) -> int:
         # Lanes stand empty while a batch's slowest shot ends, so batches are long.

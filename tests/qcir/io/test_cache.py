@@ -3,7 +3,7 @@ import shutil
 import subprocess
 import sys
 
-# A plugin's pass is keyed by its own file, but may call any of qcir, as `shifted`'s fallback does.
+# A plugin's pass is keyed by its own code, but may call any of qcir, as `shifted`'s fallback does.
 SCRIPT = """
 import qcir
 from qcir.ir.gadget import Gadget
@@ -29,7 +29,8 @@ def test_no_gadget_outlives_an_edit_to_the_code_that_a_pass_may_call(root, tmp_p
         command = [sys.executable, "mine.py"]
         ran = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
         assert ran.returncode == 0, ran.stderr
-        return b"synthesised" in ran.stdout
+        # One gadget is always made, to check the stored ones.
+        return ran.stdout.count(b"synthesised") > 1
 
     assert [synthesises(), synthesises()] == [True, False]
     for file in ("passes/rotations/plan.py", "analysis/timing.py"):

@@ -3,8 +3,11 @@
 import os
 
 import pytest
+import stim
 
 import qcir
+from qcir.backends.characterise import Decoding, characterise, decode_circuit
+from qcir.backends.estimate import estimate
 from qcir.backends.simulate import simulate
 from qcir.backends.sweep import sweep_protocol
 from qcir.runner import Sampling
@@ -105,3 +108,68 @@ def test_a_sweep_knows_a_code_by_its_checks(tmp_path, own_registry, monkeypatch,
         sweep_protocol("p.qcir", {"n": [2]}, None, 2, noise="uniform")
         reused.append("reused" in caplog.text)
     assert reused == [False, True, False]
+
+
+@pytest.mark.parametrize("source", ["NEED"])
+def test_estimates_of_other_plugins_are_kept_apart(edit, tmp_path, caplog):
+    # The edit changes no answer here, so the pilot cannot tell.
+    for need in (4, 5, 5):
+        edit(need)
+        sampling = Sampling(1, csv="r.csv", resume=True)
+        estimate(qcir.load("vote.qcir"), None, sampling, noise="uniform")
+    assert "reused 1 stored" in caplog.text and (tmp_path / "r.csv").read_text().count("\n") == 3
+
+
+OTHERS = """
+import pathlib, numpy as np, qcir
+from qcir.decoding import Decoded
+from qcir.ir import InModule
+
+def setting():
+    return int(pathlib.Path(__file__).with_name(f"need{3 * len('x')}").read_text())
+
+class Guess:
+    settings = {}
+    def with_settings(self, settings): return self
+    def compile(self, problem):
+        return lambda s: Decoded(s & bool(setting()), np.zeros(len(s)), np.zeros(len(s), int))
+
+class Repeats(qcir.SynthesisPass):
+    def synthesise(self, gadget, options):
+        return [InModule(0, "IZ")] * (1 + setting())
+
+@qcir.hookimpl
+def qcir_decoders(): return {"guess": Guess()}
+
+@qcir.hookimpl
+def qcir_passes(): return {"repeats": Repeats}
+"""
+
+
+@pytest.mark.parametrize("source", ["NEED"])
+def test_an_inner_decoder_and_a_pass_after_an_edit(edit, tmp_path):
+    (tmp_path / "others.py").write_text(OTHERS)
+    qcir.load_plugin("others.py")
+    model, failures, bodies = stim.DetectorErrorModel("error(0.5) D0 L0"), [], []
+    gadget = qcir.ir.Gadget("Z", ((1 << 6,),))
+    for need in (1, 0):
+        edit(need)
+        sampling = Sampling(100, csv="r.csv", resume=True)
+        failures.append(decode_circuit(model, sampling, Decoding(decoder="guess")).tally.failures)
+        (lowered,) = qcir.registry.get("passes", "repeats")().lower([gadget], qcir.Options())
+        bodies.append(sum(isinstance(step, qcir.ir.InModule) for step in lowered.body))
+    assert failures[0] == 0 and failures[1] > 30 and bodies == [2, 1]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda sampling: simulate(None, None, sampling),
+        lambda sampling: estimate(None, None, sampling),
+        lambda sampling: decode_circuit("absent.stim", sampling),
+        lambda sampling: characterise("nonsense", 0.1, sampling),
+    ],
+)
+def test_a_bad_file_is_found_before_anything_is_compiled(call, tmp_path):
+    with pytest.raises(qcir.QcirError, match="cannot write"):
+        call(Sampling(1, csv=tmp_path / "missing" / "r.csv"))
