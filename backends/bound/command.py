@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -20,7 +21,7 @@ from qcir.cli.flags import (
 )
 from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
-from qcir.io.numerals import whole_number
+from qcir.io.numerals import whole_range
 from qcir.io.tables import Result
 from qcir.ir.program import Program
 
@@ -71,22 +72,14 @@ def bound_command(program: Program, options: Options, costs: str, as_json: bool)
     show(bound(program, options, costs), as_json)
 
 
-def _span(text: str) -> range:
-    """The numbers of 5 or 20..80. There are none if it is anything else."""
-    try:
-        ends = [whole_number(end) for end in re.split(r"\.\.|-|:", text, maxsplit=1)]
-    except ValueError:
-        return range(0)
-    return range(ends[0], ends[-1] + 1) if max(ends) < 10**9 else range(0)
-
-
 def _values(_context: object, _flag: object, text: str | None) -> Any:
     if text is None:
         return None
-    ranges = [_span(part) for part in text.split(",")]
-    if not all(ranges):
-        raise click.BadParameter(f"{text!r} is not a rising range or a list, as 20..80 or 5,7,9")
-    return chain(*ranges)
+    with suppress(ValueError):
+        ranges = [whole_range(re.sub("[-:]", "..", part)) for part in text.split(",")]
+        if all(span and span[-1] < 10**9 for span in ranges):
+            return chain(*ranges)
+    raise click.BadParameter(f"{text!r} is not a rising range or a list, as 20..80 or 5,7,9")
 
 
 def _range_flag(name: str, meaning: str, default: str) -> Callable[[Command], Command]:

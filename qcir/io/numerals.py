@@ -25,3 +25,9 @@ def whole_number(text: str) -> int:
     if not -_LARGEST < number < _LARGEST:
         raise ValueError(f"{text[:40]} is past the limit of {MAX_INTEGER_BITS} bits")
     return int(number)
+
+
+def whole_range(text: str) -> range:
+    """The numbers of `5`, or of `20..80` with both ends. It raises as `whole_number` does."""
+    ends = [whole_number(end) for end in text.split("..", 1)]
+    return range(ends[0], ends[-1] + 1)

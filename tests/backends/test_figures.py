@@ -1,7 +1,9 @@
 import pytest
 from matplotlib.figure import Figure
 
+import qcir
 from qcir import QcirError
+from qcir.backends.bound.designs import plot
 from qcir.backends.figures import save_figure
 
 
@@ -24,3 +26,16 @@ def test_another_format_is_refused_and_nothing_is_written(tmp_path):
     with pytest.raises(QcirError, match="end its name"):
         save_figure(Figure(), tmp_path / "plot.gif", dpi=30)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("memory", [False, True])
+def test_a_legend_shows_names_as_they_are(memory, monkeypatch):
+    figures = []
+    monkeypatch.setattr(plot, "save_figure", lambda figure, *_, **__: figures.append(figure))
+    names = ["_x.qcir", r"a$\frac$b", "plain"]
+    marks = [plot.Mark(1e-9, 100, (5e-10, 2e-9))]
+    curves = [plot.Curve(name, marks, qcir.Options(), 10_000) for name in names]
+    plot.draw([], "a.svg", curves) if memory else plot.draw_runs(curves, "a.svg")
+    # As mathematics, the second name could not be drawn.
+    figures[0].draw_without_rendering()
+    assert [text.get_text() for text in figures[0].axes[0].get_legend().get_texts()] == names

@@ -3,6 +3,7 @@
 import pytest
 
 import qcir
+from qcir.analysis import restart_traces
 from qcir.analysis.restart_traces import unclean_restarts
 
 HEAD = """qcir 1
@@ -69,3 +70,13 @@ def test_check_warns_of_an_unclean_restart(caplog, lowered):
     for body, warned in (("check()\nframe X[0,0]^1", False), ("frame X[0,0]^1\ncheck()", True)):
         qcir.check(qcir.loads(f"{HEAD}retry {{\n{body}\n}}", file="f.qcir"), lowered=lowered)
         assert ("f.qcir:10:1: this `retry` can start again" in caplog.text) == warned
+
+
+def test_a_whole_attempt_is_run_once_for_each_state_that_a_restart_can_leave(monkeypatch):
+    finish, runs = restart_traces._Reruns._finish, []
+    monkeypatch.setattr(
+        restart_traces._Reruns, "_finish", lambda *given: runs.append(1) or finish(*given)
+    )
+    agree = "postselect C1 { b = measure Z[0,0] }; require a == b"
+    assert not unclean(f"retry {{ a = measure Z[0,0]; for i in range(20) {{ {agree} }} }}")
+    assert len(runs) == 2
