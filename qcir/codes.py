@@ -70,8 +70,8 @@ class OuterCode:
     )
 
     field: Field = attrs.field(converter=as_field)
-    x_checks: Matrix = attrs.field(converter=_MATRIX)
-    z_checks: Matrix = attrs.field(converter=_MATRIX)
+    x_checks: Matrix = attrs.field(converter=_MATRIX)  # type: ignore[misc]
+    z_checks: Matrix = attrs.field(converter=_MATRIX)  # type: ignore[misc]
     distance: int | None = attrs.field(default=None, converter=_distance)
 
     # Only a `SubsystemCode` has these as fields, since plugins rely on the list of this class's.
@@ -277,8 +277,8 @@ class OuterCode:
 class SubsystemCode(OuterCode):
     """A CSS code with X and Z gauge operators, one row each."""
 
-    x_gauges: Matrix = attrs.field(default=(), converter=_MATRIX, kw_only=True)
-    z_gauges: Matrix = attrs.field(default=(), converter=_MATRIX, kw_only=True)
+    x_gauges: Matrix = attrs.field(default=(), converter=_MATRIX, kw_only=True)  # type: ignore[misc]
+    z_gauges: Matrix = attrs.field(default=(), converter=_MATRIX, kw_only=True)  # type: ignore[misc]
 
 
 @attrs.frozen(slots=False)

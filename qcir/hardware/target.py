@@ -16,6 +16,7 @@ from qcir.errors import QcirError
 from qcir.hardware.bicycle_code import BicycleCode
 from qcir.hardware.derived import RULES
 from qcir.hardware.reach import generated, generators_needed, powers, then
+from qcir.io.integers import as_integer
 
 Offset = tuple[int, int]
 """A shift x^a y^b as (a, b), reduced by `Target.shift_orders`."""
@@ -363,6 +364,7 @@ class Target:
 
     def physical_qubits(self, rows: int, columns: int) -> int:
         """The size of a grid, with one adapter for each link."""
+        rows, columns = as_integer(rows, "the rows"), as_integer(columns, "the columns")
         modules = rows * columns
         if self.links == ALL_TO_ALL:
             links = modules * (modules - 1) // 2

@@ -9,6 +9,7 @@ import pytest
 import qcir
 from qcir import Basis, Field, OuterCode, QcirError
 from qcir.algebra import matrix
+from qcir.backends.sweep import sweep_protocol
 from qcir.ir import Apply, Observe
 from qcir.ir.functions import Function
 from qcir.ir.outer_decoder import OuterDecoder
@@ -91,6 +92,12 @@ def test_defined_elements_add_as_galois_adds_them(galois_field):
     assert observed("observe a[0] + a[1]", {"a": a}) == [a[0] + a[1]]
     written = qcir.loads(HEAD, {"a": a}).defines["a"]
     assert observed(f"b = {written}\nobserve b[0] + b[1]") == [a[0] + a[1]]
+
+
+def test_a_varied_element_keeps_its_field(galois_field, tmp_path):
+    (path := tmp_path / "p.qcir").write_text(HEAD)
+    with pytest.raises(QcirError, match=BOTH_MODULI):
+        sweep_protocol(path, {"a": galois_field(TWIN)([5, 6])})
 
 
 PLUGIN = """

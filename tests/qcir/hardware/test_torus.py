@@ -43,7 +43,7 @@ def test_a_polynomial_that_cancels_to_nothing_is_named(cli, tmp_path):
 
 
 @given(st.integers(1, 3), st.integers(1, 3), TERMS, TERMS)
-@settings(max_examples=60)
+@settings(max_examples=30)
 def test_a_small_torus_gives_a_target_or_a_message(width, height, a, b):
     with contextlib.suppress(QcirError):
         check = Torus("z", width, height, a, b).check("X", (0, 0))

@@ -64,7 +64,7 @@ def test_hardware(kind):
         )
 
     assert repr(attrs.astuple(target(kind))) == repr(attrs.astuple(target(int)))
-    assert target(kind).physical_qubits(3, 3) == 3000
+    assert repr(target(kind).physical_qubits(kind(3), kind(3))) == "3000"
 
 
 @pytest.mark.parametrize(
