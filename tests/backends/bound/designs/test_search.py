@@ -7,10 +7,8 @@ from xml.etree import ElementTree
 import attrs
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 from qcir.backends.bound.analysis import OutsideValidity, bound
-from qcir.backends.bound.command import sweep_command
 from qcir.backends.bound.designs import baselines, plot, search
 from qcir.backends.bound.designs.search import sweep
 from qcir.backends.bound.formula import collisions
@@ -175,13 +173,13 @@ def test_surface_codes_reproduce_gidneys_sizes():
     assert two < at_target(baselines.yoked_1d(100_000)) < plain
 
 
-def test_json_csv_and_plot_agree(tmp_path, profile):
+def test_json_csv_and_plot_agree(cli, tmp_path, profile):
     attrs.evolve(profile(), name="$\\bad{$", physical_error_rate=None).save(tmp_path / "odd.json")
     table, image = tmp_path / "frontier.csv", tmp_path / "frontier.svg"
     flags = [*FLAGS, "--json", "--csv", str(table), "--plot", str(image)]
     flags += ["--compare", "wills-1e-3-morphing", "--compare", str(tmp_path / "odd.json")]
-    data = json.loads(CliRunner().invoke(sweep_command, flags, catch_exceptions=False).stdout)
-    assert CliRunner().invoke(sweep_command, [*FLAGS, "--csv"]).stdout == table.read_text()
+    data = json.loads(cli("sweep", *flags)[1])
+    assert cli("sweep", *FLAGS, "--csv")[1] == table.read_text()
     keys = ("n", "m", "d", "M", "R", "overhead", "logical_error_rate")
     rows = [[float(row[k]) for k in keys] for row in csv.DictReader(table.read_text().splitlines())]
     assert rows == [[point[k] for k in keys] for point in data["frontier"]]
@@ -200,12 +198,12 @@ def test_json_csv_and_plot_agree(tmp_path, profile):
         assert label in image.read_text()
 
 
-def test_the_default_rates_are_plotted_with_their_companions(tmp_path, monkeypatch):
+def test_the_default_rates_are_plotted_with_their_companions(cli, tmp_path, monkeypatch):
     panels = []
     monkeypatch.setattr(
         plot, "_panel", lambda axes, _, sweeps, *__: (axes.remove(), panels.append(sweeps))
     )
-    CliRunner().invoke(sweep_command, [*FLAGS, "--plot", str(tmp_path / "frontier.png")])
+    cli("sweep", *FLAGS, "--plot", tmp_path / "frontier.png")
     names = [[found.options.rates.name for found in panel] for panel in panels]
     assert names == [["wills-1e-3", "wills-1e-3-morphing"], ["wills-1e-4"]]
     assert (tmp_path / "frontier.png").read_bytes().startswith(b"\x89PNG")
@@ -222,5 +220,5 @@ def test_plots_that_cannot_be_drawn_are_refused(tmp_path):
 @pytest.mark.parametrize(
     "flags", [["--n", "9..5"], ["--d", "x"], ["--json", "--csv"], ["--compare", "none"]]
 )
-def test_bad_usage(flags):
-    assert CliRunner().invoke(sweep_command, flags).exit_code == 2
+def test_bad_usage(cli, flags):
+    assert cli("sweep", *flags)[0] == 2
