@@ -16,6 +16,7 @@ $(READY): pyproject.toml
 
 demo: $(READY)
 	mkdir -p build
+	rm -f build/memory.stim
 	$(BIN)/qcir cost examples/memory.qcir
 	$(BIN)/qcir compile examples/memory.qcir --emit stim -o build/memory.stim
 	$(BIN)/python examples/sample.py build/memory.stim

@@ -261,7 +261,10 @@ def noise_models(noise: Noise, options: _Machine) -> dict[str, LogicalNoise]:
             models += map(noise_model, re.split(r",(?![^()]*\))", item))
     if not models:
         raise QcirError("there is no noise model", "give one or more, such as uniform")
-    return {str(model): model for model in models}
+    named = {str(model): model for model in models}
+    if twins := [model for model in models if model != named[str(model)]]:
+        raise QcirError(f"two noise models are both called {twins[0]}", "rename one's class")
+    return named
 
 
 def _as_written(text: str, _default: object) -> object:

@@ -16,7 +16,7 @@ from qcir.runner import Sampling, run
 from ..bound.results import Conditions
 from ..simulate.engine.channels import Rejections
 from ..simulate.engine.shots import MAX_ATTEMPTS, Plan
-from ..simulate.simulation import Setting, prepare, scaled_options, setting_of
+from ..simulate.simulation import Setting, labels_of, prepare, scaled_options, setting_of
 from .batches import Tuning, pilot
 from .examples import with_examples
 from .job import EstimateJob, Summary
@@ -173,7 +173,7 @@ def _estimated(
         blocks=len(plan.blocks),
         logical_qubits=plan.logical_qubits(program),
         physical_qubits=options.target.physical_qubits(program.rows, program.columns),
-        labels={**simulated.settings, "noise": str(simulated.noise), "seed": sampling.seed},
+        labels=labels_of(simulated, sampling),
         conditions=Conditions.of(options),
         bound=setting.bound,
         not_covered=(*_not_covered(problem), *_doubts(problem, tuning, summary, modes)),

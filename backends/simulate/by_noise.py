@@ -21,7 +21,7 @@ class WorstCase(Result):
     """A result under the worst of the noise models that were run.
 
     Attributes:
-        labels: The settings, with the seed and the name of that model.
+        labels: The settings, with the seeds and the name of that model.
         blocks, logical_qubits: Those of a memory; 0 if a shot is a whole run.
     """
 
@@ -62,7 +62,9 @@ class WorstCase(Result):
     def shot_under(self, noise: str) -> str:
         """A sentence on what a shot is, with this noise and the seed."""
         shot = "one block through one outer round" if self.blocks else "one whole run"
-        return f"A shot is {shot}. Noise: {noise}. Seed {self.labels['seed']}."
+        own, shots = self.labels["compiler_seed"], self.labels["seed"]
+        seeds = f"{own}" + f", and {shots} for the shots" * (own != shots)
+        return f"A shot is {shot}. Noise: {noise}. Seed {seeds}."
 
     @property
     def shot(self) -> str:

@@ -172,6 +172,12 @@ def setting_of(
     return Setting(job, beside, notes)
 
 
+def labels_of(job: SimulationJob, sampling: Sampling) -> dict[str, Any]:
+    """The settings that a result gives."""
+    seeds = {"seed": sampling.seed, "compiler_seed": job.options.seed}
+    return {**job.settings, "noise": str(job.noise), **seeds}
+
+
 def simulated(setting: Setting, sampling: Sampling) -> Simulation:
     """Sample one setting."""
     job, plan, options = setting.job, setting.job.plan, setting.job.options
@@ -179,7 +185,7 @@ def simulated(setting: Setting, sampling: Sampling) -> Simulation:
     return Simulation(
         tally=tally,
         conditions=Conditions.of(options),
-        labels=dict(job.settings) | {"noise": str(job.noise), "seed": sampling.seed},
+        labels=labels_of(job, sampling),
         blocks=len(plan.blocks),
         logical_qubits=plan.logical_qubits(job.program),
         fault_free_timesteps=job.noiseless.duration,

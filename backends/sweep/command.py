@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import click
 
 from qcir.cli.flags import defines_flag, option_flags
 from qcir.compiler.options import Options
+from qcir.io.numerals import whole_range
 from qcir.runner import Sampling
 
 from ..bound.command import sweep_command as by_bound
@@ -40,9 +40,9 @@ def _varied(_context: object, _flag: object, given: tuple[str, ...]) -> dict[str
             raise click.BadParameter(f"'{name}' is varied twice")
         values = found[name] = []
         for item in _items(listed):
-            if ends := re.fullmatch(r"(-?\d{1,18})(?:\s*\.\.\s*(-?\d{1,18}))?", item):
-                more: Any = range(int(ends[1]), int(ends[2] or ends[1]) + 1)[:_MOST_VALUES]
-            else:
+            try:
+                more: Any = whole_range(item)[:_MOST_VALUES]
+            except ValueError:
                 more = [item] if item and ".." not in item else []
             if not (name and more):
                 raise click.BadParameter(f"{text!r} is not as n=40,60,80 or d=6..12")

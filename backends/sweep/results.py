@@ -17,6 +17,7 @@ from qcir.io.tables import Result, Table
 from ..bound.designs.baselines import pareto
 from ..bound.designs.frontier import Frontier
 from ..bound.designs.plot import Curve, Mark, draw, draw_runs
+from ..bound.results import Conditions
 from ..simulate.by_noise import between
 from ..simulate.simulation import scaled_options
 
@@ -140,6 +141,7 @@ class ProtocolSweep(Result):
             **{name: getattr(self, name) for name in ("file", "noise", "scale", "max_qubits")},
             "seed": self.options.seed,
             "soft": self.soft,
+            **Conditions.of(self.options).to_json(),
         }
 
     def to_csv(self) -> str:
@@ -187,8 +189,7 @@ class ProtocolSweep(Result):
             *dict.fromkeys(f"Not covered: {t}." for e in estimates for t in e["not_covered"]),
             *dict.fromkeys(note for found in estimates for note in found["notes"]),
         ]
-        settings = f"{options.passes or options.strategy}, {options.target.name}"
-        settings += f", {options.rates.name}, {options.accounting} accounting"
+        settings = f"{options.passes or options.strategy}, {Conditions.of(options)}"
         return [
             *[Table("Designs with no rate", ("design", "", "reason"), absent)] * bool(absent),
             *[self._table("Designs off the frontier", beaten)] * bool(beaten),

@@ -36,7 +36,7 @@ def sampling_flags(
         @click.option("--max-failures", type=WholeNumber(1), help="Stop once this many are seen.")
         @click.option(
             "--shot-seed",
-            type=click.IntRange(0, 2**63 - 1),
+            type=WholeNumber(0, 2**63 - 1),
             metavar="N",
             help="Other shots of the same program. Default: --seed.",
         )

@@ -106,15 +106,8 @@ class OuterDecoder:
             return list(map(self._checked, errors))
 
     def fingerprint(self) -> str:
-        """A plugin's decoder by its source and some answers, since it can change under one name."""
-        found: list[object] = []
-        for kind in type(self._code).__mro__:
-            if not kind.__module__.startswith("qcir."):
-                for method in vars(kind).values():
-                    # Code typed at a prompt has no source.
-                    with suppress(OSError):
-                        found += [inspect.getsource(method)] if inspect.isfunction(method) else []
-        return repr(found + [(probe, answer) for probe, _, answer in self._probes()])
+        """A plugin's decoder by some of its answers, since it can change under one name."""
+        return repr([(probe, answer) for probe, _, answer in self._probes()])
 
     def misses_syndromes(self) -> bool:
         """Whether an answer to one of some light errors has another syndrome than that error."""

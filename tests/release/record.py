@@ -27,7 +27,7 @@ from qcir import cli, registry
 
 SMALL = "--shots 64 --workers 1"
 RESUMABLE = {
-    "simulate": "simulate examples/cat_state.qcir -D n=2 --scale 100 --workers 1",
+    "simulate": "simulate examples/cat_state.qcir -D n=2 --scale 100 --noise uniform --workers 1",
     "decode": "decode repetition.stim --decoder relay-lanes --batch 32 --workers 1",
 }
 JSON_RUNS = (

@@ -9,7 +9,10 @@ from qcir.backends.bound import sweep
 # Defaults that may be spelled otherwise, because a test below holds them to their meaning.
 TESTED_BY_MEANING = {("qcir.backends.bound:sweep", "n")}
 # Defaults that CHANGELOG.md gives an upgrade step for.
-CHANGED = {("qcir.backends.characterise:Decoding", "decoder")}
+CHANGED = {
+    ("qcir.backends.characterise:Decoding", "decoder"),
+    ("qcir.backends.simulate:simulate", "noise"),
+}
 
 
 def test_each_module_exports_its_names(released_names):

@@ -140,7 +140,7 @@ def with_soft_information(job: SimulationJob) -> SimulationJob:
             f"the rate profile '{job.settings['rates']}' has no confidences for the code "
             f"'{job.options.target.inner_code}' that set {LEAST_SEEN} failures or more apart from "
             "the successes",
-            "measure with `qcir characterise --decoder ensemble`, or for the gross code use "
+            "measure with `qcir characterise`, or for the gross code use "
             "--rates wills-1e-3-ensemble",
         )
     if job.plan.random:

@@ -240,9 +240,9 @@ def test_the_command(tmp_path, capsys):
     file.write_text(COPIES)
 
     def run(*flags):
-        assert main(["simulate", str(file), "--json", *map(str, flags)]) == 0
+        assert main(["simulate", str(file), "--json", "--noise", "uniform", *map(str, flags)]) == 0
         found = json.loads(capsys.readouterr().out)
-        assert found.pop("seconds") > 0
+        assert found.pop("seconds") == found.pop("by_noise")["uniform"]["seconds"] > 0
         return found
 
     whole = run("--shots", 3000, "--scale", 100, "--workers", 1)

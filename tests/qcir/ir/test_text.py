@@ -1,5 +1,7 @@
 """IR text at each level, and the verifier's answer to text that is wrong."""
 
+import json
+
 import pytest
 
 import qcir
@@ -28,7 +30,8 @@ def test_stored_files_of_version_1_still_open_whole(root, everything, run_noisel
     lowered = qcir.load(stored / "bicycle-1.ir")
     assert qcir.check(lowered, lowered=True).gadgets == 3
     assert run_noiseless(lowered)[1].tolist() == [[0, 5, 0]] * 8
-    assert qcir.RateProfile.load(stored / "rates-1.json") == qcir.Options(rates="wills-1e-3").rates
+    profile = json.dumps(qcir.RateProfile.load(stored / "rates-1.json").to_json())
+    assert json.loads(profile) == json.loads((stored / "rates-1.json").read_text())
 
 
 def test_stored_files_of_version_2_still_open_whole(root):

@@ -112,7 +112,7 @@ class GivesUpOnTheMiddle(OuterCode):
 @pytest.mark.parametrize("text", [STORED, MEMORY], ids=["run", "memory"])
 def test_a_plugins_decoder_is_the_one_that_runs(load, kind, distance, text):
     program = load(kind(GF2, (), CHAIN, distance), text)
-    result = simulate(program, OPTIONS, 1500)
+    result = simulate(program, OPTIONS, 1500, noise="uniform")
     # Trusting the last copy, it fails just when that copy has flipped.
     assert_rate(result.failures, result.shots, STRUCK / 2)
     injector = FaultInjector(program, OPTIONS)
@@ -154,8 +154,8 @@ def test_the_judge_spares_an_error_that_the_plugins_decoder_would_correct(load):
 
 def test_an_overstated_distance_is_named_and_not_used(load):
     code = OuterCode(GF2, ((1,) * 4,), ((1,) * 4,), 3)
-    result = simulate(load(code), OPTIONS, 2000)
-    honest = simulate(load(attrs.evolve(code, distance=2)), OPTIONS, 2000)
+    result = simulate(load(code), OPTIONS, 2000, noise="uniform")
+    honest = simulate(load(attrs.evolve(code, distance=2)), OPTIONS, 2000, noise="uniform")
     assert result.failures == honest.failures > 2000 * STRUCK
     assert "declares distance 3, but has a logical operator of weight 2" in str(result)
     assert "declares" not in str(honest)
@@ -194,7 +194,7 @@ def test_a_broken_decoder_is_named(load, answer, message):
             return answer(seed) if any(syndrome) else (0, 0, 0)
 
     with pytest.raises(qcir.QcirError, match=f"decoder of the code 'c' failed.*{message}"):
-        simulate(load(Broken(GF2, (), CHAIN)), OPTIONS, 100)
+        simulate(load(Broken(GF2, (), CHAIN)), OPTIONS, 100, noise="uniform")
 
 
 def test_a_decoder_that_guesses_without_a_syndrome_is_refused(load):
@@ -203,7 +203,7 @@ def test_a_decoder_that_guesses_without_a_syndrome_is_refused(load):
             return (seed % 2,) * 3
 
     with pytest.raises(qcir.QcirError, match="several answers to a zero syndrome"):
-        simulate(load(Restless(GF2, (), CHAIN)), OPTIONS, 100)
+        simulate(load(Restless(GF2, (), CHAIN)), OPTIONS, 100, noise="uniform")
 
 
 def test_declared_logical_operators_are_checked(load):
@@ -212,13 +212,13 @@ def test_declared_logical_operators_are_checked(load):
             return ((1, 1, 0),) if pauli == "Z" else super().logicals(pauli)
 
     with pytest.raises(qcir.QcirError, match="not 1 conjugate pairs"):
-        simulate(load(Blind(GF2, (), CHAIN), MEMORY), OPTIONS, 100)
+        simulate(load(Blind(GF2, (), CHAIN), MEMORY), OPTIONS, 100, noise="uniform")
 
 
 @pytest.mark.parametrize("text", [STORED, MEMORY], ids=["run", "memory"])
 def test_a_refused_syndrome_is_a_failure_with_its_own_cause(load, text):
     program, p = load(GivesUpOnTheMiddle(GF2, (), CHAIN), text), STRUCK / 2
-    result = simulate(program, OPTIONS, 4000)
+    result = simulate(program, OPTIONS, 4000, noise="uniform")
     assert result.shots == 4000 and sum(result.causes.values()) == result.failures
     assert_rate(result.causes["undecoded"], 4000, p * (1 - p))
     assert_rate(result.failures, 4000, p * (1 - p) ** 2 + 3 * p**2 - 2 * p**3)
@@ -234,12 +234,14 @@ def test_the_limits_of_the_built_in_decoders_end_no_run(load, monkeypatch, gener
     monkeypatch.setattr(reed_solomon, "MAX_GUESSES", 1)
     code = quantum_reed_solomon(GF8, 7, 4)
     code = OuterCode(GF8, code.x_checks, code.z_checks) if general else code
-    result = simulate(load(code), OPTIONS, 300)
+    result = simulate(load(code), OPTIONS, 300, noise="uniform")
     assert result.shots == 300 and result.causes["undecoded"] > 30
 
 
 def strong_ids(program, path, **settings):
-    simulate(program, OPTIONS, Sampling(10, csv=path, resume=True), **settings)
+    simulate(
+        program, OPTIONS, Sampling(10, csv=path, resume=True), **{"noise": "uniform"} | settings
+    )
     return {row.strong_id for row in sinter.read_stats_from_csv_files(path)}
 
 
@@ -276,7 +278,7 @@ def test_rows_name_their_file_and_values_outside_their_key(tmp_path):
         file, results = tmp_path / f"{name}.qcir", tmp_path / f"{name}.csv"
         file.write_text(STORED.replace("mine()", "quantum_reed_solomon(n = n, d = 2)"))
         program = qcir.load(file, {"n": 4, "s": 3})
-        simulate(program, OPTIONS, Sampling(10, csv=results), scale=2)
+        simulate(program, OPTIONS, Sampling(10, csv=results), scale=2, noise="uniform")
         rows += sinter.read_stats_from_csv_files(results)
         labels = rows[-1].json_metadata
         assert labels["file"].endswith(file.name)
@@ -287,15 +289,19 @@ def test_rows_name_their_file_and_values_outside_their_key(tmp_path):
 def test_a_long_value_leaves_its_row_readable(tmp_path):
     text = "qcir 1\nparam v = 0\nfield GF(2^1)\ngrid 1 x 1\nprepare Z [0,0]"
     results = tmp_path / "out.csv"
-    simulate(qcir.loads(text, {"v": [1000] * 25_000}), OPTIONS, Sampling(1, csv=results))
+    simulate(
+        qcir.loads(text, {"v": [1000] * 25_000}), OPTIONS, Sampling(1, csv=results), noise="uniform"
+    )
     (row,) = sinter.read_stats_from_csv_files(results)
     assert row.json_metadata["defines"]["v"].startswith("[1000, 1000")
 
 
 def test_numpy_numbers_are_taken(load):
     program = load(OuterCode(GF2, (), CHAIN))
-    plain = scan_noise(program, OPTIONS, 200, [1, 2], max_attempts=5)
-    held = scan_noise(program, OPTIONS, np.float64(200), np.arange(1, 3), max_attempts=np.int8(5))
+    plain = scan_noise(program, OPTIONS, 200, [1, 2], max_attempts=5, noise="uniform")
+    held = scan_noise(
+        program, OPTIONS, np.float64(200), np.arange(1, 3), max_attempts=np.int8(5), noise="uniform"
+    )
     assert [point.tally for point in held.points] == [point.tally for point in plain.points]
     fault = Fault(np.uint8(1), "X1", np.False_, np.int64(1))
     assert repr(fault) == repr(Fault(1, "X1", False, True))
@@ -314,7 +320,7 @@ def test_every_caller_checks_a_plugins_answer(load, monkeypatch, caller):
     def run(answer):
         program = load(answering(answer), MEMORY)
         if caller == "engine":
-            return simulate(program, OPTIONS, 50).failures
+            return simulate(program, OPTIONS, 50, noise="uniform").failures
         if caller == "proof":
             return prove(program)
         monkeypatch.setitem(unroll.__globals__, "prove", lambda _: proof)
@@ -327,10 +333,12 @@ def test_every_caller_checks_a_plugins_answer(load, monkeypatch, caller):
 
 
 def test_a_decoder_that_never_corrects_gets_no_credit_and_a_warning(load):
-    result = simulate(load(answering((0, 0, 0)), MEMORY), OPTIONS, 1500)
+    result = simulate(load(answering((0, 0, 0)), MEMORY), OPTIONS, 1500, noise="uniform")
     assert_rate(result.failures, result.shots, 1 - (1 - STRUCK / 2) ** 3)
     assert "miss the syndrome" in str(result)
-    sound = simulate(load(DecodeSparesTheLast(GF2, (), CHAIN), MEMORY), OPTIONS, 10)
+    sound = simulate(
+        load(DecodeSparesTheLast(GF2, (), CHAIN), MEMORY), OPTIONS, 10, noise="uniform"
+    )
     assert "miss the syndrome" not in str(sound)
 
 
