@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 QUICK_MEASUREMENTS = 1000
 _QUICK_BATCHES = 60
+_QUICK_PRECISION = 0.25
 _LINES_SHOWN = 4
 
 
@@ -50,8 +51,10 @@ def estimated(
     from ..simulate.simulation import prepare
 
     sampling = as_sampling(MOST_BATCHES if wanted else _QUICK_BATCHES, options, None)
+    precision = None if wanted else _QUICK_PRECISION
     try:
-        return estimate_lowered(*prepare(lowered, options, "auto"), options, sampling, noise=noise)
+        prepared = prepare(lowered, options, "auto")
+        return estimate_lowered(*prepared, options, sampling, noise=noise, precision=precision)
     except QcirError as error:
         if wanted:
             raise
@@ -85,7 +88,7 @@ def headline(found: Estimate | str) -> list[Element]:
         return []
     unit, rate, interval = _rates(found)[-1]
     shown = tag("b", "withheld" if rate is None else number(rate))
-    between = ["; 95% interval ", _between(interval)] if interval else []
+    between: list[Content] = ["; 95% interval ", _between(interval)] if interval else []
     return [tag("div.estimated", shown, f"{unit}, estimated {_under(found)}", *between)]
 
 

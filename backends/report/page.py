@@ -17,6 +17,7 @@ import qcir
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import is_finished, lower
 from qcir.errors import QcirError
+from qcir.hardware.rates import reservations
 from qcir.ir.program import Program
 from qcir.noise import Noise, noise_models
 
@@ -121,12 +122,13 @@ def _header(title: str, program: Program, defines: dict[str, str], options: Opti
     seed = "" if finished else str(options.seed)
     if program.seed != options.seed and not finished:
         seed += " for the passes" + f", {program.seed} for the file" * (program.seed is not None)
+    doubts = reservations(options.rate_table)
     settings = [
         ("parameters", given),
         ("field", str(program.field)),
         ("target", options.target.name),
         how,
-        ("rates", options.rates.name),
+        ("rates", options.rates.name + f" [{doubts}]" * bool(doubts)),
         ("accounting", options.accounting),
         ("seed", seed),
     ]

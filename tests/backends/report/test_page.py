@@ -233,3 +233,11 @@ def test_no_input_is_written_over(cli, tmp_path, command, name):
     flags = ["--rates", tmp_path / "rates.json", "-o", tmp_path / name]
     status, _, message = cli(command, tmp_path / "main.qcir", *flags)
     assert (status, (tmp_path / name).read_text()) == (1, before) and "no record" in message
+
+
+def test_a_rate_that_is_only_a_limit_is_named_at_the_top():
+    limit = qcir.Rate(1e-3, "upper limit", interval=(0, 1e-3))
+    rates = qcir.RateProfile("mine", {"*": {**Options().rate_table, "shift": limit}})
+    page = report(qcir.loads(NESTED), Options(rates=rates))
+    assert re.search(r"<dd>mine \[.*?shift: upper limit", page)
+    assert rows_of(page)["basic shift"][2].startswith("upper limit")
