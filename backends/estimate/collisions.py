@@ -75,6 +75,9 @@ class Rivals:
 
     def _of_any_qudits(self, damaged: Support, upset: float) -> Family | None:
         weight, checks, order = len(damaged), len(self._checks), self._field.order
+        # Any syndrome has an answer on `checks` qudits, so a heavier error's rivals are not rare.
+        if weight > checks:
+            return None
         others = [qudit for qudit in range(self._length) if qudit not in damaged]
         # A rival has `new` qudits outside the error, and shares `old` with it.
         counts = {
