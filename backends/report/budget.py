@@ -124,14 +124,18 @@ def bound_terms(found: MemoryBound | str) -> list[Element]:
     heading = tag("h3", "The bound of Wills et al.")
     if isinstance(found, str):
         return [heading, prose("p.note", found)]
-    *inputs, terms, totals = found.tables()
+    *inputs, terms, sensitivity, totals = found.tables()
     rows = [
         (*row[:3], bar({"term": term}, found.block_failure), *row[3:])
         for row, term in zip(terms.rows, found.terms.values(), strict=True)
     ]
     with_bars = Table(terms.title, (*terms.header[:3], "", *terms.header[3:]), rows, terms.notes)
     folded = tag("details", tag("summary", "What goes into the bound"), *map(_titled, inputs))
-    return [heading, _titled(with_bars), tag("div.narrow", _titled(totals), folded)]
+    return [
+        heading,
+        _titled(with_bars),
+        tag("div.narrow", _titled(totals), _titled(sensitivity), folded),
+    ]
 
 
 def _titled(shown: Table) -> Element:

@@ -57,8 +57,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Element:
     """Rows of numbers, text and elements. Columns with numbers are set to the right."""
     rows = list(rows)
     sides = [
-        ".number" * any(isinstance(row[column], int | float) for row in rows)
-        for column in range(len(header))
+        ".number" * (name == "share" or any(isinstance(row[column], int | float) for row in rows))
+        for column, name in enumerate(header)
     ]
 
     def cell(side: str, value: object) -> Element:

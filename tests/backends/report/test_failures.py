@@ -134,3 +134,11 @@ def test_the_keyboard_reaches_a_mode_its_command_and_its_line(each_browser, page
 def test_a_phone_shows_the_modes_whole(each_browser, page):
     each_browser.open(page, width=390)
     assert each_browser.cut("#failures :is(li, a, code, button, td), .figures b") == []
+
+
+def test_a_withheld_rate_shows_no_number_and_no_modes(monkeypatch):
+    monkeypatch.setattr(failures, "QUICK_MEASUREMENTS", 0)
+    monkeypatch.setattr(failures, "_QUICK_BATCHES", 2)
+    text = text_of(report(qcir.loads(TWO_WAITS), OPTIONS))
+    assert "withheldfailures per shot" in text and "uniformwithheld" in text
+    assert "Try qcir estimate." in text and "--fault" not in text

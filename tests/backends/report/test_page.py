@@ -120,6 +120,15 @@ def test_the_memory_shows_the_figures_of_cost_and_bound():
     assert str(EXAMPLES.parent) not in page + json.dumps(data_of(page))
 
 
+def test_each_term_of_the_bound_has_its_own_bar():
+    program = qcir.load(EXAMPLES / "memory.qcir", {"n": 5})
+    rows = [row for row in re.findall("<tr>.*?</tr>", report(program)) if 'class="term"' in row]
+    assert "time-like" in rows[0] and "space-like" in rows[-1]
+    for row in rows:
+        share, width = re.search(r">([\d.]+)%<.*width:([\d.]+)%", row).groups()
+        assert float(width) == pytest.approx(float(share), abs=0.06)
+
+
 def test_a_missing_bound_is_explained():
     assert "not their memory: it runs no" in report(qcir.loads(NESTED))
     outside = report(qcir.load(EXAMPLES / "memory.qcir", {"M": 0}))
