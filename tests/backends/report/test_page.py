@@ -125,7 +125,7 @@ def test_each_term_of_the_bound_has_its_own_bar():
     rows = [row for row in re.findall("<tr>.*?</tr>", report(program)) if 'class="term"' in row]
     assert "time-like" in rows[0] and "space-like" in rows[-1]
     for row in rows:
-        share, width = re.search(r">([\d.]+)%<.*width:([\d.]+)%", row).groups()
+        share, width = re.search(r"> *([\d.]+)%<.*width:([\d.]+)%", row).groups()
         assert float(width) == pytest.approx(float(share), abs=0.06)
 
 
