@@ -29,7 +29,7 @@ _PAIRS_SEEN = 1e-3
 _SLIGHT = 0.1
 
 
-def _withheld(summary: Summary, tuning: Tuning) -> str | None:
+def _withheld(summary: Summary, tuning: Tuning, leading: float) -> str | None:
     if not tuning.steady:
         return (
             "the memory's errors keep growing or its carried values keep changing, so a round has "
@@ -37,6 +37,11 @@ def _withheld(summary: Summary, tuning: Tuning) -> str | None:
         )
     if not summary.rate:
         return f"no failure was found, down to runs of probability about {tuning.floor:.0e}"
+    if not summary.trusted and summary.is_under(leading):
+        return (
+            f"its {summary.batches} batches vary too much for an interval, but their mean is under "
+            "a tenth of the worst model's rate; for a number, give this model alone"
+        )
     if not summary.trusted:
         return (
             f"the effective sample size is only {summary.effective_batches:.1f} of "
@@ -127,16 +132,23 @@ def estimate_lowered(
     noise: Noise = None,
     precision: float | None = None,
     examples: bool = True,
+    leading: float = 0.0,
     **settings: Any,
 ) -> Estimate:
-    """As `estimate`, for what `prepare` has returned."""
-    models = noise_models(noise, options).values()
-    chosen = (setting_of(program, plan, options, noise=model, **settings) for model in models)
-    return Estimate.worst(_estimated(setting, sampling, precision, examples) for setting in chosen)
+    """As `estimate`, for what `prepare` has returned.
+
+    `leading` is the highest rate under any models that were run before these.
+    """
+    found = []
+    for model in noise_models(noise, options).values():
+        setting = setting_of(program, plan, options, noise=model, **settings)
+        found.append(_estimated(setting, sampling, precision, examples, leading))
+        leading = max(leading, found[-1].failure_rate or 0)
+    return Estimate.worst(found)
 
 
 def _estimated(
-    setting: Setting, sampling: Sampling, precision: float | None, examples: bool
+    setting: Setting, sampling: Sampling, precision: float | None, examples: bool, leading: float
 ) -> Estimate:
     """The estimate under one noise model."""
     simulated, began = setting.job, time.thread_time()
@@ -154,14 +166,13 @@ def _estimated(
     with waiting(f"estimate: the pilot is looking for ways to fail under {simulated.noise} noise"):
         tuning = pilot(problem, sampling.seed)
     piloted = time.thread_time() - began
-    job = EstimateJob(
-        problem, tuning, precision, simulated.identity(), simulated.settings, simulated.names
-    )
+    described = simulated.identity(), simulated.settings, simulated.names
+    job = EstimateJob(problem, tuning, precision, *described, leading)
     tally = run(job, sampling)
     summary = job.summary(tally.counts)
     modes = modes_in(tally.counts, program, summary.rate)
     noiseless = not any(channel.probability for channel in problem.channels.values())
-    withheld = None if noiseless else _withheld(summary, tuning)
+    withheld = None if noiseless else _withheld(summary, tuning, leading)
     return Estimate(
         failure_rate=None if withheld else min(1.0, summary.rate),
         withheld=withheld,
@@ -200,7 +211,7 @@ def estimate(
 
     `noise`, `scale`, `postselect`, `shot`, `max_attempts` and `soft` are those of `simulate`. So
     by default several noise models are run, and the result is that of the worst, with every one in
-    `by_noise`.
+    `by_noise`. A slow model stops short of the precision once it is clearly not the worst.
 
     Args:
         batches: At most so many, with the seed and workers of `options`; or a `Sampling`, whose

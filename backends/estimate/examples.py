@@ -115,7 +115,7 @@ class Recipes:
         """One of a particle's runs as text: its slice, the places it blames, and its faults."""
         point = particle.generators.drawn(particle.offset, rng)
         graph = particle.path and particle.path.last[0]
-        own = next((s for s, ready in self._problem._slices.items() if ready.graph is graph), None)
+        own = next((s for s, ready in self._problem.ready.items() if ready.graph is graph), None)
         number = _slices(self._problem).index(own) if own else 0
         recipe = number, self._places(particle), list(self._faults(particle, point))
         return json.dumps(recipe, separators=(",", ":"))

@@ -25,6 +25,8 @@ VERSION = 4
 """Of the estimator's draws and definitions. Results of different versions are never added."""
 FEWEST_BATCHES = 10
 LEAST_EFFECTIVE_BATCHES = 7
+DOUBT = 10
+"""How many times its mean so far a rate that is not trusted is taken to be."""
 _UNITS_A_FLOOR = 2**20
 # The time model and the Poisson faults differ from the simulator's at second order.
 _LEAST_SPREAD = 0.01
@@ -54,10 +56,19 @@ class Summary(NamedTuple):
         """Whether enough batches agree for the spread to mean anything."""
         return self.effective_batches >= LEAST_EFFECTIVE_BATCHES and self.largest_share < 1 / 3
 
+    def is_under(self, rate: float) -> bool:
+        """Whether more batches are unlikely to raise it to that rate."""
+        if self.trusted:
+            return self.batches >= FEWEST_BATCHES and self.rate * math.exp(self.spread) < rate
+        return self.batches >= 2 * FEWEST_BATCHES and self.rate * DOUBT < rate
+
 
 @attrs.frozen(slots=False, eq=False)
 class EstimateJob(Job):
-    """A problem, sized by its pilot. It stops at the spread `precision`, if one is given."""
+    """A problem, sized by its pilot. It stops at the spread `precision`, if one is given.
+
+    `leading` is the highest rate under other noise models. A slow job stops once it is under that.
+    """
 
     problem: Problem
     tuning: Tuning
@@ -65,6 +76,7 @@ class EstimateJob(Job):
     described: str
     settings: Mapping[str, Any]
     names: Mapping[str, Any]
+    leading: float = 0.0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), attrs.astuple(self, recurse=False)
@@ -140,6 +152,8 @@ class EstimateJob(Job):
         summary = self.summary(total.counts)
         if not summary.rate and not self.tuning.found:
             return total.shots / 3
+        if fewest == FEWEST_BATCHES and summary.is_under(self.leading):
+            return 1.0
         # Without a stated precision, a slow estimate settles for less: ±5% at first, at most ±25%.
         wanted = self.precision or min(0.22, 0.05 * math.sqrt(1 + 20 * minutes))
         reached = min(total.shots / fewest, (wanted / summary.spread) ** 2)

@@ -200,7 +200,8 @@ class Problem:
         return float(self.graphs.timing.of_op(ir.Repeat(1, self.plan.body)))
 
     @cached_property
-    def _slices(self) -> OrderedDict[Slice, Prepared]:
+    def ready(self) -> OrderedDict[Slice, Prepared]:
+        """The last few slices that `of_slice` made."""
         return OrderedDict()
 
     @cached_property
@@ -209,14 +210,14 @@ class Problem:
 
     def of_slice(self, own: Slice) -> Prepared:
         """A slice, made ready. Only the last few are kept."""
-        if own not in self._slices:
+        if own not in self.ready:
             carried = self.plan.loop.carried if self.plan.loop else None
-            self._slices[own] = Prepared(
+            self.ready[own] = Prepared(
                 self, self.graphs.graph(self.plan.body, own, carried, self.marks.given)
             )
-            if len(self._slices) > max(_SLICES_KEPT, len(self.shapes)):
-                self._slices.popitem(last=False)
-        return self._slices[own]
+            if len(self.ready) > max(_SLICES_KEPT, len(self.shapes)):
+                self.ready.popitem(last=False)
+        return self.ready[own]
 
     def of_part(self, part: g.Part) -> Prepared:
         """A part, made ready."""
@@ -227,5 +228,5 @@ class Problem:
     def learn(self, dangers: Mapping[Name, int]) -> None:
         """Sort the sources again by these dangers."""
         self.dangers.update(dangers)
-        for prepared in (*self._slices.values(), *self._parts.values()):
+        for prepared in (*self.ready.values(), *self._parts.values()):
             prepared.sources.cache_clear()

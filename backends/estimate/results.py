@@ -11,13 +11,12 @@ from qcir.io.tables import Table
 
 from ..bound.results import Bound, Conditions, MemoryBound
 from ..simulate.by_noise import WorstCase, between, filled
-from .job import Summary
+from .job import DOUBT, Summary
 from .modes import KINDS, Line, Mode
 
 _MODES_SHOWN = 8
 _LINES_SHOWN = 3
 _LEAST_SHARE_SHOWN = 0.002
-_DOUBT = 10
 
 
 def short(line: Line) -> str:
@@ -91,7 +90,7 @@ class Estimate(WorstCase):
     @property
     def severity(self) -> float:
         """A withheld rate counts as ten times what was seen, so it leads unless it is far lower."""
-        rate = self.summary.rate * (_DOUBT if self.withheld else 1)
+        rate = self.summary.rate * (DOUBT if self.withheld else 1)
         return (self._per_qubit_round(rate) or rate) if self.steady else 1.0
 
     def _summary(self) -> dict[str, object]:

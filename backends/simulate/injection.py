@@ -119,8 +119,12 @@ class FaultInjector:
         self._options = options
         hazards: Hazards = {(None, kind): 1.0 for kind in KINDS}
         plan = with_restarts(lowered, plan, _conditions(lowered))
-        limits = {"max_attempts": _ATTEMPTS, "max_turns": MAX_ATTEMPTS}
-        self._engine = Engine(lowered, options, plan, hazards, counting=True, gives=(), **limits)
+        self._engine = Engine(
+            *(lowered, options, plan, hazards),
+            counting=True,
+            max_attempts=_ATTEMPTS,
+            max_turns=MAX_ATTEMPTS,
+        )
         self._qubits = options.target.mask_bits
         self._absent = 0 if options.target.pivot else 1 | 1 << self._qubits
         self._noiseless = run_noiseless(self._engine, options)

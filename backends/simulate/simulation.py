@@ -254,8 +254,8 @@ def simulate(
         max_attempts: The limit on one `retry`, `postselect` or `while`. Reaching it is an error.
         soft: Whether to draw the profile's confidences, and give each decode reliabilities.
     """
-    settings = {"noise": noise, "postselect": postselect, "max_attempts": max_attempts}
-    return scan_noise(program, options, shots, [scale], shot=shot, soft=soft, **settings).points[0]
+    own: dict[str, Any] = {"postselect": postselect, "max_attempts": max_attempts, "soft": soft}
+    return scan_noise(program, options, shots, [scale], noise=noise, shot=shot, **own).points[0]
 
 
 def warm_up() -> None:

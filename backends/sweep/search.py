@@ -82,13 +82,14 @@ class _Estimator:
         codes = [build_code(program.field, declared) for declared in program.codes.values()]
         described = [printer.text(program), program.sources, repr(codes)]
 
-        def under(model: LogicalNoise) -> Any:
+        def under(model: LogicalNoise, leading: float) -> Any:
             def estimated(sampling: Sampling) -> Estimate:
                 return estimate_lowered(
                     *(*prepared(), self.options, sampling),
                     precision=precision,
                     examples=False,
                     noise=model,
+                    leading=leading,
                     scale=self.scale,
                     soft=self.soft,
                 )
@@ -98,7 +99,7 @@ class _Estimator:
                 self.tally["computed"] += 1
                 return found
 
-            key = [self._settings, described, repr(model), precision]
+            key = [self._settings, described, repr(model), precision, leading]
             if outside := outside_code(program, model, self.options.target, *self._passes):
                 # The first batch stands for whatever the fingerprint cannot see.
                 first = estimated(Sampling(1, seed=self.sampling.seed))
@@ -107,7 +108,11 @@ class _Estimator:
             self.tally["all"] += 1
             return found
 
-        return {name: under(model) for name, model in self.models.items()}
+        estimates: dict[str, Any] = {}
+        for name, model in self.models.items():
+            rates = (found["failure_rate"] or 0.0 for found in estimates.values())
+            estimates[name] = under(model, max(rates, default=0.0))
+        return estimates
 
 
 def _reason(error: QcirError) -> str:

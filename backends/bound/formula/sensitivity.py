@@ -59,5 +59,5 @@ def sensitivity_table(
         )
         for kind, after in moved.items()
     ]
-    header = ("doubled", figure, "factor", "95% interval of the rate")
+    header = ("doubled", figure, "factor", "interval of the rate")
     return Table("Sensitivity to each instruction rate", header, rows)

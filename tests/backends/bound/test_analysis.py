@@ -174,8 +174,10 @@ def test_each_rates_sensitivity_is_the_bound_with_that_rate_doubled(lowered, exp
         rates = profile(**{kind: 2 * expected.conditions.rates[kind].rate})
         assert moved == bound_of_lowered(lowered, Options(rates=rates)).logical_error_rate
     assert expected.sensitivity["idle"] > expected.logical_error_rate
-    assert expected.to_json()["rates_without_interval"] == ["idle", "shift"]
-    assert "leaves out idle and shift" in str(expected)
+    assert expected.to_json()["rates_without_interval"] == []
+    unbarred = bound_of_lowered(lowered, Options(rates="tour-de-gross-1e-3"))
+    assert unbarred.to_json()["rates_without_interval"] == ["half"]
+    assert "leaves out half" in str(unbarred)
 
 
 def test_no_noise_gives_zero(memory):

@@ -39,7 +39,7 @@ def test_a_withheld_rate_says_why_and_resumes_to_the_unbroken_result(file, cli, 
     out = cli(*flags, "--shots", 3, "--csv", tmp_path / "kept.csv")[1]
     assert "The rate is withheld: " in out and "95% interval" not in out
     resumed, whole = (
-        json.loads(cli(*flags, "--json", *more)[1]) | {"seconds": 0}
+        json.loads(cli(*flags, "--json", *more)[1]) | {"seconds": 0, "by_noise": None}
         for more in (["--resume", tmp_path / "kept.csv"], [])
     )
     assert resumed == whole and whole["failure_rate"]

@@ -127,3 +127,10 @@ def test_both_engines_turn_errors_to_suit_the_measurement(basis, seen, harmful):
     found = estimate(program, given, noise="measured", precision=0.2, examples=False)
     assert bool(direct.failures) == harmful
     assert found.summary.rate == pytest.approx(direct.failure_rate, rel=0.3)
+
+
+def test_a_slow_model_stops_once_it_is_clearly_not_the_worst(monkeypatch):
+    monkeypatch.setattr("qcir.backends.estimate.job._MINUTE", 1)
+    settings = {"noise": "measured,one-type", "precision": 0.02, "examples": False}
+    found = estimate(qcir.loads(PAIR), options(idle=1e-4), 25, **settings)
+    assert found.noise == "measured" and found.by_noise["one-type"].summary.batches == 10
