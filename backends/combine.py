@@ -25,13 +25,14 @@ _NOT_SHOWN = ("seed", "qcir_results", JOB_LABEL, FILE_LABEL)
 
 @attrs.frozen
 class PooledJob:
-    """The shots of one job, from the runs with these seeds."""
+    """The shots of one job, from the runs with these seeds in these files."""
 
     key: str
     name: str
     metadata: Mapping[str, Any]
     seeds: tuple[Any, ...]
     tally: Tally
+    files: tuple[str, ...] = ()
 
 
 @attrs.frozen
@@ -62,14 +63,15 @@ class Pooled(Result):
             tally, seeds = job.tally, ",".join(map(str, job.seeds))
             interval = "{:.3g} to {:.3g}".format(*tally.interval)
             label = " ".join([job.name, *apart])
-            rows.append([label, seeds, tally.shots, tally.failures, tally.rate, interval])
+            files = ", ".join(job.files)
+            rows.append([label, files, seeds, tally.shots, tally.failures, tally.rate, interval])
         notes = []
         if len({row[0] for row in rows}) < len(rows):
             notes.append(
                 "Jobs that look alike differ in their program, rates or plugins. Another --seed "
                 "compiles another program; --shot-seed gives more shots of the same one."
             )
-        header = ("job", "seeds", "shots", "failures", "rate", "95% interval")
+        header = ("job", "from", "seeds", "shots", "failures", "rate", "95% interval")
         return [Table("Pooled runs", header, rows, notes)]
 
     def to_csv(self) -> str:
@@ -99,6 +101,7 @@ def combine(paths: Iterable[str | os.PathLike[str]]) -> Pooled:
     """
     batches: dict[str, dict[int, Tally]] = defaultdict(dict)
     described: dict[str, tuple[str, dict[str, Any]]] = {}
+    files: dict[str, list[str]] = defaultdict(list)
     repeated = 0
     for path in paths:
         sheet = Sheet(read_bytes(path, _MAX_BYTES), path)
@@ -107,6 +110,7 @@ def combine(paths: Iterable[str | os.PathLike[str]]) -> Pooled:
                 log.warning("%s: left out an estimate, whose batches are weighted", path)
                 continue
             described[key] = name, metadata | described.get(key, ("", {}))[1]
+            files[key].append(str(path))
             for number, tally in stored.items():
                 other = batches[key].get(number, Tally())
                 if other.shots == tally.shots and other != tally:
@@ -133,7 +137,8 @@ def combine(paths: Iterable[str | os.PathLike[str]]) -> Pooled:
         shown = {label: value for label, value in metadata.items() if label not in _NOT_SHOWN}
         seeds = tuple(described[key][1].get("seed") for key in keys)
         total = sum((tally for key in keys for tally in batches[key].values()), Tally())
-        jobs.append(PooledJob(job, name, shown, seeds, total))
+        held = tuple(dict.fromkeys(file for key in keys for file in files[key]))
+        jobs.append(PooledJob(job, name, shown, seeds, total, held))
     return Pooled(tuple(jobs), repeated)
 
 

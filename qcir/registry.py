@@ -22,6 +22,7 @@ import pluggy
 
 from qcir import hooks
 from qcir.errors import QcirError, suggest
+from qcir.io import plugin_reads
 
 KINDS = {
     "codes": "code",
@@ -111,6 +112,8 @@ class Registry:
             return False
         self.revision = object()
         self.modules[name] = getattr(plugin, "__name__", type(plugin).__module__)
+        if name not in _BUILT_IN:
+            plugin_reads.watch(self.modules[name])
         for entries in self._entries.values():
             # A module that is loaded again, as a notebook's cell is, takes its own place.
             for key in [key for key, entry in entries.items() if entry.plugin == name and again]:

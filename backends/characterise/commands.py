@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -21,6 +22,7 @@ from qcir.cli.flags import (
 )
 from qcir.cli.sampling_flags import sampling_flags
 from qcir.compiler.options import Options
+from qcir.errors import QcirError
 from qcir.hardware.rates import RateProfile
 from qcir.runner import Sampling
 
@@ -170,8 +172,8 @@ def characterise(
     if given["curves_only"] and not (output and given["gap"]):
         raise click.UsageError("--curves-only needs --forced-gap and -o")
     if output:
-        for name in instructions:
-            profile.profile_kind(Experiment(name, p, decoding=decoding, target=options.target))
+        planned = (Experiment(n, p, decoding=decoding, target=options.target) for n in instructions)
+        _check_nothing_lost(output, set(map(profile.profile_kind, planned)), options)
     if given["curves_only"]:
         profile.check_carrying(options.rates, options.target.inner_code, p)
     result = profile.characterise(
@@ -190,6 +192,21 @@ def characterise(
         result.curves_on(Path(output).stem, options.rates).save(output)
     elif output:
         result.profile(Path(output).stem, _base(options.rates, p, given["noise"])).save(output)
+
+
+def _check_nothing_lost(output: str, kinds: set[str], options: Options) -> None:
+    """Refuse to write over measurements that this run would neither repeat nor keep."""
+    if not os.path.isfile(output) or not os.path.getsize(output):
+        return
+    for code, table in RateProfile.load(output).codes.items():
+        ours, kept = code == options.target.inner_code, options.rates.codes.get(code, {})
+        for kind, rate in table.items():
+            repeated = ours and kind in kinds
+            if "instruction" in rate.provenance and not repeated and rate != kept.get(kind):
+                raise QcirError(
+                    f"{output} has a measurement of '{kind}' on {code}, which this would lose",
+                    f"add to it with --rates {output}, or give -o another name",
+                )
 
 
 def _base(rates: RateProfile, p: float, noise: str) -> RateProfile | None:

@@ -85,6 +85,9 @@ class EstimateJob(Job):
     def name(self) -> str:
         return "qcir-estimate"
 
+    def __str__(self) -> str:
+        return f"{self.name} under {self.problem.noise} noise"
+
     def metadata(self) -> Mapping[str, Any]:
         return {**self.settings, "unit": self.unit}
 

@@ -79,7 +79,7 @@ def first_order(cost: Cost, options: Options) -> list[Element]:
     sources: dict[str, list[str]] = {}
     for kind, faults in cost.failure_by_kind.items():
         rate = cost.rates[kind]
-        status = tag("span", tag("span.status", rate.status))
+        status = tag("span.whence", tag("span.status", rate.status))
         if rate.interval:
             low, high = map(number, rate.interval)
             status.append(tag("small", " interval ", low, " to ", high))
@@ -89,8 +89,8 @@ def first_order(cost: Cost, options: Options) -> list[Element]:
             sources.setdefault(rate.source, []).append(kind)
         share = (Share(faults / total) if total else None, bar({kind: faults}, total))
         label = tag("span.key", tag(f"i.{kind}"), KIND_NAMES[kind])
-        rows.append((label, counts[kind], rate.rate, status, faults, *share))
-    header = ("instruction", "count", "rate", "status", "faults", "share", "")
+        rows.append((label, faults, *share, counts[kind], rate.rate, status))
+    header = ("instruction", "faults", "share", "", "count", "rate", "status")
     profile = options.rates
     cited = (prose("li", f"{', '.join(kinds)}: {source}") for source, kinds in sources.items())
     return [
@@ -102,7 +102,7 @@ def first_order(cost: Cost, options: Options) -> list[Element]:
             ". It gives no credit to post-selection or to an outer code, so it is not a logical "
             "error rate.",
         ),
-        table(header, [*rows, (tag("b", "total"), None, None, None, total, None, None)]),
+        table(header, [*rows, (tag("b", "total"), total, *[None] * 5)]),
         tag("p.note", "Rates: ", tag("b", profile.name), ". ", prose("span", profile.description)),
         tag("ul.note", *cited),
         *(prose("p.note", note) for note in cost.notes),

@@ -77,7 +77,7 @@ class WorstCase(Result):
 
     def _noise_tables(self) -> list[Table]:
         rows = [[name, *result._summary().values()] for name, result in self.by_noise.items()]
-        return [Table("Noise models", ("", *self._summary()), rows)] * (len(rows) > 1)
+        return [filled("Noise models", ("", *self._summary()), rows, ())] * (len(rows) > 1)
 
 
 def noise_of(points: Sequence[WorstCase]) -> str:

@@ -59,6 +59,9 @@ class SimulationJob(Job):
     def name(self) -> str:
         return "qcir-simulate"
 
+    def __str__(self) -> str:
+        return f"{self.name} under {self.noise} noise"
+
     def metadata(self) -> Mapping[str, Any]:
         return self.settings
 

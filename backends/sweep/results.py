@@ -186,7 +186,11 @@ class ProtocolSweep(Result):
                 for name, found in point.estimates.items()
                 if found["withheld"]
             ),
-            *dict.fromkeys(f"Not covered: {t}." for e in estimates for t in e["not_covered"]),
+            *dict.fromkeys(
+                f"Not covered under {found['noise']} noise: {text}."
+                for found in estimates
+                for text in found["not_covered"]
+            ),
             *dict.fromkeys(note for found in estimates for note in found["notes"]),
         ]
         settings = f"{options.passes or options.strategy}, {Conditions.of(options)}"

@@ -19,6 +19,7 @@ from qcir.compiler.pipeline import load, passes_of
 from qcir.errors import QcirError
 from qcir.execution.outside_code import outside_fingerprint
 from qcir.io.cache import cache_folder, cached_json
+from qcir.io.plugin_reads import files_read
 from qcir.io.progress import log, track
 from qcir.ir import printer
 from qcir.ir import program as ir
@@ -104,6 +105,7 @@ class _Estimator:
                 # The first batch stands for whatever the fingerprint cannot see.
                 first = estimated(Sampling(1, seed=self.sampling.seed))
                 key += [outside_fingerprint(outside), first.summary.rate, first.timesteps]
+                key += sorted(files_read())
             found = cached_json("sweep", key, compute)
             self.tally["all"] += 1
             return found

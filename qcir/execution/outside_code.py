@@ -2,8 +2,8 @@
 
 Beyond what a kernel's fingerprint covers, it follows the user's other modules, imports inside
 functions, and the fields of objects. It also covers the files and environment variables that the
-code names. What it cannot see, such as a file whose name is computed, is left to the stores: each
-computes some of its results again before it reuses the rest.
+code names. What it cannot see, such as a file whose name is computed, is left to the stores. They
+check the files that plugins were seen to read, and compute some results again.
 """
 
 from __future__ import annotations

@@ -16,7 +16,7 @@ from qcir.errors import QcirError
 from qcir.execution.outside_code import is_users
 from qcir.io.progress import every_so_often, log
 from qcir.runner import same_code
-from qcir.runner.job import Job, Tally
+from qcir.runner.job import Job, Tally, sampler_of
 from qcir.runner.pools import Batch, Results
 
 CONNECT_SECONDS = 10
@@ -77,7 +77,7 @@ def sample_if_same(shots: int, seed: int, run: str, parcel: bytes) -> Tally | st
         for what, digest in (same_code.of_others(modules) | _of_data(job)).items():
             if others.get(what, digest) != digest:
                 return f"{what} differs"
-        _worker.sampler, _worker.run = job.start(), run
+        _worker.sampler, _worker.run = sampler_of(job), run
     tally: Tally = _worker.sampler(shots, seed)
     return tally
 

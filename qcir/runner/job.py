@@ -12,6 +12,7 @@ import attrs
 
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer
+from qcir.io.plugin_reads import files_read
 from qcir.runner.results_file import check_results_file
 
 
@@ -41,6 +42,7 @@ class Tally:
         seconds: Whatever time the job chooses to report, summed over the workers.
         counts: Any other integers that add, such as the bins of a histogram. A missing one is 0.
         discards: Shots that were post-selected away. They are among `shots`.
+        files: What plugins had read, as `plugin_reads.files_read` gives it.
     """
 
     shots: int = attrs.field(default=0, converter=int)
@@ -48,6 +50,7 @@ class Tally:
     seconds: float = attrs.field(default=0.0, converter=float, eq=False)
     counts: Counter[str] = attrs.field(factory=Counter, converter=_whole_counts, hash=False)
     discards: int = attrs.field(default=0, converter=int)
+    files: frozenset[str] = attrs.field(default=frozenset(), eq=False, repr=False)
 
     def __add__(self, other: Tally) -> Tally:
         counts = self.counts.copy()
@@ -58,6 +61,7 @@ class Tally:
             self.seconds + other.seconds,
             counts,
             self.discards + other.discards,
+            self.files | other.files,
         )
 
     @property
@@ -82,6 +86,9 @@ class Job(ABC):
     @abstractmethod
     def name(self) -> str:
         """A short label, for the progress bar and the `decoder` column of the results."""
+
+    def __str__(self) -> str:
+        return self.name
 
     @abstractmethod
     def metadata(self) -> Mapping[str, Any]:
@@ -120,6 +127,14 @@ class Job(ABC):
     @abstractmethod
     def start(self) -> Sampler:
         """Do the slow set-up. Each worker calls this once."""
+
+
+def sampler_of(job: Job) -> Sampler:
+    """Start a job. If plugins decide its results, each tally names the files that they read."""
+    sampler = job.start()
+    if not job.outside_code():
+        return sampler
+    return lambda shots, seed: attrs.evolve(sampler(shots, seed), files=files_read())
 
 
 def _count(value: Any, what: str) -> int:

@@ -21,11 +21,12 @@ import attrs
 from qcir.errors import QcirError
 from qcir.execution.outside_code import outside_fingerprint
 from qcir.execution.spread import leave_if_unguarded, usable_cores, why_unshared
+from qcir.io import plugin_reads
 from qcir.io.integers import as_integer
 from qcir.io.progress import every_so_often, log
 from qcir.io.waiting import waiting
 from qcir.runner.cluster import on_dask
-from qcir.runner.job import Job, Sampler, Sampling, Tally
+from qcir.runner.job import Job, Sampler, Sampling, Tally, sampler_of
 from qcir.runner.ledger import FORMAT_VERSION, JOB_LABEL, Ledger
 from qcir.runner.pools import Batch, Results, in_processes
 from qcir.runner.rows import plain
@@ -139,8 +140,11 @@ def _find_rows(ledger: Ledger, job: Job, sampling: Sampling, start: Callable[[],
         ledger.choose(key, job.name, {**labels, **seeded, **pool})
         if not (outside and ledger.batches):
             break
-        with waiting(f"{job.name}: running stored batches again, to check their plugins"):
-            answers = _other_answers(ledger.batches, sampling, start())
+        files = frozenset[str]().union(*(tally.files for tally in ledger.batches.values()))
+        with waiting(f"{job}: running stored batches again, to check their plugins"):
+            answers = plugin_reads.changed(files) or _other_answers(
+                ledger.batches, sampling, start()
+            )
         if not answers:
             break
         identity.append(answers)
@@ -149,9 +153,9 @@ def _find_rows(ledger: Ledger, job: Job, sampling: Sampling, start: Callable[[],
         same = json.loads(json.dumps(seeded, default=plain)).items()
         if any(k not in _keys_run or same <= m.items() for k, m in ledger.others().items()):
             log.warning(
-                "%s: no stored result matches this job, so it starts afresh. The other rows are "
-                "kept; their program, settings, seed or plugins differ",
-                sampling.csv,
+                "%s: no stored result matches %s, so it starts afresh. The other rows are kept; "
+                "their program, settings, seed or plugins differ",
+                *(sampling.csv, job),
             )
     _keys_run.add(key)
 
@@ -164,7 +168,7 @@ def run(job: Job, sampling: Sampling) -> Tally:
     """
     if sampling.workers not in (1, None) or sampling.csv is not None:
         leave_if_unguarded()
-    start = cache(job.start)
+    start = cache(lambda: sampler_of(job))
     with ExitStack() as stack:
         ledger = None
         if sampling.csv is not None:
@@ -184,7 +188,7 @@ def run(job: Job, sampling: Sampling) -> Tally:
 
         new = filter(is_new, _batches(job, sampling))
         results = stack.enter_context(closing(_results(job, new, sampling, start)))
-        show = stack.enter_context(_progress(job.name, sampling))
+        show = stack.enter_context(_progress(str(job), sampling))
         total, reused = Tally(), 0
         try:
             for batch in _batches(job, sampling):
@@ -203,6 +207,6 @@ def run(job: Job, sampling: Sampling) -> Tally:
     if reused:
         log.warning(
             "%s: reused %s stored shots of %s, and sampled %s more",
-            *(sampling.csv, f"{reused:,}", job.name, f"{total.shots - reused:,}"),
+            *(sampling.csv, f"{reused:,}", job, f"{total.shots - reused:,}"),
         )
     return total

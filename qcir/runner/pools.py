@@ -16,7 +16,7 @@ from qcir.errors import QcirError
 from qcir.execution.spread import Spawner, process_pool, received
 from qcir.io.progress import log
 from qcir.runner import same_code
-from qcir.runner.job import Job, Tally
+from qcir.runner.job import Job, Tally, sampler_of
 
 MAX_RESTARTS = 3
 """How often in a row the local workers may die, with no batch finished, before the run stops."""
@@ -63,7 +63,7 @@ def _same_job() -> Job:
 
 def _sample(batch: Batch) -> Tally:
     if not hasattr(_worker, "sampler"):
-        _worker.sampler = _same_job().start()
+        _worker.sampler = sampler_of(_same_job())
     tally: Tally = _worker.sampler(batch.shots, batch.seed)
     return tally
 
@@ -78,7 +78,7 @@ def in_processes(job: Job, batches: Iterator[Batch], workers: int) -> Results:
         yield from _on_workers(job, batches, workers, flying)
     except _OtherJobError as error:
         log.warning("note: %s, so this runs in one process", error)
-        sampler = job.start()
+        sampler = sampler_of(job)
         yield from (sampler(batch.shots, batch.seed) for batch in chain(flying, batches))
 
 

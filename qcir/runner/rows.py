@@ -14,6 +14,7 @@ from qcir.runner.sheet import NUMBERS, Row, Sheet
 
 MAX_CELL = 32_000
 """Excel cuts a cell at 32,767 characters."""
+_READ = "qcir read "
 MAX_SINTER_CELL = 131_072
 """The limit of Python's csv module, with which sinter reads."""
 
@@ -72,7 +73,7 @@ def write_batch(
 
     The shots are in the last row, so they count only once every part is written.
     """
-    cells = _count_cells(tally.counts)
+    cells = _count_cells({**tally.counts, **{_READ + file: 1 for file in tally.files}})
     notes: dict[int, list[str]] = {}
     for row in old:
         for place, note in sheet.added(row).items():
@@ -101,7 +102,9 @@ def read_part(sheet: Sheet, row: Row) -> Part:
         raise ValueError("json_metadata or custom_counts is not JSON") from None
     if not isinstance(counts, dict) or any(type(n) is not int for n in counts.values()):
         raise ValueError("custom_counts holds something other than counts")
-    tally = Tally(shots, errors, sheet.number(row, "seconds"), counts, discards)
+    files = frozenset(name.removeprefix(_READ) for name in counts if name.startswith(_READ))
+    counts = {name: count for name, count in counts.items() if not name.startswith(_READ)}
+    tally = Tally(shots, errors, sheet.number(row, "seconds"), counts, discards, files)
     if named := _PART.fullmatch(sheet.cell(row, "batch").lower()):
         batch, number, of = map(int, named.groups())
         return Part(batch, number, of, tally, row)

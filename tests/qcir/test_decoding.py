@@ -47,11 +47,11 @@ TYPED = """
 """
 
 
-def test_one_basis_keeps_its_own_detectors_and_observables():
-    assert faults(TYPED, "Z") == pytest.approx({((0, 1), (0,)): 0.26, ((0,), ()): 0.25})
-    assert faults(TYPED, "X") == pytest.approx({((0,), (0,)): 0.34})
+def test_one_basis_keeps_its_own_detectors_and_observables_and_the_mixed_detectors():
+    assert faults(TYPED, "Z") == pytest.approx({((0, 2), (0,)): 0.26, ((0, 1), ()): 0.25})
+    assert faults(TYPED, "X") == pytest.approx({((0,), (0,)): 0.34, ((1,), ()): 0.25})
     problems = decoding_problems(stim.DetectorErrorModel(TYPED), "separate")
-    assert [(*p.detectors, *p.observed) for p in problems] == [(1, 1), (0, 3, 0)]
+    assert [(*p.detectors, *p.observed) for p in problems] == [(1, 2, 1), (0, 2, 3, 0)]
 
 
 @pytest.mark.parametrize(

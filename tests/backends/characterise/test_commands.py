@@ -284,3 +284,17 @@ def test_a_window_that_cannot_work_is_refused(tmp_path, flags):
     (tmp_path / "vote.stim").write_text(VOTE)
     with pytest.raises(QcirError, match=r"window|whole circuit"):
         invoke(f"decode {tmp_path}/vote.stim --shots 10 {flags}")
+
+
+def test_a_profile_is_not_replaced_by_one_that_lacks_its_measurements(cli, tmp_path):
+    out = tmp_path / "own.json"
+    flags = ["--target", "bb72", "--p", 0.001, "--rounds", 1, "--shots", 8, "--workers", 1]
+    assert cli("characterise", "idle", *flags, "--rates", "none", "-o", out)[0] == 0
+    status, _, err = cli("characterise", "shift", *flags, "--rates", "none", "-o", out)
+    assert status == 1 and "measurement of 'idle'" in err and f"--rates {out}" in err
+    assert cli("characterise", "shift", *flags, "--rates", out, "-o", out)[0] == 0
+    table = json.loads(out.read_text())["codes"]["bb72"]
+    assert [table[kind]["provenance"]["instruction"] for kind in ("idle", "shift")] == [
+        "idle",
+        "shift",
+    ]

@@ -109,8 +109,8 @@ def test_the_memory_shows_the_figures_of_cost_and_bound():
         figures = (routine.timesteps, routine.calls, *routine.counts.values())
         assert rows[name][1:7] == [f"{n:,}" for n in figures]
     for shown, value in [
-        (rows["total"][3], counted.failure_probability),
-        (rows["inter-module measurement"][3], counted.failure_by_kind["inter"]),
+        (rows["total"][0], counted.failure_probability),
+        (rows["inter-module measurement"][0], counted.failure_by_kind["inter"]),
         (rows["cat failure: more than R errors"][0], bounded.terms["cat_failure"]),
         (rows["logical error rate, per logical qubit-round"][0], bounded.logical_error_rate),
     ]:
@@ -249,4 +249,4 @@ def test_a_rate_that_is_only_a_limit_is_named_at_the_top():
     rates = qcir.RateProfile("mine", {"*": {**Options().rate_table, "shift": limit}})
     page = report(qcir.loads(NESTED), Options(rates=rates))
     assert re.search(r"<dd>mine \[.*?shift: upper limit", page)
-    assert rows_of(page)["basic shift"][2].startswith("upper limit")
+    assert rows_of(page)["basic shift"][5].startswith("upper limit")

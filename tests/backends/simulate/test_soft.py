@@ -157,7 +157,7 @@ def test_a_plugins_decoder_is_given_reliabilities_if_it_takes_them(backend, monk
     monkeypatch.setattr("qcir.backends.simulate.soft.calibration._ARRIVALS", 100)
     given, shots = options("idle", 1e-4, window=10), 100 if backend is simulate else 2
     Told.heard.clear()
-    backend(with_decoder(Told, monkeypatch), given, shots, soft=True)
+    backend(with_decoder(Told, monkeypatch), given, shots, soft=True, noise="uniform")
     heard = [each for each in Told.heard if each is not None]
     assert {len(each) for each in heard} == {N} and len({x for each in heard for x in each}) == 3
     deaf = backend(with_decoder(Deaf, monkeypatch), given, shots, soft=True)

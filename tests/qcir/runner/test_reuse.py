@@ -65,7 +65,7 @@ def test_resuming_after_an_edit(edit, caplog):
     failures(2, 64, **kept)
     assert "r.csv" not in caplog.text
     assert failures(2, **kept) == right[2]
-    assert "reused 64 stored shots of qcir-simulate, and sampled 1,936 more" in caplog.text
+    assert "64 stored shots of qcir-simulate under uniform noise, and sampled 1,936" in caplog.text
     assert failures(1, **kept) == right[1]
     assert "no stored result matches" in caplog.text and "reused" not in caplog.text
     for need in (1, 2):
@@ -173,3 +173,13 @@ def test_an_inner_decoder_and_a_pass_after_an_edit(edit, tmp_path):
 def test_a_bad_file_is_found_before_anything_is_compiled(call, tmp_path):
     with pytest.raises(qcir.QcirError, match="cannot write"):
         call(Sampling(1, csv=tmp_path / "missing" / "r.csv"))
+
+
+@pytest.mark.parametrize("source", [READ])
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_edited_file_is_noticed_though_no_stored_shot_would_show_it(edit, workers, caplog):
+    for need, reused in (3, False), (3, True), (2, False), (3, True):
+        edit(need)
+        sampling = Sampling(64, csv="r.csv", resume=True, workers=workers)
+        assert not simulate(qcir.load("vote.qcir"), None, sampling, noise="uniform").failures
+        assert ("reused 64" in caplog.text) == reused
