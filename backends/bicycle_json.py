@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, assert_never
 
 from qcir.analysis.unroll import CertainPath
 from qcir.compiler.interfaces import Backend
@@ -33,20 +33,24 @@ def _gadget(gadget: Gadget, modules: list[int]) -> Iterator[object]:
             yield [[modules[m], {name: {"p1": p[0], "p7": p[1]}}] for m, p in sides.items()]
 
 
-def _lines(program: ir.Program, op: ir.Op, modules: list[int]) -> Iterator[list[object]]:
+def _lines(program: ir.Program, op: ir.Event, modules: list[int]) -> Iterator[list[object]]:
     match op:
         case ir.Prepare():
             yield [[[modules[0], _PREPARE[op.pauli]]]]
         case ir.Readout():
             yield [[[modules[0], f"Destructive{op.pauli}"]]]
-        case ir.Measure(gadget=str(name)):
-            yield list(_gadget(program.gadgets[name], modules))
+        case ir.Measure():
+            yield list(_gadget(program.gadgets[op.gadget or ""], modules))
         case ir.Idle():
             for done in range(0, op.cycles, _CYCLES_A_LINE):
                 yield [[[modules[0], "SyndromeCycle"]]] * min(_CYCLES_A_LINE, op.cycles - done)
+        case ir.Frame() | ir.Wait() | ir.Require() | ir.Observe() | ir.Decode():
+            pass
+        case _:
+            assert_never(op)
 
 
-def steps(path: CertainPath) -> Iterator[tuple[ir.Op, list[object]]]:
+def steps(path: CertainPath) -> Iterator[tuple[ir.Operation, list[object]]]:
     """Each line's operations, with the operation of the program that they come from."""
     program = path.program
     # The format has no comments.

@@ -25,7 +25,7 @@ _MODELLED_CODES = ("gross", "two-gross")
 _QUBITS_A_BLOCK = 11
 
 
-def _followed(program: ir.Program) -> Iterator[ir.Op]:
+def _followed(program: ir.Program) -> Iterator[ir.Operation]:
     """The operations that run on an annotated program's path, each once."""
     called = {ir.MAIN}
     for name, routine in reversed(list(program.routines.items())):

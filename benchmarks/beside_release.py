@@ -19,7 +19,7 @@ import time
 from pathlib import Path
 
 import qcir
-from qcir.analysis.timing import DEPTH, pause_gadget
+from qcir.analysis.schedule.timing import DEPTH, pause_gadget
 from qcir.io.tables import Table
 
 ROOT = Path(__file__).parents[1]

@@ -25,8 +25,8 @@ from shifted_search import durations, summary, synthesised
 
 import qcir
 from qcir.algebra.binary import Span
-from qcir.hardware.polynomials import polynomial_text
-from qcir.hardware.torus import Torus
+from qcir.hardware.bicycle.polynomials import polynomial_text
+from qcir.hardware.bicycle.torus import Torus
 from qcir.io.tables import Table
 from qcir.ir.gadget import Gadget
 

@@ -11,7 +11,7 @@ import time
 from itertools import product
 
 from qcir.algebra.field import Field
-from qcir.codes import OuterCode
+from qcir.codes.outer import OuterCode
 from qcir.io.tables import Table
 from qcir.plugins.codes.reed_solomon import quantum_reed_solomon
 

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from scipy.stats import t as student
 
 from qcir import Basis, Field, Options, registry
-from qcir.analysis.gadget_flows import broken_flow
+from qcir.analysis.proof.gadget_flows import broken_flow
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, ports_of
 from qcir.passes.absorb import Absorb

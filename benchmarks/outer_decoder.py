@@ -14,7 +14,7 @@ import time
 from contextlib import suppress
 
 from qcir.algebra.field import Field
-from qcir.codes import OuterCode, SyndromeTooHeavyError
+from qcir.codes.outer import OuterCode, SyndromeTooHeavyError
 from qcir.io.tables import Table
 from qcir.plugins.codes.reed_solomon import MAX_GUESSES, quantum_reed_solomon
 

@@ -16,8 +16,8 @@ import attrs
 
 from qcir.algebra.basis import Basis
 from qcir.algebra.field import Field
-from qcir.analysis.gadget_flows import broken_flow
-from qcir.analysis.timing import DEPTH, pause_gadget
+from qcir.analysis.proof.gadget_flows import broken_flow
+from qcir.analysis.schedule.timing import DEPTH, pause_gadget
 from qcir.compiler.options import Options
 from qcir.io.tables import Table
 from qcir.ir.frames import complete

@@ -14,8 +14,8 @@ from collections import Counter
 import attrs
 
 from qcir import Basis, Field, Options
-from qcir.analysis.gadget_flows import broken_flow
-from qcir.analysis.timing import DEPTH, Clock, pause_gadget
+from qcir.analysis.proof.gadget_flows import broken_flow
+from qcir.analysis.schedule.timing import DEPTH, Clock, pause_gadget
 from qcir.io.tables import Table
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, charged_as

@@ -12,7 +12,7 @@ from collections import Counter
 from itertools import product
 
 import qcir
-from qcir.analysis.timing import DEPTH, Clock, pause_gadget
+from qcir.analysis.schedule.timing import DEPTH, Clock, pause_gadget
 from qcir.compiler.options import ACCOUNTINGS
 from qcir.io.tables import Table
 from qcir.ir.gadget import Gadget, charged_as

@@ -9,8 +9,10 @@ import attrs
 
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
+from qcir.ir.control import Operation
 from qcir.ir.gadget import Gadget
-from qcir.ir.program import Measure, Op, Program
+from qcir.ir.operations import Measure
+from qcir.ir.program import Program
 
 
 @attrs.frozen
@@ -25,7 +27,7 @@ class Binarise(Pass):
     def run(self, program: Program, options: Options) -> Program:
         names: dict[Gadget, str] = {}
 
-        def lower(op: Op) -> Iterator[Op]:
+        def lower(op: Operation) -> Iterator[Operation]:
             if isinstance(op, Measure):
                 bases = [program.bases[module.column] for module in op.modules]
                 gadget = Gadget.measuring_paulis(bases, op.paulis)

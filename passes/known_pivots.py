@@ -6,12 +6,14 @@ from typing import ClassVar
 
 import attrs
 
-from qcir.analysis.footprint import Footprints
-from qcir.analysis.pivots import UNKNOWN, prepared_pivots
+from qcir.analysis.schedule.footprint import Footprints
+from qcir.analysis.schedule.pivots import UNKNOWN, prepared_pivots
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
+from qcir.ir.control import Operation
 from qcir.ir.gadget import Gadget
-from qcir.ir.program import Measure, Op, Program
+from qcir.ir.operations import Measure
+from qcir.ir.program import Program
 
 
 @attrs.frozen
@@ -37,7 +39,7 @@ class KnownPivots(Pass):
         # `rewrite` meets the measurements in the same order.
         renamed = iter(names)
 
-        def rename(op: Op) -> list[Op]:
+        def rename(op: Operation) -> list[Operation]:
             return [attrs.evolve(op, gadget=next(renamed)) if isinstance(op, Measure) else op]
 
         return attrs.evolve(program.rewrite(rename), gadgets=gadgets)

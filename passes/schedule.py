@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import attrs
 
-from qcir.analysis.timing import Clock, Timing
+from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
 from qcir.ir.program import Program

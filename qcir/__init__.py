@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from qcir.algebra.basis import Basis, binary_checks
     from qcir.algebra.field import Field
-    from qcir.codes import OuterCode, StabiliserCode, SubsystemCode, SyndromeTooHeavyError
+    from qcir.codes.outer import OuterCode, StabiliserCode, SubsystemCode, SyndromeTooHeavyError
     from qcir.compiler.check_plugins import check_code, check_target, list_plugins
     from qcir.compiler.check_program import check
     from qcir.compiler.interfaces import Backend, Pass
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from qcir.compiler.pipeline import dumps, emit, load, loads, lower
     from qcir.compiler.synthesis import SynthesisPass
     from qcir.errors import QcirError
-    from qcir.hardware.bicycle_code import BicycleCode, Lpu
+    from qcir.hardware.bicycle.code import BicycleCode, Lpu
     from qcir.hardware.rates import Rate, RateProfile
     from qcir.hardware.target import Target
     from qcir.hooks import Lazy, hookimpl

@@ -13,8 +13,7 @@ import stim
 from numpy.typing import NDArray
 
 from qcir.detectors.check_types import CheckTypes, check_types
-from qcir.detectors.problem import X_TYPE, Z_TYPE, DecodingProblem
-from qcir.detectors.problem import Bits as Bits
+from qcir.detectors.problem import X_TYPE, Z_TYPE, Bits as Bits, DecodingProblem
 from qcir.detectors.types_from_faults import FaultTable
 from qcir.detectors.windows import Windows
 from qcir.errors import QcirError, suggest

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
-from qcir.codes import OuterCode
+from qcir.codes.outer import OuterCode
 from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
@@ -76,7 +76,7 @@ def find_memory(program: ir.Program) -> Memory:
     return Memory(design, code.points, routine, code)
 
 
-def _unlike_the_memory(op: ir.Op) -> str:
+def _unlike_the_memory(op: ir.Operation) -> str:
     """What an operation does that the paper's analysis has no term for, if anything."""
     if isinstance(op, ir.If | ir.While | ir.Differs | ir.Apply):
         return "makes a decision or calls a function at run time"

@@ -61,8 +61,8 @@ def _required(field: Field, routine: ir.Routine, checks: int) -> Matrix:
             terms = dict(op.value.substitute(field, forms).terms)
             rows.append(tuple(terms.get(value, 0) for value in outcomes[:checks]))
         else:
-            outcomes += ir.results_of(op)
-            forms.update((value, Linear.of(value)) for value in ir.results_of(op))
+            outcomes += op.makes
+            forms.update((value, Linear.of(value)) for value in op.makes)
     return tuple(row for row in rows if len(row) == checks)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from qcir.algebra.binary import Span, transpose
 from qcir.compiler.options import resolve_target
 from qcir.decoding import InseparableError
-from qcir.hardware.lpu import is_derived
+from qcir.hardware.bicycle.lpu import is_derived
 from qcir.hardware.target import Target
 from qcir.io.integers import as_integer
 from qcir.io.progress import log

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from qcir.analysis.decisions import turns_of
-from qcir.analysis.footprint import Footprints
+from qcir.analysis.schedule.decisions import turns_of
+from qcir.analysis.schedule.footprint import Footprints
 from qcir.hardware.target import Target
 from qcir.ir import program as ir
 from qcir.ir.gadget import Gadget, Pause, charged_as
@@ -29,7 +29,7 @@ def gadget_counts(gadget: Gadget, target: Target) -> Counter[str]:
     return counts
 
 
-def weighted(block: ir.Block, times: int) -> Iterator[tuple[ir.Op, int]]:
+def weighted(block: ir.Block, times: int) -> Iterator[tuple[ir.Operation, int]]:
     """Every operation in a block, with how often it runs if the block runs `times` times."""
     for op in block:
         yield op, times
@@ -63,15 +63,14 @@ class Counts:
         counts: Counter[str] = Counter()
         calls: Counter[str] = Counter()
         for op, times in weighted(block, 1):
-            match op:
-                case ir.Call():
-                    calls[op.routine] += times
-                case ir.Measure(gadget=str(gadget)):
-                    counts.update(scaled(self.gadgets[gadget], times))
-                case ir.Idle():
-                    counts["idle"] += op.cycles * self._cycle * times
-                case ir.Wait():
-                    counts["pause"] += op.timesteps * times
+            if isinstance(op, ir.Wait):
+                counts["pause"] += op.timesteps * times
+            elif isinstance(op, ir.Call):
+                calls[op.routine] += times
+            elif op.gadget:
+                counts.update(scaled(self.gadgets[op.gadget], times))
+            elif op.cycles:
+                counts["idle"] += op.cycles * len(op.places) * self._cycle * times
         return counts, calls
 
     def _with_callees(self, own: Counter[str], calls: Counter[str]) -> Counter[str]:

@@ -8,9 +8,9 @@ from typing import Any
 
 import attrs
 
-from qcir.analysis.decisions import Side, decisions, named, sides_of
-from qcir.analysis.noiseless_path import noiseless_path
-from qcir.analysis.timing import DEPTH, Clock, Timing
+from qcir.analysis.proof.noiseless_path import noiseless_path
+from qcir.analysis.schedule.decisions import Side, decisions, named, sides_of
+from qcir.analysis.schedule.timing import DEPTH, Clock, Timing
 from qcir.compiler.options import ACCOUNTINGS, Options
 from qcir.compiler.pipeline import lower
 from qcir.hardware.rates import Rate, reservations
@@ -261,7 +261,7 @@ class Costing:
                 rows[key] = attrs.evolve(row, skipped=skipped, runs=runs)
         return tuple(row for row in rows.values() if row.skipped or not row.runs)
 
-    def _arm(self, op: ir.Op, side: Side, offline: frozenset[ir.Module]) -> ArmCost:
+    def _arm(self, op: ir.Operation, side: Side, offline: frozenset[ir.Module]) -> ArmCost:
         counts = self.counts.of_block(side.body)
         waited = counts["pause"]
         if self._data_waits:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from qcir.analysis.timing import Timing
+from qcir.analysis.schedule.timing import Timing
 from qcir.ir import program as ir
 
 
@@ -15,7 +15,7 @@ class _Link(NamedTuple):
 
     end: int
     position: int
-    op: ir.Op
+    op: ir.Operation
     before: _Link | None
 
 
@@ -24,7 +24,7 @@ def _latest(links: Iterable[_Link]) -> _Link | None:
     return max(links, key=lambda link: (link.end, -link.position), default=None)
 
 
-def _critical(block: ir.Block, times: int, timing: Timing) -> Iterator[tuple[ir.Op, int]]:
+def _critical(block: ir.Block, times: int, timing: Timing) -> Iterator[tuple[ir.Operation, int]]:
     """The calls, gadgets and idles on a block's critical path, each with how often it runs."""
     last: dict[ir.Module, _Link] = {}
     awaited = timing.awaited.of_block(block)
@@ -39,7 +39,7 @@ def _critical(block: ir.Block, times: int, timing: Timing) -> Iterator[tuple[ir.
             last.update(dict.fromkeys(modules, link))
     link = _latest(last.values())
     while link:
-        if not ir.blocks_of(link.op):
+        if not link.op.blocks:
             yield link.op, times
         for body, turns in ir.followed(link.op):
             yield from _critical(body, times * turns, timing)

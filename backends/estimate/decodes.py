@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from qcir.analysis.faults import graph as g
-from qcir.codes import SyndromeTooHeavyError
+from qcir.codes.outer import SyndromeTooHeavyError
 from qcir.errors import located
 from qcir.ir import program as ir
 

@@ -22,7 +22,7 @@ def in_whole_run(visit: Visit, own: Slice, problem: Problem) -> Visit:
         return visit
     routines, footprints = problem.program.routines, problem.graphs.footprints
 
-    def is_it(op: ir.Op, row: int) -> bool:
+    def is_it(op: ir.Operation, row: int) -> bool:
         ends = visit.moment in ("end", "abort")
         name = op.routine if ends and isinstance(op, ir.Call) else problem.numbers.get(id(op))
         if name != visit.statement:
@@ -36,7 +36,7 @@ def in_whole_run(visit: Visit, own: Slice, problem: Problem) -> Visit:
     def in_routine(name: str, row: int) -> int:
         return sum(in_op(op, row) for op in routines[name].body)
 
-    def in_op(op: ir.Op, row: int) -> int:
+    def in_op(op: ir.Operation, row: int) -> int:
         if not isinstance(op, ir.Call):
             inner = sum(turns * in_op(o, row) for body, turns in ir.followed(op) for o in body)
         elif visit.module.moved(-row) in footprints.of(op).modules:

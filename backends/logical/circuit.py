@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from typing import IO
+from typing import IO, assert_never
 
-from qcir.analysis.gadget_flows import instruction_lines
-from qcir.analysis.timing import Clock, Timing
+from qcir.analysis.proof.gadget_flows import instruction_lines
+from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.analysis.unroll import CertainPath, Step
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
@@ -75,7 +75,8 @@ class _Writer:
             case ir.Prepare():
                 gate = "RX" if op.pauli == "X" else "R"
                 yield f"{gate} {' '.join(map(str, self._qubits(step.modules[0])))}"
-            case ir.Measure(gadget=str(name)):
+            case ir.Measure():
+                name = op.gadget or ""
                 text, count = self._gadget(name, step.modules)
                 outcomes = self._new_records(count)
                 result = self._program.gadgets[name].result
@@ -103,6 +104,8 @@ class _Writer:
             case ir.Decode():
                 for form in op.syndrome:
                     yield from self._parities(form, step)
+            case _:
+                assert_never(op)
 
     def _gadget_text(self, name: str, modules: tuple[ir.Module, ...]) -> tuple[str, int]:
         target, lines, measured = self._options.target, [], 0

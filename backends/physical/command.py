@@ -37,7 +37,7 @@ def command(
     It is idle, morphing, shift, shift(a,b), prepareX, prepareZ, readoutX, readoutZ, an in-module
     measurement such as X1, Y1 or X1Z7, or an inter-module one such as X1:X1.
     """
-    from qcir.hardware.lpu import DERIVED, is_derived
+    from qcir.hardware.bicycle.lpu import DERIVED, is_derived
 
     from .experiments import instruction_circuit, physical_code
     from .gates.names import parse_instruction

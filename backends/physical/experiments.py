@@ -10,8 +10,8 @@ from qcir import registry
 from qcir.algebra.binary import combine, ones, parity
 from qcir.compiler.options import resolve_target
 from qcir.errors import QcirError
-from qcir.hardware.bicycle_code import BicycleCode
-from qcir.hardware.lpu import lpu_of
+from qcir.hardware.bicycle.code import BicycleCode
+from qcir.hardware.bicycle.lpu import lpu_of
 from qcir.hardware.target import Target
 from qcir.io.integers import as_integer
 

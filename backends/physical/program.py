@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import IO
+from typing import IO, assert_never
 
 import stim
 
 from qcir import registry
-from qcir.analysis.footprint import Footprints
-from qcir.analysis.timing import Clock, Timing
+from qcir.analysis.schedule.footprint import Footprints
+from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.analysis.unroll import CertainPath, Step, unrolled_size
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
 from qcir.detectors.problem import MIXED
 from qcir.errors import QcirError
-from qcir.hardware.lpu import DERIVED, is_derived, lpu_of
+from qcir.hardware.bicycle.lpu import DERIVED, is_derived, lpu_of
 from qcir.io.progress import track
 from qcir.ir import program as ir
 from qcir.ir.gadget import Correction, Gadget, Shift, ports_of
@@ -74,8 +74,8 @@ class _Trace:
             case ir.Prepare():
                 self._task(Activity("prepare", modules, (op.pauli,)))
                 self.frames[modules[0]] = Frame(self._code)
-            case ir.Measure(gadget=str(name)):
-                step.values[op.result] = self._gadget(program.gadgets[name], modules)
+            case ir.Measure():
+                step.values[op.result] = self._gadget(program.gadgets[op.gadget or ""], modules)
             case ir.Readout():
                 signs = self.frames[modules[0]].signs_of(op.pauli)
                 read = self._task(Activity("readout", modules, (op.pauli,)), len(signs))
@@ -89,14 +89,18 @@ class _Trace:
                 for qubit, when in enumerate(flips, 1):
                     x, z = ((op.pauli == pauli) << qubit for pauli in "XZ")
                     self.frames[modules[0]].flip(x, z, when)
-            case ir.Idle() if op.cycles:
-                self.tasks.append(Task(Activity("idle", modules), cycles=op.cycles))
+            case ir.Idle() | ir.Wait():
+                # The circuit's own schedule makes its waits.
+                if op.cycles:
+                    self.tasks.append(Task(Activity("idle", modules), cycles=op.cycles))
             case ir.Require():
                 self.required.append(bits(op.value))
             case ir.Decode():
                 self.required += map(bits, op.syndrome)
             case ir.Observe():
                 self.observed += bits(op.value)
+            case _:
+                assert_never(op)
 
     def _gadget(self, gadget: Gadget, modules: tuple[int, ...]) -> Bits:
         outcomes: list[Bit] = []

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 import attrs
 
-from qcir.analysis.decisions import sides_of
+from qcir.analysis.schedule.decisions import sides_of
 from qcir.errors import Location
 from qcir.ir import program as ir
 
@@ -76,7 +76,7 @@ class Listing:
                     continue
                 line.runs[type(op).__name__.lower()] += times
                 line.skips += times * any(not side.turns for side in sides_of(op))
-                if isinstance(op, ir.Measure) and op.gadget:
+                if op.gadget:
                     line.own.update({k: tally.gadgets[op.gadget][k] * times for k in COUNTED})
                     within[name] |= 1 << line.index
                 elif isinstance(op, ir.Call):
@@ -84,7 +84,7 @@ class Listing:
                     line.recursive |= bool(within[op.routine] >> line.index & 1)
                     within[name] |= 1 << line.index
 
-    def _line(self, op: ir.Op) -> _Line | None:
+    def _line(self, op: ir.Operation) -> _Line | None:
         # A wait carries the place of what it waits for, and is no part of that line.
         if isinstance(op, ir.Wait):
             return None
@@ -95,7 +95,7 @@ class Listing:
             self._lines[place] = _Line(len(self._lines), op.where.text)
         return self._lines[place]
 
-    def index(self, op: ir.Op) -> int | None:
+    def index(self, op: ir.Operation) -> int | None:
         """The place of an operation's line among the "lines" of `data`."""
         return self._lines[op.where.file, op.where.line].index if op.where else None
 

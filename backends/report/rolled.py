@@ -8,13 +8,12 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
-from qcir.analysis.decisions import Side, sides_of
-from qcir.analysis.footprint import modules_used
-from qcir.analysis.timing import Clock, Timing
+from qcir.analysis.schedule.decisions import Side, sides_of
+from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.compiler.options import Options
-from qcir.ir import printer
 from qcir.ir import program as ir
 from qcir.ir.gadget import Correction, Gadget, Instruction, Pause, charged_as, modules_of
+from qcir.ir.text import printer
 
 from .listing import Listing, shortened
 from .tally import Tally, listed
@@ -89,26 +88,23 @@ class Rolled:
         place(block)
         return placed, max(free.values(), default=0)
 
-    def _op(self, op: ir.Op) -> dict[str, Any]:
+    def _op(self, op: ir.Operation) -> dict[str, Any]:
         entry: dict[str, Any] = {"kind": type(op).__name__.lower(), "at": 0, "lasts": 0}
-        if modules := modules_used(op):
+        if modules := op.places:
             entry["on"] = [row * self._program.columns + column for row, column in modules]
         if isinstance(op, ir.Wait):
             return entry | {"lasts": op.timesteps}
         entry |= {"text": shortened(printer.op_line(op)), "line": self._listing.index(op)}
-        match op:
-            case ir.Measure(gadget=str(name)):
-                entry |= {"gadget": self._gadgets[name], "lasts": self._timing.of_gadget(name)}
-            case ir.Idle():
-                entry["lasts"] = op.cycles * self._clock.cycle
-            case ir.Call():
-                entry["routine"] = self._routines[op.routine]
-                entry["moves"] = op.row * self._program.columns
-                entry["lasts"] = self._timing.of_routine(op.routine)
-            case ir.Repeat() | ir.Retry() | ir.Postselect() | ir.If() | ir.While():
-                entry |= self._turns(*(ir.followed(op) or [((), 1)])[0])
-                if skipped := [self._skipped(op, side) for side in sides_of(op) if not side.turns]:
-                    entry["skipped"] = skipped
+        if isinstance(op, ir.Call):
+            entry["routine"] = self._routines[op.routine]
+            entry["moves"] = op.row * self._program.columns
+        elif op.gadget:
+            entry["gadget"] = self._gadgets[op.gadget]
+        if not op.blocks:
+            return entry | {"lasts": self._timing.of_op(op)}
+        entry |= self._turns(*(ir.followed(op) or [((), 1)])[0])
+        if skipped := [self._skipped(op, side) for side in sides_of(op) if not side.turns]:
+            entry["skipped"] = skipped
         return entry
 
     def _turns(self, block: ir.Block, turns: int) -> dict[str, Any]:
@@ -116,7 +112,7 @@ class Rolled:
         counts = listed(self._tally.of_block(block))
         return {"body": body, "turns": turns, "lasts": lasts * turns, "counts": counts}
 
-    def _skipped(self, op: ir.Op, side: Side) -> dict[str, Any]:
+    def _skipped(self, op: ir.Operation, side: Side) -> dict[str, Any]:
         """An arm that is not taken, as a block that would start with its decision."""
         what = "the loop's body" if side.name == "body" else f"the {side.name} arm"
         start = f", from line {side.start.line}" if side.start else ""

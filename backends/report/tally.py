@@ -59,10 +59,10 @@ class Tally:
         links: Counter[tuple[ir.Module, ...]] = Counter()
         for name, routine in self._program.routines.items():
             for op, times in weighted(routine.body, 1):
-                if not isinstance(op, ir.Measure) or not op.gadget or not times:
+                if not op.gadget or not times:
                     continue
                 for row, calls in self.rows[name].items():
-                    placed = [module.moved(row) for module in op.modules]
+                    placed = [module.moved(row) for module in op.places]
                     for module, counts in zip(placed, sides[op.gadget], strict=True):
                         modules[module].update({k: n * times * calls for k, n in counts.items()})
                     if len(placed) == 2:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from qcir.algebra.matrix import echelon
-from qcir.analysis.code_claims import logical_pairs
-from qcir.analysis.footprint import Footprints
-from qcir.analysis.restart_traces import unclean_restarts
+from qcir.analysis.proof.restart_traces import unclean_restarts
+from qcir.analysis.schedule.footprint import Footprints
+from qcir.codes.claims import logical_pairs
 from qcir.ir import program as ir
 
 from .engine.judge import Judge

@@ -12,7 +12,7 @@ import attrs
 from qcir.errors import Location, QcirError
 from qcir.io.integers import as_integer
 from qcir.io.tables import Result, Table
-from qcir.ir.program import Module
+from qcir.ir.actions import Module
 
 _FLAGS = ("flip", "herald", "rejected")
 

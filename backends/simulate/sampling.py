@@ -14,8 +14,8 @@ import numpy as np
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.ir import printer
 from qcir.ir import program as ir
+from qcir.ir.text import printer
 from qcir.noise import LogicalNoise
 from qcir.runner import Job, Sampler, Tally
 

@@ -11,8 +11,7 @@ from qcir.compiler.options import Options
 from qcir.io.numerals import whole_range
 from qcir.runner import Sampling
 
-from ..bound.command import sweep_command as by_bound
-from ..bound.command import write_table
+from ..bound.command import sweep_command as by_bound, write_table
 from ..simulate.command import noise_flag
 
 _FILE_ONLY = ("vary", "defines", "noise", "scale", "precision", "scheduler", "soft")

@@ -21,9 +21,9 @@ from qcir.execution.outside_code import outside_fingerprint
 from qcir.io.cache import cache_folder, cached_json
 from qcir.io.plugin_reads import files_read
 from qcir.io.progress import log, track
-from qcir.ir import printer
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
+from qcir.ir.text import printer
 from qcir.noise import LogicalNoise, Noise, noise_models
 from qcir.runner import Sampling, same_code
 

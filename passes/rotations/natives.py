@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from qcir.hardware.target import PIVOT, UNSHIFTED, Native, Pauli
 from qcir.ir.gadget import InModule, Instruction, InterModule, Shift, unpack
-from qcir.ir.program import MIXED
+from qcir.ir.operations import MIXED
 
 from .prices import Prices
 

@@ -16,7 +16,7 @@ import attrs
 from qcir.algebra.binary import Span, combine, echelon
 from qcir.errors import QcirError
 from qcir.ir.gadget import Instruction, pack, unpack
-from qcir.ir.program import MIXED
+from qcir.ir.operations import MIXED
 
 from .direct import measure_directly
 from .natives import Move, Natives

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from qcir.analysis.timing import Clock
+from qcir.analysis.schedule.timing import Clock
 from qcir.compiler.options import Options
 from qcir.errors import QcirError, suggest
 from qcir.hardware.rates import KINDS

@@ -16,9 +16,9 @@ from itertools import product
 import numpy as np
 
 from qcir.algebra.binary import Span, combine, echelon
+from qcir.algebra.weyl import dual
 from qcir.hardware.target import PIVOT, Native, Target
 from qcir.ir.gadget import Gadget, unpack
-from qcir.ir.program import dual
 
 from .kernels import Ints, map_masks, members_spanned
 

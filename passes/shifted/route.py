@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from qcir.analysis.timing import Clock
+from qcir.analysis.schedule.timing import Clock
 from qcir.compiler.options import Options
 from qcir.hardware.target import UNSHIFTED, Offset, Target
 from qcir.ir.gadget import InModule, Instruction, InterModule, Shift, shared

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import attrs
 
 from qcir.algebra.binary import Span
+from qcir.algebra.weyl import dual
 from qcir.compiler.options import Options
 from qcir.compiler.synthesis import SynthesisPass
 from qcir.io.progress import log
 from qcir.ir.gadget import Gadget, Instruction, ports_of
-from qcir.ir.program import dual
 from qcir.settings import whole_number
 
 from ..rotations.prices import Prices, known_objective

@@ -15,7 +15,7 @@ import numpy as np
 from qcir.algebra.binary import Span, combine, echelon
 from qcir.hardware.target import PIVOT
 from qcir.ir.gadget import Gadget, pack, unpack
-from qcir.ir.program import MIXED
+from qcir.ir.operations import MIXED
 
 from ..rotations.natives import Natives
 from .gauges import MOST_DATA_QUBITS, Gauge, Sightings, equal_pairs, operators_of

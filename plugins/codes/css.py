@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qcir.algebra.field import Field, as_field
 from qcir.algebra.matrix import Matrix
-from qcir.codes import OuterCode, SubsystemCode
+from qcir.codes.outer import OuterCode, SubsystemCode
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer_matrix
 

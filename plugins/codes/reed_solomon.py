@@ -16,7 +16,7 @@ import attrs
 
 from qcir.algebra.field import Field, as_field
 from qcir.algebra.matrix import Matrix, Vector
-from qcir.codes import JOINT, OuterCode, SyndromeTooHeavyError, tie_breaker
+from qcir.codes.outer import JOINT, OuterCode, SyndromeTooHeavyError, tie_breaker
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix
-from qcir.codes import StabiliserCode
+from qcir.codes.outer import StabiliserCode
 
 from .css import matrices
 

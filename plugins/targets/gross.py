@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import attrs
 
-from qcir.hardware.bicycle_code import BicycleCode, Lpu, Morphing
+from qcir.hardware.bicycle.code import BicycleCode, Lpu, Morphing
+from qcir.hardware.bicycle.torus import Site
 from qcir.hardware.target import Target
-from qcir.hardware.torus import Site
 
 
 def sites(left: str, right: str) -> tuple[Site, ...]:

@@ -7,7 +7,7 @@ rate profile covers it.
 
 from __future__ import annotations
 
-from qcir.hardware.bicycle_code import BicycleCode, Lpu
+from qcir.hardware.bicycle.code import BicycleCode, Lpu
 from qcir.hardware.target import Target
 
 from .gross import sites

@@ -46,3 +46,8 @@ def product_offset(field: Field, pairs: Iterable[tuple[Exponents, Exponents]]) -
             low, high = low ^ term, high ^ times(low, term)
         high ^= times(both, both) ^ field.power(times(b, c), 2)
     return field.power(high, 1 << (-2 % field.degree))
+
+
+def dual(pauli: str) -> str:
+    """Z for X, and X for Z."""
+    return "Z" if pauli == "X" else "X"

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar, assert_never
 
 import attrs
 
-from qcir.analysis.decisions import named, passed_over
-from qcir.analysis.footprint import Footprints, modules_used
-from qcir.analysis.noiseless_path import noiseless_path
-from qcir.analysis.noiseless_proof import prove
-from qcir.analysis.sample_runs import SampleRuns
+from qcir.analysis.proof.noiseless_path import noiseless_path
+from qcir.analysis.proof.noiseless_proof import prove
+from qcir.analysis.proof.sample_runs import SampleRuns
+from qcir.analysis.schedule.decisions import named, passed_over
+from qcir.analysis.schedule.footprint import Footprints
+from qcir.codes.decoder import OuterDecoder
 from qcir.errors import Location, QcirError, located
 from qcir.io.limits import MAX_UNROLLED_OPERATIONS
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
-from qcir.ir.outer_decoder import OuterDecoder
 
 _LOOPS = (ir.Repeat, ir.While)
 
@@ -37,7 +37,7 @@ class Step(Generic[V]):
         routines: The routines that it runs within, outermost first.
     """
 
-    op: ir.Op
+    op: ir.Event
     modules: tuple[ir.Module, ...]
     values: dict[int, V]
     offline: frozenset[ir.Module]
@@ -52,12 +52,12 @@ def unrolled_size(program: ir.Program, count_cycles: bool = False) -> int:
 def _size(program: ir.Program, count_cycles: bool) -> int:
     sizes: dict[str, int] = {}
 
-    def size(op: ir.Op) -> int:
+    def size(op: ir.Operation) -> int:
         if isinstance(op, ir.Call):
             return 1 + sizes[op.routine]
         if isinstance(op, ir.Idle) and count_cycles:
             return op.cycles
-        if isinstance(op, ir.Measure) and op.gadget:
+        if op.gadget:
             return 1 + len(program.gadgets[op.gadget].body)
         inner = sum(times * sum(map(size, block)) for block, times in ir.followed(op))
         turns = sum(times for _, times in ir.followed(op)) if isinstance(op, _LOOPS) else 1
@@ -144,7 +144,7 @@ class _Frame(NamedTuple, Generic[V]):
     row: int
     values: dict[int, V]
     sample: dict[int, int]
-    unmeasured: dict[int, ir.Op | None]
+    unmeasured: dict[int, ir.Operation | None]
     offline: frozenset[ir.Module]
     routines: tuple[str, ...]
 
@@ -161,26 +161,29 @@ class _Walker(Generic[V]):
 
     def _block(self, block: ir.Block, frame: _Frame[V]) -> Iterator[Step[V]]:
         for op in ir.in_sequence(block):
-            if isinstance(op, ir.Call):
-                yield from self._call(op, frame)
-            elif isinstance(op, _LOOPS):
-                yield from self._loop(op, frame)
-            elif isinstance(op, (ir.Retry, ir.Postselect)):
-                offline = frame.offline | {m.moved(frame.row) for m in self._footprints.offline(op)}
-                yield from self._block(op.body, frame._replace(offline=offline))
-            elif isinstance(op, ir.Let):
-                self._assign([op.result], [op.value], frame, frame)
-            elif isinstance(op, ir.If):
-                arm = op.nonzero if op.taken else op.zero
-                yield from self._expect(op, [op.condition], frame)
-                yield from self._block(arm.body, frame)
-                self._assign(op.results, arm.gives, frame, frame)
-            elif isinstance(op, (ir.Differs, ir.Apply)):
-                yield from self._answer(op, frame)
-            else:
-                modules = tuple(module.moved(frame.row) for module in modules_used(op))
-                self._follow(op, modules, frame)
-                yield Step(op, modules, frame.values, frame.offline, frame.routines)
+            match op:
+                case ir.Acts() | ir.Wait() | ir.Idle() | ir.Require() | ir.Observe() | ir.Decode():
+                    self._follow(op, frame)
+                    modules = tuple(module.moved(frame.row) for module in op.places)
+                    yield Step(op, modules, frame.values, frame.offline, frame.routines)
+                case ir.Call():
+                    yield from self._call(op, frame)
+                case ir.Repeat() | ir.While():
+                    yield from self._loop(op, frame)
+                case ir.Retry() | ir.Postselect():
+                    offline = {module.moved(frame.row) for module in self._footprints.offline(op)}
+                    yield from self._block(op.body, frame._replace(offline=frame.offline | offline))
+                case ir.Let():
+                    self._assign([op.result], [op.value], frame, frame)
+                case ir.If():
+                    arm = op.nonzero if op.taken else op.zero
+                    yield from self._expect(op, [op.condition], frame)
+                    yield from self._block(arm.body, frame)
+                    self._assign(op.results, arm.gives, frame, frame)
+                case ir.Differs() | ir.Apply():
+                    yield from self._answer(op, frame)
+                case _:
+                    assert_never(op)
 
     def _call(self, op: ir.Call, frame: _Frame[V]) -> Iterator[Step[V]]:
         routine = self._program.routines[op.routine]
@@ -191,9 +194,9 @@ class _Walker(Generic[V]):
         self._assign(op.results, routine.results, inner, frame)
 
     def _loop(self, op: ir.Repeat | ir.While, frame: _Frame[V]) -> Iterator[Step[V]]:
-        carried, following = ir.results_of(op), ir.closing_forms_of(op)
+        carried, following = op.makes, op.hands_on
         condition = [Linear.of(carried[0])] if isinstance(op, ir.While) else []
-        self._assign(carried, ir.forms_of(op), frame, frame)
+        self._assign(carried, op.reads, frame, frame)
         yield from self._expect(op, condition, frame)
         for body, turns in ir.followed(op):
             for _ in range(turns):
@@ -206,7 +209,9 @@ class _Walker(Generic[V]):
     ) -> None:
         """Give values all at once, since a loop may swap them."""
 
-    def _expect(self, op: ir.Op, forms: Sequence[Linear], frame: _Frame[V]) -> Iterable[Step[V]]:
+    def _expect(
+        self, op: ir.Operation, forms: Sequence[Linear], frame: _Frame[V]
+    ) -> Iterable[Step[V]]:
         """Steps that require the forms to be as they are without noise."""
         return ()
 
@@ -214,11 +219,11 @@ class _Walker(Generic[V]):
         """Give the operation's results their constants."""
         return ()
 
-    def _follow(self, op: ir.Op, modules: tuple[ir.Module, ...], frame: _Frame[V]) -> None:
+    def _follow(self, op: ir.Event, frame: _Frame[V]) -> None:
         """Take note of a step."""
 
 
-def _place(op: ir.Op) -> tuple[type, Location | None]:
+def _place(op: ir.Operation) -> tuple[type, Location | None]:
     """What annotating an operation leaves as it is."""
     return type(op), op.where
 
@@ -226,7 +231,9 @@ def _place(op: ir.Op) -> tuple[type, Location | None]:
 class _Unroller(_Walker[V]):
     """Also works out values, both the consumer's and those of sample runs."""
 
-    def __init__(self, program: ir.Program, evaluate: Evaluate[V], random: Iterable[ir.Op]) -> None:
+    def __init__(
+        self, program: ir.Program, evaluate: Evaluate[V], random: Iterable[ir.Operation]
+    ) -> None:
         super().__init__(program)
         self._evaluate = evaluate
         self._random = set(map(_place, random))
@@ -252,14 +259,16 @@ class _Unroller(_Walker[V]):
                 into.unmeasured.pop(number, None)
 
     @staticmethod
-    def _unmeasured(form: Linear, frame: _Frame[V]) -> list[ir.Op | None]:
+    def _unmeasured(form: Linear, frame: _Frame[V]) -> list[ir.Operation | None]:
         """The form's entry in `frame.unmeasured`, if it would have one."""
         known = [frame.unmeasured[value] for value, _ in form.terms if value in frame.unmeasured]
         if random := next(filter(None, known), None):
             return [random]
         return [None] if len(known) == len(form.terms) else []
 
-    def _expect(self, op: ir.Op, forms: Sequence[Linear], frame: _Frame[V]) -> Iterator[Step[V]]:
+    def _expect(
+        self, op: ir.Operation, forms: Sequence[Linear], frame: _Frame[V]
+    ) -> Iterator[Step[V]]:
         for form in dict.fromkeys(forms):
             value = self._runs.evaluate(form, frame.sample)
             if self._runs.is_certain(value) and not self._unmeasured(form, frame):
@@ -268,10 +277,10 @@ class _Unroller(_Walker[V]):
                 yield Step(check, (), frame.values, frame.offline, frame.routines)
 
     def _answer(self, op: ir.Differs | ir.Apply, frame: _Frame[V]) -> Iterator[Step[V]]:
-        forms, answers = ir.forms_of(op), [Linear((), answer) for answer in op.answers or ()]
-        self._assign(ir.results_of(op), answers, frame, frame)
+        forms, answers = op.reads, [Linear((), answer) for answer in op.answers or ()]
+        self._assign(op.makes, answers, frame, frame)
         if _place(op) in self._random and not all(self._is_certain(f, frame) for f in forms):
-            frame.unmeasured.update(dict.fromkeys(ir.results_of(op), op))
+            frame.unmeasured.update(dict.fromkeys(op.makes, op))
         else:
             yield from self._expect(op, forms, frame)
 
@@ -279,8 +288,8 @@ class _Unroller(_Walker[V]):
         value = self._runs.evaluate(form, frame.sample)
         return self._runs.is_certain(value) and not any(self._unmeasured(form, frame))
 
-    def _refuse_random_functions(self, op: ir.Op, frame: _Frame[V]) -> None:
-        for form in ir.forms_of(op):
+    def _refuse_random_functions(self, op: ir.Operation, frame: _Frame[V]) -> None:
+        for form in op.reads:
             for random in filter(None, self._unmeasured(form, frame)):
                 what = f"'{random.function}'" if isinstance(random, ir.Apply) else "this comparison"
                 raise QcirError(
@@ -290,12 +299,13 @@ class _Unroller(_Walker[V]):
                     random.where,
                 )
 
-    def _follow(self, op: ir.Op, modules: tuple[ir.Module, ...], frame: _Frame[V]) -> None:
+    def _follow(self, op: ir.Event, frame: _Frame[V]) -> None:
         runs = self._runs
         if self._random:
             self._refuse_random_functions(op, frame)
-        runs.follow(op, modules, frame.row, frame.sample)
-        if isinstance(op, ir.Decode):
+        if isinstance(op, ir.Acts):
+            runs.follow(op, frame.row, frame.sample)
+        elif isinstance(op, ir.Decode):
             syndrome = [runs.first(runs.evaluate(form, frame.sample)) for form in op.syndrome]
             code = build_code(self._program.field, self._program.codes[op.code])
             with located(op.where):

@@ -11,8 +11,8 @@ import attrs
 
 from qcir import registry
 from qcir.algebra.field import Field
-from qcir.analysis.code_claims import flaw_in_logicals, lighter_logical, logical_count
-from qcir.codes import OuterCode, SyndromeTooHeavyError, check_types, error_parts
+from qcir.codes.claims import flaw_in_logicals, lighter_logical, logical_count
+from qcir.codes.outer import OuterCode, SyndromeTooHeavyError, check_types, error_parts
 from qcir.compiler.check_program import check
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options

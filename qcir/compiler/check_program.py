@@ -7,17 +7,19 @@ from typing import Any
 import attrs
 
 from qcir.analysis.form.program import verify
-from qcir.analysis.gadget_flows import broken_flow
-from qcir.analysis.noiseless_proof import prove
-from qcir.analysis.readings import DECISIONS, Containing
-from qcir.analysis.restart_traces import unclean_restarts
+from qcir.analysis.proof.gadget_flows import broken_flow
+from qcir.analysis.proof.noiseless_proof import prove
+from qcir.analysis.proof.prover import Containing
+from qcir.analysis.proof.restart_traces import unclean_restarts
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
 from qcir.errors import QcirError
 from qcir.io.progress import log, track
 from qcir.io.tables import Result, Table
 from qcir.io.waiting import doing
-from qcir.ir.program import Measure, Program
+from qcir.ir.control import DECISIONS
+from qcir.ir.operations import Measure
+from qcir.ir.program import Program
 
 
 @attrs.frozen

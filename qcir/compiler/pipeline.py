@@ -13,8 +13,8 @@ import attrs
 
 from qcir import registry
 from qcir.analysis.form.program import verify
-from qcir.analysis.noiseless_proof import prove
-from qcir.analysis.timing import Clock, Timing
+from qcir.analysis.proof.noiseless_proof import prove
+from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.compiler.interfaces import Backend, Pass
 from qcir.compiler.options import Options
 from qcir.compiler.refit import refitted
@@ -24,8 +24,8 @@ from qcir.io.integers import as_integer
 from qcir.io.limits import MAX_IR_BYTES
 from qcir.io.numerals import whole_number
 from qcir.io.waiting import doing
-from qcir.ir import parser, printer
 from qcir.ir.program import LEVELS, Program
+from qcir.ir.text import parser, printer
 from qcir.settings import configured
 from qcir.syntax.elaborate import elaborate
 
@@ -150,6 +150,7 @@ def emit(
 def dumps(program: Program, format: str | None = None, options: Options | None = None) -> str:
     """As `emit`, to a string. With no format, it is the program's IR text as it stands."""
     if format is None:
+        program.check_known()
         return printer.text(program)
     stream = io.StringIO()
     emit(program, format, stream, options)

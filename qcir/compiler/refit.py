@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import attrs
 
-from qcir.analysis.gadget_flows import broken_flow
+from qcir.analysis.proof.gadget_flows import broken_flow
 from qcir.hardware.target import Target
 from qcir.io.progress import log
 from qcir.ir.program import Program

@@ -13,7 +13,7 @@ import attrs
 
 from qcir import registry
 from qcir.algebra.binary import echelon
-from qcir.analysis.pivots import without_repeats
+from qcir.analysis.schedule.pivots import without_repeats
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
@@ -24,7 +24,8 @@ from qcir.io.digests import joint_digest
 from qcir.io.progress import log, track
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift, pack, shared, unpack
-from qcir.ir.program import Measure, Program
+from qcir.ir.operations import Measure
+from qcir.ir.program import Program
 
 _FALLBACK = "batched"
 """The pass that lowers mixed gadgets for one that does not. It asks the least of the hardware."""

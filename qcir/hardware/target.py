@@ -13,8 +13,8 @@ import attrs
 from qcir.algebra.binary import combine, inverse, transpose
 from qcir.algebra.matrix import plain, plain_fields
 from qcir.errors import QcirError
-from qcir.hardware.bicycle_code import BicycleCode
-from qcir.hardware.derived import RULES
+from qcir.hardware.bicycle.code import BicycleCode
+from qcir.hardware.bicycle.derived import RULES
 from qcir.hardware.reach import generated, generators_needed, powers, then
 from qcir.io.integers import as_integer
 

@@ -1,36 +1,40 @@
 """The intermediate representation. The names in `__all__` are public, for passes and backends."""
 
-from qcir.ir.frames import complete
-from qcir.ir.gadget import Correction, Gadget, InModule, InterModule, Parity, Pause, Shift
-from qcir.ir.linear import Linear
-from qcir.ir.program import (
-    MIXED,
-    Apply,
+from qcir.ir.actions import Module
+from qcir.ir.control import (
     Arm,
     Call,
     Carry,
+    If,
+    Parallel,
+    Postselect,
+    Repeat,
+    Retry,
+    While,
+    walk,
+)
+from qcir.ir.frames import complete
+from qcir.ir.gadget import Correction, Gadget, InModule, InterModule, Parity, Pause, Shift
+from qcir.ir.linear import Linear
+from qcir.ir.operations import (
+    MIXED,
+    Apply,
     CodeName,
     Decode,
     Differs,
     Frame,
     Idle,
-    If,
     Let,
     Measure,
-    Module,
     Observe,
     Op,
-    Parallel,
-    Postselect,
     Prepare,
     Readout,
-    Repeat,
     Require,
-    Retry,
-    Routine,
     Wait,
-    While,
-    walk,
+)
+from qcir.ir.program import (
+    Routine,
 )
 
 __all__ = [

@@ -27,7 +27,7 @@ class Function:
         self._answer = lru_cache(_REMEMBERED)(self._call)
 
     def __call__(self, values: Sequence[int]) -> tuple[int, ...]:
-        """The results, given an element for each of `ir.forms_of(op)`."""
+        """The results, given an element for each of `op.reads`."""
         return self._answer(tuple(values))
 
     def _filled(self, argument: ir.Argument, values: Iterator[int]) -> Any:
@@ -47,7 +47,7 @@ class Function:
         try:
             with located(op.where):
                 result = registry.call("functions", op.function, field, *positional, **named)
-                answers = tuple(map(field.element, leaves(matrix.plain(result))))
+                answers = tuple(map(field.element, ir.leaves(matrix.plain(result))))
                 if len(answers) != len(op.results):
                     raise QcirError(
                         f"it gave {len(answers)} values, but {len(op.results)} for zeros",
@@ -58,12 +58,3 @@ class Function:
             error.message = f"calling '{op.function}' on the outcomes {shown}: {error.message}"
             raise
         return answers
-
-
-def leaves(result: Any) -> Iterator[Any]:
-    """The entries of nested tuples, in order."""
-    if isinstance(result, tuple):
-        for entry in result:
-            yield from leaves(entry)
-    else:
-        yield result

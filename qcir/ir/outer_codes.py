@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from qcir import registry
 from qcir.algebra.field import Field
-from qcir.codes import OuterCode
+from qcir.codes.outer import OuterCode
 from qcir.errors import QcirError
 from qcir.ir.program import CodeDeclaration
 

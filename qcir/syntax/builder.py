@@ -78,12 +78,12 @@ class Builder:
     def __init__(self, draft: Draft, relative: bool = False, parameters: int = 0) -> None:
         self.draft = draft
         self.relative = relative
-        self.ops: list[ir.Op] = []
+        self.ops: list[ir.Operation] = []
         self._values = self._parameters = parameters
         self._provisional = PROVISIONAL
         self._compares = False
 
-    def emit(self, op: ir.Op) -> None:
+    def emit(self, op: ir.Operation) -> None:
         """Add an operation."""
         self.draft.has_operations = True
         self._compares |= isinstance(op, (ir.Differs, ir.If))
@@ -106,7 +106,7 @@ class Builder:
         return pruned(tuple(self.ops), results, self._parameters)
 
     @contextmanager
-    def nested(self) -> Iterator[list[ir.Op]]:
+    def nested(self) -> Iterator[list[ir.Operation]]:
         """Collect the operations of an inner block."""
         outer, self.ops = self.ops, []
         try:

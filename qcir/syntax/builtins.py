@@ -8,7 +8,7 @@ from functools import partial, reduce
 from pathlib import Path
 
 from qcir.algebra import matrix
-from qcir.codes import StabiliserCode
+from qcir.codes.outer import StabiliserCode
 from qcir.errors import Location, QcirError
 from qcir.io.matrices.read import read_matrix
 from qcir.ir import program as ir

@@ -50,10 +50,10 @@ class Fork:
 
     def __init__(self, builder: Builder, condition: Integer, where: Location) -> None:
         self._builder, self._condition, self._where = builder, condition.form, where
-        self._bodies: list[list[ir.Op]] = []
+        self._bodies: list[list[ir.Operation]] = []
         self._results: dict[tuple[Linear, Linear], int] = {}
 
-    def add(self, body: list[ir.Op]) -> None:
+    def add(self, body: list[ir.Operation]) -> None:
         """Take the operations of the next arm."""
         self._bodies.append(body)
 
@@ -92,7 +92,8 @@ class Fork:
         # Without a constant, the condition is 0 for as long as every value is.
         nonzero, zero = reversed(arms) if self._condition.constant else arms
         results, condition = tuple(self._results.values()), Linear(self._condition.terms)
-        for op in (ir.If(results, condition, nonzero, zero, where=self._where), *after):
+        self._builder.emit(ir.If(results, condition, nonzero, zero, where=self._where))
+        for op in after:
             self._builder.emit(op)
 
 

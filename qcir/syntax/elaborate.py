@@ -16,7 +16,7 @@ from qcir.errors import Location, QcirError, located, suggest
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
-from qcir.ir.printer import needs_version_2
+from qcir.ir.text.printer import needs_version_2
 from qcir.syntax import values
 from qcir.syntax.arithmetic import literal
 from qcir.syntax.builder import Builder, Draft

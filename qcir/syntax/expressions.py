@@ -13,8 +13,8 @@ import attrs
 
 from qcir import registry
 from qcir.errors import Location, QcirError, suggest
-from qcir.ir.functions import leaves
 from qcir.ir.linear import Linear
+from qcir.ir.operations import leaves
 from qcir.syntax import values
 from qcir.syntax.arithmetic import Arithmetic, literal
 from qcir.syntax.builder import Builder

@@ -6,8 +6,8 @@ from qcir import registry
 from qcir.algebra import matrix
 from qcir.errors import Location, QcirError
 from qcir.ir import program as ir
-from qcir.ir.functions import leaves
 from qcir.ir.linear import Linear
+from qcir.ir.operations import leaves
 from qcir.syntax import values
 from qcir.syntax.builder import Builder
 from qcir.syntax.values import Integer, List, Value

@@ -23,7 +23,7 @@ def pruned(
     """A routine's body and results, with only the choices and carried values that matter."""
     live = _live(block, results)
     block = tuple(_kept(block, live))
-    defined = [value for op in ir.walk(block) for value in ir.results_of(op)]
+    defined = [value for op in ir.walk(block) for value in op.makes]
     if max(defined, default=-1) < parameters + len(defined):
         return block, results
     numbers = {value: new for new, value in enumerate([*range(parameters), *defined])}
@@ -50,8 +50,8 @@ def _live(block: ir.Block, results: Iterable[Linear]) -> set[int]:
             elif isinstance(op, ir.Differs):
                 sources[op.result] += op.forms
             elif not isinstance(op, _SILENT):
-                needed.extend([*guards, *ir.forms_of(op)])
-            for body in ir.blocks_of(op):
+                needed.extend([*guards, *op.reads])
+            for body in op.blocks:
                 follow(body, inner)
 
     follow(block, [])
@@ -63,7 +63,7 @@ def _live(block: ir.Block, results: Iterable[Linear]) -> set[int]:
     return live
 
 
-def _kept(block: ir.Block, live: set[int]) -> Iterator[ir.Op]:
+def _kept(block: ir.Block, live: set[int]) -> Iterator[ir.Operation]:
     for op in block:
         op = ir.with_blocks(op, lambda body: tuple(_kept(body, live)))
         if isinstance(op, ir.If):
@@ -78,7 +78,7 @@ def _kept(block: ir.Block, live: set[int]) -> Iterator[ir.Op]:
             op = attrs.evolve(op, carried=tuple(c for c in op.carried if c.value in live))
         elif isinstance(op, ir.Parallel):
             op = attrs.evolve(op, branches=tuple(filter(None, op.branches)))
-        if not isinstance(op, _SILENT) or any(ir.blocks_of(op)) or live & {*ir.results_of(op)}:
+        if not isinstance(op, _SILENT) or any(op.blocks) or live & {*op.makes}:
             yield op
 
 
@@ -90,7 +90,7 @@ def _renumbering(numbers: dict[int, int]) -> Callable[[Any], Any]:
             return ir.Carry(numbers[item.value], renumber(item.initial), renumber(item.following))
         if isinstance(item, ir.Arm):
             return ir.Arm(*map(renumber, item))
-        if isinstance(item, ir.Op):
+        if isinstance(item, ir.Operation):
             fields = attrs.asdict(item, recurse=False)
             return type(item)(**{name: field(name, value) for name, value in fields.items()})
         return tuple(map(renumber, item)) if type(item) is tuple else item

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from qcir.algebra.field import Field
-from qcir.codes import OuterCode
+from qcir.codes.outer import OuterCode
 from qcir.errors import QcirError
 from qcir.io.limits import MAX_LIST_LENGTH, MAX_NESTING
 from qcir.ir.linear import Linear

@@ -1,10 +1,9 @@
 from itertools import groupby, product
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from qcir.analysis.gadget_flows import broken_flow
+from qcir.analysis.proof.gadget_flows import broken_flow
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import loads, lower
 from qcir.ir.frames import complete

@@ -1,10 +1,9 @@
 from itertools import pairwise
 
 import stim
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from qcir.analysis.gadget_flows import broken_flow, gadget_text
+from qcir.analysis.proof.gadget_flows import broken_flow, gadget_text
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import loads, lower
 from qcir.ir.gadget import (

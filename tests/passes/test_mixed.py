@@ -6,12 +6,11 @@ import attrs
 import numpy as np
 import pytest
 import stim
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import qcir
 from qcir import Basis, Field, QcirError, registry
-from qcir.analysis.gadget_flows import broken_flow, gadget_text
+from qcir.analysis.proof.gadget_flows import broken_flow, gadget_text
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, InterModule, ports_of, with_offsets
 from qcir.passes.absorb import Absorb

@@ -1,8 +1,7 @@
 """The library `extraction` measures what it says, on any column and beside `wills`."""
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import qcir
 

@@ -16,7 +16,7 @@ import attrs
 
 from qcir.algebra.basis import Basis
 from qcir.algebra.field import Field
-from qcir.analysis.timing import Clock, pause_gadget
+from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
 from qcir.errors import QcirError
@@ -139,8 +139,8 @@ def _gadgets_run(program: ir.Program, routine: str) -> tuple[Counter[tuple[str, 
     def in_block(block: ir.Block) -> Counter[tuple[str, ...]]:
         layers: Counter[tuple[str, ...]] = Counter()
         for op in block:
-            if isinstance(op, ir.Measure) and op.gadget is not None:
-                if len({module.column for module in op.modules}) == 1:
+            if op.gadget:
+                if len({module.column for module in op.places}) == 1:
                     plain.add(op.gadget)
                 else:
                     layers[op.gadget,] += 1
@@ -166,7 +166,7 @@ def sampled_costs(field: Field, samples: int, options: Options) -> Costs:
     place = ir.Module
     pairs = [(place(0, c), place(0, c + 1)) for c in range(samples)]
     pairs += [(place(0, 0), place(1, 0))] * 2
-    body: list[ir.Op] = []
+    body: list[ir.Operation] = []
     for i, pair in enumerate(pairs):
         if i < samples and i // 2 % 4:
             body += [ir.Prepare("XZ"[i % 2], module) for module in pair]

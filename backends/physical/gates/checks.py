@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from qcir.detectors.problem import MIXED, X_TYPE, Z_TYPE
 from qcir.errors import QcirError
-from qcir.hardware.bicycle_code import BicycleCode
-from qcir.hardware.lpu import check_ancilla
+from qcir.hardware.bicycle.code import BicycleCode
+from qcir.hardware.bicycle.lpu import check_ancilla
 
 CYCLE_STEPS = 8
 

@@ -7,9 +7,9 @@ from itertools import permutations
 
 from qcir.algebra.binary import Span, ones
 from qcir.errors import QcirError
-from qcir.hardware.bicycle_code import BicycleCode
-from qcir.hardware.lpu import check_ancilla
-from qcir.hardware.polynomials import Monomial
+from qcir.hardware.bicycle.code import BicycleCode
+from qcir.hardware.bicycle.lpu import check_ancilla
+from qcir.hardware.bicycle.polynomials import Monomial
 
 
 @cache

@@ -17,8 +17,15 @@ from functools import cache
 from typing import NamedTuple
 
 from qcir.algebra.binary import Span, ones
-from qcir.hardware.bicycle_code import BicycleCode
-from qcir.hardware.lpu import Half, fundamental_cycles, invalid_lpu, lpu_graph, lpu_of, tree_paths
+from qcir.hardware.bicycle.code import BicycleCode
+from qcir.hardware.bicycle.lpu import (
+    Half,
+    fundamental_cycles,
+    invalid_lpu,
+    lpu_graph,
+    lpu_of,
+    tree_paths,
+)
 
 from .checks import Check, Gate, syndrome_cycle
 from .names import measurement_name

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qcir.hardware.bicycle_code import BicycleCode
-from qcir.hardware.lpu import lpu_graph
+from qcir.hardware.bicycle.code import BicycleCode
+from qcir.hardware.bicycle.lpu import lpu_graph
 
 from ..gates.surgery import adapter_qubits
 

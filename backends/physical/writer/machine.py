@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from qcir.algebra.binary import Span, ones
 from qcir.detectors.problem import MIXED, X_TYPE, Z_TYPE
-from qcir.hardware.derived import MOVE_STEPS
-from qcir.hardware.polynomials import Monomial
+from qcir.hardware.bicycle.derived import MOVE_STEPS
+from qcir.hardware.bicycle.polynomials import Monomial
 
 from ...logical.records import total
 from ..gates.checks import CYCLE_STEPS, Check, syndrome_cycle

@@ -14,7 +14,7 @@ from functools import cache
 
 from qcir.algebra.binary import ones
 from qcir.errors import QcirError
-from qcir.hardware.bicycle_code import BicycleCode
+from qcir.hardware.bicycle.code import BicycleCode
 
 from ...logical.records import total
 from .machine import Machine

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from qcir.algebra.binary import ones
-from qcir.hardware.bicycle_code import BicycleCode
-from qcir.hardware.polynomials import Monomial
+from qcir.hardware.bicycle.code import BicycleCode
+from qcir.hardware.bicycle.polynomials import Monomial
 
 from ...logical.records import Bit, total
 from ..gates.shifts import moved_logicals

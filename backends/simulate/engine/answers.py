@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from qcir import registry
-from qcir.analysis.signs import Signs
+from qcir.analysis.proof.signs import Signs
 from qcir.execution.outside_code import is_outside
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
@@ -43,7 +43,7 @@ class Answers:
         self._entries, self._end = 0, 1
         self._after = cache(self._edge)
 
-    def _edge(self, number: int, op: ir.Prepare | ir.Measure | ir.Readout, row: int) -> list[int]:
+    def _edge(self, number: int, op: ir.Quantum, row: int) -> list[int]:
         after, constant = self.signs[number].after(op, row)
         if after not in self._numbers:
             self._numbers[after] = len(self.signs)

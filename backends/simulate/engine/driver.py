@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qcir.algebra.field import Field
-from qcir.analysis.signs import Signs
-from qcir.codes import SyndromeTooHeavyError
+from qcir.analysis.proof.signs import Signs
+from qcir.codes.outer import SyndromeTooHeavyError
 from qcir.compiler.options import Options
 from qcir.errors import QcirError, located
 from qcir.io.limits import MAX_UNROLLED_OPERATIONS
@@ -188,7 +188,7 @@ class Engine:
             max_attempts=int(max_attempts),
             max_turns=int(max_turns or max_attempts),
         )
-        self._widest = max((len(ir.results_of(mark.op)) for mark in decodes), default=0)
+        self._widest = max((len(mark.op.makes) for mark in decodes), default=0)
         self._longest = int(np.asarray(self.tables.ops)["input_count"].max())
         self._thread = threading.local()
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 import attrs
 
 from qcir.algebra import matrix
-from qcir.analysis.code_claims import logical_pairs, protected_pairs
-from qcir.analysis.round_disturbance import round_disturbance
-from qcir.codes import OuterCode
+from qcir.analysis.proof.round_disturbance import round_disturbance
+from qcir.codes.claims import logical_pairs, protected_pairs
+from qcir.codes.outer import OuterCode
 from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code

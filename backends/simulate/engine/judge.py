@@ -17,15 +17,15 @@ import numpy as np
 
 from qcir.algebra import matrix, symplectic
 from qcir.algebra.matrix import Matrix, Rows
-from qcir.analysis.code_claims import (
+from qcir.codes.claims import (
     flaw_in_logicals,
     lighter_logical,
     logical_pairs,
     protected_pairs,
 )
-from qcir.codes import JOINT, OuterCode, SyndromeTooHeavyError, error_parts
+from qcir.codes.decoder import OuterDecoder
+from qcir.codes.outer import JOINT, OuterCode, SyndromeTooHeavyError, error_parts
 from qcir.errors import QcirError
-from qcir.ir.outer_decoder import OuterDecoder
 
 from ..kernel.records import ELEMENT, HERALD, SEEN, Ints
 from ..tables.blocks import short_cut_distance

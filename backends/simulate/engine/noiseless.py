@@ -8,9 +8,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from qcir.analysis.footprint import Footprints
-from qcir.analysis.noiseless_path import noiseless_path
-from qcir.analysis.timing import Clock, Timing
+from qcir.analysis.proof.noiseless_path import noiseless_path
+from qcir.analysis.schedule.footprint import Footprints
+from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.hardware.rates import KINDS

@@ -19,12 +19,12 @@ from typing import NamedTuple
 import attrs
 
 from qcir.algebra.matrix import Matrix
-from qcir.analysis.code_claims import logical_pairs, protected_pairs
-from qcir.analysis.footprint import Footprints
-from qcir.analysis.noiseless_proof import prove
-from qcir.analysis.randomness import needs_randomness
-from qcir.analysis.restart_traces import unclean_restarts
-from qcir.analysis.signs import Signs
+from qcir.analysis.proof.noiseless_proof import prove
+from qcir.analysis.proof.randomness import needs_randomness
+from qcir.analysis.proof.restart_traces import unclean_restarts
+from qcir.analysis.proof.signs import Signs
+from qcir.analysis.schedule.footprint import Footprints
+from qcir.codes.claims import logical_pairs, protected_pairs
 from qcir.errors import QcirError, suggest
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
@@ -119,7 +119,7 @@ class _Marks:
     def count(self, block: ir.Block) -> int:
         total = 0
         for op in block:
-            inner = sum(map(self.count, ir.blocks_of(op)))
+            inner = sum(map(self.count, op.blocks))
             total += inner * op.count if isinstance(op, ir.Repeat) else inner
             total += self._in_routine(op.routine) if isinstance(op, ir.Call) else 0
             total += isinstance(op, ir.Decode | ir.Observe)
@@ -137,7 +137,7 @@ class _Marks:
             elif isinstance(op, ir.Call):
                 yield from self.of(self._program.routines[op.routine].body, row + op.row, dead)
             elif isinstance(op, ir.If | ir.While):
-                for inner in ir.blocks_of(op):
+                for inner in op.blocks:
                     marks = self.of(inner, row, set(dead))
                     yield from (mark._replace(conditional=True) for mark in marks)
                 footprint = self.footprints.of(op)
@@ -145,7 +145,7 @@ class _Marks:
                 dead |= {module.moved(row) for module in footprint.dead}
             else:
                 for _ in range(op.count if isinstance(op, ir.Repeat) else 1):
-                    yield from self.of(ir.blocks_of(op)[0], row, dead)
+                    yield from self.of(op.blocks[0], row, dead)
 
     def listed(self, block: ir.Block) -> list[Mark]:
         if (total := self.count(block)) > MAX_MARKS:
@@ -195,7 +195,7 @@ def _closed(program: ir.Program, plan: Plan) -> Plan:
         for m in plan.marks
         if isinstance(m.op, ir.Decode) and _corrects(m)
     }
-    used = (value for op in ir.walk(program.main.body) for value in ir.results_of(op))
+    used = (value for op in ir.walk(program.main.body) for value in op.makes)
     unused, marks = count(max(used, default=0) + 1), []
     for (code, pauli, modules), op in places.items():
         results, zero = tuple(islice(unused, len(op.results))), (Linear(),) * len(op.syndrome)

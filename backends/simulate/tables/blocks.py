@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import attrs
 
-from qcir.analysis.awaited import Awaited
-from qcir.analysis.code_claims import sure_distance
-from qcir.analysis.footprint import Footprint, Footprints
-from qcir.codes import OuterCode
+from qcir.algebra.additive import factor
+from qcir.analysis.schedule.awaited import Awaited
+from qcir.analysis.schedule.footprint import Footprint, Footprints
+from qcir.codes.claims import sure_distance
+from qcir.codes.decoder import OuterDecoder
+from qcir.codes.outer import OuterCode
 from qcir.compiler.options import Options
 from qcir.ir import program as ir
 from qcir.ir.functions import Function
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
-from qcir.ir.outer_decoder import OuterDecoder
 
 from ..kernel import records
 from .effects import Effects, Step
@@ -90,8 +91,8 @@ class Compiler:
         self.gadgets = GadgetTables(options, hazards, stated_for, counting)
         wait_hazard = hazards[None, "idle"] / options.target.cycle_timesteps
         self.layout = Layout(program, wait_hazard, counting)
-        self.sources: list[tuple[ir.Op | None, str]] = []
-        self.owners: list[tuple[ir.Op | None, str]] = []
+        self.sources: list[tuple[ir.Operation | None, str]] = []
+        self.owners: list[tuple[ir.Operation | None, str]] = []
         self._program, self._options, self._counting = program, options, counting
         self._conditions = {condition for condition, _ in hazards}
         self._footprints = Footprints(program)
@@ -110,17 +111,17 @@ class Compiler:
     def _label(self, label: str | None) -> int:
         return self._labels.setdefault(label, len(self._labels))
 
-    def _step(self, op: ir.Op, scope: Scope, needed: set[int]) -> Step:
+    def _step(self, op: ir.Sequential, scope: Scope, needed: set[int]) -> Step:
         """One operation, given the values that are `needed` after it."""
-        step = Step({}, ir.forms_of(op), ir.results_of(op))
+        step = Step({}, op.reads, op.makes)
         fields, layout = step.fields, self.layout
         match op:
             case ir.Prepare():
-                step.reads = [layout.register(op.module, pauli) for pauli in "XZ"]
+                step.reads = [layout.register(*register) for register, _ in op.action.writes]
                 fields.update(kind=records.PREPARE, first=layout.register(op.module))
                 fields.update(second=layout.register(op.module, op.pauli))
-            case ir.Measure(gadget=str(name)):
-                placed = self.gadgets.place(self._program.gadgets[name], scope.condition)
+            case ir.Measure():
+                placed = self.gadgets.place(self._program.gadgets[op.gadget or ""], scope.condition)
                 step.slot = Slot(self._footprints.of(op), placed.duration)
                 self._reads(step, op)
                 step.escapes = [_REJECTION] * (scope.condition is not None)
@@ -131,7 +132,7 @@ class Compiler:
                     modules=len(op.modules),
                 )
             case ir.Readout():
-                step.reads = [layout.register(op.module, ir.dual(op.pauli))]
+                step.reads = [layout.register(*register) for register, _ in op.action.outcome]
                 fields.update(kind=records.READOUT, first=step.reads[0])
             case ir.Frame():
                 fields.update(kind=records.FRAME, first=layout.register(op.module, op.pauli))
@@ -155,8 +156,7 @@ class Compiler:
                 step.marks = 1
             case ir.Decode():
                 code = build_code(self._program.field, self._program.codes[op.code])
-                parts = op.pauli if op.pauli == ir.MIXED else ir.dual(op.pauli)
-                step.reads = registers = [layout.register(m, p) for p in parts for m in op.modules]
+                step.reads = registers = [layout.register(*register) for register in op.registers]
                 if self._values.real and code.has_own_decoder:
                     zero = (0,) * len(op.syndrome)
                     fields["always"] = any(OuterDecoder(op.code, code, op.pauli).decode(zero))
@@ -181,6 +181,10 @@ class Compiler:
                 step.slot, step.effects = Slot(self._footprints.of(op)), {}
             case ir.If():
                 self._branch(step, op, scope)
+            case ir.Wait():
+                raise AssertionError("the engine keeps its own schedule")
+            case _:
+                assert_never(op)
         return self._settled(step)
 
     def _settled(self, step: Step) -> Step:
@@ -189,14 +193,14 @@ class Compiler:
         return step
 
     def _reads(self, step: Step, op: ir.Measure) -> None:
-        """An X error changes the outcome by the exponent of Z, and a Z error by that of X."""
+        """The registers that change the outcome: one or two on each module, X before Z."""
         layout, terms = self.layout, []
-        for name, module, (x, z) in zip(("first", "second"), op.modules, op.paulis, strict=False):
-            own, other = (z, x) if z else (x, 0)
-            step.fields[name] = register = layout.register(module, "X" if z else "Z")
-            step.fields[f"{name}_log"] = layout.log(own)
-            step.fields[f"{name}_other_log"] = layout.log(other)
-            terms += [(register, own), *[(register ^ 1, other)] * bool(other)]
+        outcome = [(r, factor(self._program.field, scale)) for r, scale in op.action.outcome]
+        for name, module in zip(("first", "second"), op.modules, strict=False):
+            own = sorted((layout.register(*r), scale) for r, scale in outcome if r[0] == module)
+            step.fields[name], step.fields[f"{name}_log"] = own[0][0], layout.log(own[0][1])
+            step.fields[f"{name}_other_log"] = layout.log(own[1][1] if own[1:] else 0)
+            terms += own
         step.reads, step.exponents = zip(*terms, strict=True)
         step.fields["mixed"] = len(terms) > len(op.modules)
 
@@ -212,7 +216,7 @@ class Compiler:
         step.escapes = usual.escapes | other.escapes
         step.marks, step.size = usual.marks + other.marks, max(usual.size, other.size)
 
-    def _enter(self, step: Step, op: ir.Op, inner: Compiled, base: int) -> None:
+    def _enter(self, step: Step, op: ir.Operation, inner: Compiled, base: int) -> None:
         step.fields.update(kind=records.ENTER, inner=inner.number, base=base)
         step.fields.update(duration=inner.duration, hazard=inner.hazard, always=inner.always)
         step.reads = [base + register for register in inner.effects]
@@ -235,10 +239,10 @@ class Compiler:
         needed: set[int],
     ) -> None:
         """A body is compiled like a routine, whose arguments and results are what it shares."""
-        defined = {value for inner in ir.walk(op.body) for value in ir.results_of(inner)}
-        carried, results = ir.results_of(op), ir.closing_forms_of(op)
+        defined = {value for inner in ir.walk(op.body) for value in inner.makes}
+        carried, results = op.makes, op.hands_on
         taken = sorted((ir.free_values(op.body) | _used(results)) - defined - set(carried))
-        step.inputs = [*ir.forms_of(op), *map(Linear.of, taken)]
+        step.inputs = [*op.reads, *map(Linear.of, taken)]
         if not carried:
             step.outputs = sorted(defined & needed)
             results = tuple(map(Linear.of, step.outputs))
@@ -256,7 +260,7 @@ class Compiler:
         scope: Scope,
         parameters: Sequence[int] = (),
         results: Sequence[Linear] = (),
-        owner: ir.Op | None = None,
+        owner: ir.Operation | None = None,
         carried: int = 0,
     ) -> Compiled:
         """Add a block, after the blocks inside it."""
@@ -280,7 +284,7 @@ class Compiler:
         # A module that is prepared first can be cleared on entry, unless a restart may come first.
         fresh = frozenset() if escapes else whole.fresh - whole.decoded
         row["remade"] = whole.fresh == whole.modules
-        gadgets = (op.gadget for op in sources if isinstance(op, ir.Measure) and op.gadget)
+        gadgets = (op.gadget for op in sources if op.gadget)
         row["pivoted"] = any(self._program.gadgets[name].pivots for name in gadgets)
 
         slots = [step.slot for step in steps]
@@ -314,7 +318,7 @@ class Compiler:
         )
 
     def _lost(
-        self, ops: Sequence[ir.Op], dead: frozenset[ir.Module]
+        self, ops: Sequence[ir.Operation], dead: frozenset[ir.Module]
     ) -> tuple[list[frozenset[ir.Module]], frozenset[ir.Module]]:
         """The modules of each operation that hold no state before it, and all those at the end.
 
@@ -329,7 +333,7 @@ class Compiler:
             dead = (dead - footprint.fresh) | footprint.dead
         return lost, dead
 
-    def _restarts(self, owner: ir.Op | None, escapes: set[int]) -> dict[str, int]:
+    def _restarts(self, owner: ir.Operation | None, escapes: set[int]) -> dict[str, int]:
         """The block's kind and label. Removes from `escapes` the restarts that it catches."""
         if isinstance(owner, ir.Retry):
             escapes -= {0, self._label(owner.label)}

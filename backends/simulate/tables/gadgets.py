@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from qcir.analysis.faults.gadgets import Site, sites, wrong_outcomes
 from qcir.analysis.faults.turns import turn
-from qcir.analysis.timing import Clock, pause_gadget
+from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.compiler.options import Options
 from qcir.hardware.target import Pauli
 from qcir.ir import Gadget

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from qcir.analysis.footprint import Footprint
+from qcir.analysis.schedule.footprint import Footprint
 from qcir.ir import program as ir
 
 from .effects import MAX_WORK, Effect, Effects, Step, effect_of

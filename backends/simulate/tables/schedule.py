@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from qcir.analysis.footprint import Footprint
+from qcir.analysis.schedule.footprint import Footprint
 from qcir.ir import program as ir
 
 
@@ -47,7 +47,7 @@ def timetable(
 ) -> tuple[list[list[ir.Module]], list[Timed]]:
     """The groups, and a row for each slot, for the block's end, and for an end by a restart.
 
-    This is the rule of `qcir.analysis.timing`. A slot of None takes no time and waits for
+    This is the rule of `qcir.analysis.schedule.timing`. A slot of None takes no time and waits for
     nothing. The waits of `offline` modules are free. With `apart`, each module is a group, in grid
     order.
     """

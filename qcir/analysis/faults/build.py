@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import attrs
 
-from qcir.analysis.awaited import Awaited
-from qcir.analysis.timing import Clock, Timing
+from qcir.analysis.schedule.awaited import Awaited
+from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.errors import QcirError
 from qcir.hardware.target import Target
 from qcir.ir import program as ir
@@ -54,7 +54,7 @@ class _Scope(NamedTuple):
 class _Open:
     """A block that is being built. `aborts` are the branches that restart it, if any can."""
 
-    owner: ir.Op | None
+    owner: ir.Operation | None
     scope: _Scope
     modules: frozenset[ir.Module]
     aborts: list[tuple[g.Branch, list[_Open], g.GadgetFaults | None]] = attrs.field(factory=list)
@@ -104,7 +104,9 @@ class Graphs:
         builder.hand_on(variables, [carry.following for carry in carried or ()], scope)
         return g.Graph(builder.finished(), cyclic=carried is not None)
 
-    def part(self, op: ir.Op, scope: _Scope, factory: bool, results: Sequence[int] = ()) -> g.Part:
+    def part(
+        self, op: ir.Sequential, scope: _Scope, factory: bool, results: Sequence[int] = ()
+    ) -> g.Part:
         """A statement alone, with its rows counted from those of its routine."""
         offline = frozenset(
             m for m in self.footprints.of(op).modules if m.moved(scope.row) in scope.offline
@@ -124,7 +126,7 @@ class Graphs:
             self._parts[key] = g.Part(graph, factory, g.Place(op, scope.routine), registers)
         return self._parts[key]
 
-    def is_factory(self, op: ir.Op, condition: str | None) -> bool:
+    def is_factory(self, op: ir.Operation, condition: str | None) -> bool:
         """Whether nothing comes into a block, and nothing of a failed attempt comes out."""
         if not isinstance(op, (ir.Retry, ir.Postselect)) or any(self.reference[1:]):
             return False
@@ -140,7 +142,7 @@ class Graphs:
 
 class _Builder:
     def __init__(
-        self, graphs: Graphs, own: Collection[Path] = (), factory: ir.Op | None = None
+        self, graphs: Graphs, own: Collection[Path] = (), factory: ir.Operation | None = None
     ) -> None:
         self._graphs, self._own, self._factory = graphs, own, factory
         self._program, self._reference = graphs.program, graphs.reference
@@ -224,7 +226,7 @@ class _Builder:
             self._stretch.meetings.append(meeting)
 
     def block(
-        self, body: ir.Block, scope: _Scope, owner: ir.Op | None, varies: bool = False
+        self, body: ir.Block, scope: _Scope, owner: ir.Operation | None, varies: bool = False
     ) -> _Open:
         graphs, whole = self._graphs, self._footprints.of_block(body)
         if isinstance(owner, ir.If):
@@ -246,7 +248,7 @@ class _Builder:
             elif not ours and contents.varies:
                 part = graphs.part(op, scope, False)
             # What varies is timed by its parts, but a measurement that may be rejected has none.
-            opened_up = contents.varies and not isinstance(op, ir.Measure)
+            opened_up = contents.varies and not op.gadget
             duration = 0 if opened_up else graphs.timing.of_op(op)
             meeting = g.Meeting(
                 scope.moved(footprint.modules), scope.moved(awaited.get(id(op), ())), duration, part
@@ -275,33 +277,23 @@ class _Builder:
         self._meet(clocks, ending, charged, g.Place(owner, scope.routine, "end"))
         return opened
 
-    def _needed(self, op: ir.Op, scope: _Scope) -> list[int]:
+    def _needed(self, op: ir.Operation, scope: _Scope) -> list[int]:
         """The values of a block that its routine reads outside it."""
         routine, inside = self._program.routines[scope.routine], set(map(id, ir.walk((op,))))
         others = (other for other in ir.walk(routine.body) if id(other) not in inside)
-        forms = [f for other in others for f in ir.forms_of(other) + ir.closing_forms_of(other)]
+        forms = [f for other in others for f in other.reads + other.hands_on]
         read = {value for form in (*forms, *routine.results) for value, _ in form.terms}
-        return sorted(read & {v for inner in ir.walk((op,)) for v in ir.results_of(inner)})
+        return sorted(read & {v for inner in ir.walk((op,)) for v in inner.makes})
 
-    def statement(self, op: ir.Op, scope: _Scope) -> None:
+    def statement(self, op: ir.Sequential, scope: _Scope) -> None:
         place = g.Place(op, scope.routine)
         match op:
-            case ir.Prepare():
-                module = op.module.moved(scope.row)
-                self.emit(g.Assign((module, "X")))
-                self.emit(g.Assign((module, "Z")))
-                self._acted(op, scope, None, (((module, op.pauli), 1),))
-            case ir.Measure():
-                self._measure(op, scope)
-            case ir.Readout():
-                result, module = self.define(scope, op.result), op.module.moved(scope.row)
-                self.emit(g.Assign(result, (((module, ir.dual(op.pauli)), 1),)))
-                self._acted(op, scope, result, ())
-            case ir.Frame():
-                self._assign((op.module.moved(scope.row), op.pauli), op.exponent, scope, adds=True)
+            case ir.Acts():
+                self._act(op, scope)
             case ir.Idle():
-                timesteps = op.cycles * self._graphs.target.cycle_timesteps
-                self.emit(g.IdleFaults(place, op.module.moved(scope.row), timesteps))
+                self._idle(op, scope)
+            case ir.Wait():
+                pass
             case ir.Let():
                 (scope.names[op.result],) = self._computed([op.value], scope)
             case ir.Require():
@@ -331,26 +323,49 @@ class _Builder:
                 self._remade |= footprint.fresh == footprint.modules
                 self._restartable(op, scope)
                 self._remade = outside
+            case _:
+                assert_never(op)
 
-    def _acted(self, op: ir.Op, scope: _Scope, result: int | None, kicked: g.Terms) -> None:
-        if self._reference.signed:
-            self.emit(g.Signed(op, scope.row, result))
-        if self._reference.random and kicked:
-            self.emit(g.Kick(kicked))
+    def _idle(self, op: ir.Event, scope: _Scope) -> None:
+        place, timesteps = (
+            g.Place(op, scope.routine),
+            op.cycles * self._graphs.target.cycle_timesteps,
+        )
+        for module in op.places:
+            self.emit(g.IdleFaults(place, module.moved(scope.row), timesteps))
 
-    def _measure(self, op: ir.Measure, scope: _Scope) -> None:
-        modules = tuple(module.moved(scope.row) for module in op.modules)
-        factors = [
-            (module, pauli, exponent)
-            for module, exponents in zip(modules, op.paulis, strict=True)
-            for pauli, exponent in zip("XZ", exponents, strict=True)
-            if exponent
-        ]
-        result, place = self.define(scope, op.result), g.Place(op, scope.routine)
-        self.emit(g.Assign(result, tuple(((m, ir.dual(p)), e) for m, p, e in factors)))
-        self._acted(op, scope, result, tuple(((m, p), e) for m, p, e in factors))
-        faults = g.GadgetFaults(place, modules, result, scope.condition)
-        self.emit(faults)
+    def _act(self, op: ir.Quantum, scope: _Scope) -> None:
+        action, row = op.action, scope.row
+
+        def moved(terms: ir.Terms) -> g.Terms:
+            return tuple([((module.moved(row), pauli), scale) for (module, pauli), scale in terms])
+
+        # The writes happen at once, so what they read is first copied.
+        copies = {r: next(self._variables) for r, terms in action.writes if terms}
+        for register, terms in action.writes if copies else ():
+            if terms:
+                self.emit(g.Assign(copies[register], moved(terms)))
+        for (module, pauli), terms in action.writes:
+            copy = ((copies[module, pauli], 1),) if terms else ()
+            self.emit(g.Assign((module.moved(row), pauli), copy))
+        for (module, pauli), form in action.adds:
+            self._assign((module.moved(row), pauli), form, scope, adds=True)
+        result = None
+        for value in op.makes:
+            self.emit(g.Assign(result := self.define(scope, value), moved(action.outcome)))
+        if self._reference.signed and (action.measures or action.writes):
+            self.emit(g.Signed(op, row, result))
+        if self._reference.random and action.kicks:
+            self.emit(g.Kick(moved(action.kicks)))
+        if op.gadget:
+            assert result is not None
+            self._gadget(op, result, scope)
+        if op.cycles:
+            self._idle(op, scope)
+
+    def _gadget(self, op: ir.Quantum, result: int, scope: _Scope) -> None:
+        place, modules = g.Place(op, scope.routine), tuple(m.moved(scope.row) for m in op.places)
+        self.emit(faults := g.GadgetFaults(place, modules, result, scope.condition))
         if scope.condition and op.gadget:
             owner = next(o for o in reversed(self._open) if isinstance(o.owner, ir.Postselect))
             assert isinstance(owner.owner, ir.Postselect)
@@ -432,13 +447,12 @@ class _Builder:
         (self._deferred.append if self._retries else self.emit)(test)
 
     def _nonlinear(self, op: ir.Decode | ir.Apply, scope: _Scope) -> None:
-        inputs = self._computed(ir.forms_of(op), scope)
+        inputs = self._computed(op.reads, scope)
         outputs = tuple(self.define(scope, value) for value in op.results)
         node = g.Nonlinear(g.Place(op, scope.routine), inputs, outputs)
         if isinstance(op, ir.Decode):
             node.modules = tuple(module.moved(scope.row) for module in op.modules)
-            errors = op.pauli if op.pauli == ir.MIXED else ir.dual(op.pauli)
-            node.registers = tuple((module, pauli) for pauli in errors for module in node.modules)
+            node.registers = tuple((m.moved(scope.row), pauli) for m, pauli in op.registers)
             node.ordinal, self._decodes = self._ordinal(self._decodes, 1), self._decodes + 1
         self._add(node)
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import attrs
 
+from qcir.algebra import additive
 from qcir.algebra.binary import combine
 from qcir.algebra.field import Field
 from qcir.ir import program as ir
@@ -179,11 +180,11 @@ def _symbols(step: FaultStep) -> list[g.Variable | None]:
     return [*[*registers, None, None][:4], step.result]
 
 
-def _scaled(field: Field, effect: Effect, coefficient: int) -> Effect:
+def _scaled(field: Field, effect: Effect, coefficient: additive.Map) -> Effect:
     """The effect of v, given that of `coefficient` · v."""
     if coefficient == 1:
         return effect
-    return tuple(combine(effect, field.multiply(coefficient, 1 << k)) for k in range(field.degree))
+    return tuple([combine(effect, image) for image in additive.images(field, coefficient)])
 
 
 def _inputs(node: g.Node) -> tuple[int, ...]:

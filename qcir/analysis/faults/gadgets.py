@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from qcir.algebra.binary import ones
-from qcir.analysis.timing import Clock, pause_gadget
+from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.hardware.target import Offset, Pauli, Target
 from qcir.ir.gadget import (
     Correction,

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import attrs
 
+from qcir.algebra.additive import Map
 from qcir.ir import program as ir
 
-Register = tuple[ir.Module, str]
-"""The X or the Z error on a module."""
+Register = ir.Register
 Variable = int | Register
-Terms = tuple[tuple[Variable, int], ...]
+Terms = tuple[tuple[Variable, Map], ...]
 
 
 class Place(NamedTuple):
@@ -27,7 +27,7 @@ class Place(NamedTuple):
         moment: "" at or before the statement, "end" at its block's end, and "abort" at a restart.
     """
 
-    op: ir.Op | None
+    op: ir.Operation | None
     routine: str
     moment: str = ""
 
@@ -57,7 +57,7 @@ class Kick(NamedTuple):
 class Signed(NamedTuple):
     """An operation that `Signs` must follow. Its constant is added to `result`."""
 
-    op: ir.Op
+    op: ir.Quantum
     row: int
     result: int | None
 

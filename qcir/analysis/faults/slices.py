@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from functools import cache
 from typing import NamedTuple
 
-from qcir.analysis.footprint import Footprints
+from qcir.analysis.schedule.footprint import Footprints
 from qcir.ir import program as ir
 
 Path = tuple[int, ...]
@@ -37,7 +37,7 @@ def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
     footprints = Footprints(program)
     parents: dict[Hashable, Hashable] = {}
     holders: dict[ir.Module, Hashable] = {}
-    statements: list[tuple[Path, ir.Op]] = []
+    statements: list[tuple[Path, ir.Operation]] = []
 
     def root(item: Hashable) -> Hashable:
         while (parent := parents.setdefault(item, item)) != item:
@@ -61,7 +61,7 @@ def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
                         join((caller, number), (path, value))
             elif not isinstance(op, ir.Wait):
                 statements.append((path, op))
-                made = (value for inner in ir.walk((op,)) for value in ir.results_of(inner))
+                made = (value for inner in ir.walk((op,)) for value in inner.makes)
                 for value in (*ir.free_values((op,)), *made):
                     join((caller, value), path)
                 footprint = footprints.of(op)
@@ -75,18 +75,18 @@ def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
     def routine_judges(name: str, retried: bool) -> bool:
         return any(judges(op, retried) for op in program.routines[name].body)
 
-    def judges(op: ir.Op, retried: bool = False) -> bool:
+    def judges(op: ir.Operation, retried: bool = False) -> bool:
         if isinstance(op, ir.Call):
             return routine_judges(op.routine, retried)
         if isinstance(op, (ir.Observe, ir.Decode, ir.Require)):
             return not (retried and isinstance(op, ir.Require))
-        inside = (inner for block in ir.blocks_of(op) for inner in block)
+        inside = (inner for block in op.blocks for inner in block)
         return any(judges(inner, retried or isinstance(op, ir.Retry)) for inner in inside)
 
     visit(body, 0, ())
     for module, holder in holders.items() if cyclic else ():
         join(module, holder)
-    groups: dict[Hashable, list[tuple[Path, ir.Op]]] = defaultdict(list)
+    groups: dict[Hashable, list[tuple[Path, ir.Operation]]] = defaultdict(list)
     for path, op in statements:
         groups[root(path)].append((path, op))
     return [

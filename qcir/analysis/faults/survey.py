@@ -39,7 +39,7 @@ class Survey:
         # An entry holds its key's object, so that no other can take the same id.
         self._known: dict[tuple[int, str | None], tuple[object, Contents]] = {}
 
-    def condition_in(self, op: ir.Op, condition: str | None) -> str | None:
+    def condition_in(self, op: ir.Operation, condition: str | None) -> str | None:
         """The post-selection that acts inside a statement, given that around it."""
         if isinstance(op, ir.Postselect):
             return op.condition if op.condition in self._conditions else None
@@ -51,10 +51,10 @@ class Survey:
             self._known[key] = block, _total(self.of(op, condition) for op in block)
         return self._known[key][1]
 
-    def of(self, op: ir.Op, condition: str | None) -> Contents:
+    def of(self, op: ir.Operation, condition: str | None) -> Contents:
         """The contents of one statement."""
-        forms = ir.forms_of(op) + ir.closing_forms_of(op)
-        blocks, restarts = ir.blocks_of(op), set[str | None]()
+        forms = op.reads + op.hands_on
+        blocks, restarts = op.blocks, set[str | None]()
         if isinstance(op, ir.Call):
             routine = self._program.routines[op.routine]
             blocks, forms = (routine.body,), forms + routine.results

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from qcir.analysis.footprint import Footprints
-from qcir.analysis.pivots import UNKNOWN, prepared_pivots
+from qcir.analysis.schedule.footprint import Footprints
+from qcir.analysis.schedule.pivots import UNKNOWN, prepared_pivots
 from qcir.errors import Location, QcirError
 from qcir.hardware.target import PIVOT, UNSHIFTED, Target
-from qcir.ir import gadget as bicycle
-from qcir.ir import program as ir
+from qcir.ir import gadget as bicycle, program as ir
 
 _MALFORMED = "the IR is malformed: compile it again from its source, or mend the pass that made it"
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from qcir.analysis.footprint import Footprints
+from qcir.analysis.schedule.footprint import Footprints
 from qcir.ir import program as ir
 
 _Modules = frozenset[ir.Module]
@@ -30,7 +30,7 @@ class Lifetimes:
         self._branches = program.decides
         self._routines: dict[str, Lifetime] = {}
 
-    def of(self, op: ir.Op) -> Lifetime:
+    def of(self, op: ir.Operation) -> Lifetime:
         """The lifetime of one operation, with everything inside it."""
         if self._branches:
             if isinstance(op, ir.Call):
@@ -42,7 +42,7 @@ class Lifetimes:
             if isinstance(op, ir.Wait):
                 # A routine's waits serve all its callers, and only some may have kept the state.
                 return Lifetime()
-            blocks = ir.blocks_of(op)
+            blocks = op.blocks
             if isinstance(op, (ir.If, ir.While)):
                 a, b = map(self._of_block, (*blocks, ())[:2])
                 return Lifetime(a.needed | b.needed, a.renewed & b.renewed, a.dead | b.dead)
@@ -51,7 +51,7 @@ class Lifetimes:
         used = self._footprints.of(op)
         return Lifetime(used.modules - used.fresh, used.modules, used.dead)
 
-    def _of_block(self, ops: Iterable[ir.Op]) -> Lifetime:
+    def _of_block(self, ops: Iterable[ir.Operation]) -> Lifetime:
         needed: set[ir.Module] = set()
         renewed: set[ir.Module] = set()
         dead: set[ir.Module] = set()

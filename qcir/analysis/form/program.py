@@ -5,22 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from functools import cache
 from operator import attrgetter
+from typing import assert_never
 
 import attrs
 
-from qcir import registry
-from qcir.analysis.footprint import Footprints, modules_used
 from qcir.analysis.form.gadgets import ensure, verify_gadgets
 from qcir.analysis.form.lifetimes import Lifetimes
+from qcir.analysis.form.operands import verify_apply, verify_decode, verify_measure
 from qcir.analysis.form.restarts import verify_restarts
-from qcir.codes import OuterCode, StabiliserCode
-from qcir.errors import Location, QcirError, suggest
+from qcir.analysis.schedule.footprint import Footprints
+from qcir.errors import Location, QcirError
 from qcir.hardware.target import Target
 from qcir.io.limits import MAX_GRID_SIDE, MAX_MODULES, MAX_PROGRAM_DEPTH, MAX_REPEAT
 from qcir.ir import program as ir
-from qcir.ir.functions import leaves
 from qcir.ir.linear import Linear
-from qcir.ir.outer_codes import build_code
 
 _STRUCTURE = ("field", "rows", "columns", "codes")
 _NOT_OWN = ("body", "branches", "nonzero", "zero", "gadget")
@@ -40,6 +38,7 @@ def verify(program: ir.Program, target: Target, earlier: ir.Program | None = Non
 
     Routines and gadgets that it shares with an `earlier`, verified program are not checked again.
     """
+    program.check_known()
     check_grid(program.rows, program.columns)
     if program.field.degree > target.data_qubits:
         raise QcirError(
@@ -69,10 +68,10 @@ def _same_structure(program: ir.Program, earlier: ir.Program) -> bool:
     def same(ours: ir.Block, theirs: ir.Block) -> bool:
         return ours is theirs or (len(ours) == len(theirs) and all(map(same_op, ours, theirs)))
 
-    def same_op(a: ir.Op, b: ir.Op) -> bool:
+    def same_op(a: ir.Operation, b: ir.Operation) -> bool:
         if a is b or type(a) is not type(b):
             return a is b
-        inside = ir.blocks_of(a), ir.blocks_of(b)
+        inside = a.blocks, b.blocks
         kind: type = type(a)
         alike = _own_fields(kind)(a) == _own_fields(kind)(b)
         if isinstance(a, ir.If) and isinstance(b, ir.If):
@@ -91,7 +90,7 @@ def _same_structure(program: ir.Program, earlier: ir.Program) -> bool:
 
 
 @cache
-def _own_fields(kind: type) -> Callable[[ir.Op], object]:
+def _own_fields(kind: type) -> Callable[[ir.Operation], object]:
     """All that an operation holds besides its blocks and its gadget."""
     names = (name for name in attrs.fields_dict(kind) if name not in _NOT_OWN)
     return attrgetter(*names)
@@ -106,10 +105,10 @@ class _Needs:
     `observe` is one that it runs, if there is any.
     """
 
-    restarts: dict[str | None, ir.Op] = attrs.field(factory=dict)
+    restarts: dict[str | None, ir.Operation] = attrs.field(factory=dict)
     depth: int = 0
     turns: int = 1
-    observe: ir.Op | None = None
+    observe: ir.Operation | None = None
 
     def include(self, inner: _Needs, deeper: int = 0) -> None:
         self.restarts = inner.restarts | self.restarts
@@ -178,10 +177,10 @@ class _Verifier:
                 raise QcirError(message, "flatten some of them", op.where)
         return needs
 
-    def _place(self, op: ir.Op, dead: set[ir.Module]) -> None:
-        if ir.blocks_of(op):
+    def _place(self, op: ir.Operation, dead: set[ir.Module]) -> None:
+        if op.blocks:
             return
-        program, modules = self._program, modules_used(op)
+        program, modules = self._program, op.places
         if self._in_main and isinstance(op, ir.Call):
             modules = (*(footprint := self._footprints.of(op)).modules | footprint.decoded,)
         for module in modules:
@@ -192,7 +191,7 @@ class _Verifier:
                     f"{name} is outside the {program.rows} x {program.columns} grid",
                     "rows and columns count from 0",
                 )
-        if not dead and not isinstance(op, (ir.Readout, ir.Call)):
+        if not dead and not op.destroys and not isinstance(op, ir.Call):
             return
         life = self._lifetimes.of(op)
         self._alive(life.needed, dead, "was read out")
@@ -230,41 +229,25 @@ class _Verifier:
             self._in_order.append(number)
             scope.add(number)
 
-    def _op(self, op: ir.Op, scope: set[int], dead: set[ir.Module]) -> _Needs | None:
+    def _op(self, op: ir.Operation, scope: set[int], dead: set[ir.Module]) -> _Needs | None:
+        needs = None
         match op:
-            case ir.Wait() | ir.Prepare():
-                pass
-            case ir.Frame():
-                self._read([op.exponent], scope)
             case ir.Measure():
-                self._measure(op)
-                self._define([op.result], scope)
-            case ir.Readout():
-                self._define([op.result], scope)
-            case ir.Let():
-                self._read([op.value], scope)
-                self._define([op.result], scope)
-            case ir.Require() | ir.Observe():
-                self._read([op.value], scope)
-                if isinstance(op, ir.Require) and op.label:
-                    return _Needs({op.label: op})
+                verify_measure(op, self._program, self._target, self._name)
+            case ir.Acts() | ir.Wait() | ir.Idle() | ir.Let() | ir.Observe() | ir.Differs():
+                pass
+            case ir.Require():
+                needs = _Needs({op.label: op}) if op.label else None
             case ir.Decode():
-                self._decode(op)
-                self._read(op.syndrome, scope)
-                self._define(op.results, scope)
+                verify_decode(op, self._program)
+            case ir.Apply():
+                verify_apply(op, self._program)
             case ir.Call():
                 ensure(op.routine in self._routines, f"no routine '{op.routine}' comes earlier")
                 callee = self._program.routines[op.routine]
                 shape = (len(op.arguments), len(op.results))
                 ensure(shape == (callee.parameters, len(callee.results)), "the call does not fit")
-                self._read(op.arguments, scope)
-                self._define(op.results, scope)
-                return self._routines[op.routine]
-            case ir.Differs() | ir.Apply():
-                if isinstance(op, ir.Apply):
-                    self._apply(op)
-                self._read(ir.forms_of(op), scope)
-                self._define(ir.results_of(op), scope)
+                needs = self._routines[op.routine]
             case ir.If():
                 return self._if(op, scope, dead)
             case ir.While():
@@ -275,15 +258,17 @@ class _Verifier:
                 needs = self._block(op.body, scope, dead)
                 needs.restarts.pop(None, None)
                 needs.restarts.pop(op.label, None)
-                return needs
             case ir.Postselect():
                 needs = self._block(op.body, scope, dead)
                 if op.restarts_retry:
                     needs.restarts[op.label] = op
-                return needs
             case ir.Parallel():
                 return self._parallel(op, scope, dead)
-        return None
+            case _:
+                assert_never(op)
+        self._read(op.reads, scope)
+        self._define(op.makes, scope)
+        return needs
 
     def _arm(self, arm: ir.Arm, scope: set[int], dead: set[ir.Module]) -> _Needs:
         inner = set(scope)
@@ -303,9 +288,9 @@ class _Verifier:
         return _unobserved(needs, op, "if")
 
     def _turn(self, op: ir.Repeat | ir.While, scope: set[int], dead: set[ir.Module]) -> _Needs:
-        self._read(ir.forms_of(op), scope)
-        self._define(ir.results_of(op), scope)
-        needs = self._arm(ir.Arm(op.body, ir.closing_forms_of(op)), scope, dead)
+        self._read(op.reads, scope)
+        self._define(op.makes, scope)
+        needs = self._arm(ir.Arm(op.body, op.hands_on), scope, dead)
         if isinstance(op, ir.While) or op.count > 1:
             life = self._lifetimes.of(op)
             self._alive(life.needed, life.dead, "is read out in the turn before")
@@ -331,7 +316,7 @@ class _Verifier:
 
     def _parallel(self, op: ir.Parallel, scope: set[int], dead: set[ir.Module]) -> _Needs:
         needs = _Needs()
-        users: dict[ir.Module, ir.Op] = {}
+        users: dict[ir.Module, ir.Operation] = {}
         made: list[int] = []
         for branch in op.branches:
             first = len(self._in_order)
@@ -352,62 +337,8 @@ class _Verifier:
         scope.update(made)
         return needs
 
-    def _measure(self, op: ir.Measure) -> None:
-        program = self._program
-        if not 1 <= len(op.modules) <= 2:
-            raise QcirError(
-                f"a measurement acts on one or two modules, not {len(op.modules)}",
-                "measure a longer operator through a cat state",
-            )
-        if len(set(op.modules)) < len(op.modules):
-            raise QcirError("this names one module twice", "add the exponents into one factor")
-        if len(op.modules) == 2 and not self._target.linked(*op.modules):
-            steps = " or ".join(f"[{rows},{columns}]" for rows, columns in self._target.link_steps)
-            raise QcirError(
-                f"modules {op.modules[0]} and {self._name(op.modules[1])} are not linked",
-                f"on '{self._target.name}', a joint measurement needs modules {steps} apart",
-            )
-        if op.pauli != ir.MIXED:
-            ensure(all(map(program.field.element, op.exponents)), "an exponent is 0")
-            ensure(not op.z_exponents, "only an XZ measurement has Z exponents of its own")
-            return
-        sides = op.exponents, op.z_exponents
-        ensure(all(len(side) == len(op.modules) for side in sides), "a factor lacks an exponent")
-        ensure(all(max(map(program.field.element, p)) for p in op.paulis), "an exponent is 0")
-        ensure(all(map(any, sides)), "an XZ measurement needs both an X and a Z part")
 
-    def _code(self, name: str) -> OuterCode:
-        if name not in self._program.codes:
-            raise QcirError(f"unknown code '{name}'", suggest(name, self._program.codes))
-        return build_code(self._program.field, self._program.codes[name])
-
-    def _apply(self, op: ir.Apply) -> None:
-        registry.get("functions", op.function)
-        names = [name for name, _ in op.arguments if name]
-        ensure(len(set(names)) == len(names), "an argument is named twice")
-        for leaf in leaves(tuple(argument for _, argument in op.arguments)):
-            if isinstance(leaf, ir.CodeName):
-                self._code(leaf)
-
-    def _decode(self, op: ir.Decode) -> None:
-        code = self._code(op.code)
-        if op.pauli != ir.MIXED and isinstance(code, StabiliserCode):
-            raise QcirError(
-                f"'{op.code}' is a stabiliser code, whose X and Z errors are decoded together",
-                f"write ex, ez = decode({op.code}, syndrome, modules)",
-            )
-        checks, block = len(code.checks(op.pauli)), len(set(op.modules))
-        if (len(op.syndrome), block, len(op.modules)) != (checks, code.length, code.length):
-            kind = "" if op.pauli == ir.MIXED else f"{op.pauli} "
-            raise QcirError(
-                f"`decode` got a syndrome of {len(op.syndrome)} and {block} different modules",
-                f"'{op.code}' has {checks} {kind}checks on {code.length} qudits",
-            )
-        fits = len(op.results) == code.length * len(op.pauli)
-        ensure(fits, "a decode gives one value for each qudit, or two if it is joint")
-
-
-def _unobserved(needs: _Needs, op: ir.Op, word: str) -> _Needs:
+def _unobserved(needs: _Needs, op: ir.Operation, word: str) -> _Needs:
     if needs.observe:
         raise QcirError(
             f"outcomes decide whether this `observe` runs, by the `{word}`"

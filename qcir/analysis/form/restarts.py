@@ -19,10 +19,10 @@ def verify_restarts(program: ir.Program, lifetimes: Lifetimes) -> None:
 
     def follow(block: ir.Block, dead: set[ir.Module], lost: _Lost | None) -> None:
         for op in ir.in_sequence(block):
-            if isinstance(op, ir.Prepare):
-                dead.discard(op.module)
-            elif isinstance(op, ir.Readout):
-                dead.add(op.module)
+            if op.renews:
+                dead.difference_update(op.places)
+            elif op.destroys:
+                dead.update(op.places)
             elif isinstance(op, ir.Retry):
                 retry(op, dead, lost)
             elif isinstance(op, ir.Call):
@@ -44,12 +44,12 @@ def verify_restarts(program: ir.Program, lifetimes: Lifetimes) -> None:
                 restarts = isinstance(op, ir.Postselect) and op.restarts_retry
                 if lost is not None and (restarts or isinstance(op, ir.Require)):
                     lost[getattr(op, "label", None)] |= dead
-                for body in ir.blocks_of(op):
+                for body in op.blocks:
                     follow(body, dead, lost)
                 if isinstance(op, ir.Postselect) and not restarts:
                     can_restart(op, "postselect", lifetimes.of(op).dead)
 
-    def can_restart(op: ir.Op, word: str, gone: Set[ir.Module]) -> None:
+    def can_restart(op: ir.Operation, word: str, gone: Set[ir.Module]) -> None:
         if needed := gone & lifetimes.of(op).needed:
             raise QcirError(
                 f"this `{word}` can start again after reading out module {min(needed)}",

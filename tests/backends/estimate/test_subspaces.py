@@ -4,8 +4,7 @@ import random
 from functools import reduce
 from operator import or_, xor
 
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from qcir.backends.estimate.subspaces import LinearMap, Subspace
 

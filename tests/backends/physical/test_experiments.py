@@ -7,8 +7,7 @@ from collections import defaultdict
 
 import pytest
 import stim
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from qcir import QcirError, registry
 from qcir.backends.physical import instruction_circuit, instruction_observables

@@ -7,7 +7,7 @@ import qcir
 from qcir.backends.simulate.defeats import Fault
 from qcir.backends.simulate.injection import FaultInjector
 from qcir.cli import main
-from qcir.ir.program import Module
+from qcir.ir.actions import Module
 
 # In a small field, faults often hide one another, so the claim is really put to the test.
 CAT = """qcir 1

@@ -7,8 +7,7 @@ import galois
 import numpy as np
 import pytest
 import stim
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from qcir.cli import main
 

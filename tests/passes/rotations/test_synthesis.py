@@ -2,14 +2,13 @@ from collections import Counter
 
 import attrs
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from qcir.algebra.basis import Basis
 from qcir.algebra.binary import Span
 from qcir.algebra.field import Field
-from qcir.analysis.gadget_flows import broken_flow
-from qcir.analysis.timing import DEPTH, pause_gadget
+from qcir.analysis.proof.gadget_flows import broken_flow
+from qcir.analysis.schedule.timing import DEPTH, pause_gadget
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import loads, lower, passes_of
 from qcir.errors import QcirError

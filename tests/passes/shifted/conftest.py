@@ -1,7 +1,7 @@
 import pytest
 
 from qcir import Basis, Field
-from qcir.analysis.gadget_flows import broken_flow
+from qcir.analysis.proof.gadget_flows import broken_flow
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, InterModule
 from qcir.passes.shifted.synthesis import Shifted

@@ -8,8 +8,8 @@ import pytest
 
 from qcir import Options
 from qcir.algebra.binary import Span, echelon
-from qcir.analysis.gadget_flows import broken_flow
-from qcir.analysis.timing import DEPTH, pause_gadget
+from qcir.analysis.proof.gadget_flows import broken_flow
+from qcir.analysis.schedule.timing import DEPTH, pause_gadget
 from qcir.ir.frames import complete
 from qcir.passes.shifted.climb import Climber
 from qcir.passes.shifted.moves import Words, moves_of

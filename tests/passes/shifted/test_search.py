@@ -10,8 +10,15 @@ from qcir import Options
 from qcir.algebra.binary import Span, echelon, parity
 from qcir.hardware.target import PIVOT, UNSHIFTED
 from qcir.ir.gadget import Gadget, charged_as
-from qcir.passes.shifted import kernels, menu, menu_kernels, route, route_kernels, walk
-from qcir.passes.shifted import moves as moves_module
+from qcir.passes.shifted import (
+    kernels,
+    menu,
+    menu_kernels,
+    moves as moves_module,
+    route,
+    route_kernels,
+    walk,
+)
 from qcir.passes.shifted.menu import Choice, Menu
 from qcir.passes.shifted.moves import Words, moves_of, support
 from qcir.passes.shifted.search import Groundwork, Scope, Search, groundwork_for

@@ -3,13 +3,12 @@ import statistics
 
 import attrs
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import qcir
 from qcir import Options, QcirError, Target
-from qcir.analysis.gadget_flows import broken_flow
-from qcir.analysis.timing import DEPTH, Clock, pause_gadget
+from qcir.analysis.proof.gadget_flows import broken_flow
+from qcir.analysis.schedule.timing import DEPTH, Clock, pause_gadget
 from qcir.ir.gadget import InterModule, charged_as
 from qcir.passes.shifted.synthesis import Shifted, rotates
 

@@ -5,11 +5,10 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from qcir.algebra.field import Field
-from qcir.codes import OuterCode
+from qcir.codes.outer import OuterCode
 from qcir.errors import QcirError
 from qcir.plugins.codes.reed_solomon import ReedSolomonCode, quantum_reed_solomon
 

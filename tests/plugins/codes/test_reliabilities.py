@@ -7,11 +7,10 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from qcir.algebra.field import Field
-from qcir.codes import OuterCode, SyndromeTooHeavyError
+from qcir.codes.outer import OuterCode, SyndromeTooHeavyError
 from qcir.errors import QcirError
 from qcir.plugins.codes import ordered_guesses, reed_solomon
 from qcir.plugins.codes.reed_solomon import quantum_reed_solomon

@@ -5,16 +5,15 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import qcir
 from qcir import Field, QcirError, registry
 from qcir.algebra import matrix, symplectic, syndromes
 from qcir.algebra.supports import has_unseen, log_tables, sampled_unseen
 from qcir.algebra.syndromes import SyndromeSolver
-from qcir.analysis.code_claims import sure_distance
 from qcir.backends.simulate.engine.judge import Judge
+from qcir.codes.claims import sure_distance
 from qcir.plugins.codes.css import css
 from qcir.plugins.codes.stabiliser import stabiliser
 

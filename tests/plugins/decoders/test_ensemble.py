@@ -3,8 +3,7 @@ import itertools
 import numpy as np
 import pytest
 import stim
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from qcir import registry
 from qcir.backends.physical.experiments import instruction_circuit

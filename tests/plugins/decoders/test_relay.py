@@ -9,8 +9,7 @@ import sys
 import numpy as np
 import pytest
 import stim
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from qcir import registry
 from qcir.decoding import DecodingProblem

@@ -3,8 +3,7 @@ import itertools
 import galois
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from qcir import Basis, Field, QcirError
 from qcir.algebra import binary, matrix

@@ -10,9 +10,9 @@ import qcir
 from qcir import Basis, Field, OuterCode, QcirError
 from qcir.algebra import matrix
 from qcir.backends.sweep import sweep_protocol
+from qcir.codes.decoder import OuterDecoder
 from qcir.ir import Apply, Observe
 from qcir.ir.functions import Function
-from qcir.ir.outer_decoder import OuterDecoder
 from qcir.plugins.codes.css import css
 from qcir.plugins.codes.reed_solomon import quantum_reed_solomon
 from qcir.plugins.codes.stabiliser import stabiliser

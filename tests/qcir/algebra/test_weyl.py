@@ -3,8 +3,7 @@
 import random
 
 import stim
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from qcir import Basis, Field
 from qcir.algebra.weyl import product_offset

@@ -3,8 +3,7 @@ import re
 import numpy as np
 import pytest
 import stim
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from qcir.backends.physical import instruction_circuit
 from qcir.decoding import DecodingProblem, decoding_problems

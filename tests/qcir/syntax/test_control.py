@@ -4,14 +4,13 @@ import random
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import qcir
-from qcir import QcirError, ir
+from qcir import QcirError
 from qcir.analysis.form.program import verify
+from qcir.ir import program as ir
 from qcir.ir.functions import Function
-from qcir.ir.program import forms_of, results_of
 
 HEAD = "qcir 2\nfield GF(4)\ngrid 2 x 2\n"
 TIMES_T = [0, 2, 3, 1]
@@ -47,7 +46,7 @@ def trace(program, outcome):
             return [form.evaluate(program.field, values) for form in forms]
 
         for op in block:
-            found = read(forms_of(op))
+            found = read(op.reads)
             match op:
                 case ir.Measure():
                     found = [outcome()]
@@ -68,10 +67,10 @@ def trace(program, outcome):
                 case ir.Repeat() | ir.While():
                     turn = 0
                     while turn < op.count if isinstance(op, ir.Repeat) else found[0]:
-                        inner = values | dict(zip(results_of(op), found, strict=True))
+                        inner = values | dict(zip(op.makes, found, strict=True))
                         found = run(op.body, inner, [carry.following for carry in op.carried])
                         turn += 1
-            values.update(zip(results_of(op), found, strict=True))
+            values.update(zip(op.makes, found, strict=True))
         return read(gives)
 
     run(program.main.body, {})

@@ -3,8 +3,7 @@
 import re
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import qcir
 from qcir import QcirError
@@ -57,20 +56,20 @@ def test_nesting_up_to_the_limit_works():
 
 
 def test_a_loop_that_does_not_recur_is_refused(monkeypatch):
-    monkeypatch.setattr("qcir.analysis.readings.MAX_PROOF_TURNS", 3)
+    monkeypatch.setattr("qcir.analysis.proof.prover.MAX_PROOF_TURNS", 3)
     # Each turn multiplies the qudit by t, which has order 7. That only shows against `first`.
     loop = "repeat 98 { u = measure Z[0,0]; frame X[0,0]^(u * 3) }"
     source = f"{HEAD}first = measure Z[0,0]\n{loop}\nlast = measure Z[0,0]\nrequire last == first"
     with pytest.raises(QcirError, match="does not recur"):
         qcir.check(qcir.loads(source))
-    monkeypatch.setattr("qcir.analysis.readings.MAX_PROOF_TURNS", 7)
+    monkeypatch.setattr("qcir.analysis.proof.prover.MAX_PROOF_TURNS", 7)
     qcir.check(qcir.loads(source))
     with pytest.raises(QcirError, match="require"):
         qcir.check(qcir.loads(source.replace("98", "99")))
 
 
 def test_a_proof_that_takes_too_long_is_refused(monkeypatch):
-    monkeypatch.setattr("qcir.analysis.readings.MAX_PROOF_STEPS", 1000)
+    monkeypatch.setattr("qcir.analysis.proof.prover.MAX_PROOF_STEPS", 1000)
     with pytest.raises(QcirError, match="proving the requires takes more"):
         qcir.check(qcir.loads(HEAD + "repeat 4 {" * 19 + "require 0 == 0" + "}" * 19))
 

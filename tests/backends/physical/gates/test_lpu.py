@@ -2,15 +2,14 @@
 
 import attrs
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from qcir import BicycleCode, QcirError, Target, registry
 from qcir.backends.physical import instruction_circuit
 from qcir.backends.physical.gates.names import measurements
 from qcir.backends.physical.gates.surgery import adapter_qubits
-from qcir.hardware.bicycle_code import Lpu
-from qcir.hardware.lpu import lpu_graph
+from qcir.hardware.bicycle.code import Lpu
+from qcir.hardware.bicycle.lpu import lpu_graph
 from tests.backends.physical.validation.proof import bare_instruction, broken_flow
 
 GROSS, SMALL = (registry.get("targets", name) for name in ("gross", "bb72"))

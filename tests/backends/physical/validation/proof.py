@@ -13,7 +13,7 @@ import stim
 from qcir.algebra.binary import Span, inverse, ones, transpose
 from qcir.backends.physical.experiments import machine_for, run_instruction
 from qcir.backends.physical.gates.names import Instruction, parse_instruction
-from qcir.hardware.bicycle_code import BicycleCode
+from qcir.hardware.bicycle.code import BicycleCode
 from qcir.hardware.target import Target
 
 

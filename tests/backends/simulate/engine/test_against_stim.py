@@ -11,10 +11,10 @@ import scipy.stats
 import stim
 
 import qcir
-from qcir.analysis.awaited import Awaited
-from qcir.analysis.footprint import Footprints
-from qcir.analysis.gadget_flows import instruction_lines
-from qcir.analysis.timing import Clock, pause_gadget
+from qcir.analysis.proof.gadget_flows import instruction_lines
+from qcir.analysis.schedule.awaited import Awaited
+from qcir.analysis.schedule.footprint import Footprints
+from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.backends.simulate.defeats import Fault
 from qcir.backends.simulate.injection import FaultInjector
 from qcir.backends.simulate.simulation import prepare, simulate
@@ -258,7 +258,7 @@ class Stepper:
             case ir.Differs():
                 values[op.result] = int(any(map(value, op.forms)))
             case ir.Apply():
-                answers = Function(self.program, op)(list(map(value, ir.forms_of(op))))
+                answers = Function(self.program, op)(list(map(value, op.reads)))
                 values.update(zip(op.results, answers, strict=True))
             case ir.If():
                 arm, both = op.nonzero if value(op.condition) else op.zero, self.footprints.of(op)
@@ -272,17 +272,17 @@ class Stepper:
 
     def carry(self, op, forms, values):
         given = [form.evaluate(self.field, values) for form in forms]
-        values.update(zip(ir.results_of(op), given, strict=True))
+        values.update(zip(op.makes, given, strict=True))
 
     def loop(self, op, row, values, around, offline, lost):
         if self.paper:
             offline |= {module.moved(row) for module in self.footprints.offline(op)}
         took, left, attempts, observed = 0, getattr(op, "count", 1), 0, len(self.observed)
-        self.carry(op, ir.forms_of(op), values)
+        self.carry(op, op.reads, values)
         while values[op.carried[0].value] if isinstance(op, ir.While) else left:
             try:
                 took += self.block(op.body, row, values, [*around, op], offline, lost)
-                self.carry(op, ir.closing_forms_of(op), values)
+                self.carry(op, op.hands_on, values)
                 left -= 1
             except Restart as restart:
                 took += restart.took

@@ -8,13 +8,13 @@ import pytest
 import sinter
 
 import qcir
-from qcir import codes
 from qcir.algebra.field import Field
-from qcir.analysis.noiseless_proof import prove
+from qcir.analysis.proof.noiseless_proof import prove
 from qcir.analysis.unroll import unroll
 from qcir.backends.simulate import Fault, FaultInjector, scan_noise, simulate
 from qcir.backends.simulate.engine.judge import Judge
-from qcir.codes import OuterCode, SyndromeTooHeavyError
+from qcir.codes import outer as codes
+from qcir.codes.outer import OuterCode, SyndromeTooHeavyError
 from qcir.hardware.rates import KINDS
 from qcir.ir import outer_codes
 from qcir.plugins.codes import reed_solomon

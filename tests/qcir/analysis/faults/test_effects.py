@@ -16,7 +16,7 @@ from qcir.backends.simulate import FaultInjector
 from qcir.backends.simulate.engine.channels import channels
 from qcir.backends.simulate.injection import Visit
 from qcir.backends.simulate.simulation import prepare
-from qcir.ir.program import Module
+from qcir.ir.actions import Module
 from qcir.noise import noise_model
 
 CHAIN = """qcir 2

@@ -1,0 +1,1 @@
+"""Whether a program holds without noise, and which path it then takes."""

@@ -1,0 +1,1 @@
+"""When each operation runs, and on which modules."""

@@ -1,0 +1,1 @@
+"""Deriving the machine of a bivariate bicycle code."""
