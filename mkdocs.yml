@@ -32,6 +32,18 @@ nav:
       - reference/api.md
   - Methods:
       - methods/assumptions.md
+      - methods/hop.md
+      - methods/gadgets.md
+      - methods/simulate.md
+      - methods/estimate.md
+      - methods/bound.md
+      - methods/physical.md
+      - methods/decoders.md
+      - methods/soft.md
+      - methods/hardware.md
+      - methods/proof.md
+      - methods/paper-map.md
+      - methods/architecture.md
   - figures.md
 
 validation:
