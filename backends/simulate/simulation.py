@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import attrs
 
 from qcir.compiler.options import Options
-from qcir.compiler.pipeline import loads, lower
+from qcir.compiler.pipeline import lower
 from qcir.errors import QcirError, suggest
-from qcir.execution import ahead
 from qcir.hardware.rates import RateProfile
 from qcir.io.integers import as_integer
 from qcir.ir import program as ir
@@ -36,8 +35,6 @@ _LONGEST_LABEL = 200
 
 def prepare(program: ir.Program, options: Options, shot: str) -> tuple[ir.Program, Plan]:
     """The program at the bicycle level, and what a shot of it is."""
-    if options.workers != 1:
-        ahead.expect("the simulator", f"{__name__}:warm_up")
     try:
         lowered = lower(program, options)
     except QcirError as error:
@@ -256,9 +253,3 @@ def simulate(
     """
     own: dict[str, Any] = {"postselect": postselect, "max_attempts": max_attempts, "soft": soft}
     return scan_noise(program, options, shots, [scale], noise=noise, shot=shot, **own).points[0]
-
-
-def warm_up() -> None:
-    """Compile the kernel, by running a program that needs no gadget."""
-    source = "qcir 1; field GF(2); grid 1 x 1; prepare Z [0,0]; observe readout Z [0,0]"
-    simulate(loads(source.replace("; ", "\n")), Options(workers=1), 1, noise="uniform")

@@ -26,9 +26,9 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.cpython.unsafe import numbers
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
-from qcir.execution import ahead
 from qcir.execution.fingerprint import fingerprint
 from qcir.io.cache import install_folders, read_entry, write_entry
+from qcir.io.progress import log
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -37,6 +37,7 @@ T = TypeVar("T")
 _OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 _VERSIONS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 _SWITCHES = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
+_announced: set[str] = set()
 
 
 def compiler(
@@ -91,17 +92,13 @@ class _MachineCode(NullCache):  # type: ignore[misc]
         # This takes half a second, and only code that allocates needs what it registers.
         if self._dispatcher.targetoptions.get("_nrt", True):
             context.refresh()
-        ahead.met(self._what)
-        found = self._stored(signature, context)
-        if found is None and ahead.before_compiling(self._what):
-            return self._stored(signature, context)
-        return found
-
-    def _stored(self, signature: Any, context: Any) -> Any:
         stamp, paths = self._entry(signature, context.codegen())
         for path in paths:
             if (stored := read_entry(path, stamp)) is not None:
                 return CompileResult._rebuild(context, *pickle.loads(stored))
+        if self._what not in _announced and not os.environ.get("QCIR_QUIET"):
+            log.warning("compiling %s to machine code, which is done only once", self._what)
+        _announced.add(self._what)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
