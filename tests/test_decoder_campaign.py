@@ -7,7 +7,7 @@ from qcir.runner import Sampling, run
 
 
 def test_a_task_finds_its_own_shots_and_no_others(root, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(root / "benchmarks")
+    monkeypatch.syspath_prepend(root / "studies")
     campaign = importlib.import_module("decoder_campaign")
     monkeypatch.setattr(campaign, "DATA", tmp_path)
     # One group, so that all share a file; each has more shots than those with fewer keys.

@@ -29,7 +29,7 @@ def example(root, own_registry):
 
 @pytest.mark.parametrize("name", WEAKENED)
 def test_no_single_fault_defeats_it_until_a_safeguard_is_removed(name, example):
-    # benchmarks/fault_tolerance.py tries enough to meet every effect at every location.
+    # studies/fault_tolerance.py tries enough to meet every effect at every location.
     def defeats(tries, **defines):
         return FaultInjector(example(name, **defines)).search(tries).defeats[0]
 

@@ -77,7 +77,7 @@ def fingerprint(field: Field, points: Sequence[int]) -> str:
 
 @cache
 def shipped() -> Any:
-    """The counts for the paper's points, as `benchmarks/bound_collisions.py` writes them."""
+    """The counts for the paper's points, as `studies/bound_collisions.py` writes them."""
     data = json.loads(SHIPPED.read_text("utf-8"))
     return data["counts"] if data["version"] == FORMAT_VERSION else {}
 

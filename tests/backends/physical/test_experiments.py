@@ -1,6 +1,6 @@
 """Each instruction's circuit: its detectors, its logical action, and that hardware could run it.
 
-`benchmarks/physical_proofs.py` runs the same proofs on every instruction of the gross code.
+`studies/physical_proofs.py` runs the same proofs on every instruction of the gross code.
 """
 
 from collections import defaultdict

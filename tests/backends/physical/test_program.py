@@ -26,7 +26,7 @@ def elements(bits, degree):
 
 
 def test_a_qudit_zz_twice_on_the_gross_code(raw_parities, run_noiseless):
-    # `benchmarks/physical_proofs.py` does this in GF(2^11).
+    # `studies/physical_proofs.py` does this in GF(2^11).
     program = source(
         """
         prepare Z [0,0], [0,1]

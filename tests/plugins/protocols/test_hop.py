@@ -17,7 +17,7 @@ def experiment(root, tmp_path):
     """An operation on random logical values. `change` edits a copy of the library first."""
 
     def load(operation, change=None, **defines):
-        text = (root / "benchmarks/hop_operations.qcir").read_text()
+        text = (root / "studies/hop_operations.qcir").read_text()
         if change:
             library = (root / "plugins/protocols/hop.qcir").read_text()
             assert library.count(change[0]) == 1

@@ -13,7 +13,7 @@ OPTIONS = qcir.Options(workers=1)
 
 @pytest.fixture
 def by_hand(root, monkeypatch):
-    monkeypatch.syspath_prepend(root / "benchmarks")
+    monkeypatch.syspath_prepend(root / "studies")
     return importlib.import_module("hop_by_hand")
 
 

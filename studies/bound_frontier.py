@@ -1,6 +1,6 @@
 """The crossover with two-gross for each compiler, the time of a sweep, and the README's plot.
 
-    python benchmarks/bound_frontier.py [--plot docs/images/frontier.png]
+    python studies/bound_frontier.py [--plot docs/images/frontier.png]
 
 The target for a whole sweep is 10 s with warm caches.
 """

@@ -1,6 +1,6 @@
 """Both memories with and without soft information, and under the measured logical errors.
 
-    python benchmarks/soft_frontier.py soft|measured [--rates NAME] [--only N ...]
+    python studies/soft_frontier.py soft|measured [--rates NAME] [--only N ...]
 
 Results are kept as in hop_designs.py, so remove their rows after rewriting `ensemble-1e-3`.
 The target is gross, with full accounting and seed 0.

@@ -1,6 +1,6 @@
 """The README's plot: both memories by `estimate`, the paper's bound, and the baselines.
 
-    python benchmarks/memories_plot.py docs/images/memories.png
+    python studies/memories_plot.py docs/images/memories.png
 
 It draws the results that hop_designs.py and `estimate_memory.py frontier` have kept. A design is
 marked at the highest of its rates, over the noise models and draws of the bases.

@@ -4,7 +4,7 @@ For each instruction, at its full number of rounds: the error model exists, ever
 observable is 0 without noise, no detector is missing, and the signed flows are the logical ones.
 The program measures a qudit Z^a·Z^b twice in GF(2^11). Exits with 1 if anything fails.
 
-    python benchmarks/physical_proofs.py [--target NAME] [INSTRUCTION | program ...]
+    python studies/physical_proofs.py [--target NAME] [INSTRUCTION | program ...]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Regenerate backends/bound/formula/collisions.json: rival counts on the paper's evaluation points.
 
-    python benchmarks/bound_collisions.py [--resume]
+    python studies/bound_collisions.py [--resume]
 
 It takes about ten minutes of one core, and gives the same file each time.
 """
@@ -16,7 +16,7 @@ from qcir.io.files import atomic_write
 HEADER = {
     "format": "qcir-collisions",
     "version": collisions.FORMAT_VERSION,
-    "command": "python benchmarks/bound_collisions.py",
+    "command": "python studies/bound_collisions.py",
     "meaning": "counts[n][d][k] errors of weight ceil(d/2) had k rivals of that weight",
     "seed": collisions.SEED,
 }

@@ -1,6 +1,6 @@
 """The hop memory's main failure modes by a hand calculation, which shares nothing with `estimate`.
 
-    python benchmarks/hop_by_hand.py [n=91,m=13,d=13 ...] [--target T] [--rates R] [--idle-factor X]
+    python studies/hop_by_hand.py [n=91,m=13,d=13 ...] [--target T] [--rates R] [--idle-factor X]
 
 Without designs, it searches for those that are worth estimating. Its only inputs are the rates of
 idling and of an inter-module measurement, and what `cost` says of two kinds of gadget.

@@ -1,6 +1,6 @@
 """Accuracy against time for `ensemble` and its peers, on the 12-round gross memory in one basis.
 
-    python benchmarks/decoder_peers.py [--scale X] [--p P ...] [--plot FILE]
+    python studies/decoder_peers.py [--scale X] [--p P ...] [--plot FILE]
 
 At each noise every decoder gets the start of one list of shots (seed 1), and a slow one gets fewer.
 Times are CPU seconds of decoding, after compilation. Results go to data/decoder_peers.jsonl, and a

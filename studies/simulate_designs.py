@@ -1,6 +1,6 @@
 """Simulated failure rates of the memory beside the bound, each to a fixed number of failures.
 
-    python benchmarks/simulate_designs.py [NAME ...] [--csv FILE] [--workers N]
+    python studies/simulate_designs.py [NAME ...] [--csv FILE] [--workers N]
 
 With --csv a run resumes. The rates are wills-1e-3, the noise is uniform, and the seed is 0.
 """

@@ -1,6 +1,6 @@
 """Whole gadgets as physical circuits, beside what the logical simulator predicts for them.
 
-    python benchmarks/whole_gadgets.py [--p P ...] [--only PART ...] [--scale X] [--workers N]
+    python studies/whole_gadgets.py [--p P ...] [--only PART ...] [--scale X] [--workers N]
 
 The prediction takes instruction rates that are measured at the same noise with the same decoder,
 and lets instructions fail independently. A shot fails if the outcome or either readout is wrong.

@@ -1,6 +1,6 @@
 """The yoked surface-code example by `estimate`, beside a count by hand and the published fit.
 
-    python benchmarks/yoked_surface.py [--distances 7 11 15] [--simulate 7]
+    python studies/yoked_surface.py [--distances 7 11 15] [--simulate 7]
 
 Rates are for each logical qubit and syndrome cycle, under uniform noise with seed 0.
 """

@@ -1,6 +1,6 @@
 """What a qudit measurement costs under each strategy, target and accounting.
 
-    python benchmarks/strategies.py [--samples 30] [--seed 0] [--rates wills-1e-3]
+    python studies/strategies.py [--samples 30] [--seed 0] [--rates wills-1e-3]
 
 Each row compiles a program through the whole pipeline. Counts are over both modules. The failure
 probability is the sum of the rates of a gadget's instructions, waits included.

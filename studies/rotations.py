@@ -1,6 +1,6 @@
 """The cost of a qudit measurement under the rotation strategies, beside the paper's.
 
-    python benchmarks/rotations.py [--samples 200] [--seed 0] [--prove]
+    python studies/rotations.py [--samples 200] [--seed 0] [--prove]
 
 The targets are for `batched`: a qudit ZZ of 34 half, 12 whole and 11 inter at depth 34, and over
 random Z^aZ^b a mean depth of at most 117.58, at 0.5 s or less each. No gadget comes from the cache.

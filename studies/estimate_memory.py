@@ -1,7 +1,7 @@
 """The paper's memory by `estimate`: its gain over `simulate`, and its frontier beside the bound.
 
-    python benchmarks/estimate_memory.py gain [--seed N]
-    python benchmarks/estimate_memory.py frontier [--results FILE]
+    python studies/estimate_memory.py gain [--seed N]
+    python studies/estimate_memory.py frontier [--results FILE]
 
 Results are kept as in hop_designs.py. The target is gross, with wills-1e-3 and full accounting.
 """

@@ -3,7 +3,7 @@
 The weight is an upper bound on the circuit distance. `--planted` searches circuits that were
 weakened on purpose, to show that the search finds a light fault where there is one.
 
-    python benchmarks/physical_distance.py [--walks N] [--all | --planted | INSTRUCTION ...]
+    python studies/physical_distance.py [--walks N] [--all | --planted | INSTRUCTION ...]
 """
 
 import argparse

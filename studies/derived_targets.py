@@ -1,7 +1,7 @@
 """Targets from polynomials alone: whether they work, how long that takes, and their gadgets.
 
-    python benchmarks/derived_targets.py check [--codes 20] [--seed 0]
-    python benchmarks/derived_targets.py depth [--samples 500]
+    python studies/derived_targets.py check [--codes 20] [--seed 0]
+    python studies/derived_targets.py depth [--samples 500]
 
 `check` runs `qcir plugins --check` afresh, with nothing cached but numba's code, on five published
 codes, four large ones, and random ones with 4 to 16 logical qubits. The target is 60 s for each.

@@ -1,6 +1,6 @@
-"""Sample every measurement behind docs/figures.md, into benchmarks/data/decoder_*.csv.
+"""Sample every measurement behind docs/figures.md, into studies/data/decoder_*.csv.
 
-    python benchmarks/decoder_campaign.py [--scale X] [--decoder NAME] [--workers N]
+    python studies/decoder_campaign.py [--scale X] [--decoder NAME] [--workers N]
 
 It resumes: a measurement that the files already hold for today's error model is skipped, and a
 larger --scale adds shots to each. decoder_report.py and ensemble_report.py print the results and

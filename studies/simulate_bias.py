@@ -1,6 +1,6 @@
 """Biased against uniform noise over random bases: a test of the paper's mixing argument.
 
-    python benchmarks/simulate_bias.py [--bases N]
+    python studies/simulate_bias.py [--bases N]
 
 Each seed draws new bases and time-like codes. At d = 4 most failures are pairs of errors whose
 values collide with another pair's, which is what the bases scramble. In the second case only idling

@@ -1,6 +1,6 @@
 """The depth of Z^aZ^b under `shifted`, and what each part of its search gains.
 
-    python benchmarks/shifted_search.py [--samples 500] [--variants 200] [--gross N] [--prove]
+    python studies/shifted_search.py [--samples 500] [--variants 200] [--gross N] [--prove]
 
 The targets are a mean depth of at most 17.5 on `gross` and 25 on `gross-pivot`, under paper
 accounting. No gadget comes from the cache.

@@ -1,6 +1,6 @@
 """Times and failure rates of the logical operations of the library `hop`, beside the paper's.
 
-    python benchmarks/hop_operations.py --n 10 --d 5 --m 8
+    python studies/hop_operations.py --n 10 --d 5 --m 8
 
 A time is that of the operation alone, in timesteps, if nothing restarts. A failure rate is that of
 a whole run of hop_operations.qcir, which also encodes the blocks and reads them out. The row

@@ -1,6 +1,6 @@
 """Estimates of hop memories, each on its compiled program.
 
-    python benchmarks/hop_designs.py n=60,m=19,d=7 [DESIGN ...] [--seeds 0 1 2] [--results FILE]
+    python studies/hop_designs.py n=60,m=19,d=7 [DESIGN ...] [--seeds 0 1 2] [--results FILE]
 
 A design lists parameters of examples/hop_memory.qcir. The seed draws the bases, the verifying
 checks and the samples. Each finished estimate is a line of JSON in the results file, and is not
@@ -23,7 +23,7 @@ from qcir.backends.simulate import simulate
 from qcir.runner import Sampling
 
 ROOT = Path(__file__).parents[1]
-RESULTS = ROOT / "benchmarks/data/hop_designs.jsonl"
+RESULTS = ROOT / "studies/data/hop_designs.jsonl"
 
 
 class Case(NamedTuple):

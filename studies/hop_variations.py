@@ -1,6 +1,6 @@
 """Variations of the hop memory, each estimated beside the library's own protocol.
 
-    python benchmarks/hop_variations.py [NAME ...] [--design n=40,m=8,d=7] [--results FILE]
+    python studies/hop_variations.py [NAME ...] [--design n=40,m=8,d=7] [--results FILE]
 
 A variation edits the text of the library `hop`, or sets parameters of examples/hop_memory.qcir.
 Results are kept as in hop_designs.py. With --simulate, whole runs are simulated to 100 failures
@@ -103,6 +103,6 @@ if __name__ == "__main__":
     parser.add_argument("--precision", type=float, default=0.3)
     parser.add_argument("--shots", type=int, default=300, help="the most batches of an estimate")
     parser.add_argument(
-        "--results", type=Path, default=ROOT / "benchmarks/data/hop_variations.jsonl"
+        "--results", type=Path, default=ROOT / "studies/data/hop_variations.jsonl"
     )
     main(parser.parse_args())
