@@ -3,10 +3,21 @@
 import csv
 import json
 import shutil
+from pathlib import Path
 
 import pytest
+import stim
 
 import qcir
+
+STORED = Path(__file__).parents[1] / "data/release"
+MEANINGS = json.loads((STORED / "meanings.json").read_text())
+
+
+@pytest.fixture
+def stored(monkeypatch):
+    monkeypatch.chdir(STORED)
+    return STORED
 
 
 @pytest.fixture
@@ -14,9 +25,21 @@ def plugin(own_registry, stored):
     qcir.load_plugin(stored / "examples/qcir_example.py")
 
 
-def test_each_example_observes_the_same_values(released_meanings, today, stored, plugin):
-    name, meaning = released_meanings
-    assert today.meaning(stored / "examples" / name) == meaning
+@pytest.mark.parametrize("name", MEANINGS)
+def test_each_example_observes_the_same_values(name, plugin):
+    program = qcir.load(f"examples/{name}")
+    options = qcir.Options(rates="none", target="bb108" if name == "shor_memory.qcir" else "gross")
+    circuit = stim.Circuit(qcir.dumps(program, "stim", options))
+    converter = circuit.compile_m2d_converter(skip_reference_sample=True)
+    records = circuit.compile_sampler(seed=1).sample(64)
+    detectors, bits = converter.convert(measurements=records, separate_observables=True)
+    assert MEANINGS[name] == {
+        "field": program.field.modulus,
+        "grid": [program.rows, program.columns],
+        "detectors": circuit.num_detectors,
+        "fired": int(detectors.any(axis=0).sum()),
+        "observed": "".join("1" if bit.all() else "?" if bit.any() else "0" for bit in bits.T),
+    }
 
 
 def test_the_example_plugins_pass_and_backend_run(plugin):
@@ -40,11 +63,18 @@ def test_a_profile_with_curves_loses_nothing(stored, tmp_path):
     assert json.loads(new.read_text()) == json.loads(old.read_text())
 
 
-@pytest.mark.parametrize("command", ["simulate", "decode"])
-def test_a_command_resumes_from_its_stored_results(command, today, stored, tmp_path):
+@pytest.mark.parametrize(
+    "command",
+    [
+        "simulate examples/cat_state.qcir -D n=2 --scale 100 --noise uniform",
+        "decode repetition.stim --decoder relay-lanes --batch 32",
+    ],
+)
+def test_a_command_resumes_from_its_stored_results(command, cli, stored, tmp_path):
     path = shutil.copyfile(stored / "results.csv", tmp_path / "results.csv")
     before = path.read_text()
-    assert today.run(f"{today.RESUMABLE[command]} --shots 192 --resume {path}")["shots"] == 192
+    out = cli(*command.split(), "--workers", 1, "--shots", 192, "--resume", path, "--json")[1]
+    assert json.loads(out)["shots"] == 192
     assert path.read_text().startswith(before)
     old, both = (list(csv.DictReader(text.splitlines())) for text in (before, path.read_text()))
     added = both[len(old) :]

@@ -5,13 +5,12 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple, assert_never
+from typing import assert_never
 
 import attrs
 
 from qcir.analysis.schedule.awaited import Awaited
 from qcir.analysis.schedule.timing import Clock, Timing
-from qcir.errors import QcirError
 from qcir.hardware.target import Target
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
@@ -19,35 +18,9 @@ from qcir.ir.linear import Linear
 from . import graph as g
 from .slices import Path, Slice
 from .survey import Survey
+from .writer import Reference as Reference, Scope, Writer
 
-MAX_STEPS = 3_000_000
 _LONGEST_OPENED_LOOP = 50_000
-
-
-class Reference(NamedTuple):
-    """What the variables are measured from.
-
-    By default each is its difference from a run without faults. With `real`, it is the real value,
-    so constants count. With `random`, so do random outcomes. With `signed`, `Signs` is followed.
-    """
-
-    real: bool = False
-    random: bool = False
-    signed: bool = False
-
-
-class _Scope(NamedTuple):
-    """Where a statement runs. `path` is None once nothing inside can belong to another slice."""
-
-    routine: str
-    row: int
-    names: dict[int, int]
-    offline: frozenset[ir.Module] = frozenset()
-    condition: str | None = None
-    path: Path | None = None
-
-    def moved(self, modules: Iterable[ir.Module]) -> frozenset[ir.Module]:
-        return frozenset(module.moved(self.row) for module in modules)
 
 
 @attrs.define(eq=False)
@@ -55,7 +28,7 @@ class _Open:
     """A block that is being built. `aborts` are the branches that restart it, if any can."""
 
     owner: ir.Operation | None
-    scope: _Scope
+    scope: Scope
     modules: frozenset[ir.Module]
     aborts: list[tuple[g.Branch, list[_Open], g.GadgetFaults | None]] = attrs.field(factory=list)
 
@@ -92,7 +65,7 @@ class Graphs:
         and then the other values that it is `given`.
         """
         builder = _Builder(self, own.paths or frozenset())
-        scope = _Scope(ir.MAIN, 0, {}, path=None if own.paths is None else ())
+        scope = Scope(ir.MAIN, 0, {}, path=None if own.paths is None else ())
         variables = [builder.define(scope, carry.value) for carry in carried or ()]
         for value in given:
             builder.define(scope, value)
@@ -105,7 +78,7 @@ class Graphs:
         return g.Graph(builder.finished(), cyclic=carried is not None)
 
     def part(
-        self, op: ir.Sequential, scope: _Scope, factory: bool, results: Sequence[int] = ()
+        self, op: ir.Sequential, scope: Scope, factory: bool, results: Sequence[int] = ()
     ) -> g.Part:
         """A statement alone, with its rows counted from those of its routine."""
         offline = frozenset(
@@ -117,7 +90,7 @@ class Graphs:
         key = (op.routine if isinstance(op, ir.Call) else id(op), factory, offline, scope.condition)
         if key not in self._parts:
             builder = _Builder(self, factory=op if factory else None)
-            inner = _Scope(scope.routine, 0, {}, offline, scope.condition)
+            inner = Scope(scope.routine, 0, {}, offline, scope.condition)
             builder.statement(op, inner)
             footprint = self.footprints.of(op)
             kept = sorted(footprint.modules - footprint.dead) if factory else []
@@ -140,93 +113,25 @@ class Graphs:
         )
 
 
-class _Builder:
+class _Builder(Writer):
+    """Follows the control flow, and makes nodes where it restarts, branches or loops."""
+
     def __init__(
         self, graphs: Graphs, own: Collection[Path] = (), factory: ir.Operation | None = None
     ) -> None:
+        super().__init__(graphs.reference, graphs.target.cycle_timesteps)
         self._graphs, self._own, self._factory = graphs, own, factory
-        self._program, self._reference = graphs.program, graphs.reference
+        self._program = graphs.program
         self._footprints, self._survey = graphs.footprints, graphs.survey
-        self._nodes: list[g.Node] = []
-        self._stretch = g.Stretch()
-        self._variables, self._steps = itertools.count(), 0
         self._open: list[_Open] = []
         self._loops: list[tuple[g.LoopEnd, int, int]] = []
         self._observes = self._decodes = 0
         # An observe counts only once no restart can take it back.
         self._deferred: list[g.Test] = []
         self._retries = 0
-        self._remade = False
-
-    def emit(self, step: g.Step) -> None:
-        self._steps += 1
-        if self._steps > MAX_STEPS:
-            raise QcirError(
-                f"the fault model has more than the limit of {MAX_STEPS:,} steps",
-                "use a smaller program, or `repeat` for its rounds",
-            )
-        if self._remade and isinstance(step, (g.GadgetFaults, g.IdleFaults)):
-            step = step._replace(remade=True)
-        self._stretch.steps.append(step)
-
-    def _label(self) -> int:
-        """End the stretch, and give the number of the next node."""
-        if self._stretch.steps or self._stretch.meetings:
-            self._nodes.append(self._stretch)
-            self._stretch = g.Stretch()
-        return len(self._nodes)
-
-    def _add(self, node: g.Node) -> None:
-        self._label()
-        self._nodes.append(node)
-
-    def finished(self) -> list[g.Node]:
-        return [*self._nodes, self._stretch]
-
-    def define(self, scope: _Scope, value: int) -> int:
-        scope.names[value] = next(self._variables)
-        return scope.names[value]
-
-    def _assign(self, target: g.Variable, form: Linear, scope: _Scope, adds: bool = False) -> None:
-        # A value that has no name here is another slice's, and so has no error of ours.
-        terms = tuple((scope.names[v], c) for v, c in form.terms if v in scope.names)
-        self.emit(g.Assign(target, terms, form.constant * self._reference.real, adds))
-
-    def _computed(self, forms: Iterable[Linear], scope: _Scope) -> tuple[int, ...]:
-        variables = []
-        for form in forms:
-            variables.append(next(self._variables))
-            self._assign(variables[-1], form, scope)
-        return tuple(variables)
-
-    def hand_on(self, variables: Sequence[int], forms: Sequence[Linear], scope: _Scope) -> None:
-        """Set the variables all at once."""
-        for variable, new in zip(variables, self._computed(forms, scope), strict=True):
-            self.emit(g.Assign(variable, ((new, 1),)))
-
-    def _meet(
-        self,
-        clocks: dict[ir.Module, float] | None,
-        meeting: g.Meeting,
-        charged: frozenset[ir.Module],
-        place: g.Place,
-    ) -> None:
-        """Let modules wait for each other: now if their `clocks` are fixed, or else at run time."""
-        modules = meeting.modules
-        alone = len(modules) < 2 and not meeting.awaited
-        if clocks is not None:
-            start = max((clocks[module] for module in modules), default=0)
-            for module in sorted(charged) if not alone else ():
-                if clocks[module] < start:
-                    self.emit(g.IdleFaults(place, module, start - clocks[module]))
-            clocks.update(dict.fromkeys(modules, start + meeting.duration))
-        elif modules and (not alone or meeting.duration or meeting.part):
-            for module in sorted(charged) if not alone else ():
-                self.emit(g.IdleFaults(place, module, meeting=len(self._stretch.meetings)))
-            self._stretch.meetings.append(meeting)
 
     def block(
-        self, body: ir.Block, scope: _Scope, owner: ir.Operation | None, varies: bool = False
+        self, body: ir.Block, scope: Scope, owner: ir.Operation | None, varies: bool = False
     ) -> _Open:
         graphs, whole = self._graphs, self._footprints.of_block(body)
         if isinstance(owner, ir.If):
@@ -277,7 +182,7 @@ class _Builder:
         self._meet(clocks, ending, charged, g.Place(owner, scope.routine, "end"))
         return opened
 
-    def _needed(self, op: ir.Operation, scope: _Scope) -> list[int]:
+    def _needed(self, op: ir.Operation, scope: Scope) -> list[int]:
         """The values of a block that its routine reads outside it."""
         routine, inside = self._program.routines[scope.routine], set(map(id, ir.walk((op,))))
         others = (other for other in ir.walk(routine.body) if id(other) not in inside)
@@ -285,11 +190,13 @@ class _Builder:
         read = {value for form in (*forms, *routine.results) for value, _ in form.terms}
         return sorted(read & {v for inner in ir.walk((op,)) for v in inner.makes})
 
-    def statement(self, op: ir.Sequential, scope: _Scope) -> None:
+    def statement(self, op: ir.Sequential, scope: Scope) -> None:
         place = g.Place(op, scope.routine)
         match op:
             case ir.Acts():
-                self._act(op, scope)
+                result = self._act(op, scope)
+                if op.gadget and result is not None:
+                    self._gadget(op, result, scope)
             case ir.Idle():
                 self._idle(op, scope)
             case ir.Wait():
@@ -326,44 +233,7 @@ class _Builder:
             case _:
                 assert_never(op)
 
-    def _idle(self, op: ir.Event, scope: _Scope) -> None:
-        place, timesteps = (
-            g.Place(op, scope.routine),
-            op.cycles * self._graphs.target.cycle_timesteps,
-        )
-        for module in op.places:
-            self.emit(g.IdleFaults(place, module.moved(scope.row), timesteps))
-
-    def _act(self, op: ir.Quantum, scope: _Scope) -> None:
-        action, row = op.action, scope.row
-
-        def moved(terms: ir.Terms) -> g.Terms:
-            return tuple([((module.moved(row), pauli), scale) for (module, pauli), scale in terms])
-
-        # The writes happen at once, so what they read is first copied.
-        copies = {r: next(self._variables) for r, terms in action.writes if terms}
-        for register, terms in action.writes if copies else ():
-            if terms:
-                self.emit(g.Assign(copies[register], moved(terms)))
-        for (module, pauli), terms in action.writes:
-            copy = ((copies[module, pauli], 1),) if terms else ()
-            self.emit(g.Assign((module.moved(row), pauli), copy))
-        for (module, pauli), form in action.adds:
-            self._assign((module.moved(row), pauli), form, scope, adds=True)
-        result = None
-        for value in op.makes:
-            self.emit(g.Assign(result := self.define(scope, value), moved(action.outcome)))
-        if self._reference.signed and (action.measures or action.writes):
-            self.emit(g.Signed(op, row, result))
-        if self._reference.random and action.kicks:
-            self.emit(g.Kick(moved(action.kicks)))
-        if op.gadget:
-            assert result is not None
-            self._gadget(op, result, scope)
-        if op.cycles:
-            self._idle(op, scope)
-
-    def _gadget(self, op: ir.Quantum, result: int, scope: _Scope) -> None:
+    def _gadget(self, op: ir.Quantum, result: int, scope: Scope) -> None:
         place, modules = g.Place(op, scope.routine), tuple(m.moved(scope.row) for m in op.places)
         self.emit(faults := g.GadgetFaults(place, modules, result, scope.condition))
         if scope.condition and op.gadget:
@@ -401,7 +271,7 @@ class _Builder:
         self._add(branch)
         restarted.aborts.append((branch, self._open[self._open.index(restarted) :], faults))
 
-    def _restartable(self, op: ir.Retry | ir.Postselect, scope: _Scope) -> None:
+    def _restartable(self, op: ir.Retry | ir.Postselect, scope: Scope) -> None:
         if self._graphs.accounting == "paper":
             scope = scope._replace(
                 offline=scope.offline | scope.moved(self._footprints.offline(op))
@@ -440,13 +310,13 @@ class _Builder:
     def _ordinal(self, first: int, which: int) -> g.Ordinal:
         return g.Ordinal(first, tuple((loop[0], loop[1 + which]) for loop in self._loops))  # type: ignore[misc]
 
-    def _observe(self, op: ir.Observe, scope: _Scope) -> None:
+    def _observe(self, op: ir.Observe, scope: Scope) -> None:
         (variable,) = self._computed([op.value], scope)
         ordinal, self._observes = self._ordinal(self._observes, 0), self._observes + 1
         test = g.Test("observe", g.Place(op, scope.routine), variable, 0, ordinal)
         (self._deferred.append if self._retries else self.emit)(test)
 
-    def _nonlinear(self, op: ir.Decode | ir.Apply, scope: _Scope) -> None:
+    def _nonlinear(self, op: ir.Decode | ir.Apply, scope: Scope) -> None:
         inputs = self._computed(op.reads, scope)
         outputs = tuple(self.define(scope, value) for value in op.results)
         node = g.Nonlinear(g.Place(op, scope.routine), inputs, outputs)
@@ -456,7 +326,7 @@ class _Builder:
             node.ordinal, self._decodes = self._ordinal(self._decodes, 1), self._decodes + 1
         self._add(node)
 
-    def _if(self, op: ir.If, scope: _Scope) -> None:
+    def _if(self, op: ir.If, scope: Scope) -> None:
         branch, done = g.Branch(self._computed([op.condition], scope)), g.Jump()
         results = [self.define(scope, value) for value in op.results]
         self._add(branch)
@@ -468,7 +338,7 @@ class _Builder:
         self.hand_on(results, op.nonzero.gives, scope)
         done.to = self._label()
 
-    def _loop(self, op: ir.Repeat | ir.While, scope: _Scope) -> None:
+    def _loop(self, op: ir.Repeat | ir.While, scope: Scope) -> None:
         variables = self._computed([carry.initial for carry in op.carried], scope)
         scope.names.update(zip((carry.value for carry in op.carried), variables, strict=True))
         contents = self._survey.of_block(op.body, scope.condition)
