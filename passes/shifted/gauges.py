@@ -3,7 +3,7 @@
 A *gauge* is the native that the module measured last. The next may be any native h that
 anticommutes with it, and an operator n that commutes with h then stands for what n or n·h stood for
 before. A *word* says what that is: its low bits are coordinates in V, and the rest are a syndrome
-that vanishes just on this module's factors of V. See docs/methods/mixed.md.
+that vanishes just on this module's factors of V.
 """
 
 from __future__ import annotations

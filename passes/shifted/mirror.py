@@ -2,7 +2,7 @@
 
 A module's *mirror* exchanges the letters X and Z in every measurement and reverses every shift.
 Where that keeps all commutation relations it is a Clifford change of basis, so the image of a
-gadget measures the images of its operators. See docs/methods/mixed.md.
+gadget measures the images of its operators.
 """
 
 from __future__ import annotations

@@ -3,6 +3,21 @@
 A walk's *overhead* is what it adds to the floor of one step for each operator. A beam search under
 the pivots' own hubs gives a first walk. Plans with other hubs then try to take a step off it, again
 and again.
+
+The floor holds because measuring V makes a Bell pair for each operator, and a step makes at most
+one. Under the pivots' own hubs, k phases add 2k + 1 steps. Four devices can do better:
+
+- A *link* measures X1:X1 in place of both modules' hubs, where the four leaves around it sum to a
+  member of V. The second pair of leaves then reads that member.
+- *Borrowing* takes a hub that anticommutes with a member already read, which is measured again at
+  the end: 2k + 2 steps. A hub such as a shifted X1X7 changes twice as many sides as the pivot's.
+- *Rooting* measures Z on a pivot first and last, which allows any hub on that pivot: 2k + 3 steps.
+- A *joint leaf* is an inter-module measurement under such a hub. It takes a step of both modules,
+  but a hub has thousands of them and only a few dozen native leaves.
+
+Pairs of sides fall into four blocks, by their ports, and a leaf adds at most one dimension to each
+block that it changes. So over GF(2^11), 15 steps without links reach at most 6 further dimensions,
+where a typical gadget needs 7 or 8. That limits this construction, and not every circuit.
 """
 
 from __future__ import annotations

@@ -30,7 +30,7 @@ class Shifted(SynthesisPass):
     """Measure a basis of the operators directly, by shifting each module into place.
 
     The pivots serve as gauge qubits that bring more operators within reach, and rotations are
-    used only for what stays out of it. See docs/methods/shifted.md, and mixed.md there.
+    used only for what stays out of it. See docs/methods/gadgets.md.
 
     Attributes:
         objective: "time", or "failure" for the chance of failure under the rate profile. The

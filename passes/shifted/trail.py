@@ -1,7 +1,10 @@
 """Gadgets for any Paulis: each module follows a trail of gauges out, and then retraces it.
 
 The trail grows greedily, by the *leg* of a few steps that reads the most for its price.
-See docs/methods/mixed.md.
+
+Each gauge has a random outcome, so it reveals nothing. After the step from gauge g to gauge h, an
+operator n that commutes with h stands for what n + (n·g)h stood for before. Measuring g again
+undoes that up to a known Pauli, so a trail of k steps reads s operators in s + 2k + 1.
 """
 
 from __future__ import annotations

@@ -1,7 +1,22 @@
 """A gadget's walk: the measurements that move its gauge, and what can be read between them.
 
 Each module goes out from a hub to a leaf and back, so whatever a leaf does to the data is undone.
-The proof is in docs/methods/shifted.md.
+
+Take a Z-type gadget that measures the space V, and let j·x be 1 if j and x anticommute. With hub x
+and leaf m, the side j *reads* j + (j·x)m, and any pair of readings in V may be measured. The
+*plain* hub is X on the pivot. Every other hub anticommutes with a *root* r, a Z-type operator whose
+value is known. So the outcomes of hubs and leaves are random, and the gadget is correct:
+
+- Z-type data operators are kept. For each such u, one of u and u + r commutes with x, and with
+  every leaf and side. Measuring r again at the end recovers u, up to a known sign.
+- A side reads what is claimed, since m is known and j + (j·x)m commutes with x.
+- Nothing more leaks. An X-type data operator w that commutes with V is carried by w + (w·m)x. Its
+  product with a pair of sides is that of w with their reading, which is 0. Measuring x again
+  recovers w, up to a known sign.
+- A joint leaf has one side that anticommutes with the hub. It takes the place of m, with its other
+  side replaced by that side's reading.
+- A link leaves the sum of the two leaves known. The next leaf is random, and the one after it reads
+  the sum of all four, which is in V.
 """
 
 from __future__ import annotations

@@ -2,8 +2,12 @@
 
 Ports *work* if they are two conjugate pairs, and rotations about their shifts can turn any data
 operator into any other. They *fit an LPU* if, besides, the construction of Yoder et al. applies.
-Among those that do, the search prefers what makes gadgets short, and then light operators. See
-docs/methods/hardware.md.
+Among those that do, the search prefers what makes gadgets short, and then light operators.
+
+The shifts make the logical X operators a module over a commutative ring, which X1 and X7 must
+generate, so no ports work if it needs over two generators. Z1 and Z7 are the images of X7 and X1
+under a ZX duality. Ports fit an LPU if the Z checks meet X1, and likewise X7, on two qubits or none
+and connect its qubits, and if X1 shares just one qubit with Z1 and none with Z7 or X7.
 """
 
 from __future__ import annotations
