@@ -19,7 +19,7 @@ from qcir.io.progress import log
 from qcir.ir import program as ir
 
 from .bicycle_json import steps
-from .cost.blocks import weighted
+from .cost import weighted
 
 _MODELLED_CODES = ("gross", "two-gross")
 _QUBITS_A_BLOCK = 11

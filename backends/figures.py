@@ -1,17 +1,24 @@
-"""Writing a plot as PNG, SVG or PDF, so that the same data always gives the same bytes."""
+"""What the plots share: frontiers of size against rate, and files whose bytes are repeatable."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import cycle, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qcir.cli.flags import Command, output_flag
+from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.io.files import atomic_write
 
 FORMATS = ("png", "svg", "pdf")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MOST_LABELS = 12
+
+Point = tuple[float, float]
+"""A design's rate and size."""
 
 
 def image_format(path: str | os.PathLike[str]) -> str:
@@ -51,3 +58,67 @@ def save_figure(figure: Any, path: str | os.PathLike[str], dpi: int) -> None:
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
     with rc_context({"svg.hashsalt": "qcir"}), atomic_write(path, binary=True) as stream:
         figure.savefig(stream, format=suffix, dpi=dpi, metadata=undated)
+
+
+class Mark(NamedTuple):
+    """One design on a curve. `size` is a memory's overhead, or else its physical qubits."""
+
+    rate: float
+    size: float
+    interval: tuple[float, float] | None = None
+    label: str = ""
+
+
+class Curve(NamedTuple):
+    """Designs under one name, with the rates and the limit that choose their baselines.
+
+    A curve with no intervals is dashed, in the colour of the one before it.
+    """
+
+    name: str
+    marks: Sequence[Mark]
+    options: Options
+    max_qubits: int
+
+
+def check_rates(rates: Iterable[float]) -> None:
+    """A logarithmic axis has no place for a rate of 0."""
+    if not all(rates):
+        raise QcirError("a logical error rate of 0 cannot be plotted", "use rates that are not 0")
+
+
+def draw_curves(axes: Any, curves: Sequence[Curve], used_colours: int = 0) -> list[Any]:
+    """Draw each curve's frontier with its intervals and labels, and give the legend's handles."""
+    palette = islice(cycle(COLOURS), used_colours, None)
+    colour, drawn = None, []
+    for name, marks, *_ in curves:
+        sampled = any(mark.interval for mark in marks)
+        colour = next(palette) if sampled or not colour else colour
+        style = {"linewidth": 1.8} if sampled else {"linewidth": 1.0, "linestyle": "--"}
+        points = pareto((mark.rate, mark.size) for mark in marks)
+        marker = "o" if sampled else "x"
+        drawn += draw_steps(axes, points, name, color=colour, marker=marker, ms=4, **style)
+        for index, (rate, size, interval, label) in enumerate(marks):
+            if interval:
+                bar = [[rate - interval[0]], [interval[1] - rate]]
+                axes.errorbar(rate, size, xerr=bar, fmt="none", color=colour, capsize=3)
+            if label and index % -(-len(marks) // _MOST_LABELS) == 0:
+                where = {"xytext": (4, -11), "textcoords": "offset points", "parse_math": False}
+                axes.annotate(label, (rate, size), fontsize=7, color=colour, **where)
+    return drawn
+
+
+def draw_steps(axes: Any, points: Sequence[Point], label: str, **style: Any) -> list[Any]:
+    """The least overhead at each rate: a point serves every rate above its own."""
+    if not points:
+        return []
+    return list(axes.step(*zip(*points, strict=True), where="pre", label=label, **style))
+
+
+def pareto(points: Iterable[Point]) -> list[Point]:
+    """The points that none beats in both respects, by rising overhead."""
+    kept: list[Point] = []
+    for rate, overhead in sorted(points, key=lambda point: point[::-1]):
+        if not kept or rate < kept[-1][0]:
+            kept.append((rate, overhead))
+    return kept

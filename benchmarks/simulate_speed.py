@@ -17,7 +17,7 @@ import attrs
 import stim
 
 import qcir
-from qcir.backends.simulate.engine.shots import MAX_ATTEMPTS
+from qcir.backends.experiment.plan import MAX_ATTEMPTS
 from qcir.backends.simulate.sampling import SimulationJob
 from qcir.backends.simulate.simulation import prepare
 from qcir.noise import noise_model

@@ -15,8 +15,9 @@ import hop_designs
 from hop_designs import Case, parameters, stored
 
 import qcir
-from qcir.backends.bound.designs.plot import Curve, Mark, draw
+from qcir.backends.bound.designs.plot import draw
 from qcir.backends.bound.designs.search import sweep
+from qcir.backends.figures import Curve, Mark
 
 MOST_QUBITS = 500_000
 

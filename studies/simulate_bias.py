@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 import qcir
-from qcir.backends.simulate.engine.shots import MAX_ATTEMPTS
+from qcir.backends.experiment.plan import MAX_ATTEMPTS
 from qcir.backends.simulate.sampling import SimulationJob
 from qcir.backends.simulate.simulation import prepare
 from qcir.noise import noise_model

@@ -16,14 +16,16 @@ from qcir.errors import QcirError, suggest
 from qcir.hardware.rates import gaining_points
 from qcir.ir.program import Program
 
-from ..cost.count import cost
+from ..cost import cost
+from ..experiment.conditions import Conditions
+from ..experiment.results import Bound
 from .caveats import caveats
 from .formula import postselection, sensitivity, terms
 from .formula.collisions import Fraction, failing_fractions
 from .formula.costs import SOURCES, Costs, compiled_costs, published_costs
 from .formula.terms import MAX_CHECK_ROUNDS, MAX_DISTANCE, Designs, Evaluation, Model
 from .memory import Design, Memory, NotTheMemory, find_memory
-from .results import Bound, Conditions, MemoryBound, UnionBound
+from .results import MemoryBound, UnionBound
 from .rounds import holes_of
 
 

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import attrs
 
-from qcir.compiler.options import Options
-from qcir.hardware.rates import KINDS, MEASUREMENTS, Rate, reservations
-from qcir.io.tables import Result, Table
+from qcir.hardware.rates import KINDS, MEASUREMENTS, Rate
+from qcir.io.tables import Table
 
+from ..experiment.results import Bound
 from .formula.collisions import Fraction
 from .formula.costs import Costs
 from .formula.sensitivity import sensitivity_table, without_interval
@@ -24,41 +24,20 @@ _TERMS = {
 }
 
 
-@attrs.frozen
-class Conditions:
-    """What a number was worked out under."""
-
-    target: str
-    accounting: str
-    rate_profile: str
-    rates: Mapping[str, Rate]
-
-    @classmethod
-    def of(cls, options: Options) -> Conditions:
-        """Those that the options set."""
-        return cls(options.target.name, options.accounting, options.rates.name, options.rate_table)
-
-    def __str__(self) -> str:
-        profile = self.rate_profile + (f" [{said}]" if (said := reservations(self.rates)) else "")
-        return f"{self.target}, {profile}, {self.accounting} accounting"
-
-    def to_json(self) -> dict[str, Any]:
-        """With each rate's value and status."""
-        rates = {kind: {"rate": r.rate, "status": r.status} for kind, r in self.rates.items()}
-        return attrs.asdict(self, recurse=False) | {"rates": rates}
-
-    def cost_table(self, costs: Costs, layer_timesteps: float | None = None) -> Table:
-        """The gadget costs beside the rates that they are charged at."""
-        gadgets = (costs.weighted, costs.plain)
-        rows: list[list[object]] = [
-            [kind, *(g.counts[kind] for g in gadgets), rate.rate, rate.status]
-            for kind, rate in ((kind, self.rates[kind]) for kind in KINDS)
-        ]
-        rows.append(["timesteps", *(round(g.timesteps) for g in gadgets), None, None])
-        if layer_timesteps is not None:
-            rows.append(["timesteps of a layer", round(layer_timesteps), None, None, None])
-        header = ("", "Z^aZ^b, mean", "ZZ", "rate", "status")
-        return Table(f"Gadget costs: {costs.description}", header, rows)
+def cost_table(
+    rates: Mapping[str, Rate], costs: Costs, layer_timesteps: float | None = None
+) -> Table:
+    """The gadget costs beside the rates that they are charged at."""
+    gadgets = (costs.weighted, costs.plain)
+    rows: list[list[object]] = [
+        [kind, *(g.counts[kind] for g in gadgets), rate.rate, rate.status]
+        for kind, rate in ((kind, rates[kind]) for kind in KINDS)
+    ]
+    rows.append(["timesteps", *(round(g.timesteps) for g in gadgets), None, None])
+    if layer_timesteps is not None:
+        rows.append(["timesteps of a layer", round(layer_timesteps), None, None, None])
+    header = ("", "Z^aZ^b, mean", "ZZ", "rate", "status")
+    return Table(f"Gadget costs: {costs.description}", header, rows)
 
 
 def costs_json(costs: Costs) -> dict[str, Any]:
@@ -68,39 +47,6 @@ def costs_json(costs: Costs) -> dict[str, Any]:
         "weighted": attrs.asdict(costs.weighted),
         "plain": attrs.asdict(costs.plain),
     }
-
-
-@attrs.frozen(kw_only=True)
-class Bound(Result):
-    """A bound as the sum of its `terms`. `kind` is "memory" or "first-order union"."""
-
-    kind: ClassVar[str]
-    conditions: Conditions
-    terms: Mapping[str, float]
-    physical_qubits: int
-
-    @property
-    def block_failure(self) -> float:
-        """The sum of the terms: per block and outer round for the memory, or else per run."""
-        return sum(self.terms.values())
-
-    @property
-    def shares(self) -> dict[str, float]:
-        """Each term as a fraction of the total."""
-        return {name: term / (self.block_failure or 1) for name, term in self.terms.items()}
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "kind": self.kind,
-            "logical_error_rate": None,
-            "block_failure": self.block_failure,
-            "outer_round_cycles": None,
-            "overhead": None,
-            "physical_qubits": self.physical_qubits,
-            "terms": dict(self.terms),
-            "shares": self.shares,
-            **self.conditions.to_json(),
-        }
 
 
 @attrs.frozen(kw_only=True)
@@ -226,7 +172,7 @@ class MemoryBound(Bound):
                 )
         unselected = [] if rejections else ["There is no post-selection."]
         return [
-            self.conditions.cost_table(self.costs, self.costs.layer_timesteps),
+            cost_table(self.conditions.rates, self.costs, self.costs.layer_timesteps),
             Table("Cat states and rounds", ("", ""), cat, unselected),
             *[Table("Optimised rejection rates", ("", *MEASUREMENTS), rejections)]
             * (not unselected),

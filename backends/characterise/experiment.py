@@ -20,9 +20,13 @@ from qcir.io.integers import as_integer
 from qcir.io.progress import log
 from qcir.runner import Tally
 
-from ..physical import instruction_circuit, instruction_observables
-from ..physical.experiments import MEMORY_ROUNDS, physical_code
-from ..physical.gates.names import parse_instruction
+from ..physical import (
+    MEMORY_ROUNDS,
+    instruction_circuit,
+    instruction_observables,
+    parse_instruction,
+    physical_code,
+)
 from .decode import APPROXIMATED
 from .shots.job import DecodeJob, Decoding, ForcedGap, analysis_of, problems_of
 

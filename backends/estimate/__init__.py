@@ -6,8 +6,13 @@ them faults and tests them, and `decodes` runs the decoder. `ensemble` keeps the
 alive. A batch is one such walk. The `job` repeats it, and their spread gives the interval.
 """
 
-from .estimation import estimate
-from .modes import Mode
+from .estimation import (
+    MOST_BATCHES as MOST_BATCHES,
+    as_sampling as as_sampling,
+    estimate,
+    estimate_lowered as estimate_lowered,
+)
+from .modes import KINDS as KINDS, Line as Line, Mode
 from .results import Estimate
 from .scan import scan_estimates
 

@@ -12,8 +12,8 @@ from qcir.compiler.options import Options
 from qcir.ir.program import Program
 from qcir.runner import Sampling
 
-from ..simulate.command import noise_flags
-from ..simulate.plot import PLOTTED_SCALES
+from ..experiment.flags import noise_flags
+from ..experiment.scan import PLOTTED_SCALES
 from .scan import scan_estimates
 
 

@@ -15,7 +15,7 @@ from qcir.codes.outer import SyndromeTooHeavyError
 from qcir.errors import located
 from qcir.ir import program as ir
 
-from ..simulate.soft.watches import Watch
+from ..experiment.soft.watches import Watch
 from .collisions import Support
 from .doubts import Reading
 from .ensemble import binned, multiplied, thinned

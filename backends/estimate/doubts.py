@@ -17,8 +17,8 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from ..simulate.kernel.records import DOUBTS, Floats, Ints
-from ..simulate.soft.watches import Watch
+from ..experiment.registers import DOUBTS, Floats, Ints
+from ..experiment.soft.watches import Watch
 from .collisions import Support
 
 _THETAS = np.array([0, 0.3, 0.6])

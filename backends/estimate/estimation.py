@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import attrs
+
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.io.waiting import waiting
@@ -13,10 +15,10 @@ from qcir.ir import program as ir
 from qcir.noise import Noise, noise_models
 from qcir.runner import Sampling, run
 
-from ..bound.results import Conditions
-from ..simulate.engine.channels import Rejections
-from ..simulate.engine.shots import MAX_ATTEMPTS, Plan
-from ..simulate.simulation import Setting, labels_of, prepare, scaled_options, setting_of
+from ..experiment.channels import Rejections
+from ..experiment.conditions import Conditions, scaled_options
+from ..experiment.plan import MAX_ATTEMPTS, Plan
+from ..simulate import Setting, labels_of, prepare, setting_of
 from .batches import Tuning, pilot
 from .examples import with_examples
 from .job import EstimateJob, Summary
@@ -153,21 +155,11 @@ def _estimated(
     """The estimate under one noise model."""
     simulated, began = setting.job, time.thread_time()
     program, options = simulated.program, simulated.options
-    plan = simulated.plan
-    problem = Problem(
-        program,
-        options,
-        plan,
-        simulated.noise,
-        simulated.rejections,
-        simulated.max_attempts,
-        simulated.soft,
-    )
+    plan, problem = simulated.plan, Problem(*attrs.astuple(simulated, recurse=False))
     with waiting(f"estimate: the pilot is looking for ways to fail under {simulated.noise} noise"):
         tuning = pilot(problem, sampling.seed)
     piloted = time.thread_time() - began
-    described = simulated.identity(), simulated.settings, simulated.names
-    job = EstimateJob(problem, tuning, precision, *described, leading)
+    job = EstimateJob(problem, tuning, precision, simulated.identity(), leading)
     tally = run(job, sampling)
     summary = job.summary(tally.counts)
     modes = modes_in(tally.counts, program, summary.rate)

@@ -18,7 +18,7 @@ from qcir.analysis.faults.slices import Slice
 from qcir.compiler.options import Options
 from qcir.ir import program as ir
 
-from ..simulate.injection import FaultInjector, Visit
+from ..simulate import FaultInjector, Visit
 from .modes import Mode, SourceLine, place_name, source_lines, struck_in
 from .occurrences import in_whole_run
 from .particles import Particle, Trail

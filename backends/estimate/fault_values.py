@@ -26,7 +26,7 @@ from qcir.hardware.target import UNSHIFTED, Pauli
 from qcir.ir import program as ir
 from qcir.noise import FaultSpace, fault_spaces
 
-from ..simulate.engine.channels import Channel, checked_faults, stated_for
+from ..experiment.channels import Channel, checked_faults, stated_for
 from .subspaces import ZERO, Subspace
 
 Pair = tuple[int, int]

@@ -14,7 +14,6 @@ import attrs
 
 from qcir.runner import Job, Sampler, Tally
 
-from ..simulate.engine.answers import outside_code
 from .batches import Tuning, sample
 from .examples import Recipes
 from .modes import mode_counts, mode_of
@@ -74,8 +73,6 @@ class EstimateJob(Job):
     tuning: Tuning
     precision: float | None
     described: str
-    settings: Mapping[str, Any]
-    names: Mapping[str, Any]
     leading: float = 0.0
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -89,16 +86,16 @@ class EstimateJob(Job):
         return f"{self.name} under {self.problem.noise} noise"
 
     def metadata(self) -> Mapping[str, Any]:
-        return {**self.settings, "unit": self.unit}
+        return {**self.problem.settings, "unit": self.unit}
 
     def labels(self) -> Mapping[str, Any]:
-        return self.names
+        return self.problem.names
 
     def identity(self) -> str:
         return f"{VERSION} {self.tuning[:-1]} {self.described}"
 
     def outside_code(self) -> list[object]:
-        return outside_code(self.problem.program, self.problem.noise)
+        return self.problem.outside_code()
 
     def batch_shots(self, index: int) -> int:
         return 1

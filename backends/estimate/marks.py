@@ -11,12 +11,10 @@ from qcir.analysis.faults.build import Reference
 from qcir.ir import program as ir
 from qcir.ir.functions import Function
 
-from ..simulate.engine.driver import judges_of, round_arguments
-from ..simulate.engine.judge import Judge
-from ..simulate.engine.shots import Plan
-from ..simulate.kernel.records import Ints
-from ..simulate.soft.watches import Watch
-from ..simulate.tables.blocks import short_cut_distance
+from ..experiment.judge import Judge, judges_of, short_cut_distance
+from ..experiment.plan import Plan, round_arguments
+from ..experiment.registers import Ints
+from ..experiment.soft.watches import Watch
 from .collisions import Rivals
 
 _MOST_DAMAGE_WITH_NO_CODE = 6

@@ -12,7 +12,7 @@ from functools import cache
 from qcir.analysis.faults.slices import Path, Slice
 from qcir.ir import program as ir
 
-from ..simulate.injection import Visit
+from ..simulate import Visit
 from .problem import Problem
 
 

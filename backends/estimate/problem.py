@@ -13,13 +13,9 @@ from qcir.analysis.faults import graph as g
 from qcir.analysis.faults.build import Graphs, Reference
 from qcir.analysis.faults.effects import FaultModel
 from qcir.analysis.faults.slices import Slice, slices
-from qcir.compiler.options import Options
 from qcir.ir import program as ir
-from qcir.noise import LogicalNoise
 
-from ..simulate.engine.channels import Channel, Rejections, channels
-from ..simulate.engine.shots import Plan
-from ..simulate.soft.watches import Soft
+from ..experiment.setup import Setup
 from .clocks import Timetable
 from .ensemble import Bins, Key
 from .fault_values import FaultValues
@@ -132,32 +128,16 @@ class Prepared:
 
 
 @attrs.frozen(slots=False, eq=False)
-class Problem:
-    """A lowered program under one noise.
+class Problem(Setup):
+    """A setup, and what the pilot has learnt of it.
 
     `dangers` is what the pilot found single faults to do, `scarce` holds the modules that it found
     to have far fewer faults than others, and `passing` the sources that it saw escape a factory.
     """
 
-    program: ir.Program
-    options: Options
-    plan: Plan
-    noise: LogicalNoise
-    rejections: Rejections
-    max_attempts: int
-    soft: Soft | None = None
     dangers: dict[Name, int] = attrs.field(factory=dict)
     scarce: set[Hashable] = attrs.field(factory=set)
     passing: set[Name] = attrs.field(factory=set)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        # The models are far larger than the program, and each worker can make its own.
-        return type(self), attrs.astuple(self, recurse=False)
-
-    @cached_property
-    def channels(self) -> dict[tuple[str | None, str], Channel]:
-        """How often each kind of instruction fails or is rejected."""
-        return channels(self.options, self.noise, self.rejections)
 
     @cached_property
     def values(self) -> FaultValues:

@@ -9,8 +9,9 @@ import attrs
 
 from qcir.io.tables import Table
 
-from ..bound.results import Bound, Conditions, MemoryBound
-from ..simulate.by_noise import WorstCase, between, filled
+from ..bound import MemoryBound
+from ..experiment.conditions import Conditions
+from ..experiment.results import Bound, WorstCase, between, filled
 from .job import DOUBT, Summary
 from .modes import KINDS, Line, Mode
 

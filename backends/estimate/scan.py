@@ -16,12 +16,11 @@ from qcir.ir import program as ir
 from qcir.noise import Noise, noise_models
 from qcir.runner import Sampling
 
-from ..cost.blocks import COUNTED
-from ..cost.count import Costing
-from ..simulate.by_noise import between, filled, noise_of
-from ..simulate.plot import draw
-from ..simulate.results import Simulation, settings_text
-from ..simulate.simulation import prepare, scaled_options, setting_of, simulated
+from ..cost import COUNTED, Costing
+from ..experiment.conditions import scaled_options
+from ..experiment.results import between, filled, noise_of
+from ..experiment.scan import draw, settings_text
+from ..simulate import Simulation, prepare, setting_of, simulated
 from .estimation import MOST_BATCHES, as_sampling, estimate_lowered
 from .results import Estimate
 

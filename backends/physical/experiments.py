@@ -15,7 +15,7 @@ from qcir.hardware.bicycle.lpu import lpu_of
 from qcir.hardware.target import Target
 from qcir.io.integers import as_integer
 
-from ..logical.records import total
+from ..logical import total
 from .gates.names import Instruction, operator_name, parse_instruction
 from .gates.shifts import moved_logicals
 from .writer.layout import Layout

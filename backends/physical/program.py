@@ -24,8 +24,7 @@ from qcir.ir import program as ir
 from qcir.ir.gadget import Correction, Gadget, Shift, ports_of
 from qcir.ir.linear import Linear
 
-from ..logical import records
-from ..logical.records import ONE, Bit, Bits, total
+from ..logical import ONE, Bit, Bits, records, total
 from .experiments import physical_code
 from .writer.layout import Layout
 from .writer.machine import Activity, Machine

@@ -9,12 +9,8 @@ from qcir.errors import QcirError
 from qcir.io.tables import Share, Table
 from qcir.ir.program import Program
 
-from ..bound.analysis import bound_of_lowered
-from ..bound.memory import NotTheMemory
-from ..bound.results import MemoryBound
-from ..cost.arms import arms_table
-from ..cost.blocks import COUNTED
-from ..cost.count import KIND_NAMES, TIMESTEPS_NOTE, Cost
+from ..bound import MemoryBound, NotTheMemory, bound_of_lowered
+from ..cost import COUNTED, KIND_NAMES, TIMESTEPS_NOTE, Cost, arms_table
 from .markup import bar, number, prose, table, tag
 
 

@@ -10,7 +10,7 @@ from qcir.io.files import atomic_write
 from qcir.ir.program import Program
 from qcir.noise import Noise
 
-from ..simulate.command import noise_flag
+from ..experiment.flags import noise_flag
 from .page import report
 
 

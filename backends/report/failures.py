@@ -11,17 +11,15 @@ from qcir.errors import QcirError
 from qcir.io.tables import Share
 from qcir.ir import program as ir
 
-from ..cost.blocks import COUNTED
-from ..cost.count import Cost
-from ..simulate.replay import Replay
+from ..cost import COUNTED, Cost
+from ..simulate import Replay
 from .listing import Blame, Listing, file_names
 from .markup import Content, bar, number, prose, table, tag
 
 if TYPE_CHECKING:
     from qcir.noise import Noise
 
-    from ..estimate import Estimate
-    from ..estimate.modes import Line, Mode
+    from ..estimate import Estimate, Line, Mode
 
 QUICK_MEASUREMENTS = 1000
 _QUICK_BATCHES = 60
@@ -46,15 +44,13 @@ def estimated(
         return "No instruction of this run can fail at these rates."
     if not wanted and not is_quick(lowered, counted):
         return "An estimate of this program may be slow. Add `--estimate` to see its failure modes."
-    # Imported here, since they are slow to load and many reports need none of them.
-    from ..estimate.estimation import MOST_BATCHES, as_sampling, estimate_lowered
-    from ..simulate.simulation import prepare
+    # Imported here, since it is slow to load and many reports do not need it.
+    from ..estimate import MOST_BATCHES, estimate
 
-    sampling = as_sampling(MOST_BATCHES if wanted else _QUICK_BATCHES, options, None)
+    batches = MOST_BATCHES if wanted else _QUICK_BATCHES
     precision = None if wanted else _QUICK_PRECISION
     try:
-        prepared = prepare(lowered, options, "auto")
-        return estimate_lowered(*prepared, options, sampling, noise=noise, precision=precision)
+        return estimate(lowered, options, batches, noise=noise, precision=precision)
     except QcirError as error:
         if wanted:
             raise
@@ -130,7 +126,7 @@ def _models(found: Estimate) -> Element:
 
 
 def _mode(mode: Mode, listing: Listing, replay: Replay) -> Element:
-    from ..estimate.modes import KINDS
+    from ..estimate import KINDS
 
     def place(line: Line) -> list[Content]:
         if not line.where:

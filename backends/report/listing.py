@@ -14,7 +14,7 @@ from qcir.analysis.schedule.decisions import sides_of
 from qcir.errors import Location
 from qcir.ir import program as ir
 
-from ..cost.blocks import COUNTED, weighted
+from ..cost import COUNTED, weighted
 from .markup import tag
 from .tally import Tally, listed
 

@@ -21,10 +21,9 @@ from qcir.hardware.rates import reservations
 from qcir.ir.program import Program
 from qcir.noise import Noise, noise_models
 
-from ..bound.results import MemoryBound
-from ..cost.blocks import COUNTED
-from ..cost.count import Cost, Costing
-from ..simulate.replay import defines_of
+from ..bound import MemoryBound
+from ..cost import COUNTED, Cost, Costing
+from ..simulate import defines_of
 from . import budget, failures
 from .listing import Listing, file_names, shortened
 from .markup import Content, number, prose, tag

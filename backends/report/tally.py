@@ -9,7 +9,7 @@ from qcir.hardware.target import Target
 from qcir.ir import program as ir
 from qcir.ir.gadget import charged_as, modules_of
 
-from ..cost.blocks import COUNTED, Counts, weighted
+from ..cost import COUNTED, Counts, weighted
 
 MAX_GRID_SIDE = 64
 

@@ -24,11 +24,11 @@ from qcir.io.integers import as_integer
 from qcir.io.progress import log, track
 from qcir.ir import program as ir
 
-from .caveats import code_caveats, restart_caveats
+from ..experiment.caveats import code_caveats, restart_caveats
+from ..experiment.plan import MAX_ATTEMPTS, Plan, with_restarts
 from .defeats import Fault, FaultSearch, Struck, Trial
 from .engine.driver import NO_BLOCK, Engine, Run
 from .engine.noiseless import run_noiseless
-from .engine.shots import MAX_ATTEMPTS, Plan, with_restarts
 from .kernel import records
 from .simulation import prepare
 from .tables.gadgets import Hazards

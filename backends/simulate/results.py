@@ -12,17 +12,11 @@ import attrs
 from qcir.io.tables import Result, Table
 from qcir.runner import Tally
 
-from ..bound.results import Bound, Conditions, MemoryBound
-from .by_noise import WorstCase, between, filled, noise_of
-from .engine.channels import Rejections
-from .plot import draw
-
-
-def settings_text(points: Sequence[WorstCase]) -> str:
-    """The settings that the title of a scan names."""
-    labels = points[0].labels
-    text = "{strategy}, {target}, {rates}, {accounting} accounting".format_map(labels)
-    return text + ", soft information" * bool(labels.get("soft"))
+from ..bound import MemoryBound
+from ..experiment.channels import Rejections
+from ..experiment.conditions import Conditions
+from ..experiment.results import Bound, WorstCase, between, filled, noise_of
+from ..experiment.scan import draw, settings_text
 
 
 @attrs.frozen(kw_only=True)

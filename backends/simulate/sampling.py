@@ -11,21 +11,19 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
 
-from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.ir import program as ir
 from qcir.ir.text import printer
-from qcir.noise import LogicalNoise
+from qcir.noise import Faults
 from qcir.runner import Job, Sampler, Tally
 
-from .engine.answers import outside_code
-from .engine.channels import Channel, Rejections, channels, stated_for
+from ..experiment.channels import Channel, checked_faults, stated_for
+from ..experiment.setup import Setup
 from .engine.driver import NO_BLOCK, UNDECODED, Engine, Run
 from .engine.noiseless import Noiseless, run_noiseless
-from .engine.shots import Plan
 from .kernel.records import DOUBTS, Draw
-from .soft.watches import Soft
 
 VERSION = 1
 """Of the engine's draws and definitions. Results of different versions are never added."""
@@ -37,23 +35,25 @@ _BATCH_TURNS = 1 << 18
 _POOL = 4096
 
 
+def _drawn(channel: Channel, count: int, rng: Generator) -> NDArray[np.void]:
+    """Rows of `Draw`, given that something happens."""
+    rows = np.zeros(count, Draw.dtype)
+    faults = checked_faults(channel.noise, channel.kept, count, rng)
+    faulty = np.ones(count, bool)
+    if channel.rejection:
+        where = rng.random(count) * channel.probability
+        rows["rejected"] = rejected = where < channel.rejection
+        removed = channel.failure(channel.kind) - (channel.probability - channel.rejection)
+        faulty = ~rejected | (where < removed)
+    for name, array in zip(Faults._fields, faults, strict=True):
+        rows[name] = array * faulty
+    rows["budget"], rows["choice"] = rng.exponential(size=count), rng.random(count)
+    return rows
+
+
 @attrs.frozen(slots=False, eq=False)
-class SimulationJob(Job):
-    """A lowered program under one noise. `settings` and `names` describe it in the results."""
-
-    program: ir.Program
-    options: Options
-    plan: Plan
-    noise: LogicalNoise
-    rejections: Rejections
-    max_attempts: int
-    settings: Mapping[str, Any]
-    names: Mapping[str, Any] = attrs.field(factory=dict)
-    soft: Soft | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The tables are far larger than the program, and each worker can make its own.
-        return type(self), attrs.astuple(self, recurse=False)
+class SimulationJob(Setup, Job):
+    """Direct sampling of a setup."""
 
     @property
     def name(self) -> str:
@@ -65,9 +65,6 @@ class SimulationJob(Job):
     def metadata(self) -> Mapping[str, Any]:
         return self.settings
 
-    def labels(self) -> Mapping[str, Any]:
-        return self.names
-
     def identity(self) -> str:
         settings = (VERSION, self.options.target.fingerprint, self.options.accounting)
         judges = [self.engine.judges[key] for key in sorted(self.engine.judges)]
@@ -77,15 +74,7 @@ class SimulationJob(Job):
             decoders += repr((self.plan.random, []))
         decoders += self.soft.identity() if self.soft else ""
         turns = "".join(map(repr, stated_for(self.options, self.noise).items()))
-        return repr(described) + decoders + turns + printer.text(self.program)
-
-    def outside_code(self) -> list[object]:
-        return outside_code(self.program, self.noise)
-
-    @cached_property
-    def channels(self) -> dict[tuple[str | None, str], Channel]:
-        """The channel behind each pool of faults."""
-        return channels(self.options, self.noise, self.rejections)
+        return repr(described) + decoders + turns + printer.key(self.program)
 
     @cached_property
     def engine(self) -> Engine:
@@ -159,7 +148,7 @@ class SimulationJob(Job):
 
         def draw(pool: int, count: int) -> None:
             key, channel = pools[pool]
-            state.draws[pool, :count] = channel.draw(count, rng)
+            state.draws[pool, :count] = _drawn(channel, count, rng)
             if self.soft and key in self.soft.doubts:
                 doubts = rng.choice(DOUBTS, count, p=self.soft.doubts[key])
                 state.draws["doubt"][pool, :count] = doubts

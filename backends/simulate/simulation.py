@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,23 +11,23 @@ import attrs
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
 from qcir.errors import QcirError, suggest
-from qcir.hardware.rates import RateProfile
 from qcir.io.integers import as_integer
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
 from qcir.noise import LogicalNoise, Noise, instruction_kinds, noise_model, noise_models
 from qcir.runner import Sampling, run
 
-from ..bound.analysis import bound
-from ..bound.results import Bound, Conditions, MemoryBound
-from . import caveats
-from .engine.channels import Rejections
-from .engine.gauges import with_gauges
+from ..bound import MemoryBound, bound
+from ..experiment import caveats
+from ..experiment.channels import Rejections
+from ..experiment.conditions import Conditions, scaled_options
+from ..experiment.gauges import with_gauges
+from ..experiment.plan import MAX_ATTEMPTS, Plan, plan_shots, with_restarts
+from ..experiment.results import Bound
+from .calibration import soft_caveats, with_soft_information
 from .engine.noiseless import with_start
-from .engine.shots import MAX_ATTEMPTS, Plan, plan_shots, with_restarts
 from .results import NoiseScan, Simulation
 from .sampling import SimulationJob
-from .soft.calibration import soft_caveats, with_soft_information
 
 _LONGEST_LABEL = 200
 
@@ -48,24 +47,6 @@ def prepare(program: ir.Program, options: Options, shot: str) -> tuple[ir.Progra
         raise
     plan = with_start(lowered, options, plan_shots(lowered, shot), shot)
     return lowered, with_gauges(lowered, plan)
-
-
-def scaled_options(options: Options, scale: float) -> Options:
-    """The options with every rate of their profile times `scale`."""
-    if not (math.isfinite(scale) and scale >= 0):
-        raise QcirError(f"the noise scale is {scale}", "give a factor of 0 or more, such as 2.5")
-    if scale == 1:
-        return options
-    table = {}
-    for kind, rate in options.rate_table.items():
-        if rate.rate * scale > 1:
-            raise QcirError(
-                f"at scale {scale:g}, '{kind}' would fail with probability {rate.rate * scale:.3g}",
-                "use a smaller scale",
-            )
-        table[kind] = attrs.evolve(rate, rate=rate.rate * scale, status="assumed", interval=None)
-    profile = RateProfile(f"{options.rates.name} x {scale:g}", {options.target.inner_code: table})
-    return attrs.evolve(options, rates=profile)
 
 
 def _bound(job: SimulationJob, found: Bound | None) -> tuple[Bound | None, list[str]]:

@@ -14,12 +14,10 @@ from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.io.tables import Result, Table
 
-from ..bound.designs.baselines import pareto
-from ..bound.designs.frontier import Frontier
-from ..bound.designs.plot import Curve, Mark, draw, draw_runs
-from ..bound.results import Conditions
-from ..simulate.by_noise import between
-from ..simulate.simulation import scaled_options
+from ..bound import Frontier, draw
+from ..experiment.conditions import Conditions, scaled_options
+from ..experiment.results import between
+from ..figures import Curve, Mark, check_rates, draw_curves, legend, pareto, save_figure
 
 _COLUMNS = ("status", "physical_qubits", "logical_qubits", "overhead", "failure_rate")
 
@@ -237,3 +235,22 @@ class ProtocolSweep(Result):
             draw(bounds, path, curves)
         else:
             draw_runs(curves, path)
+
+
+def draw_runs(curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
+    """Write physical qubits against the failure rate of a run, which has no baselines."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    check_rates(mark.rate for curve in curves for mark in curve.marks)
+    with matplotlib.rc_context({"font.size": 10}):
+        figure = Figure(figsize=(7, 5), dpi=120, layout="constrained")
+        axes = figure.subplots()
+        drawn = draw_curves(axes, curves)
+        axes.set(xscale="log", xlabel="failures per run", ylabel="physical qubits")
+        axes.margins(0.15)
+        axes.invert_xaxis()
+        axes.set_title(curves[0].options.rates.name, parse_math=False)
+        axes.grid(color="0.92")
+        legend(axes, drawn, fontsize=9)
+        save_figure(figure, path, dpi=120)

@@ -27,10 +27,10 @@ from qcir.ir.text import printer
 from qcir.noise import LogicalNoise, Noise, noise_models
 from qcir.runner import Sampling, same_code
 
-from ..estimate.estimation import MOST_BATCHES, as_sampling, estimate_lowered
-from ..estimate.results import Estimate
-from ..simulate.engine.answers import outside_code
-from ..simulate.simulation import prepare, scaled_options
+from ..estimate import MOST_BATCHES, Estimate, as_sampling, estimate_lowered
+from ..experiment.conditions import scaled_options
+from ..experiment.setup import outside_code
+from ..simulate import prepare
 from .results import Design, ProtocolSweep
 
 MOST_DESIGNS = 10_000

@@ -3,8 +3,9 @@ from matplotlib.figure import Figure
 
 import qcir
 from qcir import QcirError
-from qcir.backends.bound.designs import plot
-from qcir.backends.figures import save_figure
+from qcir.backends.bound import draw
+from qcir.backends.figures import Curve, Mark, save_figure
+from qcir.backends.sweep.results import draw_runs
 
 
 @pytest.mark.parametrize(
@@ -29,13 +30,13 @@ def test_another_format_is_refused_and_nothing_is_written(tmp_path):
 
 
 @pytest.mark.parametrize("memory", [False, True])
-def test_a_legend_shows_names_as_they_are(memory, monkeypatch):
+def test_a_legend_shows_names_as_they_are(memory, monkeypatch, tmp_path):
     figures = []
-    monkeypatch.setattr(plot, "save_figure", lambda figure, *_, **__: figures.append(figure))
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
     names = ["_x.qcir", r"a$\frac$b", "plain"]
-    marks = [plot.Mark(1e-9, 100, (5e-10, 2e-9))]
-    curves = [plot.Curve(name, marks, qcir.Options(), 10_000) for name in names]
-    plot.draw([], "a.svg", curves) if memory else plot.draw_runs(curves, "a.svg")
+    marks = [Mark(1e-9, 100, (5e-10, 2e-9))]
+    curves = [Curve(name, marks, qcir.Options(), 10_000) for name in names]
+    draw([], tmp_path / "a.svg", curves) if memory else draw_runs(curves, tmp_path / "a.svg")
     # As mathematics, the second name could not be drawn.
     figures[0].draw_without_rendering()
     assert [text.get_text() for text in figures[0].axes[0].get_legend().get_texts()] == names

@@ -6,13 +6,13 @@ A point is (logical error rate per logical qubit-round, physical qubits per logi
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import takewhile
 
 from qcir.hardware.rates import RateProfile
 from qcir.hardware.target import Target
 
-Point = tuple[float, float]
+from ...figures import Point, pareto
 
 SURFACE_CODE_NOISE = 1e-3
 """The only physical error rate for which the surface-code fits hold."""
@@ -66,12 +66,3 @@ def yoked_2d(max_qubits: int) -> list[Point]:
             yield rate, (w + 1) ** 2 * _patch(d) / logical
 
     return pareto(point for d in _DISTANCES for point in layouts(d))
-
-
-def pareto(points: Iterable[Point]) -> list[Point]:
-    """The points that none beats in both respects, by rising overhead."""
-    kept: list[Point] = []
-    for rate, overhead in sorted(points, key=lambda point: point[::-1]):
-        if not kept or rate < kept[-1][0]:
-            kept.append((rate, overhead))
-    return kept

@@ -13,13 +13,13 @@ from qcir import registry
 from qcir.compiler.options import Options
 from qcir.io.progress import track
 
+from ...experiment.conditions import Conditions
 from ..analysis import OutsideValidity, model_of
 from ..caveats import caveats
 from ..formula import postselection, sensitivity
 from ..formula.costs import Costs
 from ..formula.terms import Designs, Floats, Integers, Model
 from ..memory import Design
-from ..results import Conditions
 from .baselines import bare_overhead
 
 RIVAL = "two-gross"

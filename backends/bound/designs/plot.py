@@ -4,90 +4,30 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import cycle, groupby, islice
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from itertools import cycle, groupby
+from typing import Any
 
 from qcir import registry
-from qcir.compiler.options import Options
-from qcir.errors import QcirError
 
-from ...figures import legend, save_figure
+from ...figures import (
+    COLOURS,
+    Curve,
+    check_rates,
+    draw_curves,
+    draw_steps,
+    legend,
+    pareto,
+    save_figure,
+)
 from . import baselines
 from .frontier import Frontier, Point
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_MOST_LABELS = 12
 _SURFACE_CODES = (
     ("surface code", baselines.surface_code, "-"),
     ("1D yoked surface code", baselines.yoked_1d, "--"),
     ("2D yoked surface code", baselines.yoked_2d, ":"),
 )
-
-
-class Mark(NamedTuple):
-    """One design on a curve. `size` is a memory's overhead, or else its physical qubits."""
-
-    rate: float
-    size: float
-    interval: tuple[float, float] | None = None
-    label: str = ""
-
-
-class Curve(NamedTuple):
-    """Designs under one name, with the rates and the limit that choose their baselines.
-
-    A curve with no intervals is dashed, in the colour of the one before it.
-    """
-
-    name: str
-    marks: Sequence[Mark]
-    options: Options
-    max_qubits: int
-
-
-def _check_rates(rates: Iterable[float]) -> None:
-    if not all(rates):
-        raise QcirError("a logical error rate of 0 cannot be plotted", "use rates that are not 0")
-
-
-def _curves(axes: Any, curves: Sequence[Curve], used_colours: int = 0) -> list[Any]:
-    palette = islice(cycle(_COLOURS), used_colours, None)
-    colour, drawn = None, []
-    for name, marks, *_ in curves:
-        sampled = any(mark.interval for mark in marks)
-        colour = next(palette) if sampled or not colour else colour
-        style = {"linewidth": 1.8} if sampled else {"linewidth": 1.0, "linestyle": "--"}
-        points = baselines.pareto((mark.rate, mark.size) for mark in marks)
-        marker = "o" if sampled else "x"
-        drawn += _steps(axes, points, name, color=colour, marker=marker, ms=4, **style)
-        for index, (rate, size, interval, label) in enumerate(marks):
-            if interval:
-                bar = [[rate - interval[0]], [interval[1] - rate]]
-                axes.errorbar(rate, size, xerr=bar, fmt="none", color=colour, capsize=3)
-            if label and index % -(-len(marks) // _MOST_LABELS) == 0:
-                where = {"xytext": (4, -11), "textcoords": "offset points", "parse_math": False}
-                axes.annotate(label, (rate, size), fontsize=7, color=colour, **where)
-    return drawn
-
-
-def draw_runs(curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
-    """Write physical qubits against the failure rate of a run, which has no baselines."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    _check_rates(mark.rate for curve in curves for mark in curve.marks)
-    with matplotlib.rc_context({"font.size": 10}):
-        figure = Figure(figsize=(7, 5), dpi=120, layout="constrained")
-        axes = figure.subplots()
-        drawn = _curves(axes, curves)
-        axes.set(xscale="log", xlabel="failures per run", ylabel="physical qubits")
-        axes.margins(0.15)
-        axes.invert_xaxis()
-        axes.set_title(curves[0].options.rates.name, parse_math=False)
-        axes.grid(color="0.92")
-        legend(axes, drawn, fontsize=9)
-        save_figure(figure, path, dpi=120)
 
 
 def draw(
@@ -97,14 +37,14 @@ def draw(
     import matplotlib
     from matplotlib.figure import Figure
 
-    _check_rates(sweep.frontier[-1].logical_error_rate for sweep in sweeps)
-    _check_rates(mark.rate for curve in curves for mark in curve.marks)
+    check_rates(sweep.frontier[-1].logical_error_rate for sweep in sweeps)
+    check_rates(mark.rate for curve in curves for mark in curve.marks)
     panels: dict[float | None, tuple[list[Frontier], list[Curve]]] = defaultdict(lambda: ([], []))
     for sweep in sweeps:
         panels[sweep.options.rates.physical_error_rate][0].append(sweep)
     for curve in curves:
         panels[curve.options.rates.physical_error_rate][1].append(curve)
-    colours = dict(zip(dict.fromkeys(map(_compiler, sweeps)), cycle(_COLOURS)))
+    colours = dict(zip(dict.fromkeys(map(_compiler, sweeps)), cycle(COLOURS)))
     with matplotlib.rc_context({"font.size": 10}):
         figure = Figure(figsize=(7 * len(panels), 6), dpi=120, layout="constrained")
         row = figure.subplots(1, len(panels), squeeze=False)[0]
@@ -113,16 +53,9 @@ def draw(
         save_figure(figure, path, dpi=120)
 
 
-def _steps(axes: Any, points: Sequence[baselines.Point], label: str, **style: Any) -> list[Any]:
-    """The least overhead at each rate: a point serves every rate above its own."""
-    if not points:
-        return []
-    return list(axes.step(*zip(*points, strict=True), where="pre", label=label, **style))
-
-
 def _leading(sweep: Frontier) -> list[Point]:
     by_point = {(p.logical_error_rate, p.overhead): p for p in sweep.frontier}
-    return [by_point[point] for point in baselines.pareto(by_point)]
+    return [by_point[point] for point in pareto(by_point)]
 
 
 def _compiler(sweep: Frontier) -> str:
@@ -149,10 +82,12 @@ def _panel(
         if sweep.crossover:
             label += f": {'crossover' if sweep.crosses else 'ends at'} {sweep.crossover:.1e}"
         points = [(p.logical_error_rate, p.overhead) for p in _leading(sweep)]
-        ours += _steps(axes, points, label, color=colour, linestyle=lines[profile], linewidth=1.8)
+        ours += draw_steps(
+            axes, points, label, color=colour, linestyle=lines[profile], linewidth=1.8
+        )
         if crossing := sweep.crossover_design:
             axes.plot(crossing.logical_error_rate, crossing.overhead, "o", color=colour, zorder=4)
-    ours += _curves(axes, curves, len(colours))
+    ours += draw_curves(axes, curves, len(colours))
 
     marks = [mark for curve in curves for mark in curve.marks]
     sizes = [mark.size for mark in marks]
@@ -174,14 +109,14 @@ def _panel(
     for name, dashes, rate, overhead in bare:
         style = {"color": "black", "linestyle": dashes, "linewidth": 1.1}
         level = [(high, overhead), (max(rate, low / 1e3), overhead)]
-        others += _steps(axes, level, f"bare {name}", **style)
+        others += draw_steps(axes, level, f"bare {name}", **style)
         axes.plot(rate, overhead, "s", color="black", markersize=4)
     top = 300.0
     if noise == baselines.SURFACE_CODE_NOISE:
         top = 3000.0
         for name, layouts, dashes in _SURFACE_CODES:
             style = {"color": "0.5", "linestyle": dashes, "linewidth": 1.1}
-            others += _steps(axes, layouts(limit), name, **style)
+            others += draw_steps(axes, layouts(limit), name, **style)
 
     top = max(top, 3 * max(sizes))
     ticks = [tick * 10**power for power in range(1, 6) for tick in (1, 2, 3, 5)]

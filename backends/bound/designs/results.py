@@ -17,7 +17,7 @@ from qcir.io.tables import Result, Table
 
 from ..formula.sensitivity import sensitivity_table
 from ..memory import Design
-from ..results import costs_json
+from ..results import cost_table, costs_json
 from .frontier import Frontier, Point
 from .plot import draw
 
@@ -95,7 +95,7 @@ class Sweep(Frontier, Result):
         note = f"In {refused:,} of the designs, errors too heavy for the decoder count as failures."
         size = "overhead" if self.space.capacity is None else "physical qubits"
         tables = [
-            self.conditions.cost_table(self.space.costs),
+            cost_table(self.conditions.rates, self.space.costs),
             self._table(
                 f"Least {size} at each power of ten ({self.conditions})",
                 shown,

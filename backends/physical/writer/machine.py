@@ -16,7 +16,7 @@ from qcir.detectors.problem import MIXED, X_TYPE, Z_TYPE
 from qcir.hardware.bicycle.derived import MOVE_STEPS
 from qcir.hardware.bicycle.polynomials import Monomial
 
-from ...logical.records import total
+from ...logical import total
 from ..gates.checks import CYCLE_STEPS, Check, syndrome_cycle
 from ..gates.shifts import move_gates, moved_checks, moved_logicals
 from ..gates.surgery import Surgery, surgery

@@ -16,7 +16,7 @@ from qcir.algebra.binary import ones
 from qcir.errors import QcirError
 from qcir.hardware.bicycle.code import BicycleCode
 
-from ...logical.records import total
+from ...logical import total
 from .machine import Machine
 from .timeline import EVEN
 

@@ -8,7 +8,7 @@ from qcir.algebra.binary import ones
 from qcir.hardware.bicycle.code import BicycleCode
 from qcir.hardware.bicycle.polynomials import Monomial
 
-from ...logical.records import Bit, total
+from ...logical import Bit, total
 from ..gates.shifts import moved_logicals
 
 

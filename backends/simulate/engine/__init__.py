@@ -1,1 +1,1 @@
-"""The Python side of a run: its shots, its faults, and the decodes that the kernel hands back."""
+"""The Python side of a run: its faults, and the questions that the kernel hands back."""

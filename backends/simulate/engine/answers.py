@@ -6,25 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from qcir import registry
 from qcir.analysis.proof.signs import Signs
-from qcir.execution.outside_code import is_outside
 from qcir.ir import program as ir
-from qcir.ir.outer_codes import build_code
 
 from ..kernel import records
 from ..tables.blocks import Compiler
 
 _SLOTS = 1 << 18
 _WORDS = 1 << 21
-
-
-def outside_code(program: ir.Program, *others: object) -> list[object]:
-    """The plugins' functions and codes that a run asks for answers, and any among these others."""
-    names = sorted({op.function for op in program.operations() if isinstance(op, ir.Apply)})
-    functions = (registry.get("functions", name) for name in names)
-    codes = (build_code(program.field, declared) for declared in program.codes.values())
-    return list(filter(is_outside, (*functions, *codes, *others)))
 
 
 class Answers:

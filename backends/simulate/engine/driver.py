@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir.algebra.field import Field
 from qcir.analysis.proof.signs import Signs
 from qcir.codes.outer import SyndromeTooHeavyError
 from qcir.compiler.options import Options
@@ -18,15 +17,14 @@ from qcir.errors import QcirError, located
 from qcir.io.limits import MAX_UNROLLED_OPERATIONS
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
-from qcir.ir.outer_codes import build_code
 
+from ...experiment.judge import field_tables, judges_of
+from ...experiment.plan import MAX_ATTEMPTS, Plan, round_arguments
+from ...experiment.soft.watches import Watch
 from ..kernel import records
-from ..soft.watches import Watch
 from ..tables.blocks import Compiler, Scope, Values
 from ..tables.gadgets import Hazards, StatedFor
 from .answers import Answers
-from .judge import Judge
-from .shots import MAX_ATTEMPTS, Plan
 
 MAX_MODULE_QUBITS = 31
 _HISTORY = 1 << 16
@@ -39,36 +37,6 @@ def _appended(lists: list[int], rows: list[list[int]]) -> records.Ints:
     starts = np.array(list(accumulate(map(len, rows), initial=len(lists))), np.int32)
     lists.extend(chain.from_iterable(rows))
     return starts
-
-
-def round_arguments(plan: Plan) -> dict[int, Linear]:
-    """The values that a memory's round takes, the carried ones first, as they are at the start."""
-    if not plan.loop:
-        return {}
-    carried = {carry.value: carry.initial for carry in plan.loop.carried}
-    return carried | {value: Linear.of(value) for value in sorted(ir.free_values((plan.loop,)))}
-
-
-def _field_tables(field: Field) -> tuple[records.Ints, records.Ints]:
-    # The log of 0 leads to the zeros after the powers.
-    logs = np.array([2 * field.order, *field.logs[1:]], np.int32)
-    powers = np.zeros(4 * field.order + 1, np.int32)
-    powers[: len(field.powers)] = field.powers
-    return logs, powers
-
-
-def judges_of(program: ir.Program, plan: Plan) -> dict[tuple[str, str], Judge]:
-    """The judge of each code and type of check that a shot decodes."""
-    logs, powers = _field_tables(program.field)
-    decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
-    judges: dict[tuple[str, str], Judge] = {}
-    for op, *_ in decodes:
-        if isinstance(op, ir.Decode) and (op.code, op.pauli) not in judges:
-            code = build_code(program.field, program.codes[op.code])
-            gauges = plan.gauges.get(op.code, ())
-            with located(op.where):
-                judges[op.code, op.pauli] = Judge(op.code, code, op.pauli, logs, powers, gauges)
-    return judges
 
 
 @attrs.define
@@ -149,7 +117,7 @@ class Engine:
         for register, (basis, pauli) in enumerate(product(program.bases, "XZ")):
             for k in range(min(field.degree, size - 1)):
                 exponents[register, k + 1] = basis.exponent(pauli, 1 << k)
-        logs, powers = _field_tables(field)
+        logs, powers = field_tables(field)
         decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
         self.judges = judges_of(program, plan)
         own_decoder = any(judge.decoder.own for judge in self.judges.values())

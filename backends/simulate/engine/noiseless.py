@@ -16,10 +16,10 @@ from qcir.errors import QcirError
 from qcir.hardware.rates import KINDS
 from qcir.ir import program as ir
 
+from ...experiment.plan import Plan, plan_shots, round_arguments, whole_runs_instead
 from ..kernel import records
 from ..tables.gadgets import Hazards
-from .driver import Engine, Run, round_arguments
-from .shots import Plan, plan_shots, whole_runs_instead
+from .driver import Engine, Run
 
 ROUNDS = 64
 """How many rounds of a memory are tried."""

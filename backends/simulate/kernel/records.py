@@ -11,6 +11,15 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ...experiment.registers import (
+    DOUBTS as DOUBTS,
+    ELEMENT as ELEMENT,
+    HERALD as HERALD,
+    SEEN as SEEN,
+    Floats as Floats,
+    Ints as Ints,
+)
+
 # The kinds of operation.
 PREPARE, MEASURE, READOUT, FRAME, LET, REQUIRE, OBSERVE, DECODE, IDLE, ENTER, END, ABORT = range(12)
 DIFFERS, APPLY, BRANCH, WHILE = range(12, 16)
@@ -19,22 +28,14 @@ PLAIN, RETRY, POSTSELECT, POSTSELECT_RETRY, WHILE_BODY = range(5)
 # Why the kernel returns.
 DONE, NEEDS_DRAWS, NEEDS_DECODE, GAVE_UP, NEEDS_ANSWER = range(5)
 
-ELEMENT = (1 << 24) - 1
-"""The bits of a register or value that hold its field element."""
-HERALD = 1 << 24
-"""Set if a heralded fault can have changed it."""
-SEEN = 1 << 25
-"""Set on a heralded register once a measurement has read it."""
+# The bits of a register above those that `experiment.registers` names.
 PIVOT_ERROR = 1 << 26
 """Set if a wait has left this type of error on the pivot, in a block where that can matter."""
 DOUBT_SHIFT = 27
-DOUBTS = 16
 DOUBT = DOUBTS - 1 << DOUBT_SHIFT
 """The greatest doubt of the faults that the element comes from. It is 0 if the element is."""
 
 Int64 = Annotated[int, np.int64]
-Ints = NDArray[np.signedinteger[Any]]
-Floats = NDArray[np.float64]
 Row = TypeVar("Row", covariant=True)
 
 

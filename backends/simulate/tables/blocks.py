@@ -10,15 +10,14 @@ import attrs
 from qcir.algebra.additive import factor
 from qcir.analysis.schedule.awaited import Awaited
 from qcir.analysis.schedule.footprint import Footprint, Footprints
-from qcir.codes.claims import sure_distance
 from qcir.codes.decoder import OuterDecoder
-from qcir.codes.outer import OuterCode
 from qcir.compiler.options import Options
 from qcir.ir import program as ir
 from qcir.ir.functions import Function
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
 
+from ...experiment.judge import short_cut_distance
 from ..kernel import records
 from .effects import Effects, Step
 from .gadgets import GadgetTables, Hazards, StatedFor
@@ -66,11 +65,6 @@ class Compiled(NamedTuple):
 
 def _used(forms: Iterable[Linear]) -> set[int]:
     return {value for form in forms for value, _ in form.terms}
-
-
-def short_cut_distance(code: OuterCode, pauli: str) -> int:
-    """The distance within which the kernel's answer is known to be the decoder's, or 0."""
-    return 0 if code.has_own_decoder else sure_distance(code, pauli)
 
 
 class Compiler:

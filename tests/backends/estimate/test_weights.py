@@ -3,6 +3,7 @@
 import statistics
 from collections import Counter
 
+import attrs
 import numpy as np
 import pytest
 
@@ -45,7 +46,7 @@ class Phase(LogicalNoise):
 
 def problem_of(program, **settings):
     job = setting_of(*prepare(program, OPTIONS, "auto"), OPTIONS, **settings).job
-    return Problem(job.program, job.options, job.plan, job.noise, job.rejections, job.max_attempts)
+    return Problem(*attrs.astuple(job, recurse=False))
 
 
 def test_several_faults_before_one_of_many_tests_are_counted_once():

@@ -12,10 +12,10 @@ import qcir
 from qcir.algebra.field import Field
 from qcir.backends.cost import cost
 from qcir.backends.estimate import estimate
+from qcir.backends.experiment.soft.doubts import pooled
 from qcir.backends.simulate import simulate
+from qcir.backends.simulate.calibration import _boosted
 from qcir.backends.simulate.simulation import prepare, setting_of
-from qcir.backends.simulate.soft.calibration import _boosted
-from qcir.backends.simulate.soft.doubts import pooled
 from qcir.backends.sweep import sweep_protocol
 from qcir.errors import QcirError
 from qcir.hardware.rates import KINDS
@@ -43,7 +43,7 @@ LEVELS = ((0, 70, 30), (6, 25, 600), (12, 5, 99_370))
 
 @pytest.fixture(autouse=True)
 def short_calibration(monkeypatch):
-    monkeypatch.setattr("qcir.backends.simulate.soft.calibration._ARRIVALS", 5000)
+    monkeypatch.setattr("qcir.backends.simulate.calibration._ARRIVALS", 5000)
 
 
 def options(kind, rate, levels=LEVELS, window=None):
@@ -154,7 +154,7 @@ def with_decoder(kind, monkeypatch):
 
 @pytest.mark.parametrize("backend", [simulate, estimate])
 def test_a_plugins_decoder_is_given_reliabilities_if_it_takes_them(backend, monkeypatch):
-    monkeypatch.setattr("qcir.backends.simulate.soft.calibration._ARRIVALS", 100)
+    monkeypatch.setattr("qcir.backends.simulate.calibration._ARRIVALS", 100)
     given, shots = options("idle", 1e-4, window=10), 100 if backend is simulate else 2
     Told.heard.clear()
     backend(with_decoder(Told, monkeypatch), given, shots, soft=True, noise="uniform")

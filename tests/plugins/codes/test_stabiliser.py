@@ -12,7 +12,7 @@ from qcir import Field, QcirError, registry
 from qcir.algebra import matrix, symplectic, syndromes
 from qcir.algebra.supports import has_unseen, log_tables, sampled_unseen
 from qcir.algebra.syndromes import SyndromeSolver
-from qcir.backends.simulate.engine.judge import Judge
+from qcir.backends.experiment.judge import Judge
 from qcir.codes.claims import sure_distance
 from qcir.plugins.codes.css import css
 from qcir.plugins.codes.stabiliser import stabiliser

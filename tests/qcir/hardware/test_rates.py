@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qcir import Options, QcirError, Rate, RateProfile
-from qcir.backends.bound.results import Conditions
+from qcir.backends.experiment.conditions import Conditions
 from qcir.hardware.rates import KINDS
 
 TABLE = {"idle": 1e-9, "shift": 2e-7, "half": 1e-7, "whole": 1e-6, "inter": 5e-6}

@@ -11,8 +11,8 @@ import qcir
 from qcir.algebra.field import Field
 from qcir.analysis.proof.noiseless_proof import prove
 from qcir.analysis.unroll import unroll
+from qcir.backends.experiment.judge import Judge
 from qcir.backends.simulate import Fault, FaultInjector, scan_noise, simulate
-from qcir.backends.simulate.engine.judge import Judge
 from qcir.codes import outer as codes
 from qcir.codes.outer import OuterCode, SyndromeTooHeavyError
 from qcir.hardware.rates import KINDS

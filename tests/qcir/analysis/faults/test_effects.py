@@ -12,8 +12,8 @@ from qcir.analysis.faults.effects import FaultModel
 from qcir.analysis.faults.slices import Slice
 from qcir.backends.estimate.fault_values import FaultValues
 from qcir.backends.estimate.sources import Source, gadget_rates
+from qcir.backends.experiment.channels import channels
 from qcir.backends.simulate import FaultInjector
-from qcir.backends.simulate.engine.channels import channels
 from qcir.backends.simulate.injection import Visit
 from qcir.backends.simulate.simulation import prepare
 from qcir.ir.actions import Module

@@ -16,25 +16,34 @@ from typing import Any
 import numpy as np
 
 from qcir.algebra import matrix, symplectic
+from qcir.algebra.field import Field
 from qcir.algebra.matrix import Matrix, Rows
 from qcir.codes.claims import (
     flaw_in_logicals,
     lighter_logical,
     logical_pairs,
     protected_pairs,
+    sure_distance,
 )
 from qcir.codes.decoder import OuterDecoder
 from qcir.codes.outer import JOINT, OuterCode, SyndromeTooHeavyError, error_parts
-from qcir.errors import QcirError
+from qcir.errors import QcirError, located
+from qcir.ir import program as ir
+from qcir.ir.outer_codes import build_code
 
-from ..kernel.records import ELEMENT, HERALD, SEEN, Ints
-from ..tables.blocks import short_cut_distance
+from .plan import Plan
+from .registers import ELEMENT, HERALD, SEEN, Ints
 
 _QUIET_SEEDS = 16
 # A fair choice among the tied errors passes one over with a chance below e^-16.
 _DRAWS_PER_TIE = 16
 # Stored results may come from a general decoder that tried only this many supports, by weight.
 _PLAIN_SUPPORTS = 200_000
+
+
+def short_cut_distance(code: OuterCode, pauli: str) -> int:
+    """The distance within which an engine's own answer is known to be the decoder's, or 0."""
+    return 0 if code.has_own_decoder else sure_distance(code, pauli)
 
 
 class Judge:
@@ -181,3 +190,25 @@ class Judge:
                 break
             error[qudit] = earlier & ELEMENT
         return bool((self._apply(self._checks, error) == syndrome).all())
+
+
+def field_tables(field: Field) -> tuple[Ints, Ints]:
+    # The log of 0 leads to the zeros after the powers.
+    logs = np.array([2 * field.order, *field.logs[1:]], np.int32)
+    powers = np.zeros(4 * field.order + 1, np.int32)
+    powers[: len(field.powers)] = field.powers
+    return logs, powers
+
+
+def judges_of(program: ir.Program, plan: Plan) -> dict[tuple[str, str], Judge]:
+    """The judge of each code and type of check that a shot decodes."""
+    logs, powers = field_tables(program.field)
+    decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
+    judges: dict[tuple[str, str], Judge] = {}
+    for op, *_ in decodes:
+        if isinstance(op, ir.Decode) and (op.code, op.pauli) not in judges:
+            code = build_code(program.field, program.codes[op.code])
+            gauges = plan.gauges.get(op.code, ())
+            with located(op.where):
+                judges[op.code, op.pauli] = Judge(op.code, code, op.pauli, logs, powers, gauges)
+    return judges

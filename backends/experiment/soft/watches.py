@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from ..kernel.records import Floats, Ints
+from ..registers import Floats, Ints
 from .doubts import Doubts
 
 _TINY = 1e-300

@@ -20,10 +20,10 @@ from qcir.io.waiting import waiting
 from qcir.ir import program as ir
 from qcir.noise import LogicalNoise, noise_model
 
-from ..kernel.records import DOUBTS, Floats
-from ..sampling import SimulationJob
-from .doubts import LEAST_SEEN, Doubts, doubts_of, pooled
-from .watches import Soft, Watch
+from ..experiment.soft.doubts import LEAST_SEEN, Doubts, doubts_of, pooled
+from ..experiment.soft.watches import Soft, Watch
+from .kernel.records import DOUBTS, Floats
+from .sampling import SimulationJob
 
 _ARRIVALS = 20_000
 _MOST_FAULTS = 200_000

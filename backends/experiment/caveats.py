@@ -10,8 +10,8 @@ from qcir.analysis.schedule.footprint import Footprints
 from qcir.codes.claims import logical_pairs
 from qcir.ir import program as ir
 
-from .engine.judge import Judge
-from .engine.shots import Plan
+from .judge import Judge
+from .plan import Plan
 
 
 def restart_caveats(program: ir.Program, plan: Plan, conditions: Collection[str]) -> list[str]:

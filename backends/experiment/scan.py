@@ -10,6 +10,7 @@ import numpy as np
 from qcir.errors import QcirError
 
 from ..figures import image_format, save_figure
+from .results import WorstCase
 
 PLOTTED_SCALES = (1.0, 2.0, 4.0, 8.0)
 _SIMULATED, _BOUND, _ESTIMATED = "#0072b2", "#d55e00", "#009e73"
@@ -65,3 +66,10 @@ def draw(
         axes.grid(alpha=0.3)
         axes.legend()
         save_figure(figure, path, dpi=130)
+
+
+def settings_text(points: Sequence[WorstCase]) -> str:
+    """The settings that the title of a scan names."""
+    labels = points[0].labels
+    text = "{strategy}, {target}, {rates}, {accounting} accounting".format_map(labels)
+    return text + ", soft information" * bool(labels.get("soft"))

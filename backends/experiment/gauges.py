@@ -16,7 +16,7 @@ from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
 
-from .shots import Plan
+from .plan import Plan
 
 
 def _gauge_qudits(code: OuterCode, moves: matrix.Matrix) -> int | None:

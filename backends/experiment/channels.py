@@ -8,14 +8,11 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError, suggest
 from qcir.hardware.rates import MEASUREMENTS
 from qcir.noise import Faults, InstructionKind, LogicalNoise, instruction_kinds
-
-from ..kernel.records import Draw
 
 Rejections = Mapping[str, Mapping[str, float]]
 """Rejection rates, by post-selection condition and then by kind of measurement."""
@@ -54,7 +51,8 @@ class Channel:
     kept: InstructionKind
     rejection: float = 0.0
 
-    def _failure(self, kind: InstructionKind) -> float:
+    def failure(self, kind: InstructionKind) -> float:
+        """The chance that such an instruction fails under its noise."""
         if not 0 <= (p := self.noise.probability(kind)) <= 1:
             raise QcirError(
                 f"under {self.noise}, '{kind.name}' fails with probability {p}",
@@ -65,27 +63,12 @@ class Channel:
     @property
     def probability(self) -> float:
         """That an instruction is rejected or fails."""
-        return self.rejection + (1 - self.rejection) * self._failure(self.kept)
+        return self.rejection + (1 - self.rejection) * self.failure(self.kept)
 
     @property
     def hazard(self) -> float:
         """−ln(1 − probability)."""
         return -math.log1p(-p) if (p := self.probability) < 1 else _CERTAIN
-
-    def draw(self, count: int, rng: Generator) -> NDArray[np.void]:
-        """Rows of `Draw`, given that something happens."""
-        rows = np.zeros(count, Draw.dtype)
-        faults = checked_faults(self.noise, self.kept, count, rng)
-        faulty = np.ones(count, bool)
-        if self.rejection:
-            where = rng.random(count) * self.probability
-            rows["rejected"] = rejected = where < self.rejection
-            removed = self._failure(self.kind) - (self.probability - self.rejection)
-            faulty = ~rejected | (where < removed)
-        for name, array in zip(Faults._fields, faults, strict=True):
-            rows[name] = array * faulty
-        rows["budget"], rows["choice"] = rng.exponential(size=count), rng.random(count)
-        return rows
 
 
 def channels(

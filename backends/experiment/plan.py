@@ -252,3 +252,11 @@ def plan_shots(program: ir.Program, shot: str = "auto") -> Plan:
     if any(isinstance(mark.op, ir.Decode) and mark.values is None for mark in plan.marks):
         return _with_real_values(program, plan, True)
     return plan
+
+
+def round_arguments(plan: Plan) -> dict[int, Linear]:
+    """The values that a memory's round takes, the carried ones first, as they are at the start."""
+    if not plan.loop:
+        return {}
+    carried = {carry.value: carry.initial for carry in plan.loop.carried}
+    return carried | {value: Linear.of(value) for value in sorted(ir.free_values((plan.loop,)))}

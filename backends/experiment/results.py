@@ -4,16 +4,51 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 
 from qcir.io.tables import Result, Table
 
+from .conditions import Conditions
+
 
 def between(interval: tuple[float, float] | None) -> str | None:
     """An interval as a table shows it."""
     return interval and f"{interval[0]:.3g} to {interval[1]:.3g}"
+
+
+@attrs.frozen(kw_only=True)
+class Bound(Result):
+    """A bound as the sum of its `terms`. `kind` is "memory" or "first-order union"."""
+
+    kind: ClassVar[str]
+    conditions: Conditions
+    terms: Mapping[str, float]
+    physical_qubits: int
+
+    @property
+    def block_failure(self) -> float:
+        """The sum of the terms: per block and outer round for the memory, or else per run."""
+        return sum(self.terms.values())
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Each term as a fraction of the total."""
+        return {name: term / (self.block_failure or 1) for name, term in self.terms.items()}
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "logical_error_rate": None,
+            "block_failure": self.block_failure,
+            "outer_round_cycles": None,
+            "overhead": None,
+            "physical_qubits": self.physical_qubits,
+            "terms": dict(self.terms),
+            "shares": self.shares,
+            **self.conditions.to_json(),
+        }
 
 
 @attrs.frozen(kw_only=True)

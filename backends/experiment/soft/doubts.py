@@ -10,7 +10,7 @@ import numpy as np
 
 from qcir.hardware.rates import Rate
 
-from ..kernel.records import DOUBTS, Floats
+from ..registers import DOUBTS, Floats
 
 LEAST_SEEN = 5
 """Confidences are pooled until each pool has so many failures and successes."""

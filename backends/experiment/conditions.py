@@ -1,0 +1,55 @@
+"""The rates and the machine under which a number is worked out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from qcir.compiler.options import Options
+from qcir.errors import QcirError
+from qcir.hardware.rates import Rate, RateProfile, reservations
+
+
+@attrs.frozen
+class Conditions:
+    """What a number was worked out under."""
+
+    target: str
+    accounting: str
+    rate_profile: str
+    rates: Mapping[str, Rate]
+
+    @classmethod
+    def of(cls, options: Options) -> Conditions:
+        """Those that the options set."""
+        return cls(options.target.name, options.accounting, options.rates.name, options.rate_table)
+
+    def __str__(self) -> str:
+        profile = self.rate_profile + (f" [{said}]" if (said := reservations(self.rates)) else "")
+        return f"{self.target}, {profile}, {self.accounting} accounting"
+
+    def to_json(self) -> dict[str, Any]:
+        """With each rate's value and status."""
+        rates = {kind: {"rate": r.rate, "status": r.status} for kind, r in self.rates.items()}
+        return attrs.asdict(self, recurse=False) | {"rates": rates}
+
+
+def scaled_options(options: Options, scale: float) -> Options:
+    """The options with every rate of their profile times `scale`."""
+    if not (math.isfinite(scale) and scale >= 0):
+        raise QcirError(f"the noise scale is {scale}", "give a factor of 0 or more, such as 2.5")
+    if scale == 1:
+        return options
+    table = {}
+    for kind, rate in options.rate_table.items():
+        if rate.rate * scale > 1:
+            raise QcirError(
+                f"at scale {scale:g}, '{kind}' would fail with probability {rate.rate * scale:.3g}",
+                "use a smaller scale",
+            )
+        table[kind] = attrs.evolve(rate, rate=rate.rate * scale, status="assumed", interval=None)
+    profile = RateProfile(f"{options.rates.name} x {scale:g}", {options.target.inner_code: table})
+    return attrs.evolve(options, rates=profile)
