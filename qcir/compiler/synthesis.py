@@ -18,7 +18,7 @@ from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.execution.outside_code import is_outside, outside_fingerprint
-from qcir.execution.spread import spread
+from qcir.execution.pool import spread
 from qcir.io.cache import cached_bytes
 from qcir.io.digests import joint_digest
 from qcir.io.progress import log, track

@@ -16,8 +16,7 @@ from qcir.errors import QcirError
 from qcir.execution.outside_code import is_users
 from qcir.io.progress import every_so_often, log
 from qcir.runner import same_code
-from qcir.runner.job import Job, Tally, sampler_of
-from qcir.runner.pools import Batch, Results
+from qcir.runner.job import Batch, Job, Results, Tally, sampler_of
 
 CONNECT_SECONDS = 10
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -77,6 +77,15 @@ class Tally:
 
 Sampler = Callable[[int, int], Tally]
 """From (shots, a seed below 2^63) to their tally, which must depend on nothing else."""
+Results = Generator[Tally, None, None]
+
+
+class Batch(NamedTuple):
+    """Some shots, with their place in the job and their seed."""
+
+    number: int
+    shots: int
+    seed: int
 
 
 class Job(ABC):

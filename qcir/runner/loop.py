@@ -13,22 +13,21 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import count
 
 import attrs
 
 from qcir.errors import QcirError
 from qcir.execution.outside_code import outside_fingerprint
-from qcir.execution.spread import leave_if_unguarded, usable_cores, why_unshared
+from qcir.execution.pool import in_processes, leave_if_unguarded, usable_cores, why_unshared
 from qcir.io import plugin_reads
 from qcir.io.integers import as_integer
 from qcir.io.progress import every_so_often, log
 from qcir.io.waiting import waiting
 from qcir.runner.cluster import on_dask
-from qcir.runner.job import Job, Sampler, Sampling, Tally, sampler_of
+from qcir.runner.job import Batch, Job, Results, Sampler, Sampling, Tally, sampler_of
 from qcir.runner.ledger import FORMAT_VERSION, JOB_LABEL, Ledger
-from qcir.runner.pools import Batch, Results, in_processes
 from qcir.runner.rows import plain
 
 _WORTH_WORKERS_SECONDS = 10
@@ -74,7 +73,9 @@ def _results(
                 break
         else:
             return
-    yield from in_processes(job, batches, sampling.workers or usable_cores())
+    calls = ((batch.shots, batch.seed) for batch in batches)
+    workers = sampling.workers or usable_cores()
+    yield from in_processes(partial(sampler_of, job), calls, workers, job.outside_code)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import sys
 from typing import IO
 
 from qcir.errors import QcirError
-from qcir.execution.spread import leave_if_unguarded
+from qcir.execution.pool import leave_if_unguarded
 from qcir.io.outputs import unwritable
 from qcir.runner.sheet import HEADER, Sheet
 

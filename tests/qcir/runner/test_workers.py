@@ -1,14 +1,13 @@
 """Every kind of one-file plugin works under every sampling command, on real workers."""
 
+import itertools
 import json
 import os
-import sys
 
 import pytest
 
 import qcir
 from qcir.backends.simulate import simulate
-from qcir.execution import spread
 from qcir.runner import Sampling, loop
 
 PLUGIN = """
@@ -128,9 +127,8 @@ def test_workers_give_what_one_process_does(line, folder, cli, monkeypatch):
         monkeypatch.setattr(loop, "in_processes", here)
         return real(*arguments)
 
-    def here(job, batches, _):
-        sampler = job.start()
-        return (sampler(batch.shots, batch.seed) for batch in batches)
+    def here(start, calls, *_):
+        return itertools.starmap(start(), calls)
 
     monkeypatch.setattr(loop, "in_processes", first_job_only)
 
@@ -165,13 +163,3 @@ def test_workers_that_would_run_other_code_are_not_used(folder, caplog):
 
     assert failures(2, Local()) == failures(1)
     assert "cannot be sent the job" in caplog.text
-
-
-def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
-    asked = []
-    monkeypatch.setattr(spread, "ProcessPoolExecutor", lambda workers, *_: asked.append(workers))
-    for platform in ("linux", "win32"):
-        with monkeypatch.context() as patch:
-            patch.setattr(sys, "platform", platform)
-            spread.process_pool(128, None, print)
-    assert asked == [128, 61]
