@@ -68,20 +68,6 @@ def _size(program: ir.Program, count_cycles: bool) -> int:
     return sizes[ir.MAIN]
 
 
-def unroll(
-    program: ir.Program, evaluate: Evaluate[V], count_cycles: bool = False
-) -> Iterator[Step[V]]:
-    """Every step of one run in which nothing restarts.
-
-    `evaluate(form, values)` works out a linear form in the consumer's own kind of value. A
-    `Decode`, a `Differs` and an `Apply` get the constant results that they have without faults.
-    Each certain value that a condition or a function reads becomes a `Require` that it is as it is
-    without faults, since a run in which it differs may leave this path. A consumer that writes
-    out each cycle of an `Idle` says so with `count_cycles`.
-    """
-    return CertainPath(program).steps(evaluate, count_cycles)
-
-
 class CertainPath:
     """The noiseless path of a program, which is refused if a branch or a loop on it is random.
 
@@ -111,7 +97,14 @@ class CertainPath:
         return _Walker[None](self.program).run()
 
     def steps(self, evaluate: Evaluate[V], count_cycles: bool = False) -> Iterator[Step[V]]:
-        """As `unroll`."""
+        """Every step of one run in which nothing restarts.
+
+        `evaluate(form, values)` works out a linear form in the consumer's own kind of value. A
+        `Decode`, a `Differs` and an `Apply` get the constant results that they have without faults.
+        Each certain value that a condition or a function reads becomes a `Require` that it is as it
+        is without faults, since a run in which it differs may leave this path. A consumer that
+        writes out each cycle of an `Idle` says so with `count_cycles`.
+        """
         self._check_size(count_cycles)
         if self.program.codes and (uncertain := prove(self._source).random_decodes):
             raise QcirError(

@@ -13,7 +13,7 @@ import pytest
 
 import qcir
 from qcir import Options
-from qcir.analysis.unroll import unroll
+from qcir.analysis.unroll import CertainPath
 from qcir.backends.bound.analysis import bound
 from qcir.backends.cost import cost
 from qcir.backends.report import report
@@ -63,7 +63,7 @@ def test_modules_links_and_lines_agree_with_the_unrolled_run():
     options = qcir.Options()
     lowered = qcir.lower(qcir.loads(NESTED), options)
     modules, links, lines = Counter(), Counter(), Counter()
-    for step in unroll(lowered, lambda *_: 0):
+    for step in CertainPath(lowered).steps(lambda *_: 0):
         if not isinstance(step.op, ir.Measure):
             continue
         step.values[step.op.result] = 0

@@ -3,7 +3,7 @@
 import pytest
 
 import qcir
-from qcir.analysis.unroll import unroll
+from qcir.analysis.unroll import CertainPath
 from qcir.ir import program as ir
 
 HEAD = "qcir 1\nfield GF(2^3)\ngrid 6 x 3\n"
@@ -17,7 +17,9 @@ def observed(text, **defines):
 def prepared(text):
     program = qcir.loads(HEAD + text)
     qcir.check(program)
-    return [step.modules[0] for step in unroll(program, lambda form, values: None)], program
+    return [
+        step.modules[0] for step in CertainPath(program).steps(lambda form, values: None)
+    ], program
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import sinter
 import qcir
 from qcir.algebra.field import Field
 from qcir.analysis.proof.noiseless_proof import prove
-from qcir.analysis.unroll import unroll
+from qcir.analysis.unroll import CertainPath
 from qcir.backends.experiment.judge import Judge
 from qcir.backends.simulate import Fault, FaultInjector, scan_noise, simulate
 from qcir.codes import outer as codes
@@ -323,8 +323,8 @@ def test_every_caller_checks_a_plugins_answer(load, monkeypatch, caller):
             return simulate(program, OPTIONS, 50, noise="uniform").failures
         if caller == "proof":
             return prove(program)
-        monkeypatch.setitem(unroll.__globals__, "prove", lambda _: proof)
-        return len(list(unroll(program, lambda form, _: form.constant)))
+        monkeypatch.setattr("qcir.analysis.unroll.prove", lambda _: proof)
+        return len(list(CertainPath(program).steps(lambda form, _: form.constant)))
 
     proof = prove(load(answering((0, 0, 0)), MEMORY))
     assert run(np.zeros(3)) == run((0, 0, 0))
