@@ -6,14 +6,15 @@ arguments and returns a dictionary from names to objects, or None. Load the modu
 `qcir plugins` lists its names, and `qcir plugins --check NAME` tests one of them.
 
 Every hook is called whenever qcir starts, so give a `Lazy` in place of any object that is slow to
-import or build. If two plugins give the same name, the earlier keeps it, and the built-ins come
-first. Raise `qcir.QcirError` for a user's mistake. The examples assume `import qcir`.
+import or build. A plugin that gives a built-in's name replaces it, and qcir says so. If two other
+plugins give the same name, the earlier keeps it. Raise `qcir.QcirError` for a user's mistake. The
+examples assume `import qcir`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import pluggy
 
@@ -53,9 +54,6 @@ Decoders: TypeAlias = _Named["InnerDecoder"]
 CircuitNoiseModels: TypeAlias = _Named["Callable[[stim.Circuit, float], stim.Circuit]"]
 LogicalNoiseModels: TypeAlias = _Named["type[LogicalNoise]"]
 Commands: TypeAlias = _Named["click.Command"]
-
-Provided = Mapping[str, Any] | None
-"""The result of any hook."""
 
 
 @_hookspec

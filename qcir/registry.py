@@ -23,6 +23,7 @@ import pluggy
 from qcir import hooks
 from qcir.errors import QcirError, suggest
 from qcir.io import plugin_reads
+from qcir.io.progress import log
 
 KINDS = {
     "codes": "code",
@@ -40,23 +41,6 @@ KINDS = {
 }
 """Each hook without its `qcir_`, and what one of its objects is called."""
 
-# The built-in names of the first release. A plugin from that time may use any other, so a name
-# that qcir has taken since gives way to it.
-_RESERVED = {
-    "codes": "quantum_reed_solomon css",
-    "functions": "time_like_matrix",
-    "libraries": "wills",
-    "targets": "gross gross-pivot two-gross bb72",
-    "rate_profiles": "wills-1e-3 wills-1e-4 wills-1e-3-morphing tour-de-gross-1e-3 "
-    "tour-de-gross-1e-4 extrapolated-1e-3 wills-1e-4-forced-gap none",
-    "passes": "binarise single batched absorb known-pivots merge-shifts schedule shifted",
-    "strategies": "shifted batched single",
-    "backends": "stim physical bicycle-json",
-    "decoders": "relay-lanes relay-bp",
-    "circuit_noise": "uniform si1000",
-    "logical_noise": "uniform biased measured loss",
-    "commands": "simulate inject cost report circuit decode gammas characterise bound sweep",
-}
 _BUILT_IN = ("qcir-passes", "qcir-backends", "qcir-plugins")
 
 # Worker processes inherit the environment, and so load the same one-file plugins.
@@ -104,7 +88,10 @@ class Registry:
         self._running: set[Path] = set()
 
     def add(self, name: str, load: Callable[[], object], *, again: bool = False) -> bool:
-        """Take a plugin's names, and say if it loaded. A repeated name stays with the earlier."""
+        """Take a plugin's names, and say if it loaded.
+
+        It may take a built-in's name. Any other repeated name stays with the earlier plugin.
+        """
         try:
             provided = _provided(name, plugin := load())
         except (Exception, SystemExit) as error:
@@ -123,8 +110,9 @@ class Registry:
         for kind, objects in provided.items():
             for key, value in objects.items():
                 earlier = self._entries[kind].get(key)
-                if earlier and earlier.plugin in _BUILT_IN and _gives_way(kind, key, name):
+                if earlier and earlier.plugin in _BUILT_IN and name not in _BUILT_IN:
                     self._displaced[kind, key], earlier = earlier, None
+                    _say_once(f"note: plugin '{name}' replaces the built-in {KINDS[kind]} '{key}'")
                 if earlier:
                     self.problems.append(
                         f"plugin '{name}' repeats the {KINDS[kind]} '{key}' of plugin "
@@ -181,8 +169,12 @@ class Registry:
             ) from error
 
 
-def _gives_way(kind: str, key: str, plugin: str) -> bool:
-    return plugin not in _BUILT_IN and key not in _RESERVED.get(kind, "").split()
+def _say_once(note: str) -> None:
+    import multiprocessing
+
+    # Each worker loads the plugins again.
+    if multiprocessing.current_process().name == "MainProcess":
+        log.warning(note)
 
 
 def cause(error: BaseException) -> str:
@@ -260,7 +252,7 @@ def load_plugin(path: str | os.PathLike[str] | ModuleType) -> None:
     cannot import a notebook, so sampling then stays in this process.
 
     Raises:
-        QcirError: If the plugin is broken or repeats a name.
+        QcirError: If the plugin is broken or repeats another's name.
     """
     registry = installed()
     before = len(registry.problems)

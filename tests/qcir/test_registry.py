@@ -23,7 +23,6 @@ BAD = {
     "put @qcir.hookimpl above it": GOOD.replace("@qcir.hookimpl\n", ""),
     "must return a dictionary": GOOD.replace("{", "[").replace("}", "]").replace('": ', '", '),
     "NameError": GOOD.replace("return", "return nothing or"),
-    "repeats the strategy 'single' of plugin 'qcir-passes'": GOOD.replace('"mine"', '"single"'),
 }
 
 
@@ -41,6 +40,20 @@ def test_a_bad_plugin_is_named_and_the_rest_still_work(cause, tmp_path, cli, own
     assert status == 0 and err.startswith("warning: plugin") and cause in err
     assert registry.get("strategies", "single").endswith("schedule")
     assert cli("plugins", "--check", "none")[0] == 1
+
+
+def test_a_plugin_replaces_a_built_in_but_no_other_plugin(tmp_path, own_registry, caplog):
+    built_in = registry.get("strategies", "single")
+    for name in ("first.py", "second.py"):
+        (tmp_path / name).write_text(GOOD.replace('"mine"', '"single"'))
+    qcir.load_plugin(tmp_path / "first.py")
+    assert registry.get("strategies", "single") == "binarise, single"
+    assert "first.py' replaces the built-in strategy 'single'" in caplog.text
+    with pytest.raises(QcirError, match=r"repeats the strategy 'single' of plugin '.*first.py'"):
+        qcir.load_plugin(tmp_path / "second.py")
+    (tmp_path / "first.py").write_text(GOOD)
+    qcir.load_plugin(tmp_path / "first.py")
+    assert registry.get("strategies", "single") == built_in
 
 
 def test_a_lazy_name_that_cannot_load_fails_alone(tmp_path, cli, own_registry):
