@@ -151,6 +151,11 @@ class Registry:
         """Everything of one kind, by name."""
         return self._entries[kind]
 
+    def replacements(self) -> list[object]:
+        """What plugins have put in place of built-ins, which any part of qcir may use by name."""
+        taken = (self._entries[kind][key] for kind, key in self._displaced)
+        return [entry.value for entry in taken if entry.plugin not in _BUILT_IN]
+
     def get(self, kind: str, name: str) -> Any:
         """The object with this name, imported if need be."""
         entry = self._entries[kind].get(name)

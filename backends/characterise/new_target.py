@@ -15,12 +15,12 @@ import stim
 from qcir import registry
 from qcir.compiler.check_plugins import check_target
 from qcir.errors import QcirError
+from qcir.execution.cached import cached_json
 from qcir.hardware.bicycle.code import BicycleCode
 from qcir.hardware.bicycle.lpu import lpu_of
 from qcir.hardware.bicycle.polynomials import Monomial, polynomial_text
 from qcir.hardware.bicycle.ports import MOST_LOGICAL_QUBITS
 from qcir.hardware.target import Target
-from qcir.io.cache import cached_json
 from qcir.io.files import atomic_write
 from qcir.io.limits import MAX_CODE_QUBITS
 from qcir.io.outputs import claim, guarded

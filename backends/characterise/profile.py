@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 
 from qcir.errors import QcirError
-from qcir.execution.outside_code import outside_fingerprint
+from qcir.execution.cached import cached_json
+from qcir.execution.fingerprint import outside_fingerprint
 from qcir.hardware.rates import BORROWED, KINDS, OTHER_NOISE, Rate, RateProfile
 from qcir.hardware.target import Target
-from qcir.io.cache import cached_json
 from qcir.io.progress import log
 from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run

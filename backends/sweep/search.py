@@ -17,15 +17,17 @@ from qcir.algebra.field import is_galois
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import load, passes_of
 from qcir.errors import QcirError
-from qcir.execution.outside_code import outside_fingerprint
-from qcir.io.cache import cache_folder, cached_json
+from qcir.execution import sources
+from qcir.execution.cached import cached_json
+from qcir.execution.fingerprint import outside_fingerprint
+from qcir.io.cache import cache_folder
 from qcir.io.plugin_reads import files_read
 from qcir.io.progress import log, track
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
 from qcir.ir.text import printer
 from qcir.noise import LogicalNoise, Noise, noise_models
-from qcir.runner import Sampling, same_code
+from qcir.runner import Sampling
 
 from ..estimate import MOST_BATCHES, Estimate, as_sampling, estimate_lowered
 from ..experiment.conditions import scaled_options
@@ -60,7 +62,7 @@ class _Estimator:
         """All that a stored estimate depends on, but for its program, noise and precision."""
         options, sampling = self.options, self.sampling
         return [
-            same_code.QCIR,
+            sources.as_loaded(*sources.QCIR),
             outside_fingerprint([options.target, options.rates, self._passes]),
             *(options.strategy, options.passes, options.accounting, options.seed),
             *(sampling.seed, sampling.shots, self.scale, self.soft),

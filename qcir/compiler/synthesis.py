@@ -17,10 +17,9 @@ from qcir.analysis.schedule.pivots import without_repeats
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.execution.outside_code import is_outside, outside_fingerprint
+from qcir.execution.cached import cached_bytes
+from qcir.execution.fingerprint import is_outside, outside_fingerprint
 from qcir.execution.pool import spread
-from qcir.io.cache import cached_bytes
-from qcir.io.digests import joint_digest
 from qcir.io.progress import log, track
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift, pack, shared, unpack
@@ -126,12 +125,10 @@ class SynthesisPass(Pass):
         return attrs.evolve(program, level="bicycle", target=options.target.name, gadgets=gadgets)
 
     def _settings(self, options: Options) -> str:
-        """A digest of all that a body depends on, besides its gadget."""
+        """All that a body depends on, besides its gadget."""
         rates = {c: [r.rate for r in table.values()] for c, table in options.rates.codes.items()}
         own = repr(self), outside_fingerprint([self]), options.target.fingerprint
-        return joint_digest(
-            [*own, json.dumps([options.accounting, options.seed, rates], sort_keys=True)]
-        )
+        return json.dumps([*own, options.accounting, options.seed, rates], sort_keys=True)
 
     def _made(self, gadget: Gadget, options: Options) -> bytes:
         synthesise = self.synthesise_mixed if gadget.mixed else self.synthesise

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 from qcir import registry
 from qcir.errors import QcirError
-from qcir.execution.outside_code import outside_fingerprint
+from qcir.execution.fingerprint import outside_fingerprint
 from qcir.io.progress import log
 
 A = TypeVar("A")

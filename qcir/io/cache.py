@@ -1,4 +1,4 @@
-"""A disk cache for results that are slow to compute. It may be deleted at any time.
+"""The disk cache's folders and entries. It may be deleted at any time.
 
 It lives in `$QCIR_CACHE`, or else in the user's cache folder. Each entry carries a checksum, so
 a damaged one is computed again; a folder that cannot be written is bypassed.
@@ -7,17 +7,11 @@ a damaged one is computed again; a folder that cannot be written is bypassed.
 from __future__ import annotations
 
 import hashlib
-import importlib.util
-import json
 import os
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
-from typing import Any
-
-from qcir.io.digests import file_digest, joint_digest
 
 
 def cache_folder() -> Path:
@@ -67,36 +61,3 @@ def write_entry(path: Path, stamp: str, payload: bytes) -> bool:
 
 def _checksum(stamp: str, payload: bytes) -> bytes:
     return hashlib.sha256(stamp.encode() + payload).digest()
-
-
-@cache
-def _core_digest() -> str:
-    """A digest of the code that a computation may call from outside its own package."""
-    core = Path(__file__).parents[1]
-    # These only start computations, and take no part in one.
-    idle = {core / "cli", core / "runner"}
-    passes = importlib.util.find_spec("qcir.passes")
-    folders = [core, *map(Path, passes.submodule_search_locations or () if passes else ())]
-    files = sorted({file for folder in folders for file in folder.rglob("*.py")})
-    return joint_digest(file_digest(file) for file in files if file.parent not in idle)
-
-
-def cached_bytes(kind: str, key: object, compute: Callable[[], bytes]) -> bytes:
-    """The stored result for this key, or else a fresh one, which is then stored.
-
-    The key is JSON data. It must hold everything that affects the result, including a version
-    of the algorithm. The code of the core and of the built-in passes is accounted for here.
-    """
-    name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
-    path = cache_folder().joinpath(kind, name)
-    stamp = name + _core_digest()
-    payload = read_entry(path, stamp)
-    if payload is None:
-        payload = compute()
-        write_entry(path, stamp, payload)
-    return payload
-
-
-def cached_json(kind: str, key: object, compute: Callable[[], object]) -> Any:
-    """As `cached_bytes`, for a result that is JSON data."""
-    return json.loads(cached_bytes(kind, key, lambda: json.dumps(compute()).encode()))

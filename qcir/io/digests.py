@@ -1,7 +1,4 @@
-"""Digests of files on disk, by which the cache and a cluster notice that code has changed.
-
-`qcir.execution.fingerprint` is different: it describes one function as it is loaded in memory.
-"""
+"""Digests of files and of text, by which qcir notices a change."""
 
 from __future__ import annotations
 

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import importlib.metadata
 import io
 import pickle
 import secrets
 import sys
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from qcir import registry
 from qcir.errors import QcirError
-from qcir.execution.outside_code import is_users
+from qcir.execution import sources
+from qcir.execution.fingerprint import is_users, outside_fingerprint
+from qcir.io.digests import file_digest
 from qcir.io.progress import every_so_often, log
-from qcir.runner import same_code
 from qcir.runner.job import Batch, Job, Results, Tally, sampler_of
 
 CONNECT_SECONDS = 10
@@ -29,6 +33,8 @@ _TASK = """(
 )"""
 
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+_QCIR = sources.as_loaded(*sources.QCIR)
+_LIBRARIES = ("stim", "relay-bp")
 
 _worker = threading.local()
 _loading = threading.Lock()
@@ -46,12 +52,33 @@ def _parcel(job: Job) -> bytes:
     stream = io.BytesIO()
     Recorder(stream).dump(job)
     names = sorted({type(job).__module__, *filter(is_users, modules)})
-    others = same_code.of_others(names) | _of_data(job)
-    return pickle.dumps((same_code.QCIR, others, names, stream.getvalue()))
+    return pickle.dumps((_QCIR, _of_plugins() | _of_job(job, names), names, stream.getvalue()))
 
 
-def _of_data(job: Job) -> dict[str, str]:
-    return {"the code or data of the job's plugins": same_code.of_plugins(job)}
+def _of_plugins() -> dict[str, object]:
+    """Digests of all that outside plugins provide, and the versions of the sampling libraries."""
+    found: dict[str, object] = {}
+    for kind, noun in registry.KINDS.items():
+        for name, entry in registry.installed().entries(kind).items():
+            module = registry.installed().modules[entry.plugin]
+            if module.startswith("qcir."):
+                continue
+            # Whether a lazy object is loaded yet varies, so its imports are not followed.
+            lazy = str(getattr(entry.value, "reference", "")).partition(":")[0]
+            packages = [sources.of_module(each.partition(".")[0]) for each in (module, lazy)]
+            data = file_digest(entry.value) if isinstance(entry.value, Path) else ""
+            digests = sources.with_imports(module).union(*packages, [data])
+            found[f"the plugin that gives the {noun} '{name}'"] = digests
+    for library in _LIBRARIES:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            found[f"the version of {library}"] = importlib.metadata.version(library)
+    return found
+
+
+def _of_job(job: Job, modules: list[str]) -> dict[str, object]:
+    found = {f"the module {name}": sources.with_imports(name) for name in modules}
+    used = outside_fingerprint(job.outside_code(), libraries=False)
+    return {**found, "the code or data of the job's plugins": used}
 
 
 def sample_if_same(shots: int, seed: int, run: str, parcel: bytes) -> Tally | str:
@@ -62,18 +89,21 @@ def sample_if_same(shots: int, seed: int, run: str, parcel: bytes) -> Tally | st
     """
     if getattr(_worker, "run", None) != run:
         own, *rest = pickle.loads(parcel)
-        if difference := same_code.qcir_difference(own):
-            return difference
+        # The files as they are matter too, since modules are imported only when they are needed.
+        for ours in (_QCIR, sources.on_disk(*sources.QCIR)):
+            if names := sorted({name for name, _ in ours.items() ^ own.items()}):
+                more = f", and {len(names) - 1} more of qcir's files" if names[1:] else ""
+                return f"{names[0]} differs{more}"
         others, modules, pickled = rest
         # This loads the plugins, whose classes the job may need, and notes them as they are.
         with _loading:
-            same_code.of_others([])
+            plugins = _of_plugins()
         try:
             job = pickle.loads(pickled)
         except Exception as error:
             return f"it cannot load the job ({registry.cause(error)})"
         # A plugin that only one side has is either unused, or missed by name when it is needed.
-        for what, digest in (same_code.of_others(modules) | _of_data(job)).items():
+        for what, digest in (plugins | _of_job(job, modules)).items():
             if others.get(what, digest) != digest:
                 return f"{what} differs"
         _worker.sampler, _worker.run = sampler_of(job), run

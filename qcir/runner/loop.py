@@ -18,8 +18,9 @@ from itertools import count
 
 import attrs
 
+from qcir import registry
 from qcir.errors import QcirError
-from qcir.execution.outside_code import outside_fingerprint
+from qcir.execution.fingerprint import outside_fingerprint
 from qcir.execution.pool import in_processes, leave_if_unguarded, usable_cores, why_unshared
 from qcir.io import plugin_reads
 from qcir.io.integers import as_integer
@@ -133,7 +134,7 @@ def _find_rows(ledger: Ledger, job: Job, sampling: Sampling, start: Callable[[],
     # A subclass may have a field of this name, for a purpose of its own.
     labels = job.labels() if callable(job.labels) else {}
     identity: list[object] = [job.identity()]
-    if outside := job.outside_code():
+    if outside := [*job.outside_code(), *registry.installed().replacements()]:
         identity.append(outside_fingerprint(outside))
     while True:
         key = _digest(job.name, seeded, *identity)

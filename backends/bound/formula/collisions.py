@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from qcir import registry
 from qcir.algebra.field import Field
-from qcir.io.cache import cached_json
+from qcir.execution.cached import cached_json
 
 from .counting import mean_rivals, restrictions
 

@@ -20,7 +20,7 @@ from qcir.detectors.error_models import Analysis, analyse_text
 from qcir.detectors.problem import Bits, DecodingProblem
 from qcir.detectors.windows import rounds_of
 from qcir.errors import QcirError, suggest
-from qcir.execution.outside_code import is_outside
+from qcir.execution.fingerprint import is_outside
 from qcir.io.integers import as_integer
 from qcir.runner import Job, Sampler, Tally
 

@@ -19,10 +19,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from qcir.algebra.binary import Span, combine, inverse, parity, transpose
+from qcir.execution.cached import cached_json
 from qcir.hardware.bicycle.light_logicals import light_logicals
 from qcir.hardware.bicycle.torus import Torus, coordinates
 from qcir.hardware.reach import generators_needed, powers, then
-from qcir.io.cache import cached_json
 
 MOST_LOGICAL_QUBITS = 31
 """Beyond this an operator on two modules does not fit the compiled searches' integers."""

@@ -10,7 +10,7 @@ import pytest
 
 import qcir
 from qcir.errors import QcirError
-from qcir.runner import Sampling, cluster, run, same_code
+from qcir.runner import Sampling, cluster, run
 
 JOB = """
 from qcir.runner import Job, Tally
@@ -60,7 +60,7 @@ def test_a_worker_with_other_code_is_refused(job, tmp_path, own_registry, monkey
         assert run(job, Sampling(20, scheduler=local.scheduler_address)).failures == 2
 
         with monkeypatch.context() as patch:
-            patch.setitem(same_code.QCIR, "qcir/backends/bicycle_json.py", "edited")
+            patch.setitem(cluster._QCIR, "qcir/backends/bicycle_json.py", "edited")
             with pytest.raises(QcirError, match=r"worker tcp://127.*bicycle_json.py differs"):
                 run(job, sampling)
 

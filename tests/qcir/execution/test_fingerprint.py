@@ -6,7 +6,7 @@ import pytest
 
 import qcir
 from qcir import registry
-from qcir.execution.outside_code import outside_fingerprint
+from qcir.execution.fingerprint import outside_fingerprint
 
 HEAD = """
 import functools, json, os, pathlib, attrs, numpy as np, qcir
@@ -36,6 +36,9 @@ SOURCES = {
     "object": "class F:\n def __init__(s, n): s.n = n\n"
     " def __call__(s, x): return s.n\nf = F(NEED)",
     "slots": "@attrs.frozen\nclass F:\n n: int\n def g(s, x): return s.n\nf = F(NEED).g",
+    "named tuple": "import typing\nclass F(typing.NamedTuple):\n"
+    " def __call__(s, x): return NEED\nf = F()",
+    "compiled": "import numba\nN = NEED\n@numba.njit\ndef f(x): return N",
     "class": "class B: n = NEED\nclass F(B):\n def __call__(s, x): return s.n\nf = F()",
     "property": "class F:\n @functools.cached_property\n def n(s): return NEED\n"
     " def __call__(s, x): return s.n\nf = F()",

@@ -3,6 +3,9 @@ import shutil
 import subprocess
 import sys
 
+import qcir
+from qcir.execution.cached import cached_json
+
 # A plugin's pass is keyed by its own code, but may call any of qcir, as `shifted`'s fallback does.
 SCRIPT = """
 import qcir
@@ -37,3 +40,13 @@ def test_no_gadget_outlives_an_edit_to_the_code_that_a_pass_may_call(root, tmp_p
         with (install / file).open("a") as stream:
             stream.write("EDITED = True\n")
         assert synthesises(), file
+
+
+def test_what_was_made_with_a_replaced_built_in_is_kept_apart(tmp_path, own_registry, monkeypatch):
+    monkeypatch.setenv("QCIR_CACHE", str(tmp_path))
+    plugin = tmp_path / "mine.py"
+    plugin.write_text("import qcir\n@qcir.hookimpl\ndef qcir_codes(): return {'css': len}")
+    qcir.load_plugin(plugin)
+    assert cached_json("kind", "key", lambda: "the plugin's") == "the plugin's"
+    own_registry()
+    assert cached_json("kind", "key", lambda: "qcir's") == "qcir's"
