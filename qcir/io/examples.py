@@ -10,6 +10,7 @@ from pathlib import Path
 
 from qcir.errors import QcirError
 from qcir.io.files import atomic_write
+from qcir.io.outputs import cause
 
 _SUFFIXES = (".qcir", ".csv", ".py", ".toml", ".ipynb")
 
@@ -44,7 +45,6 @@ def copy_examples(folder: str | os.PathLike[str] = "examples") -> list[Path]:
                 with atomic_write(path, binary=True) as stream:
                     stream.write(contents)
     except OSError as error:
-        raise QcirError(
-            f"cannot write {error.filename}: {str(error.strerror).lower()}", "name another folder"
-        ) from None
+        hint = "name another folder"
+        raise QcirError(f"cannot write {error.filename}: {cause(error)}", hint) from None
     return list(files)

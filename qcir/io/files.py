@@ -15,14 +15,7 @@ from qcir.errors import QcirError
 from qcir.io import outputs
 from qcir.io.limits import MAX_FILE_BYTES
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 utf-32-le utf-32-be cp1252"
 
 _PLAIN = {
     **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-"),
@@ -39,7 +32,7 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
         with open(path, "rb") as stream:
             data = stream.read(max_bytes + 1)
     except (OSError, ValueError) as error:
-        raise QcirError(f"cannot read {path}: {_cause(error)}", "check the path") from None
+        raise QcirError(f"cannot read {path}: {outputs.cause(error)}", "check the path") from None
     _check_size(data, path, max_bytes)
     return data
 
@@ -60,28 +53,38 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> 
 def decode_text(data: bytes, path: object, max_bytes: int = MAX_FILE_BYTES) -> str:
     """As `read_text`, from the bytes of the file at `path`."""
     _check_size(data, path, max_bytes)
-    return re.sub(r"\r+\n|\r", "\n", _decode(data, path))
-
-
-def _decode(data: bytes, path: object) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data:
-        # UTF-16 without a mark: mostly-ASCII text has its zero bytes on one side.
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-        if data.count(0) < len(data) // 4:
-            encoding = "utf-8"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        # Code pages agree on ASCII, which is all that carries meaning outside names.
-        text = "\0" if encoding else data.decode("cp1252", errors="replace")
+    text, _ = decode(data, path)
     if "\0" in text:
-        raise QcirError(f"{path} is not a text file, or is damaged", "save it as UTF-8 text")
-    return text
+        raise _not_text(path)
+    return re.sub(r"\r(?:\r*\n)?", "\n", text)
 
 
-def _cause(error: Exception) -> str:
-    return str(getattr(error, "strerror", None) or error).lower()
+def decode(data: bytes, path: object, *, rewritten: bool = False) -> tuple[str, str]:
+    """The text in a file's bytes, and its encoding.
+
+    Every code page is read as Windows-1252: they agree on ASCII, which is all that carries meaning
+    outside names. If the file is to be `rewritten`, a byte with no character is kept as a
+    surrogate, and half a character at the end is left out.
+    """
+    # charset-normalizer starts faster, but takes some short UTF-8 for another encoding.
+    import chardet
+
+    # DOS ends a file with Ctrl-Z, and a crash may end it with zeros. Neither makes it binary.
+    size = len(data.rstrip(b"\0\x1a")) or 1
+    found = chardet.detect(
+        data, max_bytes=size, include_encodings=_ENCODINGS.split(), prefer_superset=False
+    )["encoding"]
+    if found is None:
+        raise _not_text(path)
+    decoder = codecs.getincrementaldecoder(found)("surrogateescape" if rewritten else "replace")
+    try:
+        return decoder.decode(data, final=not rewritten), codecs.lookup(found).name
+    except UnicodeError:
+        raise _not_text(path) from None
+
+
+def _not_text(path: object) -> QcirError:
+    return QcirError(f"{path} is not a text file, or is damaged", "save it as UTF-8 text")
 
 
 @contextmanager

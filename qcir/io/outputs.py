@@ -76,12 +76,15 @@ def _check_writable(path: str | os.PathLike[str]) -> None:
     tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(path))).close()
 
 
+def cause(error: Exception) -> str:
+    """Why the system refused a file, in words that can follow a colon."""
+    return str(getattr(error, "strerror", None) or error).lower()
+
+
 def unwritable(path: object, error: Exception) -> QcirError:
     """The error for a file that the system will not let us write."""
-    cause = str(getattr(error, "strerror", None) or error).lower()
-    return QcirError(
-        f"cannot write {path}: {cause}", "name a file in a folder that exists and is writable"
-    )
+    hint = "name a file in a folder that exists and is writable"
+    return QcirError(f"cannot write {path}: {cause(error)}", hint)
 
 
 def check_input(path: str | os.PathLike[str]) -> None:

@@ -50,11 +50,10 @@ def _jobs(sheet: Sheet) -> dict[str, tuple[str, dict[str, Any]]]:
 
 def _own_part(sheet: Sheet, row: Row, key: str, path: object) -> rows.Part | None:
     try:
-        if sheet.cell(row, "strong_id").lower() == key:
+        if (found := sheet.cell(row, "strong_id").lower()) == key:
             return rows.read_part(sheet, row)
-        text = sheet.text[row.start : row.end]
         # A note, or a column of notes, may well mention the key.
-        if key in text and "qcir_results" in text and len(sheet.cell(row, "strong_id")) != len(key):
+        if key in row.text and "qcir_results" in row.text and len(found) != len(key):
             raise ValueError("its cells are not under their headings")
     except ValueError as error:
         raise QcirError(
@@ -69,8 +68,7 @@ def _batches(
     sheet: Sheet, key: str, path: object
 ) -> tuple[dict[int, Tally], dict[int, list[Row]], list[Row]]:
     """One job's whole batches, their rows, and the rows that were left half written."""
-    unended = sheet.rows and not sheet.text.endswith(("\n", "\r"))
-    unfinished = [sheet.rows[-1]] if unended and rows.is_torn(sheet, sheet.rows[-1]) else []
+    unfinished = [row for row in sheet.rows[-1:] if rows.is_torn(sheet, row)]
     found: dict[int, dict[int, rows.Part]] = defaultdict(dict)
     for row in sheet.rows[: len(sheet.rows) - len(unfinished)]:
         if part := _own_part(sheet, row, key, path):
@@ -112,11 +110,9 @@ class Ledger:
         self._path = path
         self._stream = open_locked(path)
         try:
-            data = self._contents()
-            if HEADER.encode().startswith(data):
-                self._append(HEADER.encode()[len(data) :] + b"\n")
-            elif is_blank(data):
-                self._replace(HEADER.encode() + b"\n")
+            if is_blank(self._contents()):
+                self._stream.truncate(0)
+                self._append(HEADER.encode() + b"\n")
         except BaseException:
             self.close()
             raise
@@ -154,7 +150,7 @@ class Ledger:
     def mend(self) -> None:
         """Move half-written batches aside, split rows too long for sinter, and end the text."""
         sheet = self._sheet
-        changes = {row.start: (row, "") for row in self._unfinished}
+        changes = {row.line: "" for row in self._unfinished}
         if self._unfinished:
             self._set_aside()
         for row in sheet.rows:
@@ -162,13 +158,10 @@ class Ledger:
                 # Another job's damaged row is reported when that job is resumed.
                 with suppress(ValueError):
                     part, job = rows.read_part(sheet, row), _job_cells(sheet, row)
-                    if part.of == 1 and row.start not in changes:
+                    if part.of == 1 and row.line not in changes:
                         text = rows.write_batch(sheet, job, part.batch, part.tally, [row])
-                        changes[row.start] = row, text
-        if changes or len(sheet.encode(sheet.text)) != os.fstat(self._stream.fileno()).st_size:
-            self._rewrite(list(changes.values()))
-        elif not sheet.text.endswith(("\n", "\r")):
-            self._append(sheet.encode(sheet.newline))
+                        changes[row.line] = text
+        self._rewrite(changes)
         if not sheet.suits_sinter:
             log.warning(
                 "%s keeps the form in which it was saved; for sinter, save it with commas, "
@@ -179,7 +172,7 @@ class Ledger:
     def _set_aside(self) -> None:
         # What looks half written may have been typed, so it is kept.
         sheet, aside = self._sheet, f"{os.fspath(self._path)}.unfinished"
-        lines = (sheet.text[row.start : row.end].rstrip("\r\n") for row in sorted(self._unfinished))
+        lines = (row.text.rstrip("\r\n") for row in sorted(self._unfinished))
         try:
             with open(aside, "ab") as stream:
                 stream.write(sheet.encode("".join(line + sheet.newline for line in lines)))
@@ -201,7 +194,7 @@ class Ledger:
             self._read()
             old = self._rows[index]
             text = rows.write_batch(self._sheet, self._job, index, tally, old)
-            self._rewrite([(old[0], text), *((row, "") for row in old[1:])])
+            self._rewrite({row.line: "" for row in old} | {old[0].line: text})
 
     def _was_replaced(self) -> bool:
         """Whether the path now names another file, as it does after most editors save."""
@@ -222,23 +215,19 @@ class Ledger:
                 raise unwritable(self._path, error) from None
             raise
 
-    def _rewrite(self, changes: list[tuple[Row, str]]) -> None:
-        sheet, pieces, done = self._sheet, [], 0
-        for row, new in sorted(changes):
-            pieces += [sheet.text[done : row.start], new]
-            done = row.end
-        text = "".join(pieces) + sheet.text[done:]
-        self._replace(sheet.encode(text if text.endswith(("\n", "\r")) else text + sheet.newline))
-        self._read()
-
-    def _replace(self, data: bytes) -> None:
-        if self._contents().startswith(data):
-            self._stream.truncate(len(data))
-            return
-        with atomic_write(self._path, binary=True) as stream:
-            stream.write(data)
-            self.close()
-        self._stream = open_locked(self._path)
+    def _rewrite(self, changes: Mapping[int, str]) -> None:
+        old, new = self._contents(), self._sheet.contents(changes)
+        if new.startswith(old):
+            self._append(new[len(old) :])
+        elif old.startswith(new):
+            self._stream.truncate(len(new))
+        else:
+            with atomic_write(self._path, binary=True) as stream:
+                stream.write(new)
+                self.close()
+            self._stream = open_locked(self._path)
+        if new != old:
+            self._read()
 
     def close(self) -> None:
         """Release the file."""

@@ -6,6 +6,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -20,6 +21,12 @@ MAX_SINTER_CELL = 131_072
 
 # A spreadsheet takes this for no date or number, and no beginning of it is a batch's name.
 _PART = re.compile(r"batch (\d+) \(part (\d+) of (\d+)\)")
+
+_BEGINNINGS = {
+    **dict.fromkeys(NUMBERS, r"[\d.,]*"),
+    **dict.fromkeys(("json_metadata", "custom_counts"), r"(\{.*)?"),
+    **{"decoder": ".*", "strong_id": "[0-9a-f]*", "batch": r"\d*|b.*"},
+}
 
 
 class Part(NamedTuple):
@@ -112,27 +119,20 @@ def read_part(sheet: Sheet, row: Row) -> Part:
 
 
 def is_torn(sheet: Sheet, row: Row) -> bool:
-    """Whether a last row with no line ending is half of one of ours, and not whole or a note."""
-    cells = [cell.strip('"\0') for cell in row.cells]
-    key = sheet.cell(row, "strong_id")
-    try:
-        part = read_part(sheet, row)
-    except ValueError:
-        # After an open quote, the cells are no longer in their columns.
-        opened = next((k for k, c in enumerate(row.cells) if c.startswith('"')), len(cells))
-        patterns = dict.fromkeys(NUMBERS, r"[\d.,]*") | {"strong_id": "[0-9a-f]*"}
-        patterns |= {"json_metadata": r"(\{.*)?", "custom_counts": r"(\{.*)?"}
-        patterns |= {"decoder": ".*", "batch": r"\d*|b.*"}
-        pairs = zip_longest(sheet.columns, cells[: opened + 1], fillvalue="")
-        return all(re.fullmatch(patterns.get(column, ""), cell) for column, cell in pairs)
-    # A cut inside the number of batch 12 leaves a second batch 1.
-    return sheet.columns[len(cells) - 1 :] == ["batch"] and any(
-        sheet.cell(other, "strong_id") == key and _batch_of(sheet, other) == str(part.batch)
-        for other in sheet.rows[:-1]
-        if part.of == 1
-    )
-
-
-def _batch_of(sheet: Sheet, row: Row) -> str:
-    name = sheet.cell(row, "batch")
-    return named[1] if (named := _PART.fullmatch(name)) else name
+    """Whether the last row is half of one of ours, and not whole or a note."""
+    if row.text.endswith(("\n", "\r")):
+        return False
+    *passed, last = sheet.columns[: len(row.cells)]
+    # Counts may be empty, so a row that is cut just before them would read as whole.
+    if row.text.count('"') % 2 == 0 and (
+        "custom_counts" in passed or sheet.cell(row, "custom_counts")
+    ):
+        with suppress(ValueError):
+            part, key = read_part(sheet, row), sheet.cell(row, "strong_id")
+            # A cut inside the number of batch 12 leaves a second batch 1.
+            name = re.compile(rf"{part.batch}|batch {part.batch} .*")
+            others = (other for other in sheet.rows[:-1] if sheet.cell(other, "strong_id") == key)
+            bare = last == "batch" and part.of == 1
+            return bare and any(name.fullmatch(sheet.cell(other, "batch")) for other in others)
+    pairs = zip_longest(sheet.columns, row.cells, fillvalue="")
+    return all(re.fullmatch(_BEGINNINGS.get(name, ""), cell.strip("\0")) for name, cell in pairs)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qcir.errors import QcirError
+from qcir.io.files import decode
 
 NUMBERS = ("shots", "errors", "discards", "seconds")
 COLUMNS = (*NUMBERS, "decoder", "strong_id", "json_metadata", "custom_counts", "batch")
@@ -20,42 +23,26 @@ _PADDING = " \t\r\u00a0\u200b\ufeff\x1a"
 
 
 class Row(NamedTuple):
-    """A row's line number, its cells, and its place in the text with its line ending."""
+    """A row's first line, counted from 1, its cells, and its text with its line ending."""
 
     line: int
     cells: list[str]
-    start: int
-    end: int
+    text: str
 
 
-def _encoding(data: bytes) -> str:
-    head = data[:200]
-    for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        if head.startswith("\ufeff".encode(name)):
-            return name
-    # UTF-16 without a mark has its zero bytes on one side.
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) // 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
-
-
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    # The csv module gives no positions, limits a cell's size by a global setting, and lets one
-    # stray quote in a note swallow the rows below it.
-    mark = re.escape(delimiter)
-    cell = re.compile(rf'(?: *"((?:[^"]++|"")*+)" *|([^{mark}\r\n]*+))({mark}|\r*\n|\r|\Z)')
-    start, line = int(text.startswith("\ufeff")), 1
-    cells: list[str] = []
-    for found in cell.finditer(text, start):
-        if start == len(text):
-            return
-        quoted, bare, ending = found.groups()
-        cells.append(bare if quoted is None else quoted.replace('""', '"'))
-        if ending != delimiter:
-            yield Row(line, cells, start, found.end())
-            line += max(1, text.count("\n", start, found.end()))
-            start, cells = found.end(), []
+def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    form: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
+    start = 0
+    while (first := start) < len(lines):
+        reader = csv.reader(map(lines.__getitem__, range(first, len(lines))), strict=True, **form)
+        try:
+            for cells in reader:
+                yield Row(start + 1, cells, "".join(lines[start : first + reader.line_num]))
+                start = first + reader.line_num
+        except csv.Error:
+            # A stray quote, in a note or a torn row, must not swallow the rows below it.
+            yield Row(start + 1, next(csv.reader([lines[start]], **form)), lines[start])
+            start += 1
 
 
 def _column(cell: str) -> str:
@@ -63,28 +50,30 @@ def _column(cell: str) -> str:
 
 
 class Sheet:
-    """A file's text, which `encode` turns back into the same bytes, and how it is laid out."""
+    """A file's rows, whose texts add up to all of it, and how it is laid out."""
 
     def __init__(self, data: bytes, name: object) -> None:
-        self._encoding = _encoding(data)
-        # Bytes of an unknown code page pass through untouched.
-        self._errors = "surrogateescape" if self._encoding == "utf-8" else "surrogatepass"
-        whole = len(data) - len(data) % len(self.encode(" "))
-        self.text = data[:whole].decode(self._encoding, self._errors)
-        self.delimiter, self._header = self._find_header(name)
+        text, encoding = decode(data, name, rewritten=True)
+        self.encoding = "utf-8" if encoding == "ascii" else encoding
+        lines = io.StringIO(text, newline="").readlines()
+        # The limit is global, and the first release wrote longer cells than it allows.
+        limit = csv.field_size_limit(2**31 - 1)
+        try:
+            self._delimiter, self._header = self._find_header(lines, name)
+            self._all = list(_rows(lines, self._delimiter))
+        finally:
+            csv.field_size_limit(limit)
+        self.rows = self._all[self._all.index(self._header) + 1 :]
         self.columns = [_column(cell) for cell in self._header.cells]
         self._places = {column: self.columns.index(column) for column in COLUMNS}
-        written = self.text[self._header.start : self._header.end]
-        self.newline = written[len(written.rstrip("\r\n")) :] or "\n"
-        self._quotes_all = written.count('"') >= 2 * len(self.columns)
-        self.rows = [r for r in _rows(self.text, self.delimiter) if r.start >= self._header.end]
+        self.newline = self._header.text[len(self._header.text.rstrip("\r\n")) :] or "\n"
         times = "".join(self.cell(row, "seconds") for row in self.rows[:100])
         self._point = "," if "," in times and "." not in times else "."
 
-    def _find_header(self, name: object) -> tuple[str, Row]:
+    def _find_header(self, lines: list[str], name: object) -> tuple[str, Row]:
         cause = ""
         for delimiter in _DELIMITERS:
-            for row in islice(_rows(self.text, delimiter), _ROWS_ABOVE_HEADER):
+            for row in islice(_rows(lines, delimiter), _ROWS_ABOVE_HEADER):
                 names = [_column(cell) for cell in row.cells]
                 if "strong_id" not in names:
                     continue
@@ -101,12 +90,18 @@ class Sheet:
     def suits_sinter(self) -> bool:
         """Whether sinter knows this encoding, delimiter and header."""
         names = {cell.strip() for cell in self._header.cells}
-        plain = (self._encoding, self.delimiter, self._point) == ("utf-8", ",", ".")
-        return plain and self._header.start == 0 and names >= set(COLUMNS)
+        plain = (self.encoding, self._delimiter, self._point) == ("utf-8", ",", ".")
+        return plain and self._header.line == 1 and names >= set(COLUMNS)
 
     def encode(self, text: str) -> bytes:
-        """Text in the file's encoding."""
-        return text.encode(self._encoding, self._errors)
+        """Text to append to the file, so with no byte-order mark."""
+        return text.encode(self.encoding, "surrogateescape")[len("".encode(self.encoding)) :]
+
+    def contents(self, changes: Mapping[int, str]) -> bytes:
+        """The whole file with its last line ended, and new text for the rows on these lines."""
+        text = "".join(changes.get(row.line, row.text) for row in self._all)
+        text += "" if text.endswith(("\n", "\r")) else self.newline
+        return text.encode(self.encoding, "surrogateescape")
 
     def cell(self, row: Row, column: str) -> str:
         """A row's entry in one of `COLUMNS`, trimmed. It is empty if the row is too short."""
@@ -146,18 +141,14 @@ class Sheet:
     def format(self, values: Mapping[str, str], added: Mapping[int, str]) -> str:
         """One row, with its line ending."""
         cells = {**added, **{self._places[column]: value for column, value in values.items()}}
+        # A code page may lack a letter of the job's name.
+        name = values["decoder"].encode(self.encoding, "backslashreplace")
+        cells[self._places["decoder"]] = name.decode(self.encoding, "replace")
         cells[self._places["seconds"]] = values["seconds"].replace(".", self._point)
-        width = max(len(self.columns), max(cells) + 1)
-        return self._joined([cells.get(k, "") for k in range(width)])
-
-    def _joined(self, cells: Sequence[str]) -> str:
         # A count that ends the row is quoted, so that a write cut inside it shows.
-        last = len(cells) - 1 if self.columns[-1] in NUMBERS else None
-        special = re.compile(f'["\r\n{re.escape(self.delimiter)}]')
-        quoted = (
-            '"' + cell.replace('"', '""') + '"'
-            if self._quotes_all or k == last or special.search(cell)
-            else cell
-            for k, cell in enumerate(cells)
-        )
-        return self.delimiter.join(quoted) + self.newline
+        quoted = self.columns[-1] in NUMBERS or self._header.text.startswith('"')
+        # The writer quotes only the line breaks that its own line ending has, so that stays \r\n.
+        stream, quoting = io.StringIO(), csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL
+        writer = csv.writer(stream, delimiter=self._delimiter, quoting=quoting)
+        writer.writerow(cells.get(k, "") for k in range(max(len(self.columns), max(cells) + 1)))
+        return stream.getvalue().removesuffix("\r\n") + self.newline

@@ -1,15 +1,17 @@
 """Files as people save them give the same result, and writing loses nothing."""
 
+import gzip
 import json
 import os
 import re
 
 import pytest
+from hypothesis import example, given, strategies as st
 
 import qcir
 from qcir import QcirError, RateProfile
-from qcir.io.cache import cached_json
-from qcir.io.files import atomic_write
+from qcir.execution.cached import cached_json
+from qcir.io.files import atomic_write, decode_text
 
 PROTOCOL = """qcir 1
 # Protocole écrit à Genève
@@ -56,6 +58,36 @@ def test_every_saved_form_reads_the_same(form, tmp_path):
         return program, qcir.load(tmp_path / "p.ir"), RateProfile.load(tmp_path / "r.json")
 
     assert read(FORMS[form]) == read(str.encode)
+
+
+@given(st.text(st.characters(exclude_categories=["C"]), max_size=12))
+@example("coding: cp1252 η")
+@example("→")
+def test_unicode_is_never_misread_however_short(comment):
+    text = f"1 1 # {comment}\n"
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-32"):
+        assert decode_text(text.encode(encoding), "h") == text
+
+
+@pytest.mark.parametrize(
+    ("data", "text"),
+    [
+        (b"1 # caf\xe9", "1 # café"),
+        (b"\x96 1\r\n\x1a", "\u2013 1\n\x1a"),
+        (b"1 # \x9d\r\r\n\r\r", "1 # \ufffd\n\n\n"),
+        (b"1\n" * 150_000 + "η".encode(), "1\n" * 150_000 + "η"),
+        (b"", ""),
+    ],
+    ids=range(5),
+)
+def test_one_odd_byte_changes_nothing_else(data, text):
+    assert decode_text(data, "h") == text
+
+
+@pytest.mark.parametrize("data", [gzip.compress(b"qcir 1", mtime=0), bytes(9), b"qcir 1\n\0\0"])
+def test_a_binary_file_is_refused(data):
+    with pytest.raises(QcirError, match="h is not a text file"):
+        decode_text(data, "h")
 
 
 @pytest.mark.parametrize(

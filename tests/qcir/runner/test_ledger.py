@@ -124,6 +124,39 @@ def test_a_cut_anywhere_in_a_row_loses_nothing(path, order):
         assert aside.read_bytes().endswith(data[start:cut] + b"\n")
 
 
+def test_a_cut_before_counts_that_end_the_row_is_noticed(path):
+    path.write_text(",".join(["batch", *sinter_header()[:-1]]) + "\n")
+    resume(path, 20)
+    data = path.read_bytes()
+    for cut in range(start := data.rindex(b',"{'), start + 3):
+        path.write_bytes(data[:cut])
+        assert resume(path, 20) == 10 and path.read_bytes() == data
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("zeros", [0, 4096])
+def test_a_crash_may_leave_half_a_character_or_zeros(path, encoding, zeros):
+    resume(path, 20)
+    whole = path.read_text()
+    path.write_bytes(("\ufeff" + whole).encode(encoding)[:-21] + bytes(zeros))
+    assert resume(path, 20) == 10
+    assert path.read_text("utf-8-sig" if encoding == "utf-8" else "utf-16") == whole
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "cp1251", "cp932"])
+def test_notes_in_any_code_page_keep_their_bytes(path, encoding):
+    class Greek(Dice):
+        name = "η"
+
+    resume(path, 15)
+    header, *rows = path.read_bytes().splitlines(keepends=True)
+    note = '"open, šť Ѓж あ、\n'.encode(encoding, "ignore")
+    path.write_bytes(b"".join([header, note, *rows]))
+    run(Greek(), Sampling(10, csv=path))
+    assert resume(path, 30) == 20
+    assert path.read_bytes().startswith(header + note + rows[0])
+
+
 def sinter_header():
     return [*sinter.CSV_HEADER.replace(" ", "").split(","), "batch"]
 
