@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from time import monotonic
 from typing import TypeVar
 
@@ -17,18 +19,40 @@ QUIET_SECONDS = 8.0
 """How long slow work stays silent. The heartbeat waits a little longer, so it speaks last."""
 
 
-def track(items: Iterable[T], total: int, what: str) -> Iterable[T]:
-    """The items, with a progress bar if there are many and someone is watching.
+@contextmanager
+def bar(what: str, *, wanted: bool = True) -> Iterator[Callable[[str, float], None]]:
+    """Gives a function that shows how some work stands, and the share of it that is done.
 
-    Otherwise, as in a pipe or a notebook, slow work logs a line every few seconds.
+    That is a progress bar if someone is watching. Otherwise, as in a pipe or a notebook, slow work
+    logs a line every few seconds.
     """
-    if total < 50 or not sys.stderr.isatty():
-        return _logged(items, total, what)
-    import rich.console
-    import rich.progress
+    if not (wanted and sys.stderr.isatty()):
+        speak = every_so_often()
+        yield lambda text, _: speak(f"{what}: {text}")
+        return
+    from rich import console, progress
 
-    console = rich.console.Console(stderr=True)
-    return rich.progress.track(items, what, total, console=console, transient=True)
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        console=console.Console(stderr=True),
+        transient=True,
+        speed_estimate_period=600,
+    ) as p:
+        task = p.add_task(what, total=None)
+        update = partial(p.update, task, total=1)
+        yield lambda text, done: update(completed=done, description=f"{what}: {text}")
+
+
+def track(items: Iterable[T], total: int, what: str) -> Iterator[T]:
+    """The items, with their progress. A few get no bar."""
+    with bar(what, wanted=total >= 50) as show:
+        for done, item in enumerate(items):
+            show(f"{done} of {total}", done / max(1, total))
+            yield item
 
 
 def every_so_often() -> Callable[[str], None]:
@@ -42,10 +66,3 @@ def every_so_often() -> Callable[[str], None]:
             spoke = now
 
     return speak
-
-
-def _logged(items: Iterable[T], total: int, what: str) -> Iterator[T]:
-    speak = every_so_often()
-    for done, item in enumerate(items):
-        speak(f"{what}: {done} of {total}")
-        yield item

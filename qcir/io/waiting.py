@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from time import monotonic
 
-from qcir.io.progress import QUIET_SECONDS, log
+from qcir.io.progress import QUIET_SECONDS, bar, log
 
 HEARTBEAT_SECONDS = QUIET_SECONDS + 1
 
@@ -20,13 +20,9 @@ _steps: list[str] = []
 
 @contextmanager
 def waiting(what: str) -> Iterator[None]:
-    """Show a spinner and the time on a terminal. Elsewhere, log a line every few seconds."""
+    """Show a pulsing bar and the time on a terminal. Elsewhere, log a line every few seconds."""
     if sys.stderr.isatty():
-        from rich import console, progress
-
-        columns = progress.SpinnerColumn(), progress.TextColumn(what), progress.TimeElapsedColumn()
-        with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as p:
-            p.add_task(what, total=None)
+        with bar(what):
             yield
         return
     began, finished = monotonic(), threading.Event()

@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import hashlib
 import json
-import sys
+import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from functools import cache, partial
 from itertools import count
 
@@ -24,7 +24,7 @@ from qcir.execution.fingerprint import outside_fingerprint
 from qcir.execution.pool import in_processes, leave_if_unguarded, usable_cores, why_unshared
 from qcir.io import plugin_reads
 from qcir.io.integers import as_integer
-from qcir.io.progress import every_so_often, log
+from qcir.io.progress import bar, log
 from qcir.io.waiting import waiting
 from qcir.runner.cluster import on_dask
 from qcir.runner.job import Batch, Job, Results, Sampler, Sampling, Tally, sampler_of
@@ -79,36 +79,6 @@ def _results(
     yield from in_processes(partial(sampler_of, job), calls, workers, job.outside_code)
 
 
-@contextmanager
-def _progress(name: str, sampling: Sampling) -> Iterator[Callable[[Tally, float], None]]:
-    if not sys.stderr.isatty():
-        speak = every_so_often()
-        yield lambda total, _: speak(f"{name}: {total.shots:,} shots")
-        return
-    from rich import console, markup, progress
-
-    with progress.Progress(
-        progress.TextColumn("{task.description}"),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeRemainingColumn(),
-        console=console.Console(stderr=True),
-        transient=True,
-        speed_estimate_period=600,
-    ) as bar:
-        task = bar.add_task(markup.escape(name), total=1)
-
-        def show(total: Tally, done: float) -> None:
-            done = max(done, total.shots / sampling.shots)
-            if sampling.max_failures:
-                done = max(done, total.failures / sampling.max_failures)
-            counted = f"{total.failures:,} failures in " * bool(total.failures)
-            text = f"{markup.escape(name)}: {counted}{total.shots:,} shots"
-            bar.update(task, completed=done, description=text)
-
-        yield show
-
-
 def _digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=plain).encode()).hexdigest()
 
@@ -131,15 +101,13 @@ def _find_rows(ledger: Ledger, job: Job, sampling: Sampling, start: Callable[[],
     """Have the ledger choose the rows that this job would give, and say if there are none."""
     own = {**job.metadata(), "qcir_results": FORMAT_VERSION}
     seeded = {**own, "seed": sampling.seed}
-    # A subclass may have a field of this name, for a purpose of its own.
-    labels = job.labels() if callable(job.labels) else {}
     identity: list[object] = [job.identity()]
     if outside := [*job.outside_code(), *registry.installed().replacements()]:
         identity.append(outside_fingerprint(outside))
     while True:
         key = _digest(job.name, seeded, *identity)
         pool = {JOB_LABEL: _digest(job.name, own, *identity)}
-        ledger.choose(key, job.name, {**labels, **seeded, **pool})
+        ledger.choose(key, job.name, {**job.labels(), **seeded, **pool})
         if not (outside and ledger.batches):
             break
         files = frozenset[str]().union(*(tally.files for tally in ledger.batches.values()))
@@ -190,7 +158,7 @@ def run(job: Job, sampling: Sampling) -> Tally:
 
         new = filter(is_new, _batches(job, sampling))
         results = stack.enter_context(closing(_results(job, new, sampling, start)))
-        show = stack.enter_context(_progress(str(job), sampling))
+        show = stack.enter_context(bar(str(job)))
         total, reused = Tally(), 0
         try:
             for batch in _batches(job, sampling):
@@ -199,8 +167,10 @@ def run(job: Job, sampling: Sampling) -> Tally:
                     ledger.record(batch.number, tally)
                 total += tally
                 reused += 0 if is_new(batch) else tally.shots
-                show(total, done := job.done(total))
-                if done >= 1 or (sampling.max_failures and total.failures >= sampling.max_failures):
+                done = max(total.failures / (sampling.max_failures or math.inf), job.done(total))
+                counted = f"{total.failures:,} failures in " * bool(total.failures)
+                show(f"{counted}{total.shots:,} shots", max(done, total.shots / sampling.shots))
+                if done >= 1:
                     break
         except KeyboardInterrupt:
             kept = f"; --resume continues from {sampling.csv}" if ledger else ""

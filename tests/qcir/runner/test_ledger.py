@@ -91,14 +91,6 @@ def test_labels_are_written_but_are_no_part_of_the_job(path):
     assert (metadata["file"], metadata["n"], metadata["bins"]) == ("a", 3, 2)
 
 
-def test_a_job_may_have_its_own_field_named_labels(path):
-    class Old(Dice):
-        labels = ("mine",)
-
-    run(Old(), Sampling(10, csv=path))
-    assert_sinter_reads(path, 10)
-
-
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("note", ["", "\n# run on Monday", '\n"an open quote', "\n,,,,,,,,,ask Bo"])
 def test_a_whole_last_line_needs_no_line_ending(path, seed, note):
