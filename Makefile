@@ -15,13 +15,7 @@ $(READY): pyproject.toml
 	touch $@
 
 demo: $(READY)
-	mkdir -p build
-	rm -f build/memory.stim
-	$(BIN)/qcir cost examples/memory.qcir
-	$(BIN)/qcir compile examples/memory.qcir --emit stim -o build/memory.stim
-	$(BIN)/python examples/sample.py build/memory.stim
-	$(BIN)/qcir bound examples/memory.qcir
-	$(BIN)/qcir estimate examples/hop_memory.qcir --precision 0.3 --shots 40
+	@$(BIN)/python examples/demo.py build/demo
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

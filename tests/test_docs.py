@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def run_console(text, cli):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch, cli, own_registry):
     # A page's files are written to a scratch folder that looks like the checkout.
-    for folder in ("examples", "plugins", "benchmarks"):
+    for folder in ("examples", "plugins", "benchmarks", "studies"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {}
@@ -67,7 +68,7 @@ def test_links_and_named_files_exist(page):
     for path, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", text):
         linked = page.parent / path if path else page
         assert linked.exists() and (not anchor or anchor in anchors(linked)), (path, anchor)
-    folders = "qcir|passes|backends|plugins|tests|benchmarks|examples"
+    folders = "qcir|passes|backends|plugins|tests|benchmarks|studies|examples"
     for path, name in re.findall(rf"`((?:{folders})/[\w./-]*)(?:::(\w+))?`", text):
         assert (ROOT / path).exists(), path
         assert not name or name in (ROOT / path).read_text("utf-8"), (path, name)
@@ -89,3 +90,24 @@ def test_the_command_reference_has_every_flag(cli):
         assert f"`qcir {command}" in reference
         for flag in re.findall(r"^  (?:-\w, )?(--[\w-]+)", cli(command, "--help")[1], re.MULTILINE):
             assert re.search(rf"{flag}\b(?!-)", reference), (command, flag)
+
+
+def test_the_manual_stays_short():
+    words = {page: len(page.read_text("utf-8").split()) for page in PAGES}
+    assert sum(words.values()) <= 30_000, sorted(words.items(), key=lambda item: -item[1])[:5]
+    assert words[ROOT / "README.md"] <= 700
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {qcir.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_demo_gives_the_worst_rate_and_ends_with_its_report(tmp_path, capsys):
+    for name in ("memory.stim", "memory.html"):
+        (tmp_path / name).write_text("from an earlier run")
+    runpy.run_path(str(ROOT / "examples/demo.py"))["main"](tmp_path, shots=1_000_000)
+    out = capsys.readouterr().out
+    failures = {model: int(count) for model, count in re.findall(r"(\S+) +(\d+) failures", out)}
+    assert len(failures) == 3 and f"worst model, {max(failures, key=failures.get)}:" in out
+    assert len(out.splitlines()) <= 32
+    assert Path(out.split(": ")[-1].strip()).read_text("utf-8").startswith("<!doctype html>")
