@@ -2,7 +2,9 @@ site_name: qcir
 site_description: A compiler for concatenated quantum error correction
 site_dir: build/site
 use_directory_urls: false
-exclude_docs: /theme/*.py
+exclude_docs: |
+  /theme/*.py
+  __pycache__/
 
 theme:
   name: material
@@ -21,13 +23,13 @@ extra_css: [theme/manual.css]
 nav:
   - Overview: index.md
   - tutorial.md
+  - glossary.md
   - How-to guides:
       - how-to/write-a-protocol.md
       - how-to/add-a-code-or-hardware.md
       - how-to/stim-circuits.md
   - Reference:
       - reference/language.md
-      - reference/matrices.md
       - reference/cli.md
       - reference/api.md
   - Methods:
@@ -60,6 +62,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/theme/docstrings.py]
             heading_level: 2
             show_root_heading: true
             show_root_full_path: false

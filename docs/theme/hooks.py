@@ -2,6 +2,7 @@
 
 import ast
 import html
+import json
 import logging
 import posixpath
 import re
@@ -20,6 +21,11 @@ LINK = re.compile(
 )
 MATHS = re.compile(r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.S)
 DOCTEST = re.compile(r'^(( +)>>> .*\n(?:\2(?!""").+\n)*)', re.M)
+CODE = re.compile(r'<div class="highlight">(?=<pre>(.*?)</pre>)', re.S)
+# What follows a prompt, with the lines that a backslash continues.
+TYPED = re.compile(r'<span class="gp">[^<]*</span>((?:.*\\(?:</span>)?\n)*.*)')
+# A search ranks these pages under the manual's own.
+LOW_RANK = "---\nsearch:\n  boost: 0.01\n---\n"
 log = logging.getLogger("mkdocs.hooks")
 
 
@@ -43,7 +49,7 @@ def api_page(module, file):
         elif isinstance(node, ast.FunctionDef) and node.name.startswith("qcir_"):
             names += [node.name] * (module == "qcir.hooks")
     entries = [f"::: {module}.{name}" for name in dict.fromkeys(names)]
-    return "\n\n".join([f"# {module}", ast.get_docstring(tree) or "", *entries])
+    return LOW_RANK + "\n\n".join([f"# {module}", ast.get_docstring(tree) or "", *entries])
 
 
 def for_mkdocstrings(source):
@@ -58,7 +64,7 @@ def for_mkdocstrings(source):
 def on_config(config):
     # Anchors are those of a git host, so that one link serves both.
     config.mdx_configs["toc"]["slugify"] = slugify(case="lower")
-    # The source is read, not imported, so it is laid out as the installed package is.
+    # The source is read as text, so it is laid out as the installed package is.
     package = ROOT / "build/api/qcir"
     for stale in package.rglob("*.py"):
         stale.unlink()
@@ -76,7 +82,10 @@ def on_files(files, config):
             beside = Path(config.docs_dir, pages[0]).parent.glob("*.md")
             pages += sorted({p.relative_to(config.docs_dir).as_posix() for p in beside} - {*pages})
     api = {f"api/{module}.md": api_page(module, file) for module, file in public_modules().items()}
-    config.nav.append({"API reference": list(api)})
+    config.nav += ["changelog.md", {"API reference": list(api)}]
+    changes = (ROOT / "CHANGELOG.md").read_text("utf-8")
+    changes = LINK.sub(lambda link: f"](../{link[0][2:]}" if link["path"] else link[0], changes)
+    files.append(File.generated(config, "changelog.md", content=LOW_RANK + changes))
 
     sources = {}
     for page in files.documentation_pages():
@@ -94,8 +103,11 @@ def relink(link, page, sources):
     folder = posixpath.dirname(page.src_uri)
     path = posixpath.normpath(posixpath.join("docs", folder, link["path"]))
     file = ROOT / path
-    if path.startswith(("docs/", "..")) or not file.exists():
-        return link[0]  # MkDocs checks it, and reports it if it is dead.
+    if path.startswith("..") or not file.exists():
+        return link[0]  # MkDocs reports that it is dead.
+    if path.startswith("docs/") or path == "CHANGELOG.md":
+        inside = path.removeprefix("docs/").replace("CHANGELOG", "changelog")
+        return f"]({posixpath.relpath(inside, folder or '.')}{link['anchor'] or ''})"
     if file.is_dir():
         names = sorted(entry.name for entry in file.iterdir() if entry.name[0] not in "._")
         body = "\n".join(f"- `{name}`" for name in names)
@@ -116,4 +128,23 @@ def on_page_content(content, page, **_):
             log.warning("%s: cannot typeset %s", page.file.src_uri, unknown[0])
         return f'<{tag} class="arithmatex">{written}</{tag}>'
 
-    return MATHS.sub(mathml, content)
+    return CODE.sub(with_commands, MATHS.sub(mathml, content))
+
+
+def with_commands(block):
+    """Tell the copy button of a session to take only what is typed."""
+    typed = html.unescape(re.sub(r"<[^>]*>", "", "\n".join(TYPED.findall(block[1]))))
+    return f'<div class="highlight" data-copy="{html.escape(typed)}">' if typed else block[0]
+
+
+@event_priority(-100)  # After the search plugin writes its index.
+def on_post_build(config):
+    """Index each member as text of its class. As a title, it would outrank the manual's text."""
+    path = Path(config.site_dir, "search/search_index.json")
+    index, kept = json.loads(path.read_text("utf-8")), {}
+    for entry in index["docs"]:
+        if owner := kept.get(entry["location"].rpartition(".")[0]):
+            owner["text"] += f" <p>{entry['title']}</p> {entry['text']}"
+        else:
+            kept[entry["location"]] = entry
+    path.write_text(json.dumps(index | {"docs": list(kept.values())}), "utf-8")
