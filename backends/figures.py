@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import cycle, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -122,3 +123,14 @@ def pareto(points: Iterable[Point]) -> list[Point]:
         if not kept or rate < kept[-1][0]:
             kept.append((rate, overhead))
     return kept
+
+
+@contextmanager
+def drawing(path: str | os.PathLike[str], size: tuple[float, float], dpi: int) -> Iterator[Any]:
+    """A matplotlib figure of this size in inches, which is saved once it is drawn."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context({"font.size": 10}):
+        yield (figure := Figure(figsize=size, dpi=dpi, layout="constrained"))
+        save_figure(figure, path, dpi)

@@ -11,9 +11,9 @@ from .estimation import (
     as_sampling as as_sampling,
     estimate,
     estimate_lowered as estimate_lowered,
+    scan_estimates,
 )
 from .modes import KINDS as KINDS, Line as Line, Mode
 from .results import Estimate
-from .scan import scan_estimates
 
 __all__ = ["Estimate", "Mode", "estimate", "scan_estimates"]

@@ -8,13 +8,10 @@ import click
 
 from qcir.cli.flags import json_flag, program_flags, show
 from qcir.cli.sampling_flags import sampling_flags
-from qcir.compiler.options import Options
-from qcir.ir.program import Program
 from qcir.runner import Sampling
 
 from ..experiment.flags import noise_flags
-from ..experiment.scan import PLOTTED_SCALES
-from .scan import scan_estimates
+from .estimation import scan_estimates
 
 
 @click.command("estimate")
@@ -24,13 +21,7 @@ from .scan import scan_estimates
 @click.option("--precision", type=float, metavar="X", help="Stop at this relative 95% interval.")
 @json_flag
 def estimate_command(
-    program: Program,
-    options: Options,
-    sampling: Sampling,
-    scale: list[float] | None,
-    plot: str | None,
-    as_json: bool,
-    **given: Any,
+    sampling: Sampling, as_json: bool, plot: str | None = None, **given: Any
 ) -> None:
     """Estimate how often the protocol in FILE fails, however rarely, and in which ways.
 
@@ -41,9 +32,7 @@ def estimate_command(
             "--max-failures has no meaning for `estimate`, which weighs failures and does not "
             "count them; use --precision to say when to stop"
         )
-    scales = scale or (PLOTTED_SCALES if plot else (1.0,))
-    settings = {name: value for name, value in given.items() if value is not None}
-    scan = scan_estimates(program, options, sampling, scales, simulate=bool(plot), **settings)
+    scan = scan_estimates(batches=sampling, simulate=bool(plot), **given)
     show(scan if len(scan.points) > 1 or plot else scan.points[0], as_json)
     if plot is not None:
         scan.plot(plot)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -15,20 +16,27 @@ from qcir.ir import program as ir
 from qcir.noise import Noise, noise_models
 from qcir.runner import Sampling, run
 
+from ..cost import COUNTED, Costing
 from ..experiment.channels import Rejections
-from ..experiment.conditions import Conditions, scaled_options
 from ..experiment.plan import MAX_ATTEMPTS, Plan
-from ..simulate import Setting, labels_of, prepare, setting_of
+from ..experiment.scan import checked_scales
+from ..experiment.setup import sampling_of
+from ..simulate import Setting, Simulation, prepare, setting_of
 from .batches import Tuning, pilot
 from .examples import with_examples
 from .job import EstimateJob, Summary
 from .modes import Mode, modes_in
 from .problem import Problem
-from .results import Estimate
+from .results import Estimate, EstimateScan
 
 MOST_BATCHES = 2000
 _PAIRS_SEEN = 1e-3
 _SLIGHT = 0.1
+# The limits on a simulation beside an estimate.
+_MOST_SHOTS = 1_000_000
+_MOST_INSTRUCTIONS = 2e10
+_MOST_FAULTS = 2e6
+_FEWEST_FAILURES, _ENOUGH_FAILURES = 5, 100
 
 
 def _withheld(summary: Summary, tuning: Tuning, leading: float) -> str | None:
@@ -117,12 +125,9 @@ def as_sampling(batches: int | Sampling, options: Options, precision: float | No
         raise QcirError(
             f"the precision is {precision}", "give a fraction from 0.02 to 1, such as 0.1"
         )
-    if not isinstance(batches, Sampling):
-        return Sampling(batches, seed=options.seed, workers=options.workers or 1)
-    if batches.max_failures is not None:
+    if isinstance(batches, Sampling) and batches.max_failures is not None:
         raise QcirError("max_failures has no meaning for an estimate", "give a precision instead")
-    batches.check_file()
-    return batches
+    return sampling_of(batches, options)
 
 
 def estimate_lowered(
@@ -155,7 +160,7 @@ def _estimated(
     """The estimate under one noise model."""
     simulated, began = setting.job, time.thread_time()
     program, options = simulated.program, simulated.options
-    plan, problem = simulated.plan, Problem(*attrs.astuple(simulated, recurse=False))
+    problem = Problem(*attrs.astuple(simulated, recurse=False))
     with waiting(f"estimate: the pilot is looking for ways to fail under {simulated.noise} noise"):
         tuning = pilot(problem, sampling.seed)
     piloted = time.thread_time() - began
@@ -172,17 +177,66 @@ def _estimated(
         modes=tuple(with_examples(modes, tally.counts, problem, options) if examples else modes),
         seconds=piloted + tally.seconds,
         timesteps=tally.counts["timesteps"] / tally.shots,
-        cycle_timesteps=options.target.cycle_timesteps,
-        blocks=len(plan.blocks),
-        logical_qubits=plan.logical_qubits(program),
         physical_qubits=options.target.physical_qubits(program.rows, program.columns),
-        labels=labels_of(simulated, sampling),
-        conditions=Conditions.of(options),
-        bound=setting.bound,
         not_covered=(*_not_covered(problem), *_doubts(problem, tuning, summary, modes)),
         notes=setting.notes,
         steady=tuning.steady,
+        **setting.described(sampling),
     )
+
+
+def _affordable_shots(program: ir.Program, options: Options, turns: int, found: Estimate) -> int:
+    """The shots that a modest simulation has. They follow from counts, and never from a clock."""
+    counted = Costing(program, options).cost()
+    shots = turns * max(1, found.blocks)
+    instructions = sum(counted.counts[kind] for kind in COUNTED) / shots
+    faults = counted.failure_probability * found.labels["scale"] / shots
+    limits = _MOST_INSTRUCTIONS / (instructions or 1), _MOST_FAULTS / (faults or 1)
+    return math.ceil(min(_MOST_SHOTS, *limits))
+
+
+def scan_estimates(
+    program: ir.Program,
+    options: Options | None = None,
+    batches: int | Sampling = MOST_BATCHES,
+    scales: Sequence[float] = (1, 2, 4, 8),
+    *,
+    simulate: bool = False,
+    noise: Noise = None,
+    shot: str = "auto",
+    precision: float | None = None,
+    examples: bool = True,
+    **settings: Any,
+) -> EstimateScan:
+    """`estimate` at each of these scales, with the program compiled once. The result can `plot`.
+
+    Args:
+        simulate: Whether to simulate too, where a million shots or fewer should see five failures.
+            That is under the worst model alone. Those shots are not written to the file of a
+            `Sampling`.
+    """
+    options = options or Options()
+    sampling = as_sampling(batches, options, precision)
+    scales = checked_scales(options, scales, "estimate")
+    models = noise_models(noise, options)
+    lowered, plan = prepare(program, options, shot)
+    own: dict[str, Any] = {"noise": models.values(), "precision": precision, "examples": examples}
+
+    def beside(found: Estimate) -> Simulation | None:
+        shots = _affordable_shots(lowered, options, plan.loop.count if plan.loop else 1, found)
+        if shots * found.summary.rate < _FEWEST_FAILURES:
+            return None
+        direct = attrs.evolve(
+            sampling, shots=shots, max_failures=_ENOUGH_FAILURES, csv=None, resume=False
+        )
+        scale, model = found.labels["scale"], models[found.noise]
+        return setting_of(lowered, plan, options, scale, model, **settings).simulate(direct)
+
+    points = tuple(
+        estimate_lowered(lowered, plan, options, sampling, scale=scale, **own, **settings)
+        for scale in scales
+    )
+    return EstimateScan(points, tuple(beside(point) if simulate else None for point in points))
 
 
 def estimate(
@@ -212,18 +266,6 @@ def estimate(
             is 5% for a quick estimate, and up to 25% for a slow one.
         examples: Whether to find faults that replay each of the likeliest modes.
     """
-    options = options or Options()
-    batches = as_sampling(batches, options, precision)
-    scaled_options(options, scale)
-    models = noise_models(noise, options)
-    lowered, plan = prepare(program, options, shot)
-    settings: dict[str, Any] = {
-        "noise": models.values(),
-        "scale": scale,
-        "postselect": postselect,
-        "max_attempts": max_attempts,
-        "soft": soft,
-    }
-    return estimate_lowered(
-        lowered, plan, options, batches, precision=precision, examples=examples, **settings
-    )
+    own: dict[str, Any] = {"postselect": postselect, "max_attempts": max_attempts, "soft": soft}
+    own |= {"noise": noise, "shot": shot, "precision": precision, "examples": examples}
+    return scan_estimates(program, options, batches, [scale], **own).points[0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from typing import Any
 
 import attrs
@@ -10,8 +11,9 @@ import attrs
 from qcir.io.tables import Table
 
 from ..bound import MemoryBound
-from ..experiment.conditions import Conditions
-from ..experiment.results import Bound, WorstCase, between, filled
+from ..experiment.results import WorstCase, between, filled, noise_of
+from ..experiment.scan import Scan
+from ..simulate import Simulation
 from .job import DOUBT, Summary
 from .modes import KINDS, Line, Mode
 
@@ -52,12 +54,8 @@ class Estimate(WorstCase):
     modes: tuple[Mode, ...]
     seconds: float
     timesteps: float
-    cycle_timesteps: int
     physical_qubits: int
-    conditions: Conditions
-    bound: Bound | None
     not_covered: tuple[str, ...]
-    notes: tuple[str, ...]
     steady: bool = True
 
     @property
@@ -68,20 +66,9 @@ class Estimate(WorstCase):
         factor = math.exp(self.summary.spread) if self.failure_rate else 1
         return self.failure_rate / factor, min(1.0, self.failure_rate * factor)
 
-    def _per_qubit_round(self, rate: float | None) -> float | None:
-        qubit_rounds = self.logical_qubits * self.timesteps / self.cycle_timesteps
-        return rate * self.blocks / qubit_rounds if qubit_rounds and rate is not None else None
-
     @property
-    def logical_error_rate(self) -> float | None:
-        """For a memory, failures per logical qubit and syndrome cycle of the inner code."""
-        return self._per_qubit_round(self.failure_rate)
-
-    @property
-    def logical_error_interval(self) -> tuple[float, float] | None:
-        """Its 95% interval."""
-        low, high = map(self._per_qubit_round, self.interval or (None, None))
-        return None if low is None or high is None else (low, high)
+    def _mean_timesteps(self) -> float:
+        return self.timesteps
 
     @property
     def overhead(self) -> float | None:
@@ -114,12 +101,7 @@ class Estimate(WorstCase):
             "batches": self.summary.batches,
             "effective_sample_size": self.summary.effective_batches,
             "largest_share": self.summary.largest_share,
-            "outer_round_cycles": self.timesteps / self.cycle_timesteps if self.blocks else None,
-            "blocks": self.blocks or None,
-            "logical_qubits": self.logical_qubits or None,
-            "bound": self.bound and self.bound.to_json(),
-            **self.labels,
-            **self.conditions.to_json(),
+            **self._shot_json(),
             "not_covered": self.not_covered,
             "notes": self.notes,
         }
@@ -145,8 +127,7 @@ class Estimate(WorstCase):
             return f" under {' or '.join(names)} noise" * (len(names) < len(models))
 
         return [
-            *["The bound is the first-order chance of any fault."]
-            * bool(self.bound and not self.blocks),
+            *self._bound_notes(),
             *(
                 f"The rate under {name} noise is withheld: {found.withheld}."
                 for name, found in models.items()
@@ -184,20 +165,13 @@ class Estimate(WorstCase):
     def tables(self) -> list[Table]:
         bound, summary = self.bound, self.summary
         memory = bound if isinstance(bound, MemoryBound) else None
-        rates = [("failures per shot", self.failure_rate, self.interval)]
-        bounds = [bound and bound.block_failure]
+        per_shot = self._shown(self.failure_rate), between(self.interval)
+        rows: list[list[object]] = [["failures per shot", *per_shot, bound and bound.block_failure]]
         if self.blocks:
-            logical = self.logical_error_rate, self.logical_error_interval
-            rates.append(("per logical qubit-round", *logical))
-            bounds.append(memory and memory.logical_error_rate)
-        rows: list[list[object]] = [
-            [name, self._shown(rate), between(interval), top]
-            for (name, rate, interval), top in zip(rates, bounds, strict=True)
-        ]
-        if self.blocks:
-            cycles = round(self.timesteps / self.cycle_timesteps)
+            logical = self._shown(self.logical_error_rate), between(self.logical_error_interval)
             rows += [
-                ["outer round, syndrome cycles", cycles, None, None],
+                ["per logical qubit-round", *logical, memory and memory.logical_error_rate],
+                ["outer round, syndrome cycles", round(self._round_cycles), None, None],
                 ["physical qubits per logical qubit", self.overhead, None, None],
             ]
         work = f"{summary.batches:,} batch{'es' * (summary.batches != 1)}"
@@ -215,3 +189,43 @@ class Estimate(WorstCase):
             [*withheld, self.shot, work, *self.caveats],
         )
         return [*[self.modes_table()] * bool(self.modes), *self._noise_tables(), totals]
+
+
+@attrs.frozen
+class EstimateScan(Scan[Estimate]):
+    """Estimates of one program at several noise scales.
+
+    Attributes:
+        simulations: For each of the `points`, a direct simulation, or None if none was made.
+    """
+
+    simulations: tuple[Simulation | None, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        """The first point, with all of them under "scan"."""
+        scan = [
+            point.to_json() | {"simulation": direct and direct.to_json()}
+            for point, direct in zip(self.points, self.simulations, strict=True)
+        ]
+        return scan[0] | {"scan": scan}
+
+    def tables(self) -> list[Table]:
+        header = ["scale", "per shot", "95% interval", "bound", "per logical qubit-round"]
+        header += ["simulated", "95% interval", "worst noise", "likeliest mode"]
+        rows, withheld = [], []
+        for point, direct in zip(self.points, self.simulations, strict=True):
+            scale = point.labels["scale"]
+            row: list[object] = [scale, "withheld" if point.withheld else point.failure_rate]
+            row += [between(point.interval), point.bound and point.bound.block_failure]
+            row += [point.logical_error_rate]
+            row += [direct and direct.failure_rate, direct and between(direct.interval)]
+            row += [point.noise if len(point.by_noise) > 1 else None]
+            rows.append([*row, None if point.withheld else point.likeliest])
+            withheld += [f"Withheld at scale {scale:g}: {point.withheld}."] * bool(point.withheld)
+        notes = dict.fromkeys(note for point in self.points for note in point.caveats)
+        shot = self.points[0].shot_under(noise_of(self.points))
+        return [filled(f"Estimates ({self.title})", header, rows, [*withheld, shot, *notes])]
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw estimate, simulation and bound against the noise scale: .png, .svg or .pdf."""
+        self._draw(path, self.simulations, self.points)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import click
@@ -9,6 +10,8 @@ import click
 from qcir.cli.flags import Command, WholeNumber
 
 from ..figures import plot_flag
+
+_PLOTTED_SCALES = (1.0, 2.0, 4.0, 8.0)
 
 shot_flag = click.option(
     "--shot",
@@ -73,10 +76,17 @@ _NOISE_FLAGS = (
 
 
 def noise_flags(command: Command) -> Command:
-    """Add the flags that say what noise there is and what a shot is."""
+    """Add the flags of a scan. The command receives `scales`, and the others that are given."""
+
+    @functools.wraps(command)
+    def run(scale: list[float] | None, **given: Any) -> None:
+        scales = scale or (_PLOTTED_SCALES if given["plot"] else (1.0,))
+        command(scales=scales, **{key: value for key, value in given.items() if value is not None})
+
+    flagged: Command = run
     for flag in reversed(_NOISE_FLAGS):
-        command = flag(command)
-    return command
+        flagged = flag(flagged)
+    return flagged
 
 
 costs_flag = click.option(

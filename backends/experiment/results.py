@@ -1,4 +1,4 @@
-"""One program's results under several noise models, of which the worst leads."""
+"""A shot's failure rate under the worst of several noise models, and the bound beside it."""
 
 from __future__ import annotations
 
@@ -58,11 +58,16 @@ class WorstCase(Result):
     Attributes:
         labels: The settings, with the seeds and the name of that model.
         blocks, logical_qubits: Those of a memory; 0 if a shot is a whole run.
+        bound: The analytic bound on the same kind of shot, if there is one.
     """
 
     labels: Mapping[str, Any]
     blocks: int
     logical_qubits: int
+    conditions: Conditions
+    cycle_timesteps: int
+    bound: Bound | None
+    notes: tuple[str, ...]
     _models: tuple[Any, ...] = attrs.field(default=(), repr=False)
 
     @classmethod
@@ -70,6 +75,21 @@ class WorstCase(Result):
         """The one of the highest `severity`, or the first of equals, with all as its `by_noise`."""
         listed = tuple(results)
         return attrs.evolve(max(listed, key=lambda result: result.severity), models=listed)
+
+    @property
+    @abstractmethod
+    def failure_rate(self) -> float | None:
+        """Failures per shot."""
+
+    @property
+    @abstractmethod
+    def interval(self) -> tuple[float, float] | None:
+        """The 95% interval of `failure_rate`."""
+
+    @property
+    @abstractmethod
+    def _mean_timesteps(self) -> float:
+        """Of a run, or of a memory's outer round."""
 
     @property
     @abstractmethod
@@ -83,6 +103,25 @@ class WorstCase(Result):
     @abstractmethod
     def _summary(self) -> dict[str, object]:
         """Its row in the table of models, by heading."""
+
+    def _per_qubit_round(self, rate: float | None) -> float | None:
+        qubit_rounds = self.logical_qubits * self._mean_timesteps / self.cycle_timesteps
+        return rate * self.blocks / qubit_rounds if qubit_rounds and rate is not None else None
+
+    @property
+    def logical_error_rate(self) -> float | None:
+        """For a memory, failures per logical qubit and syndrome cycle of the inner code."""
+        return self._per_qubit_round(self.failure_rate)
+
+    @property
+    def logical_error_interval(self) -> tuple[float, float] | None:
+        """Its 95% interval."""
+        low, high = map(self._per_qubit_round, self.interval or (None, None))
+        return None if low is None or high is None else (low, high)
+
+    @property
+    def _round_cycles(self) -> float:
+        return self._mean_timesteps / self.cycle_timesteps
 
     @property
     def noise(self) -> str:
@@ -109,6 +148,22 @@ class WorstCase(Result):
     def to_json(self) -> dict[str, Any]:
         models = {name: result._own_json() for name, result in self.by_noise.items()}
         return {**self._own_json(), "by_noise": models}
+
+    def _shot_json(self, **own: Any) -> dict[str, Any]:
+        """What a shot is, with the bound on it and the settings."""
+        return {
+            "outer_round_cycles": self._round_cycles if self.blocks else None,
+            "blocks": self.blocks or None,
+            "logical_qubits": self.logical_qubits or None,
+            **own,
+            "bound": self.bound and self.bound.to_json(),
+            **self.labels,
+            **self.conditions.to_json(),
+        }
+
+    def _bound_notes(self) -> list[str]:
+        note = "The bound is the first-order chance of any fault."
+        return [note] * bool(self.bound and not self.blocks)
 
     def _noise_tables(self) -> list[Table]:
         rows = [[name, *result._summary().values()] for name, result in self.by_noise.items()]

@@ -10,10 +10,11 @@ import attrs
 
 from qcir import registry
 from qcir.compiler.options import Options
-from qcir.execution.outside_code import is_outside
+from qcir.execution.fingerprint import is_outside
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
 from qcir.noise import LogicalNoise
+from qcir.runner import Sampling
 
 from .channels import Channel, Rejections, channels
 from .plan import Plan
@@ -58,3 +59,11 @@ class Setup:
     def channels(self) -> dict[tuple[str | None, str], Channel]:
         """How often each kind of instruction fails or is rejected."""
         return channels(self.options, self.noise, self.rejections)
+
+
+def sampling_of(shots: int | Sampling, options: Options) -> Sampling:
+    """So many shots with the options' seed and workers, or a `Sampling` whose file is checked."""
+    if not isinstance(shots, Sampling):
+        return Sampling(shots, seed=options.seed, workers=options.workers or 1)
+    shots.check_file()
+    return shots

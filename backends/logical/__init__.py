@@ -1,4 +1,12 @@
 """The logical stim circuit, in which a module is its ideal logical qubits."""
 
-from . import records as records
-from .records import ONE as ONE, Bit as Bit, Bits as Bits, total as total
+from .records import (
+    ONE as ONE,
+    Bit as Bit,
+    Bits as Bits,
+    evaluate as evaluate,
+    frame_bits as frame_bits,
+    parity_bit as parity_bit,
+    readout_bits as readout_bits,
+    total as total,
+)

@@ -24,7 +24,7 @@ from qcir.ir import program as ir
 from qcir.ir.gadget import Correction, Gadget, Shift, ports_of
 from qcir.ir.linear import Linear
 
-from ..logical import ONE, Bit, Bits, records, total
+from ..logical import ONE, Bit, Bits, evaluate, frame_bits, parity_bit, readout_bits, total
 from .experiments import physical_code
 from .writer.layout import Layout
 from .writer.machine import Activity, Machine
@@ -54,7 +54,7 @@ class _Trace:
         self.tasks: list[Task] = []
         self.required: list[Bits] = []
         self.observed: list[Bit] = []
-        for step in path.steps(partial(records.evaluate, program.field)):
+        for step in path.steps(partial(evaluate, program.field)):
             self._step(step)
 
     def _task(self, activity: Activity, outcomes: int = 0) -> list[Bit]:
@@ -67,7 +67,7 @@ class _Trace:
         modules = tuple(self._numbers[module] for module in step.modules)
 
         def bits(form: Linear) -> Bits:
-            return records.evaluate(program.field, form, step.values)
+            return evaluate(program.field, form, step.values)
 
         match op:
             case ir.Prepare():
@@ -80,11 +80,9 @@ class _Trace:
                 read = self._task(Activity("readout", modules, (op.pauli,)), len(signs))
                 data = [outcome ^ sign for outcome, sign in zip(read, signs, strict=True)][1:]
                 basis = program.bases[op.module.column]
-                step.values[op.result] = records.readout_bits(basis, op.pauli, data)
+                step.values[op.result] = readout_bits(basis, op.pauli, data)
             case ir.Frame():
-                flips = records.frame_bits(
-                    program.bases[op.module.column], op.pauli, bits(op.exponent)
-                )
+                flips = frame_bits(program.bases[op.module.column], op.pauli, bits(op.exponent))
                 for qubit, when in enumerate(flips, 1):
                     x, z = ((op.pauli == pauli) << qubit for pauli in "XZ")
                     self.frames[modules[0]].flip(x, z, when)
@@ -110,13 +108,13 @@ class _Trace:
                     self._task(Activity("shift", (module,), by=by))
                     self.frames[module].shift(by)
             elif isinstance(instruction, Correction):
-                when = records.parity_bit(instruction.when, outcomes)
+                when = parity_bit(instruction.when, outcomes)
                 self.frames[modules[instruction.module]].flip(instruction.x, instruction.z, when)
             elif sides := {modules[m]: ports for m, ports in ports_of(instruction).items()}:
                 raw = self._task(Activity("measure", tuple(sides), tuple(sides.values())), 1)
                 signs = (self.frames[module].sign_of(ports) for module, ports in sides.items())
                 outcomes.append(total([*raw, *signs]))
-        return tuple(records.parity_bit(bit, outcomes) for bit in gadget.result)
+        return tuple(parity_bit(bit, outcomes) for bit in gadget.result)
 
 
 class _Writer:

@@ -13,7 +13,7 @@ from qcir.ir import program as ir
 
 from ..cost import COUNTED, Cost
 from ..simulate import Replay
-from .listing import Blame, Listing, file_names
+from .listing import Blame, Listing, without_folders
 from .markup import Content, bar, number, prose, table, tag
 
 if TYPE_CHECKING:
@@ -54,13 +54,7 @@ def estimated(
     except QcirError as error:
         if wanted:
             raise
-        return f"There is no estimate: {_without_folders(error.message, lowered)}."
-
-
-def _without_folders(text: str, program: ir.Program) -> str:
-    for path, name in sorted(file_names(program.sources).items(), key=lambda p: -len(p[0])):
-        text = text.replace(f"{path}:", f"{name}:")
-    return text
+        return f"There is no estimate: {without_folders(error.message, lowered)}."
 
 
 def blame(found: Estimate | str) -> Blame:
@@ -173,4 +167,4 @@ def section(
             tag("ol.modes", *(_mode(mode, listing, replay) for mode in modes)),
         ]
     notes = [found.shot, *found.caveats]
-    return [*shown, *(prose("p.note", _without_folders(note, program)) for note in notes)]
+    return [*shown, *(prose("p.note", without_folders(note, program)) for note in notes)]

@@ -43,6 +43,13 @@ def file_names(paths: Collection[str]) -> dict[str, str]:
     }
 
 
+def without_folders(text: str, program: ir.Program) -> str:
+    """The text with each place's file named as it is on the page."""
+    for path, name in sorted(file_names(program.sources).items(), key=lambda p: -len(p[0])):
+        text = text.replace(f"{path}:", f"{name}:")
+    return text
+
+
 @attrs.define
 class _Line:
     """`own` counts the instructions of its measurements, and `called` those under its calls.

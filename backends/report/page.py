@@ -7,6 +7,7 @@ import gzip
 import hashlib
 import json
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -25,7 +26,7 @@ from ..bound import MemoryBound
 from ..cost import COUNTED, Cost, Costing
 from ..simulate import defines_of
 from . import budget, failures
-from .listing import Listing, file_names, shortened
+from .listing import Listing, shortened, without_folders
 from .markup import Content, number, prose, tag
 from .rolled import Rolled
 from .tally import Tally
@@ -100,12 +101,7 @@ def report(
 
 def _without_folders(counted: Cost, program: Program) -> Cost:
     """The cost with files named as in the listing, since a page is for sharing."""
-    names = file_names(program.sources)
-
-    def short(place: str) -> str:
-        path = max((path for path in names if f"{path}:" in place), key=len, default="")
-        return place.replace(path, names.get(path, ""), 1)
-
+    short = partial(without_folders, program=program)
     arms = (attrs.evolve(a, decision=a.decision and short(a.decision)) for a in counted.not_taken)
     random = tuple(map(short, counted.random_decisions))
     return attrs.evolve(counted, not_taken=tuple(arms), random_decisions=random)

@@ -10,12 +10,10 @@ from .replay import Replay as Replay, defines_of as defines_of
 from .results import Simulation as Simulation
 from .simulation import (
     Setting as Setting,
-    labels_of as labels_of,
     prepare as prepare,
     scan_noise,
     setting_of as setting_of,
     simulate,
-    simulated as simulated,
 )
 
 __all__ = ["Fault", "FaultInjector", "scan_noise", "simulate"]

@@ -13,7 +13,6 @@ from qcir.ir.program import Program
 from qcir.runner import Sampling
 
 from ..experiment.flags import noise_flags, shot_flag
-from ..experiment.scan import PLOTTED_SCALES
 from .defeats import Fault
 from .injection import FaultInjector
 from .simulation import scan_noise
@@ -25,18 +24,10 @@ from .simulation import scan_noise
 @noise_flags
 @json_flag
 def simulate_command(
-    program: Program,
-    options: Options,
-    sampling: Sampling,
-    scale: list[float] | None,
-    plot: str | None,
-    as_json: bool,
-    **given: Any,
+    sampling: Sampling, as_json: bool, plot: str | None = None, **given: Any
 ) -> None:
     """Sample the protocol in FILE with its retries, post-selection and decoding."""
-    scales = scale or (PLOTTED_SCALES if plot else (1.0,))
-    settings = {name: value for name, value in given.items() if value is not None}
-    scan = scan_noise(program, options, sampling, scales, **settings)
+    scan = scan_noise(shots=sampling, **given)
     show(scan if len(scan.points) > 1 else scan.points[0], as_json)
     if plot is not None:
         scan.plot(plot)

@@ -9,14 +9,13 @@ from typing import Any
 
 import attrs
 
-from qcir.io.tables import Result, Table
+from qcir.io.tables import Table
 from qcir.runner import Tally
 
 from ..bound import MemoryBound
 from ..experiment.channels import Rejections
-from ..experiment.conditions import Conditions
-from ..experiment.results import Bound, WorstCase, between, filled, noise_of
-from ..experiment.scan import draw, settings_text
+from ..experiment.results import WorstCase, between, filled, noise_of
+from ..experiment.scan import Scan
 
 
 @attrs.frozen(kw_only=True)
@@ -26,17 +25,12 @@ class Simulation(WorstCase):
     A *turn* is a whole run, or one outer round of a memory, which has a shot for each block.
 
     Attributes:
-        bound: The analytic bound on the same kind of shot, if there is one.
         has_one_path: Whether it makes decisions, and every turn without faults makes the same.
     """
 
     tally: Tally
-    conditions: Conditions
     fault_free_timesteps: float
-    cycle_timesteps: int
     postselection: Rejections
-    bound: Bound | None
-    notes: tuple[str, ...]
     has_one_path: bool = False
 
     @property
@@ -94,20 +88,9 @@ class Simulation(WorstCase):
         deviation = math.sqrt(squared * turns - delay**2) / turns
         return self.fault_free_timesteps + delay / turns, deviation
 
-    def _per_qubit_round(self, rate: float) -> float | None:
-        qubit_rounds = self.logical_qubits * self.timesteps[0] / self.cycle_timesteps
-        return rate * self.blocks / qubit_rounds if qubit_rounds else None
-
     @property
-    def logical_error_rate(self) -> float | None:
-        """For a memory, failures per logical qubit and syndrome cycle of the inner code."""
-        return self._per_qubit_round(self.failure_rate)
-
-    @property
-    def logical_error_interval(self) -> tuple[float, float] | None:
-        """Its 95% interval."""
-        low, high = map(self._per_qubit_round, self.interval)
-        return None if low is None or high is None else (low, high)
+    def _mean_timesteps(self) -> float:
+        return self.timesteps[0]
 
     @property
     def severity(self) -> float:
@@ -115,8 +98,8 @@ class Simulation(WorstCase):
 
     def _summary(self) -> dict[str, object]:
         row = {"shots": self.shots, "failures": self.failures, "per shot": self.failure_rate}
-        memory = {"per logical qubit-round": self.logical_error_rate} if self.blocks else {}
-        return {**row, "95% interval": between(self.interval), **memory}
+        logical = self.logical_error_rate
+        return {**row, "95% interval": between(self.interval), "per logical qubit-round": logical}
 
     def _own_json(self) -> dict[str, Any]:
         counts, (mean, deviation) = self.tally.counts, self.timesteps
@@ -131,13 +114,7 @@ class Simulation(WorstCase):
             "rejections_per_shot": self._per_shot(counts["rejections"]),
             "timesteps": times,
             "other_paths": self.other_paths,
-            "outer_round_cycles": mean / self.cycle_timesteps if self.blocks else None,
-            "blocks": self.blocks or None,
-            "logical_qubits": self.logical_qubits or None,
-            "postselection": self.postselection,
-            "bound": self.bound and self.bound.to_json(),
-            **self.labels,
-            **self.conditions.to_json(),
+            **self._shot_json(postselection=self.postselection),
             "notes": self.notes,
         }
 
@@ -160,9 +137,8 @@ class Simulation(WorstCase):
             rows.append(
                 ["per logical qubit-round", *simulated, memory and memory.logical_error_rate]
             )
-            cycles = round(self.timesteps[0] / self.cycle_timesteps)
             bounded = memory and round(memory.outer_round_cycles)
-            rows.append(["outer round, syndrome cycles", cycles, None, bounded])
+            rows.append(["outer round, syndrome cycles", round(self._round_cycles), None, bounded])
         return rows
 
     def tables(self) -> list[Table]:
@@ -187,8 +163,7 @@ class Simulation(WorstCase):
         notes = [
             self.shot,
             f"Sampling took {sum(each.tally.seconds for each in models):.3g} CPU seconds.",
-            *["The bound is the first-order chance of any fault."]
-            * bool(self.bound and not self.blocks),
+            *self._bound_notes(),
             *dict.fromkeys(note for each in models for note in each.notes),
             *_too_few([self]),
         ]
@@ -214,41 +189,30 @@ def _too_few(points: Sequence[Simulation]) -> list[str]:
 
 
 @attrs.frozen
-class NoiseScan(Result):
+class NoiseScan(Scan[Simulation]):
     """Simulations of one program at several noise scales."""
-
-    points: tuple[Simulation, ...]
 
     def to_json(self) -> dict[str, Any]:
         """The first point, with all of them under "scan"."""
         return self.points[0].to_json() | {"scan": [point.to_json() for point in self.points]}
 
     def tables(self) -> list[Table]:
-        first = self.points[0]
         rows = [
             [
                 *(point.labels["scale"], point.shots, point.failures, point.failure_rate),
                 *(between(point.interval), point.bound and point.bound.block_failure),
-                *[point.causes.get("time-like"), point.logical_error_rate] * bool(first.blocks),
+                *(point.causes.get("time-like"), point.logical_error_rate),
                 point.noise if len(point.by_noise) > 1 else None,
             ]
             for point in self.points
         ]
         header = ["scale", "shots", "failures", "per shot", "95% interval", "bound"]
-        header += ["time-like", "per logical qubit-round"] * bool(first.blocks) + ["worst noise"]
+        header += ["time-like", "per logical qubit-round", "worst noise"]
         runs = (each for point in self.points for each in point.by_noise.values())
         notes = dict.fromkeys(note for each in runs for note in each.notes)
-        seed = f"Noise: {noise_of(self.points)}. Seed {first.labels['seed']}."
+        seed = f"Noise: {noise_of(self.points)}. Seed {self.points[0].labels['seed']}."
         return [filled(self.title, header, rows, [seed, *notes, *_too_few(self.points)])]
-
-    @property
-    def title(self) -> str:
-        """The settings that the points share."""
-        return settings_text(self.points)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the failure rate against the noise scale, beside the bound: .png, .svg or .pdf."""
-        points = [(p.labels["scale"], p.failure_rate, p.interval) for p in self.points]
-        bounds = [(p.labels["scale"], p.bound.block_failure) for p in self.points if p.bound]
-        shot = "block and outer round" if self.points[0].blocks else "run"
-        draw(points, bounds, f"{self.title}\nnoise: {noise_of(self.points)}", shot, path)
+        self._draw(path, self.points)

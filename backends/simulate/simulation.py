@@ -24,6 +24,8 @@ from ..experiment.conditions import Conditions, scaled_options
 from ..experiment.gauges import with_gauges
 from ..experiment.plan import MAX_ATTEMPTS, Plan, plan_shots, with_restarts
 from ..experiment.results import Bound
+from ..experiment.scan import checked_scales
+from ..experiment.setup import sampling_of
 from .calibration import soft_caveats, with_soft_information
 from .engine.noiseless import with_start
 from .results import NoiseScan, Simulation
@@ -91,6 +93,31 @@ class Setting(NamedTuple):
     bound: Bound | None
     notes: tuple[str, ...]
 
+    def described(self, sampling: Sampling) -> dict[str, Any]:
+        """The fields of a `WorstCase` that no shot changes."""
+        job, options = self.job, self.job.options
+        seeds = {"seed": sampling.seed, "compiler_seed": options.seed}
+        return {
+            "labels": {**job.settings, "noise": str(job.noise), **seeds},
+            "blocks": len(job.plan.blocks),
+            "logical_qubits": job.plan.logical_qubits(job.program),
+            "conditions": Conditions.of(options),
+            "cycle_timesteps": options.target.cycle_timesteps,
+            "bound": self.bound,
+        }
+
+    def simulate(self, sampling: Sampling) -> Simulation:
+        """Sample it."""
+        job, tally = self.job, run(self.job, sampling)
+        return Simulation(
+            tally=tally,
+            fault_free_timesteps=job.noiseless.duration,
+            has_one_path=job.noiseless.path is not None,
+            postselection=job.rejections,
+            notes=(*self.notes, *caveats.undecoded_caveats(tally.counts["failed: undecoded"])),
+            **self.described(sampling),
+        )
+
 
 def setting_of(
     program: ir.Program,
@@ -150,31 +177,6 @@ def setting_of(
     return Setting(job, beside, notes)
 
 
-def labels_of(job: SimulationJob, sampling: Sampling) -> dict[str, Any]:
-    """The settings that a result gives."""
-    seeds = {"seed": sampling.seed, "compiler_seed": job.options.seed}
-    return {**job.settings, "noise": str(job.noise), **seeds}
-
-
-def simulated(setting: Setting, sampling: Sampling) -> Simulation:
-    """Sample one setting."""
-    job, plan, options = setting.job, setting.job.plan, setting.job.options
-    tally = run(job, sampling)
-    return Simulation(
-        tally=tally,
-        conditions=Conditions.of(options),
-        labels=labels_of(job, sampling),
-        blocks=len(plan.blocks),
-        logical_qubits=plan.logical_qubits(job.program),
-        fault_free_timesteps=job.noiseless.duration,
-        has_one_path=job.noiseless.path is not None,
-        cycle_timesteps=options.target.cycle_timesteps,
-        postselection=job.rejections,
-        bound=setting.bound,
-        notes=(*setting.notes, *caveats.undecoded_caveats(tally.counts["failed: undecoded"])),
-    )
-
-
 def scan_noise(
     program: ir.Program,
     options: Options | None = None,
@@ -187,21 +189,15 @@ def scan_noise(
 ) -> NoiseScan:
     """`simulate` at each of these scales, with the program compiled once. The result can `plot`."""
     options = options or Options()
-    if not isinstance(shots, Sampling):
-        shots = Sampling(shots, seed=options.seed, workers=options.workers or 1)
-    shots.check_file()
-    if not (scales := [float(scale) for scale in scales]):
-        raise QcirError("there is no noise scale to simulate", "give one or more, such as 1,2,4")
-    for scale in scales:
-        scaled_options(options, scale)
+    sampling, scales = sampling_of(shots, options), checked_scales(options, scales, "simulate")
     models = noise_models(noise, options).values()
     lowered, plan = prepare(program, options, shot)
 
     def at(scale: float) -> Simulation:
         chosen = (setting_of(lowered, plan, options, scale, model, **settings) for model in models)
-        return Simulation.worst(simulated(setting, shots) for setting in chosen)
+        return Simulation.worst(setting.simulate(sampling) for setting in chosen)
 
-    return NoiseScan(tuple(map(at, dict.fromkeys(scales))))
+    return NoiseScan(tuple(map(at, scales)))
 
 
 def simulate(

@@ -17,7 +17,7 @@ from qcir.io.tables import Result, Table
 from ..bound import Frontier, draw
 from ..experiment.conditions import Conditions, scaled_options
 from ..experiment.results import between
-from ..figures import Curve, Mark, check_rates, draw_curves, legend, pareto, save_figure
+from ..figures import Curve, Mark, check_rates, draw_curves, drawing, legend, pareto
 
 _COLUMNS = ("status", "physical_qubits", "logical_qubits", "overhead", "failure_rate")
 
@@ -239,12 +239,8 @@ class ProtocolSweep(Result):
 
 def draw_runs(curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
     """Write physical qubits against the failure rate of a run, which has no baselines."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
     check_rates(mark.rate for curve in curves for mark in curve.marks)
-    with matplotlib.rc_context({"font.size": 10}):
-        figure = Figure(figsize=(7, 5), dpi=120, layout="constrained")
+    with drawing(path, (7, 5), dpi=120) as figure:
         axes = figure.subplots()
         drawn = draw_curves(axes, curves)
         axes.set(xscale="log", xlabel="failures per run", ylabel="physical qubits")
@@ -253,4 +249,3 @@ def draw_runs(curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
         axes.set_title(curves[0].options.rates.name, parse_math=False)
         axes.grid(color="0.92")
         legend(axes, drawn, fontsize=9)
-        save_figure(figure, path, dpi=120)

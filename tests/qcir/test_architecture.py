@@ -2,6 +2,8 @@ import ast
 import graphlib
 import importlib
 import importlib.util
+from collections import defaultdict
+from itertools import accumulate
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,9 @@ ROWS = [
 ]
 # These name the rooms above them for type checkers alone.
 TYPES_ONLY = ("qcir", "qcir.hooks")
+# Any backend may import the modules of these.
+SHARED = ("experiment", "figures")
+MOST_LINES = 400
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +75,45 @@ def test_each_room_imports_only_from_the_rooms_below(imports):
 def test_there_is_no_import_cycle(imports):
     assert "qcir.passes.shifted.search" in imports["qcir.passes.shifted.synthesis"]
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(imports)
+
+
+def _prefixes(module):
+    return accumulate(module.split("."), "{}.{}".format)
+
+
+def test_no_folder_imports_from_one_that_imports_from_it(imports):
+    """The folders and the loose files of each package are in an order, as the core's rooms are."""
+    graph = defaultdict(set)
+    for module, others in imports.items():
+        for other in others:
+            # A package's `__init__` shares every prefix of its parts, and so gives no pair.
+            pairs = zip(_prefixes(module), _prefixes(other), strict=False)
+            for user, used in [pair for pair in pairs if pair[0] != pair[1]][:1]:
+                graph[user].add(used)
+    # The pass `absorb` is built on `rotations`, whose fallback calls it.
+    graph["qcir.passes.rotations"].discard("qcir.passes.absorb")
+    assert "qcir.backends.simulate.tables" in graph["qcir.backends.simulate.engine"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_no_backend_reaches_inside_another(imports):
+    backend = {m: m.split(".")[2] for m in imports if m.startswith("qcir.backends.")}
+    between = [
+        (module, other)
+        for module in backend
+        for other in imports[module] & backend.keys()
+        if backend[other] not in (backend[module], *SHARED)
+    ]
+    assert ("qcir.backends.sweep.search", "qcir.backends.estimate") in between
+    assert not [pair for pair in between if pair[1] != f"qcir.backends.{backend[pair[1]]}"]
+    assert not [pair for pair in between if backend[pair[0]] in SHARED]
+
+
+def test_no_source_file_is_too_long(root):
+    files = [file for folder in ("qcir", *LAYERS) for file in (root / folder).rglob("*.*")]
+    source = [file for file in files if file.suffix in (".py", ".lark", ".js", ".css")]
+    assert source
+    assert not [file for file in source if file.read_bytes().count(b"\n") > MOST_LINES]
 
 
 @pytest.mark.parametrize("folder", ["qcir", *LAYERS])

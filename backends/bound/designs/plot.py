@@ -16,9 +16,9 @@ from ...figures import (
     check_rates,
     draw_curves,
     draw_steps,
+    drawing,
     legend,
     pareto,
-    save_figure,
 )
 from . import baselines
 from .frontier import Frontier, Point
@@ -34,9 +34,6 @@ def draw(
     sweeps: Sequence[Frontier], path: str | os.PathLike[str], curves: Sequence[Curve] = ()
 ) -> None:
     """Write one panel for each physical error rate. The first sweep in each has its d marked."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
     check_rates(sweep.frontier[-1].logical_error_rate for sweep in sweeps)
     check_rates(mark.rate for curve in curves for mark in curve.marks)
     panels: dict[float | None, tuple[list[Frontier], list[Curve]]] = defaultdict(lambda: ([], []))
@@ -45,12 +42,10 @@ def draw(
     for curve in curves:
         panels[curve.options.rates.physical_error_rate][1].append(curve)
     colours = dict(zip(dict.fromkeys(map(_compiler, sweeps)), cycle(COLOURS)))
-    with matplotlib.rc_context({"font.size": 10}):
-        figure = Figure(figsize=(7 * len(panels), 6), dpi=120, layout="constrained")
+    with drawing(path, (7 * len(panels), 6), dpi=120) as figure:
         row = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (noise, members) in zip(row, panels.items(), strict=True):
             _panel(axes, noise, *members, colours)
-        save_figure(figure, path, dpi=120)
 
 
 def _leading(sweep: Frontier) -> list[Point]:
