@@ -13,7 +13,8 @@ from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.compiler.options import Options
 from qcir.ir import program as ir
 from qcir.ir.gadget import Correction, Gadget, Instruction, Pause, charged_as, modules_of
-from qcir.ir.text import printer
+from qcir.ir.text.gadgets import gadget_lines
+from qcir.ir.text.operations import op_line
 
 from .listing import Listing, shortened
 from .tally import Tally, listed
@@ -55,7 +56,7 @@ class Rolled:
             "name": name,
             "counts": listed(self._tally.gadgets[name]),
             "steps": [self._step(instruction) for instruction in gadget.body],
-            "text": list(printer.gadget_lines(gadget)),
+            "text": list(gadget_lines(gadget)),
         }
 
     def _step(self, instruction: Instruction) -> tuple[str, tuple[int, ...], int]:
@@ -94,7 +95,7 @@ class Rolled:
             entry["on"] = [row * self._program.columns + column for row, column in modules]
         if isinstance(op, ir.Wait):
             return entry | {"lasts": op.timesteps}
-        entry |= {"text": shortened(printer.op_line(op)), "line": self._listing.index(op)}
+        entry |= {"text": shortened(op_line(op)), "line": self._listing.index(op)}
         if isinstance(op, ir.Call):
             entry["routine"] = self._routines[op.routine]
             entry["moves"] = op.row * self._program.columns

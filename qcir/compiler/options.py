@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,9 +12,10 @@ import attrs
 
 from qcir import registry
 from qcir.errors import QcirError, suggest
-from qcir.hardware.rates import Rate, RateProfile
+from qcir.hardware.rates import ANY_CODE, Rate, RateProfile
 from qcir.hardware.target import Target
 from qcir.io.integers import as_integer
+from qcir.io.progress import log
 
 ACCOUNTINGS = ("full", "paper")
 
@@ -26,6 +28,25 @@ def resolve_target(given: str | Target) -> Target:
     return found
 
 
+def _is_inner_code(name: str) -> bool:
+    """Whether some installed target has this inner code."""
+    for target in registry.installed().entries("targets"):
+        # A broken plugin is reported where it is used.
+        with suppress(QcirError, AttributeError):
+            if registry.get("targets", target).inner_code == name:
+                return True
+    return False
+
+
+def _load(path: os.PathLike[str]) -> RateProfile:
+    profile = RateProfile.load(path)
+    remark = "No installed target has this inner code, so none uses this table."
+    for code in profile.codes:
+        if code != ANY_CODE and not _is_inner_code(code):
+            log.warning("warning: %s, codes.%s: %s", path, code, remark)
+    return profile
+
+
 def _rates(given: str | os.PathLike[str] | RateProfile) -> RateProfile:
     found: object = given
     if isinstance(given, str):
@@ -33,7 +54,7 @@ def _rates(given: str | os.PathLike[str] | RateProfile) -> RateProfile:
         named = given in registry.installed().entries("rate_profiles") or not looks_like_file
         found = registry.get("rate_profiles", given) if named else Path(given)
     if isinstance(found, os.PathLike):
-        return RateProfile.load(found)
+        return _load(found)
     if not isinstance(found, RateProfile):
         raise QcirError(f"the rates {given!r} are no qcir.RateProfile", "mend their plugin")
     return found

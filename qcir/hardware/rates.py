@@ -5,18 +5,18 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from typing import Any
 
 import attrs
 
-from qcir.errors import Location, QcirError, suggest
+from qcir.errors import QcirError, suggest
 from qcir.io.files import atomic_write, plain_punctuation, read_text
 from qcir.io.progress import log
+from qcir.io.source import Source
 
 FORMAT_VERSION = 3
 """Version 2 adds `confidences` and `window`. Version 3 adds the last two `STATUSES`, and tables
-that lack some kinds. A profile is written in the lowest version that holds it."""
+that lack some kinds."""
 # A measured profile takes about 60 bytes for each logical error that it lists.
 MAX_PROFILE_BYTES = 1 << 30
 KINDS = ("idle", "shift", "half", "whole", "inter")
@@ -138,18 +138,6 @@ def _tables(codes: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Rate]
     }
 
 
-def _is_inner_code(name: str) -> bool:
-    """Whether some installed target has this inner code."""
-    from qcir import registry
-
-    for target in registry.installed().entries("targets"):
-        # A broken plugin is reported where it is used.
-        with suppress(QcirError, AttributeError):
-            if registry.get("targets", target).inner_code == name:
-                return True
-    return False
-
-
 @attrs.frozen
 class RateProfile:
     """A table of rates by instruction kind, for each inner code, at one physical noise level."""
@@ -194,12 +182,7 @@ class RateProfile:
     def to_json(self) -> dict[str, Any]:
         """The stored form."""
         body = attrs.asdict(self, filter=lambda _, value: value not in (None, (), "", {}))
-        rates = [rate for table in self.codes.values() for rate in table.values()]
-        version = 2 if any(rate.confidences or rate.window for rate in rates) else 1
-        partial = any(kind not in table for table in self.codes.values() for kind in KINDS)
-        if partial or any(rate.status in (UPPER_LIMIT, OTHER_NOISE) for rate in rates):
-            version = 3
-        return {"format": "qcir-rates", "version": version, **body}
+        return {"format": "qcir-rates", "version": FORMAT_VERSION, **body}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile as JSON."""
@@ -211,10 +194,7 @@ class RateProfile:
         """Read a stored profile, with a warning for each part of it that will not be used."""
         profile = _Reader(str(path), read_text(path, MAX_PROFILE_BYTES)).profile()
         for code, table in profile.codes.items():
-            remarks = list(unused_parts(table))
-            if code != ANY_CODE and not _is_inner_code(code):
-                remarks.append("No installed target has this inner code, so none uses this table.")
-            for remark in remarks:
+            for remark in unused_parts(table):
                 log.warning("warning: %s, codes.%s: %s", path, code, remark)
         return profile
 
@@ -235,18 +215,12 @@ class _Reader:
         self._file = file
         self._text = text
 
-    def _at(self, position: int) -> Location:
-        start = self._text.rfind("\n", 0, position) + 1
-        line = self._text[start:].split("\n", 1)[0]
-        return Location(
-            self._file, self._text.count("\n", 0, start) + 1, position - start + 1, line
-        )
-
     def _error(self, path: tuple[str, ...], problem: str, hint: str) -> QcirError:
         position = 0
         for key in path:
             position = max(position, self._text.find(f'"{key}"', position))
-        return QcirError(f"{'.'.join(path) or 'the profile'} {problem}", hint, self._at(position))
+        where = Source(self._file, self._text).at(position)
+        return QcirError(f"{'.'.join(path) or 'the profile'} {problem}", hint, where)
 
     def _parse(self) -> Any:
         def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -266,7 +240,8 @@ class _Reader:
                 self._text = plain_punctuation(self._text)
                 return json.loads(self._text, object_pairs_hook=unique)
         except json.JSONDecodeError as error:
-            raise QcirError(error.msg.lower(), hint, self._at(error.pos)) from None
+            where = Source(self._file, self._text).at(error.pos)
+            raise QcirError(error.msg.lower(), hint, where) from None
         except (RecursionError, ValueError):
             raise self._error((), "is nested too deeply, or has too long a number", hint) from None
 

@@ -13,7 +13,8 @@ import lark
 from qcir.errors import Location, QcirError
 from qcir.io.files import plain_punctuation
 from qcir.io.limits import MAX_FILE_BYTES, MAX_NESTING
-from qcir.io.source import Source, grammar
+from qcir.io.source import Source
+from qcir.syntax.lalr import grammar, syntax_error
 
 FORMAT_VERSION = 2
 
@@ -113,7 +114,7 @@ def _parse(text: str, file: str, start: str) -> Node:
     try:
         return _node(_parser().parse(_flattened(source), start), source)
     except lark.UnexpectedInput as error:
-        raise _explained(source.syntax_error(error, _parser())) from None
+        raise _explained(syntax_error(source, error, _parser())) from None
 
 
 def outcome_in_expression(word: str, where: Location) -> QcirError:

@@ -11,6 +11,7 @@ from qcir.backends.cost import cost
 from qcir.backends.estimate import estimate
 from qcir.backends.report import report
 from qcir.backends.simulate import Fault, FaultInjector, simulate
+from qcir.ir.text import printer
 from qcir.noise import InstructionKind
 from qcir.plugins.targets.surface import surface_code
 
@@ -60,9 +61,8 @@ def test_a_target_with_one_port_needs_few_fields():
     target = Target(name="sc", inner_code="sc", ports=(0,), **SIZES)
     assert (target.logical_qubits, target.data_qubits, target.pivot) == (1, 1, False)
     assert target.inter_module == (("X", "X"), ("Z", "Z"))
-    assert qcir.dumps(bell(), "bicycle", Options(target=target, rates="none")).startswith(
-        "qcir-ir 2"
-    )
+    lowered = qcir.lower(bell(), Options(target=target, rates="none"))
+    assert printer.key(lowered).startswith("qcir-ir 2")
 
 
 def test_what_the_hardware_cannot_measure_is_refused_at_its_line():

@@ -53,14 +53,14 @@ def test_the_example_plugins_pass_and_backend_run(plugin):
 def test_ir_text_loses_nothing_and_runs(level, stored, run_noiseless):
     text = (stored / f"{level}.ir").read_text()
     program = qcir.loads(text)
-    assert qcir.dumps(program, level) == text
+    assert qcir.dumps(program, level).splitlines()[1:] == text.splitlines()[1:]
     assert run_noiseless(program)[1].tolist() == [[0, 5, 0]] * 8
 
 
 def test_a_profile_with_curves_loses_nothing(stored, tmp_path):
     old, new = stored / "rates-with-curves.json", tmp_path / "saved.json"
     qcir.RateProfile.load(old).save(new)
-    assert json.loads(new.read_text()) == json.loads(old.read_text())
+    assert json.loads(new.read_text()) == json.loads(old.read_text()) | {"version": 3}
 
 
 @pytest.mark.parametrize(

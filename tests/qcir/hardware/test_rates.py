@@ -39,7 +39,7 @@ def test_a_part_with_no_effect_is_kept_and_named(tmp_path, caplog, kind, parts, 
 
 
 def test_a_table_that_no_target_uses_is_named(tmp_path, caplog):
-    RateProfile.load(stored(tmp_path, {"gross-pivot": TABLE, "two-gross": TABLE, "*": TABLE}))
+    Options(rates=stored(tmp_path, {"gross-pivot": TABLE, "two-gross": TABLE, "*": TABLE}))
     (warning,) = caplog.messages
     assert "codes.gross-pivot: No installed target" in warning
 
@@ -103,7 +103,6 @@ def test_results_name_the_limits_and_borrowed_rates_of_version_1(tmp_path):
     assert "x [idle, half: other noise; shift: upper limit]," in str(conditions)
     statuses = [rate["status"] for rate in conditions.to_json()["rates"].values()]
     assert statuses == ["other noise", "upper limit", "other noise", "measured", "measured"]
-    assert profile.to_json()["version"] == 1
 
 
 @pytest.mark.parametrize("name", ["wills-1e-4", "wills-1e-4-forced-gap"])
@@ -111,14 +110,11 @@ def test_the_published_upper_limit_is_called_one(name):
     assert "inter: upper limit" in str(Conditions.of(Options(rates=name)))
 
 
-@pytest.mark.parametrize(
-    ("rate", "version"),
-    [(Rate(0.1), 1), (Rate(0.1, window=2), 2), (Rate(0.1, "upper limit"), 3)],
-)
-def test_a_profile_is_written_in_the_lowest_version_that_holds_it(tmp_path, rate, version):
+@pytest.mark.parametrize("rate", [Rate(0.1), Rate(0.1, window=2), Rate(0.1, "upper limit")])
+def test_a_profile_is_written_in_the_latest_version(tmp_path, rate):
     profile = RateProfile("x", {"gross": dict.fromkeys(KINDS, rate)})
     profile.save(tmp_path / "x.json")
-    assert profile.to_json()["version"] == version
+    assert profile.to_json()["version"] == 3
     assert RateProfile.load(tmp_path / "x.json") == profile
 
 

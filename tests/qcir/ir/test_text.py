@@ -31,7 +31,7 @@ def test_stored_files_of_version_1_still_open_whole(root, everything, run_noisel
     assert qcir.check(lowered, lowered=True).gadgets == 3
     assert run_noiseless(lowered)[1].tolist() == [[0, 5, 0]] * 8
     profile = json.dumps(qcir.RateProfile.load(stored / "rates-1.json").to_json())
-    assert json.loads(profile) == json.loads((stored / "rates-1.json").read_text())
+    assert json.loads(profile) == json.loads((stored / "rates-1.json").read_text()) | {"version": 3}
 
 
 def test_stored_files_of_version_2_still_open_whole(root):

@@ -229,7 +229,7 @@ def test_what_is_observed(text, outcomes, seen, functions):
 def test_what_nothing_reads_is_not_carried():
     body = "prepare Z [0,0]\nrepeat 5 { NAME measure Z[0,0] }\nobserve measure Z[0,0]"
     plain = qcir.loads(HEAD + body.replace("NAME", ""))
-    assert qcir.dumps(plain).startswith("qcir-ir 1\n")
+    assert not any(op.carried for op in plain.operations() if isinstance(op, qcir.ir.Repeat))
     for name in ("m =", "v[0] ="):
         assert qcir.loads(HEAD + "m = 0; v = [0]\n" + body.replace("NAME", name)) == plain
 
