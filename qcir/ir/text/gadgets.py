@@ -60,13 +60,8 @@ def gadget_lines(gadget: bicycle.Gadget) -> Iterator[str]:
 def _mask(positions: list[str]) -> int:
     mask = 0
     for digits in positions:
-        mask ^= _bit(digits)
+        mask ^= 1 << bounded(digits)
     return mask
-
-
-@lru_cache(maxsize=1 << 10)
-def _bit(digits: str) -> int:
-    return 1 << bounded(digits)
 
 
 def _read_parity(text: str) -> bicycle.Parity:
@@ -137,8 +132,6 @@ def _read_masks(scanner: Scanner) -> tuple[int, ...]:
 def _read_bit(scanner: Scanner) -> tuple[Any, ...]:
     """Its sign, its masks, its Z parts and its value."""
     minus, masks = scanner.skip("-"), _read_masks(scanner)
-    if value := scanner.optional("=", _PARITY, END):
-        return minus, masks, (), value
     z_parts = _read_masks(scanner) if scanner.skip("Z") else ()
     value = scanner.optional("=", _PARITY)
     scanner.read(END)
