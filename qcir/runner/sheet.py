@@ -56,7 +56,7 @@ class Sheet:
         text, encoding = decode(data, name, rewritten=True)
         self.encoding = "utf-8" if encoding == "ascii" else encoding
         lines = io.StringIO(text, newline="").readlines()
-        # The limit is global, and the first release wrote longer cells than it allows.
+        # The limit is global, and a stored file may have longer cells than it allows.
         limit = csv.field_size_limit(2**31 - 1)
         try:
             self._delimiter, self._header = self._find_header(lines, name)
@@ -147,8 +147,8 @@ class Sheet:
         cells[self._places["seconds"]] = values["seconds"].replace(".", self._point)
         # A count that ends the row is quoted, so that a write cut inside it shows.
         quoted = self.columns[-1] in NUMBERS or self._header.text.startswith('"')
+        quoting: Any = csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL
         # The writer quotes only the line breaks that its own line ending has, so that stays \r\n.
-        stream, quoting = io.StringIO(), csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL
-        writer = csv.writer(stream, delimiter=self._delimiter, quoting=quoting)
+        writer = csv.writer(stream := io.StringIO(), delimiter=self._delimiter, quoting=quoting)
         writer.writerow(cells.get(k, "") for k in range(max(len(self.columns), max(cells) + 1)))
         return stream.getvalue().removesuffix("\r\n") + self.newline

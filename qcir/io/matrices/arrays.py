@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import io
-import tokenize
-import zipfile
-import zlib
 from typing import Any
 
 import numpy as np
@@ -13,12 +10,6 @@ import numpy as np
 from qcir.errors import QcirError, suggest
 from qcir.io.limits import MAX_ARRAY_BYTES
 from qcir.io.matrices.cells import Check, Rows, check_size
-
-_DAMAGED = (
-    *(ValueError, KeyError, TypeError, IndexError, OSError, EOFError, MemoryError, OverflowError),
-    *(RuntimeError, AttributeError, SyntaxError, tokenize.TokenError),
-    *(zipfile.BadZipFile, zlib.error),
-)
 
 
 def load(data: bytes, file: str, name: str | None) -> Any:
@@ -49,7 +40,9 @@ def load(data: bytes, file: str, name: str | None) -> Any:
         if name is not None and name not in names:
             raise QcirError(f"{file} has no array '{name}'", suggest(name, names))
         return loaded[name or names[0]]
-    except _DAMAGED as error:
+    except QcirError:
+        raise
+    except Exception as error:  # numpy, scipy and zipfile report damage in over a dozen ways.
         if "pickle" in str(error):
             raise QcirError(
                 f"{file} holds pickled Python objects, which could run code when loaded",
