@@ -1,4 +1,4 @@
-"""The crossover with two-gross for each compiler, the time of a sweep, and the README's plot.
+"""The crossover with two-gross for each compiler, the time of a sweep, and the plot of the bound.
 
     python studies/bound_frontier.py [--plot docs/images/frontier.png]
 

@@ -1,4 +1,4 @@
-"""Sample every measurement behind docs/figures.md, into studies/data/decoder_*.csv.
+"""Sample the measurements behind qcir's own rate profiles, into studies/data/decoder_*.csv.
 
     python studies/decoder_campaign.py [--scale X] [--decoder NAME] [--workers N]
 

@@ -3,17 +3,14 @@
     python studies/decoder_peers.py [--scale X] [--p P ...] [--plot FILE]
 
 At each noise every decoder gets the start of one list of shots (seed 1), and a slow one gets fewer.
-Times are CPU seconds of decoding, after compilation. Results go to data/decoder_peers.jsonl, and a
-row that is there is not measured again. Peers that are not installed are skipped: they are the
-packages relay-bp, tesseract-decoder and ldpc.
+Times are CPU seconds of decoding, after compilation. It all takes about 12 CPU-minutes.
+A peer is skipped unless its package is installed: relay-bp, tesseract-decoder or ldpc.
 """
 
 import argparse
 import importlib.util
-import json
 import time
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -22,7 +19,6 @@ from qcir.backends.physical.experiments import instruction_circuit
 from qcir.decoding import compile_all, decoding_problems
 from qcir.runner import Tally
 
-DATA = Path(__file__).parent / "data" / "decoder_peers.jsonl"
 SAMPLED = 2**15
 """Shots are sampled this many at a time, so that more of them start with the same ones."""
 
@@ -78,12 +74,6 @@ DECODERS = {
 NOISES = (0.003, 0.004)
 
 
-def stored():
-    """The row with the most shots, for each decoder and noise."""
-    rows = map(json.loads, DATA.read_text().splitlines() if DATA.exists() else ())
-    return {(row["decoder"], row["p"]): row for row in sorted(rows, key=lambda row: row["shots"])}
-
-
 def measure(name, p, shots):
     circuit = instruction_circuit("idle", p, basis="Z")
     sampler = circuit.compile_detector_sampler(seed=1)
@@ -94,9 +84,7 @@ def measure(name, p, shots):
     began = time.process_time()
     wrong = np.flatnonzero((decode(events) != actual).any(axis=1)).tolist()
     seconds = round(time.process_time() - began, 2)
-    row = {"decoder": name, "p": p, "shots": shots, "seconds": seconds, "wrong": wrong}
-    with DATA.open("a") as stream:
-        stream.write(json.dumps(row) + "\n")
+    return {"shots": shots, "seconds": seconds, "wrong": wrong}
 
 
 def report(rows):
@@ -135,17 +123,17 @@ def main():
     parser.add_argument("--scale", type=float, default=1, help="a factor on the shots")
     parser.add_argument("--p", type=float, nargs="+", default=NOISES, choices=NOISES)
     parser.add_argument("--plot", metavar="FILE")
-    given = parser.parse_args()
+    given, rows = parser.parse_args(), {}
     for p in given.p:
         for name, (_, package, *counts) in DECODERS.items():
             shots = round(counts[NOISES.index(p)] * given.scale)
             if package and not importlib.util.find_spec(package):
                 print(f"{name} is skipped, since {package} is not installed")
-            elif stored().get((name, p), {}).get("shots", 0) < shots:
-                measure(name, p, shots)
-    report(stored())
+            elif shots:
+                rows[name, p] = measure(name, p, shots)
+    report(rows)
     if given.plot:
-        plot(stored(), given.plot)
+        plot(rows, given.plot)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import argparse
 import math
 from typing import NamedTuple
 
-from hop_designs import options_for, parameters
+from rows import options_for, parameters
 
 import qcir
 from qcir.backends.cost import cost

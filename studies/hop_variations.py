@@ -3,9 +3,8 @@
     python studies/hop_variations.py [NAME ...] [--design n=40,m=8,d=7] [--results FILE]
 
 A variation edits the text of the library `hop`, or sets parameters of examples/hop_memory.qcir.
-Results are kept as in hop_designs.py. With --simulate, whole runs are simulated to 100 failures
-instead. "one check first" needs that, since it decides and moves its blocks, and so has no rate
-for a round.
+rows.py keeps the estimates. With --simulate, whole runs are simulated to 100 failures instead.
+"one check first" needs that, since it decides and moves its blocks, and so has no rate for a round.
 """
 
 import argparse
@@ -14,7 +13,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from hop_designs import ROOT, Case, kept, parameters
+from rows import RESULTS, ROOT, Case, described, estimated, parameters
 
 import qcir
 from qcir.backends.simulate import simulate
@@ -86,12 +85,14 @@ def main(given: argparse.Namespace) -> None:
     for name in given.names or usable:
         variation = VARIATIONS[name]
         source = qcir.loads(variation.source(), parameters(given.design) | variation.defines)
-        for noise in "uniform", "one-type":
-            case = Case(f"{given.design}: {name}", noise=noise)
-            if given.simulate:
-                print(case.design, noise, simulated(source, noise), flush=True)
-            else:
-                print(kept(case, source, given.precision, given.results, given.shots), flush=True)
+        if given.simulate:
+            for noise in given.noises or ("uniform", "one-type"):
+                print(f"{given.design}, {name}, {noise}: {simulated(source, noise)}", flush=True)
+        else:
+            limits = {"precision": given.precision, "most_batches": given.shots}
+            case = Case(given.design, variation=name, **limits)
+            for row in estimated(case, given.noises, given.results, source):
+                print(described(row), flush=True)
 
 
 if __name__ == "__main__":
@@ -99,10 +100,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", help=", ".join(VARIATIONS))
     parser.add_argument("--design", default="n=40,m=8,d=7")
+    parser.add_argument("--noises", nargs="+")
     parser.add_argument("--simulate", action="store_true")
     parser.add_argument("--precision", type=float, default=0.3)
     parser.add_argument("--shots", type=int, default=300, help="the most batches of an estimate")
-    parser.add_argument(
-        "--results", type=Path, default=ROOT / "studies/data/hop_variations.jsonl"
-    )
+    parser.add_argument("--results", type=Path, default=RESULTS)
     main(parser.parse_args())

@@ -1,0 +1,123 @@
+"""The manual's figures for memories come from rows, and the rows come from today's code."""
+
+import importlib
+
+import pytest
+
+import qcir
+from qcir.backends.estimate import estimate
+
+TINY = "n=4,m=3,d=2,degree=3"
+
+
+@pytest.fixture(scope="module")
+def study(root):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(root / "studies")
+        yield importlib.import_module
+
+
+@pytest.fixture(scope="module")
+def rows(study):
+    return study("rows")
+
+
+@pytest.fixture(scope="module")
+def figures(study):
+    return study("memory_figures")
+
+
+@pytest.fixture(scope="module")
+def small(rows):
+    case = rows.Case("n=6,m=3,d=3")
+    return estimate(case.program(), case.options(), 8, noise="uniform", examples=False)
+
+
+def by_hand(study, n, m, d):
+    hand = study("hop_by_hand")
+    return sum(
+        hand.Model(qcir.Options(workers=1)).modes(hand.Design.of(n, m, d), "uniform").values()
+    )
+
+
+def test_a_small_hop_design_keeps_its_rate(study, small):
+    assert 2.6e-12 < small.logical_error_rate < 4.2e-12
+    # The hand model is rough, and errs high.
+    assert 1 < by_hand(study, 6, 3, 3) / small.logical_error_rate < 3
+
+
+@pytest.mark.slow
+def test_a_middling_hop_design_keeps_its_rate(study, rows, tmp_path):
+    [row] = rows.estimated(rows.Case("n=20,m=5,d=6"), ["uniform"], tmp_path / "rows.jsonl")
+    assert 4.8e-18 < row["logical_error_rate"] < 8.5e-18
+    assert 1 < by_hand(study, 20, 5, 6) / row["logical_error_rate"] < 3.5
+    # Three blocks of 10 qudits, on 100 modules.
+    assert row["overhead"] == row["physical_qubits"] / 330 == pytest.approx(126.2, abs=0.05)
+
+
+@pytest.fixture
+def made(rows, small, monkeypatch):
+    """The settings of each estimate that is asked for. All get the same answer."""
+    asked = []
+    monkeypatch.setattr(rows, "estimate_lowered", lambda *_, **given: asked.append(given) or small)
+    return asked
+
+
+def test_a_row_is_made_again_only_if_its_job_differs(rows, made, tmp_path, monkeypatch):
+    case, path = rows.Case(TINY), tmp_path / "rows.jsonl"
+
+    def is_made(source=None):
+        made.clear()
+        assert list(rows.estimated(case, ["uniform"], path, source))
+        assert len(path.read_text().splitlines()) == 1
+        return bool(made)
+
+    assert is_made() and not is_made()
+    monkeypatch.setattr(rows, "VERSION", rows.VERSION + 1)
+    assert not rows.stored(case, path) and is_made()
+    edited = rows.Case(f"{TINY},R=2").program()
+    assert is_made(edited)
+    noisier = case._replace(idle_factor=2).options()
+    monkeypatch.setattr(rows, "options_for", lambda *_: noisier)
+    assert is_made(edited)
+
+
+def test_a_model_that_could_stop_early_is_made_again_alone(rows, made, small, tmp_path):
+    case, path = rows.Case(TINY), tmp_path / "rows.jsonl"
+    noises = [row["noise"] for row in rows.estimated(case, None, path)]
+    assert noises == ["uniform", "one-type", "measured"]
+    list(rows.estimated(case, ["one-type"], path))
+    assert [given["leading"] for given in made] == [0, small.failure_rate, small.failure_rate, 0]
+
+
+def test_a_withheld_rate_is_never_passed_over_unless_it_is_far_lower(figures):
+    known = {"logical_error_rate": 2e-9, "logical_error_interval": [1e-9, 4e-9], "severity": 2e-9}
+    known |= {"withheld": None, "not_covered": []}
+    for severity, shown in {
+        1e-9: ["**2.0e-9 (1.0e-9 to 4.0e-9)**", "Far lower†", "Not run"],
+        3e-9: ["2.0e-9 (1.0e-9 to 4.0e-9)", "Withheld†", "Not run"],
+    }.items():
+        doubtful = {"withheld": "too few", "severity": severity, "not_covered": ["pairs"]}
+        found = {"uniform": known, "one-type": doubtful}
+        assert [figures.cell(found, noise) for noise in figures.NOISES] == shown
+
+
+def test_the_page_agrees_with_the_rows(rows, figures):
+    page = figures.PAGE.read_text("utf-8")
+    assert page == figures.with_tables(page), "run studies/memory_figures.py"
+    rate, (best, _), overhead = figures.bare("two-gross")
+    headline, pessimistic = (
+        figures.worst(rows.stored(case)) for case in (figures.HEADLINE, figures.PESSIMISTIC)
+    )
+    quoted = rows.number(rate), rows.number(best), f"{overhead:.1f}"
+    for text in *quoted, rows.rate_of(headline), f"{headline['physical_qubits']:,}":
+        assert text in page
+    assert pessimistic["logical_error_interval"][1] < best and headline["overhead"] < overhead
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_the_headline_is_for_the_program_that_compiles_today(rows, figures, made, tmp_path):
+    [today] = rows.estimated(figures.HEADLINE, ["uniform"], tmp_path / "rows.jsonl")
+    stored = rows.stored(figures.HEADLINE)["uniform"]
+    assert today["job"] == stored["job"], "run studies/memory_figures.py"
