@@ -31,7 +31,7 @@ def beside_simulation(row: dict) -> str:
 def main(given: argparse.Namespace) -> None:
     shared = {name: value for name, value in vars(given).items() if name in Case._fields}
     for design, seed, scale in product(given.designs, given.seeds, given.scales):
-        case = Case(design, seed=seed, scale=scale, **shared)
+        case = Case(design, **shared)._replace(seed=seed, scale=scale)
         for row in estimated(case, given.noises, given.results):
             print(described(row), flush=True)
             if scale != 1:
