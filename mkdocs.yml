@@ -57,7 +57,7 @@ hooks: [docs/theme/hooks.py]
 
 plugins:
   - search:
-      separator: '[\s\-_.,:()]+'
+      separator: '[\s\-.,:()]+'
   - mkdocstrings:
       handlers:
         python:

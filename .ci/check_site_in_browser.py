@@ -56,9 +56,9 @@ def check_copying(browser, site):
 
 def check_reference(browser, site, pages):
     for page in pages:
-        browser.get(f"{site}/api/{page}")
-        for signature in browser.find_elements("css selector", ".doc-signature"):
-            named = re.search(r"= ?(_\w+|[A-Z][A-Z_]+\b|attrs\.|cast\()", signature.text)
+        for signature in re.findall(r'"doc-signature.*?</div>', page.read_text("utf-8"), re.S):
+            text = re.sub(r"<[^>]*>", "", signature)
+            named = re.search(r"= ?(_\w+|[A-Z][A-Z_]+\b|attrs\.|cast\()", text)
             assert not named, f"{page} shows the default {named[1]} by name"
     browser.get(f"{site}/api/qcir.backends.estimate.html")
     entry = '[id="qcir.backends.estimate.estimate"]'
@@ -75,10 +75,11 @@ def hits(browser, site, query):
 
 
 def check_search(browser, site):
-    for query in ("decode", "noise", "shift", "gadget", "rate", "estimate"):
+    for query in ("decode", "noise", "shift", "gadget", "rate"):
         first = hits(browser, site, query)[:3]
         assert not any(hit.startswith(("api/", "changelog")) for hit in first), (query, first)
-    assert any("#qcir.Field" in hit for hit in hits(browser, site, "to_galois"))
+    assert "api/qcir.backends.simulate.html" in " ".join(hits(browser, site, "scan_noise")[:2])
+    assert any(hit.startswith("api/qcir.html") for hit in hits(browser, site, "to_galois"))
 
 
 def main(folder):
@@ -97,7 +98,7 @@ def main(folder):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         site = f"http://127.0.0.1:{server.server_port}"
         check_copying(browser, site)
-        check_reference(browser, site, [page.name for page in Path(folder).glob("api/*.html")])
+        check_reference(browser, site, Path(folder).glob("api/*.html"))
         check_search(browser, site)
 
 

@@ -24,7 +24,7 @@ DOCTEST = re.compile(r'^(( +)>>> .*\n(?:\2(?!""").+\n)*)', re.M)
 CODE = re.compile(r'<div class="highlight">(?=<pre>(.*?)</pre>)', re.S)
 # What follows a prompt, with the lines that a backslash continues.
 TYPED = re.compile(r'<span class="gp">[^<]*</span>((?:.*\\(?:</span>)?\n)*.*)')
-# A search ranks these pages under the manual's own.
+# A search ranks these pages under the manual's own, unless only their titles match.
 LOW_RANK = "---\nsearch:\n  boost: 0.01\n---\n"
 log = logging.getLogger("mkdocs.hooks")
 
