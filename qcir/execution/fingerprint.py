@@ -22,9 +22,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import numpy as np
-
 from qcir import registry
+from qcir.execution.sources import is_users
 from qcir.io.digests import file_digest
 
 _SCALARS = frozenset({type(None), bool, int, float, complex, bytes, range})
@@ -41,14 +40,6 @@ def is_outside(value: object) -> bool:
     """Whether a function, or an object's class, is not qcir's own."""
     owner = value if isinstance(value, FunctionType | type) else type(value)
     return not str(owner.__module__).startswith("qcir.")
-
-
-def is_users(name: str, file: str | None = None) -> bool:
-    """Whether a module is neither Python's, nor qcir's, nor an installed library's."""
-    file = file or getattr(sys.modules.get(name), "__file__", None)
-    if not file or name.partition(".")[0] in ("qcir", "__main__", *sys.stdlib_module_names):
-        return False
-    return not {"site-packages", "dist-packages"} & set(Path(file).parts)
 
 
 def fingerprint(kernel: Any) -> str:
@@ -124,7 +115,8 @@ class _Walk:
             own = vars(value)
             kept = [n for n in own if n[:2] != "__" or isinstance(own[n], FunctionType)]
             return value.__qualname__, self.of(value.__bases__), self._state(own, kept)
-        if isinstance(value, np.ndarray):
+        # Light commands come here too, and until numpy is imported nothing is an array.
+        if (numpy := sys.modules.get("numpy")) and isinstance(value, numpy.ndarray):
             if value.dtype.hasobject:
                 return self.of(value.tolist())
             return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()

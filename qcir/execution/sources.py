@@ -14,7 +14,6 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from qcir.execution.fingerprint import is_users
 from qcir.io.digests import file_digest
 
 QCIR = ("qcir", "qcir.passes", "qcir.backends", "qcir.plugins")
@@ -56,6 +55,14 @@ def of_module(name: str) -> set[str]:
     if name not in _kept or _kept[name][0] is not spec:
         _kept[name] = spec, set(on_disk(name).values())
     return _kept[name][1]
+
+
+def is_users(name: str, file: str | None = None) -> bool:
+    """Whether a module is neither Python's, nor qcir's, nor an installed library's."""
+    file = file or getattr(sys.modules.get(name), "__file__", None)
+    if not file or name.partition(".")[0] in ("qcir", "__main__", *sys.stdlib_module_names):
+        return False
+    return not {"site-packages", "dist-packages"} & set(Path(file).parts)
 
 
 def with_imports(module: str) -> set[str]:

@@ -17,7 +17,8 @@ from typing import Any
 from qcir import registry
 from qcir.errors import QcirError
 from qcir.execution import sources
-from qcir.execution.fingerprint import is_users, outside_fingerprint
+from qcir.execution.fingerprint import outside_fingerprint
+from qcir.execution.sources import is_users
 from qcir.io.digests import file_digest
 from qcir.io.progress import every_so_often, log
 from qcir.runner.job import Batch, Job, Results, Tally, sampler_of
