@@ -18,14 +18,12 @@ from numpy.typing import NDArray
 from qcir import registry
 from qcir.algebra.binary import Span
 from qcir.errors import QcirError
-from qcir.hardware.rates import KINDS, Rate
+from qcir.hardware.rates import ERROR_BAR, KINDS, Rate
 from qcir.hardware.target import Target
 from qcir.settings import configured
 
 __all__ = ["FaultSpace", "Faults", "InstructionKind", "LogicalNoise"]
 
-ERROR_BAR = "error_bar"
-"""The key of a rate's provenance that marks its interval as a published bar, and not as 95%."""
 _TRIALS = 200
 _Masks = TypeVar("_Masks", int, NDArray[np.int64])
 

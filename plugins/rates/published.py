@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from qcir.hardware.rates import ANY_CODE, KINDS, Rate, RateProfile
-from qcir.noise import ERROR_BAR
+from qcir.hardware.rates import ANY_CODE, ERROR_BAR, KINDS, Rate, RateProfile
 
 _TOUR = "Yoder et al., Tour de gross (arXiv:2506.03094), Table 2"
 _TOUR_X1 = "Yoder et al., Tour de gross (arXiv:2506.03094), the fit for X1 in Table 6"

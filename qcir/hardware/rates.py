@@ -25,6 +25,8 @@ UPPER_LIMIT, OTHER_NOISE = "upper limit", "other noise"
 STATUSES = ("published", "assumed", "extrapolated", "measured", UPPER_LIMIT, OTHER_NOISE)
 BORROWED = "not measured at this noise; taken from"
 """How the source starts of a rate that is for other noise than its profile."""
+ERROR_BAR = "error_bar"
+"""The key of a rate's provenance that marks its interval as a published bar, and not as 95%."""
 ANY_CODE = "*"
 MEASUREMENTS = ("half", "whole", "inter")
 
