@@ -161,6 +161,7 @@ class Registry:
         entry = self._entries[kind].get(name)
         if entry is None:
             hint = "; ".join([suggest(name, self._entries[kind]), *self.problems])
+            hint += "; or load its plugin with --plugin" * (not hint.endswith("?"))
             raise QcirError(f"unknown {KINDS[kind]} '{name}'", hint)
         if not isinstance(entry.value, hooks.Lazy):
             return entry.value

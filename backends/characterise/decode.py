@@ -67,7 +67,7 @@ def finding_notes(found: Mapping[str, Any], decoding: Decoding) -> list[str]:
         notes.append(f"For the decoder, {APPROXIMATED}. The shots are those of the exact circuit.")
     if found.get("reads_requirements"):
         notes.append(
-            "The decoder corrects by the detectors of `require`, where the protocol would restart. "
+            "The decoder corrects by detectors on which the protocol would restart or branch. "
             "This is not the protocol's failure rate: `qcir simulate` gives that."
         )
     if source := _TYPE_SOURCES.get(found.get("check_types", "")):

@@ -20,6 +20,7 @@ from qcir.errors import QcirError
 from qcir.execution.cached import cached_bytes
 from qcir.execution.fingerprint import is_outside, outside_fingerprint
 from qcir.execution.pool import spread
+from qcir.hardware.rates import NoRatesError
 from qcir.io.progress import log, track
 from qcir.ir.frames import complete
 from qcir.ir.gadget import Gadget, InModule, Instruction, InterModule, Shift, pack, shared, unpack
@@ -93,6 +94,8 @@ class SynthesisPass(Pass):
         try:
             body = self._cached(group[0], options, settings)
             return [complete(gadget, body, options.target) for gadget in group[1]]
+        except NoRatesError:
+            raise  # No one measurement is to blame.
         except QcirError as error:
             failure = _GadgetError(error.message, error.hint, error.where)
             failure.gadgets = group[1]

@@ -31,6 +31,10 @@ ANY_CODE = "*"
 MEASUREMENTS = ("half", "whole", "inter")
 
 
+class NoRatesError(QcirError):
+    """A profile has no table for the target's inner code."""
+
+
 def _plain(value: Any) -> Any:
     """Lists and arrays as tuples, and numpy's numbers as Python's. A float stays a float."""
     value = value.tolist() if hasattr(value, "tolist") else value
@@ -156,7 +160,7 @@ class RateProfile:
         """
         table = self.known(inner_code)
         if not table:
-            raise QcirError(
+            raise NoRatesError(
                 f"the rate profile '{self.name}' has no rates for the code '{inner_code}'",
                 f"it covers {', '.join(self.codes)}; pass another with --rates, or --rates none",
             )
