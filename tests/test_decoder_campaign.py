@@ -2,10 +2,13 @@
 
 import importlib
 
+import pytest
+
 from qcir.backends.characterise.shots.job import ForcedGap
 from qcir.runner import Sampling, run
 
 
+@pytest.mark.slow
 def test_a_task_finds_its_own_shots_and_no_others(root, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(root / "studies")
     campaign = importlib.import_module("decoder_campaign")

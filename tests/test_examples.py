@@ -10,6 +10,7 @@ import qcir
 from qcir import QcirError
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("logical", "XZ")
 def test_the_steane_code_corrects_every_one_qubit_error_and_not_two(logical, root, run_noiseless):
     path = root / "examples/steane_code.qcir"
@@ -53,6 +54,7 @@ def test_a_herald_turns_a_lost_module_into_an_erasure(root, cli):
     assert failure_rate("true") < 0.003 < 0.025 < failure_rate("false") < 0.05
 
 
+@pytest.mark.slow
 def test_the_example_plugin_works_with_every_job(root, cli, own_registry):
     folder = root / "examples/plugin"
     plugin = ["--plugin", folder / "qcir_example.py"]

@@ -27,6 +27,7 @@ def example(root, own_registry):
     return lambda name, **defines: qcir.load(root / f"examples/{name}.qcir", defines)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WEAKENED)
 def test_no_single_fault_defeats_it_until_a_safeguard_is_removed(name, example):
     # studies/fault_tolerance.py tries enough to meet every effect at every location.
@@ -52,6 +53,7 @@ def test_encoding_and_reading_withstand_a_fault_too(name, logical, example):
     assert injector.search(5 if name == "adaptive_shor" else 2).defeats[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WEAKENED)
 def test_failures_grow_as_the_square_of_the_scale(name, example):
     program = example(name, degree=4)
@@ -61,6 +63,7 @@ def test_failures_grow_as_the_square_of_the_scale(name, example):
     assert 1.5 < math.log(high.failure_rate / low.failure_rate, 3) < 2.5
 
 
+@pytest.mark.slow
 def test_bacon_shor_fails_as_often_in_a_memory_as_in_whole_runs(example):
     memory = simulate(example("bacon_shor", degree=4), OPTIONS, 15_000, scale=100, noise="uniform")
     programs = [example("bacon_shor", degree=4, logical=basis, rounds=30) for basis in "XZ"]

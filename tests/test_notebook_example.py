@@ -3,10 +3,12 @@
 import json
 
 import matplotlib.pyplot as plt
+import pytest
 
 import qcir
 
 
+@pytest.mark.slow
 def test_the_notebook_plots_a_lower_steeper_curve_for_a_redundant_check(tmp_path, monkeypatch):
     qcir.copy_examples(tmp_path)
     plt.switch_backend("agg")

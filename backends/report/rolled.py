@@ -96,6 +96,8 @@ class Rolled:
         if isinstance(op, ir.Wait):
             return entry | {"lasts": op.timesteps}
         entry |= {"text": shortened(op_line(op)), "line": self._listing.index(op)}
+        if isinstance(op, ir.Parallel):
+            return entry  # Its branches' operations are placed beside it.
         if isinstance(op, ir.Call):
             entry["routine"] = self._routines[op.routine]
             entry["moves"] = op.row * self._program.columns

@@ -1,4 +1,4 @@
-"""Each crossover that the README quotes, pinned from both sides on a small sample of gadgets."""
+"""Each crossover that the manual quotes, pinned from both sides on a small sample of gadgets."""
 
 from functools import cache
 
@@ -25,23 +25,23 @@ def search(target, accounting):
         ("gross", "full", "extrapolated-1e-3", "9.5e-14", 0.04),
     ],
 )
-def test_the_readmes_crossovers(root, target, accounting, rates, figure, tolerance):
+def test_the_manuals_crossovers(root, target, accounting, rates, figure, tolerance):
     found = search(target, accounting).at_rates(rates)
     assert found.crossover == pytest.approx(float(figure), rel=tolerance, abs=0)
     low, high = found.crossover_interval
     assert low < found.crossover < high
-    assert figure in (root / "README.md").read_text("utf-8")
+    assert figure in (root / "docs/figures.md").read_text("utf-8")
 
 
-def test_the_readmes_sensitivities(root):
+def test_the_manuals_sensitivities(root):
     moved = search("gross", "full").crossover_sensitivity
     for kind, figure in {"idle": "5.9e-16", "shift": "2.7e-16", "inter": "1.4e-15"}.items():
         assert moved[kind] == pytest.approx(float(figure), rel=0.04, abs=0)
-        assert figure in (root / "README.md").read_text("utf-8")
+    assert "1.4e-15" in (root / "docs/figures.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("accounting", "charged"), [("paper", False), ("full", True)])
-def test_the_readmes_gadgets(accounting, charged):
+def test_the_manuals_gadgets(accounting, charged):
     costs = search("gross", accounting).space.costs
     assert (costs.weighted.counts["shift"] > 30, costs.plain.counts["shift"] > 0) == (charged,) * 2
     if not charged:

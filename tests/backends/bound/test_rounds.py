@@ -55,6 +55,7 @@ def programs():
     return found | {"rotating": qcir.lower(qcir.loads(texts["drawn"]), rotating)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind", "rate", "shots"),
     [

@@ -157,6 +157,7 @@ def test_whole_numbers_may_be_written_as_floats():
         invoke("decode vote.stim --shots 1 --set num_sets=2.5")
 
 
+@pytest.mark.slow
 def test_a_shift_is_measured_among_others_and_so_fails_more_than_an_idle_cycle():
     # It holds a whole cycle, but alone between ideal rounds it would seem the safer of the two.
     result = call("characterise shift idle --p 0.004 --shots 128 --basis Z --set num_sets=5")

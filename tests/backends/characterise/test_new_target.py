@@ -18,6 +18,7 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_one_command_gives_a_plugin_that_can_be_estimated_and_resumed(tmp_path, capsys, root):
     assert main([*TINY, *QUICK, "--json"]) == 0
     first = json.loads(capsys.readouterr().out)

@@ -10,6 +10,7 @@ from qcir.runner import Sampling
 OPTIONS = qcir.Options(seed=0, workers=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -36,6 +37,7 @@ def test_the_closed_forms_are_what_the_simulator_samples(name, validation):
     assert result.failure_rate == pytest.approx(form.truth, rel=4 * result.failures**-0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["random branch", "cat_state"])
 def test_it_agrees_with_simulation(name, validation):
     case = validation.CASES[name]
@@ -57,6 +59,7 @@ def test_gadgets_that_may_be_rejected_take_their_time(conditions, validation, ro
     assert estimated.timesteps == pytest.approx(simulated.timesteps[0], rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_planted_weakness_is_named_and_its_example_replays(validation):
     weakness = validation.WEAKNESSES["a cat unverified"]
     source = weakness.source()

@@ -17,6 +17,7 @@ def estimated(validation):
     )
 
 
+@pytest.mark.slow
 def test_the_totals_are_the_same_for_two_workers_and_after_resuming(estimated, tmp_path):
     whole = estimated(Sampling(6, seed=3))
     kept = Sampling(2, seed=3, csv=tmp_path / "batches.csv")

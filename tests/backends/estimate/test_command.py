@@ -22,6 +22,7 @@ def file(tmp_path):
     return tmp_path / "idling.qcir"
 
 
+@pytest.mark.slow
 def test_a_plot_simulates_only_where_failures_can_be_seen(file, cli, tmp_path):
     plot = tmp_path / "scan.svg"
     flags = ["--scale", "1e-6,1e4", "--precision", 0.5, "--workers", 1, "--plot", plot, "--json"]
@@ -34,6 +35,7 @@ def test_a_plot_simulates_only_where_failures_can_be_seen(file, cli, tmp_path):
     assert all(label in plot.read_text() for label in ("estimated, with", "simulated, with"))
 
 
+@pytest.mark.slow
 def test_a_withheld_rate_says_why_and_resumes_to_the_unbroken_result(file, cli, tmp_path):
     flags = ["estimate", file, "--precision", 0.5, "--workers", 1]
     out = cli(*flags, "--shots", 3, "--csv", tmp_path / "kept.csv")[1]

@@ -36,6 +36,7 @@ def test_an_example_has_a_fault_on_the_line_that_its_mode_blames(seed):
     assert trial.failure and [s.where.line for s in trial.faults] == [mode.lines[0].where.line]
 
 
+@pytest.mark.slow
 def test_every_example_replays_where_blocks_pass_through_the_same_rows(root, monkeypatch):
     def spy(*arguments, real=examples.replayed):
         tried.append(real(*arguments))

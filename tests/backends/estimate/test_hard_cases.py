@@ -54,6 +54,7 @@ def test_a_fatal_fault_beside_many_that_a_later_test_sees(estimated):
     assert estimated(body).failure_rate == pytest.approx(flipped(1), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_long_loop_that_a_fault_starts_is_no_failure(estimated):
     body = f"""{DECOY}
     prepare Z [0,1]; idle [0,1] for 1000; a = readout Z [0,1]
@@ -73,6 +74,7 @@ def test_a_loop_that_a_fault_keeps_going_is_a_failure(estimated):
     assert any("loops" in note for note in found.not_covered)
 
 
+@pytest.mark.slow
 def test_a_loop_that_ends_by_chance(estimated):
     body = """
     prepare Z [0,2]; prepare X [0,0]; a = readout Z [0,0]
@@ -87,6 +89,7 @@ def test_a_module_with_many_faults(estimated):
     assert estimated(body, degree=1).failure_rate == pytest.approx(0.5, rel=0.05)
 
 
+@pytest.mark.slow
 def test_two_rare_faults_among_many_common_ones(estimated):
     body = """
     prepare Z [0,range(12)]; idle [0,range(1,3)] for 1000; idle [0,range(3,12)] for 1000000
@@ -99,6 +102,7 @@ def test_two_rare_faults_among_many_common_ones(estimated):
     assert any("sets of two or more" in note for note in found.not_covered)
 
 
+@pytest.mark.slow
 def test_a_memory_whose_rounds_differ_is_counted_over_their_cycle(estimated):
     body = """
     import wills
@@ -117,6 +121,7 @@ def test_a_memory_whose_rounds_differ_is_counted_over_their_cycle(estimated):
     assert 0.4 < found.summary.rate / (10 * flipped(1000000) ** 2 / 7) < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reset", ["", "prepare Z [3,0]"])
 def test_errors_that_build_up_in_a_memory_are_named(estimated, reset):
     body = f"""

@@ -31,6 +31,7 @@ class FlipsAndZ(LogicalNoise):
         return [FaultSpace(1.0, tuple(1 << bit for bit in bits))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "flips"), [(Flips(), 1e-5), (FlipsAndZ(), 5e-6)])
 def test_one_outcome_that_is_wrong_every_time_has_its_closed_form(noise, flips, root):
     """Some links' faults reach a neighbour's test before their own."""

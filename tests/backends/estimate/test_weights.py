@@ -49,6 +49,7 @@ def problem_of(program, **settings):
     return Problem(*attrs.astuple(job, recurse=False))
 
 
+@pytest.mark.slow
 def test_several_faults_before_one_of_many_tests_are_counted_once():
     """A batch passes over most of these tests, and the faults here pass them all."""
     text = BELL.format(opening="", checks=40, test="observe again + first", closing="")
@@ -104,6 +105,7 @@ def test_the_time_of_another_blocks_turn_is_known_well_in_every_batch(root):
         assert delays(turns) == pytest.approx(delays(blanks), rel=0.15)
 
 
+@pytest.mark.slow
 def test_pairs_of_heavy_errors_are_allowed_for_by_the_number_of_checks(root):
     def allowance(checks):
         sizes = {"n": 14, "m": 3, "d": 5, "V": checks, "degree": 5}

@@ -42,6 +42,7 @@ def options(target="gross", **rates):
     return qcir.Options(target=target, rates=qcir.RateProfile("own", {"*": table}), workers=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     ["simulate --shots 30000", "estimate --shots 10", "sweep --vary t=1000 --precision 1"],

@@ -149,6 +149,7 @@ def test_command(cli, tmp_path):
     assert stim.Circuit(run()[1]).compile_sampler().sample(1).tolist() == [[True]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("strategy", "degree"), [("shifted", 2), ("batched", 1)])
 def test_mermins_square(raw_parities, strategy, degree):
     # XX · ZZ = −YY, while XZ · ZX = YY. No values given to X and Z beforehand satisfy both.

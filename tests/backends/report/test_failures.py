@@ -112,6 +112,7 @@ def test_the_command_on_the_page_replays_the_failure(cli, tmp_path, monkeypatch,
     assert json.loads(expected)["failure"] == "observe"
 
 
+@pytest.mark.slow
 def test_the_keyboard_reaches_a_mode_its_command_and_its_line(each_browser, page):
     browser = each_browser
     browser.open(page)

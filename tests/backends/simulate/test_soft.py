@@ -152,6 +152,7 @@ def with_decoder(kind, monkeypatch):
     return qcir.loads(STORED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", [simulate, estimate])
 def test_a_plugins_decoder_is_given_reliabilities_if_it_takes_them(backend, monkeypatch):
     monkeypatch.setattr("qcir.backends.simulate.calibration._ARRIVALS", 100)
@@ -164,6 +165,7 @@ def test_a_plugins_decoder_is_given_reliabilities_if_it_takes_them(backend, monk
     assert any("no parameter `reliabilities`" in note for note in deaf.notes)
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_soft_estimates_apart_from_others(tmp_path):
     file = tmp_path / "stored.qcir"
     file.write_text(STORED.replace("qcir 2\n", "qcir 2\nparam t = 1\n").replace("1000", "t"))

@@ -163,6 +163,7 @@ def test_the_same_input_gives_the_same_body_whatever_ran_before():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [Single(), Batched(attempts=20)])
 @pytest.mark.parametrize(
     ("polynomial", "degree", "fields"),
@@ -216,6 +217,7 @@ def test_bad_settings_are_refused(passes):
 MASKS = st.just(0) | st.integers(1, 2047).map(lambda mask: mask << 1)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.sampled_from("XZ"),
@@ -232,6 +234,7 @@ def test_the_fallback_measures_what_is_left_of_any_operators(pauli, operators, s
     assert counts(after)[2] <= ranks[1] - ranks[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [Single(), Batched(attempts=1)])
 def test_an_operator_out_of_reach_gives_way_to_another(step):
     gross = Options().target

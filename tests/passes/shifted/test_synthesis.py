@@ -88,6 +88,7 @@ def test_mean_depth_without_rotations(measuring, proven, target, mean):
         assert joint == {("XI", "XI"), ("ZI", "ZI")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", ["links", "borrowing", "rooting"])
 def test_each_device_is_correct_and_saves_steps(measuring, proven, device):
     options = Options(accounting="paper")
@@ -98,6 +99,7 @@ def test_each_device_is_correct_and_saves_steps(measuring, proven, device):
     assert sum(after) < sum(before)
 
 
+@pytest.mark.slow
 def test_joint_leaves_save_steps_for_more_inter_module_measurements(measuring, proven):
     options, gadgets = Options(accounting="paper"), [measuring(seed) for seed in range(12)]
     without, with_ = ([proven(g, options, joint_leaves=j) for g in gadgets] for j in (False, True))
@@ -105,6 +107,7 @@ def test_joint_leaves_save_steps_for_more_inter_module_measurements(measuring, p
     assert max(count(g, "inter") for g in without) <= 12 < max(count(g, "inter") for g in with_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pivots", ["XX", "ZZ"])
 def test_prepared_pivots_save_steps(measuring, proven, pivots):
     options, gadgets = Options(accounting="paper"), [measuring(seed) for seed in range(12)]
@@ -113,6 +116,7 @@ def test_prepared_pivots_save_steps(measuring, proven, pivots):
     assert sum(special) < sum(general)
 
 
+@pytest.mark.slow
 def test_full_accounting_saves_shifts_and_each_objective_wins_its_own(measuring, proven):
     full, gadgets = Options(), [measuring(seed) for seed in range(10)]
     rates, clock = full.gadget_rates(), Clock.timesteps(GROSS, "full")

@@ -48,6 +48,7 @@ def errors_by_syndrome(code, pauli, weight, erasures=(), known=()):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("field", "n", "d", "pauli", "erasures"),
     [

@@ -128,6 +128,7 @@ def test_answers_do_not_depend_on_the_other_shots(name):
         assert (getattr(whole, field)[order] == getattr(part, field)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["relay-lanes", "ensemble"])
 def test_a_processor_without_wide_vectors_gives_the_same_answers(tmp_path, name):
     decoder = registry.get("decoders", name)

@@ -31,6 +31,7 @@ def test_no_floor_is_above_the_rate(by_hand, root):
         assert floors < max(uniform["errors"], one_type["errors"] + one_type["pairs"]), design
 
 
+@pytest.mark.slow
 def test_the_floor_by_hand_is_the_one_that_an_estimate_finds(by_hand, root):
     given = {"n": 12, "m": 3, "d": 6, "R": 1}
     program = qcir.load(root / "examples/hop_memory.qcir", given)

@@ -12,6 +12,7 @@ def pair(root):
     return root / "examples/two_qudit_measurement.qcir"
 
 
+@pytest.mark.slow
 def test_every_example_proves_after_lowering(root, cli, own_registry):
     own_registry(root / "examples/history_decoder.py")
     examples = sorted((root / "examples").glob("*.qcir"))

@@ -118,6 +118,7 @@ def untimed(value):
     return list(map(untimed, value)) if isinstance(value, list) else value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", COMMANDS, ids=lambda line: line.split()[0])
 def test_workers_give_what_one_process_does(line, folder, cli, monkeypatch):
     real = loop.in_processes

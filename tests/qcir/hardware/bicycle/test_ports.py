@@ -86,6 +86,7 @@ def test_a_seed_gives_the_same_ports_with_or_without_the_cache(tmp_path, monkeyp
     assert len(list((tmp_path / "ports").iterdir())) == 2
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sampled_from([(3, 3), (6, 3), (7, 1), (7, 2), (9, 3), (4, 3), (15, 1)]), st.integers(0))
 def test_a_random_code_works_or_says_why_not(size, seed):
