@@ -13,7 +13,7 @@ from qcir.analysis.schedule.decisions import Side, decisions, named, sides_of
 from qcir.analysis.schedule.timing import DEPTH, Clock, Timing
 from qcir.compiler.options import ACCOUNTINGS, Options
 from qcir.compiler.pipeline import lower
-from qcir.hardware.rates import Rate, reservations
+from qcir.hardware.rates import Rate
 from qcir.io.tables import Result, Share, Table
 from qcir.ir import program as ir
 
@@ -142,11 +142,10 @@ class Cost(Result):
         )
         times = ("timesteps", "share", "time of a call", "depth of a call")
         header = ("routine", "calls", *COUNTED, "faults", *times)
-        profile = self.rate_profile + (f" [{said}]" if (said := reservations(self.rates)) else "")
         by_routine = Table("By routine, without callees", header, routines, [TIMESTEPS_NOTE])
         return [
             Table(
-                f"Instructions on {self.target}: {profile}, {self.accounting} accounting",
+                f"Instructions on {self.target}: {self.rate_profile}, {self.accounting} accounting",
                 ("kind", "count", "rate", "status", "faults"),
                 kinds,
             ),

@@ -151,15 +151,15 @@ class Estimate(WorstCase):
             share = f"{mode.share:6.1%}"
             rows.append([number, share, mode.faults, mode.kind, *(lines or [""])[:1]])
             rows += [[None, None, None, None, line] for line in lines[1:]]
-        notes = [f"{kind}: {KINDS[kind]}." for kind in dict.fromkeys(m.kind for m in shown)]
+        notes = [f"These are the modes under {self.noise} noise."] * (len(self.by_noise) > 1)
+        notes += [f"{kind}: {KINDS[kind]}." for kind in dict.fromkeys(m.kind for m in shown)]
         if examples := [f"  {n}: {replay(m)}" for n, m in enumerate(shown, 1) if m.example]:
             notes += [
                 "To replay a mode, give `qcir inject` the same file and compiler flags, and:",
                 *examples,
             ]
         header = ("mode", "share", "faults", "kind", "where the faults fall, on average")
-        title = "Failure modes" + f" under {self.noise} noise" * (len(self.by_noise) > 1)
-        title += " seen so far (the shares are unreliable)" * bool(self.withheld)
+        title = "Failure modes" + " seen so far (the shares are unreliable)" * bool(self.withheld)
         return Table(title, header, rows, notes)
 
     def tables(self) -> list[Table]:
