@@ -203,9 +203,8 @@ def field_tables(field: Field) -> tuple[Ints, Ints]:
 def judges_of(program: ir.Program, plan: Plan) -> dict[tuple[str, str], Judge]:
     """The judge of each code and type of check that a shot decodes."""
     logs, powers = field_tables(program.field)
-    decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
     judges: dict[tuple[str, str], Judge] = {}
-    for op, *_ in decodes:
+    for op, *_ in plan.marks:
         if isinstance(op, ir.Decode) and (op.code, op.pauli) not in judges:
             code = build_code(program.field, program.codes[op.code])
             gauges = plan.gauges.get(op.code, ())

@@ -11,7 +11,7 @@ whose answer nothing uses, and the block is judged only there.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from itertools import count, islice
 from typing import NamedTuple
@@ -110,6 +110,11 @@ def _corrects(mark: Mark) -> bool:
     return mark.holding and (mark.conditional or mark.values is not None)
 
 
+def _corrections(marks: Iterable[Mark]) -> list[tuple[ir.Decode, tuple[ir.Module, ...]]]:
+    """Each decode that corrects a stored block, with that block's modules."""
+    return [(m.op, m.modules) for m in marks if isinstance(m.op, ir.Decode) and _corrects(m)]
+
+
 class _Marks:
     def __init__(self, program: ir.Program) -> None:
         self._program = program
@@ -128,7 +133,7 @@ class _Marks:
     def of(self, block: ir.Block, row: int, dead: set[ir.Module]) -> Iterator[Mark]:
         for op in ir.in_sequence(block):
             if isinstance(op, ir.Decode | ir.Observe):
-                modules = tuple(module.moved(row) for module in getattr(op, "modules", ()))
+                modules = tuple(module.moved(row) for module in op.places)
                 yield Mark(op, modules, dead.isdisjoint(modules))
             elif not self.count((op,)):
                 footprint = self.footprints.of(op)
@@ -181,6 +186,11 @@ def _with_real_values(program: ir.Program, plan: Plan, random: bool) -> Plan:
     return attrs.evolve(plan, real=True, random=random, signs=signs)
 
 
+def conditions_of(program: ir.Program) -> set[str]:
+    """The names that its `postselect` statements give."""
+    return {op.condition for op in program.operations() if isinstance(op, ir.Postselect)}
+
+
 def with_restarts(program: ir.Program, plan: Plan, conditions: Collection[str]) -> Plan:
     """The plan if these conditions reject. Differences miss what an unclean restart leaves."""
     if plan.real or plan.loop or not unclean_restarts(program, conditions):
@@ -190,11 +200,7 @@ def with_restarts(program: ir.Program, plan: Plan, conditions: Collection[str]) 
 
 def _closed(program: ir.Program, plan: Plan) -> Plan:
     """A round that makes decisions, with the decodes at which its blocks are judged."""
-    places = {
-        (m.op.code, m.op.pauli, m.modules): m.op
-        for m in plan.marks
-        if isinstance(m.op, ir.Decode) and _corrects(m)
-    }
+    places = {(op.code, op.pauli, modules): op for op, modules in _corrections(plan.marks)}
     used = (value for op in ir.walk(program.main.body) for value in op.makes)
     unused, marks = count(max(used, default=0) + 1), []
     for (code, pauli, modules), op in places.items():
@@ -229,10 +235,7 @@ def plan_shots(program: ir.Program, shot: str = "auto") -> Plan:
         body = (*top[:index], attrs.evolve(loop, count=2))
         finder.listed(body)
         marks = _with_values(program, body, finder.listed(loop.body))
-        places = [
-            (m.op.code, m.modules) for m in marks if isinstance(m.op, ir.Decode) and _corrects(m)
-        ]
-        if places:
+        if places := [(op.code, modules) for op, modules in _corrections(marks)]:
             plan = Plan(loop.body, marks, loop, tuple(dict.fromkeys(places)), before=top[:index])
             if not program.decides:
                 return plan

@@ -85,10 +85,8 @@ class _Writer:
             case ir.Readout():
                 gate = "MX" if op.pauli == "X" else "M"
                 yield f"{gate} {' '.join(map(str, self._qubits(step.modules[0])))}"
-                basis, data = (
-                    self._program.bases[op.module.column],
-                    self._new_records(self._size)[self._first_data :],
-                )
+                basis = self._program.bases[op.module.column]
+                data = self._new_records(self._size)[self._first_data :]
                 step.values[op.result] = records.readout_bits(basis, op.pauli, data)
             case ir.Frame():
                 yield from self._frame(op, step)
@@ -97,13 +95,9 @@ class _Writer:
             case ir.Wait():
                 if self._options.accounting == "full" or step.modules[0] not in step.offline:
                     yield from self._idle(step.modules[0], op.timesteps / target.cycle_timesteps)
-            case ir.Require():
-                yield from self._parities(op.value, step)
-            case ir.Observe():
-                yield from self._parities(op.value, step, observable=True)
-            case ir.Decode():
-                for form in op.syndrome:
-                    yield from self._parities(form, step)
+            case ir.Require() | ir.Decode() | ir.Observe():
+                for form in op.reads:
+                    yield from self._parities(form, step, observable=isinstance(op, ir.Observe))
             case _:
                 assert_never(op)
 
@@ -137,7 +131,7 @@ class _Writer:
         if pairs := [f"{rec} {qubit}" for qubit, bit in flips for rec in self._targets(bit)]:
             yield f"C{op.pauli} {' '.join(pairs)}"
 
-    def _parities(self, form: Linear, step: Step[Bits], observable: bool = False) -> Iterator[str]:
+    def _parities(self, form: Linear, step: Step[Bits], observable: bool) -> Iterator[str]:
         bits = records.evaluate(self._program.field, form, step.values)
         if any(ONE in bit for bit in bits):
             # A record that is always 1, so that plain parities are the value's own bits.

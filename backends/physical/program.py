@@ -90,10 +90,8 @@ class _Trace:
                 # The circuit's own schedule makes its waits.
                 if op.cycles:
                     self.tasks.append(Task(Activity("idle", modules), cycles=op.cycles))
-            case ir.Require():
-                self.required.append(bits(op.value))
-            case ir.Decode():
-                self.required += map(bits, op.syndrome)
+            case ir.Require() | ir.Decode():
+                self.required += map(bits, op.reads)
             case ir.Observe():
                 self.observed += bits(op.value)
             case _:

@@ -15,6 +15,7 @@ from qcir.io.tables import Result, Table
 from qcir.ir.actions import Module
 
 _FLAGS = ("flip", "herald", "rejected")
+_EXAMPLES = 10
 
 
 def _location(value: Any) -> int:
@@ -144,11 +145,11 @@ class FaultSearch(Result):
     by_statement: Counter[tuple[str, ...]] = attrs.field(factory=Counter)
     examples: list[Trial] = attrs.field(factory=list)
 
-    def add(self, trial: Trial, order: int, most_examples: int) -> None:
+    def add(self, trial: Trial, order: int) -> None:
         """Count a defeat by `order` faults."""
         self.defeats[order - 1] += 1
         self.by_statement[(str(trial.failure), *(s.statement for s in trial.faults))] += 1
-        if self.defeats[order - 1] <= most_examples:
+        if self.defeats[order - 1] <= _EXAMPLES:
             self.examples.append(trial)
 
     def _orders(self) -> list[tuple[str, int, int]]:

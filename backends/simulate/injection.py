@@ -25,7 +25,7 @@ from qcir.io.progress import log, track
 from qcir.ir import program as ir
 
 from ..experiment.caveats import code_caveats, restart_caveats
-from ..experiment.plan import MAX_ATTEMPTS, Plan, with_restarts
+from ..experiment.plan import MAX_ATTEMPTS, Plan, conditions_of, with_restarts
 from .defeats import Fault, FaultSearch, Struck, Trial
 from .engine.driver import NO_BLOCK, Engine, Run
 from .engine.noiseless import run_noiseless
@@ -36,7 +36,6 @@ from .tables.gadgets import Hazards
 MAX_TRIALS = 10**10
 _ATTEMPTS = 100
 _CHUNK = 1 << 15
-_EXAMPLES = 10
 _PROBES = 1 << 16
 _OUTCOMES = 1 << 16
 _ONE_SAMPLE = (
@@ -59,10 +58,6 @@ def _masks(pauli: str, qubits: int) -> tuple[int, int]:
 
 def _text(x: int, z: int) -> str:
     return "*".join(f"{'IXZY'[(x >> q & 1) + 2 * (z >> q & 1)]}{q}" for q in ones(x | z))
-
-
-def _conditions(program: ir.Program) -> set[str]:
-    return {op.condition for op in program.operations() if isinstance(op, ir.Postselect)}
 
 
 class Visit(NamedTuple):
@@ -103,7 +98,7 @@ class FaultInjector:
         for caveat in (
             *plan.notes,
             *[_ONE_SAMPLE] * plan.random,
-            *restart_caveats(engine.program, plan, _conditions(engine.program)),
+            *restart_caveats(engine.program, plan, conditions_of(engine.program)),
             *code_caveats(self._engine.judges),
         ):
             log.warning("%s", caveat.removeprefix("Warning: "))
@@ -118,7 +113,7 @@ class FaultInjector:
     def _compile(self, lowered: ir.Program, plan: Plan, options: Options) -> None:
         self._options = options
         hazards: Hazards = {(None, kind): 1.0 for kind in KINDS}
-        plan = with_restarts(lowered, plan, _conditions(lowered))
+        plan = with_restarts(lowered, plan, conditions_of(lowered))
         self._engine = Engine(
             *(lowered, options, plan, hazards),
             counting=True,
@@ -184,6 +179,7 @@ class FaultInjector:
         """
         layout, left = self._engine.compiler.layout, list(wanted)
         ops, passed = np.asarray(self._engine.tables.ops), [0] * len(wanted)
+        sides = np.asarray(self._engine.tables.sites)["module"]
         names = {id(op): number for number, op in enumerate(self._engine.program.operations())}
         moments = {records.END: "end", records.ABORT: "abort"}
         rows: dict[tuple[int | str, str], list[int]] = {}
@@ -200,23 +196,15 @@ class FaultInjector:
             self._run(places, draws)
             seen, hits = draws[0, len(found) :], []
             for visit, *_ in left:
-                here = np.isin(
-                    seen["op"], rows.get((visit.statement, visit.moment.replace("gadget", "")), [])
-                )
-                at = np.flatnonzero(here & (seen["site"] == visit.site))
+                own = rows.get((visit.statement, visit.moment.replace("gadget", "")), [])
+                at = np.flatnonzero(np.isin(seen["op"], own) & (seen["site"] == visit.site))
+                registers = seen["register"][at]
                 if visit.site >= 0:
                     # A site on a gadget's second module is known by the gadget's first.
                     op = ops[seen["op"][at]]
-                    second = np.asarray(self._engine.tables.sites)["module"][
-                        op["sites"] + visit.site
-                    ]
-                    apart = second * ((op["second"] & ~1) - (op["first"] & ~1))
-                    registers = seen["register"][at] - apart
-                else:
-                    registers = seen["register"][at]
-                hits.append(
-                    at[registers == visit.module.row * layout.stride + 2 * visit.module.column]
-                )
+                    apart = (op["second"] & ~1) - (op["first"] & ~1)
+                    registers -= apart * sides[op["sites"] + visit.site]
+                hits.append(at[registers == layout.register(visit.module)])
             due = [
                 h[w[0].earlier - n] if w[0].earlier - n < len(h) else _PROBES
                 for h, w, n in zip(hits, left, passed, strict=True)
@@ -226,9 +214,8 @@ class FaultInjector:
             # A fault can change the path, so what follows it is looked at afresh.
             for (_, *parts), place in zip(left, due, strict=True):
                 if place == first < _PROBES:
-                    found[start + first] = tuple(
-                        map(xor, found.get(start + first, (0, 0, 0)), parts)
-                    )
+                    there = found.get(start + first, (0, 0, 0))
+                    found[start + first] = tuple(map(xor, there, parts))
             going = [k for k, place in enumerate(due) if place != first or first == _PROBES]
             passed = [passed[k] + int((hits[k] <= first).sum()) for k in going]
             left, start = [left[k] for k in going], start + min(first + 1, _PROBES)
@@ -257,7 +244,7 @@ class FaultInjector:
             failed.update(np.flatnonzero(run.state.results[:, :2].any(axis=1)).tolist())
             for turn in sorted(failed):
                 trial = self._trial(run, turn, places[turn].tolist(), draws[turn])
-                found.add(trial, places.shape[1], _EXAMPLES)
+                found.add(trial, places.shape[1])
         return found
 
     def _chunks(self, tried: tuple[int, int]) -> Iterator[tuple[records.Ints, NDArray[np.void]]]:

@@ -55,9 +55,7 @@ def _drawn(channel: Channel, count: int, rng: Generator) -> NDArray[np.void]:
 class SimulationJob(Setup, Job):
     """Direct sampling of a setup."""
 
-    @property
-    def name(self) -> str:
-        return "qcir-simulate"
+    name = "qcir-simulate"
 
     def __str__(self) -> str:
         return f"{self.name} under {self.noise} noise"

@@ -22,7 +22,7 @@ from ..experiment import caveats
 from ..experiment.channels import Rejections
 from ..experiment.conditions import Conditions, scaled_options
 from ..experiment.gauges import with_gauges
-from ..experiment.plan import MAX_ATTEMPTS, Plan, plan_shots, with_restarts
+from ..experiment.plan import MAX_ATTEMPTS, Plan, conditions_of, plan_shots, with_restarts
 from ..experiment.results import Bound
 from ..experiment.scan import checked_scales
 from ..experiment.setup import sampling_of
@@ -133,7 +133,7 @@ def setting_of(
     model = noise_model(noise) if isinstance(noise, str) else noise
     if (max_attempts := as_integer(max_attempts, "max_attempts")) < 1:
         raise QcirError(f"max_attempts is {max_attempts}", "give 1 or more")
-    conditions = {op.condition for op in program.operations() if isinstance(op, ir.Postselect)}
+    conditions = conditions_of(program)
     for name in postselect or ():
         if name not in conditions:
             raise QcirError(f"the program has no `postselect {name}`", suggest(name, conditions))

@@ -62,9 +62,8 @@ def moved_logicals(
         logicals = code.logicals(pauli)
         span = Span(map(code.mask, [*logicals, *(code.check(pauli, g) for g in code.monomials)]))
         for operator in logicals:
-            parts = list(
-                ones(span.express(code.mask(code.shifted(operator, (-by[0], -by[1])))) or 0)
-            )
+            before = code.mask(code.shifted(operator, (-by[0], -by[1])))
+            parts = list(ones(span.express(before) or 0))
             checks = (check_ancilla(code, pauli, (0, 0)) + k - size for k in parts if k >= size)
             factors.append((tuple(first + k for k in parts if k < size), tuple(checks)))
     return tuple(factors)

@@ -31,6 +31,8 @@ from .checks import Check, Gate, syndrome_cycle
 from .names import measurement_name
 from .timing import schedule
 
+_Closure = tuple[tuple[int, ...], tuple[int, ...]]
+
 
 class Surgery(NamedTuple):
     """A scheduled measurement.
@@ -54,7 +56,7 @@ class Surgery(NamedTuple):
     vertices: tuple[int, ...]
     cycles: tuple[int, ...]
     extensions: dict[int, tuple[int, ...]]
-    closures: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]
+    closures: tuple[_Closure, ...]
     byproducts: tuple[tuple[int, str, tuple[int, ...]], ...]
 
 
@@ -220,11 +222,9 @@ class _Graph:
             byproducts=byproducts,
         )
 
-    def _closures(
-        self, checks: list[Check], cycles: list[int]
-    ) -> tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]:
+    def _closures(self, checks: list[Check], cycles: list[int]) -> tuple[_Closure, ...]:
         """Each cycle check, and then the cycles that only products of code checks measure."""
-        closures: list[tuple[tuple[int, ...], tuple[int, ...]]] = [
+        closures: list[_Closure] = [
             (tuple(edge for _, edge in cycle), (cycle[0][0],)) for cycle in self.cycles
         ]
         known = Span()

@@ -16,6 +16,7 @@ from __future__ import annotations
 import random
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from functools import cache
 from itertools import count, permutations
 
 from .checks import CYCLE_STEPS, Check, Gate
@@ -76,6 +77,16 @@ def _constraints(
     return gaps, together
 
 
+def _support(domain: int, gap: tuple[int, int, bool]) -> int:
+    """The steps that lie within this gap of some step of the domain."""
+    low, high, together = gap
+    found = 0
+    for offset in range(low, high + 1):
+        if offset or together:
+            found |= domain << offset if offset > 0 else domain >> -offset
+    return found
+
+
 class _Search:
     """Randomised backtracking with arc consistency. A domain is a mask of steps."""
 
@@ -88,18 +99,8 @@ class _Search:
         ]
         self._width = width
         self._rng = rng
-        self._supports: dict[tuple[int, tuple[int, int, bool]], int] = {}
+        self._support = cache(_support)
         self._conflicts = [1.0] * len(gaps)
-
-    def _support(self, domain: int, gap: tuple[int, int, bool]) -> int:
-        if (found := self._supports.get((domain, gap))) is None:
-            low, high, together = gap
-            found = 0
-            for offset in range(low, high + 1):
-                if offset or together:
-                    found |= domain << offset if offset > 0 else domain >> -offset
-            self._supports[domain, gap] = found
-        return found
 
     def narrow(self, domains: list[int], changed: list[int]) -> bool:
         """Remove the steps that no longer fit, and say whether every gate has one left."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from qcir.algebra.binary import Span, ones
@@ -207,11 +208,9 @@ class Machine:
 
     def _round(self, modules: tuple[int, ...], ports: tuple[str, ...]) -> _Round:
         if (modules, ports) not in self._placed:
-            code = self.code
-            checks = (
-                surgery(code, ports, self._schedule_seed).checks if ports else syndrome_cycle(code)
-            )
-            moved = [check.moved(lambda q: self.layout.qubit(modules, q)) for check in checks]
+            code, seed = self.code, self._schedule_seed
+            checks = surgery(code, ports, seed).checks if ports else syndrome_cycle(code)
+            moved = [check.moved(partial(self.layout.qubit, modules)) for check in checks]
             self._placed[modules, ports] = _Round(moved, self.layout)
         return self._placed[modules, ports]
 
@@ -262,29 +261,21 @@ class Machine:
         self._kinds |= {name: self._kinds[source] for name, source in sources.items()}
 
     def _merge(self, activity: Activity, plan: Surgery, start: int) -> None:
-        def qubit(local: int) -> int:
-            return self.layout.qubit(activity.modules, local)
-
+        qubit = partial(self.layout.qubit, activity.modules)
         for edge, (first, _) in plan.edge_steps.items():
             self.timeline.gate(start + first - 1, _in_basis("R", plan.edges[edge]), [qubit(edge)])
         self.values |= dict.fromkeys(map(qubit, plan.cycles), EVEN)
 
     def _split(self, activity: Activity, plan: Surgery, last_round: int) -> Parity:
-        def qubit(local: int) -> int:
-            return self.layout.qubit(activity.modules, local)
-
-        read = {
-            edge: self.timeline.measure(
-                last_round + last + 1, _in_basis("M", plan.edges[edge]), qubit(edge)
-            )
-            for edge, (_, last) in plan.edge_steps.items()
-        }
+        qubit = partial(self.layout.qubit, activity.modules)
+        read = {}
+        for edge, (_, last) in plan.edge_steps.items():
+            gate = _in_basis("M", plan.edges[edge])
+            read[edge] = self.timeline.measure(last_round + last + 1, gate, qubit(edge))
         end = last_round + 1 + max(gate.step for check in plan.checks for gate in check.gates)
         taken: set[int] = set()
         for edges, checks in plan.closures:
-            parity = total(
-                [*map(read.__getitem__, edges), *(self.values[qubit(c)] for c in checks)]
-            )
+            parity = total(read[e] for e in edges) ^ total(self.values[qubit(c)] for c in checks)
             kinds = {self._kinds[qubit(check)] for check in checks}
             # A cycle with no ancilla of its own takes the coordinates of one of its edges.
             at = checks[0] if len(checks) == 1 else min(set(edges) - taken, default=edges[0])

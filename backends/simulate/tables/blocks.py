@@ -139,9 +139,8 @@ class Compiler:
             case ir.Differs():
                 fields.update(kind=records.DIFFERS)
             case ir.Apply():
-                fields.update(
-                    kind=records.APPLY, always=any(self.function(op)([0] * len(step.inputs)))
-                )
+                answers = self.function(op)([0] * len(step.inputs))
+                fields.update(kind=records.APPLY, always=any(answers))
             case ir.Require():
                 step.escapes = [self._label(op.label)]
                 fields.update(kind=records.REQUIRE, label=self._label(op.label))
@@ -155,9 +154,8 @@ class Compiler:
                     zero = (0,) * len(op.syndrome)
                     fields["always"] = any(OuterDecoder(op.code, code, op.pauli).decode(zero))
                 checks = (layout.log(entry) for row in code.checks(op.pauli) for entry in row)
-                table = layout.add_list([short_cut_distance(code, op.pauli), *registers, *checks])[
-                    0
-                ]
+                distance = short_cut_distance(code, op.pauli)
+                table, _ = layout.add_list([distance, *registers, *checks])
                 fields.update(kind=records.DECODE, code=table, modules=len(op.modules))
                 step.marks = 1
             case ir.Call():

@@ -81,10 +81,8 @@ class GadgetTables:
         for site in sites(gadget, target, self._accounting):
             pool, hazard = self._pools.get((condition, site.kind)) or self._pools[None, site.kind]
             total += 1.0 if self._counting else hazard * site.repeats
-            later, shifts = (
-                first_outcome + site.measured,
-                map(self._shifts.__getitem__, site.offsets),
-            )
+            later = first_outcome + site.measured
+            shifts = (self._shifts[offset] for offset in site.offsets)
             row = {"hazard": total, "time": site.time, "pool": pool, "own": later - site.measures}
             row.update(module=site.modules[0], modules=len(site.modules), later=later)
             row.update(self._turns_of(site))
