@@ -51,16 +51,6 @@ def legend(axes: Any, handles: Sequence[Any], **style: Any) -> Any:
     return made
 
 
-def save_figure(figure: Any, path: str | os.PathLike[str], dpi: int) -> None:
-    """Write a matplotlib figure, with no date and with a fixed salt for an SVG's identifiers."""
-    from matplotlib import rc_context
-
-    suffix = image_format(path)
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
-    with rc_context({"svg.hashsalt": "qcir"}), atomic_write(path, binary=True) as stream:
-        figure.savefig(stream, format=suffix, dpi=dpi, metadata=undated)
-
-
 class Mark(NamedTuple):
     """One design on a curve. `size` is a memory's overhead, or else its physical qubits."""
 
@@ -127,10 +117,16 @@ def pareto(points: Iterable[Point]) -> list[Point]:
 
 @contextmanager
 def drawing(path: str | os.PathLike[str], size: tuple[float, float], dpi: int) -> Iterator[Any]:
-    """A matplotlib figure of this size in inches, which is saved once it is drawn."""
+    """A matplotlib figure of this size in inches, which is saved once it is drawn.
+
+    The file has no date, and an SVG's identifiers have a fixed salt.
+    """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    with rc_context({"font.size": 10}):
+    suffix = image_format(path)
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
+    with rc_context({"font.size": 10, "svg.hashsalt": "qcir"}):
         yield (figure := Figure(figsize=size, dpi=dpi, layout="constrained"))
-        save_figure(figure, path, dpi)
+        with atomic_write(path, binary=True) as stream:
+            figure.savefig(stream, format=suffix, dpi=dpi, metadata=undated)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,15 +14,10 @@ from qcir.errors import QcirError
 from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run
 
-from ..figures import save_figure
-from .decode import circuit_job, finding_notes, findings, tally_json
+from ..figures import drawing
+from .decode import Source, circuit_job, finding_notes, findings, tally_json
 from .fits.curve import span
 from .shots.job import Decoding
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from .decode import Source
 
 LOWS = (-0.35, -0.25, -0.15, -0.05)
 HIGHS = (0.5, 0.65, 0.8, 0.95)
@@ -76,38 +71,35 @@ class GammaSearch(Result):
         notes = [note, *finding_notes(self.found, self.decoding)]
         return [Table(f"Memory strengths, seed {self.seed}", header, rows, notes)]
 
-    def figure(self) -> Figure:
-        """Heat maps of the error rate and of the iterations, with the best cell outlined."""
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Write heat maps of the error rate and of the iterations, as PNG, SVG or PDF.
+
+        The best cell is outlined.
+        """
         from matplotlib.colors import LogNorm
-        from matplotlib.figure import Figure
         from matplotlib.patches import Rectangle
 
         lows, highs = (sorted({interval[end] for interval in self.cells}) for end in (0, 1))
-        figure = Figure(figsize=(max(10, 2 * len(lows)), 4), layout="constrained")
         titles = "Error rate (cells: errors / shots)", "Iterations a shot"
-        for axes, title in zip(figure.subplots(1, 2), titles, strict=True):
-            values = np.full((len(highs), len(lows)), np.nan)
-            for (low, high), tally in self.cells.items():
-                # A logarithmic scale has no zero, so no errors is drawn as half of one.
-                value, text = max(0.5, tally.failures), f"{tally.failures} / {tally.shots}"
-                if title == titles[1]:
-                    value = max(1, tally.counts["iterations"])
-                    text = f"{value / tally.shots:.0f}"
-                x, y = lows.index(low), highs.index(high)
-                values[y, x] = value / tally.shots
-                box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
-                axes.text(x, y, text, ha="center", va="center", size=8, bbox=box)
-            figure.colorbar(axes.imshow(values, norm=LogNorm(), origin="lower", aspect="auto"))
-            corner = lows.index(self.best[0]) - 0.5, highs.index(self.best[1]) - 0.5
-            axes.add_patch(Rectangle(corner, 1, 1, fill=False, color="red", linewidth=2))
-            axes.set_xticks(range(len(lows)), [f"{low:g}" for low in lows])
-            axes.set_yticks(range(len(highs)), [f"{high:g}" for high in highs])
-            axes.set(title=title, xlabel="lowest γ", ylabel="highest γ")
-        return figure
-
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Write the heat maps as PNG, SVG or PDF."""
-        save_figure(self.figure(), path, dpi=110)
+        with drawing(path, (max(10, 2 * len(lows)), 4), dpi=110) as figure:
+            for axes, title in zip(figure.subplots(1, 2), titles, strict=True):
+                values = np.full((len(highs), len(lows)), np.nan)
+                for (low, high), tally in self.cells.items():
+                    # A logarithmic scale has no zero, so no errors is drawn as half of one.
+                    value, text = max(0.5, tally.failures), f"{tally.failures} / {tally.shots}"
+                    if title == titles[1]:
+                        value = max(1, tally.counts["iterations"])
+                        text = f"{value / tally.shots:.0f}"
+                    x, y = lows.index(low), highs.index(high)
+                    values[y, x] = value / tally.shots
+                    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
+                    axes.text(x, y, text, ha="center", va="center", size=8, bbox=box)
+                figure.colorbar(axes.imshow(values, norm=LogNorm(), origin="lower", aspect="auto"))
+                corner = lows.index(self.best[0]) - 0.5, highs.index(self.best[1]) - 0.5
+                axes.add_patch(Rectangle(corner, 1, 1, fill=False, color="red", linewidth=2))
+                axes.set_xticks(range(len(lows)), [f"{low:g}" for low in lows])
+                axes.set_yticks(range(len(highs)), [f"{high:g}" for high in highs])
+                axes.set(title=title, xlabel="lowest γ", ylabel="highest γ")
 
 
 def search_gammas(

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 import qcir
 from qcir import QcirError
 from qcir.backends.bound import draw
-from qcir.backends.figures import Curve, Mark, save_figure
+from qcir.backends.figures import Curve, Mark, drawing
 from qcir.backends.sweep.results import draw_runs
 
 
@@ -15,17 +15,16 @@ def test_the_same_figure_gives_the_same_bytes_on_any_day(suffix, start, tmp_path
     written = set()
     for day in range(2):
         monkeypatch.setenv("SOURCE_DATE_EPOCH", str(86_400 * (day + 1)))
-        figure = Figure(figsize=(1, 1))
-        figure.subplots().plot([1, 2], "o")
-        save_figure(figure, path := tmp_path / f"plot.{suffix}", dpi=30)
+        with drawing(path := tmp_path / f"plot.{suffix}", (1, 1), dpi=30) as figure:
+            figure.subplots().plot([1, 2], "o")
         written.add(path.read_bytes())
     (only,) = written
     assert only.startswith(start)
 
 
 def test_another_format_is_refused_and_nothing_is_written(tmp_path):
-    with pytest.raises(QcirError, match="end its name"):
-        save_figure(Figure(), tmp_path / "plot.gif", dpi=30)
+    with pytest.raises(QcirError, match="end its name"), drawing(tmp_path / "a.gif", (1, 1), 30):
+        pass
     assert not list(tmp_path.iterdir())
 
 
