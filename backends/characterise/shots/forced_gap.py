@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -14,42 +13,27 @@ from qcir.decoding import Bits, DecodingProblem, InnerDecoder
 FORCED_SETS = 25
 
 
-class Gaps(NamedTuple):
-    """For each shot: the lightest solution's class, the gap, and whether that class is new.
-
-    The gap is the weight of the lightest solution of any other class, less that of the lightest.
-    It is infinite if none was found, and 0 if the first decoding did not converge. `overturned`
-    says that a forced solution was lighter than the first.
-    """
-
-    flips: Bits
-    gaps: NDArray[np.float64]
-    overturned: Bits
-
-
 def forced_gaps(
-    problems: Sequence[DecodingProblem],
-    decoder: InnerDecoder,
-    forced: InnerDecoder,
-    events: Bits,
-    observables: int,
-) -> Gaps:
+    problems: Sequence[DecodingProblem], decoder: InnerDecoder, forced: InnerDecoder, events: Bits
+) -> NDArray[np.float64]:
     """Decode, and then decode again with `forced` for each observable, demanding its opposite.
+
+    A shot's gap is the weight of the lightest solution of any other class, less that of the
+    lightest, and is infinite if none was found. It is 0 if the first decoding did not converge, or
+    if a lighter solution of another class overturns it. Such a shot is rejected first, so every
+    accepted shot keeps its first answer, and the shots that get no gap can hide no failure.
 
     `events` has all of the model's detectors. Over several problems, the gap is the least.
     """
-    flips = np.zeros((len(events), observables), np.bool_)
-    gaps, overturned = np.full(len(events), np.inf), np.zeros(len(events), np.bool_)
+    gaps = np.full(len(events), np.inf)
     for problem in problems:
-        part = _gaps(problem, decoder, forced, events[:, problem.detectors])
-        flips[:, problem.observed] = part.flips
-        gaps, overturned = np.minimum(gaps, part.gaps), overturned | part.overturned
-    return Gaps(flips, gaps, overturned)
+        gaps = np.minimum(gaps, _gaps(problem, decoder, forced, events[:, problem.detectors]))
+    return gaps
 
 
 def _gaps(
     problem: DecodingProblem, decoder: InnerDecoder, forced: InnerDecoder, syndromes: Bits
-) -> Gaps:
+) -> NDArray[np.float64]:
     from scipy.sparse import vstack
 
     first = decoder.compile(problem)(syndromes)
@@ -66,6 +50,6 @@ def _gaps(
     lightest, shots = np.argmin(weights, axis=0), np.arange(solved.sum())
     best = np.array(classes)[lightest, shots]
     others = np.where((np.array(classes) != best).any(axis=2), weights, np.inf)
-    flips, gaps = first.flips.copy(), np.zeros(len(syndromes))
-    flips[solved], gaps[solved] = best, others.min(axis=0) - np.min(weights, axis=0)
-    return Gaps(flips, gaps, (flips != first.flips).any(axis=1))
+    gaps, overturned = np.zeros(len(syndromes)), (best != first.flips[solved]).any(axis=1)
+    gaps[solved] = np.where(overturned, 0, others.min(axis=0) - np.min(weights, axis=0))
+    return gaps

@@ -280,16 +280,8 @@ class DecodeJob(Job):
         passes = max(gap.shots - int(failed.sum()), -(-gap.shots // 4))
         chosen = np.concatenate([np.flatnonzero(failed), np.flatnonzero(~failed)[:passes]])
         decoder = self.decoding.configured()
-        found = forced_gaps(
-            problems_of(self.circuit, self.decoding.basis),
-            decoder,
-            decoder.with_settings(gap.settings),
-            events[chosen],
-            analysis_of(self.circuit).model.num_observables,
-        )
-        # An overturned shot is rejected first, so every accepted shot keeps its first answer, and
-        # the shots that get no gap can hide no failure.
-        gaps = np.where(found.overturned, 0, found.gaps)
+        problems = problems_of(self.circuit, self.decoding.basis)
+        gaps = forced_gaps(problems, decoder, decoder.with_settings(gap.settings), events[chosen])
         return [
             f"{'failed' if fails else 'passed'}={size if math.isinf(size) else int(size)}"
             for fails, size in zip(failed[chosen], gaps, strict=True)

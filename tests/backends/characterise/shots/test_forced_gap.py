@@ -56,24 +56,22 @@ def test_the_gap_of_two_chains_is_the_lesser_difference_of_weights(decoder, basi
     faults = np.array(list(itertools.product([0, 1], repeat=8))).reshape(-1, 2, 4)
     events = (faults[:, :, 1:] ^ faults[:, :, :-1]).reshape(-1, 6) == 1
     margins = ((1 - 2 * faults) * np.log((1 - priors) / priors)).sum(axis=2)
-    found = forced_gaps(decoding_problems(model, basis), decoder, decoder, events, 2)
-    assert found.gaps == pytest.approx(np.abs(margins).min(axis=1), abs=1e-5)
-    assert (found.flips == (faults[:, :, 0] == 1) ^ (margins < 0)).all()
-    assert not found.overturned.any()
+    found = forced_gaps(decoding_problems(model, basis), decoder, decoder, events)
+    assert found == pytest.approx(np.abs(margins).min(axis=1), abs=1e-5)
 
 
-def test_a_lighter_forced_solution_becomes_the_answer():
+def test_a_lighter_forced_solution_makes_the_gap_zero():
     problems = decoding_problems(stim.DetectorErrorModel(chain([0.1] * 3)), "both")
-    found = forced_gaps(problems, Exhaustive(np.argmax), Exhaustive(), np.array([[True, False]]), 1)
-    assert (found.flips.tolist(), found.overturned.tolist()) == ([[True]], [True])
-    assert found.gaps == pytest.approx(np.log(9))
+    events = np.array([[True, False]])
+    assert forced_gaps(problems, Exhaustive(), Exhaustive(), events) == pytest.approx(np.log(9))
+    assert forced_gaps(problems, Exhaustive(np.argmax), Exhaustive(), events).tolist() == [0]
 
 
 def test_no_solution_is_gap_zero_and_no_rival_is_infinite():
     problems = decoding_problems(stim.DetectorErrorModel("error(0.1) D0 D1 L0"), "both")
     events = np.array([[True, False], [True, True]])
-    assert forced_gaps(problems, LANES, LANES, events, 1).gaps.tolist() == [0, np.inf]
-    assert forced_gaps(problems, LANES, LANES, events[:1], 1).gaps.tolist() == [0]
+    assert forced_gaps(problems, LANES, LANES, events).tolist() == [0, np.inf]
+    assert forced_gaps(problems, LANES, LANES, events[:1]).tolist() == [0]
 
 
 def test_a_curve_from_a_sample_of_successes_matches_the_exact_one():
