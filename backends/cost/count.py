@@ -137,9 +137,7 @@ class Cost(Result):
             ("expected faults", self.failure_probability),
         ]
         caveat = "The expected faults give no credit to an outer code."
-        notes = [caveat] * (self.failure_probability > 0.1) + [self.path_note] * bool(
-            self.path_note
-        )
+        notes = filter(None, [caveat * (self.failure_probability > 0.1), self.path_note])
         times = ("timesteps", "share", "time of a call", "depth of a call")
         header = ("routine", "calls", *COUNTED, "faults", *times)
         by_routine = Table("By routine, without callees", header, routines, [TIMESTEPS_NOTE])
@@ -159,12 +157,7 @@ def cost(program: ir.Program, options: Options | None = None) -> Cost:
     """Lower a program, and count one run of it in which nothing restarts."""
     options = options or Options()
     options.gadget_rates()  # Refuses a profile that lacks the target, before any lowering.
-    return cost_of_lowered(lower(program, options), options)
-
-
-def cost_of_lowered(program: ir.Program, options: Options) -> Cost:
-    """As `cost`, for what `lower` has returned."""
-    return Costing(program, options).cost()
+    return Costing(lower(program, options), options).cost()
 
 
 class Costing:
@@ -253,11 +246,8 @@ class Costing:
             for side in sides_of(op):
                 once = self._arm(op, side, offline)
                 row = rows.get(key := repr(once), once)
-                skipped, runs = (
-                    row.skipped + times * (not side.turns),
-                    row.runs + times * side.turns,
-                )
-                rows[key] = attrs.evolve(row, skipped=skipped, runs=runs)
+                skipped = row.skipped + times * (not side.turns)
+                rows[key] = attrs.evolve(row, skipped=skipped, runs=row.runs + times * side.turns)
         return tuple(row for row in rows.values() if row.skipped or not row.runs)
 
     def _arm(self, op: ir.Operation, side: Side, offline: frozenset[ir.Module]) -> ArmCost:

@@ -30,7 +30,7 @@ def none(designs: Designs) -> Integers:
 
 def has_curves(model: Model) -> bool:
     """Whether there is anything to choose."""
-    return any(len(model.curve(kind)) > 1 for kind in MEASUREMENTS)
+    return any(len(model.curves[kind]) > 1 for kind in MEASUREMENTS)
 
 
 def descend(model: Model, designs: Designs, start: Integers | None = None) -> Integers:
@@ -43,7 +43,7 @@ def descend(model: Model, designs: Designs, start: Integers | None = None) -> In
         some, current = designs.take(active), choice[..., active]
         best = before = model.evaluate(some, current).valid_rate
         for condition, kind in _SLOTS:
-            size, here = len(model.curve(MEASUREMENTS[kind])), current[condition, kind]
+            size, here = len(model.curves[MEASUREMENTS[kind]]), current[condition, kind]
             nearby = np.clip([here - 1, here + 1], 0, size - 1)
             points = np.indices((size, len(some)))[0] if start is None else nearby
             for point, rate in _tried(model, some, current, (condition, kind), points):
@@ -93,7 +93,7 @@ def refine(model: Model, design: Designs, start: Integers) -> Integers:
     """
     if not has_curves(model):
         return start
-    sizes = np.array([len(model.curve(MEASUREMENTS[kind])) for _, kind in _SLOTS])
+    sizes = np.array([len(model.curves[MEASUREMENTS[kind]]) for _, kind in _SLOTS])
     exhaustive = np.prod(sizes, dtype=float) <= _MOST_CANDIDATES
     widths = sizes if exhaustive else np.minimum(sizes, _WINDOW)
     groups = [tuple(range(9))] if exhaustive else list(combinations(range(9), 2))
@@ -124,7 +124,7 @@ def rejection_rates(model: Model, choice: Integers) -> dict[str, dict[str, float
     """One design's choice, of shape (3, 3), as rates by condition and kind; empty if none."""
     return {
         f"C{condition + 1}": {
-            kind: float(model.curve(kind)[point, 0])
+            kind: float(model.curves[kind][point, 0])
             for kind, point in zip(MEASUREMENTS, points, strict=True)
         }
         for condition, points in enumerate(choice)

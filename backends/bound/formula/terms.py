@@ -158,15 +158,12 @@ class Model:
     rejections_help: bool = True
     idling_passes_checks: bool = True
 
-    def curve(self, kind: str) -> Floats:
-        """A row (rejection rate, error reduction) for each point that may be chosen.
+    @cached_property
+    def curves(self) -> dict[str, Floats]:
+        """By measurement, a row (rejection rate, error reduction) for each point to choose from.
 
         A point that rejects more than another and reduces no more is left out: it only adds delay.
         """
-        return self._curves[kind]
-
-    @cached_property
-    def _curves(self) -> dict[str, Floats]:
         return {kind: np.array(gaining_points(self.rates[kind])) for kind in MEASUREMENTS}
 
     def _gadget(self, cost: GadgetCost, choice: Integers) -> tuple[Floats, Floats]:
@@ -177,7 +174,7 @@ class Model:
         unselected = sum(cost.counts[kind] * self.rates[kind].rate for kind in ("shift", "idle"))
         fault, accepted = np.full(choice.shape[1:], unselected), np.zeros(choice.shape[1:])
         for kind, points in zip(MEASUREMENTS, choice, strict=True):
-            rejection, reduction = self.curve(kind).T
+            rejection, reduction = self.curves[kind].T
             left = self.rates[kind].rate / reduction**self.rejections_help
             fault += (cost.counts[kind] * left)[points]
             accepted += (cost.counts[kind] * np.log1p(-rejection))[points]
