@@ -20,8 +20,8 @@ import attrs
 
 from qcir.compiler.interfaces import Pass
 from qcir.compiler.options import Options
-from qcir.hardware.target import PIVOT, UNSHIFTED, Offset, Target
-from qcir.ir import Correction, Gadget, InModule, Pause, Shift, complete
+from qcir.hardware.target import PIVOT, Offset, Target
+from qcir.ir import Correction, Gadget, InModule, Pause, complete
 from qcir.ir.gadget import Instruction, ports_of, with_offsets
 from qcir.ir.program import Program
 
@@ -122,12 +122,7 @@ def absorb_pivots(
                 continue
             native = natives.pivots[letter].native
             there = target.add_shifts(native.offset, offsets[module], -1)
-            back = target.add_shifts(UNSHIFTED, there, -1)
-            reset = InModule(module, native.ports)
-            if there == UNSHIFTED:
-                absorbed.append(reset)
-            else:
-                absorbed += [Shift(module, there), reset, Shift(module, back)]
+            absorbed += natives.at(module, there, native.ports)
     return absorbed
 
 

@@ -69,9 +69,7 @@ class Tariff:
         self.first_basis = int(self.reading.mean(axis=1).argmin())
 
 
-@lru_cache(maxsize=8)
-def _tariff(router: Router, joint: bool) -> Tariff:
-    return Tariff(router, joint)
+_tariff = lru_cache(maxsize=8)(Tariff)
 
 
 class _Beam(NamedTuple):

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from qcir.hardware.target import PIVOT, UNSHIFTED, Native, Pauli
+from qcir.hardware.target import PIVOT, UNSHIFTED, Native, Offset, Pauli
 from qcir.ir.gadget import InModule, Instruction, InterModule, Shift, unpack
 from qcir.ir.operations import MIXED
 
@@ -90,17 +90,16 @@ class Natives:
         """The cheapest letter that anticommutes with this one."""
         return next(a for a in self.pivots if a != letter)
 
+    def at(self, module: int, offset: Offset, ports: str) -> list[Instruction]:
+        """A shift, a measurement and the shift back."""
+        if offset == UNSHIFTED:
+            return [InModule(module, ports)]
+        back = self.target.add_shifts(UNSHIFTED, offset, -1)
+        return [Shift(module, offset), InModule(module, ports), Shift(module, back)]
+
     def run(self, module: int, moves: Iterable[Move]) -> list[Instruction]:
-        """Each native as its shift, its measurement and the shift back."""
-        body: list[Instruction] = []
-        for move in moves:
-            offset, measurement = move.native.offset, InModule(module, move.native.ports)
-            if offset == UNSHIFTED:
-                body.append(measurement)
-            else:
-                back = self.target.add_shifts(UNSHIFTED, offset, -1)
-                body += [Shift(module, offset), measurement, Shift(module, back)]
-        return body
+        """Each move's native in turn."""
+        return [i for move in moves for i in self.at(module, move.native.offset, move.native.ports)]
 
     def rotate(self, module: int, moves: Iterable[Move]) -> list[Instruction]:
         """For each B⊗R, measure A, B⊗R and C, which applies exp(±iπR/4) to the data.
