@@ -26,7 +26,6 @@ from collections.abc import Iterable, Sequence
 from functools import cache, cached_property, lru_cache
 from itertools import islice
 
-import attrs
 import numpy as np
 
 from qcir.algebra.binary import Span, echelon
@@ -38,6 +37,7 @@ from .kernels import Bools, Ints
 from .menu import Choice, Menu
 from .moves import NO_HUB, NO_LEAF, Moves, Words, support
 from .plans import Plan, plans
+from .scope import Scope
 from .walk import AT_REST, Chain, Pair, Step, excursion, following, members_read, readable, rooting
 
 Walk = list[Step]
@@ -45,29 +45,6 @@ _WIDTH = 8
 """The width of the beam at effort 1."""
 _MOST_CLIMBING = 1 << 22
 """At effort 1, no plan is tried if overhead × sides × leaves is more. It would take seconds."""
-
-
-@attrs.frozen(kw_only=True, cache_hash=True)
-class Scope:
-    """How widely to search.
-
-    Attributes:
-        effort: Scales the width of the beam and the number of climbs.
-        slack: Walks up to this many steps longer than the shortest are offered too.
-        links, borrowing, rooting, joint_leaves: Whether each of these devices may be used.
-    """
-
-    effort: int = 1
-    slack: int = 0
-    links: bool = True
-    borrowing: bool = True
-    rooting: bool = True
-    joint_leaves: bool = True
-
-    @property
-    def offers(self) -> int:
-        """How many walks of each length are offered."""
-        return self.effort + bool(self.slack)
 
 
 def _basis(members: Iterable[int], rank: int) -> tuple[int, ...]:

@@ -14,64 +14,40 @@ from qcir.compiler.options import Options
 from qcir.compiler.synthesis import SynthesisPass
 from qcir.io.progress import log
 from qcir.ir.gadget import Gadget, Instruction, ports_of
-from qcir.settings import whole_number
 
-from ..rotations.prices import Prices, known_objective
+from ..rotations.natives import natives_under
+from ..rotations.prices import Prices
+from .scope import Scope
 
 if TYPE_CHECKING:
     from numpy.random import Generator, SeedSequence
 
-MAX_EFFORT = 256
 _Operators = Sequence[Sequence[int]]
 
 
 @attrs.frozen
-class Shifted(SynthesisPass):
+class Shifted(Scope, SynthesisPass):
     """Measure a basis of the operators directly, by shifting each module into place.
 
     The pivots serve as gauge qubits that bring more operators within reach, and rotations are
     used only for what stays out of it. See docs/methods/gadgets.md.
-
-    Attributes:
-        objective: "time", or "failure" for the chance of failure under the rate profile. The
-            other one breaks ties.
-        effort: Scales the width of the search, and so its running time.
-        links: Allow a joint measurement of both pivots between phases.
-        borrowing: Allow a measured operator to serve as a gauge qubit.
-        rooting: Allow hubs other than the pivot's own, with the pivots as their roots.
-        joint_leaves: Allow an inter-module measurement to open a phase under such a hub.
     """
-
-    objective: str = attrs.field(default="time", validator=known_objective)
-    effort: int = whole_number(1, 1, MAX_EFFORT)
-    links: bool = True
-    borrowing: bool = True
-    rooting: bool = True
-    joint_leaves: bool = True
 
     def synthesise(self, gadget: Gadget, options: Options) -> list[Instruction]:
         if not options.target.pivot:
-            return self._by_rotations(gadget.pauli, gadget.operators, options)
+            return self.by_rotations(gadget.pauli, gadget.operators, options)
         # These bring in numba, which a run with every gadget cached never needs.
         from .moves import moves_of
         from .route import instructions, router_for
-        from .search import Scope, Search, groundwork_for
+        from .search import Search, groundwork_for
 
         moves = moves_of(options.target, gadget.pauli, gadget.modules)
         router = router_for(moves, options, self.objective)
         groundwork = groundwork_for(moves, Gadget(gadget.pauli, gadget.operators))
         words, generator = groundwork.words, _generator(options)
-        scope = Scope(
-            effort=self.effort,
-            slack=2 * (self.objective == "failure"),
-            links=self.links,
-            borrowing=self.borrowing,
-            rooting=self.rooting,
-            joint_leaves=self.joint_leaves,
-        )
         letters = {gadget.pauli: "z", dual(gadget.pauli): "x"}
         prepared = "".join(letters.get(p, ".") for p in gadget.pivots.ljust(gadget.modules))
-        search = Search(groundwork, prepared, scope, router.leaf_prices, generator)
+        search = Search(groundwork, prepared, self, router.leaf_prices, generator)
         walks, reach = search.walks()
         # Whatever the bases, equal ones give this one gadget. It runs most, and has most choice.
         common = all(len(set(masks)) == 1 for masks in gadget.operators)
@@ -83,11 +59,10 @@ class Shifted(SynthesisPass):
             span = Span(reach)
             rest = [1 << k for k in range(words.rank) if span.add(1 << k)]
             operators, read = words.operators(rest), words.operators(reach)
-            body += self._by_rotations(gadget.pauli, operators, options, read)
+            body += self.by_rotations(gadget.pauli, operators, options, read)
         return body
 
     def synthesise_mixed(self, gadget: Gadget, options: Options) -> list[Instruction]:
-        from ..rotations.natives import natives_under
         from .mirror import as_z_type, mirrored
         from .route import instructions
         from .trail import follow_trail
@@ -100,17 +75,26 @@ class Shifted(SynthesisPass):
         steps, read = follow_trail(gadget, natives, self.effort, _generator(options))
         body = instructions(steps, target)
         if len(read) < len(factors := gadget.factors(target.mask_bits)):
-            body += self._by_rotations(gadget.pauli, factors, options, read)
+            body += self.by_rotations(gadget.pauli, factors, options, read)
         return body
 
-    def _by_rotations(
+    def by_rotations(
         self, pauli: str, operators: _Operators, options: Options, read: _Operators = ()
     ) -> list[Instruction]:
-        from ..rotations.fallback import measure_by_rotations
+        """Measure the span of these operators as the strategy `batched` does.
 
-        return measure_by_rotations(
-            pauli, operators, options, measured=read, objective=self.objective
-        )
+        Modules are unshifted, and pivots arbitrary, before and after. Operators are masks as in
+        `Gadget.operators`, or under `MIXED` as in `Gadget.factors`. Those already `read` are not
+        measured again, and the others may be multiplied by them, which gives cheaper choices.
+        """
+        from ..absorb import absorb_pivots
+        from ..merge_shifts import merge_shifts
+        from ..rotations.batched import Batched
+        from ..rotations.plan import plan
+
+        natives = natives_under(Prices.of(options, self.objective))
+        body = plan(natives, pauli, operators, Batched(objective=self.objective).grow, read)
+        return merge_shifts(absorb_pivots(body, natives), options.target)
 
     def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
         lowered = super().lower(gadgets, options)

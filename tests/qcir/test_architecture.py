@@ -90,8 +90,6 @@ def test_no_folder_imports_from_one_that_imports_from_it(imports):
             pairs = zip(_prefixes(module), _prefixes(other), strict=False)
             for user, used in [pair for pair in pairs if pair[0] != pair[1]][:1]:
                 graph[user].add(used)
-    # The pass `absorb` is built on `rotations`, whose fallback calls it.
-    graph["qcir.passes.rotations"].discard("qcir.passes.absorb")
     assert "qcir.backends.simulate.tables" in graph["qcir.backends.simulate.engine"]
     graphlib.TopologicalSorter(graph).prepare()
 

@@ -16,11 +16,11 @@ from qcir.ir.frames import complete
 from qcir.ir.gadget import Correction, Gadget, InModule, InterModule, charged_as
 from qcir.passes.absorb import Absorb
 from qcir.passes.rotations.batched import Batched
-from qcir.passes.rotations.fallback import measure_by_rotations
 from qcir.passes.rotations.natives import natives_under
 from qcir.passes.rotations.plan import Candidate, cheapest_basis
 from qcir.passes.rotations.prices import Prices
 from qcir.passes.rotations.single import Single
+from qcir.passes.shifted.synthesis import Shifted
 
 PAPER = Options(accounting="paper")
 PAPER_METHOD = Batched(carry=False, any_row=False)
@@ -226,8 +226,8 @@ MASKS = st.just(0) | st.integers(1, 2047).map(lambda mask: mask << 1)
 )
 def test_the_fallback_measures_what_is_left_of_any_operators(pauli, operators, split):
     first, rest = operators[:split], operators[split:]
-    before = measure_by_rotations(pauli, first, PAPER)
-    after = measure_by_rotations(pauli, rest, PAPER, measured=first)
+    before = Shifted().by_rotations(pauli, first, PAPER)
+    after = Shifted().by_rotations(pauli, rest, PAPER, read=first)
     gadget = complete(Gadget(pauli, tuple(operators)), before + after, PAPER.target)
     assert broken_flow(gadget, PAPER.target) is None
     ranks = [len(Span(a | b << 12 for a, b in some)) for some in (first, operators)]

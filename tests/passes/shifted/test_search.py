@@ -21,7 +21,8 @@ from qcir.passes.shifted import (
 )
 from qcir.passes.shifted.menu import Choice, Menu
 from qcir.passes.shifted.moves import Words, moves_of, support
-from qcir.passes.shifted.search import Groundwork, Scope, Search, groundwork_for
+from qcir.passes.shifted.scope import Scope
+from qcir.passes.shifted.search import Groundwork, Search, groundwork_for
 from qcir.passes.shifted.synthesis import Shifted
 from qcir.passes.shifted.walk import AT_REST, Stance, readable
 
