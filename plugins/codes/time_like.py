@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from qcir.algebra.field import Field, as_field
-from qcir.algebra.holes import added, holes, ratio
-from qcir.algebra.matrix import Matrix, Rows, product, transpose
+from qcir.algebra.holes import holes, ratio
+from qcir.algebra.matrix import Matrix, Rows, added, product, transpose
 from qcir.errors import QcirError
 from qcir.io.integers import as_integer
 from qcir.io.progress import log

@@ -91,12 +91,12 @@ TWO_GROSS_CODE = BicycleCode(
 
 
 _GENERATORS = ((1, 0), (0, 1), (3, -1), (1, 3), (3, -2), (2, 3))
-_BASIC_SHIFTS = _GENERATORS + tuple((-a, -b) for a, b in _GENERATORS)
+BASIC_SHIFTS = _GENERATORS + tuple((-a, -b) for a, b in _GENERATORS)
 
 GROSS = Target.from_code(
     GROSS_CODE,
     description="[[144,12,12]] modules; any two half-LPU Paulis between modules",
-    basic_shifts=_BASIC_SHIFTS,
+    basic_shifts=BASIC_SHIFTS,
     module_qubits=288 + 90,
     link_qubits=22,
     measure_timesteps=120,
@@ -114,7 +114,7 @@ GROSS_PIVOT = attrs.evolve(
 TWO_GROSS = Target.from_code(
     TWO_GROSS_CODE,
     description="[[288,12,18]] modules; any two half-LPU Paulis between modules",
-    basic_shifts=_BASIC_SHIFTS,
+    basic_shifts=BASIC_SHIFTS,
     module_qubits=576 + 158,
     link_qubits=34,
     measure_timesteps=216,

@@ -10,9 +10,7 @@ from __future__ import annotations
 from qcir.hardware.bicycle.code import BicycleCode, Lpu
 from qcir.hardware.target import Target
 
-from .gross import sites
-
-_STEPS = ((1, 0), (0, 1), (3, -1), (1, 3), (3, -2), (2, 3))
+from .gross import BASIC_SHIFTS, sites
 
 BB72_CODE = BicycleCode.from_polynomials(
     "bb72",
@@ -32,7 +30,7 @@ BB72_CODE = BicycleCode.from_polynomials(
 BB72 = Target.from_code(
     BB72_CODE,
     description="[[72,12,6]] modules, for quick physical circuits",
-    basic_shifts=_STEPS + tuple((-a, -b) for a, b in _STEPS),
+    basic_shifts=BASIC_SHIFTS,
     module_qubits=144 + 48,
     link_qubits=10,
     measure_timesteps=59,

@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from qcir.algebra.field import Field
-from qcir.algebra.matrix import Rows, transpose
+from qcir.algebra.matrix import Rows, added, transpose
 
 
 class Hole(NamedTuple):
@@ -48,11 +48,6 @@ def holes(field: Field, checks: Rows, beta: Rows) -> Iterator[Hole]:
                 whole = check == support[-1] and entry == column[check]
                 if not whole:
                     yield Hole(check, qudit, True)
-
-
-def added(field: Field, vector: Sequence[int], scale: int, other: Sequence[int]) -> list[int]:
-    """vector + scale · other."""
-    return [a ^ field.multiply(scale, b) for a, b in zip(vector, other, strict=True)]
 
 
 def ratio(field: Field, vector: Sequence[int], other: Sequence[int]) -> int:

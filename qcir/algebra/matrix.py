@@ -53,6 +53,11 @@ def transpose(rows: Rows) -> Matrix:
     return tuple(zip(*rows, strict=True))
 
 
+def added(field: Field, vector: Sequence[int], scale: int, other: Sequence[int]) -> list[int]:
+    """vector + scale · other."""
+    return [a ^ field.multiply(scale, b) for a, b in zip(vector, other, strict=True)]
+
+
 def product(field: Field, left: Rows, right: Rows) -> Matrix:
     """The matrix product."""
     return tuple(product_rows(field, left, right))

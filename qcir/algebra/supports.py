@@ -6,7 +6,6 @@ two columns for each of the n qudits, i and n + i, and weight counts qudits.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -52,12 +51,12 @@ def cleared(field: Field, stack: _Array, columns: _Array, leading: int | None = 
 
 
 def _joint_search(field: Field, rows: _Array, blind: int, weight: int) -> bool:
-    """Whether `_search` would find a support, where each qudit has two adjacent columns."""
+    """As `_search`, where each qudit has two adjacent columns."""
     if weight == 1:
         pairs = rows.reshape(len(rows), -1, 2).transpose(1, 0, 2)
         second = cleared(field, pairs, pairs[:, :, 0], blind)[:, :, 1]
         columns = np.vstack([pairs[:, :, 0], second]).T
-        return any(_search(field, columns, blind, 1))
+        return _search(field, columns, blind, 1)
     for first in range(0, rows.shape[1] - 2 * weight + 1, 2):
         later = rows[None, :, first:]
         for part in (0, 1):
@@ -67,26 +66,22 @@ def _joint_search(field: Field, rows: _Array, blind: int, weight: int) -> bool:
     return False
 
 
-def _search(
-    field: Field, rows: _Array, blind: int, weight: int, first: int = 0
-) -> Iterator[tuple[int, ...]]:
-    """Supports of vectors that the first `blind` rows miss, and a later row (if any is) sees.
+def _search(field: Field, rows: _Array, blind: int, weight: int) -> bool:
+    """Whether the first `blind` rows miss a vector of this weight that a later row (if any) sees.
 
-    Each chosen column is eliminated, so the last is one that has become zero. This finds every
-    such support provided that no lighter one exists.
+    Each chosen column is eliminated, so the last is one that has become zero. This finds such a
+    vector provided that no lighter one exists.
     """
     if weight == 1:
         wanted = ~rows[:blind].any(axis=0)
         if blind < len(rows):
             wanted &= rows[blind:].any(axis=0)
-        yield from ((first + column,) for column in np.flatnonzero(wanted).tolist())
-    elif blind:
-        leads = rows[:blind].argmax(axis=0).tolist()
-        for column in range(rows.shape[1] - weight + 1):
-            if rows[leads[column], column]:
-                later = _pivoted(field, rows[:, column:], leads[column], 0)[:, 1:]
-                for rest in _search(field, later, blind, weight - 1, first + column + 1):
-                    yield (first + column, *rest)
+        return bool(wanted.any())
+    return blind > 0 and any(
+        _search(field, _pivoted(field, rows[:, column:], lead, 0)[:, 1:], blind, weight - 1)
+        for column, lead in enumerate(rows[:blind, : 1 - weight].argmax(axis=0).tolist())
+        if rows[lead, column]
+    )
 
 
 def has_unseen(field: Field, checks: Rows, seen_by: Rows, n: int, weight: int) -> bool:
@@ -96,7 +91,7 @@ def has_unseen(field: Field, checks: Rows, seen_by: Rows, n: int, weight: int) -
     """
     rows = _stacked(checks, seen_by, n)
     if rows.shape[1] == n:
-        return any(_search(field, rows, len(checks), weight))
+        return _search(field, rows, len(checks), weight)
     adjacent = np.vstack([np.zeros(2 * n, np.int64), rows])[:, _columns(np.arange(n), 2)]
     return _joint_search(field, adjacent, 1 + len(checks), weight)
 

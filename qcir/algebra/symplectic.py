@@ -8,7 +8,7 @@ from itertools import compress
 from qcir.algebra import matrix, packed
 from qcir.algebra.binary import combine
 from qcir.algebra.field import Field
-from qcir.algebra.matrix import Matrix, Rows, Vector
+from qcir.algebra.matrix import Matrix, Rows
 from qcir.algebra.weyl import product_offset
 
 
@@ -27,12 +27,6 @@ def commutators(field: Field, operator: Sequence[int], others: Rows) -> list[int
     places = [(i, entry) for i, entry in enumerate(swapped([operator])[0]) if entry]
     entries = [entry for _, entry in places]
     return [field.dot(entries, [other[i] for i, _ in places]) for other in others]
-
-
-def _added(field: Field, row: Vector, factor: int, other: Sequence[int]) -> Vector:
-    if not factor:
-        return row
-    return tuple(a ^ field.multiply(factor, b) for a, b in zip(row, other, strict=True))
 
 
 def conjugate_pairs(field: Field, operators: Rows) -> tuple[Matrix, Matrix]:
@@ -79,25 +73,20 @@ def bare_logicals(field: Field, group: Rows, n: int) -> tuple[Matrix, Matrix]:
 def commuting(field: Field, operators: Rows, others: Rows) -> Matrix:
     """Generators of the products of these operators that commute with all the others."""
     overlaps = [commutators(field, other, operators) for other in others]
-    found = []
-    for factors in matrix.null_space(field, overlaps, len(operators)).values():
-        total = (0,) * len(operators[0])
-        for factor, operator in zip(factors, operators, strict=True):
-            total = _added(field, total, factor, operator)
-        found.append(total)
-    return tuple(found)
+    factors = matrix.null_space(field, overlaps, len(operators))
+    return matrix.product(field, list(factors.values()), operators)
 
 
 def contradiction(field: Field, operators: Rows) -> list[int]:
     """Some of these commuting operators whose outcomes cannot all be 0, or else none."""
     n = len(operators[0]) // 2
     for relation in matrix.null_space(field, matrix.transpose(operators), len(operators)).values():
-        total, offset = (0,) * (2 * n), 0
+        total, offset = [0] * (2 * n), 0
         for factor, operator in compress(zip(relation, operators, strict=True), relation):
-            term = _added(field, (0,) * (2 * n), factor, operator)
+            term = [field.multiply(factor, entry) for entry in operator]
             pairs = (((total[i], total[n + i]), (term[i], term[n + i])) for i in range(n))
             offset ^= product_offset(field, (pair for pair in pairs if all(map(any, pair))))
-            total = _added(field, total, 1, term)
+            total = matrix.added(field, total, 1, term)
         if offset:
             return [i for i, factor in enumerate(relation) if factor]
     return []
