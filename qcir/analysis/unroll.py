@@ -34,19 +34,17 @@ class Step(Generic[V]):
         values: The values of its routine. The consumer stores the result of a `Measure` or a
             `Readout` here, in whatever form it keeps values.
         offline: The modules that are ancillas at this point.
-        routines: The routines that it runs within, outermost first.
     """
 
     op: ir.Event
     modules: tuple[ir.Module, ...]
     values: dict[int, V]
     offline: frozenset[ir.Module]
-    routines: tuple[str, ...]
 
 
-def unrolled_size(program: ir.Program, count_cycles: bool = False) -> int:
-    """How many operations and instructions the fault-free path has, with or without idles."""
-    return _size(noiseless_path(program).program, count_cycles)
+def unrolled_size(program: ir.Program) -> int:
+    """How many operations and instructions the fault-free path has. An idle counts as one."""
+    return _size(noiseless_path(program).program, count_cycles=False)
 
 
 def _size(program: ir.Program, count_cycles: bool) -> int:
@@ -139,7 +137,6 @@ class _Frame(NamedTuple, Generic[V]):
     sample: dict[int, int]
     unmeasured: dict[int, ir.Operation | None]
     offline: frozenset[ir.Module]
-    routines: tuple[str, ...]
 
 
 class _Walker(Generic[V]):
@@ -150,7 +147,7 @@ class _Walker(Generic[V]):
         self._footprints = Footprints(program)
 
     def run(self) -> Iterator[Step[V]]:
-        return self._block(self._program.main.body, _Frame(0, {}, {}, {}, frozenset(), (ir.MAIN,)))
+        return self._block(self._program.main.body, _Frame(0, {}, {}, {}, frozenset()))
 
     def _block(self, block: ir.Block, frame: _Frame[V]) -> Iterator[Step[V]]:
         for op in ir.in_sequence(block):
@@ -158,7 +155,7 @@ class _Walker(Generic[V]):
                 case ir.Acts() | ir.Wait() | ir.Idle() | ir.Require() | ir.Observe() | ir.Decode():
                     self._follow(op, frame)
                     modules = tuple(module.moved(frame.row) for module in op.places)
-                    yield Step(op, modules, frame.values, frame.offline, frame.routines)
+                    yield Step(op, modules, frame.values, frame.offline)
                 case ir.Call():
                     yield from self._call(op, frame)
                 case ir.Repeat() | ir.While():
@@ -180,8 +177,7 @@ class _Walker(Generic[V]):
 
     def _call(self, op: ir.Call, frame: _Frame[V]) -> Iterator[Step[V]]:
         routine = self._program.routines[op.routine]
-        routines = (*frame.routines, op.routine)
-        inner: _Frame[V] = _Frame(frame.row + op.row, {}, {}, {}, frame.offline, routines)
+        inner: _Frame[V] = _Frame(frame.row + op.row, {}, {}, {}, frame.offline)
         self._assign(range(len(op.arguments)), op.arguments, frame, inner)
         yield from self._block(routine.body, inner)
         self._assign(op.results, routine.results, inner, frame)
@@ -267,7 +263,7 @@ class _Unroller(_Walker[V]):
             if self._runs.is_certain(value) and not self._unmeasured(form, frame):
                 expected = self._runs.first(value)
                 check = ir.Require(Linear(form.terms, form.constant ^ expected), where=op.where)
-                yield Step(check, (), frame.values, frame.offline, frame.routines)
+                yield Step(check, (), frame.values, frame.offline)
 
     def _answer(self, op: ir.Differs | ir.Apply, frame: _Frame[V]) -> Iterator[Step[V]]:
         forms, answers = op.reads, [Linear((), answer) for answer in op.answers or ()]

@@ -9,7 +9,6 @@ import attrs
 from qcir.analysis.form.program import verify
 from qcir.analysis.proof.gadget_flows import broken_flow
 from qcir.analysis.proof.noiseless_proof import prove
-from qcir.analysis.proof.prover import Containing
 from qcir.analysis.proof.restart_traces import unclean_restarts
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
@@ -17,9 +16,7 @@ from qcir.errors import QcirError
 from qcir.io.progress import log, track
 from qcir.io.tables import Result, Table
 from qcir.io.waiting import doing
-from qcir.ir.control import DECISIONS
-from qcir.ir.operations import Measure
-from qcir.ir.program import Program
+from qcir.ir import program as ir
 
 
 @attrs.frozen
@@ -37,7 +34,7 @@ class Checked(Result):
         return [Table("ok", ("", ""), [row for row in rows if row[1] is not None])]
 
 
-def check(program: Program, options: Options | None = None, *, lowered: bool = False) -> Checked:
+def check(program: ir.Program, options: Options | None = None, *, lowered: bool = False) -> Checked:
     """Verify a program and prove that each `require` holds without noise.
 
     With `lowered`, also run the passes and prove with stim flows that each distinct gadget does
@@ -55,7 +52,7 @@ def check(program: Program, options: Options | None = None, *, lowered: bool = F
         verify(program, options.target)
     requires = prove(program).requires
     # A block with a decision inside is not examined, so nothing is known against it.
-    decides = Containing(program, DECISIONS)
+    decides = ir.Containing(program, ir.DECISIONS)
     with doing("checking that restarts leave no trace"):
         traced = [op for op in unclean_restarts(program) if not decides(op)]
     for place in dict.fromkeys(op.where or "in the IR" for op in traced):
@@ -68,7 +65,7 @@ def check(program: Program, options: Options | None = None, *, lowered: bool = F
     if not lowered:
         return Checked(requires)
     # The verifier ties each gadget's operators to its measurement; the flows tie its body to them.
-    uses = {op.gadget: op for op in program.operations() if isinstance(op, Measure) and op.gadget}
+    uses = {op.gadget: op for op in program.operations() if op.gadget}
     for name, op in track(uses.items(), len(uses), "proofs"):
         if flow := broken_flow(program.gadgets[name], options.target):
             raise QcirError(

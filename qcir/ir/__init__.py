@@ -33,9 +33,7 @@ from qcir.ir.operations import (
     Require,
     Wait,
 )
-from qcir.ir.program import (
-    Routine,
-)
+from qcir.ir.program import Routine
 
 __all__ = [
     "MIXED",

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -207,8 +207,31 @@ def in_sequence(block: Block) -> Iterator[Sequential]:
             yield op
 
 
+def defined_values(block: Block) -> list[int]:
+    """The values that a block defines, in order."""
+    return [value for op in walk(block) for value in op.makes]
+
+
 def free_values(block: Block) -> set[int]:
     """The values that a block reads and does not define."""
     ops = list(walk(block))
     read = {value for op in ops for form in op.reads + op.hands_on for value, _ in form.terms}
     return read.difference(*(op.makes for op in ops))
+
+
+def renumbered(part: Any, numbers: Mapping[int, int]) -> Any:
+    """Any part of a routine, with some of its values under other numbers."""
+    if isinstance(part, Linear):
+        return Linear(tuple(sorted((numbers.get(v, v), c) for v, c in part.terms)), part.constant)
+    if isinstance(part, Carry):
+        return Carry(numbers.get(part.value, part.value), *renumbered(part[1:], numbers))
+    if isinstance(part, Arm):
+        return Arm(*renumbered(part[:], numbers))
+    if isinstance(part, Operation):
+        fields = {k: renumbered(v, numbers) for k, v in attrs.asdict(part, recurse=False).items()}
+        if "result" in fields:
+            fields["result"] = numbers.get(fields["result"], fields["result"])
+        if "results" in fields:
+            fields["results"] = tuple(numbers.get(value, value) for value in fields["results"])
+        return type(part)(**fields)
+    return tuple(renumbered(entry, numbers) for entry in part) if type(part) is tuple else part

@@ -40,9 +40,11 @@ from qcir.ir.control import (
     Retry as Retry,
     Sequential as Sequential,
     While as While,
+    defined_values as defined_values,
     followed as followed,
     free_values as free_values,
     in_sequence as in_sequence,
+    renumbered as renumbered,
     walk as walk,
     with_blocks as with_blocks,
 )
@@ -183,3 +185,33 @@ class Program:
 
         routines = {name: attrs.evolve(r, body=block(r.body)) for name, r in self.routines.items()}
         return attrs.evolve(self, routines=routines)
+
+
+class Containing:
+    """Whether an operation is of one of some kinds, or runs one, through calls too.
+
+    Only those count for which `when` holds. `routines` are the routines that run one.
+    """
+
+    def __init__(
+        self, program: Program, kinds: tuple[type, ...], when: Callable[[Any], bool] = bool
+    ) -> None:
+        self._kinds, self._when = kinds, when
+        # An entry holds its operation, so that no other can take the same id.
+        self._nested: dict[int, tuple[Operation, bool]] = {}
+        self.routines: set[str] = set()
+        sought = (Call, *kinds)
+        for name, routine in program.routines.items():
+            if any(self(op) for op in routine.operations if isinstance(op, sought)):
+                self.routines.add(name)
+
+    def __call__(self, op: Operation) -> bool:
+        if isinstance(op, self._kinds) and self._when(op):
+            return True
+        if isinstance(op, Call):
+            return op.routine in self.routines
+        if not (blocks := op.blocks):
+            return False
+        if id(op) not in self._nested:
+            self._nested[id(op)] = op, any(self(inner) for block in blocks for inner in block)
+        return self._nested[id(op)][1]

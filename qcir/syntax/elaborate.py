@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ from qcir.algebra.basis import Basis
 from qcir.algebra.field import MAX_DEGREE, Element, Field, polynomial_product, polynomial_text
 from qcir.analysis.form.program import check_grid
 from qcir.errors import Location, QcirError, located, suggest
+from qcir.io.progress import log
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
@@ -25,8 +25,6 @@ from qcir.syntax.imports import Importer
 from qcir.syntax.parse import Node, parse_expression, parse_file, version_of
 from qcir.syntax.routines import RoutineExecutor, Specialisations
 from qcir.syntax.values import Value
-
-log = logging.getLogger("qcir")
 
 
 def elaborate(text: str, file: str, defines: Mapping[str, object], seed: int) -> ir.Program:

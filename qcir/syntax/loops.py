@@ -96,7 +96,7 @@ class Loop:
     def _kept(self, last: dict[str, Value], block: ir.Block) -> dict[str, Value]:
         """What the last turn leaves in these names, as it is seen after the loop."""
         inside = {symbol.terms[0][0] for symbol in self._initial}
-        inside.update(value for op in ir.walk(block) for value in op.makes)
+        inside.update(ir.defined_values(block))
         symbols = {self._following.get(symbol, symbol): symbol for symbol in self._initial}
 
         def keep(leaf: Value) -> Value:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import attrs
 
@@ -23,12 +22,11 @@ def pruned(
     """A routine's body and results, with only the choices and carried values that matter."""
     live = _live(block, results)
     block = tuple(_kept(block, live))
-    defined = [value for op in ir.walk(block) for value in op.makes]
+    defined = ir.defined_values(block)
     if max(defined, default=-1) < parameters + len(defined):
         return block, results
     numbers = {value: new for new, value in enumerate([*range(parameters), *defined])}
-    renumber = _renumbering(numbers)
-    return renumber(block), renumber(results)
+    return ir.renumbered(block, numbers), ir.renumbered(results, numbers)
 
 
 def _live(block: ir.Block, results: Iterable[Linear]) -> set[int]:
@@ -80,24 +78,3 @@ def _kept(block: ir.Block, live: set[int]) -> Iterator[ir.Operation]:
             op = attrs.evolve(op, branches=tuple(filter(None, op.branches)))
         if not isinstance(op, _SILENT) or any(op.blocks) or live & {*op.makes}:
             yield op
-
-
-def _renumbering(numbers: dict[int, int]) -> Callable[[Any], Any]:
-    def renumber(item: Any) -> Any:
-        if isinstance(item, Linear):
-            return Linear(tuple(sorted((numbers[v], c) for v, c in item.terms)), item.constant)
-        if isinstance(item, ir.Carry):
-            return ir.Carry(numbers[item.value], renumber(item.initial), renumber(item.following))
-        if isinstance(item, ir.Arm):
-            return ir.Arm(*map(renumber, item))
-        if isinstance(item, ir.Operation):
-            fields = attrs.asdict(item, recurse=False)
-            return type(item)(**{name: field(name, value) for name, value in fields.items()})
-        return tuple(map(renumber, item)) if type(item) is tuple else item
-
-    def field(name: str, value: Any) -> Any:
-        if name == "results":
-            return tuple(numbers[number] for number in value)
-        return numbers[value] if name == "result" else renumber(value)
-
-    return renumber

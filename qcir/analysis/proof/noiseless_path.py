@@ -16,7 +16,7 @@ import attrs
 
 from qcir.analysis.proof.path_state import Path
 from qcir.analysis.proof.path_walk import MAX_PATHS, Paths, Walk
-from qcir.analysis.proof.prover import FEW_TURNS, Containing, Prover
+from qcir.analysis.proof.prover import FEW_TURNS, Prover
 from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
@@ -97,34 +97,12 @@ def _grouped(turns: list[_Turns]) -> list[_Turns]:
     return [_Turns(body, sum(t.times for t in same), cycle) for (body, cycle), same in groups]
 
 
-def _renamed(part: Any, names: dict[int, int]) -> Any:
-    """Any part of a program, with some of its values under other numbers."""
-    if isinstance(part, Linear):
-        return Linear(tuple(sorted((names.get(v, v), c) for v, c in part.terms)), part.constant)
-    if isinstance(part, ir.Carry):
-        return ir.Carry(names.get(part.value, part.value), *_renamed(part[1:], names))
-    if isinstance(part, ir.Arm):
-        return ir.Arm(*_renamed(part[:], names))
-    if isinstance(part, ir.Operation):
-        fields = {k: _renamed(v, names) for k, v in attrs.asdict(part, recurse=False).items()}
-        if "result" in fields:
-            fields["result"] = names.get(fields["result"], fields["result"])
-        if "results" in fields:
-            fields["results"] = tuple(names.get(value, value) for value in fields["results"])
-        return type(part)(**fields)
-    return tuple(_renamed(entry, names) for entry in part) if type(part) is tuple else part
-
-
-def _defined(block: ir.Block) -> list[int]:
-    return [value for op in ir.walk(block) for value in op.makes]
-
-
 class _Annotator:
     """Writes a trail's decisions into the program. Peeled turns get value numbers of their own."""
 
     def __init__(self, program: ir.Program, path: Path) -> None:
         self._program = program
-        self._decides = Containing(program, ir.DECISIONS)
+        self._decides = ir.Containing(program, ir.DECISIONS)
         self._events: deque[Any] = deque()
         trail = path.trail
         while trail:
@@ -147,7 +125,9 @@ class _Annotator:
         if body not in copies:
             taken = {*self._program.routines, *(copy for copy, _ in copies.values())}
             free = (n for i in itertools.count(2) if (n := f"{name}_path{i}") not in taken)
-            unused = itertools.count(1 + max([routine.parameters, *_defined(routine.body)]))
+            unused = itertools.count(
+                1 + max([routine.parameters, *ir.defined_values(routine.body)])
+            )
             peeled = attrs.evolve(routine, body=self._peeled(body, unused))
             copies[body] = next(free) if copies else name, peeled
         return copies[body][0]
@@ -168,19 +148,14 @@ class _Annotator:
                 arm = arm._replace(body=self._block(arm.body))
                 nonzero, zero = (arm, op.zero) if taken else (op.nonzero, arm)
                 return attrs.evolve(op, nonzero=nonzero, zero=zero, taken=taken)
-            case ir.While():
-                turns = []
-                while events.popleft():
-                    turns.append(_Turns(self._block(op.body)))
-                return cast(ir.Operation, _Loop(op, tuple(_grouped(turns) or [_Turns(op.body, 0)])))
-            case ir.Repeat():
-                return cast(
-                    ir.Operation,
-                    _Loop(op, tuple(_grouped(self._turns(op)) or [_Turns(op.body, 0)])),
-                )
-        return ir.with_blocks(op, lambda block: self._block(block))
+            case ir.While() | ir.Repeat():
+                turns = _grouped(self._turns(op)) or [_Turns(op.body, 0)]
+                return cast(ir.Operation, _Loop(op, tuple(turns)))
+        return ir.with_blocks(op, self._block)
 
-    def _turns(self, op: ir.Repeat) -> list[_Turns]:
+    def _turns(self, op: ir.Repeat | ir.While) -> list[_Turns]:
+        if isinstance(op, ir.While):
+            return [_Turns(self._block(op.body)) for _ in iter(self._events.popleft, False)]
         turns: list[_Turns] = []
         left = op.count
         while left:
@@ -219,12 +194,12 @@ class _Annotator:
             if turn.cycle:
                 held = [Linear.of(carry.value) for carry in carried]
                 names = {carry.value: next(unused) for carry in carried}
-                inner = _renamed(loop, names)
+                inner = ir.renumbered(loop, names)
                 begun = tuple(
                     c._replace(initial=h) for c, h in zip(inner.carried, held, strict=True)
                 )
                 cycle = tuple(t._replace(body=self._peeled(t.body, unused)) for t in turn.cycle)
-                cycle = tuple(t._replace(body=_renamed(t.body, names)) for t in cycle)
+                cycle = tuple(t._replace(body=ir.renumbered(t.body, names)) for t in cycle)
                 body = tuple(self._pieces(attrs.evolve(inner, carried=begun), cycle, unused))
                 carried = tuple(c._replace(following=Linear.of(names[c.value])) for c in carried)
             else:
@@ -235,7 +210,7 @@ class _Annotator:
             else:
                 piece = attrs.evolve(loop, body=body, carried=carried, count=turn.times)
             if index + 1 < len(turns):
-                piece = _renamed(piece, {value: next(unused) for value in _defined((piece,))})
+                piece = ir.renumbered(piece, {v: next(unused) for v in ir.defined_values((piece,))})
             pieces.append(piece)
             starts = tuple(map(Linear.of, piece.makes))
         return pieces

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from qcir.analysis.proof.path_state import Live, Path, solved
-from qcir.analysis.proof.prover import FEW_TURNS, Containing, Prover, limit_turns
+from qcir.analysis.proof.prover import FEW_TURNS, Prover, limit_turns
 from qcir.analysis.proof.signs import Signs
 from qcir.analysis.schedule.footprint import Footprints
 from qcir.errors import QcirError, located
@@ -45,7 +45,7 @@ class Walk:
 
     def __init__(self, program: ir.Program, prover: Prover, seen: Seen | None = None) -> None:
         self._program, self._prover, self._seen = program, prover, seen
-        self._decides = Containing(program, ir.DECISIONS)
+        self._decides = ir.Containing(program, ir.DECISIONS)
         self._footprints = Footprints(program)
         self._functions: dict[int, Function] = {}
         self._last_reads: dict[int, tuple[ir.Block, list[ir.Sequential], dict[int, int]]] = {}
@@ -258,8 +258,7 @@ class Walk:
     ) -> Callable[[Paths], Paths]:
         """Start a loop. The result takes paths through one turn."""
         carried, closing = set(op.makes), values_in(op.hands_on)
-        defined = {value for inner in ir.walk(op.body) for value in inner.makes}
-        read = (ir.free_values(op.body) | closing) - defined
+        read = ir.free_values(op.body) | closing.difference(ir.defined_values(op.body))
         # The condition is read by the loop itself.
         read |= set(op.makes[:1]) if isinstance(op, ir.While) else set()
 

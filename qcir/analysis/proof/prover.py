@@ -26,36 +26,9 @@ from qcir.ir.outer_codes import build_code
 
 Reading = tuple[ir.Module, str]
 Values = dict[int, Linear]
-Kinds = tuple[type[ir.Operation], ...]
 FEW_TURNS = 4
 _PAST_THE_GRID = 1 << 30
 _ZERO = Linear()
-
-
-class Containing:
-    """Whether an operation is of one of some kinds, or runs one, through calls too."""
-
-    def __init__(self, program: ir.Program, kinds: Kinds) -> None:
-        self._kinds = kinds
-        # An entry holds its operation, so that no other can take the same id.
-        self._nested: dict[int, tuple[ir.Operation, bool]] = {}
-        self.routines: set[str] = set()
-        for name, routine in program.routines.items():
-            calls = (op.routine for op in routine.operations if isinstance(op, ir.Call))
-            own = (issubclass(kind, kinds) for kind in set(map(type, routine.operations)))
-            if any(own) or not self.routines.isdisjoint(calls):
-                self.routines.add(name)
-
-    def __call__(self, op: ir.Operation) -> bool:
-        if isinstance(op, self._kinds):
-            return True
-        if isinstance(op, ir.Call):
-            return op.routine in self.routines
-        if not (blocks := op.blocks):
-            return False
-        if id(op) not in self._nested:
-            self._nested[id(op)] = op, any(self(inner) for block in blocks for inner in block)
-        return self._nested[id(op)][1]
 
 
 class Claim(NamedTuple):
@@ -145,7 +118,9 @@ class Prover:
         every_turn: Whether a loop that shows something is followed to its end.
     """
 
-    def __init__(self, program: ir.Program, watched: Kinds = ()) -> None:
+    _summary = Run
+
+    def __init__(self, program: ir.Program, watched: tuple[type, ...] = ()) -> None:
         self._program = program
         self._field = program.field
         self._watched = watched
@@ -155,7 +130,7 @@ class Prover:
         self.watching = self.every_turn = True
         self.random_decodes: list[ir.Decode] = []
         # Decoding is not linear, so a routine that decodes is followed at each call.
-        self._followed = Containing(program, (ir.Decode, *watched)).routines
+        self._followed = ir.Containing(program, (ir.Decode, *watched)).routines
 
     def step(self, op: ir.Operation, count: int = 1) -> None:
         """Count work towards the limit."""
@@ -175,9 +150,6 @@ class Prover:
         """Set a loop's carried values for its first turn or its next, all at once."""
         forms = [self.value(c.initial if first else c.following, values) for c in op.carried]
         values.update(zip(op.makes, forms, strict=True))
-
-    def _summary_run(self, parameters: int) -> Run:
-        return Run(self._field, parameters)
 
     def block(self, block: ir.Block, run: Run, values: Values, row: int) -> None:
         for op in ir.in_sequence(block):
@@ -221,12 +193,8 @@ class Prover:
         self._show(op, syndrome)
         if not any(form.terms for form in syndrome):
             with located(op.where):
-                return [
-                    Linear((), e)
-                    for e in OuterDecoder(op.code, code, op.pauli).decode(
-                        [f.constant for f in syndrome]
-                    )
-                ]
+                error = OuterDecoder(op.code, code, op.pauli).decode([f.constant for f in syndrome])
+                return [Linear((), entry) for entry in error]
         # All that is known of the answer is its syndrome.
         self.random_decodes.append(op)
         checks, width = code.checks(op.pauli), len(op.results)
@@ -254,7 +222,7 @@ class Prover:
             base = 0 if run.signs is None else row
             key, row = (op.routine, base, run.signs), row - base
             if (summary := self._summaries.get(key)) is None:
-                summary = self._summary_run(routine.parameters)
+                summary = self._summary(field, routine.parameters)
                 summary.signs = run.signs
                 parameters = [Linear.of(-1 - i) for i in range(routine.parameters)]
                 summary.results = self._body(routine, parameters, summary, base)

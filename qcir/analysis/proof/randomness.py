@@ -47,6 +47,8 @@ class _Spread(Path):
 class _Linear(Prover):
     """Claims that each form that matters has no variable. Every routine then has a summary."""
 
+    _summary = _Summary
+
     def __init__(self, program: ir.Program, certain: set[int]) -> None:
         super().__init__(program)
         self._certain = certain
@@ -54,9 +56,6 @@ class _Linear(Prover):
 
     def value(self, form: Linear, values: Values) -> Linear:
         return super().value(Linear(form.terms), values)
-
-    def _summary_run(self, parameters: int) -> Run:
-        return _Summary(self._field, parameters)
 
     def _observe(self, op: ir.Observe, form: Linear, run: Run) -> None:
         if id(op) in self._certain:
@@ -81,7 +80,7 @@ class _AllPaths(Walk):
         self._conditions = conditions
         self._attempts: list[_Attempt] = []
         self._escapes_from = cache(lambda name: self._escapes(program.routines[name].body))
-        self._traces_in = cache(lambda name: any(map(self._traces, program.routines[name].body)))
+        self._traces = ir.Containing(program, (ir.Retry, ir.Postselect), self._leaves_trace)
 
     def start(self) -> Path:
         return _Spread(self._program.field)
@@ -111,13 +110,9 @@ class _AllPaths(Walk):
         footprint = self._footprints.of(op)
         return footprint.fresh == footprint.modules
 
-    def _traces(self, op: ir.Operation) -> bool:
-        """Whether it runs a block whose restart may leave something behind."""
-        if isinstance(op, ir.Call):
-            return self._traces_in(op.routine)
-        if (isinstance(op, ir.Retry) or self._rejects(op)) and not self._remade(op):
-            return True
-        return any(self._traces(inner) for body in op.blocks for inner in body)
+    def _leaves_trace(self, op: ir.Retry | ir.Postselect) -> bool:
+        """Whether its restart may leave something behind."""
+        return (isinstance(op, ir.Retry) or self._rejects(op)) and not self._remade(op)
 
     def _retry_for(self, label: str | None, depth: int) -> list[_Attempt]:
         retries = (a for a in self._attempts[:depth] if isinstance(a.op, ir.Retry))

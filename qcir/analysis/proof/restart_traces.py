@@ -14,7 +14,8 @@ from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
-from qcir.analysis.proof.prover import Containing, Prover, Run, Values, make_canonical
+from qcir.analysis.proof.path_walk import values_in
+from qcir.analysis.proof.prover import Prover, Run, Values, make_canonical
 from qcir.analysis.proof.signs import Signs
 from qcir.analysis.schedule.footprint import Footprints
 from qcir.errors import QcirError
@@ -34,13 +35,9 @@ class _Reach(NamedTuple):
     rejection: bool
 
 
-def _used(op: ir.Operation) -> set[int]:
-    return {value for form in op.reads + op.hands_on for value, _ in form.terms}
-
-
 def _reads(ops: Iterable[ir.Operation]) -> Counter[int]:
     """How many of these operations read each value."""
-    return Counter(value for op in ops for value in _used(op))
+    return Counter(value for op in ops for value in values_in(op.reads + op.hands_on))
 
 
 def _restarted(abandoned: Run) -> Run:
@@ -57,7 +54,7 @@ class _Reruns:
         self._program, self._conditions = program, conditions
         self._footprints = Footprints(program)
         self._prover = Prover(program)
-        self._decides = Containing(program, ir.DECISIONS)
+        self._decides = ir.Containing(program, ir.DECISIONS)
         self._signs = Signs(program.field) if program.mixes else None
         self._in_routine = cache(
             lambda name, reach: any(self._restarts(op, reach) for op in program.routines[name].body)
@@ -135,12 +132,10 @@ class _Reruns:
             reach = _Reach(frozenset(), not op.restarts_retry and op.condition in self._conditions)
         if not any(self._restarts(inner, reach) for inner in op.body):
             return True
-        inside = list(ir.walk(op.body))
-        defined = {value for inner in inside for value in inner.makes}
-        reads = self._reads_in(routine)
-        private = _reads(inner for inner in inside if not isinstance(inner, ir.Observe))
-        shown = [Linear.of(value) for value in sorted(defined) if reads[value] > private[value]]
-        outer = sorted(set[int]().union(*map(_used, inside)) - defined)
+        reads, defined = self._reads_in(routine), sorted(ir.defined_values(op.body))
+        private = _reads(inner for inner in ir.walk(op.body) if not isinstance(inner, ir.Observe))
+        shown = [Linear.of(value) for value in defined if reads[value] > private[value]]
+        outer = sorted(ir.free_values(op.body))
         taken = {value: Linear.of(-1 - index) for index, value in enumerate(outer)}
 
         run = Run(self._program.field, len(taken))

@@ -6,7 +6,7 @@ at run time what the hardware does must wait for the modules whose outcomes it r
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cached_property
 
 from qcir.analysis.schedule.footprint import Footprints
 from qcir.ir import program as ir
@@ -16,24 +16,13 @@ class Awaited:
     """Which modules the operations of one program wait for, without holding them."""
 
     def __init__(self, program: ir.Program, footprints: Footprints) -> None:
-        self._footprints = footprints
+        self._program, self._footprints = program, footprints
         self._any = program.decides
-        self._routine_acts = cache(lambda name: self._acts(program.routines[name].body))
-        self._routine_steers = cache(lambda name: self._steers(program.routines[name].body))
 
-    def _acts(self, block: ir.Block) -> bool:
-        return any(
-            self._routine_acts(op.routine) if isinstance(op, ir.Call) else op.on_hardware
-            for op in ir.walk(block)
-        )
-
-    def _steers(self, block: ir.Block) -> bool:
-        return any(
-            self._routine_steers(op.routine)
-            if isinstance(op, ir.Call)
-            else isinstance(op, (ir.If, ir.While)) and self._acts((op,))
-            for op in ir.walk(block)
-        )
+    @cached_property
+    def _steers(self) -> ir.Containing:
+        acts = ir.Containing(self._program, (ir.Op,), lambda op: op.on_hardware)
+        return ir.Containing(self._program, (ir.If, ir.While), acts)
 
     def of_block(self, block: ir.Block) -> dict[int, frozenset[ir.Module]]:
         """By the `id` of each operation of `ir.in_sequence(block)` that waits for any.
@@ -48,8 +37,7 @@ class Awaited:
             read = frozenset[ir.Module]().union(
                 *(sources.get(value, ()) for value in ir.free_values((op,)))
             )
-            if read - own and self._steers((op,)):
+            if read - own and self._steers(op):
                 found[id(op)] = read - own
-            made = (value for inner in ir.walk((op,)) for value in inner.makes)
-            sources.update(dict.fromkeys(made, read | own))
+            sources.update(dict.fromkeys(ir.defined_values((op,)), read | own))
         return found

@@ -88,10 +88,6 @@ class Timing:
         for name, routine in program.routines.items():
             self._routines[name] = self._block(routine.body, lost=self.footprints.lost_in(name))
 
-    def of_gadget(self, name: str) -> int:
-        """How long a gadget takes."""
-        return self._gadgets[name][1]
-
     def of_routine(self, name: str = ir.MAIN) -> int:
         """How long one call of a routine takes: its critical path."""
         return self._routines[name][1]
@@ -176,4 +172,4 @@ class Timing:
             duration = sum(timed[id(block)][1] * times for block, times in ir.followed(op))
             self._nested[id(op)] = op, duration
             return ir.with_blocks(op, lambda block: timed[id(block)][0]), duration
-        return op, self.of_gadget(op.gadget) if op.gadget else op.cycles * self._clock.cycle
+        return op, self._gadgets[op.gadget][1] if op.gadget else op.cycles * self._clock.cycle

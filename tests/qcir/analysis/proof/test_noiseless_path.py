@@ -8,6 +8,7 @@ from qcir.algebra import matrix
 from qcir.analysis.form.program import verify
 from qcir.analysis.proof.noiseless_path import noiseless_path
 from qcir.analysis.proof.noiseless_proof import prove
+from qcir.analysis.proof.randomness import needs_randomness
 from qcir.analysis.proof.round_disturbance import round_disturbance
 from qcir.ir import program as ir
 
@@ -146,7 +147,7 @@ y = check()
     ],
 )
 def test_randomness_is_needed_if_any_faulty_path_is_steered_by_it(rest, needed):
-    assert prove(load(CHECK + rest)).needs_randomness is needed
+    assert needs_randomness(load(CHECK + rest)) is needed
 
 
 def test_a_retry_with_a_decision_inside_gets_no_warning(caplog):

@@ -14,6 +14,7 @@ from qcir.algebra.weyl import phase
 from qcir.analysis.proof import path_walk
 from qcir.analysis.proof.noiseless_path import noiseless_path
 from qcir.analysis.proof.noiseless_proof import prove
+from qcir.analysis.proof.randomness import needs_randomness
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 
@@ -189,11 +190,18 @@ def requiring(program, index, value):
     return attrs.evolve(program, routines={**program.routines, ir.MAIN: main})
 
 
+def proved_values(program):
+    """The value of each `observe`, or None where it is not the same on every path."""
+    seen = []
+    prove(program, seen.extend)
+    return [None if form.terms else form.constant for form in seen]
+
+
 def compare(seed, order, shots=24):
     """How many observes always had one value, and how many of those the proof found."""
     program = random_program(seed, order)
     try:
-        proof = prove(program, observing=True)
+        observed = proved_values(program)
     except QcirError as error:
         assert "never ends" in error.message
         with pytest.raises(EndlessError):
@@ -207,14 +215,14 @@ def compare(seed, order, shots=24):
         assert noiseless_path(program).random
         return 1, 0
     seen = [set(column) for column in zip(*(run.observed for run in runs), strict=True)]
-    for values, proved in zip(seen, proof.observed, strict=True):
+    for values, proved in zip(seen, observed, strict=True):
         assert proved is None or values == {proved}
     index = seed % len(seen)
-    if proof.observed[index] is None:
+    if observed[index] is None:
         with pytest.raises(QcirError, match="this `require`"):
             prove(requiring(program, index, min(seen[index])))
     else:
-        assert prove(requiring(program, index, proof.observed[index])).requires == 1
+        assert prove(requiring(program, index, observed[index])).requires == 1
     path = noiseless_path(program)
     for routine in path.program.routines.values():
         defined = [value for op in ir.walk(routine.body) for value in op.makes]
@@ -223,7 +231,7 @@ def compare(seed, order, shots=24):
     if not path.random:
         assert all(run.decided == followed for run in runs)
         assert Shot(path.program, 0).decided == followed
-    if not proof.needs_randomness:
+    if not needs_randomness(program):
         for faults in range(4):
             try:
                 first, *others = (Shot(program, shot, faults) for shot in range(4))
@@ -231,11 +239,9 @@ def compare(seed, order, shots=24):
                 continue
             for other in others:
                 assert other.decided == first.decided
-                for a, b, proved in zip(
-                    first.observed, other.observed, proof.observed, strict=True
-                ):
+                for a, b, proved in zip(first.observed, other.observed, observed, strict=True):
                     assert proved is None or a == b
-    return sum(len(values) == 1 for values in seen), sum(v is not None for v in proof.observed)
+    return sum(len(values) == 1 for values in seen), sum(v is not None for v in observed)
 
 
 @pytest.mark.parametrize("order", [2, 4])
@@ -250,7 +256,7 @@ def test_merging_by_the_hull_stays_sound(monkeypatch):
     for seed in range(60):
         program = random_program(seed, 2)
         try:
-            observed = prove(program, observing=True).observed
+            observed = proved_values(program)
             runs = [Shot(program, shot) for shot in range(8)]
         except (QcirError, EndlessError):
             continue
