@@ -19,6 +19,8 @@ from qcir.runner import Tally
 from qcir.runner.ledger import FILE_LABEL, JOB_LABEL, stored_batches
 from qcir.runner.sheet import Sheet
 
+from .experiment.results import between
+
 _MAX_BYTES = 1 << 31
 _NOT_SHOWN = ("seed", "qcir_results", JOB_LABEL, FILE_LABEL)
 
@@ -54,14 +56,12 @@ class Pooled(Result):
 
     def tables(self) -> Sequence[Table]:
         first, rows = self.jobs[0].metadata, []
+        names = {name for job in self.jobs for name in job.metadata}
+        varied = {n for n in names if any(j.metadata.get(n) != first.get(n) for j in self.jobs)}
         for job in self.jobs:
-            apart = (
-                f"{name}={value}"
-                for name, value in job.metadata.items()
-                if any(other.metadata.get(name) != first.get(name) for other in self.jobs)
-            )
+            apart = (f"{name}={value}" for name, value in job.metadata.items() if name in varied)
             tally, seeds = job.tally, ",".join(map(str, job.seeds))
-            interval = "{:.3g} to {:.3g}".format(*tally.interval)
+            interval = between(tally.interval)
             label = " ".join([job.name, *apart])
             files = ", ".join(job.files)
             rows.append([label, files, seeds, tally.shots, tally.failures, tally.rate, interval])

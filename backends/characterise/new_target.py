@@ -23,7 +23,7 @@ from qcir.hardware.bicycle.ports import MOST_LOGICAL_QUBITS
 from qcir.hardware.target import Target
 from qcir.io.files import atomic_write
 from qcir.io.limits import MAX_CODE_QUBITS
-from qcir.io.outputs import claim, guarded
+from qcir.io.outputs import check_apart, claim, guarded
 from qcir.io.progress import log
 from qcir.io.tables import Result, Table
 from qcir.runner import Sampling
@@ -151,8 +151,7 @@ def derive_plugin(
     if sampling:
         claim(stored, "derive")
         results = Path(sampling.csv or plugin.with_suffix(".csv"))
-        if results.resolve() in (plugin.resolve(), stored.resolve()):
-            raise QcirError(f"{results} is named for two outputs", "give each its own name")
+        check_apart(results, plugin, stored)
         sampling = attrs.evolve(sampling, csv=results)
         sampling.check_file()
     if 2 * width * height > MAX_CODE_QUBITS:

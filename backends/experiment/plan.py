@@ -201,7 +201,7 @@ def with_restarts(program: ir.Program, plan: Plan, conditions: Collection[str]) 
 def _closed(program: ir.Program, plan: Plan) -> Plan:
     """A round that makes decisions, with the decodes at which its blocks are judged."""
     places = {(op.code, op.pauli, modules): op for op, modules in _corrections(plan.marks)}
-    used = (value for op in ir.walk(program.main.body) for value in op.makes)
+    used = ir.defined_values(program.main.body)
     unused, marks = count(max(used, default=0) + 1), []
     for (code, pauli, modules), op in places.items():
         results, zero = tuple(islice(unused, len(op.results))), (Linear(),) * len(op.syndrome)

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import functools
 import json
-import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from qcir.errors import QcirError
 from qcir.io.numerals import whole_number
-from qcir.io.outputs import claim
+from qcir.io.outputs import check_apart, claim
 
 if TYPE_CHECKING:
     from qcir.io.tables import Result
@@ -51,8 +49,8 @@ class _Output(click.Option):
             claim(path, str(ctx.command.name), updated=self.updated)
             # The runner appends to these, so they are not claimed.
             for results in (opts.get(name) for name in ("csv", "resume") if name != self.name):
-                if isinstance(results, str) and os.path.realpath(results) == os.path.realpath(path):
-                    raise QcirError(f"{path} is named for two outputs", "give each its own name")
+                if isinstance(results, str):
+                    check_apart(path, results)
         return path, rest
 
 

@@ -61,11 +61,17 @@ def claim(path: str | os.PathLike[str], command: str, *, updated: bool = False) 
         _check_writable(path)
     except (OSError, ValueError) as error:
         raise unwritable(path, error) from None
-    if (final := Path(os.path.realpath(path))) in claims:
-        raise QcirError(f"{path} is named for two outputs", "give each its own name")
+    check_apart(path, *claims)
+    final = Path(os.path.realpath(path))
     if objection := _objection(final, command):
         raise QcirError(f"{path} {objection}", "delete it, or choose another name")
     claims[final] = _Claim(command, updated)
+
+
+def check_apart(path: str | os.PathLike[str], *others: str | os.PathLike[str]) -> None:
+    """Refuse an output that is the same file as another."""
+    if os.path.realpath(path) in map(os.path.realpath, others):
+        raise QcirError(f"{path} is named for two outputs", "give each its own name")
 
 
 def _check_writable(path: str | os.PathLike[str]) -> None:

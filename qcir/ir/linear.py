@@ -67,3 +67,8 @@ class Linear:
 @lru_cache(maxsize=1 << 14)
 def _unit(value: int) -> Linear:
     return Linear(((value, 1),))
+
+
+def values_in(forms: Iterable[Linear]) -> set[int]:
+    """The values that some forms read."""
+    return {value for form in forms for value, _ in form.terms}

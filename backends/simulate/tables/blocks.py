@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, assert_never
 
 import attrs
@@ -14,7 +14,7 @@ from qcir.codes.decoder import OuterDecoder
 from qcir.compiler.options import Options
 from qcir.ir import program as ir
 from qcir.ir.functions import Function
-from qcir.ir.linear import Linear
+from qcir.ir.linear import Linear, values_in
 from qcir.ir.outer_codes import build_code
 
 from ...experiment.judge import short_cut_distance
@@ -61,10 +61,6 @@ class Compiled(NamedTuple):
     marks: int
     size: int
     always: bool
-
-
-def _used(forms: Iterable[Linear]) -> set[int]:
-    return {value for form in forms for value, _ in form.terms}
 
 
 class Compiler:
@@ -231,9 +227,9 @@ class Compiler:
         needed: set[int],
     ) -> None:
         """A body is compiled like a routine, whose arguments and results are what it shares."""
-        defined = {value for inner in ir.walk(op.body) for value in inner.makes}
+        defined = set(ir.defined_values(op.body))
         carried, results = op.makes, op.hands_on
-        taken = sorted((ir.free_values(op.body) | _used(results)) - defined - set(carried))
+        taken = sorted((ir.free_values(op.body) | values_in(results)) - defined - set(carried))
         step.inputs = [*op.reads, *map(Linear.of, taken)]
         if not carried:
             step.outputs = sorted(defined & needed)
@@ -257,12 +253,12 @@ class Compiler:
     ) -> Compiled:
         """Add a block, after the blocks inside it."""
         sources = [op for op in ir.in_sequence(body) if not isinstance(op, ir.Wait)]
-        needed, steps = _used(results), []
+        needed, steps = values_in(results), []
         lost, dead = self._lost(sources, scope.lost)
         awaited = self._awaited.of_block(body)
         for op, gone in zip(reversed(sources), reversed(lost), strict=True):
             steps.append(step := self._step(op, scope._replace(lost=gone), needed))
-            needed |= _used(step.inputs)
+            needed |= values_in(step.inputs)
             if step.slot and (gone or id(op) in awaited):
                 held = attrs.evolve(step.slot.footprint, fresh=step.slot.footprint.fresh | gone)
                 others = awaited.get(id(op), frozenset())

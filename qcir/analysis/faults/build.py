@@ -13,7 +13,7 @@ from qcir.analysis.schedule.awaited import Awaited
 from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.hardware.target import Target
 from qcir.ir import program as ir
-from qcir.ir.linear import Linear
+from qcir.ir.linear import Linear, values_in
 
 from . import graph as g
 from .slices import Path, Slice
@@ -187,8 +187,8 @@ class _Builder(Writer):
         routine, inside = self._program.routines[scope.routine], set(map(id, ir.walk((op,))))
         others = (other for other in ir.walk(routine.body) if id(other) not in inside)
         forms = [f for other in others for f in other.reads + other.hands_on]
-        read = {value for form in (*forms, *routine.results) for value, _ in form.terms}
-        return sorted(read & {v for inner in ir.walk((op,)) for v in inner.makes})
+        read = values_in((*forms, *routine.results))
+        return sorted(read.intersection(ir.defined_values((op,))))
 
     def statement(self, op: ir.Sequential, scope: Scope) -> None:
         place = g.Place(op, scope.routine)

@@ -61,8 +61,7 @@ def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
                         join((caller, number), (path, value))
             elif not isinstance(op, ir.Wait):
                 statements.append((path, op))
-                made = (value for inner in ir.walk((op,)) for value in inner.makes)
-                for value in (*ir.free_values((op,)), *made):
+                for value in (*ir.free_values((op,)), *ir.defined_values((op,))):
                     join((caller, value), path)
                 footprint = footprints.of(op)
                 for module in footprint.modules | footprint.decoded:

@@ -120,10 +120,7 @@ class Writer:
             self._stretch.meetings.append(meeting)
 
     def _idle(self, op: ir.Event, scope: Scope) -> None:
-        place, timesteps = (
-            g.Place(op, scope.routine),
-            op.cycles * self._cycle,
-        )
+        place, timesteps = g.Place(op, scope.routine), op.cycles * self._cycle
         for module in op.places:
             self.emit(g.IdleFaults(place, module.moved(scope.row), timesteps))
 

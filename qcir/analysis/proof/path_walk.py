@@ -8,7 +8,7 @@ analysis, which keeps every linear relation that they share.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 from qcir.analysis.proof.path_state import Live, Path, solved
 from qcir.analysis.proof.prover import FEW_TURNS, Prover, limit_turns
@@ -17,7 +17,7 @@ from qcir.analysis.schedule.footprint import Footprints
 from qcir.errors import QcirError, located
 from qcir.ir import program as ir
 from qcir.ir.functions import Function
-from qcir.ir.linear import Linear
+from qcir.ir.linear import Linear, values_in
 
 MAX_PATHS = 256
 """How many different paths are kept apart, and how many inputs a function is tried on."""
@@ -26,11 +26,6 @@ Paths = list[Path]
 Sides = tuple[Paths, Paths]
 """The paths on which something is zero, and those on which it is not."""
 Seen = Callable[[ir.Operation, list[Linear]], None]
-
-
-def values_in(forms: Iterable[Linear]) -> set[int]:
-    """The values that some forms read."""
-    return {value for form in forms for value, _ in form.terms}
 
 
 class Walk:

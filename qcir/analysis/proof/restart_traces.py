@@ -14,13 +14,12 @@ from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
-from qcir.analysis.proof.path_walk import values_in
 from qcir.analysis.proof.prover import Prover, Run, Values, make_canonical
 from qcir.analysis.proof.signs import Signs
 from qcir.analysis.schedule.footprint import Footprints
 from qcir.errors import QcirError
 from qcir.ir import program as ir
-from qcir.ir.linear import Linear
+from qcir.ir.linear import Linear, values_in
 
 MAX_PLACES = 32
 """How many of a block's places of restart are tried, from its start."""
