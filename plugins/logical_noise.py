@@ -164,10 +164,9 @@ class Measured(LogicalNoise):
         profile = _SHIPPED[lent[0].inner_code]
         return [f"Under `measured` noise, the errors{which} are assumed to be those of {profile}."]
 
-    def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
+    def _faults(self, kind: InstructionKind) -> tuple[list[tuple[int, ...]], Any]:
+        """The faults that were seen, and the share of each."""
         seen = self._observed(kind).errors
-        if not seen and self.missing == "uniform":
-            return Uniform().draw(kind, count, rng)
         if not seen:
             raise QcirError(
                 f"the rate profile has no observed errors for '{kind.name}'",
@@ -185,7 +184,21 @@ class Measured(LogicalNoise):
 
         rows = [(mask(t, "XY"), mask(t, "YZ"), flip * kind.measures, 0) for t, flip, _ in seen]
         times = np.array([float(times) for _, _, times in seen])
-        return Faults(*rng.choice(np.array(rows, np.int64), count, p=times / times.sum()).T)
+        return rows, times / times.sum()
+
+    def draw(self, kind: InstructionKind, count: int, rng: np.random.Generator) -> Faults:
+        if self.missing == "uniform" and not self.knows(kind):
+            return Uniform().draw(kind, count, rng)
+        rows, shares = self._faults(kind)
+        return Faults(*rng.choice(np.array(rows, np.int64), count, p=shares).T)
+
+    def spaces(self, kind: InstructionKind) -> list[FaultSpace]:
+        if self.missing == "uniform" and not self.knows(kind):
+            return Uniform().spaces(kind)
+        return [
+            FaultSpace(float(share), offset=x | z << kind.qubits | flip << 2 * kind.qubits)
+            for (x, z, flip, _), share in zip(*self._faults(kind), strict=True)
+        ]
 
 
 @attrs.frozen

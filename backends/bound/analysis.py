@@ -67,9 +67,7 @@ def bound(program: Program, options: Options | None = None, costs: str = "compil
     options = with_costs(options, costs)
     verify(program, options.target)
     try:
-        memory = find_memory(program)
-        _check_design(memory.design)
-        holes = holes_of(program, memory)
+        return memory_bound(program, options, costs)
     except NotTheMemory as reason:
         if costs == "published":
             raise QcirError(
@@ -77,6 +75,13 @@ def bound(program: Program, options: Options | None = None, costs: str = "compil
                 "use --costs compiled for a first-order union bound",
             ) from None
         return _union_bound(program, options, reason.message)
+
+
+def memory_bound(program: Program, options: Options, costs: str = "compiled") -> MemoryBound:
+    """As `bound`, for a well-formed program. Any but the paper's memory raises `NotTheMemory`."""
+    memory = find_memory(program)
+    _check_design(memory.design)
+    holes = holes_of(program, memory)
     if costs == "published":
         gadgets = published_costs(program.field, options)
         return _memory_bound(program, memory, holes, gadgets, options)

@@ -1,9 +1,9 @@
 """The failure rate of any program, however small, and the ways in which it fails.
 
-The runs of a program are followed as weighted `particles`, each a set of runs that had faults in
-the same places. `walk` takes them through the graph of `qcir.analysis.faults`, `stretches` gives
-them faults and tests them, and `decodes` runs the decoder. `ensemble` keeps the unlikely kinds
-alive. A batch is one such walk. The `job` repeats it, and their spread gives the interval.
+The `model` cuts a program into linear segments. Its runs are followed as weighted `particles`,
+which `propagate` takes through it and `proposals` give faults and rival answers. `resampling` keeps
+them few, by a `policy` that the `pilot` has chosen. One such pass is a batch (`sampling`). The `job`
+repeats it, and the batches' `statistics` give the interval.
 """
 
 from .estimation import (
@@ -13,7 +13,7 @@ from .estimation import (
     estimate_lowered as estimate_lowered,
     scan_estimates,
 )
-from .modes import KINDS as KINDS, Line as Line, Mode
+from .modes import KINDS as KINDS, FailingSet, Line as Line, Mode
 from .results import Estimate
 
-__all__ = ["Estimate", "Mode", "estimate", "scan_estimates"]
+__all__ = ["Estimate", "FailingSet", "Mode", "estimate", "scan_estimates"]

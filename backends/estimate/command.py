@@ -25,7 +25,8 @@ def estimate_command(
 ) -> None:
     """Estimate how often the protocol in FILE fails, however rarely, and in which ways.
 
-    Here --shots limits the batches, each of which is an independent estimate.
+    The work is done in batches, each an independent estimate. If it is interrupted, the same
+    command goes on from there.
     """
     if sampling.max_failures is not None:
         raise click.UsageError(

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import attrs
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.io.waiting import waiting
 from qcir.ir import program as ir
 from qcir.noise import Noise, noise_models
 from qcir.runner import Sampling, run
@@ -22,16 +20,15 @@ from ..experiment.plan import MAX_ATTEMPTS, Plan
 from ..experiment.scan import checked_scales
 from ..experiment.setup import sampling_of
 from ..simulate import Setting, Simulation, prepare, setting_of
-from .batches import Tuning, pilot
-from .examples import with_examples
-from .job import EstimateJob, Summary
+from .checkpoints import Checkpoints, checkpoints
+from .examples import Replays
+from .job import EstimateJob
+from .model.model import Model
 from .modes import Mode, modes_in
-from .problem import Problem
 from .results import Estimate, EstimateScan
+from .statistics import Summary
 
 MOST_BATCHES = 2000
-_PAIRS_SEEN = 1e-3
-_SLIGHT = 0.1
 # The limits on a simulation beside an estimate.
 _MOST_SHOTS = 1_000_000
 _MOST_INSTRUCTIONS = 2e10
@@ -39,18 +36,29 @@ _MOST_FAULTS = 2e6
 _FEWEST_FAILURES, _ENOUGH_FAILURES = 5, 100
 
 
-def _withheld(summary: Summary, tuning: Tuning, leading: float) -> str | None:
-    if not tuning.steady:
+_GAPS = {
+    "function": "rare values inside a Python function, whose arguments are only sampled",
+    "decoder": "rare syndromes on which a plugin's decoder errs, since they are only sampled",
+    "words": "errors along light logical operators that a search of the code may have missed",
+    "branch": "a side of a decision that no sampled run took, though a rare set of faults might",
+    "rivals": "the few sets of faults with fixed values whose error has a rival",
+    "pairs": "the few pairs of heavy errors that cancel in all the checks of a verified state",
+}
+_SLIGHT = 0.05
+
+
+def _withheld(summary: Summary, unsteady: Collection[str], leading: float) -> str | None:
+    if "growing" in unsteady or "changing" in unsteady:
         return (
             "the memory's errors keep growing or its carried values keep changing, so a round has "
             "no steady rate; use --shot run"
         )
     if not summary.rate:
-        return f"no failure was found, down to runs of probability about {tuning.floor:.0e}"
+        return "no failure was found. Runs are only sampled, so that sets no limit on the rate"
     if not summary.trusted and summary.is_under(leading):
         return (
-            f"its {summary.batches} batches vary too much for an interval, but their mean is under "
-            "a tenth of the worst model's rate; for a number, give this model alone"
+            f"its {summary.batches} batches vary too much for an interval. Their mean is under a "
+            "tenth of the worst model's rate, so it was stopped; for a number, give this model alone"
         )
     if not summary.trusted:
         return (
@@ -60,62 +68,32 @@ def _withheld(summary: Summary, tuning: Tuning, leading: float) -> str | None:
     return None
 
 
-def _not_covered(problem: Problem) -> Iterator[str]:
-    if kinds := problem.values.sampled:
+def _not_covered(job: EstimateJob, summary: Summary, unsteady: Collection[str]) -> Iterator[str]:
+    """What may be missing from the rate, other than what its allowances say."""
+    if kinds := job.model.sites.drawn:
         yield (
-            f"coincidences of values, since this noise is not linear for {', '.join(kinds)}. Its "
-            "values are sampled, so the rate may be too low"
+            f"coincidences of values, since this noise has no `spaces` for {', '.join(kinds)} and "
+            "its values are only sampled"
         )
-    functions = (op.function for op in problem.program.operations() if isinstance(op, ir.Apply))
-    if names := sorted(set(functions)):
-        yield (
-            f"rare values inside Python functions ({', '.join(names)}). Their arguments are "
-            "sampled, so a failure that needs a coincidence there may be missed"
-        )
-    if any(judge.decoder.own for judge in problem.marks.judges.values()):
-        yield "rare syndromes on which a plugin's decoder errs, other than those of lighter rivals"
-    if problem.plan.random:
-        yield (
-            "a decoder's collisions, and rare paths without faults, since random outcomes steer "
-            "this program. Both are only sampled"
-        )
-
-
-def _doubts(
-    problem: Problem, tuning: Tuning, summary: Summary, modes: Sequence[Mode]
-) -> Iterator[str]:
-    """What is not covered, where that depends on what was found."""
-    if problem.program.decides and 0 < summary.rate < _PAIRS_SEEN * tuning.faults**2:
-        yield (
-            "decisions that fail on only a few of the many sets of two or more faults. Those sets "
-            "are sampled, so the rate may be too low"
-        )
-    if tuning.pairs > _SLIGHT * summary.rate:
-        yield (
-            "the few pairs of faults whose heavy errors can cancel in all the checks of a verified "
-            "state. Pairs are sampled, so the rate may be too low: if those checks are like random "
-            f"ones, by up to about {tuning.pairs:.1e} a shot. One more check makes them rarer"
-        )
-    if sum(mode.share for mode in modes if mode.kind == "endless") > 0.01:
-        yield (
-            "loops that faults keep going for thousands of turns. Such a run counts as failed, "
-            "though it may end within --max-attempts, so the rate may be too high"
-        )
-    if any(problem.of_slice(alike[0]).branches_on_decodes for alike in problem.shapes):
-        yield (
-            "rare values of a decoder's answer, which this program tests. They are sampled, so a "
-            "failure that needs a coincidence there may be missed"
-        )
-    if tuning.lingers:
+    if "lingering" in unsteady:
         yield (
             "errors that no round removes. Unless they are harmless, as gauge operators are, they "
             "build up and later rounds fail more often than this; --shot run counts them"
         )
-    alike = max(map(len, problem.shapes), default=0)
-    if not problem.plan.loop and 3 * alike > summary.batches:
+    if summary.batches < job.fewest_for_slices:
+        yield "parts of the run that no batch drew, among many that run the same statements"
+    if job.pilot.exact > summary.interval[1]:
+        yield "failures that the pilot met in its census, and that the batches could not afford to"
+
+
+def _notes(summary: Summary, modes: Sequence[Mode], noise: object) -> Iterator[str]:
+    for cause, allowance in summary.allowances.items():
+        if _SLIGHT * summary.rate < allowance <= summary.rate:
+            yield f"Under {noise} noise, the interval's top includes {allowance:.1e} a shot for {_GAPS[cause]}."
+    if sum(mode.share for mode in modes if mode.kind == "endless") > 0.01:
         yield (
-            f"differences in waiting time among {alike} parts that run the same statements, since "
-            "each batch draws only one of them. For more batches, lower --precision"
+            "A run that faults keep in a loop for thousands of turns counts as failed, though it "
+            "may end within --max-attempts. So the rate may be too high."
         )
 
 
@@ -140,49 +118,62 @@ def estimate_lowered(
     precision: float | None = None,
     examples: bool = True,
     leading: float = 0.0,
+    kept: Checkpoints | None = None,
     **settings: Any,
 ) -> Estimate:
     """As `estimate`, for what `prepare` has returned.
 
-    `leading` is the highest rate under any models that were run before these.
+    `leading` is the highest rate under any models that were run before these. If this is a part
+    of a longer command, its work is `kept` until that ends.
     """
     found = []
-    for model in noise_models(noise, options).values():
-        setting = setting_of(program, plan, options, noise=model, **settings)
-        found.append(_estimated(setting, sampling, precision, examples, leading))
-        leading = max(leading, found[-1].failure_rate or 0)
-    return Estimate.worst(found)
+    with checkpoints(kept) as kept:
+        for model in noise_models(noise, options).values():
+            setting = setting_of(program, plan, options, noise=model, **settings)
+            found.append(_estimated(setting, sampling, precision, leading, kept))
+            leading = max(leading, found[-1][0].failure_rate or 0)
+        return Estimate.worst(_with_examples(*each) if examples else each[0] for each in found)
+
+
+def _with_examples(found: Estimate, replays: Replays) -> Estimate:
+    if not found.modes:
+        return found
+    modes = tuple(replays.with_examples(found.modes))
+    return attrs.evolve(found, modes=modes, lightest=replays.lightest())
 
 
 def _estimated(
-    setting: Setting, sampling: Sampling, precision: float | None, examples: bool, leading: float
-) -> Estimate:
-    """The estimate under one noise model."""
-    simulated, began = setting.job, time.thread_time()
-    program, options = simulated.program, simulated.options
-    problem = Problem(*attrs.astuple(simulated, recurse=False))
-    with waiting(f"estimate: the pilot is looking for ways to fail under {simulated.noise} noise"):
-        tuning = pilot(problem, sampling.seed)
-    piloted = time.thread_time() - began
-    job = EstimateJob(problem, tuning, precision, simulated.identity(), leading)
-    tally = run(job, sampling)
-    summary = job.summary(tally.counts)
+    setting: Setting, sampling: Sampling, precision: float | None, leading: float, kept: Checkpoints
+) -> tuple[Estimate, Replays]:
+    """The estimate under one noise model, and what can give it examples."""
+    model, described = Model(*attrs.astuple(setting.job, recurse=False)), setting.job.identity()
+    program, checkpoint = model.program, kept.of(model, described, sampling.seed)
+    pilot = checkpoint.pilot(model, sampling.seed)
+    job = EstimateJob(model, pilot, precision, described, leading)
+    tally = run(job, checkpoint.sampling(sampling))
+    summary, unsteady = job.summary(tally.counts), {*pilot.unsteady, *tally.counts}
+    noiseless = not any(channel.probability for channel in model.channels.values())
+    withheld = None if noiseless else _withheld(summary, unsteady, leading)
+    missing = tuple(_not_covered(job, summary, unsteady))
+    # Failures that were followed exactly are a floor, under which no estimate may fall.
+    summary = summary._replace(rate=max(summary.rate, pilot.exact), least=pilot.exact)
     modes = modes_in(tally.counts, program, summary.rate)
-    noiseless = not any(channel.probability for channel in problem.channels.values())
-    withheld = None if noiseless else _withheld(summary, tuning, leading)
-    return Estimate(
+    gaps = (_GAPS[cause] for cause, size in summary.allowances.items() if size > summary.rate)
+    found = Estimate(
         failure_rate=None if withheld else min(1.0, summary.rate),
         withheld=withheld,
         summary=summary,
-        modes=tuple(with_examples(modes, tally.counts, problem, options) if examples else modes),
-        seconds=piloted + tally.seconds,
+        modes=tuple(modes),
+        seconds=checkpoint.seconds + tally.seconds,
         timesteps=tally.counts["timesteps"] / tally.shots,
-        physical_qubits=options.target.physical_qubits(program.rows, program.columns),
-        not_covered=(*_not_covered(problem), *_doubts(problem, tuning, summary, modes)),
-        notes=setting.notes,
-        steady=tuning.steady,
+        physical_qubits=model.options.target.physical_qubits(program.rows, program.columns),
+        not_covered=(*missing, *gaps),
+        bounded=not missing,
+        notes=(*setting.notes, *_notes(summary, modes, model.noise)),
+        steady=unsteady.isdisjoint({"growing", "changing"}),
         **setting.described(sampling),
     )
+    return found, Replays(model, job.policy, sampling.seed)
 
 
 def _affordable_shots(program: ir.Program, options: Options, turns: int, found: Estimate) -> int:
@@ -232,10 +223,11 @@ def scan_estimates(
         scale, model = found.labels["scale"], models[found.noise]
         return setting_of(lowered, plan, options, scale, model, **settings).simulate(direct)
 
-    points = tuple(
-        estimate_lowered(lowered, plan, options, sampling, scale=scale, **own, **settings)
-        for scale in scales
-    )
+    with checkpoints() as own["kept"]:
+        points = tuple(
+            estimate_lowered(lowered, plan, options, sampling, scale=scale, **own, **settings)
+            for scale in scales
+        )
     return EstimateScan(points, tuple(beside(point) if simulate else None for point in points))
 
 
@@ -264,7 +256,8 @@ def estimate(
             shots are batches, and which can also use Dask and keep its results in a file.
         precision: Stop once the 95% interval is within this fraction of the rate. By default that
             is 5% for a quick estimate, and up to 25% for a slow one.
-        examples: Whether to find faults that replay each of the likeliest modes.
+        examples: Whether to find faults that replay each of the likeliest modes, and the
+            `lightest` set of faults that fails.
     """
     own: dict[str, Any] = {"postselect": postselect, "max_attempts": max_attempts, "soft": soft}
     own |= {"noise": noise, "shot": shot, "precision": precision, "examples": examples}

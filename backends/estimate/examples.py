@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
-import json
 import math
-import random
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, partial
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
-from qcir.algebra.binary import combine
-from qcir.analysis.faults import graph as g
-from qcir.analysis.faults.slices import Slice
-from qcir.compiler.options import Options
 from qcir.ir import program as ir
 
 from ..simulate import FaultInjector, Visit
-from .modes import Mode, SourceLine, place_name, source_lines, struck_in
+from .model import graph as g
+from .model.model import Model
+from .model.segment import Segment
+from .modes import FailingSet, Line, Mode, Named, named, place_name, source_lines, typical
 from .occurrences import in_whole_run
-from .particles import Particle, Trail
-from .problem import Problem
-from .sources import Escaped
+from .particles import cosets, rows
+from .particles.history import ENTERED, MADE
+from .policy import Policy
+from .propagate.batch import Batch
+from .proposals.atoms import tagged_fault
+from .sampling import Sample, sample
 
 _EXAMPLES = 6
-_TRIES_AN_EXAMPLE = 12
+_TRIES = 48
+_SEARCH_DEPTH = 1e-30
+"""How much less likely than the policy's floor a run may be, and still be searched."""
+_SEARCH_EFFORT = 3
+_SEARCH_CENSUS = 3e5
 
 _Key = tuple[int | str, str, ir.Module]
 """An operation or a routine, the moment, and the module."""
@@ -36,148 +41,169 @@ class _Found(NamedTuple):
     key: _Key
     site: int
     earlier: int
-    fault: int
-    qubits: int
+    number: int
+    place: g.Place
 
 
-class Recipes:
-    """Says where a particle's faults fall, in terms that no delay changes."""
+def _moved(key: _Key, row: int) -> _Key:
+    return key[0], key[1], key[2].moved(row)
 
-    def __init__(self, problem: Problem) -> None:
-        self._numbers, self._qubits = problem.numbers, problem.options.target.mask_bits
-        self._problem, self._line = problem, source_lines(problem.program)
-        self._in_stretch, self._in_part = cache(self._stretch_counts), cache(self._part_counts)
+
+class Replays:
+    """Runs batches that keep their faults' values, and has the simulator confirm their failures."""
+
+    def __init__(self, model: Model, policy: Policy, seed: int) -> None:
+        self._model, self._policy, self._seed = model, policy, seed
+        self._line = source_lines(model.program)
+        self._in_segment, self._in_part = cache(self._segment_counts), cache(self._part_counts)
+
+    @cached_property
+    def _injector(self) -> FaultInjector:
+        return FaultInjector.of_plan(self._model.program, self._model.options, self._model.plan)
+
+    @cached_property
+    def _usual(self) -> tuple[Batch, Sample]:
+        batch = Batch(self._model, self._policy, self._seed, tagged=True)
+        return batch, sample(batch)
 
     def _key(self, step: g.GadgetFaults | g.IdleFaults) -> _Key:
         place = step.place
         ends_routine = place.moment and isinstance(place.op, ir.Call)
-        name = place.routine if ends_routine else self._numbers.get(id(place.op), place.routine)
+        name = place.routine if ends_routine else place_name(place, self._model.numbers)
         if isinstance(step, g.GadgetFaults):
             return name, "gadget", step.modules[0]
         return name, place.moment, step.module
 
-    def _counts(self, steps: list[g.Step]) -> Counter[_Key]:
-        counts: Counter[_Key] = Counter()
-        for step in steps:
+    def _segment_counts(self, segment: g.Segment) -> dict[_Key, list[int]]:
+        """For each key, the position of the step of each visit to it."""
+        found: dict[_Key, list[int]] = {}
+        for position, step in enumerate(segment.steps):
             if isinstance(step, g.Escapes):
-                counts.update(
-                    {(*k[:2], k[2].moved(step.row)): n for k, n in self._in_part(step.part).items()}
-                )
-            elif isinstance(step, (g.GadgetFaults, g.IdleFaults)):
-                counts[self._key(step)] += 1
-        return counts
-
-    def _stretch_counts(self, stretch: g.Stretch) -> Counter[_Key]:
-        return self._counts(stretch.steps)
+                for key, count in self._in_part(step.part).items():
+                    found.setdefault(_moved(key, step.row), []).extend([position] * count)
+            elif isinstance(step, g.GadgetFaults | g.IdleFaults):
+                found.setdefault(self._key(step), []).append(position)
+        return found
 
     def _part_counts(self, part: g.Part) -> Counter[_Key]:
         """Of a factory's first attempt, if nothing goes wrong."""
-        counts, nodes, index, turns = Counter[_Key](), part.graph.nodes, 0, Counter[g.LoopEnd]()
+        counts, nodes, index, turns = Counter[_Key](), part.graph.nodes, 0, [1]
         while index < len(nodes):
-            node, index = nodes[index], index + 1
-            if isinstance(node, g.Stretch):
-                counts += self._in_stretch(node)
-            elif isinstance(node, g.LoopEnd):
-                turns[node] = (turns[node] + 1) % node.count
-                index = node.to if turns[node] else index
-            elif isinstance(node, g.Jump):
-                index = node.to
+            match nodes[(index := index + 1) - 1]:
+                case g.Segment() as segment:
+                    counts.update(
+                        {k: turns[-1] * len(v) for k, v in self._in_segment(segment).items()}
+                    )
+                case g.LoopStart(g.LoopEnd() as end):
+                    turns.append(turns[-1] * end.count)
+                case g.LoopEnd():
+                    turns.pop()
+                case g.Jump(to):
+                    index = to
         return counts
 
-    def _earlier(self, key: _Key, path: Trail, position: int, first_round: int) -> int:
-        """How often the path has met this key before a step of its last stretch."""
-        *done, last = [
-            graph.nodes[index] for graph, index, turn in path.listed() if turn >= first_round
-        ]
-        return (
-            sum(self._in_stretch(stretch)[key] for stretch in done)
-            + self._counts(last.steps[:position])[key]
+    def _faults(self, batch: Batch, latest: int) -> Iterator[_Found]:
+        """Where a particle's faults fall, in terms that no delay changes."""
+        segments, path = list(batch.segments), list[Segment]()
+
+        def earlier(key: _Key, position: int) -> int:
+            *done, last = (self._in_segment(segment.node).get(key, []) for segment in path)
+            return sum(map(len, done)) + sum(at < position for at in last)
+
+        for event in batch.history.line(latest):
+            source, number = int(event["source"]), int(event["struck"])
+            if source == ENTERED:
+                path.append(segments[event["segment"]])
+            elif source == MADE:
+                inlet = path[-1].inlets[event["meeting"]]
+                for found in self._faults(batch, int(event["inner"])):
+                    key = _moved(found.key, inlet.step.row)
+                    visits = found.earlier + earlier(key, inlet.position)
+                    yield found._replace(key=key, earlier=visits, number=number + found.number)
+            elif source >= 0:
+                own = path[-1].sources[source]
+                if not isinstance(step := path[-1].step(own["spot"]), g.Rejection):
+                    key, position = self._key(step), path[-1].spots["position"][own["spot"]]
+                    site = int(self._model.sites.gadgets.sites["number"][own["site"]])
+                    yield _Found(key, site, earlier(key, position), number, step.place)
+
+    def _replayed(self, batch: Batch, found: Sample, each: Named) -> FailingSet | None:
+        """One run of a particle as `inject` takes it, if it fails there too."""
+        failure, wanted, places = found.findings.failures[each.failure], list[Any](), []
+        assert failure.points
+        for fault in self._faults(batch, int(failure.particles["history"][each.particle])):
+            slots = rows.TAG + fault.number * rows.TAGS_A_FAULT + np.arange(rows.TAGS_A_FAULT)
+            if any(
+                value := tagged_fault(cosets.read(failure.points.take([each.particle]), slots)[0])
+            ):
+                visit = Visit(*fault.key, fault.site, fault.earlier)
+                wanted.append(
+                    (in_whole_run(visit, found.slices[each.failure], self._model), *value)
+                )
+                places.append(self._line(place_name(fault.place, self._model.numbers)))
+        faults = self._injector.locate(wanted)
+        if not faults or not self._injector.run(faults, strict=False).failure:
+            return None
+        lines = tuple(Line(*line, count) for line, count in Counter(places).most_common())
+        return FailingSet(lines, tuple(map(str, faults)))
+
+    def _first_replayed(
+        self, batch: Batch, found: Sample, tried: Sequence[Named]
+    ) -> FailingSet | None:
+        return next(
+            filter(None, (self._replayed(batch, found, each) for each in tried[:_TRIES])), None
         )
 
-    def _faults(self, particle: Particle, point: int) -> Iterator[_Found]:
-        entries = particle.struck.listed() if particle.struck else []
-        for hit, top, path in entries:
-            first_round = entries[0].path.last[2]
-            if isinstance(hit, Escaped):
-                assert isinstance(hit.effects.step, g.Escapes)
-                for found in self._faults(hit.particle, point >> top << hit.outlet.model.width):
-                    key = (*found.key[:2], found.key[2].moved(hit.effects.step.row))
-                    earlier = self._earlier(key, path, hit.effects.position, first_round)
-                    yield found._replace(key=key, earlier=found.earlier + earlier)
-                continue
-            effects, coset = hit.source.effects, hit.coset
-            key, tags = self._key(effects.step), point >> top & ~(-1 << len(coset.basis))
-            earlier = self._earlier(key, path, effects.position, first_round)
-            qubits = len(coset.site.modules) * self._qubits
-            yield _Found(key, hit.number, earlier, coset.fault ^ combine(coset.basis, tags), qubits)
+    def with_examples(self, modes: Sequence[Mode]) -> Iterator[Mode]:
+        """The modes, the likeliest with the most typical faults that the simulator confirms."""
+        batch, found = self._usual
+        listed = list(typical(batch, found.findings.failures))
+        for number, mode in enumerate(modes):
+            means = {(line.routine, line.where): line.faults for line in mode.lines}
 
-    def of(self, particle: Particle, rng: random.Random) -> str:
-        """One of a particle's runs as text: its slice, the places it blames, and its faults."""
-        point = particle.generators.drawn(particle.offset, rng)
-        graph = particle.path and particle.path.last[0]
-        own = next((s for s, ready in self._problem.ready.items() if ready.graph is graph), None)
-        number = _slices(self._problem).index(own) if own else 0
-        recipe = number, self._places(particle), list(self._faults(particle, point))
-        return json.dumps(recipe, separators=(",", ":"))
+            def oddness(each: Named, means: dict[Any, float] = means) -> tuple[bool, float]:
+                """Whether it misses the mode's likeliest line, and how far it is from its means."""
+                has = Counter(map(self._line, each.places))
+                misses = bool(means) and not has[next(iter(means))]
+                return misses, math.fsum((has[at] - means.get(at, 0)) ** 2 for at in {*has, *means})
 
-    def _places(self, particle: Particle) -> list[int | str]:
-        return [place_name(struck.source.place, self._numbers) for struck in struck_in(particle)]
+            own = [
+                each for each in listed if (each.kind, len(each.places)) == (mode.kind, mode.faults)
+            ]
+            example = (
+                self._first_replayed(batch, found, sorted(own, key=oddness))
+                if number < _EXAMPLES
+                else None
+            )
+            yield attrs.evolve(mode, example=example.example) if example else mode
 
-    def drawn(self, particles: Sequence[Particle], rng: random.Random) -> Iterator[str]:
-        """A run drawn by weight and, if it has no fault on the likeliest line, one that has."""
-        lines = {particle: list(map(self._line, self._places(particle))) for particle in particles}
-        blame: dict[SourceLine, float] = defaultdict(float)
-        for particle, struck in lines.items():
-            for line in struck:
-                blame[line] += particle.weight
-        (chosen,) = rng.choices(particles, [particle.weight for particle in particles])
-        yield self.of(chosen, rng)
-        if blame and (top := max(blame, key=blame.__getitem__)) not in lines[chosen]:
-            (chosen,) = rng.choices(particles, [p.weight * (top in lines[p]) for p in particles])
-            yield self.of(chosen, rng)
+    def _lightest_in(self, batch: Batch, found: Sample, fewer_than: float) -> FailingSet | None:
+        failures = found.findings.failures
+        listed = [
+            (int(count), -float(weight), number, index)
+            for number, failure in enumerate(failures)
+            for index, (count, weight) in enumerate(
+                failure.particles[["struck", "weight"]].tolist()
+            )
+            if count < fewer_than
+        ]
+        for count in sorted({count for count, *_ in listed}):
+            own = sorted(each[1:] for each in listed if each[0] == count)[:_TRIES]
+            chosen = named(batch, failures, [(number, index, 0.0) for _, number, index in own])
+            if replayed := self._first_replayed(batch, found, list(chosen)):
+                return replayed
+        return None
 
-
-def _slices(problem: Problem) -> list[Slice]:
-    return [own for alike in problem.shapes for own in alike]
-
-
-def replayed(injector: FaultInjector, problem: Problem, recipe: str) -> tuple[str, ...]:
-    """The faults of a recipe as `inject` takes them, if it fails with them, or else none."""
-    wanted, (number, _, found) = [], json.loads(recipe)
-    for (name, moment, module), site, earlier, fault, qubits in found:
-        visit = Visit(name, moment, ir.Module(*module), site, earlier)
-        visit = in_whole_run(visit, _slices(problem)[number], problem)
-        x, z = fault & ~(-1 << qubits), fault >> qubits & ~(-1 << qubits)
-        wanted.append((visit, x, z, fault >> 2 * qubits))
-    faults = injector.locate(wanted)
-    return tuple(map(str, faults)) if faults and injector.run(faults, strict=False).failure else ()
-
-
-def _oddness(
-    mode: Mode, line: Callable[[int | str], SourceLine], recipe: str
-) -> tuple[bool, float]:
-    """Whether a recipe misses the mode's likeliest line, and how far it is from its means."""
-    has = Counter(map(line, json.loads(recipe)[1]))
-    means = {(each.routine, each.where): each.faults for each in mode.lines}
-    misses = bool(means) and not has[next(iter(means))]
-    return misses, math.fsum((has[at] - means.get(at, 0)) ** 2 for at in {*has, *means})
-
-
-def with_examples(
-    modes: Sequence[Mode], counts: Mapping[str, int], problem: Problem, options: Options
-) -> Iterator[Mode]:
-    """The modes, the likeliest with the most typical faults that the simulator confirms."""
-    recipes: dict[tuple[str, int], list[str]] = {}
-    for key in sorted(counts, key=lambda key: (len(key), key)):
-        if key.startswith("recipe "):
-            (kind, faults, _), end = json.JSONDecoder().raw_decode(key, len("recipe "))
-            recipes.setdefault((kind, faults), []).append(key[end:])
-    injector, line = None, source_lines(problem.program)
-    for number, mode in enumerate(modes):
-        tried = recipes.get((mode.kind, mode.faults), []) if number < _EXAMPLES else []
-        for recipe in sorted(tried, key=partial(_oddness, mode, line))[:_TRIES_AN_EXAMPLE]:
-            injector = injector or FaultInjector.of_plan(problem.program, options, problem.plan)
-            if example := replayed(injector, problem, recipe):
-                mode = attrs.evolve(mode, example=example)
-                break
-        yield mode
+    def lightest(self) -> FailingSet | None:
+        """The fewest faults that fail, among the usual failures and in a search of all with fewer."""
+        if not (best := self._lightest_in(*self._usual, math.inf)) or best.faults == 1:
+            return best
+        policy = attrs.evolve(
+            self._policy,
+            floor=self._policy.floor * _SEARCH_DEPTH,
+            effort=self._policy.effort * _SEARCH_EFFORT,
+            budgets={},
+        )
+        search = {"tagged": True, "census": _SEARCH_CENSUS, "most_faults": best.faults - 1}
+        batch = Batch(self._model, policy, self._seed, **search)  # type: ignore[arg-type]
+        return self._lightest_in(batch, sample(batch), best.faults) or best

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
-from qcir.analysis.faults import graph as g
 from qcir.errors import Location
 from qcir.ir import program as ir
 
-from .particles import LEAST_COINCIDENCE, Particle
-from .sources import Escaped, Struck
-from .visit import Failure
+from .model import graph as g
+from .propagate.batch import Batch, Failure, Findings
+from .propagate.decodes import LEAST_COINCIDENCE
 
 KINDS = {
     "ordinary": "faults of any values",
@@ -26,15 +26,10 @@ KINDS = {
     "endless": "an error that keeps a loop from ending",
 }
 _LINES_KEPT = 12
+_MOST_NAMED = 200
 
 SourceLine = tuple[str, Location | None]
 """A definition and a line of it, or None for its end."""
-
-
-def struck_in(particle: Particle) -> Iterator[Struck]:
-    """The faults that a particle has had since it was last like the run without faults."""
-    for added in particle.struck.listed() if particle.struck else ():
-        yield from struck_in(added.hit.particle) if isinstance(added.hit, Escaped) else [added.hit]
 
 
 def place_name(place: g.Place, numbers: Mapping[int, int]) -> int | str:
@@ -42,26 +37,60 @@ def place_name(place: g.Place, numbers: Mapping[int, int]) -> int | str:
     return numbers.get(id(place.op), place.routine)
 
 
-def mode_of(failure: Failure, numbers: Mapping[int, int]) -> str:
-    """A failure's kind, its number of faults and where it shows, as the text of a key."""
-    particle, kind = failure.particle, failure.cause
-    if kind not in KINDS:
-        lucky = particle.luck >= LEAST_COINCIDENCE
-        kind = "collision" if particle.collided else "coincidence" if lucky else "ordinary"
-    return json.dumps([kind, len(list(struck_in(particle))), place_name(failure.place, numbers)])
+class Named(NamedTuple):
+    """One particle of one of a batch's failures, with the places of its faults since it was clean."""
+
+    failure: int
+    particle: int
+    weight: float
+    kind: str
+    places: list[int | str]
 
 
-def mode_counts(
-    failures: Sequence[Failure], numbers: Mapping[int, int], unit: float
-) -> Counter[str]:
+def named(
+    batch: Batch, failures: Sequence[Failure], chosen: Iterable[tuple[int, int, float]]
+) -> Iterator[Named]:
+    """For each failure, particle and weight."""
+    segments, numbers = list(batch.segments), batch.model.numbers
+
+    @cache
+    def place(segment: int, source: int) -> int | str:
+        own = segments[segment]
+        return place_name(own.step(own.sources["spot"].item(source)).place, numbers)
+
+    for number, index, weight in chosen:
+        particle, kind = failures[number].particles[index], failures[number].cause
+        if kind not in KINDS:
+            lucky = particle["luck"] >= LEAST_COINCIDENCE or particle["hidden"]
+            kind = "collision" if particle["collided"] else "coincidence" if lucky else "ordinary"
+        faults = batch.history.faults(int(particle["history"]), int(particle["since"]))
+        yield Named(number, index, weight, kind, [place(*fault) for fault in faults])
+
+
+def typical(batch: Batch, failures: Sequence[Failure]) -> Iterator[Named]:
+    """A few of the failing particles, which stand for them all."""
+    weights = np.concatenate([[], *(failure.particles["weight"] for failure in failures)])
+    ends = np.cumsum([len(failure.particles) for failure in failures])
+    if len(weights) > _MOST_NAMED:
+        step = weights.sum() / _MOST_NAMED
+        weights = step * np.diff(
+            np.floor(np.cumsum(weights) / step + batch.rng.random()), prepend=0
+        )
+    numbers = ends.searchsorted(chosen := np.flatnonzero(weights), "right")
+    own = numbers, chosen - np.append(0, ends)[numbers].astype(np.int64), weights[chosen]
+    return named(batch, failures, zip(*(each.tolist() for each in own), strict=True))
+
+
+def mode_counts(batch: Batch, findings: Findings, unit: float) -> Counter[str]:
     """Each mode's weight, and that of each line in it, in whole units."""
     counts: Counter[str] = Counter()
     lines: dict[str, Counter[int | str]] = defaultdict(Counter)
-    for failure in failures:
-        mode, weight = mode_of(failure, numbers), round(failure.particle.weight / unit)
+    for each in typical(batch, findings.failures):
+        shows = place_name(findings.failures[each.failure].place, batch.model.numbers)
+        mode, weight = json.dumps([each.kind, len(each.places), shows]), round(each.weight / unit)
         counts[f"mode {mode}"] += weight
-        for struck in struck_in(failure.particle):
-            lines[mode][place_name(struck.source.place, numbers)] += weight
+        for place in each.places:
+            lines[mode][place] += weight
     for mode, places in lines.items():
         counts.update({f"line {mode} {json.dumps(place)}": n for place, n in places.items()})
     return counts
@@ -79,6 +108,35 @@ class Line:
         return (
             f"{self.where.file}:{self.where.line}" if self.where else f"the end of {self.routine}"
         )
+
+    def to_json(self) -> dict[str, Any]:
+        """Where it is."""
+        file, number = self.where[:2] if self.where else (None, None)
+        return {"file": file, "line": number, "routine": self.routine}
+
+
+@attrs.frozen
+class FailingSet:
+    """The fewest faults that were found to make a run fail. Their count is the fault distance, or
+    more than it if the search missed a lighter set.
+
+    Attributes:
+        lines: Where they fall, with how many on each.
+        example: The faults, which `qcir inject --fault` replays as a failure.
+    """
+
+    lines: tuple[Line, ...]
+    example: tuple[str, ...]
+
+    @property
+    def faults(self) -> int:
+        """How many there are."""
+        return len(self.example)
+
+    def to_json(self) -> dict[str, Any]:
+        """The set as `--json` prints it."""
+        lines = [line.to_json() | {"faults": line.faults} for line in self.lines]
+        return {"faults": self.faults, "lines": lines, "example": list(self.example)}
 
 
 @attrs.frozen
@@ -102,15 +160,10 @@ class Mode:
 
     def to_json(self) -> dict[str, Any]:
         """The mode as `--json` prints it."""
-
-        def place(line: Line) -> dict[str, Any]:
-            file, number = line.where[:2] if line.where else (None, None)
-            return {"file": file, "line": number, "routine": line.routine}
-
         return {
             **{name: getattr(self, name) for name in ("kind", "faults", "share", "rate")},
-            "lines": [place(line) | {"faults": line.faults} for line in self.lines],
-            "shows_at": list(map(place, self.shows_at)),
+            "lines": [line.to_json() | {"faults": line.faults} for line in self.lines],
+            "shows_at": [line.to_json() for line in self.shows_at],
             "example": list(self.example),
         }
 

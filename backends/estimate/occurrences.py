@@ -9,22 +9,22 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cache
 
-from qcir.analysis.faults.slices import Path, Slice
 from qcir.ir import program as ir
 
 from ..simulate import Visit
-from .problem import Problem
+from .model.model import Model
+from .model.slices import Path, Slice
 
 
-def in_whole_run(visit: Visit, own: Slice, problem: Problem) -> Visit:
+def in_whole_run(visit: Visit, own: Slice, model: Model) -> Visit:
     """A visit whose `earlier` counts within a slice, with the other slices' visits counted too."""
     if (paths := own.paths) is None:
         return visit
-    routines, footprints = problem.program.routines, problem.graphs.footprints
+    routines, footprints = model.program.routines, model.graphs.footprints
 
     def is_it(op: ir.Operation, row: int) -> bool:
         ends = visit.moment in ("end", "abort")
-        name = op.routine if ends and isinstance(op, ir.Call) else problem.numbers.get(id(op))
+        name = op.routine if ends and isinstance(op, ir.Call) else model.numbers.get(id(op))
         if name != visit.statement:
             return False
         module, footprint = visit.module.moved(-row), footprints.of(op)
@@ -55,7 +55,7 @@ def in_whole_run(visit: Visit, own: Slice, problem: Problem) -> Visit:
             else:
                 yield ours, in_op(op, row)
 
-    listed = list(spells(problem.plan.body, 0, ()))
+    listed = list(spells(model.plan.body, 0, ()))
     if not (each_round := sum(visits for ours, visits in listed if ours)):
         return visit
     rounds, left = divmod(visit.earlier, each_round)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from typing import Any
 
@@ -11,11 +10,11 @@ import attrs
 from qcir.io.tables import Table
 
 from ..bound import MemoryBound
-from ..experiment.results import WorstCase, between, filled, noise_of
+from ..experiment.results import WorstCase, at_least, between, filled, noise_of
 from ..experiment.scan import Scan
 from ..simulate import Simulation
-from .job import DOUBT, Summary
-from .modes import KINDS, Line, Mode
+from .modes import KINDS, FailingSet, Line, Mode
+from .statistics import DOUBT, Summary
 
 _MODES_SHOWN = 8
 _LINES_SHOWN = 3
@@ -29,7 +28,7 @@ def short(line: Line) -> str:
     return f"{line.where.file.rpartition('/')[2]}:{line.where.line} ({line.routine})"
 
 
-def replay(mode: Mode) -> str:
+def replay(mode: Mode | FailingSet) -> str:
     """The flags with which `qcir inject` runs the mode's example."""
     return " ".join(f"--fault '{fault}'" for fault in mode.example)
 
@@ -45,7 +44,9 @@ class Estimate(WorstCase):
         seconds: The CPU time of the pilot and of all the batches.
         timesteps: The mean time of a run, or of a memory's outer round.
         steady: Whether a round has a steady rate at all, if a shot is one.
-        not_covered: What the estimate may miss.
+        not_covered: What may be missing from the rate, so that it is not `complete`.
+        bounded: Whether the summary's allowances cover all of that.
+        lightest: The fewest faults that were found to fail, if they were sought and replayed.
     """
 
     failure_rate: float | None
@@ -57,14 +58,27 @@ class Estimate(WorstCase):
     physical_qubits: int
     not_covered: tuple[str, ...]
     steady: bool = True
+    bounded: bool = True
+    lightest: FailingSet | None = None
+
+    @property
+    def complete(self) -> bool:
+        """False if something may be missing from the rate, which is then only a lower estimate.
+
+        Another noise model counts too, unless all that it may miss would leave it under this one.
+        """
+        others = (each for name, each in self.by_noise.items() if name != self.noise)
+        return not (self.withheld or self.not_covered) and all(
+            each.complete or (each.bounded and each.summary.is_under(self.summary.rate))
+            for each in others
+        )
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        """The 95% interval of `failure_rate`."""
+        """The 95% interval of `failure_rate`. Unless that is `complete`, its top is no limit."""
         if self.failure_rate is None:
             return None
-        factor = math.exp(self.summary.spread) if self.failure_rate else 1
-        return self.failure_rate / factor, min(1.0, self.failure_rate * factor)
+        return (self.summary._replace(allowances={}) if self.not_covered else self.summary).interval
 
     @property
     def _mean_timesteps(self) -> float:
@@ -84,20 +98,37 @@ class Estimate(WorstCase):
     def _summary(self) -> dict[str, object]:
         rate = self.logical_error_rate if self.blocks else self.failure_rate
         return {
-            "per logical qubit-round" if self.blocks else "per shot": self._shown(rate),
-            "95% interval": between(self.logical_error_interval if self.blocks else self.interval),
+            "per logical qubit-round" if self.blocks else "per shot": self.shown(rate),
+            "95% interval": self.between(
+                self.logical_error_interval if self.blocks else self.interval
+            ),
             "likeliest mode": None if self.withheld else self.likeliest,
         }
 
-    def _shown(self, rate: float | None) -> object:
-        return "withheld" if self.withheld else rate and f"{rate:.3g}"
+    def shown(self, rate: float | None) -> object:
+        """One of its rates, as a table shows it."""
+        return "withheld" if self.withheld else rate and at_least(rate, self.complete)
+
+    def between(self, interval: tuple[float, float] | None) -> str | None:
+        """One of its intervals, as a table shows it."""
+        return between(interval, self.complete)
 
     def _own_json(self) -> dict[str, Any]:
-        plain = ("failure_rate", "interval", "withheld", "seconds", "logical_error_rate")
+        plain = (
+            "failure_rate",
+            "interval",
+            "complete",
+            "withheld",
+            "seconds",
+            "logical_error_rate",
+        )
         more = ("logical_error_interval", "overhead", "physical_qubits", "timesteps", "severity")
         return {
             **{name: getattr(self, name) for name in (*plain, *more)},
             "modes": [mode.to_json() for mode in self.modes],
+            "fault_distance": self.lightest and self.lightest.faults,
+            "lightest": self.lightest and self.lightest.to_json(),
+            "allowances": dict(self.summary.allowances),
             "batches": self.summary.batches,
             "effective_sample_size": self.summary.effective_batches,
             "largest_share": self.summary.largest_share,
@@ -162,13 +193,32 @@ class Estimate(WorstCase):
         title = "Failure modes" + " seen so far (the shares are unreliable)" * bool(self.withheld)
         return Table(title, header, rows, notes)
 
+    @property
+    def lightest_of_all(self) -> tuple[str, FailingSet] | None:
+        """The lightest failing set under any of the noise models, and that model."""
+        found = [(name, each.lightest) for name, each in self.by_noise.items() if each.lightest]
+        return min(found, key=lambda pair: pair[1].faults, default=None)
+
+    def _lightest_tables(self) -> list[Table]:
+        if not (found := self.lightest_of_all):
+            return []
+        noise, lightest = found
+        title = f"The lightest failing set found has {lightest.faults} fault{'s' * (lightest.faults != 1)}"
+        notes = [
+            f"So the fault distance is at most {lightest.faults}. The set is under {noise} noise, "
+            "and `qcir inject` replays it with:",
+            f"  {replay(lightest)}",
+        ]
+        rows = [(round(line.faults), short(line)) for line in lightest.lines]
+        return [Table(title, ("faults", "where they fall"), rows, notes)]
+
     def tables(self) -> list[Table]:
         bound, summary = self.bound, self.summary
         memory = bound if isinstance(bound, MemoryBound) else None
-        per_shot = self._shown(self.failure_rate), between(self.interval)
+        per_shot = self.shown(self.failure_rate), self.between(self.interval)
         rows: list[list[object]] = [["failures per shot", *per_shot, bound and bound.block_failure]]
         if self.blocks:
-            logical = self._shown(self.logical_error_rate), between(self.logical_error_interval)
+            logical = self.shown(self.logical_error_rate), self.between(self.logical_error_interval)
             rows += [
                 ["per logical qubit-round", *logical, memory and memory.logical_error_rate],
                 ["outer round, syndrome cycles", round(self._round_cycles), None, None],
@@ -188,7 +238,8 @@ class Estimate(WorstCase):
             rows,
             [*withheld, self.shot, work, *self.caveats],
         )
-        return [*[self.modes_table()] * bool(self.modes), *self._noise_tables(), totals]
+        modes = [self.modes_table()] * bool(self.modes)
+        return [*modes, *self._lightest_tables(), *self._noise_tables(), totals]
 
 
 @attrs.frozen
@@ -215,9 +266,9 @@ class EstimateScan(Scan[Estimate]):
         rows, withheld = [], []
         for point, direct in zip(self.points, self.simulations, strict=True):
             scale = point.labels["scale"]
-            row: list[object] = [scale, "withheld" if point.withheld else point.failure_rate]
-            row += [between(point.interval), point.bound and point.bound.block_failure]
-            row += [point.logical_error_rate]
+            row: list[object] = [scale, point.shown(point.failure_rate)]
+            row += [point.between(point.interval), point.bound and point.bound.block_failure]
+            row += [point.logical_error_rate and point.shown(point.logical_error_rate)]
             row += [direct and direct.failure_rate, direct and between(direct.interval)]
             row += [point.noise if len(point.by_noise) > 1 else None]
             rows.append([*row, None if point.withheld else point.likeliest])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from functools import cache
 
 from qcir.algebra.matrix import echelon
 from qcir.analysis.proof.restart_traces import unclean_restarts
@@ -94,13 +95,29 @@ def memory_caveats(program: ir.Program, plan: Plan) -> list[str]:
     return notes
 
 
-def observe_caveats(plan: Plan, has_assertions: bool) -> list[str]:
+def _asserts(program: ir.Program) -> bool:
+    """Whether some `require` is outside every `retry`."""
+
+    @cache
+    def in_routine(name: str) -> bool:
+        return any(map(asserts, program.routines[name].body))
+
+    def asserts(op: ir.Operation) -> bool:
+        if isinstance(op, ir.Call):
+            return in_routine(op.routine)
+        inside = () if isinstance(op, ir.Retry) else op.blocks
+        return isinstance(op, ir.Require) or any(asserts(o) for block in inside for o in block)
+
+    return in_routine(ir.MAIN)
+
+
+def observe_caveats(program: ir.Program, plan: Plan) -> list[str]:
     """Only a value that is certain without noise can be wrong."""
     observes = [mark for mark in plan.marks if isinstance(mark.op, ir.Observe)]
     notes = []
     if random := sum(mark.values is None for mark in observes):
         notes.append(f"Observed values that are random without noise cannot fail: {random} here.")
-    if not plan.loop and random == len(observes) and not has_assertions:
+    if not plan.loop and random == len(observes) and not _asserts(program):
         notes.append(
             "Nothing can fail: no observed value is certain, and every require is retried."
         )

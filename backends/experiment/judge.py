@@ -125,14 +125,19 @@ class Judge:
             return repr((distance, self.lighter))
         return ""
 
-    def _apply(self, rows: Ints, vectors: Ints) -> Ints:
-        products = self._powers[rows + self._logs[vectors][..., None, :]]
+    def _apply(self, rows: Ints, vector: Ints) -> Ints:
+        used = np.flatnonzero(vector)
+        products = self._powers[rows[:, used] + self._logs[vector[used]]]
         return np.asarray(np.bitwise_xor.reduce(products, axis=-1))
 
-    def _erasures(self, heralded: Ints) -> tuple[int, ...]:
+    def erasable(self, heralded: Ints) -> Any:
+        """For each row of flags on a block's registers, the qudits that its decoder is told of."""
+        lost = heralded.reshape(len(heralded), -1, self.code.length).any(axis=1)
         # More than the code can fill in would only mislead the decoder.
-        lost = tuple(np.flatnonzero(heralded.reshape(-1, self.code.length).any(axis=0)).tolist())
-        return lost if len(lost) <= self._most_erasures else ()
+        return lost & (lost.sum(axis=1, keepdims=True) <= self._most_erasures)
+
+    def _erasures(self, heralded: Ints) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(self.erasable(heralded[None])).tolist())
 
     def correction(
         self,
@@ -173,11 +178,12 @@ class Judge:
 
     def _equivalent(self, rivals: Any, error: Ints) -> Ints | None:
         """The first of the rivals that differs from the error by a stabiliser or a gauge."""
-        differences = np.array(rivals, np.int64).reshape(-1, len(error)) ^ error
-        harmful = self._apply(self._logicals, differences).any(axis=-1)
-        if self.decoder.own:
-            harmful |= self._apply(self._checks, differences).any(axis=-1)
-        return None if harmful.all() else np.array(rivals[int(harmful.argmin())])
+        # One at a time, since a long list times the logical operators would fill the memory.
+        for rival in map(np.array, rivals):
+            seen = self._apply(self._checks, rival ^ error) if self.decoder.own else ()
+            if not (any(seen) or self._apply(self._logicals, rival ^ error).any()):
+                return rival
+        return None
 
     def was_true(self, syndrome: Ints, registers: Ints, changes: Iterable[tuple[int, int]]) -> bool:
         """Whether the block had this syndrome at some moment since it was last free of errors.

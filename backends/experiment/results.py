@@ -13,9 +13,14 @@ from qcir.io.tables import Result, Table
 from .conditions import Conditions
 
 
-def between(interval: tuple[float, float] | None) -> str | None:
-    """An interval as a table shows it."""
-    return interval and f"{interval[0]:.3g} to {interval[1]:.3g}"
+def at_least(rate: float, complete: bool) -> str:
+    """A rate as a table shows it. Something may be missing from one that is not `complete`."""
+    return "at least " * (not complete) + f"{rate:.3g}"
+
+
+def between(interval: tuple[float, float] | None, complete: bool = True) -> str | None:
+    """The same for its interval."""
+    return interval and f"{interval[0]:.3g} " + (f"to {interval[1]:.3g}" if complete else "or more")
 
 
 @attrs.frozen(kw_only=True)
@@ -85,6 +90,11 @@ class WorstCase(Result):
     @abstractmethod
     def interval(self) -> tuple[float, float] | None:
         """The 95% interval of `failure_rate`."""
+
+    @property
+    def complete(self) -> bool:
+        """Whether nothing is known to be missing from the rate."""
+        return True
 
     @property
     @abstractmethod

@@ -17,6 +17,7 @@ from qcir.noise import LogicalNoise
 from qcir.runner import Sampling
 
 from .channels import Channel, Rejections, channels
+from .judge import Judge, judges_of
 from .plan import Plan
 from .soft.watches import Soft
 
@@ -59,6 +60,11 @@ class Setup:
     def channels(self) -> dict[tuple[str | None, str], Channel]:
         """How often each kind of instruction fails or is rejected."""
         return channels(self.options, self.noise, self.rejections)
+
+    @cached_property
+    def judges(self) -> dict[tuple[str, str], Judge]:
+        """That of each code and type of check that a shot decodes."""
+        return judges_of(self.program, self.plan)
 
 
 def sampling_of(shots: int | Sampling, options: Options) -> Sampling:

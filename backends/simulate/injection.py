@@ -172,8 +172,8 @@ class FaultInjector:
             trial, outcomes=tuple(outcomes.tolist()), observed=tuple(observed.tolist())
         )
 
-    def locate(self, wanted: Sequence[tuple[Visit, int, int, int]]) -> list[Fault] | None:
-        """Number faults that are given as (visit, X mask, Z mask, flip), if the run meets them all.
+    def locate(self, wanted: Sequence[tuple[Visit, int, int, int, int]]) -> list[Fault] | None:
+        """Number faults, each a visit, X and Z masks, a flip and a herald, if the run meets them all.
 
         A fault that does nothing is put on every location in turn, to see what runs there.
         """
@@ -192,7 +192,7 @@ class FaultInjector:
             places = np.array([[*found, *range(start, start + _PROBES)]])
             draws = np.zeros(places.shape, records.Draw.dtype)
             for draw, fault in zip(draws[0], found.values(), strict=False):
-                draw["x"], draw["z"], draw["flip"] = fault
+                draw["x"], draw["z"], draw["flip"], draw["herald"] = fault
             self._run(places, draws)
             seen, hits = draws[0, len(found) :], []
             for visit, *_ in left:
@@ -214,12 +214,12 @@ class FaultInjector:
             # A fault can change the path, so what follows it is looked at afresh.
             for (_, *parts), place in zip(left, due, strict=True):
                 if place == first < _PROBES:
-                    there = found.get(start + first, (0, 0, 0))
+                    there = found.get(start + first, (0, 0, 0, 0))
                     found[start + first] = tuple(map(xor, there, parts))
             going = [k for k, place in enumerate(due) if place != first or first == _PROBES]
             passed = [passed[k] + int((hits[k] <= first).sum()) for k in going]
             left, start = [left[k] for k in going], start + min(first + 1, _PROBES)
-        return [Fault(place, _text(x, z), bool(flip)) for place, (x, z, flip) in found.items()]
+        return [Fault(at, _text(x, z), *map(bool, flags)) for at, (x, z, *flags) in found.items()]
 
     def search(self, singles: int = 4, doubles: int = 0) -> FaultSearch:
         """Try `singles` errors at every location, and `doubles` random pairs of faults.

@@ -65,7 +65,7 @@ class SimulationJob(Setup, Job):
 
     def identity(self) -> str:
         settings = (VERSION, self.options.target.fingerprint, self.options.accounting)
-        judges = [self.engine.judges[key] for key in sorted(self.engine.judges)]
+        judges = [self.judges[key] for key in sorted(self.judges)]
         described = (settings, self.plan.loop is None, self.channels, [j.code for j in judges])
         decoders = "".join(judge.identity() for judge in judges)
         if self.plan.real:

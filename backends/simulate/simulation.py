@@ -17,7 +17,7 @@ from qcir.ir.outer_codes import build_code
 from qcir.noise import LogicalNoise, Noise, instruction_kinds, noise_model, noise_models
 from qcir.runner import Sampling, run
 
-from ..bound import MemoryBound, bound
+from ..bound import MemoryBound, bound, memory_bound
 from ..experiment import caveats
 from ..experiment.channels import Rejections
 from ..experiment.conditions import Conditions, scaled_options
@@ -140,7 +140,8 @@ def setting_of(
     scaled = scaled_options(options, scale)
     try:
         # The program is lowered already. Lowering it again could tune it to the scaled rates.
-        found: Bound | None = bound(program, attrs.evolve(scaled, passes="schedule"))
+        lowered = attrs.evolve(scaled, passes="schedule")
+        found: Bound | None = (memory_bound if plan.loop else bound)(program, lowered)
     except QcirError:
         found = None
     rejections = _optimum(found if plan.loop else None) if postselect is None else postselect
@@ -169,9 +170,9 @@ def setting_of(
         *soft_caveats(job),
         *options.target.remarks,
         *caveats.restart_caveats(program, plan, active),
-        *caveats.code_caveats(job.engine.judges),
+        *caveats.code_caveats(job.judges),
         *caveats.memory_caveats(program, plan),
-        *caveats.observe_caveats(plan, bool(job.engine.root.escapes)),
+        *caveats.observe_caveats(program, plan),
         *why_not,
     )
     return Setting(job, beside, notes)

@@ -143,6 +143,24 @@ class ReedSolomonCode(OuterCode):
             rest = found[0] if len(found) == 1 else tie_breaker(seed, syndrome).choice(found)
         return self._error_on(pauli, syndrome, [*erased, *rest])
 
+    def unrivalled(self, pauli: str, errors: Any) -> Any:
+        """Only errors on just half of the distance are tested, whose rivals have that weight too."""
+        import numpy as np
+
+        from . import list_decoder
+
+        tested = 2 * np.count_nonzero(errors, axis=1) == len(self.checks(pauli)) + 1
+        if pauli == JOINT or not tested.any():
+            return super().unrivalled(pauli, errors)
+        powers, logs, _ = tables = list_decoder.tables(self.field)
+        which, qudits = (a.reshape(tested.sum(), -1) for a in np.nonzero(errors[tested]))
+        terms = logs[errors[tested][which, qudits]] + logs[np.array(self.checks(pauli))][:, qudits]
+        sums = np.bitwise_xor.reduce(powers[terms], axis=2).T.copy()
+        points = np.array(self.points, np.int64)
+        lookups = points, list_decoder.indices(self.field, points), *tables
+        tested[tested] = list_decoder.error_counts(sums, qudits.shape[1], *lookups) == 1
+        return tested
+
     def rival_counts(self, weight: int, samples: int, seed: int) -> list[int]:
         """Entry k: how many sampled errors of this weight share their syndrome with just k others.
 

@@ -187,6 +187,10 @@ class OuterCode:
         """The least weight that the `pauli` checks miss, if their form proves it."""
         return None
 
+    def unrivalled(self, pauli: str, errors: Any) -> Any:
+        """For each row of an array: True if a quick test proves it the only lightest error."""
+        return errors[:, 0] < 0
+
     def checked_erasures(
         self, pauli: str, syndrome: Sequence[int], erasures: Collection[int]
     ) -> list[int]:

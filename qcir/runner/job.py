@@ -91,6 +91,9 @@ class Batch(NamedTuple):
 class Job(ABC):
     """Something to sample. It is pickled once for each worker, so keep it to plain data."""
 
+    counted = "shots"
+    """What its user calls the things that a tally's `shots` counts."""
+
     @property
     @abstractmethod
     def name(self) -> str:
@@ -132,6 +135,10 @@ class Job(ABC):
     def done(self, total: Tally) -> float:
         """How near these totals are to enough. At 1 the run stops, whatever shots are left."""
         return 0.0
+
+    def progress(self, total: Tally) -> str:
+        """What these totals come to, for a user who is waiting or has just interrupted."""
+        return f"{total.failures:,} failures in {total.shots:,} {self.counted}"
 
     @abstractmethod
     def start(self) -> Sampler:
@@ -180,6 +187,7 @@ class Sampling:
         scheduler: The address of a Dask scheduler, whose workers are used instead.
         csv: A file to which each batch is appended.
         resume: Whether to continue from the batches of this job that the file holds.
+        unasked: The file is qcir's own, so say nothing of it, and do without it if it is in use.
     """
 
     shots: int = attrs.field(converter=_shots)
@@ -189,6 +197,7 @@ class Sampling:
     scheduler: str | None = attrs.field(default=None, kw_only=True)
     csv: str | os.PathLike[str] | None = attrs.field(default=None, kw_only=True)
     resume: bool = attrs.field(default=False, kw_only=True)
+    unasked: bool = attrs.field(default=False, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if self.resume and self.csv is None:

@@ -12,7 +12,7 @@ import json
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import cache, partial
 from itertools import count
 
@@ -20,6 +20,7 @@ import attrs
 
 from qcir import registry
 from qcir.errors import QcirError
+from qcir.execution.cached import json_digest
 from qcir.execution.fingerprint import outside_fingerprint
 from qcir.execution.pool import in_processes, leave_if_unguarded, usable_cores, why_unshared
 from qcir.io import plugin_reads
@@ -80,7 +81,7 @@ def _results(
 
 
 def _digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=plain).encode()).hexdigest()
+    return json_digest(parts, plain)
 
 
 def _other_answers(stored: dict[int, Tally], sampling: Sampling, sampler: Sampler) -> list[object]:
@@ -118,7 +119,7 @@ def _find_rows(ledger: Ledger, job: Job, sampling: Sampling, start: Callable[[],
         if not answers:
             break
         identity.append(answers)
-    if not ledger.batches and sampling.resume:
+    if not ledger.batches and sampling.resume and not sampling.unasked:
         # The jobs that one command ran before this one are no news.
         same = json.loads(json.dumps(seeded, default=plain)).items()
         if any(k not in _keys_run or same <= m.items() for k, m in ledger.others().items()):
@@ -136,18 +137,21 @@ def run(job: Job, sampling: Sampling) -> Tally:
     Raises:
         QcirError: If the CSV file holds results of this job and seed, but `resume` is not set.
     """
-    if sampling.workers not in (1, None) or sampling.csv is not None:
+    if sampling.workers not in (1, None) or (sampling.csv is not None and not sampling.unasked):
         leave_if_unguarded()
     start = cache(lambda: sampler_of(job))
     with ExitStack() as stack:
         ledger = None
         if sampling.csv is not None:
-            ledger = stack.enter_context(closing(Ledger(sampling.csv)))
+            # A file that nobody asked for may be in use, by the same command.
+            with suppress(*[QcirError] * sampling.unasked):
+                ledger = stack.enter_context(closing(Ledger(sampling.csv)))
+        if ledger:
             _find_rows(ledger, job, sampling, start)
         stored = dict(ledger.batches) if ledger else {}
         if stored and not sampling.resume:
             raise QcirError(
-                f"{sampling.csv} already holds shots of this job and seed, which would count twice",
+                f"{sampling.csv} already holds {job.counted} of this job and seed, which would count twice",
                 "continue them with --resume, or add independent shots with another --shot-seed",
             )
         if ledger:
@@ -168,17 +172,17 @@ def run(job: Job, sampling: Sampling) -> Tally:
                 total += tally
                 reused += 0 if is_new(batch) else tally.shots
                 done = max(total.failures / (sampling.max_failures or math.inf), job.done(total))
-                counted = f"{total.failures:,} failures in " * bool(total.failures)
-                show(f"{counted}{total.shots:,} shots", max(done, total.shots / sampling.shots))
+                show(job.progress(total), max(done, total.shots / sampling.shots))
                 if done >= 1:
                     break
         except KeyboardInterrupt:
             kept = f"; --resume continues from {sampling.csv}" if ledger else ""
-            log.warning("stopped at %d failures in %d shots%s", total.failures, total.shots, kept)
+            kept = ". Run it again to go on" if ledger and sampling.unasked else kept
+            log.warning("stopped at %s%s", job.progress(total), kept)
             raise
-    if reused:
+    if reused and not sampling.unasked:
         log.warning(
-            "%s: reused %s stored shots of %s, and sampled %s more",
-            *(sampling.csv, f"{reused:,}", job, f"{total.shots - reused:,}"),
+            "%s: reused %s stored %s of %s, and sampled %s more",
+            *(sampling.csv, f"{reused:,}", job.counted, job, f"{total.shots - reused:,}"),
         )
     return total

@@ -4,12 +4,12 @@ The package's docstring defines the terms. A pair of fields `x` and `x_end` is a
 rows in another table. Times are in timesteps, from the start of the block's turn.
 """
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from qcir.execution.records import Int64, Mask, Record, Rows
 
 from ...experiment.registers import (
     DOUBTS as DOUBTS,
@@ -34,43 +34,6 @@ PIVOT_ERROR = 1 << 26
 DOUBT_SHIFT = 27
 DOUBT = DOUBTS - 1 << DOUBT_SHIFT
 """The greatest doubt of the faults that the element comes from. It is 0 if the element is."""
-
-Int64 = Annotated[int, np.int64]
-Row = TypeVar("Row", covariant=True)
-
-
-class Rows(Protocol[Row]):
-    """A structured array, as compiled code sees it."""
-
-    def __getitem__(self, index: int, /) -> Row: ...
-
-
-class Record:
-    """A row of a structured array, whose `dtype` is made from the subclass's annotations.
-
-    A plain `int` has 32 bits. There are no instances: compiled code writes `op.kind` for a field
-    of a numpy row, and Python writes `op["kind"]`.
-    """
-
-    dtype: ClassVar[np.dtype[np.void]]
-    __getitem__: ClassVar[Callable[[Any, str], Any]]
-    __setitem__: ClassVar[Callable[[Any, str, Any], None]]
-
-    def __init_subclass__(cls) -> None:
-        kinds: dict[object, str] = {float: "f8", Int64: "i8", int: "i4"}
-        fields = [(name, kinds[hint]) for name, hint in inspect.get_annotations(cls).items()]
-        # With the wide fields first, there is no padding between them.
-        cls.dtype = np.dtype(sorted(fields, key=lambda field: field[1] == "i4"), align=True)
-
-    @classmethod
-    def table(cls, rows: Sequence[Mapping[str, float]]) -> Any:
-        """The array of these rows. A field that a row leaves out is 0."""
-        table = np.zeros(len(rows), cls.dtype)
-        for name in cls.dtype.names or ():
-            column = [row.get(name, 0) for row in rows]
-            # Masks of 64 registers are stored with a sign.
-            table[name] = np.array(column, np.uint64).view(np.int64) if cls is Word else column
-        return table
 
 
 class Op(Record):
@@ -144,9 +107,9 @@ class Word(Record):
     """What a block does with 64 consecutive registers. Each mask has a bit for each of them."""
 
     cells: int  # The cell of the lowest register in `read`. The others' follow in order.
-    used: Int64  # Those of the modules that it names.
-    read: Int64  # Those that one of its operations reads.
-    fresh: Int64  # Those that it prepares first, which can be cleared on entry.
+    used: Mask  # Those of the modules that it names.
+    read: Mask  # Those that one of its operations reads.
+    fresh: Mask  # Those that it prepares first, which can be cleared on entry.
 
 
 class Site(Record):

@@ -1,0 +1,451 @@
+"""Opening a bicycle-level program into a graph of segments."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from typing import assert_never
+
+import attrs
+
+from qcir.analysis.schedule.awaited import Awaited
+from qcir.analysis.schedule.footprint import Footprint
+from qcir.analysis.schedule.timing import Clock, Timing
+from qcir.hardware.target import Target
+from qcir.ir import program as ir
+from qcir.ir.linear import Linear, values_in
+
+from . import graph as g
+from .marks import Marks
+from .slices import Path, Slice
+from .survey import Contents, Survey
+from .writer import Scope, Writer
+
+_LONGEST_OPENED_LOOP = 50_000
+_MOST_OPENED_TURNS = 3
+"""Of a loop with decisions or retries."""
+
+
+@attrs.define(eq=False)
+class _Open:
+    """A block that is being built. `aborts` are the branches that restart it, if any can."""
+
+    owner: ir.Operation | None
+    scope: Scope
+    modules: frozenset[ir.Module]
+    aborts: list[tuple[g.Branch, list[_Open], g.GadgetFaults | None]] = attrs.field(factory=list)
+
+
+class Graphs:
+    """Builds the graphs of one program, which share their parts."""
+
+    def __init__(
+        self,
+        program: ir.Program,
+        target: Target,
+        accounting: str,
+        conditions: Collection[str],
+        marks: Marks,
+        heralds: bool,
+    ) -> None:
+        self.program, self.target, self.accounting = program, target, accounting
+        self.marks, self.reference, self.heralds = marks, marks.reference, heralds
+        self.timing = Timing(program, target, Clock.timesteps(target, accounting))
+        self.footprints = self.timing.footprints
+        self.awaited = Awaited(program, self.footprints)
+        self.survey = Survey(program, conditions)
+        self._parts: dict[object, g.Part] = {}
+
+    def graph(
+        self,
+        body: ir.Block,
+        own: Slice,
+        carried: Sequence[ir.Carry] | None = None,
+        given: Iterable[int] = (),
+    ) -> g.Graph:
+        """The graph of one slice of top-level statements.
+
+        With `carried`, they are the round of a memory. Its first variables are the carried values,
+        and then the other values that it is `given`.
+        """
+        builder = _Builder(self, own.paths or frozenset(), judged=True)
+        scope = Scope(ir.MAIN, 0, {}, path=None if own.paths is None else ())
+        variables = [builder.define(scope, carry.value) for carry in carried or ()]
+        for value in given:
+            builder.define(scope, value)
+        if self.reference.random and carried is None:
+            whole = self.footprints.of_block(body)
+            for module, pauli in itertools.product(sorted(whole.modules - whole.fresh), "XZ"):
+                builder.emit(g.Kick((((module, pauli), 1),)))
+        builder.block(body, scope, None, varies=True)
+        builder.hand_on(variables, [carry.following for carry in carried or ()], scope)
+        return g.Graph(builder.finished(), cyclic=carried is not None)
+
+    def part(
+        self, op: ir.Sequential, scope: Scope, factory: bool, results: Sequence[int] = ()
+    ) -> g.Part:
+        """A statement alone, with its rows counted from those of its routine."""
+        offline = frozenset(
+            m for m in self.footprints.of(op).modules if m.moved(scope.row) in scope.offline
+        )
+        if isinstance(op, ir.Call):
+            offline = frozenset(module.moved(-op.row) for module in offline)
+            op = attrs.evolve(op, row=0)
+        key = (op.routine if isinstance(op, ir.Call) else id(op), factory, offline, scope.condition)
+        if key not in self._parts:
+            builder = _Builder(self, factory=op if factory else None)
+            inner = Scope(scope.routine, 0, {}, offline, scope.condition)
+            builder.statement(op, inner)
+            footprint = self.footprints.of(op)
+            outputs = builder.outputs(footprint, [inner.names[v] for v in results], 0)
+            graph = g.Graph(builder.finished(), outputs if factory else ())
+            self._parts[key] = g.Part(graph, factory, g.Place(op, scope.routine))
+        return self._parts[key]
+
+    def is_factory(self, op: ir.Operation, condition: str | None) -> bool:
+        """Whether nothing comes into a block, and nothing of a failed attempt comes out."""
+        if not isinstance(op, (ir.Retry, ir.Postselect)) or any(self.reference[1:]):
+            return False
+        contents, footprint = self.survey.of(op, condition), self.footprints.of(op)
+        return (
+            contents.varies
+            and footprint.fresh == footprint.modules
+            and not (contents.restarts or contents.observes or contents.nonlinear)
+            and not (self.reference.real and contents.constants)
+            and not ir.free_values((op,))
+        )
+
+
+class _Builder(Writer):
+    """Follows the control flow, and makes nodes where it restarts, branches or loops.
+
+    Unless it is `judged`, only restarts are tested.
+    """
+
+    def __init__(
+        self,
+        graphs: Graphs,
+        own: Collection[Path] = (),
+        factory: ir.Operation | None = None,
+        judged: bool = False,
+    ) -> None:
+        super().__init__(graphs.reference, graphs.target.cycle_timesteps, graphs.heralds)
+        self._marks, self._judged = graphs.marks, judged
+        self._graphs, self._own, self._factory = graphs, own, factory
+        self._program = graphs.program
+        self._footprints, self._survey = graphs.footprints, graphs.survey
+        self._open: list[_Open] = []
+        self._observes = self._decodes = 0
+        # An observe counts only once no restart can take it back.
+        self._deferred: list[tuple[g.Place, int]] = []
+        self._retries = 0
+
+    def block(
+        self, body: ir.Block, scope: Scope, owner: ir.Operation | None, varies: bool = False
+    ) -> _Open:
+        graphs, whole = self._graphs, self._footprints.of_block(body)
+        if isinstance(owner, ir.If):
+            whole = self._footprints.of(owner)
+        varies = varies or self._survey.of_block(body, scope.condition).varies
+        clocks: dict[ir.Module, float] | None = None if varies else defaultdict(float)
+        awaited = graphs.awaited.of_block(body)
+        self._open.append(_Open(owner, scope, scope.moved(whole.modules)))
+        for index, op in enumerate(ir.in_sequence(body)):
+            if isinstance(op, ir.Wait):
+                continue
+            path = None if scope.path is None else (*scope.path, index)
+            ours = path is None or path in self._own
+            contents, footprint = self._survey.of(op, scope.condition), self._footprints.of(op)
+            part, results = None, []
+            if ours and footprint.modules and graphs.is_factory(op, scope.condition):
+                results = self._needed(op, scope)
+                part = graphs.part(op, scope, True, results)
+            elif not ours and contents.varies:
+                part = graphs.part(op, scope, False)
+            # What varies is timed by its parts, but a measurement that may be rejected has none.
+            opened_up = contents.varies and not op.gadget
+            duration = 0 if opened_up else graphs.timing.of_op(op)
+            meeting = g.Meeting(
+                scope.moved(footprint.modules), scope.moved(awaited.get(id(op), ())), duration, part
+            )
+            charged = scope.moved(footprint.modules - footprint.fresh) - scope.offline
+            self._meet(
+                clocks, meeting, charged if ours else frozenset(), g.Place(op, scope.routine)
+            )
+            if not ours:
+                self._observes += contents.observes
+                self._decodes += contents.decodes
+                for module, pauli in itertools.product(scope.moved(footprint.fresh), "XZ"):
+                    self.emit(g.Assign((module, pauli)))
+            elif part:
+                for module, pauli in itertools.product(meeting.modules, "XZ"):
+                    self.emit(g.Assign((module, pauli)))
+                variables = [self.define(scope, value) for value in results]
+                for variable in variables:
+                    self.emit(g.Assign(variable))
+                outputs = self.outputs(footprint, variables, scope.row)
+                self.emit(g.Escapes(part, scope.row, len(self._segment.meetings) - 1, outputs))
+            else:
+                self.statement(op, scope._replace(path=path if isinstance(op, ir.Call) else None))
+        opened = self._open.pop()
+        charged = scope.moved(whole.modules - whole.dead) - scope.offline
+        ending = g.Meeting(opened.modules, frozenset())
+        self._meet(clocks, ending, charged, g.Place(owner, scope.routine, "end"))
+        return opened
+
+    def outputs(self, made: Footprint, results: Sequence[int], row: int) -> tuple[g.Variable, ...]:
+        """What a factory gives: the registers that it leaves, its results, and their flags."""
+        used, dead = (
+            [(m.moved(row), p) for m in sorted(s) for p in "XZ"] for s in (made.modules, made.dead)
+        )
+        flags = (flag for variable in (*used, *results) for flag in self.flags(variable))
+        return (*sorted(set(used).difference(dead)), *results, *flags)
+
+    def _needed(self, op: ir.Operation, scope: Scope) -> list[int]:
+        """The values of a block that its routine reads outside it."""
+        routine, inside = self._program.routines[scope.routine], set(map(id, ir.walk((op,))))
+        others = (other for other in ir.walk(routine.body) if id(other) not in inside)
+        forms = [f for other in others for f in other.reads + other.hands_on]
+        read = values_in((*forms, *routine.results))
+        return sorted(read.intersection(ir.defined_values((op,))))
+
+    def statement(self, op: ir.Sequential, scope: Scope) -> None:
+        place = g.Place(op, scope.routine)
+        match op:
+            case ir.Acts():
+                result = self._act(op, scope)
+                if op.gadget and result is not None:
+                    self._gadget(op, result, scope)
+            case ir.Idle():
+                self._idle(op, scope)
+            case ir.Wait():
+                pass
+            case ir.Let():
+                (scope.names[op.result],) = self._computed([op.value], scope)
+            case ir.Require():
+                self._abandon(self._restarted(op.label), place, self._computed([op.value], scope))
+            case ir.Observe():
+                self._observe(op, scope)
+            case ir.Differs():
+                self._differs(op, scope)
+            case ir.Decode():
+                self._decode(op, scope)
+            case ir.Apply():
+                inputs = self._computed(op.reads, scope)
+                outputs = tuple(self.define(scope, value) for value in op.results)
+                self._add(g.Apply(place, inputs, outputs))
+                self._arrive(outputs)
+            case ir.Call():
+                routine = self._program.routines[op.routine]
+                names = dict(enumerate(self._computed(op.arguments, scope)))
+                inner = scope._replace(routine=op.routine, row=scope.row + op.row, names=names)
+                self.block(routine.body, inner, op)
+                results = self._computed(routine.results, inner)
+                scope.names.update(zip(op.results, results, strict=True))
+            case ir.If():
+                self._if(op, scope)
+            case ir.Repeat() | ir.While():
+                self._loop(op, scope)
+            case ir.Retry() | ir.Postselect():
+                footprint, outside = self._footprints.of(op), self._remade
+                self._remade |= footprint.fresh == footprint.modules
+                self._restartable(op, scope)
+                self._remade = outside
+            case _:
+                assert_never(op)
+
+    def _gadget(self, op: ir.Quantum, result: int, scope: Scope) -> None:
+        place, modules = g.Place(op, scope.routine), tuple(m.moved(scope.row) for m in op.places)
+        self.emit(faults := g.GadgetFaults(place, modules, result, scope.condition))
+        if scope.condition and op.gadget:
+            owner = next(o for o in reversed(self._open) if isinstance(o.owner, ir.Postselect))
+            assert isinstance(owner.owner, ir.Postselect)
+            if owner.owner.restarts_retry:
+                outer = self._open[: self._open.index(owner)]
+                restarted = self._restarted(owner.owner.label, outer)
+            else:
+                restarted = owner
+            self.emit(g.Assign(rejected := self.fresh()))
+            self.emit(g.Rejection(place, op.gadget, scope.condition, rejected))
+            self._abandon(restarted, place, (rejected,), faults._replace(rejected=True))
+
+    def _restarted(self, label: str | None, among: list[_Open] | None = None) -> _Open | None:
+        for block in reversed(self._open if among is None else among):
+            if isinstance(block.owner, ir.Retry) and label in (None, block.owner.label):
+                return block
+        return None
+
+    def _abandon(
+        self,
+        restarted: _Open | None,
+        place: g.Place,
+        variables: tuple[int, ...],
+        faults: g.GadgetFaults | None = None,
+    ) -> None:
+        if restarted is None or restarted.owner is self._factory:
+            if restarted or self._judged:
+                self._test("restart" if restarted else "require", place, variables[0])
+            return
+        branch = g.Branch(place, variables)
+        self._add(branch)
+        restarted.aborts.append((branch, self._open[self._open.index(restarted) :], faults))
+
+    def _restartable(self, op: ir.Retry | ir.Postselect, scope: Scope) -> None:
+        if self._graphs.accounting == "paper":
+            scope = scope._replace(
+                offline=scope.offline | scope.moved(self._footprints.offline(op))
+            )
+        scope = scope._replace(condition=self._survey.condition_in(op, scope.condition))
+        inside = self._survey.of_block(op.body, scope.condition).restarts
+        passes_on = isinstance(op, ir.Postselect) and op.restarts_retry
+        if op is self._factory or passes_on or inside == self._survey.of(op, None).restarts:
+            self.block(op.body, scope, op)
+            return
+        again, done = g.Jump(again=g.Place(op, scope.routine)), g.Jump()
+        self._add(g.LoopStart(again))
+        again.to, self._retries = self._label(), self._retries + 1
+        opened = self.block(op.body, scope, op)
+        self._add(done)
+        footprint, jumps = self._footprints.of(op), []
+        for branch, unwound, faults in opened.aborts:
+            branch.to = self._label()
+            if faults:
+                self.emit(faults)
+            for block in reversed(unwound):
+                # If every module is prepared again, nothing that they suffer now matters.
+                remade = footprint.fresh == footprint.modules
+                charged = frozenset() if remade else block.modules - block.scope.offline
+                place = g.Place(block.owner, block.scope.routine, "abort")
+                self._meet(None, g.Meeting(block.modules, frozenset()), charged, place)
+            jumps.append(g.Jump())
+            self._add(jumps[-1])
+        for jump in jumps:
+            jump.to = self._label()
+        self._add(again)
+        done.to, self._retries = self._label(), self._retries - 1
+        while self._deferred and not self._retries:
+            self._test("observe", *self._deferred.pop(0))
+
+    def _test(self, kind: str, place: g.Place, variable: int) -> None:
+        self.emit(g.Test(kind, place, variable, len(self._segment.meetings)))
+
+    def _observe(self, op: ir.Observe, scope: Scope) -> None:
+        number, self._observes = self._observes, self._observes + 1
+        # A value that is random without noise cannot be wrong.
+        if self._judged and (right := self._marks.observed[number]) is not None:
+            form = Linear(op.value.terms, op.value.constant ^ right)
+            test = g.Place(op, scope.routine), *self._computed([form], scope)
+            self._deferred.append(test) if self._retries else self._test("observe", *test)
+
+    def _differs(self, op: ir.Differs, scope: Scope) -> None:
+        branch, done = (
+            g.Branch(g.Place(op, scope.routine), self._computed(op.forms, scope)),
+            g.Jump(),
+        )
+        self.emit(g.Assign(result := self.define(scope, op.result)))
+        self._add(branch)
+        self._add(done)
+        branch.to = self._label()
+        self.emit(g.Assign(result, constant=1))
+        done.to = self._label()
+        self._arrive([result])
+
+    def _decode(self, op: ir.Decode, scope: Scope) -> None:
+        place, modules = g.Place(op, scope.routine), tuple(m.moved(scope.row) for m in op.modules)
+        registers = tuple((module.moved(scope.row), pauli) for module, pauli in op.registers)
+        flags = tuple(self.flags(r)[k] for k in (1, 0) if self._heralds for r in registers)
+        number, self._decodes = self._decodes, self._decodes + 1
+        block = self._marks.block(op, modules) if self._judged else None
+        outputs: tuple[int, ...] = ()
+        if not self._marks.closes(op):
+            # A difference from the run without faults is decoded with that run's syndrome added.
+            usual, answer = self._marks.without_faults(op, number if self._judged else None)
+            if not any(usual) and (word := self._marks.word(op)):
+                inputs: tuple[int, ...] = ()
+                terms = (self._terms(form, scope) for form in word)
+                errors = tuple(map(self._entry, registers, terms))
+            else:
+                self._shift(inputs := self._computed(op.reads, scope), usual)
+                errors = tuple(g.Shadow("hint", register, self.fresh()) for register in registers)
+                for hint, register in zip(errors, registers, strict=True):
+                    self._write(g.Assign(hint, ((register, 1),)))
+            outputs = tuple(self.define(scope, value) for value in op.results)
+            self._add(g.Decode(place, inputs, outputs, modules, errors, flags, block))
+            self._shift(outputs, answer)
+        if block is not None:
+            room = tuple(self.fresh() for _ in registers)
+            self._add(g.Verdict(place, outputs, room, modules, registers, flags, block))
+        self._arrive(outputs)
+        for flag in flags[: len(registers)]:
+            self._write(g.Assign(flag))
+
+    def _shift(self, variables: Sequence[int], constants: Sequence[int]) -> None:
+        for variable, constant in zip(variables, constants, strict=False):
+            if constant:
+                self.emit(g.Assign(variable, constant=constant, adds=True))
+
+    def _if(self, op: ir.If, scope: Scope) -> None:
+        condition = self._computed([op.condition], scope)
+        branch, done = g.Branch(g.Place(op, scope.routine), condition), g.Jump()
+        results = [self.define(scope, value) for value in op.results]
+        self._add(branch)
+        self.block(op.zero.body, scope, op, varies=True)
+        self.hand_on(results, op.zero.gives, scope)
+        self._add(done)
+        branch.to = self._label()
+        self.block(op.nonzero.body, scope, op, varies=True)
+        self.hand_on(results, op.nonzero.gives, scope)
+        done.to = self._label()
+        self._arrive(results)
+
+    def _loop(self, op: ir.Repeat | ir.While, scope: Scope) -> None:
+        variables = self._computed([carry.initial for carry in op.carried], scope)
+        scope.names.update(zip((carry.value for carry in op.carried), variables, strict=True))
+        contents, place = (
+            self._survey.of_block(op.body, scope.condition),
+            g.Place(op, scope.routine),
+        )
+
+        def turn() -> None:
+            self.block(op.body, scope, op, varies=isinstance(op, ir.While))
+            self.hand_on(variables, [carry.following for carry in op.carried], scope)
+
+        if isinstance(op, ir.While):
+            again, done = g.Jump(again=place), g.Jump()
+            self._add(g.LoopStart(again))
+            again.to = self._label()
+            self._arrive(variables)
+            branch = g.Branch(place, self._computed([Linear.of(op.carried[0].value)], scope))
+            self._add(branch)
+            self._add(done)
+            branch.to = self._label()
+            turn()
+            self._add(again)
+            done.to = self._label()
+        elif self._stays_rolled(op, contents):
+            end = g.LoopEnd(place, op.count, -1, scope.moved(self._footprints.of(op).modules))
+            self._add(g.LoopStart(end))
+            end.to = self._label()
+            self._arrive(variables)
+            turn()
+            # A turn ends in a segment, which drops whatever no later turn reads.
+            self._arrive([self.fresh()])
+            self._add(end)
+            self._observes += (op.count - 1) * contents.observes
+            self._decodes += (op.count - 1) * contents.decodes
+        else:
+            for _ in range(op.count):
+                turn()
+        self._arrive(variables)
+
+    def _stays_rolled(self, op: ir.Repeat, contents: Contents) -> bool:
+        if op.count == 1 or (self._retries and contents.observes):
+            return False
+        if self._judged and not self._marks.recur(
+            self._observes, self._decodes, contents, op.count
+        ):
+            return False
+        return op.count * contents.size > _LONGEST_OPENED_LOOP or (
+            op.count > _MOST_OPENED_TURNS and (contents.nonlinear or contents.retries)
+        )

@@ -1,0 +1,168 @@
+"""What is estimated, with everything about it that no batch changes."""
+
+from __future__ import annotations
+
+import zlib
+from collections import Counter, OrderedDict, defaultdict
+from collections.abc import Mapping
+from functools import cache, cached_property
+from typing import Any
+
+import attrs
+
+from qcir.ir import program as ir
+from qcir.ir.functions import Function
+
+from ...experiment.setup import Setup
+from ...experiment.soft.watches import Watch
+from ..particles import bins
+from ..particles.rows import Work
+from . import graph as g
+from .build import Graphs
+from .decoders import Decoder
+from .layout import Layout
+from .marks import Marks
+from .segment import Segment
+from .sites import Sites
+from .slices import Slice, slices
+from .timetable import Timetable
+from .writer import Reference
+
+_SLICES_KEPT = 3
+_STEPS_KEPT = 500_000
+_MOST_DAMAGE_WITH_NO_CODE = 6
+
+
+class Circuit:
+    """One graph, with its slots, its bins, its timetable and its segments.
+
+    Attributes:
+        part: The part that it is, or None if it is judged.
+        place: Its number in a bin's key. Parts from one line of the source share it.
+        kept: Whatever is worked out for one of its nodes, and is the same in every batch.
+    """
+
+    def __init__(self, model: Model, graph: g.Graph, part: g.Part | None = None) -> None:
+        self.graph, self.part, self._model = graph, part, model
+        self.layout, self.timetable = Layout(graph, part is None), Timetable(graph)
+        most = max([_MOST_DAMAGE_WITH_NO_CODE, *(d.heavy for d in model.decoders.values())])
+        shape = self.layout.shape(
+            lambda node: model.decoder(node).light.words, most, model.marks.reference.random
+        )
+        self.bins, self.segment = bins.Bins(shape), cache(self._segment)
+        self.kept: dict[object, Any] = {}
+        self.place = 0
+        if part:
+            where = part.place.op and part.place.op.where
+            name = f"{part.factory} {where and where.line}"
+            self.place = 1 + zlib.crc32(name.encode()) % (bins.PLACE & 255)
+
+    def _segment(self, index: int) -> Segment:
+        model = self._model
+        own = self.layout, index, self.timetable, model.sites, self.bins
+        return Segment(model.program, *own, model.work, model.options.target.cycle_timesteps)
+
+    @cached_property
+    def uses(self) -> Counter[g.Part]:
+        """How often each part is named."""
+        segments = (node for node in self.graph.nodes if isinstance(node, g.Segment))
+        return Counter(m.part for segment in segments for m in segment.meetings if m.part)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Model(Setup):
+    """A setup, as an estimate uses it."""
+
+    @cached_property
+    def work(self) -> Work:
+        """Room for the kernels, which leave it as they found it."""
+        return Work.of(self.program.field)
+
+    @cached_property
+    def sites(self) -> Sites:
+        """What its faults can be."""
+        return Sites(self.program, self.options, self.channels)
+
+    @cached_property
+    def marks(self) -> Marks:
+        """Its decodes and observes."""
+        return Marks(self.plan, self.judges)
+
+    @cached_property
+    def decoders(self) -> Mapping[tuple[str, str], Decoder]:
+        """By code and type of check."""
+        return {
+            key: Decoder(judge, key[1], bool(self.soft) and judge.decoder.is_soft)
+            for key, judge in self.judges.items()
+        }
+
+    def decoder(self, node: g.Decode | g.Verdict) -> Decoder:
+        """The decoder that a node calls."""
+        assert isinstance(op := node.place.op, ir.Decode)
+        return self.decoders[op.code, op.pauli]
+
+    def watch(self, node: g.Decode) -> Watch | None:
+        """What a decode is told of its qudits, if it takes soft information."""
+        if not self.soft or not self.decoder(node).judge.decoder.is_soft:
+            return None
+        pairs = zip(self.plan.marks, self.soft.watches, strict=False)
+        watches = {mark.modules: watch for mark, watch in pairs if mark.op is node.place.op}
+        # A part counts its rows from those of its routine.
+        return watches.get(node.modules) or next(filter(None, watches.values()), None)
+
+    def function(self, node: g.Apply) -> Function:
+        """The function that a node calls."""
+        assert isinstance(node.place.op, ir.Apply)
+        return Function(self.program, node.place.op)
+
+    @cached_property
+    def numbers(self) -> Mapping[int, int]:
+        """A number for each operation, by its `id`, that is the same in every process."""
+        return {id(op): number for number, op in enumerate(self.program.operations())}
+
+    @cached_property
+    def graphs(self) -> Graphs:
+        """The builder of its graphs."""
+        conditions = {condition for condition, _ in self.channels if condition}
+        machine = self.options.target, self.options.accounting
+        return Graphs(self.program, *machine, conditions, self.marks, self.sites.heralds)
+
+    @cached_property
+    def shapes(self) -> list[list[Slice]]:
+        """Its slices, with those together that differ only in their rows."""
+        if self.marks.reference != Reference():
+            return [[Slice()]]
+        alike: dict[object, list[Slice]] = defaultdict(list)
+        for own in slices(self.program, self.plan.body, self.plan.loop is not None):
+            alike[own.shape].append(own)
+        return list(alike.values())
+
+    @cached_property
+    def duration(self) -> float:
+        """The timesteps of a run or a round in which nothing restarts."""
+        return float(self.graphs.timing.of_op(ir.Repeat(1, self.plan.body)))
+
+    @cached_property
+    def _slices(self) -> OrderedDict[Slice, Circuit]:
+        return OrderedDict()
+
+    @cached_property
+    def _parts(self) -> dict[g.Part, Circuit]:
+        return {}
+
+    def of_slice(self, own: Slice) -> Circuit:
+        """A slice, made ready. Only the last few are kept."""
+        if own not in self._slices:
+            carried = self.plan.loop.carried if self.plan.loop else None
+            graph = self.graphs.graph(self.plan.body, own, carried, self.marks.given)
+            self._slices[own] = Circuit(self, graph)
+            steps = sum(len(node.steps) for node in graph.nodes if isinstance(node, g.Segment))
+            if len(self._slices) > max(_SLICES_KEPT, len(self.shapes), _STEPS_KEPT / (1 + steps)):
+                self._slices.popitem(last=False)
+        return self._slices[own]
+
+    def of_part(self, part: g.Part) -> Circuit:
+        """A part, made ready."""
+        if part not in self._parts:
+            self._parts[part] = Circuit(self, part.graph, part)
+        return self._parts[part]

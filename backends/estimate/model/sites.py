@@ -1,0 +1,264 @@
+"""The places where a fault can fall, and the values that it can take there, as tables.
+
+A noise model is a mixture of uniform distributions on cosets, its *families*. One that does not
+say what those are has a single family, whose values are drawn. A fault is an X mask, a Z mask, and
+whether the outcome is wrong.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from qcir.analysis.faults.gadgets import sites, wrong_outcomes
+from qcir.analysis.faults.turns import turned
+from qcir.compiler.options import Options
+from qcir.execution.records import Mask, Record, Rows
+from qcir.hardware.rates import KINDS
+from qcir.hardware.target import UNSHIFTED, Pauli, Target
+from qcir.ir import program as ir
+from qcir.noise import FaultSpace, fault_spaces
+
+from ...experiment.channels import Channel, checked_faults, stated_for
+from ..particles.rows import Words
+
+WAIT, REJECTION = 0, 1
+"""The sites that belong to no gadget."""
+_EVEN = 0.2
+"""The part of the draws that goes to all the families of a site alike, so that none is too rare."""
+
+
+class Site(Record):
+    """A place for a fault in a gadget."""
+
+    repeats: float  # How many times over it fails at the rate of its kind.
+    kind: int  # As an index of `KINDS`.
+    noise: int  # Its row of `Noise`.
+    module: int  # The first of the gadget's modules that it acts on.
+    modules: int  # How many it acts on.
+    first_shift: int  # How each of the gadget's modules is shifted then, as an index of `unshift`.
+    second_shift: int
+    measures: int  # Whether it has an outcome, which is then the one before `later`.
+    later: int  # The first `Outcome` after it.
+    left: int  # How many the gadget has from there on.
+    number: int  # Its place in the gadget.
+
+
+class Outcome(Record):
+    """As `WrongOutcome`."""
+
+    x: Mask
+    z: Mask
+    flips_x: Mask
+    flips_z: Mask
+    flips_result: Mask
+
+
+class Noise(Record):
+    """The families of one kind of instruction, turned to suit what it measures."""
+
+    families: int
+    count: int
+    drawn: int  # Whether its one family's values are drawn.
+    absorbs: int  # Whether two faults add up to one, as two draws from one subspace do.
+
+
+class Family(Record):
+    """Faults that are equally likely: the row `offset` of the values plus any sum of the next."""
+
+    share: float  # Of the site's faults.
+    chance: float  # That it is drawn, given the site.
+    summed: float  # Those chances, up to and including its own.
+    offset: int
+    dimension: int
+    herald: int
+    symmetric: (
+        int  # Whether it has all the Paulis of each type that it has, as any shift of it does.
+    )
+
+
+class Value(Record):
+    """A fault, on the modules of its instruction."""
+
+    x: Mask
+    z: Mask
+    flip: Mask
+
+
+class Tables(NamedTuple):
+    """All that a kernel needs to turn a fault into errors.
+
+    Attributes:
+        unshift: By shift, type and qubit, what that Pauli is in the unshifted module.
+        exponents: By column, type and qubit, the element that that Pauli is.
+    """
+
+    sites: Rows[Site]
+    outcomes: Rows[Outcome]
+    noises: Rows[Noise]
+    families: Rows[Family]
+    values: Rows[Value]
+    unshift: Words
+    exponents: Words
+
+
+class Gadgets(NamedTuple):
+    """The sites and outcomes of a program's gadgets, under any noise.
+
+    Attributes:
+        spans: By name, a gadget's first site and their count, and the same for its outcomes.
+        ports: By a site's `noise`, its kind and what it measures.
+    """
+
+    sites: Any
+    outcomes: Any
+    spans: Mapping[str, tuple[int, int, int, int]]
+    ports: Sequence[tuple[str, tuple[str, ...]]]
+
+
+@lru_cache(1)
+def _gadgets(
+    gadgets: tuple[tuple[str, ir.Gadget], ...], target: Target, accounting: str
+) -> Gadgets:
+    shifts = {offset: number for number, offset in enumerate(target.shift_actions)}
+    ports: dict[tuple[str, tuple[str, ...]], int] = {("idle", ()): WAIT, ("", ()): REJECTION}
+    rest, kinds = shifts[UNSHIFTED], {kind: number for number, kind in enumerate(KINDS)}
+    listed: list[tuple[float, ...]] = [
+        (1, kinds["idle"], own, 0, 1, rest, rest, 0, 0, 0, -1) for own in (WAIT, REJECTION)
+    ]
+    outcomes: list[tuple[int, ...]] = []
+    spans = {}
+    for name, gadget in gadgets:
+        first, later = len(listed), len(outcomes)
+        outcomes += wrong_outcomes(gadget, target)
+        left = len(outcomes) - later
+        listed += [
+            (
+                *(s.repeats, kinds[s.kind], ports.setdefault((s.kind, s.ports), len(ports))),
+                *(s.modules[0], len(s.modules), shifts[s.offsets[0]], shifts[s.offsets[1]]),
+                *(bool(s.ports), later + s.measured, left - s.measured, number),
+            )
+            for number, s in enumerate(sites(gadget, target, accounting))
+        ]
+        spans[name] = first, len(listed) - first, later, left
+    wrong = np.array(outcomes, np.uint64).reshape(-1, 5).view(Outcome.dtype).ravel()
+    return Gadgets(np.array(listed, Site.dtype), wrong, spans, list(ports))
+
+
+class Sites:
+    """One program's faults under one noise.
+
+    Attributes:
+        drawn: The kinds of instruction whose values are drawn.
+        heralds: Whether any fault is heralded.
+    """
+
+    def __init__(
+        self,
+        program: ir.Program,
+        options: Options,
+        channels: Mapping[tuple[str | None, str], Channel],
+    ) -> None:
+        self._target = target = options.target
+        self._channels, self._stated = channels, stated_for(options, channels[None, "idle"].noise)
+        self.gadgets = _gadgets(tuple(program.gadgets.items()), target, options.accounting)
+        noisy = [kind for kind in KINDS if channels[None, kind].probability]
+        self._spaces = {
+            k: fault_spaces(channels[None, k].noise, channels[None, k].kind) for k in noisy
+        }
+        self.drawn = sorted(kind for kind, spaces in self._spaces.items() if spaces is None)
+        rng = np.random.default_rng(0)
+        self.heralds = any(
+            any(space.herald and space.share for space in spaces)
+            if spaces is not None
+            else checked_faults(
+                channels[None, kind].noise, channels[None, kind].kind, 1 << 16, rng
+            )[3].any()
+            for kind, spaces in self._spaces.items()
+        )
+        units = [Pauli(1 << k, 1 << k) for k in range(target.mask_bits)]
+        pulled = [[target.unshifted(p, offset) for p in units] for offset in target.shift_actions]
+        unshift = [[[p.x for p in row], [p.z for p in row]] for row in pulled]
+        exponents = np.zeros((len(program.bases), 2, target.mask_bits), np.int64)
+        qubits = range(program.field.degree)
+        exponents[:, :, 1 : len(qubits) + 1] = [
+            [[basis.exponent(pauli, 1 << k) for k in qubits] for pauli in "XZ"]
+            for basis in program.bases
+        ]
+        own = self.gadgets.sites, self.gadgets.outcomes, *self._families()
+        self.tables = Tables._make([*own, np.array(unshift, np.int64), exponents])
+
+    def _value(self, kind: str, ports: tuple[str, ...], fault: int) -> dict[str, int]:
+        """A fault as the model states it, turned to suit what its site measures."""
+        if seen := self._stated.get(kind):
+            fault = turned(self._target, fault, seen, ports)
+        size = self._target.mask_bits * (1 + (kind == "inter"))
+        mask = ~(-1 << size)
+        return {"x": fault & mask, "z": fault >> size & mask, "flip": fault >> 2 * size}
+
+    def _is_symmetric(self, kind: str, values: Sequence[Mapping[str, int]]) -> bool:
+        offset, *basis = values
+        qubits = self._target.logical_qubits * (1 + (kind == "inter"))
+        units = [v for v in basis if sum(map(int.bit_count, v.values())) == 1]
+        counts = {len({v[part] for v in units if v[part]}) for part in "xz"}
+        return len(units) == len(basis) and counts <= {0, qubits} and not offset["x"] | offset["z"]
+
+    def _families(self) -> tuple[Any, Any, Any]:
+        noises, families, values = [], [], []
+        certain = [FaultSpace(1.0, offset=1 << 2 * self._target.mask_bits)]
+        for kind, ports in self.gadgets.ports:
+            spaces = self._spaces.get(kind, ()) if kind else certain
+            drawn, spaces = spaces is None, [s for s in spaces or [FaultSpace(1.0)] if s.share]
+            noises.append({"families": len(families), "count": len(spaces), "drawn": drawn})
+            noises[-1]["absorbs"] = len(spaces) == 1 and not (drawn or spaces[0].offset)
+            total, summed = sum(space.share for space in spaces), 0.0
+            for space in spaces:
+                chance = (1 - _EVEN) * space.share / total + _EVEN / len(spaces)
+                row = {"share": space.share / total, "chance": chance, "herald": space.herald}
+                row |= {"offset": len(values), "dimension": len(space.basis)}
+                own = [self._value(kind, ports, fault) for fault in (space.offset, *space.basis)]
+                row["symmetric"] = not drawn and self._is_symmetric(kind, own)
+                families.append(row | {"summed": (summed := summed + chance)})
+                values += own
+        return Noise.table(noises), Family.table(families), Value.table(values)
+
+    def draw(self, noises: Words, rng: Generator) -> tuple[Any, Words]:
+        """For sites with these rows of `Noise`: a value and a herald, where values are drawn."""
+        values, heralds = np.zeros(len(noises), Value.dtype), np.zeros(len(noises), np.int64)
+        for noise in np.unique(noises).tolist() if self.drawn else ():
+            kind, ports = self.gadgets.ports[noise]
+            if kind in self.drawn:
+                channel, here = self._channels[None, kind], noises == noise
+                faults = checked_faults(channel.noise, channel.kind, int(here.sum()), rng)
+                size = channel.kind.modules * self._target.mask_bits
+                masks = zip(*(column.tolist() for column in faults[:3]), strict=True)
+                whole = (x | z << size | flip << 2 * size for x, z, flip in masks)
+                values[here] = Value.table([self._value(kind, ports, fault) for fault in whole])
+                heralds[here] = faults.herald
+        return values, heralds
+
+    def _channel(self, kind: str, condition: str | None) -> Channel:
+        return self._channels.get((condition, kind)) or self._channels[None, kind]
+
+    def hazard(self, kind: str, condition: str | None = None, rejected: bool = False) -> float:
+        """Of one instruction. With `rejected`, it is that of failing and being rejected."""
+        if kind not in self._spaces:
+            return 0.0
+        channel, spaces = self._channel(kind, condition), self._spaces[kind]
+        chance = channel.noise.probability(channel.kept)
+        if rejected:
+            chance = channel.noise.probability(channel.kind) - (1 - channel.rejection) * chance
+        # A family's draw of 0 is no fault, so the shares can add up to more than 1.
+        chance *= 1 if spaces is None else sum(space.share for space in spaces)
+        return -math.log1p(-min(max(chance, 0.0), 1 - 1e-12))
+
+    def rejection(self, gadget: str, condition: str) -> float:
+        """The hazard that post-selection rejects some instruction of a gadget."""
+        first, size, *_ = self.gadgets.spans[gadget]
+        kinds = self.gadgets.sites["kind"][first : first + size].tolist()
+        return -sum(math.log1p(-self._channel(KINDS[k], condition).rejection) for k in kinds)

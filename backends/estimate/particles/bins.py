@@ -1,0 +1,225 @@
+"""Sorting particles into bins, each of which is sampled apart.
+
+Any choice of bins leaves the estimate unbiased. A good one keeps apart the particles whose chances
+of failing differ. A bin's *key* packs the fields below into one integer.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qcir.execution.jit import by_reference
+from qcir.execution.records import Rows
+
+from . import rows
+from .cosets import PASSED, START, STOP
+from .ensemble import Ensemble, Particle
+from .rows import CURRENT, DOUBT, END, HERALD, INDEX, REAL, Floats, Words, Work, entry, part
+
+# A field is `shift << 8 | its greatest value`.
+FAULTS = 0 << 8 | 63
+DAMAGE = 6 << 8 | 63
+"""The most qudits of one block that have an error of one type."""
+PENDING = 12 << 8 | 7
+"""The tests ahead that see an error."""
+VALUES = 15 << 8 | 1
+"""Whether any of the program's values is wrong."""
+LUCK = 16 << 8 | 7
+HIDDEN = 19 << 8 | 3
+LATE = 21 << 8 | 127
+"""The logarithm of the latest clock, in steps of a factor √2."""
+NEAR = 28 << 8 | 31
+"""The least number of qudits that the error lacks of half a light logical operator, plus 1."""
+HERALDS = 33 << 8 | 31
+FAILED = 38 << 8 | 1
+KIND = 39 << 8 | 63
+"""What is being sampled: a particle as it stands, its next fault, or else one of these."""
+DRAWN, DECODED, JUDGED, APPLIED, CHECKED = range(16, 21)
+PLACE = 45 << 8 | 4095
+"""The graph that it is on."""
+PIECE = 57 << 8 | 3
+"""The quarter of a segment's hazard in which a new fault falls. Later ones must follow it."""
+
+_FEW_FAULTS = 3
+"""Luck finds a protocol's flaws. Among the sets of many faults it would only multiply the bins."""
+_LUCK_A_BIN = 9
+_NEARLY_ALL = 3
+
+
+def mask(which: int) -> int:
+    """The bits of one field."""
+    return (which & 255) << (which >> 8)
+
+
+def field(keys: Any, which: int) -> Any:
+    """One field of some keys."""
+    return keys >> (which >> 8) & (which & 255)
+
+
+def with_field(keys: Any, which: int, values: Any) -> Any:
+    """The keys with one field set, up to its greatest value."""
+    values = np.minimum(np.maximum(values, 0), which & 255)
+    return keys & ~mask(which) | values << (which >> 8)
+
+
+@part
+def get(key: int, which: int) -> int:
+    """As `field`, in a kernel."""
+    return key >> (which >> 8) & (which & 255)
+
+
+@part
+def put(key: int, which: int, value: int) -> int:
+    """As `with_field`, in a kernel."""
+    return key & ~((which & 255) << (which >> 8)) | min(value, which & 255) << (which >> 8)
+
+
+@part
+def lateness(time: float) -> int:
+    """The field `LATE` of a time."""
+    return int(2 * np.log2(1 + time))
+
+
+@part
+def with_faults(key: int, faults: int) -> int:
+    """The key with this many faults, and without its luck if they are many."""
+    key = put(key, FAULTS, faults)
+    return key if faults <= _FEW_FAULTS + get(key, HIDDEN) else put(key, LUCK, 0)
+
+
+class Shape(NamedTuple):
+    """What the variables of one graph stand for.
+
+    Attributes:
+        places: For each variable, the register that it is or is a hint at, or -1 for a value.
+        blocks, sizes: Each register's block, and each block's count of registers.
+        words, word_starts: For each register, the light logical operators that act on it.
+        weights: Those operators' weights.
+        most: Errors on more qudits of one block than this are not told apart.
+        random: Whether the variables hold random outcomes too, and so say nothing of the errors.
+    """
+
+    places: Words
+    blocks: Words
+    sizes: Words
+    words: Words
+    word_starts: Words
+    weights: Words
+    most: int
+    random: bool
+
+
+class _Seen(NamedTuple):
+    """Stamps and counts that say what one particle's rows have touched so far."""
+
+    front: Words
+    variables: Words
+    registers: Words
+    blocks: Words
+    words: Words
+    totals: Words
+
+
+_STAMP, _DAMAGE, _HEAVY, _PENDING, _FIRST, _VALUES, _WRONG, _NEAR, _HERALDS = range(9)
+
+
+@part
+def _counted(counts: Words, index: int, stamp: int) -> int:
+    """Add 1 to a count that is 0 unless it has this stamp."""
+    counts[index] = max(counts[index], stamp << 20) + 1
+    return int(counts[index] - (stamp << 20))
+
+
+@part
+def _note(seen: _Seen, shape: Shape, words: Words, at: int) -> int:
+    """Count what a row touches, and give the place after it."""
+    totals = seen.totals
+    stamp = totals[_STAMP]
+    while words[at] != END:
+        slot, at = words[at] >> 32, at + 1
+        if slot < REAL:
+            totals[_PENDING] += seen.front[slot] != stamp
+            seen.front[slot], totals[_FIRST] = stamp, min(totals[_FIRST], slot)
+        elif slot >= HERALD:
+            totals[_HERALDS] += slot < DOUBT
+        elif not rows.MEMO <= slot < rows.HINT and seen.variables[slot & INDEX] != stamp:
+            seen.variables[slot & INDEX], place = stamp, shape.places[slot & INDEX]
+            if place < 0:
+                totals[_VALUES] = 1
+            elif seen.registers[place] != stamp:
+                seen.registers[place], block = stamp, shape.blocks[place]
+                totals[_WRONG] += 1
+                count = _counted(seen.blocks, block, stamp)
+                if count > totals[_DAMAGE]:
+                    totals[_DAMAGE], totals[_HEAVY] = count, block
+                for k in range(shape.word_starts[place], shape.word_starts[place + 1]):
+                    word = shape.words[k]
+                    lacks = (shape.weights[word] + 1) // 2 - _counted(seen.words, word, stamp)
+                    totals[_NEAR] = min(totals[_NEAR], max(lacks, 0) + 1)
+    return at + 1
+
+
+@entry
+def _sort(
+    room: Work, given: Shape, stamps: _Seen, particles: Rows[Particle],
+    words: Words, spans: Words, latest: Floats, quiet: Words, tidy: bool,
+) -> None:  # fmt: skip
+    work, shape, seen = by_reference(room), by_reference(given), by_reference(stamps)
+    totals = seen.totals
+    for i in range(len(spans)):
+        particle = particles[i]
+        totals[_STAMP] += 1
+        for k in range(1, len(totals)):
+            totals[k] = REAL * (k == _FIRST or k == _NEAR)
+        rows.begin(work)
+        rows.add(work, words, spans[i, START], 1)
+        if quiet[0] != END:
+            rows.add(work, quiet, 0, 1)
+        _note(seen, shape, work.row, work.counts[CURRENT])
+        at = offset_end = rows.after(words, spans[i, START])
+        while at < spans[i, STOP]:
+            passed = words[at] >> 32 < spans[i, PASSED]
+            at = rows.after(words, at) if passed else _note(seen, shape, words, at)
+        damage = totals[_DAMAGE]
+        if damage >= shape.most:
+            # An error on nearly a whole block is most often a check times a light error. That is
+            # common and harmless, and would crowd out the rare errors that are truly heavy.
+            damage = shape.most + (damage >= shape.sizes[totals[_HEAVY]] - _NEARLY_ALL)
+        if tidy and not (totals[_VALUES] or totals[_PENDING] or shape.random):
+            particle.faults = min(particle.faults, max(1, totals[_WRONG]))
+        for k in range(spans[i, START], offset_end - 1 if tidy else 0):
+            # An error that has been corrected leaves no doubt.
+            if DOUBT <= words[k] >> 32 < rows.TAG:
+                if seen.variables[words[k] >> 32 & INDEX] != totals[_STAMP]:
+                    words[k] &= ~rows.ELEMENT
+        key = 0
+        if not shape.random:
+            key = put(put(key, DAMAGE, damage), VALUES, totals[_VALUES])
+            key = put(key, NEAR, totals[_NEAR] * (totals[_NEAR] < REAL))
+            key = put(key, LUCK, (particle.luck + _LUCK_A_BIN - 1) // _LUCK_A_BIN)
+        key = put(put(key, PENDING, totals[_PENDING]), HIDDEN, particle.hidden)
+        key = put(put(key, HERALDS, totals[_HERALDS]), FAILED, particle.failed != 0)
+        particle.key = with_faults(put(key, LATE, lateness(latest[particle.row])), particle.faults)
+        particle.test = totals[_FIRST]
+
+
+class Bins:
+    """Gives particles on one graph their keys."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        sizes = (REAL, *map(len, (shape.places, shape.blocks, shape.sizes, shape.weights)), 9)
+        self._seen = _Seen._make(np.zeros(size, np.int64) for size in sizes)
+
+    def sort(
+        self, work: Work, ensemble: Ensemble, quiet: Words, latest: Floats, tidy: bool = False
+    ) -> None:
+        """Set each particle's `key` and `test`.
+
+        `quiet` is the row of a run without faults, and `latest` the latest of each row of clocks.
+        With `tidy`, a particle forgets the faults and doubts that have left no trace.
+        """
+        held = ensemble.particles, ensemble.cosets.store.words, ensemble.cosets.spans
+        _sort(work, self.shape, self._seen, *held, latest, quiet, tidy)

@@ -1,0 +1,240 @@
+"""The particles at one point of a program, as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from qcir.execution.records import Int64, Record, Rows
+
+from . import cosets, rows
+from .cosets import PASSED, START, STOP, Cosets, Store
+from .rows import END, Floats, Words, Work, entry
+
+_MOST_POINTS_RANK = 3
+_CLOCK_STEPS = 24.0
+"""Clocks that differ by less than about one part in this many are merged."""
+
+
+class Particle(Record):
+    """Runs whose probability together is `weight`. Only that field bears on the estimate's mean."""
+
+    weight: float
+    tilt: float  # A factor of 1 or more on its chance to be sampled.
+    sampled: float  # The share of its weight that is a sample's, and not exact.
+    elapsed: float  # The time at which its clocks read 0.
+    state: Int64  # A hash of its coset, without what cannot change the run.
+    key: Int64  # Its bin.
+    failed: Int64  # A bit for each block of a memory that has failed in this round.
+    row: int  # Its row of the ensemble's clocks.
+    cursor: int  # The first source of the segment that can still fail.
+    repeats: int  # How often the source before that has failed, if it is a wait.
+    test: int  # The first slot of the front that sees its error.
+    faults: int  # How many its errors come from, as far as is known.
+    struck: int  # How many it has had in all.
+    luck: int  # The bits of coincidence that it has needed since it was last free of errors.
+    hidden: int  # How many of its faults since then have hidden an error from a test.
+    collided: int  # Whether a decoder has chosen a rare rival since then.
+    history: int  # Its latest event.
+    since: int  # Its latest event when it was last free of errors.
+    memo: int  # Its latest memo, or 0.
+    signs: int  # Its tableau of signs, by number.
+    home: int  # In a long loop, the particle from which its excursion began.
+
+
+_RAW = np.dtype((np.void, Particle.dtype.itemsize))
+
+
+class Ensemble(NamedTuple):
+    """Particles, with the coset of each. A row of `clocks` says when each module is free."""
+
+    particles: Any
+    cosets: Cosets
+    clocks: Floats
+
+    @classmethod
+    def fresh(cls, states: Cosets, groups: int = 1) -> Ensemble:
+        """Particles of weight 1 that have had no faults."""
+        particles = np.zeros(len(states.spans), Particle.dtype)
+        particles["weight"] = particles["tilt"] = 1
+        return cls(particles, states, np.zeros((1, groups)))
+
+    @classmethod
+    def joined(cls, parts: Iterable[Ensemble]) -> Ensemble:
+        """One or more ensembles together."""
+        listed = list(parts)
+        if len(listed := [each for each in listed if each.size] or listed[:1]) == 1:
+            return listed[0]
+        store = max((each.cosets.store for each in listed), key=lambda store: store.used)
+        spans = np.concatenate([cosets.moved_to(store, each.cosets) for each in listed])
+        # As plain bytes, records are joined without comparing their fields.
+        particles = np.concatenate([each.particles.view(_RAW) for each in listed])
+        particles, clocks = particles.view(Particle.dtype), listed[0].clocks
+        if any(each.clocks is not clocks for each in listed):
+            clocks = np.concatenate([each.own_clocks for each in listed])
+            particles["row"] = np.arange(len(particles))
+        return cls(particles, Cosets(store, spans), clocks)
+
+    @property
+    def size(self) -> int:
+        """How many particles it has."""
+        return len(self.particles)
+
+    @property
+    def weights(self) -> Floats:
+        """Each one's probability."""
+        return self.particles["weight"]  # type: ignore[no-any-return]
+
+    @property
+    def sampled_weights(self) -> Floats:
+        """The part of each weight that is not exact."""
+        return self.weights * self.particles["sampled"]  # type: ignore[no-any-return]
+
+    @property
+    def own_clocks(self) -> Floats:
+        """A row for each particle."""
+        return self.clocks[self.particles["row"]]  # type: ignore[no-any-return]
+
+    @property
+    def times(self) -> Floats:
+        """When each particle's last module is free."""
+        return self.particles["elapsed"] + self.own_clocks.max(axis=1)  # type: ignore[no-any-return]
+
+    def take(self, which: Any, factors: Floats | float | None = None) -> Ensemble:
+        """Copies of some particles, by index or by mask, with their weights times the factors."""
+        particles = self.particles.view(_RAW)[which].view(Particle.dtype)
+        particles = particles.copy() if isinstance(which, slice) else particles
+        if factors is not None:
+            particles["weight"] *= factors
+        return Ensemble(particles, self.cosets.take(which), self.clocks)
+
+    def scaled(self, factors: Floats | float) -> Ensemble:
+        """A copy with the weights times the factors."""
+        return self.take(slice(None), factors)
+
+    def holding(self, states: Cosets) -> Ensemble:
+        """The same particles with other cosets."""
+        return Ensemble(self.particles, states, self.clocks)
+
+    def timed(self, clocks: Floats) -> Ensemble:
+        """The same particles, with a new row of clocks for each."""
+        self.particles["row"] = np.arange(self.size)
+        return Ensemble(self.particles, self.cosets, clocks)
+
+    def compact(self) -> Ensemble:
+        """The same, in a store that holds nothing else."""
+        return self.holding(Cosets(store := Store(), cosets.moved_to(store, self.cosets)))
+
+
+@entry
+def _hash_states(particles: Rows[Particle], words: Words, spans: Words) -> None:
+    for i in range(len(spans)):
+        at, total = spans[i, START], 0
+        while at < spans[i, STOP]:
+            offset, lead, row = at == spans[i, START], words[at] >> 32, 0
+            while words[at] != END:
+                slot = words[at] >> 32
+                if slot < rows.MEMO or rows.HERALD <= slot < rows.DOUBT:
+                    row += rows.mixed(words[at])
+                at += 1
+            at += 1
+            if offset:
+                total += row
+            elif lead >= spans[i, PASSED]:
+                total += rows.mixed(row)
+        particles[i].state = total
+
+
+def hashed(ensemble: Ensemble) -> Words:
+    """Set each particle's `state`, and give them. That of the coset of zero is 0."""
+    _hash_states(ensemble.particles, ensemble.cosets.store.words, ensemble.cosets.spans)
+    return ensemble.particles["state"]  # type: ignore[no-any-return]
+
+
+@entry
+def _merge(
+    particles: Rows[Particle], clocks: Floats, chances: Floats, lightest: bool,
+    table: Words, kept: Words,
+) -> int:  # fmt: skip
+    count = 0
+    for i in range(len(particles)):
+        new = particles[i]
+        key = new.state + rows.mixed(rows.mixed(new.failed + 1) + (new.signs << 32) + new.home)
+        for group in range(clocks.shape[1]):
+            if clocks[new.row, group]:
+                step = int(_CLOCK_STEPS * np.log1p(clocks[new.row, group]))
+                key += rows.mixed(step << 32 | group)
+        place = rows.mixed(key) & len(table) - 1
+        while table[place, 0] and table[place, 1] != key:
+            place = place + 1 & len(table) - 1
+        if not table[place, 0]:
+            kept[count], count = i, count + 1
+            table[place, 0], table[place, 1] = count, key
+            continue
+        old = particles[kept[table[place, 0] - 1]]
+        weight, faults = old.weight + new.weight, min(old.faults, new.faults)
+        share = new.weight / weight
+        elapsed = old.elapsed + share * (new.elapsed - old.elapsed)
+        tilt = old.tilt + share * (new.tilt - old.tilt)
+        sampled = old.sampled + share * (new.sampled - old.sampled)
+        if new.struck < old.struck if lightest else chances[i] < share:
+            kept[table[place, 0] - 1], old = i, new
+        old.weight, old.faults, old.elapsed = weight, faults, elapsed
+        old.tilt, old.sampled = tilt, sampled
+    return count
+
+
+def merged(ensemble: Ensemble, rng: Generator, lightest: bool = False) -> Ensemble:
+    """The ensemble with one particle for all that have the same `state` and much the same clocks.
+
+    That one is drawn by weight, so the mean is kept whatever else they differ in. With `lightest`
+    it is the one with the fewest faults, which suits a search and no estimate.
+    """
+    ensemble = ensemble.take(ensemble.weights > 0)
+    kept = np.empty(size := ensemble.size, np.int64)
+    table = np.zeros((2 << size.bit_length(), 2), np.int64)
+    count = _merge(ensemble.particles, ensemble.clocks, rng.random(size), lightest, table, kept)
+    return ensemble if count == size else ensemble.take(kept[:count])
+
+
+def random_choices(rng: Generator, count: int) -> Words:
+    """A random choice of generators for each of so many cosets."""
+    return rng.integers(1 << 62, size=count)
+
+
+def each_value(work: Work, ensemble: Ensemble, ranks: Words, bounds: Any, first: int) -> Ensemble:
+    """A particle for each value that the slots under the bound have, from the `first` choice on."""
+    counts = (1 << ranks) - first
+    parents = np.repeat(np.arange(ensemble.size), counts)
+    choices = first + np.arange(len(parents)) - np.repeat(np.cumsum(counts) - counts, counts)
+    parts = ensemble.take(parents, 0.5 ** ranks[parents])
+    return parts.holding(cosets.pinned(work, parts.cosets, (bounds + 0 * ranks)[parents], choices))
+
+
+def zero_part(ensemble: Ensemble, ranks: Words, possible: Any) -> Ensemble:
+    """The runs whose front is zero, given how their cosets `split` on it."""
+    zero = ensemble.take(possible, 0.5 ** ranks[possible])
+    zero.cosets.spans[:, PASSED] = rows.REAL
+    return zero
+
+
+def nonzero_part(work: Work, ensemble: Ensemble, bounds: Any, rng: Generator) -> Ensemble:
+    """The runs that are not zero in the slots under the bound.
+
+    A coset without its zero is no coset. If it is small, it becomes its points. Otherwise it
+    becomes the half on which a random form is 1, and that holds each point with the same chance.
+    """
+    ranks, possible = cosets.split(ensemble.cosets, bounds)
+    parts, bounds = [ensemble.take(~possible)], bounds + 0 * ranks
+    if (small := possible & (ranks > 0) & (ranks <= _MOST_POINTS_RANK)).any():
+        parts.append(each_value(work, ensemble.take(small), ranks[small], bounds[small], 1))
+    if (large := possible & (ranks > _MOST_POINTS_RANK)).any():
+        halves = ensemble.take(large, 1 - 0.5 ** ranks[large])
+        # The runs of one half are exact, and stand for those of the other.
+        halves.particles["sampled"] = (1 + halves.particles["sampled"]) / 2
+        forms = rng.integers(1, 1 << np.minimum(ranks[large], 62))
+        parts.append(halves.holding(cosets.halved(work, halves.cosets, bounds[large], forms)))
+    return Ensemble.joined(parts)

@@ -1,0 +1,131 @@
+"""How the samples are spent. The pilot chooses this once, and no choice can change the mean."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qcir.execution.records import Rows
+
+from .particles import bins
+from .particles.rows import Floats, Words, entry, first_at_least, mixed, part
+from .resampling import Bin
+
+_BY_FAULTS = (12.0, 6.0, 3.0, 1.5, 1.0)
+"""The draws of one family. Those of few faults have more, since a protocol's flaws hide there."""
+_MOST_FAMILIES = 12
+"""Past so many, they share the draws of that many."""
+_CLIMBING, _CLIMBING_IN_PART, _BY_WEIGHT = 8.0, 1.5, 12.0
+_FAMILY = 1 << 62
+_USUAL_COST = 15.0
+_ASTRAY = 0.35
+"""The factor on those draws for each fault that has added no damage."""
+_DOOMED = 0.3
+"""With each further fault, this factor on the draws of errors that a test is about to see."""
+_DETAILS = sum(map(bins.mask, (bins.LUCK, bins.LATE, bins.PIECE, bins.VALUES)))
+"""Bins that differ only in these fields are one *family*."""
+
+
+@part
+def _flattened(own: Bin) -> float:
+    """A low power of a bin's mass. It is lower still for runs without faults, which cost little."""
+    return float(own.mass ** (0.4 if bins.get(own.name, bins.FAULTS) else 0.2))
+
+
+@part
+def _learnt(known: Words, budgets: Floats, name: int) -> float:
+    place = first_at_least(known, 0, len(known), name)
+    return float(budgets[place]) if place < len(known) and known[place] == name else 0.0
+
+
+def family_of(names: Any) -> Any:
+    """The name of each bin's family."""
+    return names & ~_DETAILS | _FAMILY
+
+
+@entry
+def _budgets(
+    found: Rows[Bin],
+    effort: float,
+    known: Words,
+    budgets: Floats,
+    table: Words,
+    leaders: Words,
+    totals: Floats,
+) -> None:
+    families = 0
+    for turn in range(2):
+        for k in range(len(found)):
+            own = found[k]
+            family = own.name & ~_DETAILS | _FAMILY
+            place = mixed(family) & len(table) - 1
+            while table[place] and table[place] != family:
+                place = place + 1 & len(table) - 1
+            if not turn:
+                families += not table[place]
+                leaders[place] = leaders[place] if table[place] else k
+                table[place] = family
+                totals[place] += _flattened(own)
+                continue
+            faults, kind = bins.get(family, bins.FAULTS), bins.get(family, bins.KIND)
+            draws = (
+                effort
+                * _BY_FAULTS[min(faults, len(_BY_FAULTS) - 1)]
+                * min(1.0, _MOST_FAMILIES / families)
+            )
+            draws *= min(1.0, _USUAL_COST / max(own.cost, 1.0)) ** 0.75
+            if bins.get(family, bins.PENDING):
+                draws *= _DOOMED ** max(0, faults - 2 - bins.get(family, bins.HIDDEN))
+            if kind > bins.DRAWN:
+                draws = effort * max(1.5, min(6.0, 1000 / own.cost))
+            elif not bins.get(family, bins.PENDING):
+                # The errors that each fault has made heavier must never die out.
+                climbing = _CLIMBING_IN_PART if bins.get(family, bins.PLACE) else _CLIMBING
+                draws = max(
+                    draws,
+                    effort * climbing * _ASTRAY ** max(0, faults - bins.get(family, bins.DAMAGE)),
+                )
+            share = _flattened(own) / max(totals[place], 1e-300)
+            # The likely bins decide the times and the restarts, whatever fails.
+            base = max(draws * share, effort * _BY_WEIGHT * min(own.mass, 1.0) ** 0.5)
+            learnt = max(_learnt(known, budgets, own.name), share * _learnt(known, budgets, family))
+            own.budget = max(base, learnt)
+            own.leader = leaders[place]
+
+
+@attrs.frozen(slots=False)
+class Policy:
+    """The budgets of the bins.
+
+    Attributes:
+        floor: A candidate that is less likely than this is followed only now and then.
+        effort: A factor on the few draws that every bin has, so that none is overlooked.
+        budgets: By name, the draws of the bins and families through which the pilot saw failures pass.
+        tilts: By module, a factor on the chance that its faults are drawn.
+        slices: How many a batch follows, of those that differ only in their rows.
+    """
+
+    floor: float
+    effort: float = 1.0
+    budgets: Mapping[int, float] = attrs.field(factory=dict)
+    tilts: Mapping[int, float] = attrs.field(factory=dict)
+    slices: int = 1
+
+    @cached_property
+    def _listed(self) -> tuple[Words, Floats]:
+        keys = sorted(self.budgets)
+        return np.array(keys, np.int64), np.array([self.budgets[key] for key in keys], np.float64)
+
+    def allot(self, found: Any) -> None:
+        """Give each of some bins its `budget` and its `leader`.
+
+        A family shares its draws by a low power of its bins' masses.
+        """
+        size = 2 << len(found).bit_length()
+        _budgets(
+            found, float(self.effort), *self._listed, *np.zeros((2, size), np.int64), np.zeros(size)
+        )

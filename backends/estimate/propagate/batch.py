@@ -1,0 +1,285 @@
+"""What the particles of one batch share, and what they find."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ..model import graph as g
+from ..model.model import Circuit, Model
+from ..model.segment import Segment
+from ..particles import bins, cosets, rows
+from ..particles.ensemble import Ensemble, hashed, merged, random_choices
+from ..particles.history import SAMPLED, History
+from ..particles.rows import END, Floats, Words
+from ..policy import Policy
+from ..resampling import Draws, offers_of, resample
+
+MEMO_STRIDE = 1 << 14
+MOST_MEMOS = rows.REGION // MEMO_STRIDE - 1
+_STEP_WORK = 200
+_CENSUS_FLOOR, _CENSUS_REACH = 10, 32
+
+
+class Memo(NamedTuple):
+    """A decode whose answer was assumed, so that the particle could keep its coset.
+
+    `check` takes that answer in one run, and the doubts drawn so far. It gives the factor on the
+    run's weight, which is 0 if the decoder would not have given it.
+    """
+
+    earlier: int
+    depth: int
+    size: int
+    check: Callable[[Words, dict[int, int]], float]
+    cost: float
+    levels: dict[int, int]
+
+
+class Failure(NamedTuple):
+    """Particles that fail, why and where. With tags, `points` has one run of each."""
+
+    particles: Any
+    cause: str
+    place: g.Place
+    points: cosets.Cosets | None
+
+
+class Gap(NamedTuple):
+    """Failures that a sample may have missed: their total if they exist, and the weight of one."""
+
+    cause: str
+    totals: Floats
+    sizes: Floats
+
+
+@attrs.define
+class Findings:
+    """What leaves a walk other than by its end. `restarts` has the weights and times of attempts."""
+
+    failures: list[Failure] = attrs.field(factory=list)
+    restarts: list[tuple[Floats, Floats]] = attrs.field(factory=list)
+    gaps: list[Gap] = attrs.field(factory=list)
+
+    @property
+    def rate(self) -> float:
+        """The weight of the failures."""
+        return float(sum(failure.particles["weight"].sum() for failure in self.failures))
+
+    def add(self, other: Findings, factor: float) -> None:
+        """Take over some others, with their weights times a factor."""
+        for failure in other.failures:
+            failure.particles["weight"] *= factor
+        self.failures += other.failures
+        self.restarts += [(weights * factor, times) for weights, times in other.restarts]
+        self.gaps += [Gap(g.cause, g.totals * factor, g.sizes * factor) for g in other.gaps]
+
+
+class Batch:
+    """One independent estimate in the making.
+
+    Args:
+        learning: Note each draw, for the pilot.
+        tagged: Keep the faults' values, for a replay.
+        census: The work that may go into following large bins whole.
+        most_faults: Make this a search, among the runs with no more faults, for the lightest.
+
+    Attributes:
+        work: Roughly the microseconds spent, counted in the same way on every machine.
+        quiet: Whether faults are switched off, to see what becomes of the errors that there are.
+        seen: The bins of each step, if it is learning.
+        taken: By the number of a decision's operation and by its side, the particles that took it.
+        unsteady: Whether a memory's errors are "lingering" or "growing", or its values "changing".
+    """
+
+    def __init__(
+        self, model: Model, policy: Policy, seed: int, *, learning: bool = False,
+        tagged: bool = False, census: float = 0.0, most_faults: int | None = None,
+    ) -> None:  # fmt: skip
+        self.model, self.policy, self.rng = model, policy, np.random.default_rng(seed)
+        self.learning, self.tagged, self.census = learning, tagged, census
+        self.most_faults, self.work, self.quiet = most_faults, 0.0, False
+        self.history, self.segments = History(), dict[Segment, int]()
+        self.memos = [Memo(0, 0, 0, lambda *_: 1.0, 0.0, {})]
+        self.signs = {model.plan.signs: 0}
+        self.tables: dict[Hashable, Any] = {}
+        self.seen: list[Any] = []
+        self.exposure = np.zeros(model.program.rows * model.program.columns)
+        self.tilts = np.ones(len(self.exposure))
+        self.tilts[list(policy.tilts)] = list(policy.tilts.values())
+        self.taken: dict[str, list[Any]] = defaultdict(list)
+        self.unsteady: set[str] = set()
+
+    def number(self, segment: Segment) -> int:
+        """A segment's number in the history."""
+        return self.segments.setdefault(segment, len(self.segments))
+
+
+class _Point:
+    """One place at which bins are sampled, with their thresholds on earlier visits.
+
+    A later attempt or round brings less weight than the first did, and so needs fewer particles.
+    """
+
+    def __init__(self) -> None:
+        self.thresholds: dict[int, float] = {}
+        self.recent: list[Any] = []
+        self.earliest: int | None = None
+
+    def revisited(self) -> None:
+        for found in self.recent:
+            for key, threshold in zip(
+                found["key"].tolist(), found["threshold"].tolist(), strict=True
+            ):
+                self.thresholds[key] = max(threshold, self.thresholds.get(key, 0.0))
+        self.recent.clear()
+
+
+class Visit:
+    """The particles of a batch on one circuit, where none need be lighter than the `floor`."""
+
+    def __init__(self, batch: Batch, circuit: Circuit, floor: float) -> None:
+        self.batch, self.circuit, self.floor = batch, circuit, floor
+        self.model, self.rng, self.work = batch.model, batch.rng, batch.model.work
+        self.findings = Findings()
+        self.points: dict[int, dict[Hashable, _Point]] = defaultdict(lambda: defaultdict(_Point))
+        self.node, self.uses = 0, Counter[g.Part]()
+
+    def arrive(self, node: int) -> None:
+        """Begin a visit to a node."""
+        self.node = node
+        for point in self.points[node].values():
+            point.revisited()
+
+    def choose(self, offers: Any, step: Hashable) -> tuple[Draws, Words]:
+        """Draw from some offers at one step of the node. Also gives each draw's bin, by its name."""
+        batch, point = self.batch, self.points[self.node][step]
+
+        def budget(found: Any) -> None:
+            keys = found["key"]
+            if point.earliest is None:
+                point.earliest = int(bins.field(keys, bins.LATE).min(initial=127))
+            late = bins.field(keys, bins.LATE) - point.earliest
+            found["name"] = bins.with_field(
+                keys | self.circuit.place << (bins.PLACE >> 8), bins.LATE, late
+            )
+            batch.policy.allot(found)
+            if batch.quiet:
+                found["budget"] = found["size"]
+            elif point.thresholds:
+                found["least"] = [point.thresholds.get(key, 0.0) for key in keys.tolist()]
+            if batch.census > 0:
+                self._take_census(found)
+
+        draws, found = resample(offers, budget, 0.0 if batch.quiet else self.floor, self.rng)
+        batch.work += _STEP_WORK + len(offers) / 20 + offers["cost"][draws.offers].sum()
+        if not batch.quiet:
+            point.recent.append(found)
+            batch.seen += [found] * batch.learning
+        return draws, found["name"][offers["bin"][draws.offers]]
+
+    def _take_census(self, found: Any) -> None:
+        """Spend up to half of what is left on the bins that it could nearly follow whole.
+
+        They are those in which one candidate is heavy enough to matter.
+        """
+        room, costs = self.batch.census / 2, found["cost"] + 1e-9
+        heavy = found["mass"] > found["size"] * np.maximum(
+            _CENSUS_FLOOR * self.floor, found["least"]
+        )
+        heavy &= (found["size"] > found["budget"]) & (found["size"] * costs < _CENSUS_REACH * room)
+        if not heavy.any():
+            return
+        shares = (found["mass"] * heavy) ** 0.5
+        more = np.minimum(found["size"], room * shares / shares.sum() / costs)
+        found["budget"] += more
+        self.batch.census -= more @ costs
+
+    def note(self, particles: Any, draws: Draws, keys: Words, **event: Any) -> None:
+        """Record how some particles were drawn, if that is an `event` or the pilot wants it."""
+        particles["sampled"][~draws.whole] = 1
+        if event or self.batch.learning:
+            event.setdefault("source", SAMPLED)
+            shares = particles["weight"] * particles["tilt"] / draws.masses
+            self.batch.history.record(particles, key=keys, share=shares, **event)
+
+    def kept(self, ensemble: Ensemble, offers: Any, draws: Draws, keys: Words) -> Ensemble:
+        """The particles that were drawn as they stand."""
+        kept = ensemble.take(offers["parent"][draws.offers], 1 / offers["draws"][draws.offers])
+        self.note(kept.particles, draws, keys)
+        kept.particles["sampled"][offers["size"][draws.offers] > 1] = 1
+        return kept
+
+    def thinned(
+        self, ensemble: Ensemble, kind: int = 0, sizes: Any = 1, costs: Any = 1.0
+    ) -> Ensemble:
+        """The ensemble within its budgets. A particle may be drawn as many times as its size."""
+        offers = offers_of(ensemble.particles, sizes, costs)
+        offers["key"] |= kind << (bins.KIND >> 8)
+        return self.kept(ensemble, offers, *self.choose(offers, kind))
+
+    def sort(self, ensemble: Ensemble, quiet: Words | None = None, tidy: bool = False) -> Ensemble:
+        """Give the particles their keys. By default the one without faults says what is `quiet`."""
+        latest = ensemble.clocks[:, : self.circuit.timetable.groups].max(axis=1)
+        quiet = self.quiet_row(ensemble) if quiet is None else quiet
+        self.circuit.bins.sort(self.work, ensemble, quiet, latest, tidy)
+        return ensemble
+
+    def quiet_row(self, ensemble: Ensemble) -> Words:
+        """With real values, the offset of the likeliest particle that has had no faults."""
+        clean = ensemble.weights * (ensemble.particles["faults"] == 0)
+        if not self.model.marks.reference.real or not clean.any():
+            return np.array([END])
+        start, stop, _ = ensemble.cosets.spans[clean.argmax()]
+        words = ensemble.cosets.store.words[start:stop]
+        row = words[: words.argmax()]
+        return np.append(row[row >> 32 < rows.MEMO], END)
+
+    def merged(self, ensemble: Ensemble) -> Ensemble:
+        """With one particle for each state. One that is as if it had no faults forgets them."""
+        states, particles = hashed(ensemble), ensemble.particles
+        healed = states == 0
+        if self.model.marks.reference.real:
+            healed = np.isin(states, states[particles["faults"] == 0])
+        if (healed := np.flatnonzero(healed & (particles["faults"] > 0))).size:
+            for name in ("faults", "luck", "hidden", "collided"):
+                particles[name][healed] = 0
+            particles["since"][healed], particles["tilt"][healed] = particles["history"][healed], 1
+        return merged(ensemble, self.rng, self.batch.most_faults is not None)
+
+    def checked(self, ensemble: Ensemble) -> Ensemble:
+        """One run of each particle, weighted by whether its decoders really answer as assumed."""
+        batch, choices = self.batch, random_choices(self.rng, ensemble.size)
+        points = ensemble.holding(cosets.pinned(self.work, ensemble.cosets, rows.HINT, choices))
+        for i in np.flatnonzero(points.particles["memo"]).tolist():
+            memo, factor = batch.memos[points.particles["memo"][i]], 1.0
+            levels, first, own = dict(memo.levels), rows.MEMO, points.cosets.take([i])
+            while memo.depth and factor:
+                factor *= memo.check(cosets.read(own, first + np.arange(memo.size))[0], levels)
+                memo, first = batch.memos[memo.earlier], first + MEMO_STRIDE
+            points.weights[i] *= factor
+            points.particles["sampled"][i] = 1
+        points.particles["memo"] = 0
+        return points.take(points.weights > 0)
+
+    def fail(self, ensemble: Ensemble, cause: str, place: g.Place) -> None:
+        """Count some particles as failures."""
+        if self.circuit.part or self.batch.quiet or not ensemble.size:
+            return
+        if (memos := ensemble.particles["memo"]).any():
+            costs = np.array([self.batch.memos[memo].cost for memo in memos[memos > 0].tolist()])
+            assumed = ensemble.take(memos > 0)
+            assumed.particles["key"] = bins.field(assumed.particles["key"], bins.FAULTS)
+            assumed = self.thinned(assumed, bins.CHECKED, costs=costs)
+            ensemble = Ensemble.joined([ensemble.take(memos == 0), self.checked(assumed)])
+        points = self.checked(ensemble).cosets if self.batch.tagged else None
+        self.findings.failures.append(Failure(ensemble.particles.copy(), cause, place, points))
+
+    def may_miss(self, cause: str, totals: Floats, sizes: Floats) -> None:
+        """Note failures that sampling may have passed over."""
+        if (some := totals > 0).any() and not self.batch.quiet:
+            self.findings.gaps.append(Gap(cause, totals[some], sizes[some]))

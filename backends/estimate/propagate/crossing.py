@@ -1,0 +1,274 @@
+"""Taking an ensemble across one segment: its linear map, its time, its faults and its tests."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from qcir.errors import QcirError
+
+from ..model import graph as g
+from ..particles import bins, cosets, rows
+from ..particles.cosets import Cosets, LinearMap
+from ..particles.ensemble import Ensemble, each_value, nonzero_part
+from ..particles.history import ENTERED
+from ..particles.rows import Words
+from ..proposals.atoms import atoms_of, with_atoms
+from ..proposals.cancelling import cancelling
+from ..proposals.faults import Densities, Listing, Proposal, children_of, offers_to
+from ..proposals.hazards import Hazards, Stops, stops_of
+from ..resampling import Draws, Offer, offers_of
+from .batch import Visit
+from .tables import Output, drawn, inlet_of
+
+MOST_HAZARD = 500
+_SMALL_DEGREE = 2
+_FEWEST_CHECKS_UNSAMPLED = 4
+"""Pairs of faults that cancel in fewer checks than this are met by sampling."""
+_RAW = np.dtype((np.void, Offer.dtype.itemsize))
+
+Outputs = Callable[[Visit, g.Part, bool], Output]
+"""What a part gives to a visit, which may want its errors or only its time."""
+
+
+class Crossing:
+    """One pass over the segment at which a visit stands."""
+
+    def __init__(self, visit: Visit, outputs: Outputs) -> None:
+        self._visit, self._batch, self._outputs = visit, visit.batch, outputs
+        self._segment = visit.circuit.segment(visit.node)
+        self._quiet = np.array([rows.END])
+
+    def run(self, ensemble: Ensemble) -> Ensemble:
+        """The particles that reach the segment's end."""
+        visit, segment = self._visit, self._segment
+        ensemble = visit.merged(self._mapped(ensemble))
+        quiet = visit.quiet_row(ensemble)
+        self._quiet = quiet[quiet >> 32 >= len(segment.tests)]
+        if self._batch.tagged:
+            number = self._batch.number(segment)
+            self._batch.history.record(ensemble.particles, segment=number, source=ENTERED)
+        ensemble = self._timed(ensemble)
+        if ensemble.size and (len(segment.sources) or segment.tests):
+            ensemble = self._with_faults(ensemble)
+        else:
+            ensemble = visit.thinned(ensemble)
+        ensemble = ensemble.timed(ensemble.own_clocks[:, : segment.times.groups])
+        return visit.merged(visit.sort(ensemble, self._quiet, tidy=True))
+
+    def _mapped(self, ensemble: Ensemble) -> Ensemble:
+        segment, work = self._segment, self._visit.work
+        added = segment.added.take(np.zeros(ensemble.size, np.int64))
+        if segment.signed:
+            added = cosets.summed(work, added, self._signed(ensemble.particles))
+        states = cosets.summed(work, added, ensemble.cosets, segment.linear)
+        self._batch.work += 100 + ensemble.size / 2 + states.store.used / 100
+        ensemble.particles["cursor"] = ensemble.particles["repeats"] = 0
+        return ensemble.holding(states)
+
+    def _signed(self, particles: Any) -> Cosets:
+        """What each particle's signs add to its state. It is given the signs that follow."""
+        segment, known, kept = self._segment, self._batch.signs, self._visit.circuit.kept
+        numbers, which = np.unique(particles["signs"], return_inverse=True)
+        constants, following, listed = [], [], list(known)
+        for first in (listed[number] for number in numbers):
+            if (key := (segment, first)) not in kept:
+                signs, found = first, []
+                for step, _ in segment.signed:
+                    assert signs is not None
+                    signs, constant = signs.after(step.op, step.row)
+                    found.append(constant)
+                kept[key] = signs, found
+            following.append(known.setdefault(kept[key][0], len(known)))
+            constants.append(kept[key][1])
+        particles["signs"] = np.array(following)[which]
+        indices, images = np.arange(len(segment.signed)), [[at for _, at in segment.signed]]
+        points = Cosets.points(rows.REAL + indices, np.array(constants, np.int64))
+        linear = LinearMap(indices, np.array(images), segment.linear.effects)
+        return cosets.mapped(self._visit.work, points, linear).take(which)
+
+    def _timed(self, ensemble: Ensemble) -> Ensemble:
+        """The particles with their rows of times, and with what the segment's factories gave."""
+        visit, segment, first = self._visit, self._segment, 0
+        times, clocks = segment.times, ensemble.own_clocks
+        if not visit.circuit.part:
+            # Only the differences between the clocks matter to what follows.
+            earliest = clocks.min(axis=1, keepdims=True)
+            ensemble.particles["elapsed"] += earliest[:, 0]
+            clocks -= earliest
+        ensemble = ensemble.timed(
+            np.hstack([clocks, np.zeros((len(clocks), times.width - times.groups))])
+        )
+        for meeting, part in () if self._batch.quiet else times.parts:
+            times.follow(ensemble.clocks, first, first := meeting + 1)
+            ensemble = self._after_part(
+                ensemble if meeting != times.parts[0][0] else self._sorted(ensemble), meeting, part
+            )
+        times.follow(ensemble.clocks, first, len(times.plan))
+        return self._sorted(ensemble)
+
+    def _sorted(self, ensemble: Ensemble) -> Ensemble:
+        return self._visit.sort(ensemble, self._quiet)
+
+    def _after_part(self, ensemble: Ensemble, meeting: int, part: g.Part) -> Ensemble:
+        visit, inlet = self._visit, self._segment.inlets.get(meeting)
+        if not ensemble.size:
+            return ensemble
+        if not inlet or not inlet.images.any():
+            return drawn(visit, ensemble, self._outputs(visit, part, False).whole, meeting)
+        made, weight = self._outputs(visit, part, True), ensemble.weights.sum()
+        assert made.waits and made.passes
+        for gap in made.gaps:
+            visit.may_miss(gap.cause, gap.totals * weight, gap.sizes * weight)
+        if not (ensemble := drawn(visit, ensemble, made.waits, meeting)).size:
+            return ensemble
+        linear = inlet_of(made, inlet, self._segment.linear.effects)
+        return self._sorted(drawn(visit, ensemble, made.passes, meeting, linear))
+
+    def _proposal(self, ensemble: Ensemble) -> Proposal:
+        visit, segment, sites = self._visit, self._segment, self._visit.model.sites
+        if segment not in (kept := visit.circuit.kept):
+            kept[segment] = Listing.of(segment, sites), cancelling(visit.work, sites, segment)
+        listing, index = kept[segment]
+        hazards = Hazards.of(segment, ensemble.clocks)
+        # A part counts its rows from those of its routine, so its modules are not the grid's.
+        tilts = np.ones_like(self._batch.tilts) if visit.circuit.part else self._batch.tilts
+        # The waits of a factory that has no other inside it are the same every time.
+        now = hazards.waits.mean(axis=0).tobytes(), tilts.tobytes()
+        if kept.get((segment, Densities), [None])[0] != now:
+            kept[segment, Densities] = now, Densities.of(listing, hazards, tilts)
+        densities = kept[segment, Densities][1]
+        if densities.before[-1] > MOST_HAZARD:
+            raise QcirError(
+                f"a run has {densities.before[-1]:.3g} faults on average between two decisions, "
+                f"past the estimator's limit of {MOST_HAZARD}",
+                "at such noise, use `qcir simulate`",
+            )
+        if self._batch.learning and not visit.circuit.part:
+            mean = np.diff(densities.before) * ensemble.weights.sum()
+            self._batch.exposure += np.bincount(segment.sources["module"], mean, len(tilts))
+        self._batch.work += 100 + len(segment.sources) / 40
+        return Proposal(
+            listing, densities, hazards, index, sites.tables, visit.circuit.bins.shape.most
+        )
+
+    def _with_faults(self, ensemble: Ensemble) -> Ensemble:
+        """Go up through the counts of faults. At each, those that came in with so many are sampled
+        together with the children of those that have one fewer."""
+        visit, proposal, batch = self._visit, self._proposal(ensemble), self._batch
+        counts = ensemble.particles["faults"]
+        stops, offers = ensemble, np.zeros(0, Offer.dtype)
+        ended, failed, level, highest = (
+            [ensemble.take([])],
+            [],
+            int(counts.min()),
+            int(counts.max()),
+        )
+        while level <= highest or len(offers):
+            here, level = ensemble.take(counts == level), level + 1
+            own = offers_of(here.particles)
+            both = np.concatenate([own.view(_RAW), offers.view(_RAW)]).view(Offer.dtype)
+            draws, keys = visit.choose(both, "faults")
+            cut = int(draws.offers.searchsorted(len(own)))
+            old, new = (
+                Draws._make(a[side] for a in draws) for side in (slice(cut), slice(cut, None))
+            )
+            parts = [visit.kept(here, both, old, keys[:cut])]
+            if len(new.offers):
+                new = new._replace(offers=new.offers - len(own))
+                parts.append(self._born(proposal, stops, both[len(own) :], new, keys[cut:]))
+            found = stops_of(proposal.hazards, Ensemble.joined(parts), batch.quiet)
+            stops, at_end = self._sorted(found.ensemble), found.tests == len(self._segment.tests)
+            ended.append(stops.take(at_end, found.reaching[at_end]))
+            failed += [] if at_end.all() else [found]
+            if batch.most_faults is not None:
+                stops = stops.take(stops.particles["struck"] < batch.most_faults)
+            offers = offers[:0] if batch.quiet else offers_to(proposal, stops)
+        if failed:
+            self._tested(failed)
+        return Ensemble.joined(ended)
+
+    def _born(
+        self, proposal: Proposal, stops: Ensemble, offers: Any, draws: Draws, keys: Words
+    ) -> Ensemble:
+        visit, batch = self._visit, self._batch
+        children, atoms = children_of(proposal, stops, offers, draws)
+        particles = children.particles
+        visit.note(particles, draws, keys, segment=batch.number(self._segment), source=atoms[0])
+        parents = offers["parent"][draws.offers]
+        if not particles["weight"].all():
+            atoms, parents = atoms[:, children.weights > 0], parents[children.weights > 0]
+            children = children.take(children.weights > 0)
+        struck, model = children.particles["struck"].astype(np.int64), visit.model
+        children.particles["struck"] += 1
+        doubts = (1 << struck % 32) * bool(model.soft)
+        made = atoms_of(
+            visit.work, model.sites, self._segment, *atoms, visit.rng, doubts, batch.tagged
+        )
+        which = np.arange(children.size)
+        if model.decoders and model.program.field.degree <= _SMALL_DEGREE:
+            which, made, shares = self._in_points(made)
+            children = children.take(which, shares)
+        states = with_atoms(
+            visit.work, self._segment, children.cosets, made, atoms[0][which], struck[which]
+        )
+        children = children.holding(states)
+        if visit.circuit.part and children.size and children.particles["faults"][0] == 2:
+            self._allow_for_pairs(
+                proposal, children, stops.particles[parents[which]], atoms[0][which]
+            )
+        return children
+
+    def _in_points(self, atoms: Cosets) -> tuple[Words, Cosets, Any]:
+        """Cut up the atoms that have few values, and give the atom and the share of each part.
+
+        Such a fault often does nothing. Left open, it would be binned as if it had done harm.
+        """
+        ranks, numbered = cosets.split(atoms, rows.HINT)[0], Ensemble.fresh(atoms)
+        numbered.particles["home"], few = np.arange(len(ranks)), ranks <= _SMALL_DEGREE
+        parts = each_value(self._visit.work, numbered, ranks * few, rows.HINT * few, 0)
+        return parts.particles["home"], parts.cosets, parts.weights
+
+    def _allow_for_pairs(
+        self, proposal: Proposal, pairs: Ensemble, firsts: Any, seconds: Words
+    ) -> None:
+        """Two heavy errors with few values cannot, as a rule, cancel in more checks than they have
+        values. But a few pairs can, and a batch tries too few to meet them. Over all pairs, t
+        checks that are like random ones pass the share q^-t."""
+        kinds = self._segment.kinds[self._segment.sources["kind"][seconds], 0]
+        heavy = (bins.field(firsts["key"], bins.DAMAGE) == proposal.most) & (kinds >= proposal.most)
+        pairs = self._sorted(pairs.take(heavy & (firsts["luck"] == 0)))
+        checks = bins.field(pairs.particles["key"], bins.PENDING)
+        bits, (ranks, _) = (
+            checks * self._visit.model.program.field.degree,
+            cosets.split(pairs.cosets),
+        )
+        unsampled = (checks >= _FEWEST_CHECKS_UNSAMPLED) & (ranks < bits)
+        totals, sizes = (
+            pairs.sampled_weights[unsampled] * 0.5 ** b[unsampled] for b in (bits, ranks)
+        )
+        self._visit.may_miss("pairs", totals, sizes)
+
+    def _tested(self, failed: list[Stops]) -> None:
+        """Count the runs that fail each test."""
+        visit, segment = self._visit, self._segment
+        tests, reaching, failing = (np.concatenate(a) for a in list(zip(*failed, strict=True))[1:])
+        stops = Ensemble.joined(each.ensemble for each in failed).scaled(reaching)
+        restarts = np.array([test.kind == "restart" for test in segment.tests] + [False])[tests]
+        if restarts.any():
+            times = stops.clocks[
+                stops.particles["row"][restarts], segment.times.reached[tests[restarts]]
+            ]
+            visit.findings.restarts.append((stops.weights[restarts] * failing[restarts], times))
+        places: dict[tuple[str, int], list[int]] = {}
+        for number in np.unique(tests[~restarts & (tests < len(segment.tests))]).tolist():
+            test = segment.tests[number]
+            places.setdefault((test.kind, id(test.place.op and test.place.op.where)), []).append(
+                number
+            )
+        for numbers in places.values():
+            own, test = np.isin(tests, numbers), segment.tests[numbers[0]]
+            wrong = nonzero_part(visit.work, stops.take(own), tests[own] + 1, visit.rng)
+            visit.fail(wrong, test.kind, test.place)

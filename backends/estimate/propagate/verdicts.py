@@ -1,0 +1,128 @@
+"""Judging a block of a memory, by whether a perfect round would now end in a logical error.
+
+This is cut up as a decode is. The runs that pass with their error as it is keep their coset, under
+a memo. The others are met by drawing one run, and by drawing one among those that have a rival.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from qcir.codes.outer import SyndromeTooHeavyError
+
+from ...experiment.registers import HERALD
+from ..particles import bins, cosets
+from ..particles.ensemble import Ensemble
+from ..particles.rows import Words
+from ..proposals.rivals import Support, rivals_of
+from .decodes import COUNTLESS, Case, Step, qudits
+
+_PYTHON_WORK = 150
+
+
+class Judging(Step):
+    """One pass through a verdict."""
+
+    def run(self, ensemble: Ensemble) -> Ensemble:
+        """The particles, with each error in its lightest form, or gone if it has failed."""
+        visit, done = self.visit, list[Ensemble]()
+        for _ in range(2):
+            seen = self.block.inspect(ensemble)
+            done.append(
+                ensemble.take(easy := seen.is_sure(self.decoder) | ~seen.damaged.any(axis=1))
+            )
+            hard, seen = ensemble.take(~easy), seen.take(~easy)
+            visit.batch.work += 100 + ensemble.cosets.store.used / 200
+            if (ensemble := self.in_points(hard, seen.varies)) is hard:
+                break
+        if hard.size:
+            # An error with no syndrome is judged without the decoder.
+            shown = seen.shows > 0
+            self.note_gaps(visit.sort(hard).take(shown), seen.take(shown), seen.varies[shown])
+            costs = self.decoder.costs(seen.weights) * shown + _PYTHON_WORK * (
+                1 + (seen.varies > 0)
+            )
+            sizes = np.where((seen.varies > 0) & shown & (not visit.batch.quiet), COUNTLESS, 1)
+            hard.particles["sampled"][seen.varies > 0] = 1
+            done += self._judged(self.chosen(hard, seen, bins.JUDGED, sizes, costs))
+        return Ensemble.joined(done)
+
+    def _verdict(self, error: Words, erased: Support) -> Any:
+        """The error's lightest form, or the cause of its failure."""
+        flags = HERALD * np.tile(self.flags([erased])[0], len(error) // self.decoder.length)
+        try:
+            lightest = self.decoder.judge.lightest_form(error | flags, 0 * error, self.seed())
+        except SyndromeTooHeavyError:
+            return "undecoded"
+        return "decode" if lightest is None else lightest
+
+    def _rival(self, error: Words, erased: Support) -> Words:
+        """The one error by which a run is known among the rivals: the first of the lightest."""
+        with suppress(SyndromeTooHeavyError):
+            found = self.decoder.judge.decoder.lightest(
+                self.decoder.syndrome(error), tuple(sorted(erased))
+            )
+            return np.array(found[0])
+        return error
+
+    def _judged(self, ensemble: Ensemble) -> Iterator[Ensemble]:
+        rng, seen, cases = self.visit.rng, self.block.inspect(ensemble), []
+        for damaged, flags, shows, varies in zip(
+            seen.damaged, seen.erased, seen.shows, seen.varies, strict=True
+        ):
+            own, erased = qudits(damaged & ~flags), qudits(flags)
+            rivals = rivals_of(self.decoder, own, erased, 1.0)
+            is_open = shows and varies and not rivals.common and not self.decoder.own
+            cases.append(
+                Case(own, erased, rivals, [own])
+                if is_open
+                else Case(own, erased, rivals._replace(expected=0))
+            )
+        if passing := [i for i, case in enumerate(cases) if case.listed]:
+            kept = self.block.remembered(ensemble.take(passing))
+            for particle, case in zip(kept.particles, (cases[i] for i in passing), strict=True):
+
+                def check(error: Words, _: object, erased: Support = case.erased) -> float:
+                    return float(np.array_equal(self._verdict(error, erased), error))
+
+                self.remember(particle, check, len(case.damaged))
+            yield kept
+        yield self._settled(ensemble, ensemble.scaled(1.0), cases, None)
+        if rare := [i for i, case in enumerate(cases) if case.rivals.rare]:
+            supports = self.flags([cases[i].rivals.draw(rng) | cases[i].erased for i in rare])
+            found, _, possible = self.block.explained(ensemble.take(rare), supports, False)
+            rare = np.array(rare)[possible].tolist()
+            own = ensemble.take(rare), found.take(possible), [cases[i] for i in rare]
+            yield self._settled(*own, supports[possible])
+
+    def _settled(
+        self, ensemble: Ensemble, parts: Ensemble, cases: Sequence[Case], drawn: Any
+    ) -> Ensemble:
+        """Judge one run of each part of a particle. It is among the rivals `drawn`, if there are any."""
+        points, errors = self.block.sampled(parts, self.visit.rng)
+        assumed = cosets.read(points.cosets, self.block.outputs)
+        found, changes, causes = [], [], []
+        for i, (case, error) in enumerate(zip(cases, errors, strict=True)):
+            verdict = self._verdict(error, case.erased)
+            if case.listed and np.array_equal(verdict, error):
+                continue
+            rival = self._rival(error, case.erased) if case.rivals.rare else error
+            support = self.support(rival, case.erased)
+            if drawn is None or (
+                support | case.erased == qudits(drawn[i]) and (rival == assumed[i]).all()
+            ):
+                found.append((i, support))
+                causes.append(verdict if isinstance(verdict, str) else "")
+                changes.append(error if causes[-1] else error ^ verdict)
+        if not found:
+            return ensemble.take([])
+        points = points.take([i for i, _ in found], self.balances(ensemble, cases, found))
+        points.particles["collided"] |= drawn is not None
+        for cause in sorted(set(causes) - {""}):
+            own = np.array(causes) == cause
+            points.particles[own] = self.lost(points.take(own), cause).particles
+        return self.block.plus(points, self.block.errors, np.array(changes))

@@ -1,0 +1,73 @@
+"""One batch: an estimate of the failure rate whose mean is the rate itself."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+from .model.slices import Slice
+from .propagate.batch import Batch, Findings, Visit
+from .propagate.excursions import excursion, recurring
+from .propagate.walk import start, walk
+
+
+class Sample(NamedTuple):
+    """What a batch found, with weights that are rates for each shot.
+
+    Attributes:
+        timesteps: The mean time of a run or a round.
+        slices: That of each of the failures.
+    """
+
+    findings: Findings
+    timesteps: float
+    slices: list[Slice]
+
+
+def _of_slice(visit: Visit) -> tuple[Findings, float]:
+    """The findings for each run or round, and its mean time."""
+    model = visit.model
+    first = start(visit, model.marks.start)
+    if not model.plan.loop:
+        ended = walk(visit, first)[0]
+        weight = ended.weights.sum()
+        return visit.findings, float(ended.weights @ ended.times / weight) if weight else 0.0
+    home = recurring(visit, partial(walk, visit), first) if model.plan.real else first
+    if home is None:
+        visit.batch.unsteady.add("changing")
+        return Findings(), 0.0
+    found, findings = excursion(visit, partial(walk, visit), home, steady=True), Findings()
+    visit.batch.unsteady |= {"lingering"} if found.moved.size else set()
+    visit.batch.unsteady |= {"growing"} if found.growing else set()
+    findings.add(found.findings, 1 / found.turns)
+    return findings, found.time / found.turns
+
+
+def _followed(batch: Batch) -> Iterator[tuple[Slice, float]]:
+    """A few of the slices that differ only in their rows, and how many each stands for."""
+    for alike in batch.model.shapes:
+        count = min(len(alike), batch.policy.slices)
+        # The pilot and the replays keep to the first, which then need be made ready only once.
+        same = batch.learning or batch.tagged
+        for number in range(count) if same else batch.rng.permutation(len(alike))[:count]:
+            yield alike[number], len(alike) / count
+
+
+def sample(batch: Batch) -> Sample:
+    """Run a batch."""
+    model, total, times, followed = batch.model, Findings(), list[float](), []
+    blocks, passes = max(1, len(model.plan.blocks)), 0.0
+    for own, copies in (listed := list(_followed(batch))):
+        floor = batch.policy.floor * blocks / copies / math.sqrt(len(listed))
+        findings, timesteps = _of_slice(Visit(batch, model.of_slice(own), floor))
+        passes += copies * math.log1p(-min(findings.rate, 1 - 1e-12))
+        followed += [own] * len(findings.failures)
+        total.add(findings, copies / blocks)
+        times += [timesteps] if timesteps else []
+    if not model.plan.loop and total.rate:
+        # A run fails once, however many of its slices do.
+        found, total = total, Findings()
+        total.add(found, -math.expm1(passes) / found.rate)
+    return Sample(total, sum(times) / len(times) if times else model.duration, followed)
