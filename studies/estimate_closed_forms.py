@@ -109,7 +109,7 @@ def undetected(n: int, d: int, hit: float) -> float:
 def halves(n: int, d: int, hit: float) -> float:
     """The error is half of a lightest word of an MDS code, and the other half wins the tie.
 
-    This is the leading term. Heavier errors and three-way ties change it by under 0.3% here.
+    This is the leading term. Three-way ties lower it, by 5% at n = 8 and d = 4.
     """
     return math.comb(n, d) * (Q - 1) * math.comb(d, d // 2) * (hit / Q) ** (d // 2) / 2
 

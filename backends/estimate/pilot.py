@@ -162,7 +162,7 @@ class Pilot:
             self.slices = (
                 1 if model.plan.loop else max(1, min(most, int(_QUICK_PILOT / batch.work)))
             )
-        self.spending, rate = batch.work / 5, found.findings.rate
+        self.spending, rate = batch.work / 3, found.findings.rate
         growth = min(
             _MOST_EFFORT / self.effort,
             max(_EXPLORING / self.effort, min(8, _QUICK_BATCH * 3 / batch.work)),

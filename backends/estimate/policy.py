@@ -15,19 +15,38 @@ from .particles import bins
 from .particles.rows import Floats, Words, entry, first_at_least, mixed, part
 from .resampling import Bin
 
-_BY_FAULTS = (12.0, 6.0, 3.0, 1.5, 1.0)
-"""The draws of one family. Those of few faults have more, since a protocol's flaws hide there."""
-_MOST_FAMILIES = 12
-"""Past so many, they share the draws of that many."""
-_CLIMBING, _CLIMBING_IN_PART, _BY_WEIGHT = 8.0, 1.5, 12.0
 _FAMILY = 1 << 62
-_USUAL_COST = 15.0
-_ASTRAY = 0.35
-"""The factor on those draws for each fault that has added no damage."""
-_DOOMED = 0.3
-"""With each further fault, this factor on the draws of errors that a test is about to see."""
 _DETAILS = sum(map(bins.mask, (bins.LUCK, bins.LATE, bins.PIECE, bins.VALUES)))
-"""Bins that differ only in these fields are one *family*."""
+"""Bins that differ only in these fields are one *family*, and share its draws."""
+
+# The draws of a family, for each unit of effort.
+_BY_FAULTS = (12.0, 6.0, 3.0, 1.5, 1.0)
+"""Those of few faults have more, since a protocol's flaws hide there."""
+_CLIMBING, _CLIMBING_IN_PART = 12.0, 6.0
+"""Where each fault has made the error heavier, which must never die out."""
+_ASTRAY, _DOOMED = 0.35, 0.3
+"""Factors for each fault that has added no damage, or that a test is about to see."""
+_BY_WEIGHT = 12.0
+_MOST_FAMILIES, _USUAL_COST, _DECODING_WORK = 12, 15.0, 1000.0
+_SEEN_IN_PART = 3.0
+
+
+@part
+def _base(family: int, cost: float, families: int) -> float:
+    """The draws of one of so many families, before anything is known of it."""
+    faults, kind = bins.get(family, bins.FAULTS), bins.get(family, bins.KIND)
+    if kind > bins.DRAWN:
+        return max(1.0, min(6.0, _DECODING_WORK / cost))
+    crowding = min(1.0, _MOST_FAMILIES / families)
+    draws = _BY_FAULTS[min(faults, len(_BY_FAULTS) - 1)] * crowding
+    draws *= min(1.0, _USUAL_COST / cost) ** 0.75
+    if bins.get(family, bins.PENDING):
+        return float(draws * _DOOMED ** max(0, faults - 2 - bins.get(family, bins.HIDDEN)))
+    climbing = _ASTRAY ** max(0, faults - bins.get(family, bins.DAMAGE)) * crowding**0.5
+    if bins.get(family, bins.PLACE):
+        return float(max(draws, climbing * _CLIMBING_IN_PART / max(1, faults)))
+    # A row of a table costs little, and is followed by faults in several pieces.
+    return float(max(draws, climbing * _CLIMBING) * (3 if kind == bins.DRAWN else 1))
 
 
 @part
@@ -71,29 +90,14 @@ def _budgets(
                 table[place] = family
                 totals[place] += _flattened(own)
                 continue
-            faults, kind = bins.get(family, bins.FAULTS), bins.get(family, bins.KIND)
-            draws = (
-                effort
-                * _BY_FAULTS[min(faults, len(_BY_FAULTS) - 1)]
-                * min(1.0, _MOST_FAMILIES / families)
-            )
-            draws *= min(1.0, _USUAL_COST / max(own.cost, 1.0)) ** 0.75
-            if bins.get(family, bins.PENDING):
-                draws *= _DOOMED ** max(0, faults - 2 - bins.get(family, bins.HIDDEN))
-            if kind > bins.DRAWN:
-                draws = effort * max(1.5, min(6.0, 1000 / own.cost))
-            elif not bins.get(family, bins.PENDING):
-                # The errors that each fault has made heavier must never die out.
-                climbing = _CLIMBING_IN_PART if bins.get(family, bins.PLACE) else _CLIMBING
-                draws = max(
-                    draws,
-                    effort * climbing * _ASTRAY ** max(0, faults - bins.get(family, bins.DAMAGE)),
-                )
-            share = _flattened(own) / max(totals[place], 1e-300)
+            learnt, draws = _learnt(known, budgets, family), effort * _base(family, max(own.cost, 1.0), families)
+            # One sample of a factory serves many particles, so its errors are not averaged away.
+            if learnt and bins.get(family, bins.PLACE):
+                draws *= _SEEN_IN_PART
+            draws = max(draws, learnt) * _flattened(own) / max(totals[place], 1e-300)
             # The likely bins decide the times and the restarts, whatever fails.
-            base = max(draws * share, effort * _BY_WEIGHT * min(own.mass, 1.0) ** 0.5)
-            learnt = max(_learnt(known, budgets, own.name), share * _learnt(known, budgets, family))
-            own.budget = max(base, learnt)
+            draws = max(draws, effort * _BY_WEIGHT * min(own.mass, 1.0) ** 0.5)
+            own.budget = max(draws, _learnt(known, budgets, own.name))
             own.leader = leaders[place]
 
 

@@ -49,9 +49,7 @@ def _followed(batch: Batch) -> Iterator[tuple[Slice, float]]:
     """A few of the slices that differ only in their rows, and how many each stands for."""
     for alike in batch.model.shapes:
         count = min(len(alike), batch.policy.slices)
-        # The pilot and the replays keep to the first, which then need be made ready only once.
-        same = batch.learning or batch.tagged
-        for number in range(count) if same else batch.rng.permutation(len(alike))[:count]:
+        for number in batch.rng.permutation(len(alike))[:count]:
             yield alike[number], len(alike) / count
 
 

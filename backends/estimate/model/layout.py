@@ -156,6 +156,7 @@ class Layout:
             [registers[stands_for[v]] if v in stands_for else -1 for v in self.slots],
             [numbers[colour] for colour in colours],
             list(sizes.values()),
+            [(1 + (pauli == "Z")) * (not self._judged) for _, pauli in sizes],
             members,
             np.searchsorted(places, np.arange(len(registers) + 1)),
             list(map(len, operators)),

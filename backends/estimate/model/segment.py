@@ -221,6 +221,11 @@ class Segment:
         sorter.sort(work, reached, np.array([END]), np.zeros(1))
         return reached.particles
 
+    def _unseen(self) -> Words:
+        """For each spot, how many of the types X and Z it can leave with no test seeing them."""
+        firsts = self.faults.effects[self.faults.images[:, :4]].reshape(-1, 2, 2).min(axis=1)
+        return ((firsts >> 32 >= rows.REAL) & (firsts != END)).sum(axis=1)  # type: ignore[no-any-return]
+
     def _find_sources(
         self, timetable: Timetable, sorter: bins.Bins, work: Work, cycle: int
     ) -> list[tuple[int, int]]:
@@ -269,15 +274,16 @@ class Segment:
     def _find_kinds(self, keys: Words, tested: Any) -> None:
         sites, rates = self.sources["site"], self.sources["rate"]
         last = (sites > REJECTION) & (self._sites.gadgets.sites["left"][sites] <= _LAST_SITES)
-        marks = np.where(sites == REJECTION, 3, tested * (1 + last))
+        marks = tested * (2 + 3 * last + self._unseen()[self.sources["spot"]])
+        marks = np.where(sites == REJECTION, 1, marks)
         # Sums of rates that differ this much would lose the small ones.
         faint = np.log10(rates.max(initial=0) / rates).astype(np.int64) // _DECADES_A_CLASS
         damage = bins.field(keys, bins.DAMAGE)
         damage = np.where(damage > 2, damage.max(initial=0), damage)
         kinds, self.sources["kind"] = np.unique(
-            faint << 8 | damage << 2 | marks, return_inverse=True
+            faint << 9 | damage << 3 | marks, return_inverse=True
         )
-        self.kinds = np.stack([kinds >> 2 & 63, kinds & 3], axis=1)
+        self.kinds = np.stack([kinds >> 3 & 63, kinds & 7], axis=1)
 
     @cached_property
     def runs(self) -> tuple[Words, Words, rows.Floats, rows.Floats]:

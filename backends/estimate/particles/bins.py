@@ -36,11 +36,13 @@ HERALDS = 33 << 8 | 31
 FAILED = 38 << 8 | 1
 KIND = 39 << 8 | 63
 """What is being sampled: a particle as it stands, its next fault, or else one of these."""
-DRAWN, DECODED, JUDGED, APPLIED, CHECKED = range(16, 21)
+DRAWN, DECODED, JUDGED, APPLIED, CHECKED = range(32, 37)
 PLACE = 45 << 8 | 4095
 """The graph that it is on."""
 PIECE = 57 << 8 | 3
 """The quarter of a segment's hazard in which a new fault falls. Later ones must follow it."""
+TYPES = 59 << 8 | 3
+"""In a part, whether it has X errors and Z errors. What tests them later may see only one."""
 
 _FEW_FAULTS = 3
 """Luck finds a protocol's flaws. Among the sets of many faults it would only multiply the bins."""
@@ -95,6 +97,7 @@ class Shape(NamedTuple):
     Attributes:
         places: For each variable, the register that it is or is a hint at, or -1 for a value.
         blocks, sizes: Each register's block, and each block's count of registers.
+        types: Each block's bit of the field `TYPES`, or 0.
         words, word_starts: For each register, the light logical operators that act on it.
         weights: Those operators' weights.
         most: Errors on more qudits of one block than this are not told apart.
@@ -104,6 +107,7 @@ class Shape(NamedTuple):
     places: Words
     blocks: Words
     sizes: Words
+    types: Words
     words: Words
     word_starts: Words
     weights: Words
@@ -122,7 +126,7 @@ class _Seen(NamedTuple):
     totals: Words
 
 
-_STAMP, _DAMAGE, _HEAVY, _PENDING, _FIRST, _VALUES, _WRONG, _NEAR, _HERALDS = range(9)
+_STAMP, _DAMAGE, _HEAVY, _PENDING, _FIRST, _VALUES, _WRONG, _NEAR, _HERALDS, _TYPES = range(10)
 
 
 @part
@@ -151,6 +155,7 @@ def _note(seen: _Seen, shape: Shape, words: Words, at: int) -> int:
             elif seen.registers[place] != stamp:
                 seen.registers[place], block = stamp, shape.blocks[place]
                 totals[_WRONG] += 1
+                totals[_TYPES] |= shape.types[block]
                 count = _counted(seen.blocks, block, stamp)
                 if count > totals[_DAMAGE]:
                     totals[_DAMAGE], totals[_HEAVY] = count, block
@@ -197,6 +202,7 @@ def _sort(
         key = 0
         if not shape.random:
             key = put(put(key, DAMAGE, damage), VALUES, totals[_VALUES])
+            key = put(key, TYPES, totals[_TYPES])
             key = put(key, NEAR, totals[_NEAR] * (totals[_NEAR] < REAL))
             key = put(key, LUCK, (particle.luck + _LUCK_A_BIN - 1) // _LUCK_A_BIN)
         key = put(put(key, PENDING, totals[_PENDING]), HIDDEN, particle.hidden)
@@ -210,7 +216,7 @@ class Bins:
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        sizes = (REAL, *map(len, (shape.places, shape.blocks, shape.sizes, shape.weights)), 9)
+        sizes = (REAL, *map(len, (shape.places, shape.blocks, shape.sizes, shape.weights)), 10)
         self._seen = _Seen._make(np.zeros(size, np.int64) for size in sizes)
 
     def sort(

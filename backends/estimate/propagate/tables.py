@@ -75,7 +75,7 @@ class Table(NamedTuple):
     @classmethod
     def of(cls, made: Ensemble, times: Floats, beside: float = 0.0) -> Table:
         """From particles that have their keys, and times that are added to one of `beside`."""
-        keys = made.particles["key"] & sum(bins.mask(which) for which in _ADDED)
+        keys = made.particles["key"] & sum(map(bins.mask, (*_ADDED, bins.TYPES)))
         order = np.lexsort((times, keys))
         made, times, keys = made.take(order), times[order], keys[order]
         priorities, late = (
@@ -116,7 +116,7 @@ class Output(NamedTuple):
 
 @entry
 def _offers(
-    particles: Rows[Particle], times: Floats, groups: int, held: int, most: int,
+    particles: Rows[Particle], times: Floats, groups: int, held: int, most: int, types: int,
     strata: Words, means: Floats, after: Floats, priorities: Floats, offers: Rows[Offer],
 ) -> int:  # fmt: skip
     """For each particle, the strata that would leave it in one bin. The part holds group `held`."""
@@ -129,6 +129,7 @@ def _offers(
             key, other = particle.key, strata[k, 1]
             for which in _ADDED:
                 key = bins.put(key, which, bins.get(key, which) + bins.get(other, which))
+            key |= other & types
             key = bins.put(key, bins.DAMAGE, min(bins.get(key, bins.DAMAGE), most + 1))
             key = bins.put(key, bins.LATE, bins.lateness(max(latest, times[i, held] + means[k])))
             key = bins.put(bins.with_faults(key, bins.get(key, bins.FAULTS)), bins.KIND, bins.DRAWN)
@@ -187,6 +188,7 @@ def drawn(
         visit.circuit.bins.shape.most,
     )
     given = ensemble.particles, times, segment.times.groups, members[0], most
+    given += (bins.mask(bins.TYPES) * bool(visit.circuit.part),)
     offers = offers[
         : _offers(*given, table.strata, table.mean_times, table.after, table.priorities, offers)
     ]

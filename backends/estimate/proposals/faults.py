@@ -25,7 +25,7 @@ from .cancelling import Cancelling, only_entry
 from .hazards import Hazards, fails_again, hazard_before, hazard_of, survives
 
 _BY_HAZARD, _AT_THE_TEST, _CANCELLING, _AGAIN = range(4)
-_MARKS = 4
+_MARKS = 8
 _FEWEST_FOR_PIECES = 2
 
 
