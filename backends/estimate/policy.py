@@ -90,7 +90,10 @@ def _budgets(
                 table[place] = family
                 totals[place] += _flattened(own)
                 continue
-            learnt, draws = _learnt(known, budgets, family), effort * _base(family, max(own.cost, 1.0), families)
+            learnt, draws = (
+                _learnt(known, budgets, family),
+                effort * _base(family, max(own.cost, 1.0), families),
+            )
             # One sample of a factory serves many particles, so its errors are not averaged away.
             if learnt and bins.get(family, bins.PLACE):
                 draws *= _SEEN_IN_PART

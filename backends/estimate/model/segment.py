@@ -30,7 +30,7 @@ from . import graph as g
 from .effects import Effects, Pass
 from .layout import Layout
 from .sites import REJECTION, WAIT, Sites
-from .timetable import Timetable, Times
+from .timetable import Times, Timetable
 
 SYMBOLS = 7
 FLAGGED = 5

@@ -113,7 +113,9 @@ class Step:
         plain = bins.with_field(plain, bins.NEAR, bins.field(keys, bins.NEAR))
         weights = np.minimum(seen.weights, self.decoder.heavy + 1)
         # A heavy error from few faults is far likelier than one from many, and often harmless.
-        plain = bins.with_field(plain, bins.FAULTS, 3 * (ensemble.particles["faults"] + 1) > weights)
+        plain = bins.with_field(
+            plain, bins.FAULTS, 3 * (ensemble.particles["faults"] + 1) > weights
+        )
         plain = bins.with_field(plain, bins.HIDDEN, np.sign(seen.varies))
         known = (seen.misleads == 0) & (seen.weights <= len(self.decoder.checks))
         rough = keys & sum(map(bins.mask, (bins.FAULTS, bins.HERALDS, bins.NEAR, bins.LUCK)))

@@ -123,7 +123,9 @@ def _on_words(decoder: Decoder, damaged: Support, erased: Support) -> Rivals:
         # Mostly the rival has the errors that are off the operator too, but any may be in it.
         if rng.random() < _USUAL:
             return new | found[new][0]
-        return new.union(rng.permutation(sorted(damaged))[: rng.integers(len(damaged) - len(new) + 1)].tolist())
+        return new.union(
+            rng.permutation(sorted(damaged))[: rng.integers(len(damaged) - len(new) + 1)].tolist()
+        )
 
     def chance(support: Support) -> float:
         old, share = found.get(support - damaged, (None, 0.0))
@@ -131,7 +133,9 @@ def _on_words(decoder: Decoder, damaged: Support, erased: Support) -> Rivals:
         sizes, shared = len(damaged) - len(support - damaged) + 1, len(support & damaged)
         if not share or shared >= sizes:
             return 0.0
-        within = _USUAL * (support & damaged == old) + (1 - _USUAL) / sizes / math.comb(len(damaged), shared)
+        within = _USUAL * (support & damaged == old) + (1 - _USUAL) / sizes / math.comb(
+            len(damaged), shared
+        )
         return share / sum(shares) * within
 
     return Rivals(draw, chance, sum(shares))
