@@ -102,12 +102,14 @@ def combine(paths: Iterable[str | os.PathLike[str]]) -> Pooled:
     batches: dict[str, dict[int, Tally]] = defaultdict(dict)
     described: dict[str, tuple[str, dict[str, Any]]] = {}
     files: dict[str, list[str]] = defaultdict(list)
+    estimates: dict[str, None] = {}
     repeated = 0
     for path in paths:
         sheet = Sheet(read_bytes(path, _MAX_BYTES), path)
         for key, name, metadata, stored in stored_batches(sheet, path):
             if name == "qcir-estimate":
-                log.warning("%s: left out an estimate, whose batches are weighted", path)
+                # Their rows count no failures, so pooling them as shots would give a false limit.
+                estimates[str(path)] = None
                 continue
             described[key] = name, metadata | described.get(key, ("", {}))[1]
             files[key].append(str(path))
@@ -121,6 +123,13 @@ def combine(paths: Iterable[str | os.PathLike[str]]) -> Pooled:
                 # A run that ended inside a batch may share its shots with the whole one.
                 repeated += min(other.shots, tally.shots)
                 batches[key][number] = max(other, tally, key=lambda each: each.shots)
+    if estimates and not batches:
+        raise QcirError(
+            f"there are only estimates in {', '.join(estimates)}, and they cannot be pooled",
+            "to narrow an estimate, --resume it with a lower --precision",
+        )
+    for file in estimates:
+        log.warning("%s: left out the batches of estimates, which cannot be pooled", file)
     if not batches:
         raise QcirError("there are no shots to pool", "name files that --csv or --resume wrote")
     if repeated:

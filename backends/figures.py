@@ -52,24 +52,30 @@ def legend(axes: Any, handles: Sequence[Any], **style: Any) -> Any:
 
 
 class Mark(NamedTuple):
-    """One design on a curve. `size` is a memory's overhead, or else its physical qubits."""
+    """One design on a curve. `size` is a memory's overhead, or else its physical qubits.
+
+    The rate of one that is not `complete` may be higher, so it is no step of the frontier.
+    """
 
     rate: float
     size: float
     interval: tuple[float, float] | None = None
     label: str = ""
+    complete: bool = True
 
 
 class Curve(NamedTuple):
     """Designs under one name, with the rates and the limit that choose their baselines.
 
-    A curve with no intervals is dashed, in the colour of the one before it.
+    A curve with no intervals is dashed, in the colour of the one before it. Its incomplete marks
+    have their own name in the legend.
     """
 
     name: str
     marks: Sequence[Mark]
     options: Options
     max_qubits: int
+    incomplete_name: str = "at least"
 
 
 def check_rates(rates: Iterable[float]) -> None:
@@ -82,21 +88,33 @@ def draw_curves(axes: Any, curves: Sequence[Curve], used_colours: int = 0) -> li
     """Draw each curve's frontier with its intervals and labels, and give the legend's handles."""
     palette = islice(cycle(COLOURS), used_colours, None)
     colour, drawn = None, []
-    for name, marks, *_ in curves:
+    for name, marks, *_, incomplete_name in curves:
         sampled = any(mark.interval for mark in marks)
         colour = next(palette) if sampled or not colour else colour
         style = {"linewidth": 1.8} if sampled else {"linewidth": 1.0, "linestyle": "--"}
-        points = pareto((mark.rate, mark.size) for mark in marks)
+        points = pareto((mark.rate, mark.size) for mark in marks if mark.complete)
         marker = "o" if sampled else "x"
         drawn += draw_steps(axes, points, name, color=colour, marker=marker, ms=4, **style)
-        for index, (rate, size, interval, label) in enumerate(marks):
-            if interval:
+        # Rates fall to the right, so this marker points to higher ones.
+        incomplete = [(mark.rate, mark.size) for mark in marks if not mark.complete]
+        drawn += draw_at_least(axes, incomplete, "<", incomplete_name, colour)
+        for index, (rate, size, interval, label, complete) in enumerate(marks):
+            if interval and complete:
                 bar = [[rate - interval[0]], [interval[1] - rate]]
                 axes.errorbar(rate, size, xerr=bar, fmt="none", color=colour, capsize=3)
             if label and index % -(-len(marks) // _MOST_LABELS) == 0:
                 where = {"xytext": (4, -11), "textcoords": "offset points", "parse_math": False}
                 axes.annotate(label, (rate, size), fontsize=7, color=colour, **where)
     return drawn
+
+
+def draw_at_least(
+    axes: Any, points: Sequence[tuple[float, float]], marker: str, label: str, colour: str
+) -> list[Any]:
+    """Rates that may be higher, as hollow markers with no line and no bar to suggest a limit."""
+    if not points:
+        return []
+    return list(axes.plot(*zip(*points, strict=True), marker, color=colour, mfc="w", label=label))
 
 
 def draw_steps(axes: Any, points: Sequence[Point], label: str, **style: Any) -> list[Any]:

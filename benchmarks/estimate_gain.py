@@ -25,10 +25,11 @@ def gain(seed: int) -> None:
     found = estimate(
         program, OPTIONS, Sampling(200, seed=seed), precision=0.25, examples=False, noise="uniform"
     )
-    seconds, (low, high) = time.process_time() - began, found.interval
-    spread, summary = high / found.failure_rate - 1, found.summary
+    seconds, summary = time.process_time() - began, found.summary
+    spread = math.expm1(summary.spread)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
-    print(f"estimate: {found.failure_rate:.3g} ({low:.3g} to {high:.3g}), +{spread:.0%}")
+    rate, interval = found.shown(found.failure_rate), found.between(found.interval)
+    print(f"estimate: {rate} ({interval}), with a spread of {spread:.0%}")
     print(f"  {seconds:.0f} CPU s after compiling, {summary.batches} batches; peak {peak:,} MB")
     sampled = simulate(program, OPTIONS, 2_000_000, noise="uniform")
     speed = sampled.shots / sampled.tally.seconds

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from rows import RESULTS, Case, described, estimated
 
+from qcir.backends.experiment.results import at_least, between
 from qcir.backends.simulate import simulate
 from qcir.runner import Sampling
 
@@ -24,8 +25,9 @@ def beside_simulation(row: dict) -> str:
     sampling = Sampling(10**8, max_failures=100, seed=case.seed)
     settings = {"noise": row["noise"], "scale": case.scale, "soft": case.soft}
     found = simulate(case.program(), case.options(), sampling, **settings)
-    rates = (row["failure_rate"] or float("nan"), found.failure_rate, *found.interval)
-    return "    A block-round: estimated {:.2g}, simulated {:.2g} ({:.2g} to {:.2g})".format(*rates)
+    rate = "withheld" if row["withheld"] else at_least(row["failure_rate"], not row["not_covered"])
+    simulated = f"{found.failure_rate:.3g} ({between(found.interval)})"
+    return f"    A block-round: estimated {rate}, simulated {simulated}"
 
 
 def main(given: argparse.Namespace) -> None:

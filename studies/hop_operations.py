@@ -10,6 +10,8 @@ a whole run of hop_operations.qcir, which also encodes the blocks and reads them
 import argparse
 from pathlib import Path
 
+from rows import quoted
+
 import qcir
 from qcir.backends.cost import cost
 from qcir.backends.estimate import estimate
@@ -46,12 +48,11 @@ def failure_rate(given: argparse.Namespace, program: qcir.Program, options: qcir
     noise = {"noise": given.noise, "scale": given.scale}
     if given.simulate:
         run = simulate(program, options, given.simulate, **noise)
-        return "{:.1e} ({:.1e} to {:.1e})".format(run.failure_rate, *run.interval)
-    found = estimate(program, options, given.shots, precision=0.3, examples=False, **noise)
+        return quoted(run.failure_rate, run.interval, run.complete)
+    found = estimate(program, options, given.batches, precision=0.3, examples=False, **noise)
     if found.withheld:
         return f"withheld ({found.withheld})"
-    result = found.to_json()
-    return "{:.1e} ({:.1e} to {:.1e})".format(result["failure_rate"], *result["interval"])
+    return quoted(found.failure_rate, found.interval, found.complete)
 
 
 def main(given: argparse.Namespace) -> None:
@@ -81,7 +82,7 @@ if __name__ == "__main__":
     parser.add_argument("--operations", nargs="+", choices=OPERATIONS, default=OPERATIONS)
     parser.add_argument("--bases", nargs="*", choices="ZX", default=["Z", "X"], help="none: times")
     parser.add_argument("--noise", default="one-type")
-    parser.add_argument("--shots", type=int, default=200, help="the most batches for one estimate")
+    parser.add_argument("--batches", type=int, default=200, help="the most for one estimate")
     parser.add_argument("--simulate", type=int, help="shots to simulate, in place of an estimate")
     parser.add_argument("--scale", type=float, default=1.0, help="a factor on every rate")
     main(parser.parse_args())

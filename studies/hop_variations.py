@@ -89,7 +89,7 @@ def main(given: argparse.Namespace) -> None:
             for noise in given.noises or ("uniform", "one-type"):
                 print(f"{given.design}, {name}, {noise}: {simulated(source, noise)}", flush=True)
         else:
-            limits = {"precision": given.precision, "most_batches": given.shots}
+            limits = {"precision": given.precision, "most_batches": given.batches}
             case = Case(given.design, variation=name, **limits)
             for row in estimated(case, given.noises, given.results, source):
                 print(described(row), flush=True)
@@ -103,6 +103,6 @@ if __name__ == "__main__":
     parser.add_argument("--noises", nargs="+")
     parser.add_argument("--simulate", action="store_true")
     parser.add_argument("--precision", type=float, default=0.3)
-    parser.add_argument("--shots", type=int, default=300, help="the most batches of an estimate")
+    parser.add_argument("--batches", type=int, default=300, help="the most for one estimate")
     parser.add_argument("--results", type=Path, default=RESULTS)
     main(parser.parse_args())

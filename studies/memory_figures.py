@@ -15,6 +15,8 @@ import qcir
 from qcir import registry
 from qcir.backends.bound import sweep
 from qcir.backends.bound.designs import baselines
+from qcir.backends.figures import draw_at_least
+from qcir.backends.sweep.stored import is_complete, is_under, worst_of
 from qcir.io.files import atomic_write
 
 PAGE, PLOT = ROOT / "docs/figures.md", ROOT / "docs/images/memories.png"
@@ -32,17 +34,22 @@ FLAGS = {PESSIMISTIC: " --pessimistic", PIVOT: " --target gross-pivot"}
 
 def worst(rows: dict[str, dict]) -> dict | None:
     """The row that `estimate` would lead with, unless its rate is withheld."""
-    row = max(rows.values(), key=lambda row: row["severity"], default=None)
-    return None if row is None or row["withheld"] else row
+    row = worst_of(rows.values())
+    return row if row and not row["withheld"] else None
 
 
 def cell(rows: dict[str, dict], noise: str) -> str:
     if not (row := rows.get(noise)):
         return "Not run"
-    text = rate_of(row)
-    if row["withheld"]:
-        text = "Far lower" if worst(rows) else "Withheld"
-    return (f"**{text}**" if row is worst(rows) else text) + "†" * bool(row["not_covered"])
+    if row is worst(rows):
+        text = f"**{rate_of(row, is_complete(rows.values()))}**"
+    elif row["withheld"]:
+        # A model under which no failure was found may yet be the worst.
+        lower = worst(rows) and row["severity"] and is_under(row, worst(rows))
+        text = "Far lower" if lower else "Withheld"
+    else:
+        text = rate_of(row)
+    return text + "†" * bool(row["not_covered"])
 
 
 def table(cases: tuple[Case, ...]) -> str:
@@ -85,19 +92,24 @@ def draw() -> None:
         axes.step(*zip(*points, strict=True), where="pre", label=label, linewidth=1.2, **style)
 
     def mark(rate, interval, overhead, text, above, **style):
-        bar = [[rate - interval[0]], [interval[1] - rate]]
-        axes.errorbar(rate, overhead, xerr=bar, capsize=3, markersize=5, **style)
+        if interval:
+            bar = [[rate - interval[0]], [interval[1] - rate]]
+            axes.errorbar(rate, overhead, xerr=bar, capsize=3, markersize=5, **style)
+        else:
+            draw_at_least(axes, [(rate, overhead)], "<", style["label"], style["color"])
         where = {"xytext": (0, 7 if above else -7), "textcoords": "offset points"}
         where |= {"ha": "center", "va": "bottom" if above else "top"}
         axes.annotate(text, (rate, overhead), fontsize=8, color=style["color"], **where)
 
     def designs(cases, label, above=False, **style):
+        labels = {True: label, False: f"{label}: at least"}
         for case in cases:
-            if row := worst(stored(case)):
-                point = row["logical_error_rate"], row["logical_error_interval"], row["overhead"]
+            if row := worst(rows := stored(case)):
+                complete = is_complete(rows.values())
+                interval = row["logical_error_interval"] if complete else None
+                point = row["logical_error_rate"], interval, row["overhead"]
                 text = "" if case.pessimistic else f"d = {parameters(case.design)['d']}"
-                mark(*point, text, above, label=label, fmt="o", **style)
-                label = None
+                mark(*point, text, above, label=labels.pop(complete, None), fmt="o", **style)
 
     grey, blue, orange = "0.55", "#0072b2", "#d55e00"
     steps(baselines.surface_code(MOST_QUBITS), "surface code, published fit", color=grey)

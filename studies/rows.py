@@ -18,6 +18,7 @@ import qcir
 from qcir.backends.estimate.estimation import estimate_lowered
 from qcir.backends.estimate.job import VERSION
 from qcir.backends.simulate.simulation import prepare, setting_of
+from qcir.backends.sweep.stored import to_stored
 from qcir.io.files import atomic_write
 from qcir.noise import noise_models
 from qcir.runner import Sampling
@@ -35,6 +36,7 @@ KEPT = (
     "physical_qubits",
     "outer_round_cycles",
     "batches",
+    "ceiling",
 )
 
 
@@ -135,7 +137,7 @@ def estimated(
             sampling, began = Sampling(case.most_batches, seed=case.seed), time.process_time()
             settings |= {"precision": case.precision, "examples": False, "leading": leading}
             found = estimate_lowered(program, plan, options, sampling, **settings)
-            result = found.to_json()
+            result = to_stored(found)
             row = {
                 **case._asdict(),
                 "noise": noise,
@@ -156,12 +158,20 @@ def number(rate: float) -> str:
     return f"{rate:.1e}".replace("e-0", "e-")
 
 
-def rate_of(row: dict) -> str:
-    """The row's rate for each logical qubit-round, with its interval."""
+def quoted(rate: float, interval: Sequence[float], complete: bool) -> str:
+    """A rate with its interval, whose top is no limit unless the rate is `complete`."""
+    low, high = map(number, interval)
+    if complete:
+        return f"{number(rate)} ({low} to {high})"
+    return f"at least {number(rate)} ({low} or more)"
+
+
+def rate_of(row: dict, complete: bool = True) -> str:
+    """The row's rate for each logical qubit-round. Another model may make it not `complete`."""
     if row["withheld"]:
         return f"withheld: {row['withheld']}"
-    low, high = map(number, row["logical_error_interval"])
-    return f"{number(row['logical_error_rate'])} ({low} to {high})"
+    complete = complete and not row["not_covered"]
+    return quoted(row["logical_error_rate"], row["logical_error_interval"], complete)
 
 
 def described(row: dict) -> str:

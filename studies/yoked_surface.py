@@ -10,6 +10,8 @@ import gc
 import math
 from pathlib import Path
 
+from rows import quoted
+
 import qcir
 from qcir.backends.estimate import estimate
 from qcir.backends.simulate import simulate
@@ -39,10 +41,9 @@ def published(distance):
 
 
 def shown(result):
-    found = result.to_json()
-    return "{:.2g} ({:.2g} to {:.2g})".format(
-        found["logical_error_rate"], *found["logical_error_interval"]
-    )
+    if result.logical_error_rate is None:
+        return "withheld"
+    return quoted(result.logical_error_rate, result.logical_error_interval, result.complete)
 
 
 def main(given):

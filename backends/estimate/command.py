@@ -11,12 +11,12 @@ from qcir.cli.sampling_flags import sampling_flags
 from qcir.runner import Sampling
 
 from ..experiment.flags import noise_flags
-from .estimation import scan_estimates
+from .estimation import MOST_BATCHES, scan_estimates
 
 
 @click.command("estimate")
 @program_flags
-@sampling_flags(2000)
+@sampling_flags(MOST_BATCHES, batches=True)
 @noise_flags
 @click.option("--precision", type=float, metavar="X", help="Stop at this relative 95% interval.")
 @json_flag
@@ -37,8 +37,3 @@ def estimate_command(
     show(scan if len(scan.points) > 1 or plot else scan.points[0], as_json)
     if plot is not None:
         scan.plot(plot)
-
-
-for _flag in estimate_command.params:
-    if isinstance(_flag, click.Option) and _flag.name == "max_failures":
-        _flag.hidden = True

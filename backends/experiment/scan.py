@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Generic, TypeVar
 
 import attrs
@@ -13,7 +13,7 @@ from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.io.tables import Result
 
-from ..figures import drawing, image_format
+from ..figures import draw_at_least, drawing, image_format
 from .conditions import scaled_options
 from .results import WorstCase, noise_of
 
@@ -48,11 +48,13 @@ class Scan(Result, Generic[Point]):
         self,
         path: str | os.PathLike[str],
         simulations: Iterable[WorstCase | None],
-        estimates: Iterable[WorstCase] = (),
+        estimates: Sequence[WorstCase] = (),
     ) -> None:
         """A simulation with no failure is drawn as the top of its interval. An estimate is not."""
         image_format(path)
         simulated, estimated = _rates(simulations), _rates(estimates)
+        complete = _rates(each for each in estimates if each.complete)
+        incomplete = [(p[0], p[1]) for p in estimated if p not in complete and all(p[:2])]
         if not (ticks := sorted({scale for scale, *_ in (*simulated, *estimated) if scale > 0})):
             raise QcirError("a noise scale of 0 cannot be plotted", "give scales above 0")
         unseen = [(scale, top) for scale, rate, _, top in simulated if scale and not rate]
@@ -61,7 +63,7 @@ class Scan(Result, Generic[Point]):
         if not (simulated or bounds or any(rate for _, rate, *_ in estimated)):
             raise QcirError("there is no rate to plot", "every estimate is 0 or withheld")
         series = (
-            (estimated, "estimated", "D-", _ESTIMATED, 4),
+            (complete, "estimated", "D-", _ESTIMATED, 4),
             (simulated, "simulated", "o" if estimated else "o-", _SIMULATED, 6),
         )
         shot = "block and outer round" if self.points[0].blocks else "run"
@@ -78,8 +80,9 @@ class Scan(Result, Generic[Point]):
                     axes.errorbar(
                         scales, rates, bars, fmt=line, color=colour, ms=size, capsize=3, label=label
                     )
+            draw_at_least(axes, incomplete, "^", "estimated: at least", _ESTIMATED)
             if unseen:
-                label = "no failure seen: upper limit"
+                label = "simulated, no failure seen: upper limit"
                 axes.plot(*zip(*unseen, strict=True), "v", color=_SIMULATED, label=label)
             axes.set(xscale="log", yscale="log", ylabel=f"failures per {shot}")
             axes.set_xlabel("factor on every instruction's failure rate")

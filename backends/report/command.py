@@ -5,6 +5,7 @@ from __future__ import annotations
 import click
 
 from qcir.cli.flags import output_flag, program_flags
+from qcir.cli.sampling_flags import batches_flag
 from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
 from qcir.ir.program import Program
@@ -30,11 +31,17 @@ from .page import report
     help="Whether to estimate the failure modes. By default, only for a small program.",
 )
 @noise_flag
+@batches_flag(help="Estimate with at most this many batches.")
 def command(
-    program: Program, options: Options, output: str, estimate: bool | None, noise: Noise
+    program: Program,
+    options: Options,
+    output: str,
+    estimate: bool | None,
+    noise: Noise,
+    batches: int | None,
 ) -> None:
     """Write one HTML page about FILE: its grid, timeline, cost, errors and source."""
-    page = report(program, options, estimate=estimate, noise=noise)
+    page = report(program, options, estimate=estimate, noise=noise, batches=batches)
     if output == "-":
         click.echo(page.encode(), nl=False)
         return

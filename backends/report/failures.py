@@ -19,7 +19,7 @@ from .markup import Content, bar, number, prose, table, tag
 if TYPE_CHECKING:
     from qcir.noise import Noise
 
-    from ..estimate import Estimate, Line, Mode
+    from ..estimate import Estimate, FailingSet, Line, Mode
 
 QUICK_MEASUREMENTS = 1000
 _QUICK_BATCHES = 60
@@ -35,7 +35,12 @@ def is_quick(lowered: ir.Program, counted: Cost) -> bool:
 
 
 def estimated(
-    lowered: ir.Program, options: Options, counted: Cost, wanted: bool | None, noise: Noise
+    lowered: ir.Program,
+    options: Options,
+    counted: Cost,
+    wanted: bool | None,
+    noise: Noise,
+    batches: int | None,
 ) -> Estimate | str:
     """The estimate, or why there is none. An error is raised only if one was `wanted`."""
     if wanted is False:
@@ -47,7 +52,8 @@ def estimated(
     # Imported here, since it is slow to load and many reports do not need it.
     from ..estimate import MOST_BATCHES, estimate
 
-    batches = MOST_BATCHES if wanted else _QUICK_BATCHES
+    if batches is None:
+        batches = MOST_BATCHES if wanted else _QUICK_BATCHES
     precision = None if wanted else _QUICK_PRECISION
     try:
         return estimate(lowered, options, batches, noise=noise, precision=precision)
@@ -77,8 +83,8 @@ def headline(found: Estimate | str) -> list[Element]:
     if isinstance(found, str):
         return []
     unit, rate, interval = _rates(found)[-1]
-    shown = tag("b", "withheld" if rate is None else number(rate))
-    between: list[Content] = ["; 95% interval ", _between(interval)] if interval else []
+    shown = tag("b", "withheld" if rate is None else _at_least(rate, found))
+    between: list[Content] = ["; 95% interval ", _between(interval, found)] if interval else []
     return [tag("div.estimated", shown, f"{unit}, estimated {_under(found)}", *between)]
 
 
@@ -94,8 +100,13 @@ def _under(found: Estimate) -> str:
     return f"under {found.noise} noise" + f", the worst of {models} models" * (models > 1)
 
 
-def _between(interval: tuple[float, float]) -> Element:
-    return tag("span", number(interval[0]), " to ", number(interval[1]))
+def _at_least(rate: float, found: Estimate) -> Element:
+    return tag("span", "at least " * (not found.complete), number(float(rate)))
+
+
+def _between(interval: tuple[float, float], found: Estimate) -> Element:
+    top: list[Content] = [" to ", number(interval[1])] if found.complete else [" or more"]
+    return tag("span", number(interval[0]), *top)
 
 
 def _rate(found: Estimate) -> Element:
@@ -105,34 +116,44 @@ def _rate(found: Estimate) -> Element:
     said = tag("p", f"Estimated {_under(found)}:")
     for unit, rate, interval in _rates(found):
         assert rate is not None and interval
-        bold = tag("b", number(float(rate)))
-        said.append(tag("span.rate", bold, f" {unit}, with 95% interval ", _between(interval), "."))
+        bold, between = tag("b", _at_least(rate, found)), _between(interval, found)
+        said.append(tag("span.rate", bold, f" {unit}, with 95% interval ", between, "."))
+    if not found.complete:
+        said.append(tag("span.rate", "Some failures may be missing, as the notes below explain."))
     return said
 
 
 def _models(found: Estimate) -> Element:
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for name, model in sorted(found.by_noise.items(), key=lambda item: -item[1].severity):
         unit, rate, interval = _rates(model)[-1]
-        shown = ("withheld", None) if rate is None else (rate, interval and _between(interval))
-        rows.append((name, *shown, None if model.withheld else model.likeliest))
+        if rate is None:
+            rows.append((name, "withheld", None, None))
+        else:
+            shown = rate if model.complete else _at_least(rate, model)
+            rows.append((name, shown, interval and _between(interval, model), model.likeliest))
     return tag("div.models", table(("noise", unit, "95% interval", "likeliest mode"), rows))
+
+
+def _place(line: Line, listing: Listing) -> list[Content]:
+    if not line.where:
+        return [str(line)]
+    return [listing.link(line.where), " in ", tag("code", line.routine)]
+
+
+def _faults(count: int) -> str:
+    return f"{count} fault{'s' * (count != 1)}"
 
 
 def _mode(mode: Mode, listing: Listing, replay: Replay) -> Element:
     from ..estimate import KINDS
 
-    def place(line: Line) -> list[Content]:
-        if not line.where:
-            return [str(line)]
-        return [listing.link(line.where), " in ", tag("code", line.routine)]
-
     lines = (
-        tag("li", f"{line.faults:.2f} at ", *place(line))
+        tag("li", f"{line.faults:.2f} at ", *_place(line, listing))
         for line in mode.lines[:_LINES_SHOWN]
         if line.faults >= 0.005
     )
-    what = f" {mode.kind}, {mode.faults} fault{'s' * (mode.faults != 1)}"
+    what = f" {mode.kind}, {_faults(mode.faults)}"
     example = (
         tag("div.example", tag("code", replay.command(mode.example)))
         if mode.example
@@ -151,20 +172,40 @@ def _mode(mode: Mode, listing: Listing, replay: Replay) -> Element:
     )
 
 
+def _lightest(noise: str, found: FailingSet, listing: Listing, replay: Replay) -> Element:
+    lines = (tag("li", f"{round(line.faults)} at ", *_place(line, listing)) for line in found.lines)
+    distance = f"So the fault distance under {noise} noise is at most {found.faults}."
+    example = tag("div.example", tag("code", replay.command(found.example)))
+    return tag(
+        "div.mode",
+        tag("div", tag("h4", tag("b", _faults(found.faults))), tag("p.note", distance)),
+        tag("div", tag("small", "Where its faults fall"), tag("ul.places", *lines)),
+        tag("div", tag("small", "To replay it"), example),
+        id="lightest",
+    )
+
+
 def section(
     found: Estimate | str, program: ir.Program, options: Options, listing: Listing
 ) -> list[Content]:
-    """The rates, the worst noise's modes with their examples, and what to know about them."""
+    """The rates, the worst noise's modes, the lightest failing set, and what to know of them."""
     if isinstance(found, str):
         return [prose("p.note", found)]
 
     shown = [_rate(found), *[_models(found)] * (len(found.by_noise) > 1)]
+    replay = Replay(program, options, shared=True)
+    steps = prose("p.note", " ".join(["Each example is a command.", *replay.steps]))
     if modes := [] if found.withheld else found.main_modes:
-        replay = Replay(program, options, shared=True)
         shown += [
             tag("h3", f"The modes under {found.noise} noise"),
-            prose("p.note", " ".join(["Each example is a command.", *replay.steps])),
+            steps,
             tag("ol.modes", *(_mode(mode, listing, replay) for mode in modes)),
+        ]
+    if lightest := found.lightest_of_all:
+        shown += [
+            tag("h3", "The lightest failing set found"),
+            *[steps] * (not modes),
+            _lightest(*lightest, listing, replay),
         ]
     notes = [found.shot, *found.caveats]
     return [*shown, *(prose("p.note", without_folders(note, program)) for note in notes)]

@@ -49,6 +49,7 @@ def report(
     *,
     estimate: bool | None = None,
     noise: Noise = None,
+    batches: int | None = None,
 ) -> str:
     """Lower a program, and describe it in one HTML page that needs no network.
 
@@ -60,17 +61,19 @@ def report(
         estimate: Whether to estimate the failure modes. By default a small program has them.
         noise: The noise models of that estimate, as for `estimate`. The page leads with the worst.
             Naming any asks for an estimate.
+        batches: The limit on that estimate's batches. Giving it asks for an estimate too.
     """
     options = options or Options()
-    if noise is not None:
+    if noise is not None or batches is not None:
         if estimate is False:
-            raise QcirError("noise models are given, but no estimate is wanted", "leave one out")
+            given = "batches" if noise is None else "noise models"
+            raise QcirError(f"{given} are given, but no estimate is wanted", "leave one out")
         estimate, noise = True, noise_models(noise, options).values()
     rates = options.gadget_rates()
     costing = Costing(lower(program, options), options)
     lowered, counted = costing.program, _without_folders(costing.cost(), program)
     bound = budget.memory_bound(lowered, options, given=program.level == "bicycle")
-    found = failures.estimated(lowered, options, counted, estimate, noise)
+    found = failures.estimated(lowered, options, counted, estimate, noise, batches)
     tally = Tally(lowered, options.target, costing.counts)
     listing = Listing(lowered, tally)
     defines = defines_of(program, os.path.basename)

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from qcir.cli.flags import Command, WholeNumber, defines_flag, option_flags, output_flag, show
+from qcir.cli.sampling_flags import batches_flag
 from qcir.compiler.options import Options
 from qcir.io.files import atomic_write
 from qcir.io.numerals import whole_range
@@ -23,7 +24,7 @@ from ..experiment.flags import costs_flag, noise_flag
 from ..figures import plot_flag
 from .search import sweep_protocol
 
-_FILE_ONLY = ("vary", "defines", "noise", "scale", "precision", "scheduler", "soft")
+_FILE_ONLY = ("vary", "defines", "noise", "scale", "precision", "batches", "scheduler", "soft")
 _BOUND_ONLY = ("costs", "n", "m", "d", "M", "R", "target_rate", "logical_qubits", "samples")
 _MOST_VALUES = 10_001
 _DEFAULT_RATES = "wills-1e-3"
@@ -131,6 +132,7 @@ def _range_flag(name: str, meaning: str, default: str) -> Callable[[Command], Co
 @noise_flag
 @click.option("--scale", type=float, metavar="X", help="With FILE: a factor on all the rates.")
 @click.option("--precision", type=float, metavar="X", help="With FILE: that of the frontier.")
+@batches_flag(help=f"With FILE: at most this many for each estimate; default {MOST_BATCHES}.")
 @click.option("--soft", is_flag=True, help="With FILE: decode with soft information.")
 @click.option("--scheduler", metavar="ADDRESS", help="With FILE: run on this Dask scheduler.")
 def sweep_command(
@@ -161,7 +163,7 @@ def sweep_command(
             bounded.plot(plot_path, [bounded.at_rates(rates) for rates in others])
     else:
         where = {"workers": options.workers, "scheduler": kept.pop("scheduler", None)}
-        sampling = Sampling(MOST_BATCHES, seed=options.seed, **where)
+        sampling = Sampling(kept.pop("batches", MOST_BATCHES), seed=options.seed, **where)
         estimated = sweep_protocol(file, options=options, batches=sampling, **kept)
         _write(estimated, estimated.to_csv(), as_json, csv_path)
         if plot_path is not None:

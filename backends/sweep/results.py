@@ -16,8 +16,9 @@ from qcir.io.tables import Result, Table
 
 from ..bound import Frontier, draw
 from ..experiment.conditions import Conditions, scaled_options
-from ..experiment.results import between
+from ..experiment.results import at_least, between
 from ..figures import Curve, Mark, check_rates, draw_curves, drawing, legend, pareto
+from .stored import Stored, is_complete, worst_of
 
 _COLUMNS = ("status", "physical_qubits", "logical_qubits", "overhead", "failure_rate")
 
@@ -27,12 +28,13 @@ class Design:
     """One choice of the parameters, and what became of it.
 
     Attributes:
-        status: "estimated", or else "withheld" or "skipped", with a `reason`.
+        status: "estimated"; "at least" if its rate is not `complete`; or else "withheld" or
+            "skipped", with a `reason`.
         estimates: What `Estimate.to_json` gives under each noise model, by the model's name.
     """
 
     parameters: Mapping[str, Any]
-    estimates: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
+    estimates: Mapping[str, Stored] = attrs.field(factory=dict)
     skipped: str | None = None
 
     def __str__(self) -> str:
@@ -41,7 +43,14 @@ class Design:
     @property
     def status(self) -> str:
         """Whether it has a rate. It has none if the worst model's is withheld."""
-        return "skipped" if self.skipped else "withheld" if self.reason else "estimated"
+        if self.reason:
+            return "skipped" if self.skipped else "withheld"
+        return "estimated" if self.complete else "at least"
+
+    @property
+    def complete(self) -> bool:
+        """Whether it has a rate from which nothing is known to be missing."""
+        return is_complete(self.estimates.values())
 
     @property
     def reason(self) -> str | None:
@@ -60,9 +69,9 @@ class Design:
         return None if self.reason else str(self.worst["noise"])
 
     @property
-    def worst(self) -> Mapping[str, Any]:
+    def worst(self) -> Stored:
         """The estimate under that model, as `estimate` chooses it."""
-        return max(self.estimates.values(), key=lambda found: found["severity"], default={})
+        return worst_of(self.estimates.values())
 
     def _quoted(self, memory: str, run: str) -> Any:
         return None if self.reason else self.worst[memory if self.is_memory else run]
@@ -75,7 +84,7 @@ class Design:
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        """The 95% interval of `rate`."""
+        """The 95% interval of `rate`. Unless that is `complete`, its top is no limit."""
         ends = self._quoted("logical_error_interval", "interval")
         return (ends[0], ends[1]) if ends else None
 
@@ -94,13 +103,35 @@ class Design:
         """The design as `--json` prints it."""
         sizes = ("physical_qubits", "logical_qubits", "overhead")
         rates = ("failure_rate", "interval", "logical_error_rate", "logical_error_interval")
+        estimates = {
+            name: {key: value for key, value in found.items() if key != "ceiling"}
+            for name, found in self.estimates.items()
+        }
         return {
             "parameters": dict(self.parameters),
+            "complete": self.complete,
             **{name: getattr(self, name) for name in ("status", "reason", "noise", "bound")},
             **{name: self.worst.get(name) for name in sizes},
             **{name: None if self.reason else self.worst[name] for name in rates},
-            **{key: dict(self.estimates) for key in ("estimates", "by_noise")},
+            **dict.fromkeys(("estimates", "by_noise"), estimates),
         }
+
+
+def _caveats(points: Sequence[Design]) -> list[str]:
+    """What to know before quoting their rates, in sentences."""
+    estimates = [(point, found) for point in points for found in point.estimates.values()]
+    withheld = (
+        f"At {point}, the rate under {found['noise']} noise is withheld: {found['withheld']}."
+        for point, found in estimates
+        if found["withheld"]
+    )
+    missed = (
+        f"Not covered under {found['noise']} noise: {text}."
+        for _, found in estimates
+        for text in found["not_covered"]
+    )
+    notes = (note for _, found in estimates for note in found["notes"])
+    return list(dict.fromkeys([*withheld, *missed, *notes]))
 
 
 def _text(value: object) -> object:
@@ -128,9 +159,13 @@ class ProtocolSweep(Result):
 
     @property
     def frontier(self) -> list[Design]:
-        """The estimated designs that none beats in both size and rate, the smallest first."""
-        found = {(p.rate, p.size): p for p in reversed(self.points) if p.rate is not None}
+        """The `complete` designs that none beats in both size and rate, the smallest first."""
+        found = {(p.rate or 0, p.size): p for p in reversed(self.points) if p.complete}
         return [found[pair] for pair in pareto(found)]
+
+    @property
+    def _incomplete(self) -> list[Design]:
+        return [point for point in self.points if not (point.reason or point.complete)]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -143,17 +178,23 @@ class ProtocolSweep(Result):
         }
 
     def to_csv(self) -> str:
-        """Every design, one a row. The column `frontier` is 1 for those on it."""
+        """Every design, one a row. The column `frontier` is 1 for those on it.
+
+        A rate that is not `complete` has the status "at least", and no `high`.
+        """
         stream, frontier = io.StringIO(), self.frontier
         writer = csv.writer(stream, lineterminator="\n")
         more = ("logical_error_rate", "bound", "noise", "reason")
         names = map(_text, self.points[0].parameters)
-        writer.writerow([*names, "frontier", *_COLUMNS, *more, "low", "high", "seed", "soft"])
+        last = ("low", "high", "seed", "soft", "complete")
+        writer.writerow([*names, "frontier", *_COLUMNS, *more, *last])
         for point in self.points:
             data = point.to_json()
             row = [*point.parameters.values(), int(point in frontier)]
             row += [data[name] for name in (*_COLUMNS, *more)]
-            row += [*(point.interval or ("", "")), self.options.seed, int(self.soft)]
+            low, high = point.interval or (None, None)
+            row += [low, high if point.complete else None]
+            row += [self.options.seed, int(self.soft), int(point.complete)]
             writer.writerow(map(_text, row))
         return stream.getvalue()
 
@@ -164,48 +205,53 @@ class ProtocolSweep(Result):
         rows = [
             [
                 *(*p.parameters.values(), p.worst["physical_qubits"], *[p.size] * memory),
-                *(f"{p.rate:.3g}", between(p.interval), p.bound, *[p.noise] * several),
+                *(at_least(p.rate or 0, p.complete), between(p.interval, p.complete)),
+                *(p.bound, *[p.noise] * several),
             ]
             for p in points
         ]
         return Table(title, header + ["worst noise"] * several, rows, notes)
 
     def tables(self) -> list[Table]:
-        frontier, options = self.frontier, self.options
-        beaten = [p for p in self.points if not p.reason and p not in frontier]
+        frontier, incomplete, options = self.frontier, self._incomplete, self.options
+        beaten = [p for p in self.points if p.complete and p not in frontier]
         absent = [(str(p), p.status, p.reason) for p in self.points if p.reason]
-        estimates = [found for point in frontier for found in point.estimates.values()]
+        doubts = ["Their rates may be higher, so none is on the frontier.", *_caveats(incomplete)]
         notes = [
-            *["No design has an estimate."] * (not frontier),
+            *["No design has a complete estimate."] * (not frontier),
             f"Noise: {', '.join(self.noise)}, at scale {self.scale:g}. Seed {options.seed}.",
-            *(
-                f"At {point}, the rate under {name} noise is withheld, but seems far lower."
-                for point in frontier
-                for name, found in point.estimates.items()
-                if found["withheld"]
-            ),
-            *dict.fromkeys(
-                f"Not covered under {found['noise']} noise: {text}."
-                for found in estimates
-                for text in found["not_covered"]
-            ),
-            *dict.fromkeys(note for found in estimates for note in found["notes"]),
+            *_caveats(frontier),
         ]
         settings = f"{options.passes or options.strategy}, {Conditions.of(options)}"
         return [
             *[Table("Designs with no rate", ("design", "", "reason"), absent)] * bool(absent),
+            *[self._table("Designs with an incomplete rate", incomplete, doubts)]
+            * bool(incomplete),
             *[self._table("Designs off the frontier", beaten)] * bool(beaten),
             self._table(f"Frontier of {self.file} ({settings})", frontier, notes),
         ]
 
     def curves(self, name: str | None = None) -> list[Curve]:
-        """The frontier as the plot takes it, and the bound on the same designs if there is one."""
+        """The frontier as the plot takes it, and the bound on the same designs if there is one.
+
+        Beside the frontier are the incomplete designs that it does not beat.
+        """
         name = (name or os.path.basename(self.file)) + ", soft information" * self.soft
-        marks = [Mark(p.rate or 0, p.size, p.interval, str(p)) for p in self.frontier]
-        bounds = [Mark(p.bound, p.size) for p in self.frontier if p.bound]
+        frontier = self.frontier
+
+        def marked(points: Sequence[Design]) -> list[Mark]:
+            return [Mark(p.rate or 0, p.size, p.interval, str(p), p.complete) for p in points]
+
+        best = marked(frontier)
+        marks = best + [
+            mark
+            for mark in marked(self._incomplete)
+            if not any(other.size <= mark.size and other.rate <= mark.rate for other in best)
+        ]
+        bounds = [Mark(p.bound, p.size) for p in frontier if p.bound]
         options = scaled_options(self.options, self.scale)
         return [
-            Curve(f"{name}: {what}", points, options, self.max_qubits)
+            Curve(f"{name}: {what}", points, options, self.max_qubits, f"{name}: at least")
             for what, points in (("estimate, with 95% interval", marks), ("bound", bounds))
             if points
         ]
@@ -226,7 +272,7 @@ class ProtocolSweep(Result):
         """
         named = [(name, self), *(others or {}).items()]
         curves = [curve for label, sweep in named for curve in sweep.curves(label)]
-        kinds = {sweep.is_memory for _, sweep in named if sweep.frontier}
+        kinds = {sweep.is_memory for _, sweep in named if sweep.curves()}
         if len(kinds | ({True} if bounds else set())) > 1:
             raise QcirError("a memory and a program that is none cannot share a plot")
         if not curves:

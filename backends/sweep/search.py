@@ -34,6 +34,7 @@ from ..experiment.conditions import scaled_options
 from ..experiment.setup import outside_code
 from ..simulate import prepare
 from .results import Design, ProtocolSweep
+from .stored import to_stored
 
 MOST_DESIGNS = 10_000
 _SCREENING_PRECISION = 0.3
@@ -98,7 +99,7 @@ class _Estimator:
                 )
 
             def compute() -> dict[str, Any]:
-                found = estimated(self.sampling).to_json()
+                found = to_stored(estimated(self.sampling))
                 self.tally["computed"] += 1
                 return found
 
@@ -142,11 +143,16 @@ def _choices(vary: Mapping[str, Iterable[Any]], defines: Mapping[str, Any]) -> l
 
 
 def _contends(design: Design, designs: Sequence[Design]) -> bool:
-    """Whether its interval leaves it a chance of the frontier."""
+    """Whether its interval leaves it a chance of the frontier.
+
+    An incomplete design rules out no other, but more batches may complete it.
+    """
     if design.interval is None:
         return False
     low = design.interval[0]
-    return not any(d.interval and d.size <= design.size and d.interval[1] < low for d in designs)
+    return not any(
+        d.interval and d.size <= design.size and d.interval[1] < low and d.complete for d in designs
+    )
 
 
 def sweep_protocol(
@@ -164,7 +170,8 @@ def sweep_protocol(
 ) -> ProtocolSweep:
     """Estimate the protocol in a file at each choice of its parameters, and find the frontier.
 
-    Each finished estimate is kept in the cache, so a sweep that is run again continues.
+    Each finished estimate is kept in the cache, so a sweep that is run again continues. A design
+    whose rate is not `complete` is never on the frontier.
 
     Args:
         vary: The values of each `param`, such as {"n": [40, 60], "d": range(6, 13)}.

@@ -20,25 +20,49 @@ def _results_file(_context: object, _flag: object, path: str | None) -> str | No
     return path
 
 
+class _Batches(click.Option):
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        record = super().get_help_record(ctx)
+        return record and (record[0].replace(", --shots", ""), record[1])
+
+
+def batches_flag(**settings: Any) -> Callable[[Command], Command]:
+    """Add an estimate's --batches. Its released name, --shots, works too, but help omits it."""
+    return click.option("--batches", "--shots", cls=_Batches, type=WholeNumber(1), **settings)
+
+
 def sampling_flags(
-    shots: int | None = None, own_file: Callable[[dict[str, Any]], str] | None = None
+    shots: int | None = None,
+    own_file: Callable[[dict[str, Any]], str] | None = None,
+    *,
+    batches: bool = False,
 ) -> Callable[[Command], Command]:
     """Add --shots (with this default), and the runner's other flags.
 
     The command receives `sampling`. Put this below `program_flags` or
     `option_flags("seed", "workers")`, whose `options` give it the seed and the workers. If no file
-    is named for the results, `own_file` gives one from the command's other arguments.
+    is named for the results, `own_file` gives one from the command's other arguments. An estimate
+    counts `batches` in place of shots, and no failures.
     """
     default: dict[str, Any] = {"required": True} if shots is None else {"default": shots}
+    counted = "batches" if batches else "shots"
+    limit = (
+        batches_flag if batches else functools.partial(click.option, "--shots", type=WholeNumber(1))
+    )
 
     def decorate(command: Command) -> Command:
-        @click.option("--shots", type=WholeNumber(1), show_default=True, help="At most.", **default)
-        @click.option("--max-failures", type=WholeNumber(1), help="Stop once this many are seen.")
+        @limit(show_default=True, help="At most.", **default)
+        @click.option(
+            "--max-failures",
+            type=WholeNumber(1),
+            hidden=batches,
+            help="Stop once this many are seen.",
+        )
         @click.option(
             "--shot-seed",
             type=WholeNumber(0, 2**63 - 1),
             metavar="N",
-            help="Other shots of the same program. Default: --seed.",
+            help=f"Other {counted} of the same program. Default: --seed.",
         )
         @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
         @click.option(
@@ -62,7 +86,7 @@ def sampling_flags(
                 raise click.UsageError("--resume needs one file: its own, or that of --csv")
             seed = arguments.pop("shot_seed")
             sampling = Sampling(
-                arguments.pop("shots"),
+                arguments.pop(counted),
                 max_failures=arguments.pop("max_failures"),
                 seed=options.seed if seed is None else seed,
                 workers=options.workers,

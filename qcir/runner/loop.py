@@ -151,8 +151,10 @@ def run(job: Job, sampling: Sampling) -> Tally:
         stored = dict(ledger.batches) if ledger else {}
         if stored and not sampling.resume:
             raise QcirError(
-                f"{sampling.csv} already holds {job.counted} of this job and seed, which would count twice",
-                "continue them with --resume, or add independent shots with another --shot-seed",
+                f"{sampling.csv} already holds {job.counted} of this job and seed, which would "
+                "count twice",
+                f"continue them with --resume, or draw independent {job.counted} with another "
+                "--shot-seed",
             )
         if ledger:
             ledger.mend()

@@ -67,6 +67,17 @@ def test_the_same_shots_never_count_twice(sample, cli, tmp_path, caplog):
     assert "not a file of qcir's results" in cli("combine", "p.qcir")[2]
 
 
+def test_the_batches_of_an_estimate_are_never_pooled_as_shots(sample, cli, caplog):
+    flags = ["estimate", "p.qcir", "--batches", 3, "--workers", 1, "--csv", "a.csv"]
+    assert cli(*flags)[0] == 0
+    assert "independent batches" in cli(*flags)[2]
+    status, out, err = cli("combine", "a.csv")
+    assert (status, out) == (1, "") and "only estimates in a.csv" in err
+    sample("500 --csv a.csv")
+    assert [job.tally.shots for job in combine(["a.csv"]).jobs] == [500]
+    assert caplog.text.count("left out the batches of estimates") == 1
+
+
 def test_the_released_format_opens(root):
     stored = root / "tests/data/formats/results-1.csv"
     found = [(job.tally.shots, job.tally.failures) for job in combine([stored, stored]).jobs]

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 import qcir
 from qcir import QcirError
 from qcir.backends.bound import draw
-from qcir.backends.figures import Curve, Mark, drawing
+from qcir.backends.figures import Curve, Mark, draw_curves, drawing
 from qcir.backends.sweep.results import draw_runs
 
 
@@ -39,3 +39,12 @@ def test_a_legend_shows_names_as_they_are(memory, monkeypatch, tmp_path):
     # As mathematics, the second name could not be drawn.
     figures[0].draw_without_rendering()
     assert [text.get_text() for text in figures[0].axes[0].get_legend().get_texts()] == names
+
+
+def test_an_incomplete_mark_is_no_step_and_has_no_bar():
+    marks = [Mark(1e-9, 100, (5e-10, 2e-9)), Mark(1e-12, 50, (5e-13, 2e-12), complete=False)]
+    axes = Figure().subplots()
+    drawn = draw_curves(axes, [Curve("ours", marks, qcir.Options(), 10_000)])
+    points = {line.get_label(): line.get_xydata().tolist() for line in drawn}
+    assert points == {"ours": [[1e-9, 100]], "at least": [[1e-12, 50]]}
+    assert len(axes.containers) == 1

@@ -4,9 +4,10 @@ import json
 
 import attrs
 import pytest
+from matplotlib.figure import Figure
 
 import qcir
-from qcir.backends.estimate import estimate
+from qcir.backends.estimate import estimate, scan_estimates
 from qcir.backends.simulate import simulate
 from qcir.hardware.rates import KINDS
 from qcir.noise import noise_model, noise_models
@@ -45,7 +46,7 @@ def options(target="gross", **rates):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
-    ["simulate --shots 30000", "estimate --shots 10", "sweep --vary t=1000 --precision 1"],
+    ["simulate --shots 30000", "estimate --batches 10", "sweep --vary t=1000 --precision 1"],
 )
 def test_a_command_leads_with_the_worst_model(flags, cli, tmp_path):
     (file := tmp_path / "pair.qcir").write_text(PAIR)
@@ -113,6 +114,24 @@ def test_a_withheld_rate_leads_unless_it_is_far_lower():
     assert "under other noise is withheld" in str(beside(0.01))
 
 
+def test_a_scan_draws_no_bar_or_limit_for_an_incomplete_or_withheld_rate(monkeypatch, tmp_path):
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    settings = {"scales": [1, 2, 4], "noise": "uniform", "precision": 0.5, "examples": False}
+    scan = scan_estimates(qcir.loads(PAIR), options(idle=1e-5), **settings)
+    sound, second, third = scan.points
+    incomplete = attrs.evolve(second, not_covered=("pairs",))
+    withheld = attrs.evolve(third, failure_rate=None, withheld="no failure was found")
+    attrs.evolve(scan, points=(sound, incomplete, withheld)).plot(tmp_path / "scan.svg")
+    drawn = {
+        label: handle
+        for handle, label in zip(*figures[0].axes[0].get_legend_handles_labels(), strict=True)
+    }
+    assert set(drawn) - {"bound"} == {"estimated, with 95% interval", "estimated: at least"}
+    assert list(drawn["estimated, with 95% interval"].lines[0].get_xdata()) == [1]
+    assert drawn["estimated: at least"].get_xydata().tolist() == [[2, second.failure_rate]]
+
+
 @pytest.mark.parametrize("basis", "XZ")
 @pytest.mark.parametrize("seen", ["X1:X1", "Z7:Z7"])
 @pytest.mark.parametrize("harmful", [False, True])
@@ -131,7 +150,7 @@ def test_both_engines_turn_errors_to_suit_the_measurement(basis, seen, harmful):
 
 
 def test_a_slow_model_stops_once_it_is_clearly_not_the_worst(monkeypatch):
-    monkeypatch.setattr("qcir.backends.estimate.job._MINUTE", 1)
+    monkeypatch.setattr("qcir.backends.estimate.job._SECOND", 1)
     settings = {"noise": "measured,one-type", "precision": 0.02, "examples": False}
     found = estimate(qcir.loads(PAIR), options(idle=1e-4), 25, **settings)
     assert found.noise == "measured" and found.by_noise["one-type"].summary.batches == 10

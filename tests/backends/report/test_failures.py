@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 
+import attrs
 import pytest
 from selenium.webdriver import Keys
 
@@ -58,6 +59,8 @@ def test_only_a_quick_program_is_estimated_unasked(monkeypatch):
     assert "failures per shot" not in report(program, OPTIONS, estimate=False)
     with pytest.raises(qcir.QcirError, match="no estimate is wanted"):
         report(program, OPTIONS, estimate=False, noise="uniform")
+    with pytest.raises(qcir.QcirError, match="batches are given"):
+        report(program, OPTIONS, estimate=False, batches=5)
 
 
 def test_the_worst_noise_leads_and_each_has_its_rate():
@@ -142,4 +145,50 @@ def test_a_withheld_rate_shows_no_number_and_no_modes(monkeypatch):
     monkeypatch.setattr(failures, "_QUICK_BATCHES", 2)
     text = text_of(report(qcir.loads(TWO_WAITS), OPTIONS))
     assert "withheldfailures per shot" in text and "uniformwithheld" in text
-    assert "Try qcir estimate." in text and "--fault" not in text
+    assert "Try qcir estimate." in text and "The modes under" not in text
+    # The lightest set was replayed, so it needs no rate.
+    assert text.count("--fault") == 1 and "Each example is a command." in text
+
+
+def test_an_incomplete_rate_is_shown_as_at_least(monkeypatch):
+    program = qcir.loads(TWO_WAITS)
+    worst, other = estimate(program, OPTIONS, noise="uniform,one-type").by_noise.values()
+    missing = {"not_covered": ("<b>pairs",), "bounded": False}
+    rate, low = (f"{x:.2e}".replace("e-0", "e-") for x in (worst.failure_rate, worst.interval[0]))
+    for models in (
+        [attrs.evolve(worst, **missing), other],
+        [worst, attrs.evolve(other, **missing)],
+    ):
+        monkeypatch.setattr(failures, "estimated", lambda *_, models=models: worst.worst(models))
+        text = text_of(report(program, OPTIONS))
+        assert f"at least {rate}failures per shot, estimated" in text
+        assert f"at least {rate} failures per shot, with 95% interval {low} or more." in text
+        assert text.count("at least") == text.count("or more") == 3 and "<b>pairs" in text
+
+
+# Either error alone is caught, and the attempt starts again.
+PAIR = """qcir 2
+field GF(2^3)
+grid 1 x 2
+retry {
+    prepare Z [0,0], [0,1]
+    idle [0,0] for 10
+    idle [0,1] for 10
+    a, b = readout Z [0,0], [0,1]
+    require a == b
+}
+observe a
+"""
+
+
+def test_the_lightest_failing_set_has_its_size_lines_and_replay(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / (name := "<i>`a`&amp;.qcir")).write_text(PAIR)
+    page = report(qcir.load(name), OPTIONS, noise="uniform")
+    shown = re.search('id="lightest".*?>(.*?)</code></div></div></div>', page)[1]
+    text = html.unescape(re.sub("<.*?>", "", shown))
+    assert text.startswith("2 faults") and "is at most 2." in text
+    assert f"1 at {name}:6" in text and f"1 at {name}:7" in text
+    words = shlex.split(html.unescape(shown.rpartition("<code>")[2]))
+    assert words.count("--fault") == 2
+    assert json.loads(cli(*words[1:], "--json")[1])["failure"] == "observe"

@@ -51,6 +51,20 @@ def test_bad_flags(arguments, status, message, pair, cli):
     assert (found, out) == (status, "") and message in err
 
 
+@pytest.mark.parametrize("command", ["estimate --json", "sweep --vary t=5 --json", "report -o -"])
+def test_an_estimate_counts_batches_and_still_takes_the_released_flag(command, cli, tmp_path):
+    (file := tmp_path / "idle.qcir").write_text(
+        "qcir 2\nparam t = 5\nfield GF(2^3)\ngrid 1 x 1\n"
+        "prepare Z [0,0]\nidle [0,0] for t\nobserve readout Z [0,0]\n"
+    )
+    name, *flags = command.split()
+    usage = cli(name, "--help")[1]
+    assert "--batches N" in usage and "shots" not in usage and "--max-failures" not in usage
+    for flag in ("--batches", "--shots"):
+        status, out, err = cli(name, file, *flags, "--workers", 1, flag, 2)
+        assert status == 0 and "of 2 batches" in out, err
+
+
 def test_a_misspelt_command_and_a_missing_file(cli):
     status, _, err = cli("complie")
     assert status == 2 and "did you mean 'compile'" in err
