@@ -7,7 +7,7 @@ from functools import cache
 
 from qcir.algebra.matrix import echelon
 from qcir.analysis.proof.restart_traces import unclean_restarts
-from qcir.analysis.schedule.footprint import Footprints
+from qcir.analysis.proof.resting_places import stored_modules
 from qcir.codes.claims import logical_pairs
 from qcir.ir import program as ir
 
@@ -70,15 +70,14 @@ def memory_caveats(program: ir.Program, plan: Plan) -> list[str]:
     if not plan.loop:
         return []
     notes = []
-    footprint = Footprints(program).of(plan.loop)
-    held = len((footprint.modules | footprint.decoded) - footprint.fresh)
+    held = len(stored_modules(program, plan.loop))
     if (counted := sum(len(modules) for _, modules in plan.blocks)) != held:
         notes.append(
             f"Warning: the blocks may be miscounted, and so the rates. They have {counted} "
             f"modules, but {held} hold a state between rounds. Decode each block with one code, "
             "in one place of its own, or use --shot run."
         )
-    judged = {(plan.block_of(m), m.op.pauli) for m in plan.marks if isinstance(m.op, ir.Decode)}
+    judged = {(m.block, m.op.pauli) for m in plan.marks.written() if isinstance(m.op, ir.Decode)}
     judged |= {(block, pauli) for block, kind in judged if kind == ir.MIXED for pauli in "XZ"}
     if plan.loop.carried:
         notes.append(
@@ -113,11 +112,11 @@ def _asserts(program: ir.Program) -> bool:
 
 def observe_caveats(program: ir.Program, plan: Plan) -> list[str]:
     """Only a value that is certain without noise can be wrong."""
-    observes = [mark for mark in plan.marks if isinstance(mark.op, ir.Observe)]
+    observes = [(m, times) for m, times in plan.marks.counted() if isinstance(m.op, ir.Observe)]
     notes = []
-    if random := sum(mark.values is None for mark in observes):
-        notes.append(f"Observed values that are random without noise cannot fail: {random} here.")
-    if not plan.loop and random == len(observes) and not _asserts(program):
+    if random := sum(times for mark, times in observes if mark.values is None):
+        notes.append(f"Observed values that are random without noise cannot fail: {random:,} here.")
+    if not plan.loop and all(mark.values is None for mark, _ in observes) and not _asserts(program):
         notes.append(
             "Nothing can fail: no observed value is certain, and every require is retried."
         )

@@ -38,7 +38,7 @@ def with_gauges(program: ir.Program, plan: Plan) -> Plan:
     # The first round may still be correcting what the start of the program left.
     before = (*plan.before, attrs.evolve(plan.loop, count=1))
     try:
-        rows = round_disturbance(program, before, plan.loop.body, modules)
+        rows = round_disturbance(program, before, plan.loop.body, modules, plan.origins)
     except QcirError as error:
         note = f"The round was not tested for harm to the stored state: {error.message}."
         return attrs.evolve(plan, notes=(*plan.notes, note))

@@ -210,7 +210,7 @@ def judges_of(program: ir.Program, plan: Plan) -> dict[tuple[str, str], Judge]:
     """The judge of each code and type of check that a shot decodes."""
     logs, powers = field_tables(program.field)
     judges: dict[tuple[str, str], Judge] = {}
-    for op, *_ in plan.marks:
+    for op, *_ in plan.marks.written():
         if isinstance(op, ir.Decode) and (op.code, op.pauli) not in judges:
             code = build_code(program.field, program.codes[op.code])
             gauges = plan.gauges.get(op.code, ())

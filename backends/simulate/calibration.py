@@ -70,7 +70,7 @@ def _arrivals(job: SimulationJob, kinds: list[str], noise: LogicalNoise) -> dict
     job, boost = _boosted(attrs.evolve(job, noise=noise))
     tags = dict(zip(kinds, np.eye(DOUBTS)[1:], strict=False))
     job = attrs.evolve(job, soft=Soft(_of_faults(job, tags)))
-    counts, turns, faults = np.zeros((len(job.plan.marks), 1 + len(kinds), 2)), 0, 0
+    counts, turns, faults = np.zeros((job.plan.marks.size, 1 + len(kinds), 2)), 0, 0
     hazard = max(job.noiseless.hazard, _LEAST_HAZARD)
     for seed in count():
         more = max(1, int(min(_FAULTS_A_RUN, 1000 << seed) / hazard))
@@ -101,7 +101,7 @@ def _arrivals(job: SimulationJob, kinds: list[str], noise: LogicalNoise) -> dict
 def _shared(job: SimulationJob, found: dict[_Decode, Floats]) -> dict[_Decode, Floats]:
     """A decode that is seldom reached sees few arrivals, so it takes its block's most."""
     blocks: dict[object, set[_Decode]] = defaultdict(set)
-    for op, modules, *_ in job.plan.marks:
+    for op, modules, *_ in job.plan.marks.written():
         if isinstance(op, ir.Decode) and (id(op), modules) in found:
             blocks[op.pauli, modules].add((id(op), modules))
     most = ((np.max([found[key] for key in keys], axis=0), keys) for keys in blocks.values())

@@ -25,6 +25,7 @@ from qcir.io.progress import log, track
 from qcir.ir import program as ir
 
 from ..experiment.caveats import code_caveats, restart_caveats
+from ..experiment.marks import ShotTooLongError
 from ..experiment.plan import MAX_ATTEMPTS, Plan, conditions_of, with_restarts
 from .defeats import Fault, FaultSearch, Struck, Trial
 from .engine.driver import NO_BLOCK, Engine, Run
@@ -105,9 +106,15 @@ class FaultInjector:
 
     @classmethod
     def of_plan(cls, lowered: ir.Program, options: Options, plan: Plan) -> FaultInjector:
-        """The injector for what `prepare` has returned."""
+        """The injector for what `prepare` has returned.
+
+        An estimate can take a shot that is too long to simulate. Then `locate` finds nothing.
+        """
         injector = cls.__new__(cls)
-        injector._compile(lowered, plan, options)
+        try:
+            injector._compile(lowered, plan, options)
+        except ShotTooLongError:
+            injector.locations = 0
         return injector
 
     def _compile(self, lowered: ir.Program, plan: Plan, options: Options) -> None:
@@ -173,10 +180,12 @@ class FaultInjector:
         )
 
     def locate(self, wanted: Sequence[tuple[Visit, int, int, int, int]]) -> list[Fault] | None:
-        """Number faults, each a visit, X and Z masks, a flip and a herald, if the run meets them all.
+        """Number faults, each a visit, X and Z masks, a flip and a herald, if the run meets all.
 
         A fault that does nothing is put on every location in turn, to see what runs there.
         """
+        if not self.locations:
+            return None
         layout, left = self._engine.compiler.layout, list(wanted)
         ops, passed = np.asarray(self._engine.tables.ops), [0] * len(wanted)
         sides = np.asarray(self._engine.tables.sites)["module"]

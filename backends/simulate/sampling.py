@@ -139,7 +139,7 @@ class SimulationJob(Setup, Job):
         margin = 1 + int((ops["sites_end"] - ops["sites"]).max())
         run = engine.start(turns, np.zeros((len(pools), _POOL + margin), Draw.dtype), seed)
         if tags:
-            arrivals = np.zeros((len(self.plan.marks), tags, 2), np.int32)
+            arrivals = np.zeros((self.plan.marks.size, tags, 2), np.int32)
             run.state = run.state._replace(arrivals=arrivals)
         state, taken = run.state, Counter[str]()
         run.watches = self.soft.watches if self.soft else ()

@@ -19,6 +19,7 @@ from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 
 from ...experiment.judge import field_tables, judges_of
+from ...experiment.marks import ShotTooLongError, limit_marks
 from ...experiment.plan import MAX_ATTEMPTS, Plan, round_arguments
 from ...experiment.soft.watches import Watch
 from ..kernel import records
@@ -83,8 +84,10 @@ class Engine:
                 f"the target's modules have {options.target.logical_qubits} logical qubits",
                 f"the simulator's limit is {MAX_MODULE_QUBITS - (not options.target.pivot)}",
             )
+        limit_marks(plan.marks.size, "repeat them fewer times, or use `qcir estimate`")
         self.program, self.plan = program, plan
-        observes = (m for m in plan.marks if plan.real and isinstance(m.op, ir.Observe))
+        self._marks = marks = list(plan.marks)
+        observes = (m for m in plan.marks.written() if plan.real and isinstance(m.op, ir.Observe))
         nonzero = frozenset(id(mark.op) for mark in observes if any(mark.values or ()))
         values = Values(plan.real, plan.random or plan.signs is not None, nonzero)
         compiler = Compiler(program, options, hazards, stated_for or {}, counting, values)
@@ -100,14 +103,14 @@ class Engine:
         gives = gives or [Linear.of(carry.value) for carry in own]
         self.root = compiler.block(body, Scope(ir.MAIN), parameters, gives, carried=len(own))
         if self.root.size > MAX_UNROLLED_OPERATIONS:
-            raise QcirError(
+            raise ShotTooLongError(
                 f"a shot has {self.root.size:,} operations, past the limit of "
                 f"{MAX_UNROLLED_OPERATIONS:,}",
                 "repeat its loops fewer times",
             )
-        self._blocks = [plan.block_of(mark) for mark in plan.marks] * self.rounds
-        judged = [plan.judges(mark) for mark in plan.marks] * self.rounds
-        expected = [m.values[0] if plan.real and m.values else 0 for m in plan.marks] * self.rounds
+        self._blocks = [mark.block for mark in marks] * self.rounds
+        judged = [plan.judges(mark) for mark in marks] * self.rounds
+        expected = [m.values[0] if plan.real and m.values else 0 for m in marks] * self.rounds
         layout = compiler.layout
         lists = layout.lists.copy()
         readers, cells = _appended(lists, layout.readers), _appended(lists, layout.cells)
@@ -118,7 +121,7 @@ class Engine:
             for k in range(min(field.degree, size - 1)):
                 exponents[register, k + 1] = basis.exponent(pauli, 1 << k)
         logs, powers = field_tables(field)
-        decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
+        decodes = [mark for mark in plan.marks.written() if isinstance(mark.op, ir.Decode)]
         self.judges = judges_of(program, plan)
         own_decoder = any(judge.decoder.own for judge in self.judges.values())
         self.tables = records.Tables(
@@ -256,7 +259,7 @@ class Engine:
         op = tables.ops[active["op"]]
         number = active["marks"] + active["turn"] * tables.blocks[control["block"]]["marks"]
         number += op["marks"]
-        mark, block = self.plan.marks[number % len(self.plan.marks)], self._blocks[number]
+        mark, block = self._marks[number % len(self._marks)], self._blocks[number]
         assert isinstance(mark.op, ir.Decode)
         judge, n = self.judges[mark.op.code, mark.op.pauli], len(mark.op.results)
         places = active["base"] + tables.lists[op["code"] + 1 :][:n]
@@ -295,7 +298,7 @@ class Engine:
             return
 
         state.answer[0, :n] = correction
-        outer_round = turn * self.rounds + int(number) // len(self.plan.marks)
+        outer_round = turn * self.rounds + int(number) // len(self._marks)
         changes = self._changes(state, places, number)
         if not mark.closing and not judge.was_true(syndrome, registers, changes):
             run.misled[block, mark.op.pauli] = outer_round

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, cast
 import attrs
 
 from qcir.analysis.proof.path_state import Path
-from qcir.analysis.proof.path_walk import MAX_PATHS, Paths, Walk
+from qcir.analysis.proof.path_walk import MAX_PATHS, Paths, Skip, Walk
 from qcir.analysis.proof.prover import FEW_TURNS, Prover
 from qcir.errors import QcirError
 from qcir.ir import program as ir
@@ -32,14 +32,6 @@ class NoiselessPath(NamedTuple):
     random: tuple[ir.Operation, ...] = ()
 
 
-class _Skip(NamedTuple):
-    """The last `period` turns of a `repeat` come this many `times` more."""
-
-    loop: int
-    period: int
-    times: int
-
-
 class _Search(Walk):
     """Keeps a trail of each path's decisions, and drops paths where the proof would blur them."""
 
@@ -47,8 +39,8 @@ class _Search(Walk):
         for path in paths:
             path.trail = path.trail, event
 
-    def _skip(self, op: ir.Repeat, paths: Paths, period: int, times: int) -> None:
-        self._note(paths, _Skip(id(op), period, times))
+    def _skip(self, paths: Paths, skip: Skip) -> None:
+        self._note(paths, skip)
 
     def _thinned(self, paths: Paths) -> Paths:
         return paths[:MAX_PATHS]
@@ -162,7 +154,7 @@ class _Annotator:
             turns.append(_Turns(self._block(op.body)))
             left -= 1
             skip = self._events[0] if self._events else None
-            if isinstance(skip, _Skip) and skip.loop == id(op):
+            if isinstance(skip, Skip) and skip.loop == id(op):
                 self._events.popleft()
                 left -= skip.period * skip.times
                 cycle = _grouped(turns[-skip.period :])

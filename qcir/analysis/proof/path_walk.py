@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
 
 from qcir.analysis.proof.path_state import Live, Path, solved
 from qcir.analysis.proof.prover import FEW_TURNS, Prover, limit_turns
@@ -28,11 +29,20 @@ Sides = tuple[Paths, Paths]
 Seen = Callable[[ir.Operation, list[Linear]], None]
 
 
+class Skip(NamedTuple):
+    """The last `period` turns of the `repeat` whose id is `loop` come this many `times` more."""
+
+    loop: int
+    period: int
+    times: int
+
+
 class Walk:
     """Takes paths through blocks.
 
     `seen` is given each operation that the prover watches, outside any `if` or `while`, with its
-    forms. A form that is not the same constant on every path has terms.
+    forms. A form that is not the same constant on every path has terms. Once a long `repeat`
+    recurs, its turns are skipped and not shown.
 
     Attributes:
         random: The decisions that went more than one way, by their ids.
@@ -44,7 +54,13 @@ class Walk:
         self._footprints = Footprints(program)
         self._functions: dict[int, Function] = {}
         self._last_reads: dict[int, tuple[ir.Block, list[ir.Sequential], dict[int, int]]] = {}
-        self._shown = 0
+        watched = ir.Containing(program, prover.watched)
+        # Left to the prover, paths would skip different turns, and could not be lined up.
+        self._shows_long = (
+            ir.Containing(program, (ir.Repeat,), lambda op: op.count > FEW_TURNS and watched(op))
+            if seen
+            else None
+        )
         self.random: dict[int, ir.Operation] = {}
 
     def start(self) -> Path:
@@ -78,7 +94,7 @@ class Walk:
         return paths
 
     def _opens(self, op: ir.Operation) -> bool:
-        return self._decides(op)
+        return self._decides(op) or bool(self._shows_long and self._shows_long(op))
 
     def _note(self, paths: Paths, event: object) -> None:
         """Hear what was decided on these paths."""
@@ -97,17 +113,12 @@ class Walk:
             self._prover.shown = []
             self._prover.block(block, path, path.values, row)
             shown.append(self._prover.shown)
-        if self._seen and self._prover.every_turn:
+        if self._seen:
             for each in zip(*shown, strict=True):
                 columns = zip(*(forms for _, forms in each), strict=True)
                 self._seen(
                     each[0][0], [c[0] if len(set(c)) == 1 else Linear.of(1) for c in columns]
                 )
-                self._shown += 1
-        elif self._seen:
-            # Paths skip different turns of a loop, so they cannot be lined up.
-            for op, forms in (entry for entries in shown for entry in entries):
-                self._seen(op, forms)
 
     def _merged(self, op: ir.Operation, paths: Paths, live: Live) -> Paths:
         for path in paths:
@@ -276,7 +287,7 @@ class Walk:
         return turn
 
     def _repeat(self, op: ir.Repeat, paths: Paths, row: int, live: Live) -> Paths:
-        turn, shown = self._enter(op, paths, row, live), self._shown
+        turn = self._enter(op, paths, row, live)
         seen: dict[Hashable, int] = {}
         left = op.count
         while left:
@@ -285,9 +296,9 @@ class Walk:
             if left and op.count - left >= self._unchecked_turns(op):
                 paths = self._settled(paths)
                 state = frozenset(self._key(op, path) for path in paths)
-                if state in seen and self._shown == shown:
+                if state in seen:
                     period = seen[state] - left
-                    self._skip(op, paths, period, left // period)
+                    self._skip(paths, Skip(id(op), period, left // period))
                     left %= period
                     seen.clear()
                 seen[state] = left
@@ -301,8 +312,8 @@ class Walk:
         """The paths with which a long `repeat` goes on."""
         return paths
 
-    def _skip(self, op: ir.Repeat, paths: Paths, period: int, times: int) -> None:
-        """Hear that the last `period` turns come this many times more."""
+    def _skip(self, paths: Paths, skip: Skip) -> None:
+        """Hear that turns of a `repeat` are not followed."""
 
     def _while(self, op: ir.While, paths: Paths, row: int, live: Live) -> Paths:
         turn, condition = self._enter(op, paths, row, live), [Linear.of(op.carried[0].value)]

@@ -115,7 +115,7 @@ class Prover:
 
     Attributes:
         shown: Each operation of the `watched` kinds that has run while `watching`, with its forms.
-        every_turn: Whether a loop that shows something is followed to its end.
+            A long `repeat` does not show the turns that it skips.
     """
 
     _summary = Run
@@ -123,11 +123,11 @@ class Prover:
     def __init__(self, program: ir.Program, watched: tuple[type, ...] = ()) -> None:
         self._program = program
         self._field = program.field
-        self._watched = watched
+        self.watched = watched
         self._summaries: dict[tuple[str, int, Signs | None], Run] = {}
         self._steps = 0
         self.shown: list[tuple[ir.Operation, list[Linear]]] = []
-        self.watching = self.every_turn = True
+        self.watching = True
         self.random_decodes: list[ir.Decode] = []
         # Decoding is not linear, so a routine that decodes is followed at each call.
         self._followed = ir.Containing(program, (ir.Decode, *watched)).routines
@@ -180,7 +180,7 @@ class Prover:
                     assert_never(op)
 
     def _show(self, op: ir.Operation, forms: list[Linear]) -> None:
-        if self.watching and isinstance(op, self._watched):
+        if self.watching and isinstance(op, self.watched):
             self.shown.append((op, forms))
 
     def _observe(self, op: ir.Observe, form: Linear, run: Run) -> None:
@@ -240,7 +240,7 @@ class Prover:
         return [form.substitute(field, forms) for form in summary.results]
 
     def _repeat(self, op: ir.Repeat, run: Run, values: Values, row: int) -> None:
-        earlier, shown = run.randoms, len(self.shown)
+        earlier = run.randoms
         seen: dict[object, int] = {}
         left, carried = op.count, op.makes
         self.carry(op, values, first=True)
@@ -252,7 +252,7 @@ class Prover:
                 held = make_canonical(run, earlier, [values[value] for value in carried])
                 values.update(zip(carried, held, strict=True))
                 state = frozenset(run.readings.items()), tuple(held), run.signs
-                if state in seen and not (self.every_turn and len(self.shown) > shown):
+                if state in seen:
                     left %= seen[state] - left
                 seen[state] = left
             limit_turns(op, len(seen))

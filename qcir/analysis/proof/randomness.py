@@ -199,9 +199,7 @@ def _certain_observes(program: ir.Program) -> set[int]:
             certain.add(id(op))
 
     if any(isinstance(op, ir.Observe) for op in program.operations()):
-        prover = Prover(program, (ir.Observe,))
-        prover.every_turn = False
-        Walk(program, prover, seen).run()
+        Walk(program, Prover(program, (ir.Observe,)), seen).run()
     return certain
 
 

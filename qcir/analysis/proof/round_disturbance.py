@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from qcir.algebra import matrix
 from qcir.analysis.proof.path_walk import Walk
@@ -13,21 +13,27 @@ from qcir.ir.linear import Linear
 
 
 def round_disturbance(
-    program: ir.Program, before: ir.Block, round: ir.Block, modules: Sequence[ir.Module]
+    program: ir.Program,
+    before: ir.Block,
+    round: ir.Block,
+    modules: Sequence[ir.Module],
+    origins: Mapping[ir.Module, ir.Module] | None = None,
 ) -> matrix.Matrix:
     """A basis of the Paulis by which `round`, run after `before`, moves these modules at random.
 
     A row has the X exponents and then the Z exponents. Measuring an operator applies a random
     multiple of it, so the rows span the checks that are measured as well as any gauge operators.
-    A value that the round reads and `before` does not define counts as 0.
+    A value that the round reads and `before` does not define counts as 0. If the round moves
+    qudits, `origins` says from which module each comes.
     """
     field, walk, read = program.field, Walk(program, Prover(program)), ir.free_values(round)
     # An X error moves the Z reading.
     keys = [(module, pauli) for pauli in "ZX" for module in modules]
+    starts = [((origins or {}).get(module, module), pauli) for module, pauli in keys]
     paths = walk.block(before, [walk.start()], 0, read.__contains__)
     for path in paths:
         path.frames = [
-            dict(enumerate(map(path.read, keys))),
+            dict(enumerate(map(path.read, starts))),
             {value: path.values.get(value, Linear()) for value in read},
         ]
     rows: list[list[int]] = []

@@ -13,7 +13,7 @@ from qcir.algebra.field import Field
 from qcir.algebra.weyl import phase
 from qcir.analysis.proof import path_walk
 from qcir.analysis.proof.noiseless_path import noiseless_path
-from qcir.analysis.proof.noiseless_proof import prove
+from qcir.analysis.proof.noiseless_proof import noiseless_values, prove
 from qcir.analysis.proof.randomness import needs_randomness
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
@@ -192,9 +192,7 @@ def requiring(program, index, value):
 
 def proved_values(program):
     """The value of each `observe`, or None where it is not the same on every path."""
-    seen = []
-    prove(program, seen.extend)
-    return [None if form.terms else form.constant for form in seen]
+    return [shown and shown[0] for shown in noiseless_values(program)]
 
 
 def compare(seed, order, shots=24):
