@@ -25,6 +25,8 @@ from .writer import Scope, Writer
 _LONGEST_OPENED_LOOP = 50_000
 _MOST_OPENED_TURNS = 3
 """Of a loop with decisions or retries."""
+_LONGEST_PERIOD = 8
+"""In turns, of the values that a rolled loop decodes and observes, and of the time to settle."""
 
 
 @attrs.define(eq=False)
@@ -423,28 +425,38 @@ class _Builder(Writer):
             turn()
             self._add(again)
             done.to = self._label()
-        elif self._stays_rolled(op, contents):
-            end = g.LoopEnd(place, op.count, -1, scope.moved(self._footprints.of(op).modules))
-            self._add(g.LoopStart(end))
-            end.to = self._label()
-            self._arrive(variables)
-            turn()
-            # A turn ends in a segment, which drops whatever no later turn reads.
-            self._arrive([self.fresh()])
-            self._add(end)
-            self._observes += (op.count - 1) * contents.observes
-            self._decodes += (op.count - 1) * contents.decodes
         else:
-            for _ in range(op.count):
+            first, period, count = self._rolling(op, contents)
+            for _ in range(first):
                 turn()
+            if count:
+                end = g.LoopEnd(place, count, -1, scope.moved(self._footprints.of(op).modules))
+                self._add(g.LoopStart(end))
+                end.to = self._label()
+                self._arrive(variables)
+                for _ in range(period):
+                    turn()
+                # A turn ends in a segment, which drops whatever no later turn reads.
+                self._arrive([self.fresh()])
+                self._add(end)
+                self._observes += (count - 1) * period * contents.observes
+                self._decodes += (count - 1) * period * contents.decodes
         self._arrive(variables)
+
+    def _rolling(self, op: ir.Repeat, contents: Contents) -> tuple[int, int, int]:
+        """How many turns are opened first, how many then make one rolled turn, and its count."""
+        tried = range(_LONGEST_PERIOD if self._stays_rolled(op, contents) else 0)
+        for period, settling in ((p + 1, s) for p in tried for s in tried):
+            count, odd = divmod(op.count - settling, period)
+            first, observes, decodes = settling + odd, contents.observes, contents.decodes
+            start = self._observes + first * observes, self._decodes + first * decodes
+            cycle = contents._replace(observes=period * observes, decodes=period * decodes)
+            if count > 1 and (not self._judged or self._marks.recur(*start, cycle, count)):
+                return first, period, count
+        return op.count, 0, 0
 
     def _stays_rolled(self, op: ir.Repeat, contents: Contents) -> bool:
         if op.count == 1 or (self._retries and contents.observes):
-            return False
-        if self._judged and not self._marks.recur(
-            self._observes, self._decodes, contents, op.count
-        ):
             return False
         return op.count * contents.size > _LONGEST_OPENED_LOOP or (
             op.count > _MOST_OPENED_TURNS and (contents.nonlinear or contents.retries)
