@@ -182,7 +182,9 @@ class Measured(LogicalNoise):
         def mask(text: str, letters: str) -> int:
             return sum(1 << qubit for qubit, letter in enumerate(text) if letter in letters)
 
-        rows = [(mask(t, "XY"), mask(t, "YZ"), flip * kind.measures, 0) for t, flip, _ in seen]
+        rows: list[tuple[int, ...]] = [
+            (mask(t, "XY"), mask(t, "YZ"), flip * kind.measures, 0) for t, flip, _ in seen
+        ]
         times = np.array([float(times) for _, _, times in seen])
         return rows, times / times.sum()
 

@@ -2,8 +2,8 @@
 
 The `model` cuts a program into linear segments. Its runs are followed as weighted `particles`,
 which `propagate` takes through it and `proposals` give faults and rival answers. `resampling` keeps
-them few, by a `policy` that the `pilot` has chosen. One such pass is a batch (`sampling`). The `job`
-repeats it, and the batches' `statistics` give the interval.
+them few, by a `policy` that the `pilot` has chosen from its `lessons`. One such pass is a batch
+(`sampling`). The `job` repeats it, and the batches' `statistics` give the interval.
 """
 
 from .estimation import (

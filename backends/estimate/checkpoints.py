@@ -32,11 +32,8 @@ class Checkpoint:
 
     def pilot(self, model: Model, seed: int) -> Pilot:
         """Run the pilot, or the rest of it."""
-        path, pilot, name = (
-            self.stem.with_suffix(".pilot"),
-            Pilot(),
-            f"the pilot under {model.noise} noise",
-        )
+        path, pilot = self.stem.with_suffix(".pilot"), Pilot()
+        name = f"the pilot under {model.noise} noise"
         if stored := read_entry(path, self.stem.name):
             state, seconds, files = json.loads(stored)
             if not plugin_reads.changed(frozenset(files)):
@@ -55,11 +52,8 @@ class Checkpoint:
                     log.warning("stopped %s, %s. Run it again to go on", name, said)
                     raise
                 self.seconds += thread_time() - began
-                state = (
-                    attrs.asdict(pilot, recurse=False),
-                    self.seconds,
-                    sorted(plugin_reads.files_read()),
-                )
+                files = sorted(plugin_reads.files_read())
+                state = attrs.asdict(pilot, recurse=False), self.seconds, files
                 write_entry(path, self.stem.name, json.dumps(state).encode())
         return pilot
 

@@ -22,6 +22,7 @@ from ..experiment.setup import sampling_of
 from ..simulate import Setting, Simulation, prepare, setting_of
 from .checkpoints import Checkpoints, checkpoints
 from .examples import Replays
+from .gaps import allowed_for, gaps_past
 from .job import EstimateJob
 from .model.model import Model
 from .modes import Mode, modes_in
@@ -36,17 +37,6 @@ _MOST_FAULTS = 2e6
 _FEWEST_FAILURES, _ENOUGH_FAILURES = 5, 100
 
 
-_GAPS = {
-    "function": "rare values inside a Python function, whose arguments are only sampled",
-    "decoder": "rare syndromes on which a plugin's decoder errs, since they are only sampled",
-    "words": "errors along light logical operators that a search of the code may have missed",
-    "branch": "a side of a decision that no sampled run took, though a rare set of faults might",
-    "rivals": "the few sets of faults with fixed values whose error has a rival",
-    "pairs": "the few pairs of heavy errors that cancel in all the checks of a verified state",
-}
-_SLIGHT = 0.05
-
-
 def _withheld(summary: Summary, unsteady: Collection[str], leading: float) -> str | None:
     if "growing" in unsteady or "changing" in unsteady:
         return (
@@ -55,41 +45,21 @@ def _withheld(summary: Summary, unsteady: Collection[str], leading: float) -> st
         )
     if not summary.rate:
         return "no failure was found. Runs are only sampled, so that sets no limit on the rate"
-    if not summary.trusted and summary.is_under(leading):
+    if not summary.trusted and summary.ceiling < leading:
         return (
             f"its {summary.batches} batches vary too much for an interval. Their mean is under a "
-            "tenth of the worst model's rate, so it was stopped; for a number, give this model alone"
+            "tenth of the worst model's rate, so it was stopped; for a number, run this model alone"
         )
     if not summary.trusted:
         return (
             f"the effective sample size is only {summary.effective_batches:.1f} of "
-            f"{summary.batches} batches, so the interval would not be honest; allow more --shots"
+            f"{summary.batches} batches, so the interval would not be honest; allow more --batches"
         )
     return None
 
 
-def _not_covered(job: EstimateJob, summary: Summary, unsteady: Collection[str]) -> Iterator[str]:
-    """What may be missing from the rate, other than what its allowances say."""
-    if kinds := job.model.sites.drawn:
-        yield (
-            f"coincidences of values, since this noise has no `spaces` for {', '.join(kinds)} and "
-            "its values are only sampled"
-        )
-    if "lingering" in unsteady:
-        yield (
-            "errors that no round removes. Unless they are harmless, as gauge operators are, they "
-            "build up and later rounds fail more often than this; --shot run counts them"
-        )
-    if summary.batches < job.fewest_for_slices:
-        yield "parts of the run that no batch drew, among many that run the same statements"
-    if job.pilot.exact > summary.interval[1]:
-        yield "failures that the pilot met in its census, and that the batches could not afford to"
-
-
 def _notes(summary: Summary, modes: Sequence[Mode], noise: object) -> Iterator[str]:
-    for cause, allowance in summary.allowances.items():
-        if _SLIGHT * summary.rate < allowance <= summary.rate:
-            yield f"Under {noise} noise, the interval's top includes {allowance:.1e} a shot for {_GAPS[cause]}."
+    yield from allowed_for(summary, noise)
     if sum(mode.share for mode in modes if mode.kind == "endless") > 0.01:
         yield (
             "A run that faults keep in a loop for thousands of turns counts as failed, though it "
@@ -103,6 +73,8 @@ def as_sampling(batches: int | Sampling, options: Options, precision: float | No
         raise QcirError(
             f"the precision is {precision}", "give a fraction from 0.02 to 1, such as 0.1"
         )
+    if isinstance(batches, int) and batches < 1:
+        raise QcirError(f"batches is {batches}", "give a whole number of 1 or more")
     if isinstance(batches, Sampling) and batches.max_failures is not None:
         raise QcirError("max_failures has no meaning for an estimate", "give a precision instead")
     return sampling_of(batches, options)
@@ -154,11 +126,10 @@ def _estimated(
     summary, unsteady = job.summary(tally.counts), {*pilot.unsteady, *tally.counts}
     noiseless = not any(channel.probability for channel in model.channels.values())
     withheld = None if noiseless else _withheld(summary, unsteady, leading)
-    missing = tuple(_not_covered(job, summary, unsteady))
+    missing = tuple(job.missing(tally.counts))
     # Failures that were followed exactly are a floor, under which no estimate may fall.
     summary = summary._replace(rate=max(summary.rate, pilot.exact), least=pilot.exact)
     modes = modes_in(tally.counts, program, summary.rate)
-    gaps = (_GAPS[cause] for cause, size in summary.allowances.items() if size > summary.rate)
     found = Estimate(
         failure_rate=None if withheld else min(1.0, summary.rate),
         withheld=withheld,
@@ -167,7 +138,7 @@ def _estimated(
         seconds=checkpoint.seconds + tally.seconds,
         timesteps=tally.counts["timesteps"] / tally.shots,
         physical_qubits=model.options.target.physical_qubits(program.rows, program.columns),
-        not_covered=(*missing, *gaps),
+        not_covered=(*missing, *gaps_past(summary)),
         bounded=not missing,
         notes=(*setting.notes, *_notes(summary, modes, model.noise)),
         steady=unsteady.isdisjoint({"growing", "changing"}),

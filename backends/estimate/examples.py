@@ -195,7 +195,7 @@ class Replays:
         return None
 
     def lightest(self) -> FailingSet | None:
-        """The fewest faults that fail, among the usual failures and in a search of all with fewer."""
+        """The fewest faults that fail, among the usual failures and in a search for fewer."""
         if not (best := self._lightest_in(*self._usual, math.inf)) or best.faults == 1:
             return best
         policy = attrs.evolve(

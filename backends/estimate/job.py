@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import attrs
 
 from qcir.runner import Job, Sampler, Tally
 
+from .gaps import fewest_for_slices, gaps_past, missing
 from .model.model import Model
 from .modes import mode_counts
 from .pilot import Pilot
@@ -27,7 +28,6 @@ _UNITS_A_FLOOR = 2**20
 _SECOND = 1e6
 """Roughly the work of a CPU second. Stopping depends on work, so it is the same on any machine."""
 _MOST_SECONDS = 600
-_DRAWS_A_SLICE = 3
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -83,19 +83,11 @@ class EstimateJob(Job):
         """The rate that 1 stands for in the counts."""
         return self.pilot.floor / _UNITS_A_FLOOR
 
-    @property
-    def fewest_for_slices(self) -> float:
-        """The batches that it takes to meet nearly every part of a run. A memory's are alike."""
-        most = max(map(len, self.model.shapes), default=0)
-        sampled = most > self.pilot.slices and not self.model.plan.loop
-        return sampled * _DRAWS_A_SLICE * most / self.pilot.slices
-
     def _sample(self, shots: int, seed: int) -> Tally:
         began, batch = time.thread_time(), Batch(self.model, self.policy, seed)
         found = sample(batch)
-        counts = counts_of(found.findings, self.unit) + mode_counts(
-            batch, found.findings, self.unit
-        )
+        counts = counts_of(found.findings, self.unit)
+        counts += mode_counts(batch, found.findings, self.unit)
         counts.update(work=round(batch.work), timesteps=round(found.timesteps))
         counts.update(f"took {side}" for side in batch.taken if side not in self.pilot.taken)
         counts.update(batch.unsteady)
@@ -104,32 +96,41 @@ class EstimateJob(Job):
     def summary(self, counts: Counter[str]) -> Summary:
         """The estimate from these counts."""
         summary = summary_of(counts, self.unit, self.pilot.taken)
+        if not summary.rate:
+            summary = summary._replace(rate=self.pilot.rate)
         # What the census followed exactly is no longer in doubt, though the batches only sample it.
-        settled = {
-            c: rate
-            for c, rate in self.pilot.doubts.items()
-            if rate < summary.allowances.get(c, 0) / DOUBT
-        }
-        return summary._replace(allowances={**summary.allowances, **settled})
+        allowances = dict(summary.allowances)
+        for cause, rate in self.pilot.doubts.items():
+            if rate < allowances.get(cause, 0) / DOUBT:
+                allowances[cause] = rate
+        return summary._replace(allowances=allowances)
 
     def progress(self, total: Tally) -> str:
         summary = self.summary(total.counts)
         batches = f"{total.shots:,} batch{'es' * (total.shots != 1)}"
+        if not summary.rate:
+            return f"no failure found in {batches}"
         if not summary.trusted:
-            return f"about {summary.rate or self.pilot.rate:.1g} a shot, with no interval yet, from {batches}"
-        return "{:.3g} a shot ({:.3g} to {:.3g}) from {}".format(
-            summary.rate, *summary.interval, batches
+            return f"about {summary.rate:.1g} a shot, with no interval yet, from {batches}"
+        low, high = summary.interval
+        if any(self.missing(total.counts)) or any(gaps_past(summary)):
+            return f"at least {summary.rate:.3g} a shot ({low:.3g} or more) from {batches}"
+        return f"{summary.rate:.3g} a shot ({low:.3g} to {high:.3g}) from {batches}"
+
+    def missing(self, counts: Counter[str]) -> Iterator[str]:
+        """What may be missing from the rate, and has no allowance."""
+        return missing(
+            self.model, self.pilot, self.summary(counts), {*self.pilot.unsteady, *counts}
         )
 
     def done(self, total: Tally) -> float:
-        seconds, summary = (
-            (total.counts["work"] + self.pilot.work) / _SECOND,
-            self.summary(total.counts),
-        )
-        fewest = max(FEWEST_BATCHES * (1 if seconds > 1 else 3), self.fewest_for_slices)
-        if not summary.rate and not self.pilot.rate:
-            return total.shots / max(3, self.fewest_for_slices)
-        if seconds > 1 and total.shots >= fewest and summary.is_under(self.leading):
+        seconds = (total.counts["work"] + self.pilot.work) / _SECOND
+        summary = self.summary(total.counts)
+        for_slices = fewest_for_slices(self.model, self.pilot)
+        fewest = max(FEWEST_BATCHES * (1 if seconds > 1 else 3), for_slices)
+        if not summary.rate:
+            return total.shots / max(3, for_slices)
+        if seconds > 1 and total.shots >= fewest and summary.ceiling < self.leading:
             return 1.0
         # Without a stated precision, a slow estimate settles for less: ±5% at first, at most ±25%.
         wanted = self.precision or min(0.22, 0.05 * math.sqrt(1 + 8 * seconds))

@@ -15,8 +15,8 @@ from qcir.errors import Location
 from qcir.ir import program as ir
 
 from .model import graph as g
+from .propagate.answering import LEAST_COINCIDENCE
 from .propagate.batch import Batch, Failure, Findings
-from .propagate.decodes import LEAST_COINCIDENCE
 
 KINDS = {
     "ordinary": "faults of any values",
@@ -38,7 +38,7 @@ def place_name(place: g.Place, numbers: Mapping[int, int]) -> int | str:
 
 
 class Named(NamedTuple):
-    """One particle of one of a batch's failures, with the places of its faults since it was clean."""
+    """One particle of a batch's failure, with the places of its faults since it was clean."""
 
     failure: int
     particle: int

@@ -36,7 +36,7 @@ def _base(family: int, cost: float, families: int) -> float:
     """The draws of one of so many families, before anything is known of it."""
     faults, kind = bins.get(family, bins.FAULTS), bins.get(family, bins.KIND)
     if kind > bins.DRAWN:
-        return max(1.0, min(6.0, _DECODING_WORK / cost))
+        return max(0.4, min(6.0, _DECODING_WORK / cost))
     crowding = min(1.0, _MOST_FAMILIES / families)
     draws = _BY_FAULTS[min(faults, len(_BY_FAULTS) - 1)] * crowding
     draws *= min(1.0, _USUAL_COST / cost) ** 0.75
@@ -76,6 +76,7 @@ def _budgets(
     leaders: Words,
     totals: Floats,
 ) -> None:
+    """The first turn adds up each family in a hash `table`, and the second shares out its draws."""
     families = 0
     for turn in range(2):
         for k in range(len(found)):
@@ -90,10 +91,8 @@ def _budgets(
                 table[place] = family
                 totals[place] += _flattened(own)
                 continue
-            learnt, draws = (
-                _learnt(known, budgets, family),
-                effort * _base(family, max(own.cost, 1.0), families),
-            )
+            learnt = _learnt(known, budgets, family)
+            draws = effort * _base(family, max(own.cost, 1.0), families)
             # One sample of a factory serves many particles, so its errors are not averaged away.
             if learnt and bins.get(family, bins.PLACE):
                 draws *= _SEEN_IN_PART
@@ -111,7 +110,7 @@ class Policy:
     Attributes:
         floor: A candidate that is less likely than this is followed only now and then.
         effort: A factor on the few draws that every bin has, so that none is overlooked.
-        budgets: By name, the draws of the bins and families through which the pilot saw failures pass.
+        budgets: By name, the draws of the bins and families that the pilot saw failures pass.
         tilts: By module, a factor on the chance that its faults are drawn.
         slices: How many a batch follows, of those that differ only in their rows.
     """
@@ -132,7 +131,6 @@ class Policy:
 
         A family shares its draws by a low power of its bins' masses.
         """
-        size = 2 << len(found).bit_length()
-        _budgets(
-            found, float(self.effort), *self._listed, *np.zeros((2, size), np.int64), np.zeros(size)
-        )
+        size, (known, budgets) = 2 << len(found).bit_length(), self._listed
+        table, leaders = np.zeros((2, size), np.int64)
+        _budgets(found, float(self.effort), known, budgets, table, leaders, np.zeros(size))

@@ -148,7 +148,7 @@ def resample(
 ) -> tuple[Draws, Any]:
     """Draw from the offers, and set their `draws`. Also gives the bins.
 
-    `budget` sets the `budget`, the `leader` and the `least` threshold of each bin. None goes under the `floor`.
+    `budget` sets each bin's `budget`, `leader` and `least`. No threshold goes under the `floor`.
     """
     bins = np.zeros(len(offers), Bin.dtype)
     bins = bins[: _sort(offers, np.zeros(2 << len(offers).bit_length(), np.int64), bins)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from typing import Any
 
@@ -69,9 +70,13 @@ class Estimate(WorstCase):
         """
         others = (each for name, each in self.by_noise.items() if name != self.noise)
         return not (self.withheld or self.not_covered) and all(
-            each.complete or (each.bounded and each.summary.is_under(self.summary.rate))
-            for each in others
+            each.complete or each.ceiling < self.summary.rate for each in others
         )
+
+    @property
+    def ceiling(self) -> float:
+        """A rate that it is under with all that it may miss, or infinity if none is known."""
+        return self.summary.ceiling if self.bounded and self.steady else math.inf
 
     @property
     def interval(self) -> tuple[float, float] | None:
@@ -203,7 +208,8 @@ class Estimate(WorstCase):
         if not (found := self.lightest_of_all):
             return []
         noise, lightest = found
-        title = f"The lightest failing set found has {lightest.faults} fault{'s' * (lightest.faults != 1)}"
+        plural = "s" * (lightest.faults != 1)
+        title = f"The lightest failing set found has {lightest.faults} fault{plural}"
         notes = [
             f"So the fault distance is at most {lightest.faults}. The set is under {noise} noise, "
             "and `qcir inject` replays it with:",

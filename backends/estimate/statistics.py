@@ -54,12 +54,14 @@ class Summary(NamedTuple):
         low = max(self.rate / factor, self.least * math.exp(-_LEAST_SPREAD))
         return low, min(1.0, self.rate * factor + sum(self.allowances.values()))
 
-    def is_under(self, rate: float) -> bool:
-        """Whether more batches are unlikely to raise it to that rate."""
+    @property
+    def ceiling(self) -> float:
+        """A rate that more batches are unlikely to take it over. It is infinite if they are few."""
         if self.trusted:
-            return self.batches >= FEWEST_BATCHES and self.interval[1] < rate
-        top = self.rate * DOUBT + sum(self.allowances.values())
-        return self.batches >= 2 * FEWEST_BATCHES and top < rate
+            return self.interval[1] if self.batches >= FEWEST_BATCHES else math.inf
+        if self.rate and self.batches < 2 * FEWEST_BATCHES:
+            return math.inf
+        return self.rate * DOUBT + sum(self.allowances.values())
 
 
 def counts_of(findings: Findings, unit: float) -> Counter[str]:

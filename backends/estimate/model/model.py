@@ -98,7 +98,8 @@ class Model(Setup):
 
     def decoder(self, node: g.Decode | g.Verdict) -> Decoder:
         """The decoder that a node calls."""
-        assert isinstance(op := node.place.op, ir.Decode)
+        op = node.place.op
+        assert isinstance(op, ir.Decode)
         return self.decoders[op.code, op.pauli]
 
     def watch(self, node: g.Decode) -> Watch | None:
@@ -136,6 +137,11 @@ class Model(Setup):
         for own in slices(self.program, self.plan.body, self.plan.loop is not None):
             alike[own.shape].append(own)
         return list(alike.values())
+
+    @property
+    def most_alike(self) -> int:
+        """How many slices the commonest shape has."""
+        return max(map(len, self.shapes), default=0)
 
     @cached_property
     def duration(self) -> float:

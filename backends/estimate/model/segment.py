@@ -122,7 +122,8 @@ class Segment:
 
     def _effects(self, layout: Layout, index: int, work: Work) -> tuple[Effects, Any]:
         """With the position, the step and the first answer of each step that asked, by its type."""
-        steps, asked, front = Pass(self._program.field), defaultdict(list), list[g.Variable]()
+        steps, front = Pass(self._program.field), list[g.Variable]()
+        asked: dict[type, list[Any]] = defaultdict(list)
         for position, step in enumerate(self.node.steps):
             wanted: list[g.Variable | None] = []
             match step:
@@ -166,7 +167,7 @@ class Segment:
         return cosets.mapped(work, units, LinearMap(variables, images, effects.words))
 
     def _relying(self) -> dict[int, tuple[int, int]]:
-        """For a wait, by position: the next gadget that relies on its pivot, and its place there."""
+        """By a wait's position: the next gadget that relies on its pivot, and its place there."""
         found: dict[int, tuple[int, int]] = {}
         ahead: dict[object, tuple[int, int]] = {}
         for position, step in reversed(list(enumerate(self.node.steps))):
@@ -232,6 +233,7 @@ class Segment:
         """Gives the (meeting, group of modules) of each wait whose length varies."""
         sites, waits, listed = self._sites, dict[tuple[int, int], int](), []
         channels: dict[tuple[str | None, bool], int] = {}
+        channel: tuple[str | None, bool]
         for step in map(self.step, range(len(self.spots))):
             if isinstance(step, g.IdleFaults):
                 wait, scale = -1, step.timesteps / cycle
@@ -294,13 +296,9 @@ class Segment:
         waits, rates = np.append(self.sources["wait"], -2), np.append(self.sources["rate"], 0)
         starts = np.append(True, waits[1:] != waits[:-1])
         run, before = np.cumsum(starts) - 1, np.cumsum(rates) - rates
-        totals = np.bincount(run, rates)
-        return (
-            np.maximum(waits[starts], -1).astype(np.int64),
-            run,
-            before - before[starts][run],
-            totals,
-        )
+        totals: Any = np.bincount(run, rates)
+        own = np.maximum(waits[starts], -1).astype(np.int64)
+        return own, run, before - before[starts][run], totals
 
 
 def _name(step: g.GadgetFaults) -> str:

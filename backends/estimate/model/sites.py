@@ -15,13 +15,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from qcir.analysis.faults.gadgets import sites, wrong_outcomes
+from qcir.analysis.faults.gadgets import WrongOutcome, own_sites, wrong_outcomes
 from qcir.analysis.faults.turns import turned
+from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.compiler.options import Options
 from qcir.execution.records import Mask, Record, Rows
 from qcir.hardware.rates import KINDS
-from qcir.hardware.target import UNSHIFTED, Pauli, Target
+from qcir.hardware.target import UNSHIFTED, Offset, Pauli, Target
 from qcir.ir import program as ir
+from qcir.ir.gadget import Correction, Gadget, Instruction, InterModule, Offsets, with_offsets
 from qcir.noise import FaultSpace, fault_spaces
 
 from ...experiment.channels import Channel, checked_faults, stated_for
@@ -77,9 +79,7 @@ class Family(Record):
     offset: int
     dimension: int
     herald: int
-    symmetric: (
-        int  # Whether it has all the Paulis of each type that it has, as any shift of it does.
-    )
+    symmetric: int  # Whether it has all the Paulis of its types, so that no shift changes it.
 
 
 class Value(Record):
@@ -121,33 +121,73 @@ class Gadgets(NamedTuple):
     ports: Sequence[tuple[str, tuple[str, ...]]]
 
 
+class _SiteRows:
+    """The rows of `Site` that instructions have. Gadgets repeat a few thousand of them."""
+
+    def __init__(self, target: Target, accounting: str) -> None:
+        self._target, self._accounting = target, accounting
+        self._clock = Clock.timesteps(target, accounting)
+        self._shifts = {offset: number for number, offset in enumerate(target.shift_actions)}
+        self._known: dict[tuple[Instruction, Offsets], range] = {}
+        self.ports: dict[tuple[str, tuple[str, ...]], int] = {}
+        self.rows: list[dict[str, float]] = []
+        # They are `WAIT` and `REJECTION`.
+        self._add("idle", "idle", 1, (0,), (UNSHIFTED, UNSHIFTED), ())
+        self._add("idle", "", 1, (0,), (UNSHIFTED, UNSHIFTED), ())
+
+    def _add(
+        self, kind: str, noise: str, repeats: float, modules: Sequence[int],
+        offsets: Sequence[Offset], ports: tuple[str, ...],
+    ) -> None:  # fmt: skip
+        self.rows.append(
+            {
+                "repeats": repeats,
+                "kind": KINDS.index(kind),
+                "noise": self.ports.setdefault((noise, ports), len(self.ports)),
+                "module": modules[0],
+                "modules": len(modules),
+                "first_shift": self._shifts[offsets[0]],
+                "second_shift": self._shifts[offsets[1]],
+                "measures": bool(ports),
+            }
+        )
+
+    def of(self, gadget: Gadget) -> list[int]:
+        """The row of each of a gadget's sites."""
+        body, _ = pause_gadget(gadget.body, gadget.modules, self._target, self._clock)
+        found: list[int] = []
+        for instruction, offsets in with_offsets(body, self._target):
+            if isinstance(instruction, Correction):
+                continue
+            if not isinstance(instruction, InterModule):
+                # The other module's shift does not matter to it.
+                offsets = (offsets[instruction.module],) * 2
+            if (rows := self._known.get(key := (instruction, offsets))) is None:
+                first = len(self.rows)
+                for site in own_sites(*key, self._target, self._accounting):
+                    self._add(site.kind, site.kind, *site[1:4], site.ports)
+                rows = self._known[key] = range(first, len(self.rows))
+            found += rows
+        return found
+
+
 @lru_cache(1)
-def _gadgets(
-    gadgets: tuple[tuple[str, ir.Gadget], ...], target: Target, accounting: str
-) -> Gadgets:
-    shifts = {offset: number for number, offset in enumerate(target.shift_actions)}
-    ports: dict[tuple[str, tuple[str, ...]], int] = {("idle", ()): WAIT, ("", ()): REJECTION}
-    rest, kinds = shifts[UNSHIFTED], {kind: number for number, kind in enumerate(KINDS)}
-    listed: list[tuple[float, ...]] = [
-        (1, kinds["idle"], own, 0, 1, rest, rest, 0, 0, 0, -1) for own in (WAIT, REJECTION)
-    ]
-    outcomes: list[tuple[int, ...]] = []
-    spans = {}
+def _gadgets(gadgets: tuple[tuple[str, Gadget], ...], target: Target, accounting: str) -> Gadgets:
+    known, listed, spans = _SiteRows(target, accounting), [WAIT, REJECTION], {}
+    outcomes: list[WrongOutcome] = []
     for name, gadget in gadgets:
-        first, later = len(listed), len(outcomes)
-        outcomes += wrong_outcomes(gadget, target)
-        left = len(outcomes) - later
-        listed += [
-            (
-                *(s.repeats, kinds[s.kind], ports.setdefault((s.kind, s.ports), len(ports))),
-                *(s.modules[0], len(s.modules), shifts[s.offsets[0]], shifts[s.offsets[1]]),
-                *(bool(s.ports), later + s.measured, left - s.measured, number),
-            )
-            for number, s in enumerate(sites(gadget, target, accounting))
-        ]
-        spans[name] = first, len(listed) - first, later, left
-    wrong = np.array(outcomes, np.uint64).reshape(-1, 5).view(Outcome.dtype).ravel()
-    return Gadgets(np.array(listed, Site.dtype), wrong, spans, list(ports))
+        rows, wrong = known.of(gadget), wrong_outcomes(gadget, target)
+        spans[name] = len(listed), len(rows), len(outcomes), len(wrong)
+        listed += rows
+        outcomes += wrong
+    table = np.asarray(Site.table(known.rows))[listed]
+    firsts, sizes, earlier, counts = np.array([(0, 2, 0, 0), *spans.values()]).T
+    table["later"] = np.cumsum(table["measures"])
+    table["left"] = np.repeat(earlier + counts, sizes) - table["later"]
+    table["number"] = np.arange(len(table)) - np.repeat(firsts, sizes)
+    table["number"][[WAIT, REJECTION]] = -1
+    masks = np.array(outcomes, np.uint64).reshape(-1, len(WrongOutcome._fields))
+    return Gadgets(table, masks.view(Outcome.dtype).ravel(), spans, list(known.ports))
 
 
 class Sites:
@@ -209,7 +249,9 @@ class Sites:
         return len(units) == len(basis) and counts <= {0, qubits} and not offset["x"] | offset["z"]
 
     def _families(self) -> tuple[Any, Any, Any]:
-        noises, families, values = [], [], []
+        noises: list[dict[str, Any]] = []
+        families: list[dict[str, Any]] = []
+        values: list[dict[str, int]] = []
         certain = [FaultSpace(1.0, offset=1 << 2 * self._target.mask_bits)]
         for kind, ports in self.gadgets.ports:
             spaces = self._spaces.get(kind, ()) if kind else certain

@@ -33,6 +33,9 @@ class Contents(NamedTuple):
     retries: bool = False
 
 
+_PLAIN, _WITH_CONSTANTS = Contents(1), Contents(1, constants=True)
+
+
 class Survey:
     """The contents of one program's statements. Post-selection under `conditions` rejects."""
 
@@ -56,6 +59,8 @@ class Survey:
     def of(self, op: ir.Operation, condition: str | None) -> Contents:
         """The contents of one statement."""
         forms = op.reads + op.hands_on
+        if isinstance(op, ir.Acts) and not condition:
+            return _WITH_CONSTANTS if any(form.constant for form in forms) else _PLAIN
         blocks, restarts = op.blocks, set[str | None]()
         if isinstance(op, ir.Call):
             routine = self._program.routines[op.routine]

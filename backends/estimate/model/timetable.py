@@ -88,8 +88,8 @@ class Timetable:
     def of(self, segment: g.Segment, waits: Sequence[tuple[int, int]], tested: list[int]) -> Times:
         """For these (meeting, group) that wait, and tests after so many meetings."""
         pairs: dict[int, list[int]] = defaultdict(list)
-        for column, (meeting, group) in enumerate(waits, self.groups):
-            pairs[meeting] += column, group
+        for column, (number, group) in enumerate(waits, self.groups):
+            pairs[number] += column, group
         first = self.groups + len(waits)
         columns = {meeting: first + k for k, meeting in enumerate(dict.fromkeys(tested))}
         plan, lists = [], list[int]()

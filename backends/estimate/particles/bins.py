@@ -177,7 +177,8 @@ def _sort(
         particle = particles[i]
         totals[_STAMP] += 1
         for k in range(1, len(totals)):
-            totals[k] = REAL * (k == _FIRST or k == _NEAR)
+            totals[k] = 0
+        totals[_FIRST] = totals[_NEAR] = REAL
         rows.begin(work)
         rows.add(work, words, spans[i, START], 1)
         if quiet[0] != END:
@@ -196,9 +197,9 @@ def _sort(
             particle.faults = min(particle.faults, max(1, totals[_WRONG]))
         for k in range(spans[i, START], offset_end - 1 if tidy else 0):
             # An error that has been corrected leaves no doubt.
-            if DOUBT <= words[k] >> 32 < rows.TAG:
-                if seen.variables[words[k] >> 32 & INDEX] != totals[_STAMP]:
-                    words[k] &= ~rows.ELEMENT
+            slot = words[k] >> 32
+            if DOUBT <= slot < rows.TAG and seen.variables[slot & INDEX] != totals[_STAMP]:
+                words[k] &= ~rows.ELEMENT
         key = 0
         if not shape.random:
             key = put(put(key, DAMAGE, damage), VALUES, totals[_VALUES])

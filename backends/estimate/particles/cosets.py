@@ -14,7 +14,7 @@ from . import rows
 from .rows import CURRENT, DOUBT, ELEMENT, END, INDEX, MEMO, REAL, TAG, Words, Work, entry, part
 
 START, STOP, PASSED = range(3)
-"""The columns of a span. Generators that lead at a slot under `PASSED` are left out of its coset."""
+"""The columns of a span. Generators that lead at a slot under `PASSED` are not in its coset."""
 
 
 class Store:

@@ -103,7 +103,7 @@ class Ensemble(NamedTuple):
         """When each particle's last module is free."""
         return self.particles["elapsed"] + self.own_clocks.max(axis=1)  # type: ignore[no-any-return]
 
-    def take(self, which: Any, factors: Floats | float | None = None) -> Ensemble:
+    def take(self, which: Any, factors: Any = None) -> Ensemble:
         """Copies of some particles, by index or by mask, with their weights times the factors."""
         particles = self.particles.view(_RAW)[which].view(Particle.dtype)
         particles = particles.copy() if isinstance(which, slice) else particles

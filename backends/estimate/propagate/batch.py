@@ -13,7 +13,7 @@ from ..model import graph as g
 from ..model.model import Circuit, Model
 from ..model.segment import Segment
 from ..particles import bins, cosets, rows
-from ..particles.ensemble import Ensemble, hashed, merged, random_choices
+from ..particles.ensemble import Ensemble, Particle, hashed, merged, random_choices
 from ..particles.history import SAMPLED, History
 from ..particles.rows import END, Floats, Words
 from ..policy import Policy
@@ -23,6 +23,8 @@ MEMO_STRIDE = 1 << 14
 MOST_MEMOS = rows.REGION // MEMO_STRIDE - 1
 _STEP_WORK = 200
 _CENSUS_FLOOR, _CENSUS_REACH = 10, 32
+
+Check = Callable[[Words, dict[int, int]], float]
 
 
 class Memo(NamedTuple):
@@ -35,7 +37,7 @@ class Memo(NamedTuple):
     earlier: int
     depth: int
     size: int
-    check: Callable[[Words, dict[int, int]], float]
+    check: Check
     cost: float
     levels: dict[int, int]
 
@@ -59,11 +61,16 @@ class Gap(NamedTuple):
 
 @attrs.define
 class Findings:
-    """What leaves a walk other than by its end. `restarts` has the weights and times of attempts."""
+    """What leaves a walk before its end. `restarts` has the weights and times of attempts."""
 
     failures: list[Failure] = attrs.field(factory=list)
     restarts: list[tuple[Floats, Floats]] = attrs.field(factory=list)
     gaps: list[Gap] = attrs.field(factory=list)
+
+    @property
+    def particles(self) -> Any:
+        """All that failed."""
+        return np.concatenate([np.zeros(0, Particle.dtype), *(f.particles for f in self.failures)])
 
     @property
     def rate(self) -> float:
@@ -156,7 +163,7 @@ class Visit:
             point.revisited()
 
     def choose(self, offers: Any, step: Hashable) -> tuple[Draws, Words]:
-        """Draw from some offers at one step of the node. Also gives each draw's bin, by its name."""
+        """Draw from some offers at one step of the node. Also gives each draw's bin, by name."""
         batch, point = self.batch, self.points[self.node][step]
 
         def budget(found: Any) -> None:

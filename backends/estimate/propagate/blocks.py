@@ -89,7 +89,7 @@ class Inspected(NamedTuple):
 
 
 class Block:
-    """The slots of one decode or verdict. For a verdict, the error is what the correction leaves."""
+    """The slots of one decode or verdict. A verdict's error is what the correction leaves."""
 
     def __init__(
         self, work: Work, layout: Layout, node: g.Decode | g.Verdict, decoder: Decoder
@@ -132,23 +132,15 @@ class Block:
         """What is known of each particle without drawing its values."""
         size, length, work = ensemble.size, self.decoder.length, self._work
         damaged, facts = np.zeros((size, length), bool), np.zeros((4, size), np.int64)
-        room = np.zeros((2, 2 * sum(self._checks.shape)), np.int64)
-        held = ensemble.cosets.store.words, ensemble.cosets.spans
+        vector, touched = np.zeros((2, 2 * sum(self._checks.shape)), np.int64)
         _inspect(
-            *held,
-            self._columns,
-            self._checks,
-            work.powers,
-            work.logs,
-            self._given,
-            *room,
-            damaged,
-            facts,
-        )
+            ensemble.cosets.store.words, ensemble.cosets.spans, self._columns, self._checks,
+            work.powers, work.logs, self._given, vector, touched, damaged, facts,
+        )  # fmt: skip
         erased = np.zeros_like(damaged)
         if len(self.flags):
             seen, unseen = np.split(cosets.read(ensemble.cosets, self.flags) > 0, 2, axis=1)
-            erased = self.decoder.judge.erasable(unseen if self._judges else seen & ~unseen)
+            erased = self.decoder.judge.erasable(1 * (unseen if self._judges else seen & ~unseen))
         return Inspected(damaged, erased, *facts)
 
     def corrected(self, ensemble: Ensemble) -> Ensemble:
@@ -160,7 +152,7 @@ class Block:
         return ensemble.holding(cosets.mapped(self._work, ensemble.cosets, self._memo))
 
     def in_front(self, ensemble: Ensemble) -> Ensemble:
-        """The particles with a copy in the front of a decode's syndrome, or of a verdict's error."""
+        """The particles with a decode's syndrome, or a verdict's error, copied to the front."""
         return ensemble.holding(cosets.mapped(self._work, ensemble.cosets, self._copied))
 
     def sampled(self, ensemble: Ensemble, rng: Generator) -> tuple[Ensemble, Words]:
@@ -171,10 +163,17 @@ class Block:
             states, np.arange(self._checks.shape[self._judges])
         )
 
+    def probes(self, ensemble: Ensemble, rng: Generator) -> Words:
+        """A decode's syndrome in one run of each particle."""
+        choices = random_choices(rng, ensemble.size)
+        runs = cosets.pinned(self._work, ensemble.cosets, rows.HINT, choices)
+        shown = cosets.mapped(self._work, runs, self._syndrome)
+        return cosets.read(shown, np.arange(len(self._checks)))
+
     def explained(
-        self, ensemble: Ensemble, supports: Any, memo: bool
+        self, ensemble: Ensemble, supports: Any, memo: bool = False
     ) -> tuple[Ensemble, Words, Any]:
-        """The runs whose syndrome is that of an error on a row of `supports`, with it as the answer.
+        """The runs whose syndrome an error on a row of `supports` has, with it as the answer.
 
         Also gives the bits of coincidence that this takes, and whether there are such runs at all.
         The weights are left as they are. With `memo`, a new memo holds the answer too.

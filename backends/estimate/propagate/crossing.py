@@ -91,22 +91,21 @@ class Crossing:
 
     def _timed(self, ensemble: Ensemble) -> Ensemble:
         """The particles with their rows of times, and with what the segment's factories gave."""
-        visit, segment, first = self._visit, self._segment, 0
+        visit, segment, followed = self._visit, self._segment, 0
         times, clocks = segment.times, ensemble.own_clocks
         if not visit.circuit.part:
             # Only the differences between the clocks matter to what follows.
             earliest = clocks.min(axis=1, keepdims=True)
             ensemble.particles["elapsed"] += earliest[:, 0]
             clocks -= earliest
-        ensemble = ensemble.timed(
-            np.hstack([clocks, np.zeros((len(clocks), times.width - times.groups))])
-        )
+        room = np.zeros((len(clocks), times.width - times.groups))
+        ensemble = ensemble.timed(np.hstack([clocks, room]))
         for meeting, part in () if self._batch.quiet else times.parts:
-            times.follow(ensemble.clocks, first, first := meeting + 1)
-            ensemble = self._after_part(
-                ensemble if meeting != times.parts[0][0] else self._sorted(ensemble), meeting, part
-            )
-        times.follow(ensemble.clocks, first, len(times.plan))
+            times.follow(ensemble.clocks, followed, meeting + 1)
+            if not followed:
+                self._sorted(ensemble)
+            ensemble, followed = self._after_part(ensemble, meeting, part), meeting + 1
+        times.follow(ensemble.clocks, followed, len(times.plan))
         return self._sorted(ensemble)
 
     def _sorted(self, ensemble: Ensemble) -> Ensemble:
@@ -160,12 +159,8 @@ class Crossing:
         visit, proposal, batch = self._visit, self._proposal(ensemble), self._batch
         counts = ensemble.particles["faults"]
         stops, offers = ensemble, np.zeros(0, Offer.dtype)
-        ended, failed, level, highest = (
-            [ensemble.take([])],
-            [],
-            int(counts.min()),
-            int(counts.max()),
-        )
+        ended, failed = [ensemble.take([])], list[Stops]()
+        level, highest = int(counts.min()), int(counts.max())
         while level <= highest or len(offers):
             here, level = ensemble.take(counts == level), level + 1
             own = offers_of(here.particles)
@@ -182,7 +177,8 @@ class Crossing:
             found = stops_of(proposal.hazards, Ensemble.joined(parts), batch.quiet)
             stops, at_end = self._sorted(found.ensemble), found.tests == len(self._segment.tests)
             ended.append(stops.take(at_end, found.reaching[at_end]))
-            failed += [] if at_end.all() else [found]
+            if not at_end.all():
+                failed.append(found)
             if batch.most_faults is not None:
                 stops = stops.take(stops.particles["struck"] < batch.most_faults)
             offers = offers[:0] if batch.quiet else offers_to(proposal, stops)
@@ -193,10 +189,11 @@ class Crossing:
     def _born(
         self, proposal: Proposal, stops: Ensemble, offers: Any, draws: Draws, keys: Words
     ) -> Ensemble:
-        visit, batch = self._visit, self._batch
+        """The children that some draws give, each with its new fault."""
+        visit, batch, segment = self._visit, self._batch, self._segment
         children, atoms = children_of(proposal, stops, offers, draws)
         particles = children.particles
-        visit.note(particles, draws, keys, segment=batch.number(self._segment), source=atoms[0])
+        visit.note(particles, draws, keys, segment=batch.number(segment), source=atoms[0])
         parents = offers["parent"][draws.offers]
         if not particles["weight"].all():
             atoms, parents = atoms[:, children.weights > 0], parents[children.weights > 0]
@@ -204,21 +201,19 @@ class Crossing:
         struck, model = children.particles["struck"].astype(np.int64), visit.model
         children.particles["struck"] += 1
         doubts = (1 << struck % 32) * bool(model.soft)
+        sources, families = atoms
         made = atoms_of(
-            visit.work, model.sites, self._segment, *atoms, visit.rng, doubts, batch.tagged
+            visit.work, model.sites, segment, sources, families, visit.rng, doubts, batch.tagged
         )
         which = np.arange(children.size)
         if model.decoders and model.program.field.degree <= _SMALL_DEGREE:
             which, made, shares = self._in_points(made)
             children = children.take(which, shares)
-        states = with_atoms(
-            visit.work, self._segment, children.cosets, made, atoms[0][which], struck[which]
-        )
+        sources, struck = sources[which], struck[which]
+        states = with_atoms(visit.work, segment, children.cosets, made, sources, struck)
         children = children.holding(states)
         if visit.circuit.part and children.size and children.particles["faults"][0] == 2:
-            self._allow_for_pairs(
-                proposal, children, stops.particles[parents[which]], atoms[0][which]
-            )
+            self._allow_for_pairs(proposal, children, stops.particles[parents[which]], sources)
         return children
 
     def _in_points(self, atoms: Cosets) -> tuple[Words, Cosets, Any]:
@@ -241,33 +236,27 @@ class Crossing:
         heavy = (bins.field(firsts["key"], bins.DAMAGE) == proposal.most) & (kinds >= proposal.most)
         pairs = self._sorted(pairs.take(heavy & (firsts["luck"] == 0)))
         checks = bins.field(pairs.particles["key"], bins.PENDING)
-        bits, (ranks, _) = (
-            checks * self._visit.model.program.field.degree,
-            cosets.split(pairs.cosets),
-        )
-        unsampled = (checks >= _FEWEST_CHECKS_UNSAMPLED) & (ranks < bits)
-        totals, sizes = (
-            pairs.sampled_weights[unsampled] * 0.5 ** b[unsampled] for b in (bits, ranks)
-        )
-        self._visit.may_miss("pairs", totals, sizes)
+        bits, ranks = checks * self._visit.model.program.field.degree, cosets.split(pairs.cosets)[0]
+        weights = pairs.sampled_weights * ((checks >= _FEWEST_CHECKS_UNSAMPLED) & (ranks < bits))
+        self._visit.may_miss("pairs", weights * 0.5**bits, weights * 0.5**ranks)
 
     def _tested(self, failed: list[Stops]) -> None:
         """Count the runs that fail each test."""
         visit, segment = self._visit, self._segment
-        tests, reaching, failing = (np.concatenate(a) for a in list(zip(*failed, strict=True))[1:])
+        tests = np.concatenate([each.tests for each in failed])
+        reaching = np.concatenate([each.reaching for each in failed])
+        failing = np.concatenate([each.failing for each in failed])
         stops = Ensemble.joined(each.ensemble for each in failed).scaled(reaching)
         restarts = np.array([test.kind == "restart" for test in segment.tests] + [False])[tests]
         if restarts.any():
-            times = stops.clocks[
-                stops.particles["row"][restarts], segment.times.reached[tests[restarts]]
-            ]
+            columns = segment.times.reached[tests[restarts]]
+            times = stops.clocks[stops.particles["row"][restarts], columns]
             visit.findings.restarts.append((stops.weights[restarts] * failing[restarts], times))
         places: dict[tuple[str, int], list[int]] = {}
         for number in np.unique(tests[~restarts & (tests < len(segment.tests))]).tolist():
             test = segment.tests[number]
-            places.setdefault((test.kind, id(test.place.op and test.place.op.where)), []).append(
-                number
-            )
+            line = id(test.place.op and test.place.op.where)
+            places.setdefault((test.kind, line), []).append(number)
         for numbers in places.values():
             own, test = np.isin(tests, numbers), segment.tests[numbers[0]]
             wrong = nonzero_part(visit.work, stops.take(own), tests[own] + 1, visit.rng)

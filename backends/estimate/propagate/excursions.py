@@ -28,6 +28,8 @@ _TIMES_OF_LEAVING = 64
 
 Turn = Callable[[Ensemble], tuple[Ensemble, dict[int, Ensemble]]]
 """One turn: the particles at its end, and by node those that jumped out of the loop."""
+Exits = list[tuple[int, Ensemble]]
+"""Particles, with the node at which each ensemble goes on."""
 
 
 class Excursion(NamedTuple):
@@ -42,12 +44,24 @@ class Excursion(NamedTuple):
     """
 
     findings: Findings
-    exits: list[tuple[int, Ensemble]]
+    exits: Exits
     moved: Ensemble
     visited: Ensemble
     turns: float
     time: float
     growing: bool
+
+    @property
+    def moving(self) -> float:
+        """The chance in a turn to come to rest in another state."""
+        return float(self.moved.weights.sum()) / self.turns
+
+    @property
+    def leaving(self) -> float:
+        """The chance in a turn to do that, to fail, to restart or to jump out."""
+        restarts = sum(weights.sum() for weights, _ in self.findings.restarts)
+        exits = sum(ensemble.weights.sum() for _, ensemble in self.exits)
+        return self.moving + float(self.findings.rate + restarts + exits) / self.turns
 
 
 def _restarted(ensemble: Ensemble) -> Ensemble:
@@ -99,7 +113,8 @@ def excursion(visit: Visit, turn: Turn, homes: Ensemble, steady: bool = False) -
     """
     outer, visit.findings = visit.findings, Findings()
     states, signs = hashed(homes).copy(), homes.particles["signs"]
-    away, exits, moved, visited = homes, [], [homes.take([])], [homes.take([])]
+    away, moved, visited = homes, [homes.take([])], [homes.take([])]
+    exits: Exits = []
     weights, time, errors = list[float](), 0.0, list[float]()
     while away.size and len(weights) < MOST_TURNS:
         weights.append(float(away.weights.sum()))
@@ -147,7 +162,8 @@ def _chain(leaving: list[float], moving: list[float], count: int) -> Floats:
         found.append(here @ power)
         here = found[-1][:size]
     scales = np.cumprod([1.0, *(count * rate for rate in moving[:-1])])
-    return np.maximum(np.array(found), 0).reshape(-1, 2, size).transpose(1, 0, 2) * scales
+    chances: Floats = np.maximum(np.array(found), 0).reshape(-1, 2, size) * scales
+    return chances.transpose(1, 0, 2)
 
 
 def _orders(
@@ -160,55 +176,43 @@ def _orders(
     origins, floor, reach = np.arange(homes.size), visit.floor, float(homes.weights.sum())
     for number in range(1, _MOST_MOVES):
         homes = homes.scaled(1 / homes.weights.sum())
-        homes.particles["home"], visit.floor = (
-            np.arange(homes.size),
-            floor / count / min(reach, 1.0),
-        )
+        homes.particles["home"] = np.arange(homes.size)
+        visit.floor = floor / count / min(reach, 1.0)
         visit.points.clear()
         found = excursion(visit, turn, homes)
         visit.floor = floor
         yield found, origins
-        reach *= count * found.moved.weights.sum() / found.turns / number
+        reach *= count * found.moving / number
         if reach < floor / 100:
             return
         homes = _restarted(found.moved)
         homes.particles["home"] = origins[homes.particles["home"]]
         homes = visit.merged(homes)
         origins = homes.particles["home"].copy()
-    raise _unsteady(place, "gathers errors that nothing removes")
+    raise _unsteady(place)
 
 
-def _unsteady(place: g.Place, what: str) -> QcirError:
+def _unsteady(place: g.Place) -> QcirError:
     where = place.op.where if place.op else None
     return QcirError(
-        f"this long loop {what}, so it has no steady rate",
+        "this long loop gathers errors that nothing removes, so it has no steady rate",
         "use `qcir simulate`, or fewer turns",
         where,
     )
 
 
 def steadily(
-    visit: Visit, turn: Turn, start: Ensemble, loop: g.LoopEnd, count: int
-) -> tuple[Ensemble, list[tuple[int, Ensemble]]]:
-    """Particles at rest, after so many turns. Also gives those that jump out, by node."""
+    visit: Visit, turn: Turn, start: Ensemble, loop: g.LoopEnd, count: int, exits: Exits
+) -> Ensemble:
+    """Particles at rest, after so many turns. Those that jump out are added to the `exits`."""
     groups, points = visit.circuit.timetable.members(loop.modules), dict(visit.points)
     orders = list(_orders(visit, turn, start, count, loop.place))
     visit.points.update(points)
     if any(found.growing for found, _ in orders):
-        raise _unsteady(loop.place, "gathers errors that nothing removes")
-    moving = [found.moved.weights.sum() / found.turns for found, _ in orders]
-    gone = [
-        found.findings.rate
-        + sum(w.sum() for w, _ in found.findings.restarts)
-        + sum(e.weights.sum() for _, e in found.exits)
-        for found, _ in orders
-    ]
-    leaving = [
-        move + lost / found.turns
-        for move, lost, (found, _) in zip(moving, gone, orders, strict=True)
-    ]
+        raise _unsteady(loop.place)
+    leaving, moving = [found.leaving for found, _ in orders], [found.moving for found, _ in orders]
     ends, means = _chain(leaving, moving, count) * start.weights.sum()
-    duration, ended, exits = count * orders[0][0].time / orders[0][0].turns, [], []
+    duration, ended = count * orders[0][0].time / orders[0][0].turns, [start.take([])]
 
     def restored(
         ensemble: Ensemble, origins: np.ndarray, factor: float, times: Floats | float
@@ -241,4 +245,4 @@ def steadily(
             ended.append(
                 restored(found.visited, origins, end / found.visited.weights.sum(), duration)
             )
-    return visit.merged(Ensemble.joined(ended or [start.take([])])), exits
+    return visit.merged(Ensemble.joined(ended))

@@ -34,7 +34,7 @@ Distribution = tuple[Floats, Floats]
 def binned(weights: Floats, times: Floats, beside: float = 0.0) -> Distribution:
     """The same distribution in fewer rows, for times that are added to one of `beside`."""
     steps = (_TIME_STEPS * np.log1p(times + beside)).astype(np.int64)
-    totals = np.bincount(steps := steps - steps.min(), weights)
+    totals: Any = np.bincount(steps := steps - steps.min(), weights)
     return totals[totals > 0], np.bincount(steps, weights * times)[totals > 0] / totals[totals > 0]
 
 
@@ -78,10 +78,8 @@ class Table(NamedTuple):
         keys = made.particles["key"] & sum(map(bins.mask, (*_ADDED, bins.TYPES)))
         order = np.lexsort((times, keys))
         made, times, keys = made.take(order), times[order], keys[order]
-        priorities, late = (
-            made.weights * made.particles["tilt"],
-            (2 * np.log2(1 + times + beside)) // 1,
-        )
+        priorities = made.weights * made.particles["tilt"]
+        late = 2 * np.log2(1 + times + beside) // 1
         begins = np.append(True, keys[1:] != keys[:-1])
         groups = np.split(priorities, np.flatnonzero(begins)[1:])
         after = np.concatenate([np.cumsum(group[::-1])[::-1] for group in groups])
@@ -136,17 +134,10 @@ def _offers(
             if not k or other != strata[k - 1, 1] or key != offers[count - 1].key:
                 offers[count].low, count = strata[k, 0], count + 1
             offer, last = offers[count - 1], strata[k + 1, 0] - 1
-            offer.key, offer.parent, offer.high, offer.cost = (
-                key,
-                i,
-                last + 1,
-                8.0 if other else 1.5,
-            )
-            offer.mass = (
-                particle.weight
-                * particle.tilt
-                * (after[offer.low] - after[last] + priorities[last])
-            )
+            offer.key, offer.parent, offer.high = key, i, last + 1
+            offer.cost = 8.0 if other else 1.5
+            priority = after[offer.low] - after[last] + priorities[last]
+            offer.mass = particle.weight * particle.tilt * priority
             offer.size = offer.high - offer.low
     return count
 
@@ -183,18 +174,26 @@ def drawn(
     if table.rows.size == 1 and not table.rows.particles["faults"][0]:
         times[:, members] += table.times[0]
         return ensemble
-    offers, most = (
-        np.empty(ensemble.size * len(table.mean_times), Offer.dtype),
-        visit.circuit.bins.shape.most,
-    )
-    given = ensemble.particles, times, segment.times.groups, members[0], most
-    given += (bins.mask(bins.TYPES) * bool(visit.circuit.part),)
-    offers = offers[
-        : _offers(*given, table.strata, table.mean_times, table.after, table.priorities, offers)
-    ]
+    offers: Any = np.empty(ensemble.size * len(table.mean_times), Offer.dtype)
+    most = visit.circuit.bins.shape.most
+    types = bins.mask(bins.TYPES) if visit.circuit.part else 0
+    count = _offers(
+        ensemble.particles, times, segment.times.groups, members[0], most, types,
+        table.strata, table.mean_times, table.after, table.priorities, offers,
+    )  # fmt: skip
+    offers = offers[:count]
     draws, keys = visit.choose(offers, (meeting, inlet is None))
     chosen, expected = np.empty(len(keys), np.int64), np.empty(len(keys))
-    _choose(offers, *draws[:3], table.after, table.priorities, chosen, expected)
+    _choose(
+        offers,
+        draws.offers,
+        draws.points,
+        draws.whole,
+        table.after,
+        table.priorities,
+        chosen,
+        expected,
+    )
     once = expected < np.inf
     draws, keys, chosen = Draws._make(each[once] for each in draws), keys[once], chosen[once]
     parents, made = offers["parent"][draws.offers], table.rows.take(chosen).particles
@@ -210,12 +209,8 @@ def drawn(
         found.cosets.spans[spoilt] = cosets.summed(
             visit.work, *sides, inlet, tags=tags, into=found.cosets.store
         ).spans
-        event = {
-            "segment": visit.batch.number(segment),
-            "meeting": meeting,
-            "inner": made["history"],
-        }
-        visit.batch.history.record(some, source=MADE, **event)
+        number, inner = visit.batch.number(segment), made["history"]
+        visit.batch.history.record(some, source=MADE, segment=number, meeting=meeting, inner=inner)
         for name in ("faults", "struck", "luck", "hidden"):
             some[name] += made[name]
         some["sampled"] = np.maximum(some["sampled"], made["sampled"])

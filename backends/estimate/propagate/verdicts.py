@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from ..particles import bins, cosets
 from ..particles.ensemble import Ensemble
 from ..particles.rows import Words
 from ..proposals.rivals import Support, rivals_of
-from .decodes import COUNTLESS, Case, Step, qudits
+from .answering import COUNTLESS, Case, Step, qudits
+from .blocks import Inspected
 
 _PYTHON_WORK = 150
 
@@ -32,9 +34,8 @@ class Judging(Step):
         visit, done = self.visit, list[Ensemble]()
         for _ in range(2):
             seen = self.block.inspect(ensemble)
-            done.append(
-                ensemble.take(easy := seen.is_sure(self.decoder) | ~seen.damaged.any(axis=1))
-            )
+            easy = seen.is_sure(self.decoder) | ~seen.damaged.any(axis=1)
+            done.append(ensemble.take(easy))
             hard, seen = ensemble.take(~easy), seen.take(~easy)
             visit.batch.work += 100 + ensemble.cosets.store.used / 200
             if (ensemble := self.in_points(hard, seen.varies)) is hard:
@@ -43,11 +44,10 @@ class Judging(Step):
             # An error with no syndrome is judged without the decoder.
             shown = seen.shows > 0
             self.note_gaps(visit.sort(hard).take(shown), seen.take(shown), seen.varies[shown])
-            costs = self.decoder.costs(seen.weights) * shown + _PYTHON_WORK * (
-                1 + (seen.varies > 0)
-            )
-            sizes = np.where((seen.varies > 0) & shown & (not visit.batch.quiet), COUNTLESS, 1)
-            hard.particles["sampled"][seen.varies > 0] = 1
+            varies = seen.varies > 0
+            costs = self.decoder.costs(seen.weights) * shown + _PYTHON_WORK * (1 + varies)
+            sizes = np.where(varies & shown & (not visit.batch.quiet), COUNTLESS, 1)
+            hard.particles["sampled"][varies] = 1
             done += self._judged(self.chosen(hard, seen, bins.JUDGED, sizes, costs))
         return Ensemble.joined(done)
 
@@ -69,40 +69,37 @@ class Judging(Step):
             return np.array(found[0])
         return error
 
+    def _case(self, seen: Inspected) -> Case:
+        damaged, erased = qudits(seen.damaged & ~seen.erased), qudits(seen.erased)
+        rivals = rivals_of(self.decoder, damaged, erased, 1.0)
+        if seen.shows and seen.varies and not rivals.common and not self.decoder.own:
+            return Case(damaged, erased, rivals, [damaged])
+        return Case(damaged, erased, rivals._replace(expected=0))
+
+    def _check(self, erased: Support, error: Words, _: object) -> float:
+        return float(np.array_equal(self._verdict(error, erased), error))
+
     def _judged(self, ensemble: Ensemble) -> Iterator[Ensemble]:
-        rng, seen, cases = self.visit.rng, self.block.inspect(ensemble), []
-        for damaged, flags, shows, varies in zip(
-            seen.damaged, seen.erased, seen.shows, seen.varies, strict=True
-        ):
-            own, erased = qudits(damaged & ~flags), qudits(flags)
-            rivals = rivals_of(self.decoder, own, erased, 1.0)
-            is_open = shows and varies and not rivals.common and not self.decoder.own
-            cases.append(
-                Case(own, erased, rivals, [own])
-                if is_open
-                else Case(own, erased, rivals._replace(expected=0))
-            )
+        rng, seen = self.visit.rng, self.block.inspect(ensemble)
+        cases = [self._case(seen.take(i)) for i in range(ensemble.size)]
         if passing := [i for i, case in enumerate(cases) if case.listed]:
             kept = self.block.remembered(ensemble.take(passing))
-            for particle, case in zip(kept.particles, (cases[i] for i in passing), strict=True):
-
-                def check(error: Words, _: object, erased: Support = case.erased) -> float:
-                    return float(np.array_equal(self._verdict(error, erased), error))
-
-                self.remember(particle, check, len(case.damaged))
+            for particle, i in zip(kept.particles, passing, strict=True):
+                check = partial(self._check, cases[i].erased)
+                self.remember(particle, check, len(cases[i].damaged))
             yield kept
         yield self._settled(ensemble, ensemble.scaled(1.0), cases, None)
         if rare := [i for i, case in enumerate(cases) if case.rivals.rare]:
             supports = self.flags([cases[i].rivals.draw(rng) | cases[i].erased for i in rare])
-            found, _, possible = self.block.explained(ensemble.take(rare), supports, False)
+            found, _, possible = self.block.explained(ensemble.take(rare), supports)
             rare = np.array(rare)[possible].tolist()
-            own = ensemble.take(rare), found.take(possible), [cases[i] for i in rare]
-            yield self._settled(*own, supports[possible])
+            whole, parts = ensemble.take(rare), found.take(possible)
+            yield self._settled(whole, parts, [cases[i] for i in rare], supports[possible])
 
     def _settled(
         self, ensemble: Ensemble, parts: Ensemble, cases: Sequence[Case], drawn: Any
     ) -> Ensemble:
-        """Judge one run of each part of a particle. It is among the rivals `drawn`, if there are any."""
+        """Judge one run of a part of each particle, which may be that of a rival `drawn`."""
         points, errors = self.block.sampled(parts, self.visit.rng)
         assumed = cosets.read(points.cosets, self.block.outputs)
         found, changes, causes = [], [], []

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +22,11 @@ from ..particles.ensemble import (
     random_choices,
     zero_part,
 )
+from .answering import COUNTLESS
 from .batch import Visit
 from .crossing import Crossing
-from .decodes import COUNTLESS, Decoding
-from .excursions import at_rest, steadily
+from .decodes import Decoding
+from .excursions import Exits, Turn, at_rest, steadily
 from .tables import Output, Table, binned, convolved, delays
 from .verdicts import Judging
 
@@ -62,7 +64,7 @@ def walk(
     while waiting and (index := min(waiting)) < last:
         here, node = Ensemble.joined(waiting.pop(index)), nodes[index]
         visit.arrive(index)
-        onward: list[tuple[int, Ensemble]]
+        onward: Exits
         match node:
             case g.Segment():
                 onward = [(index + 1, Crossing(visit, output_of).run(here))]
@@ -114,19 +116,16 @@ def _applied(visit: Visit, node: g.Apply, ensemble: Ensemble) -> Ensemble:
     """Nothing is known of a function, so it is called on every value if they are few."""
     work, layout, front = visit.work, visit.circuit.layout, np.arange(len(node.inputs))
     if node not in (kept := visit.circuit.kept):
-        kept[node] = (
-            visit.model.function(node),
-            LinearMap.of(layout.of(node.inputs), front[:, None], np.array(1)),
-        )
+        to_front = LinearMap.of(layout.of(node.inputs), front[:, None], np.array(1))
+        kept[node] = visit.model.function(node), to_front
     function, to_front = kept[node]
     ensemble = visit.sort(ensemble)
     shown = ensemble.holding(cosets.mapped(work, ensemble.cosets, to_front))
     ranks = cosets.split(shown.cosets)[0]
     few = ranks <= _MOST_POINTS_RANK
     points = visit.merged(each_value(work, shown.take(few), ranks[few], rows.REAL, 0))
-    sizes = np.repeat(
-        [1, 1 if visit.batch.quiet else COUNTLESS], [points.size, np.count_nonzero(~few)]
-    )
+    sizes = np.ones(points.size + np.count_nonzero(~few))
+    sizes[points.size :] = 1 if visit.batch.quiet else COUNTLESS
     chosen = visit.thinned(Ensemble.joined([points, shown.take(~few)]), bins.APPLIED, sizes, 15.0)
     visit.may_miss("function", chosen.sampled_weights, chosen.sampled_weights)
     states = cosets.pinned(work, chosen.cosets, rows.REAL, random_choices(visit.rng, chosen.size))
@@ -137,7 +136,7 @@ def _applied(visit: Visit, node: g.Apply, ensemble: Ensemble) -> Ensemble:
     )
 
 
-def _repeated(visit: Visit, ensemble: Ensemble, loop: g.LoopEnd) -> list[tuple[int, Ensemble]]:
+def _repeated(visit: Visit, ensemble: Ensemble, loop: g.LoopEnd) -> Exits:
     """Where the particles go after a `repeat`."""
     end = visit.circuit.graph.nodes.index(loop, loop.to)
     turn, onward = partial(walk, visit, first=loop.to, last=end), list[tuple[int, Ensemble]]()
@@ -150,15 +149,10 @@ def _repeated(visit: Visit, ensemble: Ensemble, loop: g.LoopEnd) -> list[tuple[i
             resting = at_rest(visit, turn, ensemble)
             if visit.batch.quiet and resting.all():
                 break
-            # The few that are not yet at rest soon will be, and are followed as if they were.
             if not visit.batch.quiet and ensemble.weights @ resting > ensemble.weights.sum() / 2:
-                ensemble, turns, left = _come_to_rest(visit, turn, ensemble, resting)
-                ensemble, exits = (
-                    steadily(visit, turn, ensemble, loop, loop.count - done - turns)
-                    if ensemble.size
-                    else (ensemble, [])
-                )
-                onward += left + exits
+                ensemble = _come_to_rest(visit, turn, ensemble, resting, onward)
+                if ensemble.size:
+                    ensemble = steadily(visit, turn, ensemble, loop, loop.count - done, onward)
                 break
         if done == MOST_UNSTEADY_TURNS:
             raise QcirError(
@@ -166,16 +160,16 @@ def _repeated(visit: Visit, ensemble: Ensemble, loop: g.LoopEnd) -> list[tuple[i
                 "use `qcir simulate`, or fewer turns",
                 loop.place.op.where if loop.place.op else None,
             )
-        ensemble, left_now = turn(ensemble)
-        onward += left_now.items()
+        ensemble, left = turn(ensemble)
+        onward += left.items()
     return [*onward, (end + 1, ensemble)]
 
 
 def _come_to_rest(
-    visit: Visit, turn: partial, ensemble: Ensemble, resting: np.ndarray
-) -> tuple[Ensemble, int, list[tuple[int, Ensemble]]]:
+    visit: Visit, turn: Turn, ensemble: Ensemble, resting: Any, exits: Exits
+) -> Ensemble:
     """Give the particles that are not at rest the few more turns that they need."""
-    rested, exits = [ensemble.take(resting)], list[tuple[int, Ensemble]]()
+    rested = [ensemble.take(resting)]
     for _ in range(MOST_UNSTEADY_TURNS):
         if not (ensemble := ensemble.take(~resting)).size:
             break
@@ -183,7 +177,7 @@ def _come_to_rest(
         exits += left.items()
         resting = at_rest(visit, turn, ensemble) if ensemble.size else resting[:0]
         rested.append(ensemble.take(resting))
-    return visit.merged(Ensemble.joined(rested)), 0, exits
+    return visit.merged(Ensemble.joined(rested))
 
 
 class _Turns:
@@ -207,11 +201,8 @@ class _Turns:
         if at_limit and not ensemble.particles["struck"].all():
             raise endless(visit, node.again)
         still = len(weights) >= 2 * _WINDOW and weights[-1] > (1 - _LEAST_DRAIN) * weights[-_WINDOW]
-        stuck = (
-            np.isin(states, list(self._seen)) & (ensemble.particles["struck"] > 0)
-            if still
-            else states != states
-        )
+        stuck = np.isin(states, list(self._seen) if still else [])
+        stuck &= ensemble.particles["struck"] > 0
         self._seen.update(states.tolist() if len(weights) >= _WINDOW else ())
         if not (stuck := stuck | at_limit).any():
             return ensemble
@@ -238,7 +229,7 @@ def output_of(visit: Visit, part: g.Part, errors: bool) -> Output:
     A sample that served two uses would pair each of its errors with itself too often. So the uses
     of a factory take turns among a few samples, unless the first is exact.
     """
-    batch, tables = visit.batch, visit.batch.tables
+    tables = visit.batch.tables
     if not errors:
         if part not in tables:
             tables[part] = _alone(visit, part, max(visit.floor, _TIME_FLOOR * visit.floor**0.5))

@@ -1,8 +1,11 @@
 """Drawing each particle's next fault.
 
 A particle is offered the sources that are due by its next test, with one offer for each kind of
-source. Those that first reach that test are apart, and so are the segment's quarters. It is also offered the wait that gave it
-its last fault, and the atoms that cancel its error at that test.
+source. Those that first reach that test are apart, and so are the segment's quarters. It is also
+offered the wait that gave it its last fault, and the atoms that cancel its error at that test.
+
+Offers can overlap. By the balance heuristic, a child's weight is its true probability over the
+number of times that all of its parent's offers together were expected to draw it.
 """
 
 from __future__ import annotations
@@ -173,10 +176,8 @@ def _offers(
                 if mass > 0:
                     offer, count = offers[count], count + 1
                     _offer(offer, i, particle, side, low, high, scale * mass)
-                    offer.size, offer.cost = (
-                        listed.atoms[high] - listed.atoms[low],
-                        listed.costs[kind],
-                    )
+                    offer.size = listed.atoms[high] - listed.atoms[low]
+                    offer.cost = listed.costs[kind]
                     key = bins.put(offer.key, bins.KIND, side * _MARKS + listed.kinds[kind, 1])
                     key = bins.put(key, bins.PIECE, len(drawn.cuts) - 1 - piece)
                     offer.key = _harmed(key, damage, given.most)
@@ -278,13 +279,8 @@ def _choose(
         source, family = _atom(proposal, offer, points[i], whole[i])
         atoms[0, i], atoms[1, i] = source, family
         whole[i] = _expected(proposal, offer, source, family, again) == 1
-        if (
-            whole[i]
-            and i
-            and drawn[i - 1] == drawn[i]
-            and atoms[0, i - 1] == source
-            and atoms[1, i - 1] == family
-        ):
+        twice = i and drawn[i - 1] == drawn[i] and atoms[0, i - 1] == source
+        if whole[i] and twice and atoms[1, i - 1] == family:
             child.weight = 0.0
             continue
         first, expected = drawn[i], 0.0

@@ -6,7 +6,7 @@ process does, and any other source fails once at most.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,12 +99,8 @@ def _advance(
 ) -> int:  # fmt: skip
     hazards, tests, count = by_reference(given), len(given.ends) - 1, 0
     for i in range(len(spans)):
-        particle, start, stop, passed = (
-            particles[i],
-            spans[i, START],
-            spans[i, STOP],
-            spans[i, PASSED],
-        )
+        particle, passed = particles[i], spans[i, PASSED]
+        start, stop = spans[i, START], spans[i, STOP]
         cursor, luck, share = particle.cursor, 0, 1.0
         while True:
             test = min(_next_test(words, start, stop, passed), tests)
@@ -146,17 +142,12 @@ class Stops(NamedTuple):
 
 def stops_of(hazards: Hazards, ensemble: Ensemble, quiet: bool) -> Stops:
     """Where these particles stop. In a `quiet` pass nothing can fail."""
-    held: Any = (
-        hazards,
-        ensemble.particles,
-        ensemble.cosets.store.words,
-        ensemble.cosets.spans,
-        quiet,
-    )
+    words, spans = ensemble.cosets.store.words, ensemble.cosets.spans
     room, count = 0, 3 * ensemble.size + 1
     while count > room:
-        stops, factors = np.empty((room := count, 5), np.int64), np.empty((3, room))
-        count = _advance(*held, stops, factors)
+        room = count
+        stops, factors = np.empty((room, 5), np.int64), np.empty((3, room))
+        count = _advance(hazards, ensemble.particles, words, spans, quiet, stops, factors)
     parents, passed, cursors, luck, tests = stops[:count].T
     leaving, reaching, failing = factors[:, :count]
     found = ensemble.take(parents, leaving)

@@ -12,6 +12,10 @@ from qcir.hardware.target import Offset, Pauli, Target
 from qcir.ir.gadget import (
     Correction,
     Gadget,
+    InModule,
+    Instruction,
+    InterModule,
+    Offsets,
     Shift,
     charged_as,
     modules_of,
@@ -59,39 +63,46 @@ class WrongOutcome(NamedTuple):
     flips_result: int
 
 
+def own_sites(
+    instruction: Instruction, offsets: Offsets, target: Target, accounting: str
+) -> list[Site]:
+    """Those of one instruction, after which the modules stand at `offsets`, as if it came first."""
+    kind, repeats = charged_as(instruction, target)
+    if accounting == "paper" and kind in ("shift", "idle"):
+        return []
+    if isinstance(instruction, Correction):
+        return []
+    modules, ports = modules_of(instruction), tuple(ports_of(instruction).values())
+    if not isinstance(instruction, Shift):
+        return [Site(kind, repeats, modules, offsets, bool(ports), 0, ports)]
+    # Each basic shift of the route can fail, on the qubits as they then stand.
+    at, module, found = list(offsets), instruction.module, []
+    at[module] = target.add_shifts(at[module], instruction.by, -1)
+    for step in target.shift_routes[instruction.by]:
+        at[module] = target.add_shifts(at[module], step)
+        found.append(Site(kind, 1, modules, tuple(at), 0, 0))
+    return found
+
+
 def sites(gadget: Gadget, target: Target, accounting: str) -> Iterator[Site]:
     """The gadget's sites in order, without those that the accounting leaves free."""
     clock = Clock.timesteps(target, accounting)
     body, _ = pause_gadget(gadget.body, gadget.modules, target, clock)
+    durations = {"shift": clock.shift, "idle": clock.cycle}
     times, measured = [0.0, 0.0], 0
     for instruction, offsets in with_offsets(body, target):
-        if isinstance(instruction, Correction):
-            continue
         kind, repeats = charged_as(instruction, target)
-        modules = modules_of(instruction)
-        measured += kind not in ("shift", "idle")
-        for module in modules:
-            times[module] += {"shift": clock.shift, "idle": clock.cycle}.get(
-                kind, clock.measure
-            ) * repeats
-        if accounting == "paper" and kind in ("shift", "idle"):
-            continue
-        if not isinstance(instruction, Shift):
-            ports = tuple(ports_of(instruction).values())
-            yield Site(kind, repeats, modules, offsets, measured, times[modules[0]], ports)
-            continue
-        # Each basic shift of the route can fail, on the qubits as they then stand.
-        at, module = list(offsets), instruction.module
-        at[module] = target.add_shifts(at[module], instruction.by, -1)
-        for step in target.shift_routes[instruction.by]:
-            at[module] = target.add_shifts(at[module], step)
-            yield Site(kind, 1, modules, tuple(at), measured, times[module])
+        measured += kind not in durations
+        for module in modules_of(instruction):
+            times[module] += durations.get(kind, clock.measure) * repeats
+        for site in own_sites(instruction, offsets, target, accounting):
+            yield Site(*site[:4], measured, times[site.modules[0]], site.ports)
 
 
 def wrong_outcomes(gadget: Gadget, target: Target) -> list[WrongOutcome]:
     """One for each measurement. An outcome feeds corrections, which may flip later ones in turn."""
     size, steps = target.mask_bits, list(with_offsets(gadget.body, target))
-    count = sum(bool(ports_of(instruction)) for instruction, _ in steps)
+    count = sum(isinstance(instruction, (InModule, InterModule)) for instruction in gadget.body)
     # An effect is one integer: the X errors, then the Z errors, then the result.
     effects: dict[int, int] = defaultdict(int)
     for position, bit in enumerate(gadget.result):
@@ -108,9 +119,9 @@ def wrong_outcomes(gadget: Gadget, target: Target) -> list[WrongOutcome]:
                 effect ^= other * ((x & other_z ^ z & other_x).bit_count() & 1)
             for outcome in ones(instruction.when.outcomes):
                 effects[outcome] ^= effect
-        elif sides := ports_of(instruction):
+        elif isinstance(instruction, (InModule, InterModule)):
             x = z = 0
-            for module, ports in sides.items():
+            for module, ports in ports_of(instruction).items():
                 pauli = target.measured(ports, offsets[module])
                 x, z = x | pauli.x << module * size, z | pauli.z << module * size
             later.append((x, z, effects[count - 1 - len(later)]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 
+from qcir.algebra.field import polynomial_text
 from qcir.errors import QcirError
 from qcir.io.matrices.cells import Cell
 from qcir.io.source import Source
@@ -93,8 +94,8 @@ def check_field(source: Source, text: str, modulus: int) -> None:
         )
     import galois
 
-    if int(usual := galois.conway_poly(2, degree)) != modulus:
-        theirs, ours = (str(p).replace("x", "t") for p in (usual, galois.Poly.Int(modulus)))
+    if (usual := int(galois.conway_poly(2, degree))) != modulus:
+        theirs, ours = polynomial_text(usual), polynomial_text(modulus)
         raise QcirError(
             f"this array is ambiguous: galois's default modulus is {theirs}, not {ours}",
             f"declare `field GF(2^{degree}) modulus {theirs}`; or, if the array was computed with "

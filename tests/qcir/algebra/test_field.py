@@ -27,7 +27,7 @@ def test_arithmetic_agrees_with_galois(field, galois_field):
 
 def test_exactly_the_irreducible_moduli_are_accepted():
     for modulus in range(2, 128):
-        if galois.Poly.Int(modulus).is_irreducible():
+        if galois.Poly([int(bit) for bit in f"{modulus:b}"]).is_irreducible():
             assert Field(modulus).order == 1 << modulus.bit_length() - 1
         else:
             with pytest.raises(QcirError, match="reducible"):
