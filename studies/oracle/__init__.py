@@ -4,6 +4,6 @@
 that rate by carrying the whole `distribution` of errors through the protocol's `steps`, with the
 noise of `channels`.
 
-Only `against_simulate` imports a backend. The compiler gives the gadgets, their fault sites and what
-a block holds and waits for. The plugins give the noise models and each code's lightest errors.
+Only `against_simulate` imports a backend. The compiler gives the gadgets, their fault sites and
+what a block holds and waits for. The plugins give the noise models and the lightest errors.
 """

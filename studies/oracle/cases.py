@@ -12,7 +12,7 @@ from qcir.hardware.rates import KINDS
 from qcir.noise import noise_models
 
 from .exact import Exact, Oracle, TooLargeError
-from .programs import Protocol, random_protocol
+from .programs import Protocol, random_memory, random_protocol
 
 LOWEST, HIGHEST = 1e-25, 1e-6
 _MAX_WORK = 12_000_000
@@ -72,16 +72,20 @@ def random_case(seed: int) -> Case:
     """The first of the seed's protocols that the oracle can do quickly."""
     rng = Random(f"oracle {seed}")
     target = 10 ** rng.uniform(math.log10(LOWEST) + 0.5, math.log10(HIGHEST) - 0.5)
+    # Small memories mostly fall to one fault, so few would be kept but for seeds of their own.
+    draw, kept = (random_memory, {0: 0.0}) if seed % 10 == 9 else (random_protocol, _KEPT)
     while True:
-        protocol = random_protocol(rng)
+        protocol = draw(rng)
         try:
-            if case := _scaled(protocol, Profile.random(rng, protocol), target, rng):
+            if case := _scaled(protocol, Profile.random(rng, protocol), target, kept, rng):
                 return case
         except TooLargeError:
             continue
 
 
-def _scaled(protocol: Protocol, profile: Profile, target: float, rng: Random) -> Case | None:
+def _scaled(
+    protocol: Protocol, profile: Profile, target: float, kept: Mapping[int, float], rng: Random
+) -> Case | None:
     program, options = qcir.loads(protocol.source), options_for(profile.at(1e-9))
     lowered, memory = qcir.lower(program, options), "memory" in protocol.features
     oracles = {n: Oracle(lowered, options, n, memory) for n in noise_models(None, options)}
@@ -94,7 +98,7 @@ def _scaled(protocol: Protocol, profile: Profile, target: float, rng: Random) ->
     if not (rate := rough(idle, 1e-3)):
         return None
     faults = math.log10(rate / rough(idle / 10, rate / 10))
-    if rng.random() >= _KEPT.get(round(faults), 1.0):
+    if rng.random() >= kept.get(round(faults), 1.0):
         return None
     for _ in range(3):
         if abs(step := math.log10(target / rate) / faults) < 0.1:

@@ -29,7 +29,7 @@ MAX_WORK = 30_000_000
 """The default limit on one pass through a program, in rows handled: some seconds."""
 _STEP_WORK, _DECODE_WORK = 300, 2000
 """What a step and a call of a decoder cost, in rows."""
-_LEAST_CUTOFF = 1e-45
+_LEAST_CUTOFF = 1e-90
 _SAME = 1e-9
 """Chances that differ by less than this fraction are the same in two turns of a loop."""
 

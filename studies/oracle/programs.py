@@ -291,7 +291,11 @@ def _bacon_shor_memory(rng: Random) -> Protocol:
     return Protocol(source.replace("block", "[range(3), range(3)]"), features)
 
 
+def random_memory(rng: Random) -> Protocol:
+    return _repetition_memory(rng) if rng.random() < 0.8 else _bacon_shor_memory(rng)
+
+
 def random_protocol(rng: Random) -> Protocol:
     if rng.random() < 0.2:
-        return _repetition_memory(rng) if rng.random() < 0.8 else _bacon_shor_memory(rng)
+        return random_memory(rng)
     return _WordProtocol(rng, random_code(rng)).protocol()
