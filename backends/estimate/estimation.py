@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -30,6 +31,7 @@ from .results import Estimate, EstimateScan
 from .statistics import Summary
 
 MOST_BATCHES = 2000
+_LARGE_SECONDS = 3
 # The limits on a simulation beside an estimate.
 _MOST_SHOTS = 1_000_000
 _MOST_INSTRUCTIONS = 2e10
@@ -98,26 +100,27 @@ def estimate_lowered(
     `leading` is the highest rate under any models that were run before these. If this is a part
     of a longer command, its work is `kept` until that ends.
     """
-    found = []
+    found: list[Estimate] = []
     with checkpoints(kept) as kept:
         for model in noise_models(noise, options).values():
             setting = setting_of(program, plan, options, noise=model, **settings)
-            found.append(_estimated(setting, sampling, precision, leading, kept))
-            leading = max(leading, found[-1][0].failure_rate or 0)
-        return Estimate.worst(_with_examples(*each) if examples else each[0] for each in found)
-
-
-def _with_examples(found: Estimate, replays: Replays) -> Estimate:
-    if not found.modes:
-        return found
-    modes = tuple(replays.with_examples(found.modes))
-    return attrs.evolve(found, modes=modes, lightest=replays.lightest())
+            found.append(_estimated(setting, sampling, precision, examples, leading, kept))
+            leading = max(leading, found[-1].failure_rate or 0)
+            if found[-1].seconds > _LARGE_SECONDS:
+                # A model is full of cycles, so it would otherwise outlive the next.
+                gc.collect()
+    return Estimate.worst(found)
 
 
 def _estimated(
-    setting: Setting, sampling: Sampling, precision: float | None, leading: float, kept: Checkpoints
-) -> tuple[Estimate, Replays]:
-    """The estimate under one noise model, and what can give it examples."""
+    setting: Setting,
+    sampling: Sampling,
+    precision: float | None,
+    examples: bool,
+    leading: float,
+    kept: Checkpoints,
+) -> Estimate:
+    """The estimate under one noise model."""
     model, described = Model(*attrs.astuple(setting.job, recurse=False)), setting.job.identity()
     program, checkpoint = model.program, kept.of(model, described, sampling.seed)
     pilot = checkpoint.pilot(model, sampling.seed)
@@ -144,7 +147,12 @@ def _estimated(
         steady=unsteady.isdisjoint({"growing", "changing"}),
         **setting.described(sampling),
     )
-    return found, Replays(model, job.policy, sampling.seed)
+    if not (examples and modes):
+        return found
+    replays = Replays(model, job.policy, sampling.seed)
+    return attrs.evolve(
+        found, modes=tuple(replays.with_examples(modes)), lightest=replays.lightest()
+    )
 
 
 def _affordable_shots(program: ir.Program, options: Options, turns: int, found: Estimate) -> int:

@@ -18,13 +18,16 @@ FAILURES_WANTED = 8
 _SURE = 1.3
 """A candidate is certain to be drawn if it is due one draw, and this leaves a margin."""
 _FAMILY_SHARE = 0.5
+_SUREST = 0.02
+"""The least share of a bin that is taken not to fail."""
 
 
 class Lesson(Record):
-    """One bin. The first two figures are sums over the batches, and the others their greatest."""
+    """One bin. The first three figures are sums over the batches, and the others their greatest."""
 
     name: Int64
     rate: float  # Of the failures that passed through it.
+    mass: float
     visits: float
     size: float
     cost: float
@@ -37,6 +40,7 @@ def lessons_of(batch: Batch, failed: Any, rate: float) -> Any:
     names, which = np.unique(seen["name"], return_inverse=True)
     found = np.zeros(len(names), Lesson.dtype)
     found["name"], found["visits"] = names, np.bincount(which)
+    found["mass"] = np.bincount(which, seen["mass"])
     found["cost"] = np.bincount(which, 1 + seen["cost"]) / found["visits"]
     np.maximum.at(found["size"], which, seen["size"])
 
@@ -65,10 +69,17 @@ def combined(old: Any, new: Any) -> Any:
     names, which = np.unique(both["name"], return_inverse=True)
     found = np.zeros(len(names), Lesson.dtype)
     found["name"] = names
-    for field in ("rate", "visits"):
+    for field in ("rate", "mass", "visits"):
         np.add.at(found[field], which, both[field])
     for field in ("size", "cost", "needs"):
         np.maximum.at(found[field], which, both[field])
+    return found
+
+
+def discounted(lessons: Any) -> Any:
+    """With less credit to the bins that nearly always fail, since any of their draws will do."""
+    found, rates = lessons.copy(), np.maximum(lessons["rate"], 1e-300)
+    found["rate"] *= np.sqrt(np.clip(lessons["mass"] - rates, _SUREST * rates, rates) / rates)
     return found
 
 

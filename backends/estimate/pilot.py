@@ -15,7 +15,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .lessons import FAILURES_WANTED, as_table, budgets_of, combined, lessons_of
+from .lessons import FAILURES_WANTED, as_table, budgets_of, combined, discounted, lessons_of
 from .model.model import Model
 from .policy import Policy
 from .propagate.batch import Batch, Findings
@@ -23,10 +23,12 @@ from .sampling import sample
 from .statistics import counts_of, gaps_in
 
 LOWEST_FLOOR = 1e-100
-_FIRST_FLOOR, _FLOOR_OF_RATE = 1e-10, 1e-2
+_FIRST_FLOOR, _FLOOR_OF_RATE, _LEAST_FLOOR_OF_RATE = 1e-10, 3e-2, 3e-3
 _LEAST_EFFORT, _MOST_EFFORT = 2.0, 2000.0
 _COUNTING = 1 / 4
 """The part of the pilot's effort that a batch that counts is given, but at least 1."""
+_SPENDING = 1.4
+"""The work that goes to the bins that failures pass through, over that which explores."""
 _MOST_LESSONS = 8
 _SCARCE = 100
 """A module that fails this many times less often than another has its faults favoured."""
@@ -74,11 +76,14 @@ class Pilot:
 
     def policy(self) -> Policy:
         """The best so far, for the batches that count."""
-        return attrs.evolve(self._exploring(), effort=max(1.0, self.effort * _COUNTING))
+        return self._policy(discounted(as_table(self.lessons)), max(1.0, self.effort * _COUNTING))
 
     def _exploring(self) -> Policy:
-        budgets = budgets_of(as_table(self.lessons), len(self.rates), self.spending, _LONGEST_BATCH)
-        return Policy(self.floor, self.effort, budgets, dict(self.tilts), self.slices)
+        return self._policy(as_table(self.lessons), self.effort)
+
+    def _policy(self, lessons: Any, effort: float) -> Policy:
+        budgets = budgets_of(lessons, len(self.rates), self.spending, _LONGEST_BATCH)
+        return Policy(self.floor, effort, budgets, dict(self.tilts), self.slices)
 
     def step(self, model: Model, seed: int) -> None:
         """Run one more batch, or a few."""
@@ -103,6 +108,9 @@ class Pilot:
         self.lessons = combined(as_table(self.lessons), new).tolist()
         self.rates.append(findings.rate)
 
+    def _floor_for(self, rate: float) -> float:
+        return max(LOWEST_FLOOR, rate * max(_FLOOR_OF_RATE / self.effort, _LEAST_FLOOR_OF_RATE))
+
     def _descend(self, model: Model, seed: int) -> None:
         """One batch on the way down to the floor."""
         batch, findings = self._run(model, seed, self._exploring())
@@ -112,14 +120,16 @@ class Pilot:
             self.tilts = [(int(m), math.sqrt(exposure.max() / exposure[m])) for m in scarce]
             if not model.plan.loop:
                 self.slices = max(1, min(model.most_alike, int(_QUICK_PILOT / batch.work)))
-        self.spending = batch.work / 2
+        self.spending = _SPENDING * batch.work
         effort = self.effort * min(8, _QUICK_BATCH / batch.work)
         self.effort = min(max(effort, _LEAST_EFFORT), _MOST_EFFORT)
         if findings.rate >= 3 * self.floor:
             self._learn(batch, findings)
         elif self.floor <= LOWEST_FLOOR or "changing" in self.unsteady:
             self.rates.append(0.0)
-        self.floor = max(LOWEST_FLOOR, findings.rate * _FLOOR_OF_RATE or self.floor**1.5)
+        self.floor = (
+            self._floor_for(findings.rate) if findings.rate else max(LOWEST_FLOOR, self.floor**1.5)
+        )
 
     def _refine(self, model: Model, seed: int) -> None:
         """One batch under the budgets so far, with a census while anything is in doubt."""
@@ -127,7 +137,7 @@ class Pilot:
         self._learn(batch, findings)
         if self.census == _CENSUS:
             self._seek_sides(model, seed, batch)
-        self.floor = max(LOWEST_FLOOR, self.rate * _FLOOR_OF_RATE)
+        self.floor = self._floor_for(self.rate)
         if self.census:
             self.doubts = self._doubts(findings)
             doubtful = not self.rate or max(self.doubts.values()) > self.rate / 2

@@ -148,12 +148,13 @@ class Layout:
         }
         # Blocks move from row to row, so a row that no decode names counts as one.
         colours = [(decoded.get((module, p), module.row), p) for module, p in registers]
-        sizes = Counter(colours)
+        sizes, modules = Counter(colours), dict[object, int]()
         numbers = {colour: k for k, colour in enumerate(sizes)}
         pairs = sorted((registers[r], k) for k, word in enumerate(operators) for r in word)
         places, members = np.array(pairs, np.int64).reshape(-1, 2).T
         arrays = (
             [registers[stands_for[v]] if v in stands_for else -1 for v in self.slots],
+            [modules.setdefault(module, len(modules)) for module, _ in registers],
             [numbers[colour] for colour in colours],
             list(sizes.values()),
             [(1 + (pauli == "Z")) * (not self._judged) for _, pauli in sizes],

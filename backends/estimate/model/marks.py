@@ -25,15 +25,15 @@ class Marks:
 
     def __init__(self, plan: Plan, judges: dict[tuple[str, str], Judge]) -> None:
         self.reference = Reference(plan.real, plan.random, plan.signs is not None)
-        self.observed = [
-            m.values[0] if m.values else None for m in plan.marks if isinstance(m.op, ir.Observe)
-        ]
-        decodes = [mark for mark in plan.marks if isinstance(mark.op, ir.Decode)]
-        self._syndromes = [() if plan.real else mark.values or () for mark in decodes]
+        self.observed = plan.marks.map(
+            lambda m: m.values[0] if m.values else None, lambda m: isinstance(m.op, ir.Observe)
+        )
+        decodes = plan.marks.map(lambda m: m, lambda m: isinstance(m.op, ir.Decode))
+        self._syndromes = decodes.map(lambda mark: () if plan.real else mark.values or ())
         taken, self._judges = list(round_arguments(plan)), judges
         self.given = taken[len(plan.loop.carried) :] if plan.loop else []
         self.start = [plan.start.get(value, 0) for value in taken]
-        distinct = {(id(mark.op), mark.modules): mark for mark in decodes}
+        distinct = {(id(mark.op), mark.modules): mark for mark in decodes.written()}
         self._blocks = {key: plan.block_of(m) for key, m in distinct.items() if plan.judges(m)}
         self._closing = {id(mark.op) for mark in distinct.values() if mark.closing}
 
@@ -82,9 +82,5 @@ class Marks:
 
     def recur(self, observes: int, decodes: int, turn: Contents, count: int) -> bool:
         """Whether, from these marks on, each of so many turns has the same values."""
-        observed = self.observed[observes : observes + count * turn.observes]
-        syndromes = self._syndromes[decodes : decodes + count * turn.decodes]
-        return (
-            observed == observed[: turn.observes] * count
-            and syndromes == syndromes[: turn.decodes] * count
-        )
+        same = self.observed.recurs(observes, turn.observes, count)
+        return same and self._syndromes.recurs(decodes, turn.decodes, count)

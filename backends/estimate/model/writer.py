@@ -219,8 +219,8 @@ class Writer:
         result = None
         for value in op.makes:
             self.emit(g.Assign(result := self.define(scope, value), moved(action.outcome)))
-        for register, _ in moved(action.outcome) if self._heralds else ():
-            unseen, seen = self.flags(register)
+        for variable, _ in moved(action.outcome) if self._heralds else ():
+            unseen, seen = self.flags(variable)
             self._write(g.Assign(seen, ((unseen, 1),), adds=True))
             self._write(g.Assign(unseen))
         if self._reference.signed and (action.measures or action.writes):

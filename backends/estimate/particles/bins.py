@@ -48,6 +48,8 @@ _FEW_FAULTS = 3
 """Luck finds a protocol's flaws. Among the sets of many faults it would only multiply the bins."""
 _LUCK_A_BIN = 9
 _NEARLY_ALL = 3
+_FRONT_STAMPS = 1 << 14
+"""Tests that are this far apart count as one."""
 
 
 def mask(which: int) -> int:
@@ -96,7 +98,8 @@ class Shape(NamedTuple):
 
     Attributes:
         places: For each variable, the register that it is or is a hint at, or -1 for a value.
-        blocks, sizes: Each register's block, and each block's count of registers.
+        modules, blocks: Each register's module and block.
+        sizes: Each block's count of registers.
         types: Each block's bit of the field `TYPES`, or 0.
         words, word_starts: For each register, the light logical operators that act on it.
         weights: Those operators' weights.
@@ -105,6 +108,7 @@ class Shape(NamedTuple):
     """
 
     places: Words
+    modules: Words
     blocks: Words
     sizes: Words
     types: Words
@@ -121,6 +125,7 @@ class _Seen(NamedTuple):
     front: Words
     variables: Words
     registers: Words
+    modules: Words
     blocks: Words
     words: Words
     totals: Words
@@ -144,8 +149,8 @@ def _note(seen: _Seen, shape: Shape, words: Words, at: int) -> int:
     while words[at] != END:
         slot, at = words[at] >> 32, at + 1
         if slot < REAL:
-            totals[_PENDING] += seen.front[slot] != stamp
-            seen.front[slot], totals[_FIRST] = stamp, min(totals[_FIRST], slot)
+            totals[_PENDING] += _counted(seen.front, slot % _FRONT_STAMPS, stamp) == 1
+            totals[_FIRST] = min(totals[_FIRST], slot)
         elif slot >= HERALD:
             totals[_HERALDS] += slot < DOUBT
         elif not rows.MEMO <= slot < rows.HINT and seen.variables[slot & INDEX] != stamp:
@@ -154,7 +159,7 @@ def _note(seen: _Seen, shape: Shape, words: Words, at: int) -> int:
                 totals[_VALUES] = 1
             elif seen.registers[place] != stamp:
                 seen.registers[place], block = stamp, shape.blocks[place]
-                totals[_WRONG] += 1
+                totals[_WRONG] += _counted(seen.modules, shape.modules[place], stamp) == 1
                 totals[_TYPES] |= shape.types[block]
                 count = _counted(seen.blocks, block, stamp)
                 if count > totals[_DAMAGE]:
@@ -217,7 +222,8 @@ class Bins:
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        sizes = (REAL, *map(len, (shape.places, shape.blocks, shape.sizes, shape.weights)), 10)
+        counted = shape.places, shape.blocks, shape.blocks, shape.sizes, shape.weights
+        sizes = _FRONT_STAMPS, *map(len, counted), _TYPES + 1
         self._seen = _Seen._make(np.zeros(size, np.int64) for size in sizes)
 
     def sort(

@@ -14,7 +14,7 @@ from ..particles import bins, cosets, rows
 from ..particles.cosets import Cosets, LinearMap
 from ..particles.ensemble import Ensemble, each_value, nonzero_part
 from ..particles.history import ENTERED
-from ..particles.rows import Words
+from ..particles.rows import Floats, Words
 from ..proposals.atoms import atoms_of, with_atoms
 from ..proposals.cancelling import cancelling
 from ..proposals.faults import Densities, Listing, Proposal, children_of, offers_to
@@ -31,6 +31,12 @@ _RAW = np.dtype((np.void, Offer.dtype.itemsize))
 
 Outputs = Callable[[Visit, g.Part, bool], Output]
 """What a part gives to a visit, which may want its errors or only its time."""
+
+
+def _rounded(times: Floats) -> Floats:
+    """To the nearest power of √2."""
+    powers = np.round(2 * np.log2(np.maximum(times, 1e-300))) / 2
+    return np.where(times > 0, np.exp2(powers), 0)
 
 
 class Crossing:
@@ -134,10 +140,10 @@ class Crossing:
         hazards = Hazards.of(segment, ensemble.clocks)
         # A part counts its rows from those of its routine, so its modules are not the grid's.
         tilts = np.ones_like(self._batch.tilts) if visit.circuit.part else self._batch.tilts
-        # The waits of a factory that has no other inside it are the same every time.
-        now = hazards.waits.mean(axis=0).tobytes(), tilts.tobytes()
-        if kept.get((segment, Densities), [None])[0] != now:
-            kept[segment, Densities] = now, Densities.of(listing, hazards, tilts)
+        # Any densities keep the mean, so the waits are rounded, and the last ones often serve again.
+        waits = _rounded(hazards.waits.mean(axis=0))
+        if kept.get((segment, Densities), [None])[0] != (now := (waits.tobytes(), tilts.tobytes())):
+            kept[segment, Densities] = now, Densities.of(listing, segment.sources, waits, tilts)
         densities = kept[segment, Densities][1]
         if densities.before[-1] > MOST_HAZARD:
             raise QcirError(

@@ -70,7 +70,7 @@ class Listing(NamedTuple):
 
 
 class Densities(NamedTuple):
-    """How the sources are drawn: as if each wait had its mean length, and by their tilts.
+    """How the sources are drawn: as if each wait had its usual length, and by their tilts.
 
     Attributes:
         before: The mean hazard of all the sources before each.
@@ -86,10 +86,9 @@ class Densities(NamedTuple):
     cuts: Words
 
     @classmethod
-    def of(cls, listing: Listing, hazards: Hazards, tilts: Floats) -> Densities:
-        """`tilts` has one for each module."""
-        sources = np.asarray(hazards.sources)
-        mean = np.append(sources["rate"] * hazards.waits.mean(axis=0)[sources["wait"]], 0)
+    def of(cls, listing: Listing, sources: Any, waits: Floats, tilts: Floats) -> Densities:
+        """For waits of these lengths. `tilts` has one for each module."""
+        mean = np.append(sources["rate"] * waits[sources["wait"]], 0)
         before, own = np.cumsum(mean) - mean, tilts[sources["module"]]
         masses = -np.expm1(-mean) * np.exp(-before) * np.append(own, 0)
         after = masses[listing.order]

@@ -174,7 +174,7 @@ def test_a_sweep_keeps_soft_estimates_apart_from_others(tmp_path):
         sweep_protocol(file, {"t": [10]}, options("idle", 1e-4, levels), soft=soft, precision=0.3)
         for levels, soft in ((LEVELS, False), (LEVELS, True), (other, True))
     )
-    assert [each.to_csv()[-2] for each in (hard, soft)] == ["0", "1"]
+    assert [each.to_csv()[-4] for each in (hard, soft)] == ["0", "1"]
     assert ["soft information" in each.curves()[0][0] for each in (hard, soft)] == [False, True]
     hard, soft, useless = (
         each.to_json()["points"][0]["failure_rate"] for each in (hard, soft, useless)
