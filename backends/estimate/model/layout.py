@@ -157,9 +157,9 @@ class Layout:
             [modules.setdefault(module, len(modules)) for module, _ in registers],
             [numbers[colour] for colour in colours],
             list(sizes.values()),
-            [(1 + (pauli == "Z")) * (not self._judged) for _, pauli in sizes],
+            [1 + (pauli == "Z") for _, pauli in sizes],
             members,
             np.searchsorted(places, np.arange(len(registers) + 1)),
             list(map(len, operators)),
         )
-        return Shape._make([*(np.array(array, np.int64) for array in arrays), most, random])
+        return Shape._make([*(np.array(array, np.int64) for array in arrays), most, self._judged, random])

@@ -42,7 +42,7 @@ PLACE = 45 << 8 | 4095
 PIECE = 57 << 8 | 3
 """The quarter of a segment's hazard in which a new fault falls. Later ones must follow it."""
 TYPES = 59 << 8 | 3
-"""In a part, whether it has X errors and Z errors. What tests them later may see only one."""
+"""Whether X errors and Z errors do that damage, or in a part any. A later check sees one type."""
 
 _FEW_FAULTS = 3
 """Luck finds a protocol's flaws. Among the sets of many faults it would only multiply the bins."""
@@ -100,10 +100,11 @@ class Shape(NamedTuple):
         places: For each variable, the register that it is or is a hint at, or -1 for a value.
         modules, blocks: Each register's module and block.
         sizes: Each block's count of registers.
-        types: Each block's bit of the field `TYPES`, or 0.
+        types: Each block's bit of the field `TYPES`.
         words, word_starts: For each register, the light logical operators that act on it.
         weights: Those operators' weights.
         most: Errors on more qudits of one block than this are not told apart.
+        judged: Whether the graph is not that of a part.
         random: Whether the variables hold random outcomes too, and so say nothing of the errors.
     """
 
@@ -116,6 +117,7 @@ class Shape(NamedTuple):
     word_starts: Words
     weights: Words
     most: int
+    judged: bool
     random: bool
 
 
@@ -160,10 +162,12 @@ def _note(seen: _Seen, shape: Shape, words: Words, at: int) -> int:
             elif seen.registers[place] != stamp:
                 seen.registers[place], block = stamp, shape.blocks[place]
                 totals[_WRONG] += _counted(seen.modules, shape.modules[place], stamp) == 1
-                totals[_TYPES] |= shape.types[block]
                 count = _counted(seen.blocks, block, stamp)
                 if count > totals[_DAMAGE]:
                     totals[_DAMAGE], totals[_HEAVY] = count, block
+                    totals[_TYPES] *= not shape.judged
+                if count == totals[_DAMAGE] or not shape.judged:
+                    totals[_TYPES] |= shape.types[block]
                 for k in range(shape.word_starts[place], shape.word_starts[place + 1]):
                     word = shape.words[k]
                     lacks = (shape.weights[word] + 1) // 2 - _counted(seen.words, word, stamp)

@@ -140,7 +140,7 @@ class Crossing:
         hazards = Hazards.of(segment, ensemble.clocks)
         # A part counts its rows from those of its routine, so its modules are not the grid's.
         tilts = np.ones_like(self._batch.tilts) if visit.circuit.part else self._batch.tilts
-        # Any densities keep the mean, so the waits are rounded, and the last ones often serve again.
+        # Any densities keep the mean. With the waits rounded, the last ones often serve again.
         waits = _rounded(hazards.waits.mean(axis=0))
         if kept.get((segment, Densities), [None])[0] != (now := (waits.tobytes(), tilts.tobytes())):
             kept[segment, Densities] = now, Densities.of(listing, segment.sources, waits, tilts)
