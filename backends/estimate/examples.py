@@ -21,7 +21,7 @@ from .modes import FailingSet, Line, Mode, Named, named, place_name, source_line
 from .occurrences import in_whole_run
 from .particles import cosets, rows
 from .particles.history import ENTERED, MADE
-from .policy import Policy
+from .policy import Census, Policy
 from .propagate.batch import Batch
 from .proposals.atoms import tagged_fault
 from .sampling import Sample, sample
@@ -204,6 +204,6 @@ class Replays:
             effort=self._policy.effort * _SEARCH_EFFORT,
             budgets={},
         )
-        search = {"tagged": True, "census": _SEARCH_CENSUS, "most_faults": best.faults - 1}
-        batch = Batch(self._model, policy, self._seed, **search)  # type: ignore[arg-type]
+        census, most = Census(_SEARCH_CENSUS), best.faults - 1
+        batch = Batch(self._model, policy, self._seed, tagged=True, census=census, most_faults=most)
         return self._lightest_in(batch, sample(batch), best.faults) or best

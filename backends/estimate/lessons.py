@@ -47,12 +47,16 @@ def lessons_of(batch: Batch, failed: Any, rate: float) -> Any:
     events = batch.history.events
     totals = batch.history.below(failed["history"], failed["weight"])
     exact = batch.history.below(failed["history"], failed["weight"] * (1 - failed["sampled"]))
+    # A whole census gives every bin so many draws that its failures are nearly as good.
+    exact = totals if batch.census and batch.census.whole else exact
     drawn = (events["share"] > 0) & (totals > 0)
     own, shares = names.searchsorted(events["key"][drawn]), events["share"][drawn]
     found["rate"] = np.bincount(own, totals[drawn], len(names))
     # With N draws, candidates of shares ρ that lead to the rates c add the variance Σ c²/ρN.
     parts = exact[drawn] / max(rate, failed["weight"].sum(), 1e-150)
-    enough = FAILURES_WANTED * np.bincount(own, parts**2 / shares, len(names))
+    # Each bin may add to it by the root of its part of the rate.
+    allowed = np.sqrt(np.bincount(own, parts, len(names))) / 2 / FAILURES_WANTED
+    enough = np.bincount(own, parts**2 / shares, len(names)) / np.maximum(allowed, 1e-150)
     np.maximum.at(found["needs"], own, _SURE * (parts > 0) / shares)
     found["needs"] = np.minimum(found["needs"], enough)
     return found

@@ -1,8 +1,7 @@
 """Choosing the policy, from batches that are not counted.
 
-The pilot first lowers the floor until runs fail. It then takes a *census*, in which every bin that
-it can afford is followed whole, so that a failure of a few sets among very many is seen. From then
-on it gives more draws to the bins that failures pass through.
+The pilot first lowers the floor until runs fail. It then takes a census, as far as it can afford
+one. From then on it gives more draws to the bins that failures pass through.
 """
 
 from __future__ import annotations
@@ -17,7 +16,7 @@ import numpy as np
 
 from .lessons import FAILURES_WANTED, as_table, budgets_of, combined, discounted, lessons_of
 from .model.model import Model
-from .policy import Policy
+from .policy import Census, Policy
 from .propagate.batch import Batch, Findings
 from .sampling import sample
 from .statistics import counts_of, gaps_in
@@ -30,12 +29,15 @@ _COUNTING = 1 / 4
 _SPENDING = 1.4
 """The work that goes to the bins that failures pass through, over that which explores."""
 _MOST_LESSONS = 8
+_RESOLUTION = 1 / 8
+"""The part of the rate that one failure weighs at most, in a whole census."""
 _SCARCE = 100
 """A module that fails this many times less often than another has its faults favoured."""
 _CENSUS_SETTLES = "rivals", "branch"
 # Work is in microseconds.
-_QUICK_BATCH, _LONGEST_BATCH, _QUICK_PILOT, _LONGEST_PILOT = 1e5, 4e6, 1e6, 2e8
-_CENSUS, _LONGEST_CENSUS = 4e5, 3e7
+_QUICK_BATCH, _SLOW_BATCH, _LONGEST_BATCH = 1e5, 5e5, 4e6
+_QUICK_PILOT, _LONGEST_PILOT = 1.5e6, 2e8
+_CENSUS, _WHOLE_CENSUS, _LONGEST_CENSUS = 3e5, 5e6, 3e7
 
 
 @attrs.define
@@ -90,7 +92,7 @@ class Pilot:
         (self._refine if self.rates else self._descend)(model, seed)
 
     def _run(
-        self, model: Model, seed: int, policy: Policy, census: float = 0.0
+        self, model: Model, seed: int, policy: Policy, census: Census | None = None
     ) -> tuple[Batch, Findings]:
         batch = Batch(model, policy, seed + self.steps, learning=True, census=census)
         findings = sample(batch).findings
@@ -120,7 +122,7 @@ class Pilot:
             self.tilts = [(int(m), math.sqrt(exposure.max() / exposure[m])) for m in scarce]
             if not model.plan.loop:
                 self.slices = max(1, min(model.most_alike, int(_QUICK_PILOT / batch.work)))
-        self.spending = _SPENDING * batch.work
+        self.spending = _SPENDING * batch.work * min(1, batch.work / _SLOW_BATCH)
         effort = self.effort * min(8, _QUICK_BATCH / batch.work)
         self.effort = min(max(effort, _LEAST_EFFORT), _MOST_EFFORT)
         if findings.rate >= 3 * self.floor:
@@ -133,26 +135,45 @@ class Pilot:
 
     def _refine(self, model: Model, seed: int) -> None:
         """One batch under the budgets so far, with a census while anything is in doubt."""
-        batch, findings = self._run(model, seed, self._exploring(), self.census)
+        expected, census = self.rate, None
+        if self.census:
+            census = Census(self.census, max(1, _RESOLUTION * expected / self.floor))
+        batch, findings = self._run(model, seed, self._exploring(), census)
+        if census and census.whole and findings.rate:
+            self.lessons, self.rates = [], []
         self._learn(batch, findings)
         if self.census == _CENSUS:
             self._seek_sides(model, seed, batch)
         self.floor = self._floor_for(self.rate)
-        if self.census:
+        if census:
             self.doubts = self._doubts(findings)
-            doubtful = not self.rate or max(self.doubts.values()) > self.rate / 2
-            larger = 8 * self.census
-            self.census = larger if doubtful and larger <= _LONGEST_CENSUS else 0.0
-        few = _effective_count(findings.particles) < FAILURES_WANTED
-        if few:
+            self.census = self._next_census(census, expected)
+        count, quick = _effective_count(findings.particles), self.work < _QUICK_PILOT
+        # While it has cost little, it can afford to be particular.
+        factor = 1.1 if quick else 2
+        agrees = self.rate / factor < findings.rate < self.rate * factor
+        settled = agrees and count >= FAILURES_WANTED
+        if count < FAILURES_WANTED or (quick and not agrees):
             self.spending = min(_LONGEST_BATCH, 2 * self.spending)
-        settled = not few and self.rate / 2 < findings.rate < 2 * self.rate
         self.done = not self.census and (
             settled
             or len(self.rates) > (_MOST_LESSONS if self.rate else 2)
             or self.work > _LONGEST_PILOT
             or "changing" in self.unsteady
         )
+
+    def _next_census(self, last: Census, expected: float) -> float:
+        """The work of another, if that could be whole or could settle a doubt."""
+        if not self.rate:
+            # A long chain of faults dies out in bins of few draws, which no census reaches.
+            self.effort *= 4
+            return 8 * self.census if self.census == _CENSUS else 0.0
+        # If the rate is lower than was expected, a census must be so much finer.
+        finer = max(1, expected / self.rate)
+        if (finer > 3 or not last.whole) and last.wanted * finer < _WHOLE_CENSUS:
+            return max(2 * last.wanted * finer, 1.5 * self.census)
+        doubtful = max(self.doubts.values()) > self.rate / 2
+        return 8 * self.census if doubtful and 8 * self.census <= _LONGEST_CENSUS else 0.0
 
     def _doubts(self, findings: Findings) -> dict[str, float]:
         unit, doubts = self.floor / 1e3, dict.fromkeys(_CENSUS_SETTLES, 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -29,6 +30,7 @@ _ASTRAY, _DOOMED = 0.35, 0.3
 _BY_WEIGHT = 12.0
 _MOST_FAMILIES, _USUAL_COST, _DECODING_WORK = 12, 15.0, 1000.0
 _SEEN_IN_PART = 3.0
+_WELL_OVER, _NEARLY = 3, 32
 
 
 @part
@@ -41,7 +43,10 @@ def _base(family: int, cost: float, families: int) -> float:
     draws = _BY_FAULTS[min(faults, len(_BY_FAULTS) - 1)] * crowding
     draws *= min(1.0, _USUAL_COST / cost) ** 0.75
     if bins.get(family, bins.PENDING):
-        return float(draws * _DOOMED ** max(0, faults - 2 - bins.get(family, bins.HIDDEN)))
+        hidden = bins.get(family, bins.HIDDEN)
+        # The field counts no further, and a chain of faults that each hide the last must go on.
+        exposed = 0 if hidden == bins.HIDDEN & 255 else faults - 2 - hidden
+        return float(draws * _DOOMED ** max(0, exposed))
     climbing = _ASTRAY ** max(0, faults - bins.get(family, bins.DAMAGE)) * crowding**0.5
     if bins.get(family, bins.PLACE):
         return float(max(draws, climbing * _CLIMBING_IN_PART / max(1, faults)))
@@ -134,3 +139,37 @@ class Policy:
         size, (known, budgets) = 2 << len(found).bit_length(), self._listed
         table, leaders = np.zeros((2, size), np.int64)
         _budgets(found, float(self.effort), known, budgets, table, leaders, np.zeros(size))
+
+
+@attrs.define
+class Census:
+    """More draws for every bin of one batch, so that a failure of a few among very many is seen.
+
+    A bin is followed whole if its candidates are well over the floor. Otherwise it gets a draw for
+    each `resolution` floors of its mass.
+
+    Attributes:
+        left: The work that it may still spend.
+        wanted: That which it has asked for so far.
+        whole: Whether it has had all of that.
+    """
+
+    left: float
+    resolution: float = math.inf
+    wanted: float = 0.0
+    whole: bool = True
+
+    def add_to(self, found: Any, floor: float) -> None:
+        """Raise some bins' budgets, or if that is too much, those of the ones nearly in reach."""
+        sizes, masses, costs = found["size"], found["mass"], np.maximum(found["cost"], 1)
+        heavy = masses > sizes * np.maximum(_WELL_OVER * floor, found["least"])
+        draws = np.where(heavy, sizes, np.minimum(sizes, masses / floor / self.resolution))
+        more = draws * (draws > found["budget"]) * (sizes > found["budget"])
+        self.wanted += more @ costs
+        if more @ costs > self.left:
+            self.whole, room = False, self.left / 2
+            shares = np.sqrt(masses * (more > 0) * (more * costs < _NEARLY * room))
+            more = np.minimum(more, room * shares / (shares.sum() or 1) / costs)
+        found["budget"] += more
+        found["least"] = np.minimum(found["least"], floor * self.resolution)
+        self.left -= more @ costs

@@ -162,4 +162,6 @@ class Layout:
             np.searchsorted(places, np.arange(len(registers) + 1)),
             list(map(len, operators)),
         )
-        return Shape._make([*(np.array(array, np.int64) for array in arrays), most, self._judged, random])
+        return Shape._make(
+            [*(np.array(array, np.int64) for array in arrays), most, self._judged, random]
+        )

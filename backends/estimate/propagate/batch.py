@@ -16,13 +16,12 @@ from ..particles import bins, cosets, rows
 from ..particles.ensemble import Ensemble, Particle, hashed, merged, random_choices
 from ..particles.history import SAMPLED, History
 from ..particles.rows import END, Floats, Words
-from ..policy import Policy
+from ..policy import Census, Policy
 from ..resampling import Draws, offers_of, resample
 
 MEMO_STRIDE = 1 << 14
 MOST_MEMOS = rows.REGION // MEMO_STRIDE - 1
 _STEP_WORK = 200
-_CENSUS_FLOOR, _CENSUS_REACH = 10, 32
 
 Check = Callable[[Words, dict[int, int]], float]
 
@@ -92,7 +91,7 @@ class Batch:
     Args:
         learning: Note each draw, for the pilot.
         tagged: Keep the faults' values, for a replay.
-        census: The work that may go into following large bins whole.
+        census: What adds to the budgets, if anything does.
         most_faults: Make this a search, among the runs with no more faults, for the lightest.
 
     Attributes:
@@ -105,7 +104,7 @@ class Batch:
 
     def __init__(
         self, model: Model, policy: Policy, seed: int, *, learning: bool = False,
-        tagged: bool = False, census: float = 0.0, most_faults: int | None = None,
+        tagged: bool = False, census: Census | None = None, most_faults: int | None = None,
     ) -> None:  # fmt: skip
         self.model, self.policy, self.rng = model, policy, np.random.default_rng(seed)
         self.learning, self.tagged, self.census = learning, tagged, census
@@ -179,8 +178,8 @@ class Visit:
                 found["budget"] = found["size"]
             elif point.thresholds:
                 found["least"] = [point.thresholds.get(key, 0.0) for key in keys.tolist()]
-            if batch.census > 0:
-                self._take_census(found)
+            if batch.census and not batch.quiet:
+                batch.census.add_to(found, self.floor)
 
         draws, found = resample(offers, budget, 0.0 if batch.quiet else self.floor, self.rng)
         batch.work += _STEP_WORK + len(offers) / 20 + offers["cost"][draws.offers].sum()
@@ -188,23 +187,6 @@ class Visit:
             point.recent.append(found)
             batch.seen += [found] * batch.learning
         return draws, found["name"][offers["bin"][draws.offers]]
-
-    def _take_census(self, found: Any) -> None:
-        """Spend up to half of what is left on the bins that it could nearly follow whole.
-
-        They are those in which one candidate is heavy enough to matter.
-        """
-        room, costs = self.batch.census / 2, found["cost"] + 1e-9
-        heavy = found["mass"] > found["size"] * np.maximum(
-            _CENSUS_FLOOR * self.floor, found["least"]
-        )
-        heavy &= (found["size"] > found["budget"]) & (found["size"] * costs < _CENSUS_REACH * room)
-        if not heavy.any():
-            return
-        shares = (found["mass"] * heavy) ** 0.5
-        more = np.minimum(found["size"], room * shares / shares.sum() / costs)
-        found["budget"] += more
-        self.batch.census -= more @ costs
 
     def note(self, particles: Any, draws: Draws, keys: Words, **event: Any) -> None:
         """Record how some particles were drawn, if that is an `event` or the pilot wants it."""
