@@ -29,6 +29,8 @@ _COUNTING = 1 / 4
 _SPENDING = 1.4
 """The work that goes to the bins that failures pass through, over that which explores."""
 _MOST_LESSONS = 8
+_SURPRISE = 100
+"""A batch that finds this many times the rate so far starts the count of lessons again."""
 _RESOLUTION = 1 / 8
 """The part of the rate that one failure weighs at most, in a whole census."""
 _SCARCE = 100
@@ -36,8 +38,8 @@ _SCARCE = 100
 _CENSUS_SETTLES = "rivals", "branch"
 # Work is in microseconds.
 _QUICK_BATCH, _SLOW_BATCH, _LONGEST_BATCH = 1e5, 5e5, 4e6
-_QUICK_PILOT, _LONGEST_PILOT = 1.5e6, 2e8
-_CENSUS, _WHOLE_CENSUS, _LONGEST_CENSUS = 3e5, 5e6, 3e7
+_QUICK_PILOT, _LONGEST_PILOT = 1e6, 2e8
+_CENSUS, _WHOLE_CENSUS, _LONGEST_CENSUS = 2e5, 5e6, 3e7
 
 
 @attrs.define
@@ -141,6 +143,8 @@ class Pilot:
         batch, findings = self._run(model, seed, self._exploring(), census)
         if census and census.whole and findings.rate:
             self.lessons, self.rates = [], []
+        elif findings.rate > _SURPRISE * expected:
+            self.rates = []
         self._learn(batch, findings)
         if self.census == _CENSUS:
             self._seek_sides(model, seed, batch)
@@ -150,9 +154,9 @@ class Pilot:
             self.census = self._next_census(census, expected)
         count, quick = _effective_count(findings.particles), self.work < _QUICK_PILOT
         # While it has cost little, it can afford to be particular.
-        factor = 1.1 if quick else 2
+        factor = 1.25 if quick else 2
         agrees = self.rate / factor < findings.rate < self.rate * factor
-        settled = agrees and count >= FAILURES_WANTED
+        settled = agrees and count >= FAILURES_WANTED and findings.rate <= _SURPRISE * expected
         if count < FAILURES_WANTED or (quick and not agrees):
             self.spending = min(_LONGEST_BATCH, 2 * self.spending)
         self.done = not self.census and (
@@ -170,7 +174,8 @@ class Pilot:
             return 8 * self.census if self.census == _CENSUS else 0.0
         # If the rate is lower than was expected, a census must be so much finer.
         finer = max(1, expected / self.rate)
-        if (finer > 3 or not last.whole) and last.wanted * finer < _WHOLE_CENSUS:
+        short = finer > 3 or last.wanted > self.census
+        if short and last.wanted * finer < _WHOLE_CENSUS:
             return max(2 * last.wanted * finer, 1.5 * self.census)
         doubtful = max(self.doubts.values()) > self.rate / 2
         return 8 * self.census if doubtful and 8 * self.census <= _LONGEST_CENSUS else 0.0

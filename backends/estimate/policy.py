@@ -17,24 +17,26 @@ from .particles.rows import Floats, Words, entry, first_at_least, mixed, part
 from .resampling import Bin
 
 _FAMILY = 1 << 62
-_DETAILS = sum(map(bins.mask, (bins.LUCK, bins.LATE, bins.PIECE, bins.VALUES)))
+_DETAILS = sum(map(bins.mask, (bins.LUCK, bins.LATE, bins.PIECE, bins.VALUES, bins.BRANCHES)))
 """Bins that differ only in these fields are one *family*, and share its draws."""
 
 # The draws of a family, for each unit of effort.
 _BY_FAULTS = (12.0, 6.0, 3.0, 1.5, 1.0)
 """Those of few faults have more, since a protocol's flaws hide there."""
 _CLIMBING, _CLIMBING_IN_PART = 12.0, 6.0
-"""Where each fault has made the error heavier, which must never die out."""
+"""For the likeliest way to each amount of damage, which must never die out."""
 _ASTRAY, _DOOMED = 0.35, 0.3
 """Factors for each fault that has added no damage, or that a test is about to see."""
 _BY_WEIGHT = 12.0
 _MOST_FAMILIES, _USUAL_COST, _DECODING_WORK = 12, 15.0, 1000.0
 _SEEN_IN_PART = 3.0
 _WELL_OVER, _NEARLY = 3, 32
+_MOST_DRAWS = 4e5
+"""That a census adds to one step. Each takes about 2 kB of memory."""
 
 
 @part
-def _base(family: int, cost: float, families: int) -> float:
+def _base(family: int, cost: float, families: int, ahead: bool) -> float:
     """The draws of one of so many families, before anything is known of it."""
     faults, kind = bins.get(family, bins.FAULTS), bins.get(family, bins.KIND)
     if kind > bins.DRAWN:
@@ -42,7 +44,8 @@ def _base(family: int, cost: float, families: int) -> float:
     crowding = min(1.0, _MOST_FAMILIES / families)
     draws = _BY_FAULTS[min(faults, len(_BY_FAULTS) - 1)] * crowding
     draws *= min(1.0, _USUAL_COST / cost) ** 0.75
-    if bins.get(family, bins.PENDING):
+    # What a test sees is thrown away in a part. Elsewhere it fails, and more faults add little.
+    if bins.get(family, bins.PENDING) and (bins.get(family, bins.PLACE) or 0 < kind < bins.DRAWN):
         hidden = bins.get(family, bins.HIDDEN)
         # The field counts no further, and a chain of faults that each hide the last must go on.
         exposed = 0 if hidden == bins.HIDDEN & 255 else faults - 2 - hidden
@@ -50,6 +53,7 @@ def _base(family: int, cost: float, families: int) -> float:
     climbing = _ASTRAY ** max(0, faults - bins.get(family, bins.DAMAGE)) * crowding**0.5
     if bins.get(family, bins.PLACE):
         return float(max(draws, climbing * _CLIMBING_IN_PART / max(1, faults)))
+    climbing = 1.0 if ahead else climbing
     # A row of a table costs little, and is followed by faults in several pieces.
     return float(max(draws, climbing * _CLIMBING) * (3 if kind == bins.DRAWN else 1))
 
@@ -95,9 +99,11 @@ def _budgets(
                 leaders[place] = leaders[place] if table[place] else k
                 table[place] = family
                 totals[place] += _flattened(own)
+                found[leaders[place]].ahead |= own.ahead
                 continue
             learnt = _learnt(known, budgets, family)
-            draws = effort * _base(family, max(own.cost, 1.0), families)
+            ahead = found[leaders[place]].ahead != 0
+            draws = effort * _base(family, max(own.cost, 1.0), families, ahead)
             # One sample of a factory serves many particles, so its errors are not averaged away.
             if learnt and bins.get(family, bins.PLACE):
                 draws *= _SEEN_IN_PART
@@ -167,9 +173,11 @@ class Census:
         more = draws * (draws > found["budget"]) * (sizes > found["budget"])
         self.wanted += more @ costs
         if more @ costs > self.left:
-            self.whole, room = False, self.left / 2
+            self.whole, room = False, self.left / 4
             shares = np.sqrt(masses * (more > 0) * (more * costs < _NEARLY * room))
             more = np.minimum(more, room * shares / (shares.sum() or 1) / costs)
+        if more.sum() > _MOST_DRAWS:
+            self.whole, more = False, more * _MOST_DRAWS / more.sum()
         found["budget"] += more
         found["least"] = np.minimum(found["least"], floor * self.resolution)
         self.left -= more @ costs

@@ -56,6 +56,7 @@ class Bin(Record):
     phase: float  # How far it is to the next of its evenly spaced draws.
     rest: float  # The same for the bins of few draws that it leads, so that not all have none.
     leader: int
+    ahead: int  # Whether no bin of fewer faults has been far likelier to do the same damage.
 
 
 class Draws(NamedTuple):

@@ -31,6 +31,7 @@ from ..particles.rows import Words
 
 WAIT, REJECTION = 0, 1
 """The sites that belong to no gadget."""
+_WAITING = "wait"
 _EVEN = 0.2
 """The part of the draws that goes to all the families of a site alike, so that none is too rare."""
 
@@ -132,7 +133,7 @@ class _SiteRows:
         self.ports: dict[tuple[str, tuple[str, ...]], int] = {}
         self.rows: list[dict[str, float]] = []
         # They are `WAIT` and `REJECTION`.
-        self._add("idle", "idle", 1, (0,), (UNSHIFTED, UNSHIFTED), ())
+        self._add("idle", _WAITING, 1, (0,), (UNSHIFTED, UNSHIFTED), ())
         self._add("idle", "", 1, (0,), (UNSHIFTED, UNSHIFTED), ())
 
     def _add(
@@ -205,6 +206,7 @@ class Sites:
         channels: Mapping[tuple[str | None, str], Channel],
     ) -> None:
         self._target = target = options.target
+        self._degree = program.field.degree
         self._channels, self._stated = channels, stated_for(options, channels[None, "idle"].noise)
         self.gadgets = _gadgets(tuple(program.gadgets.items()), target, options.accounting)
         noisy = [kind for kind in KINDS if channels[None, kind].probability]
@@ -248,13 +250,26 @@ class Sites:
         counts = {len({v[part] for v in units if v[part]}) for part in "xz"}
         return len(units) == len(basis) and counts <= {0, qubits} and not offset["x"] | offset["z"]
 
+    def _as_seen(self, spaces: Sequence[FaultSpace]) -> list[FaultSpace]:
+        """A wait's spaces, with one for all that are the same on the pivot and the data qubits."""
+        used = ~(-1 << 1 + self._degree)
+        found: dict[object, FaultSpace] = {}
+        for space in spaces:
+            values = (self._value("idle", (), fault) for fault in (space.offset, *space.basis))
+            key = space.herald, *((value["x"] & used, value["z"] & used) for value in values)
+            first = found.get(key, space._replace(share=0))
+            found[key] = first._replace(share=first.share + space.share)
+        return list(found.values())
+
     def _families(self) -> tuple[Any, Any, Any]:
         noises: list[dict[str, Any]] = []
         families: list[dict[str, Any]] = []
         values: list[dict[str, int]] = []
         certain = [FaultSpace(1.0, offset=1 << 2 * self._target.mask_bits)]
         for kind, ports in self.gadgets.ports:
+            waiting, kind = kind == _WAITING, "idle" if kind == _WAITING else kind
             spaces = self._spaces.get(kind, ()) if kind else certain
+            spaces = self._as_seen(spaces) if waiting and spaces else spaces
             drawn, spaces = spaces is None, [s for s in spaces or [FaultSpace(1.0)] if s.share]
             noises.append({"families": len(families), "count": len(spaces), "drawn": drawn})
             noises[-1]["absorbs"] = len(spaces) == 1 and not (drawn or spaces[0].offset)
@@ -274,6 +289,7 @@ class Sites:
         values, heralds = np.zeros(len(noises), Value.dtype), np.zeros(len(noises), np.int64)
         for noise in np.unique(noises).tolist() if self.drawn else ():
             kind, ports = self.gadgets.ports[noise]
+            kind = "idle" if kind == _WAITING else kind
             if kind in self.drawn:
                 channel, here = self._channels[None, kind], noises == noise
                 faults = checked_faults(channel.noise, channel.kind, int(here.sum()), rng)

@@ -21,7 +21,7 @@ from .rows import CURRENT, DOUBT, END, HERALD, INDEX, REAL, Floats, Words, Work,
 # A field is `shift << 8 | its greatest value`.
 FAULTS = 0 << 8 | 63
 DAMAGE = 6 << 8 | 63
-"""The most qudits of one block that have an error of one type."""
+"""The most qudits of one block that have an error of one type, or else the wrong values."""
 PENDING = 12 << 8 | 7
 """The tests ahead that see an error."""
 VALUES = 15 << 8 | 1
@@ -35,14 +35,16 @@ NEAR = 28 << 8 | 31
 HERALDS = 33 << 8 | 31
 FAILED = 38 << 8 | 1
 KIND = 39 << 8 | 63
-"""What is being sampled: a particle as it stands, its next fault, or else one of these."""
-DRAWN, DECODED, JUDGED, APPLIED, CHECKED = range(32, 37)
+"""What is being sampled: a particle as it stands, a kind of next fault, or else one of these."""
+UNHIDDEN, DRAWN, DECODED, JUDGED, APPLIED, CHECKED = range(31, 37)
 PLACE = 45 << 8 | 4095
 """The graph that it is on."""
 PIECE = 57 << 8 | 3
 """The quarter of a segment's hazard in which a new fault falls. Later ones must follow it."""
 TYPES = 59 << 8 | 3
 """Whether X errors and Z errors do that damage, or in a part any. A later check sees one type."""
+BRANCHES = 61 << 8 | 1
+"""Whether the decision at the segment's end sees an error."""
 
 _FEW_FAULTS = 3
 """Luck finds a protocol's flaws. Among the sets of many faults it would only multiply the bins."""
@@ -133,7 +135,8 @@ class _Seen(NamedTuple):
     totals: Words
 
 
-_STAMP, _DAMAGE, _HEAVY, _PENDING, _FIRST, _VALUES, _WRONG, _NEAR, _HERALDS, _TYPES = range(10)
+_STAMP, _DAMAGE, _HEAVY, _PENDING, _BRANCHES, _FIRST, _VALUES, _WRONG, _NEAR = range(9)
+_HERALDS, _TYPES = range(9, 11)
 
 
 @part
@@ -144,21 +147,22 @@ def _counted(counts: Words, index: int, stamp: int) -> int:
 
 
 @part
-def _note(seen: _Seen, shape: Shape, words: Words, at: int) -> int:
+def _note(seen: _Seen, shape: Shape, tests: int, words: Words, at: int) -> int:
     """Count what a row touches, and give the place after it."""
     totals = seen.totals
     stamp = totals[_STAMP]
     while words[at] != END:
         slot, at = words[at] >> 32, at + 1
         if slot < REAL:
-            totals[_PENDING] += _counted(seen.front, slot % _FRONT_STAMPS, stamp) == 1
+            new = _counted(seen.front, slot % _FRONT_STAMPS, stamp) == 1
+            totals[_PENDING if slot < tests else _BRANCHES] += new
             totals[_FIRST] = min(totals[_FIRST], slot)
         elif slot >= HERALD:
             totals[_HERALDS] += slot < DOUBT
         elif not rows.MEMO <= slot < rows.HINT and seen.variables[slot & INDEX] != stamp:
             seen.variables[slot & INDEX], place = stamp, shape.places[slot & INDEX]
             if place < 0:
-                totals[_VALUES] = 1
+                totals[_VALUES] += 1
             elif seen.registers[place] != stamp:
                 seen.registers[place], block = stamp, shape.blocks[place]
                 totals[_WRONG] += _counted(seen.modules, shape.modules[place], stamp) == 1
@@ -178,7 +182,7 @@ def _note(seen: _Seen, shape: Shape, words: Words, at: int) -> int:
 @entry
 def _sort(
     room: Work, given: Shape, stamps: _Seen, particles: Rows[Particle],
-    words: Words, spans: Words, latest: Floats, quiet: Words, tidy: bool,
+    words: Words, spans: Words, latest: Floats, quiet: Words, tests: int, tidy: bool,
 ) -> None:  # fmt: skip
     work, shape, seen = by_reference(room), by_reference(given), by_reference(stamps)
     totals = seen.totals
@@ -192,17 +196,19 @@ def _sort(
         rows.add(work, words, spans[i, START], 1)
         if quiet[0] != END:
             rows.add(work, quiet, 0, 1)
-        _note(seen, shape, work.row, work.counts[CURRENT])
+        _note(seen, shape, tests, work.row, work.counts[CURRENT])
         at = offset_end = rows.after(words, spans[i, START])
         while at < spans[i, STOP]:
             passed = words[at] >> 32 < spans[i, PASSED]
-            at = rows.after(words, at) if passed else _note(seen, shape, words, at)
+            at = rows.after(words, at) if passed else _note(seen, shape, tests, words, at)
         damage = totals[_DAMAGE]
         if damage >= shape.most:
             # An error on nearly a whole block is most often a check times a light error. That is
             # common and harmless, and would crowd out the rare errors that are truly heavy.
             damage = shape.most + (damage >= shape.sizes[totals[_HEAVY]] - _NEARLY_ALL)
-        if tidy and not (totals[_VALUES] or totals[_PENDING] or shape.random):
+        # A block that has been read out has its errors in values, which may go into another.
+        damage = damage or min(totals[_VALUES], particle.faults, shape.most)
+        if tidy and not (totals[_VALUES] or totals[_FIRST] < REAL or shape.random):
             particle.faults = min(particle.faults, max(1, totals[_WRONG]))
         for k in range(spans[i, START], offset_end - 1 if tidy else 0):
             # An error that has been corrected leaves no doubt.
@@ -216,6 +222,7 @@ def _sort(
             key = put(key, NEAR, totals[_NEAR] * (totals[_NEAR] < REAL))
             key = put(key, LUCK, (particle.luck + _LUCK_A_BIN - 1) // _LUCK_A_BIN)
         key = put(put(key, PENDING, totals[_PENDING]), HIDDEN, particle.hidden)
+        key = put(key, BRANCHES, totals[_BRANCHES])
         key = put(put(key, HERALDS, totals[_HERALDS]), FAILED, particle.failed != 0)
         particle.key = with_faults(put(key, LATE, lateness(latest[particle.row])), particle.faults)
         particle.test = totals[_FIRST]
@@ -231,12 +238,14 @@ class Bins:
         self._seen = _Seen._make(np.zeros(size, np.int64) for size in sizes)
 
     def sort(
-        self, work: Work, ensemble: Ensemble, quiet: Words, latest: Floats, tidy: bool = False
-    ) -> None:
+        self, work: Work, ensemble: Ensemble, quiet: Words, latest: Floats,
+        tests: int = 0, tidy: bool = False,
+    ) -> None:  # fmt: skip
         """Set each particle's `key` and `test`.
 
         `quiet` is the row of a run without faults, and `latest` the latest of each row of clocks.
-        With `tidy`, a particle forgets the faults and doubts that have left no trace.
+        The front has so many `tests`, and then a branch. With `tidy`, a particle forgets the faults
+        and doubts that have left no trace.
         """
         held = ensemble.particles, ensemble.cosets.store.words, ensemble.cosets.spans
-        _sort(work, self.shape, self._seen, *held, latest, quiet, tidy)
+        _sort(work, self.shape, self._seen, *held, latest, quiet, tests, tidy)

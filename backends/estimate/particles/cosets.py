@@ -51,6 +51,12 @@ class Store:
         return Cosets(self, spans)
 
 
+def indices(which: Any) -> Words:
+    """From indices or a mask. Taking by them is several times as fast as subscripting."""
+    which = np.asarray(which)
+    return which.nonzero()[0] if which.dtype == bool else which.astype(np.int64, copy=False)  # type: ignore[no-any-return]
+
+
 class Cosets(NamedTuple):
     """A row of `spans` for each coset, which says where it is in the store."""
 
@@ -86,8 +92,8 @@ class Cosets(NamedTuple):
         return int(self.spans[:, STOP].sum() - self.spans[:, START].sum())
 
     def take(self, which: Any) -> Cosets:
-        """Those with these indices."""
-        return Cosets(self.store, self.spans[which])
+        """Some of them, by index or by mask."""
+        return Cosets(self.store, self.spans.take(indices(which), axis=0))
 
 
 class LinearMap(NamedTuple):

@@ -96,7 +96,7 @@ class Ensemble(NamedTuple):
     @property
     def own_clocks(self) -> Floats:
         """A row for each particle."""
-        return self.clocks[self.particles["row"]]  # type: ignore[no-any-return]
+        return self.clocks.take(self.particles["row"], axis=0)  # type: ignore[no-any-return]
 
     @property
     def times(self) -> Floats:
@@ -105,15 +105,15 @@ class Ensemble(NamedTuple):
 
     def take(self, which: Any, factors: Any = None) -> Ensemble:
         """Copies of some particles, by index or by mask, with their weights times the factors."""
-        particles = self.particles.view(_RAW)[which].view(Particle.dtype)
-        particles = particles.copy() if isinstance(which, slice) else particles
+        which = cosets.indices(which)
+        particles = self.particles.take(which)
         if factors is not None:
             particles["weight"] *= factors
         return Ensemble(particles, self.cosets.take(which), self.clocks)
 
     def scaled(self, factors: Floats | float) -> Ensemble:
         """A copy with the weights times the factors."""
-        return self.take(slice(None), factors)
+        return self.take(np.arange(self.size), factors)
 
     def holding(self, states: Cosets) -> Ensemble:
         """The same particles with other cosets."""

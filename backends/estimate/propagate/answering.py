@@ -109,19 +109,20 @@ class Step:
 
     def _keys(self, ensemble: Ensemble, seen: Inspected) -> Any:
         """The bins in which particles wait for the decoder."""
-        keys = ensemble.particles["key"]
-        # Where the block's errors are what is decoded, nothing else about a particle matters here.
-        plain = bins.with_field(0 * keys, bins.HERALDS, seen.erased.sum(axis=1))
-        plain = bins.with_field(plain, bins.NEAR, bins.field(keys, bins.NEAR))
+        keys, faults = ensemble.particles["key"], ensemble.particles["faults"]
         weights = np.minimum(seen.weights, self.decoder.heavy + 1)
+        damage = bins.field(keys, bins.DAMAGE)
+        # The damage to this block takes the place of the greatest, which takes that of the time.
+        full = keys & sum(map(bins.mask, (bins.FAULTS, bins.HERALDS, bins.NEAR, bins.LUCK)))
+        full = bins.with_field(full, bins.LATE, damage * (damage > weights))
+        # Where a memory decodes the worst of a particle's errors, little else about it matters.
+        worst = (seen.misleads == 0) & (seen.weights <= len(self.decoder.checks))
+        worst &= (damage <= weights) & (self.node.block is not None)
+        brief = bins.with_field(keys & bins.mask(bins.NEAR), bins.HERALDS, seen.erased.sum(axis=1))
         # A heavy error from few faults is far likelier than one from many, and often harmless.
-        plain = bins.with_field(
-            plain, bins.FAULTS, 3 * (ensemble.particles["faults"] + 1) > weights
-        )
-        plain = bins.with_field(plain, bins.HIDDEN, np.sign(seen.varies))
-        known = (seen.misleads == 0) & (seen.weights <= len(self.decoder.checks))
-        rough = keys & sum(map(bins.mask, (bins.FAULTS, bins.HERALDS, bins.NEAR, bins.LUCK)))
-        return bins.with_field(np.where(known, plain, rough), bins.DAMAGE, weights)
+        brief = bins.with_field(brief, bins.FAULTS, 3 * (faults + 1) > weights)
+        keys = bins.with_field(np.where(worst, brief, full), bins.HIDDEN, np.sign(seen.varies))
+        return bins.with_field(keys, bins.DAMAGE, weights)
 
     def remember(self, particle: Any, check: Check, weight: int) -> None:
         """Give a particle the memo whose slots it has just been given."""

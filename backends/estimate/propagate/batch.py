@@ -22,6 +22,8 @@ from ..resampling import Draws, offers_of, resample
 MEMO_STRIDE = 1 << 14
 MOST_MEMOS = rows.REGION // MEMO_STRIDE - 1
 _STEP_WORK = 200
+_HARM = sum(map(bins.mask, (bins.DAMAGE, bins.PENDING, bins.NEAR, bins.KIND, bins.TYPES)))
+_BEHIND = 0.2
 
 Check = Callable[[Words, dict[int, int]], float]
 
@@ -135,6 +137,14 @@ class _Point:
         self.thresholds: dict[int, float] = {}
         self.recent: list[Any] = []
         self.earliest: int | None = None
+        self._likeliest: dict[int, float] = {}
+
+    def mark_ahead(self, found: Any) -> None:
+        """Set the bins' `ahead`. Those of fewer faults have come before."""
+        harms, likeliest = (found["key"] & _HARM).tolist(), self._likeliest
+        for harm, mass in zip(harms, found["mass"].tolist(), strict=True):
+            likeliest[harm] = max(mass, likeliest.get(harm, 0.0))
+        found["ahead"] = found["mass"] > [_BEHIND * likeliest[harm] for harm in harms]
 
     def revisited(self) -> None:
         for found in self.recent:
@@ -173,6 +183,7 @@ class Visit:
             found["name"] = bins.with_field(
                 keys | self.circuit.place << (bins.PLACE >> 8), bins.LATE, late
             )
+            point.mark_ahead(found)
             batch.policy.allot(found)
             if batch.quiet:
                 found["budget"] = found["size"]
@@ -211,11 +222,13 @@ class Visit:
         offers["key"] |= kind << (bins.KIND >> 8)
         return self.kept(ensemble, offers, *self.choose(offers, kind))
 
-    def sort(self, ensemble: Ensemble, quiet: Words | None = None, tidy: bool = False) -> Ensemble:
+    def sort(
+        self, ensemble: Ensemble, quiet: Words | None = None, tests: int = 0, tidy: bool = False
+    ) -> Ensemble:
         """Give the particles their keys. By default the one without faults says what is `quiet`."""
         latest = ensemble.clocks[:, : self.circuit.timetable.groups].max(axis=1)
         quiet = self.quiet_row(ensemble) if quiet is None else quiet
-        self.circuit.bins.sort(self.work, ensemble, quiet, latest, tidy)
+        self.circuit.bins.sort(self.work, ensemble, quiet, latest, tests, tidy)
         return ensemble
 
     def quiet_row(self, ensemble: Ensemble) -> Words:

@@ -62,7 +62,7 @@ class Crossing:
         else:
             ensemble = visit.thinned(ensemble)
         ensemble = ensemble.timed(ensemble.own_clocks[:, : segment.times.groups])
-        return visit.merged(visit.sort(ensemble, self._quiet, tidy=True))
+        return visit.merged(visit.sort(ensemble, self._quiet, len(segment.tests), tidy=True))
 
     def _mapped(self, ensemble: Ensemble) -> Ensemble:
         segment, work = self._segment, self._visit.work
@@ -115,7 +115,7 @@ class Crossing:
         return self._sorted(ensemble)
 
     def _sorted(self, ensemble: Ensemble) -> Ensemble:
-        return self._visit.sort(ensemble, self._quiet)
+        return self._visit.sort(ensemble, self._quiet, len(self._segment.tests))
 
     def _after_part(self, ensemble: Ensemble, meeting: int, part: g.Part) -> Ensemble:
         visit, inlet = self._visit, self._segment.inlets.get(meeting)

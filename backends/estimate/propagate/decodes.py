@@ -57,8 +57,7 @@ class Decoding(Step):
         if hard.size and (points := self.in_points(hard, seen.free)) is not hard:
             hard, seen = self._without_easy(points, done)
         if hard.size:
-            self.note_gaps(visit.sort(hard), seen, seen.free)
-            hard, seen = self._without_unrivalled(hard, seen, done)
+            hard, seen = self._without_unrivalled(visit.sort(hard), seen, done)
         if hard.size:
             chancy = (seen.free > 0) | self.decoder.own | bool(self.watch)
             costs = self.decoder.costs(seen.weights) + _PYTHON_WORK * (1 + 4 * (seen.free > 0))
@@ -91,6 +90,7 @@ class Decoding(Step):
         errors = cosets.read(hard.cosets.take(alone), self.block.errors)
         alone[alone] = self.decoder.code.unrivalled(self.decoder.pauli, errors)
         self.visit.batch.work += 8 * len(errors)
+        self.note_gaps(hard.take(alone), seen.take(alone), seen.free[alone])
         done.append(self.block.corrected(hard.take(alone)))
         return hard.take(~alone), seen.take(~alone)
 
@@ -159,6 +159,7 @@ class Decoding(Step):
 
     def _cases(self, ensemble: Ensemble) -> list[Case]:
         seen = self.block.inspect(ensemble)
+        self.note_gaps(ensemble, seen, seen.free)
         carried = list(self._carried(ensemble, seen))
         known = [self._case(seen.take(i), own) for i, own in enumerate(carried)]
         unknown = ensemble.take([i for i, case in enumerate(known) if not case])

@@ -42,8 +42,7 @@ class Judging(Step):
                 break
         if hard.size:
             # An error with no syndrome is judged without the decoder.
-            shown = seen.shows > 0
-            self.note_gaps(visit.sort(hard).take(shown), seen.take(shown), seen.varies[shown])
+            shown, hard = seen.shows > 0, visit.sort(hard)
             varies = seen.varies > 0
             costs = self.decoder.costs(seen.weights) * shown + _PYTHON_WORK * (1 + varies)
             sizes = np.where(varies & shown & (not visit.batch.quiet), COUNTLESS, 1)
@@ -81,6 +80,8 @@ class Judging(Step):
 
     def _judged(self, ensemble: Ensemble) -> Iterator[Ensemble]:
         rng, seen = self.visit.rng, self.block.inspect(ensemble)
+        shown = seen.shows > 0
+        self.note_gaps(ensemble.take(shown), seen.take(shown), seen.varies[shown])
         cases = [self._case(seen.take(i)) for i in range(ensemble.size)]
         if passing := [i for i, case in enumerate(cases) if case.listed]:
             kept = self.block.remembered(ensemble.take(passing))

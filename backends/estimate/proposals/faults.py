@@ -137,7 +137,7 @@ def _doomed(key: int, hides: bool, most: int) -> int:
     damage = bins.get(key, bins.DAMAGE)
     coarse = bins.put(0, bins.FAULTS, bins.get(key, bins.FAULTS))
     if not hides:
-        return bins.put(coarse, bins.PENDING, 1)
+        return bins.put(bins.put(coarse, bins.PENDING, 1), bins.KIND, bins.UNHIDDEN)
     coarse = bins.put(coarse, bins.DAMAGE, most if damage >= most // 2 else 0)
     for which in (bins.PENDING, bins.HIDDEN, bins.LUCK, bins.LATE, bins.KIND):
         coarse = bins.put(coarse, which, bins.get(key, which))
