@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from .model.slices import Slice
 from .propagate.batch import Batch, Findings, Visit
-from .propagate.excursions import excursion, recurring
+from .propagate.excursions import recurring
+from .propagate.rounds import steady_round
 from .propagate.walk import start, walk
 
 
@@ -38,11 +39,7 @@ def _of_slice(visit: Visit) -> tuple[Findings, float]:
     if home is None:
         visit.batch.unsteady.add("changing")
         return Findings(), 0.0
-    found, findings = excursion(visit, partial(walk, visit), home, steady=True), Findings()
-    visit.batch.unsteady |= {"lingering"} if found.moved.size else set()
-    visit.batch.unsteady |= {"growing"} if found.growing else set()
-    findings.add(found.findings, 1 / found.turns)
-    return findings, found.time / found.turns
+    return steady_round(visit, partial(walk, visit), home)
 
 
 def _followed(batch: Batch) -> Iterator[tuple[Slice, float]]:

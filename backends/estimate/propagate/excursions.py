@@ -1,4 +1,4 @@
-"""Loops of many turns, and the rounds of a memory, as a rate times a count.
+"""Loops of many turns, as a rate times a count.
 
 A state is *at rest* if a turn without faults leaves it as it is. An *excursion* starts with one
 turn from such a state, its *home*, and follows the runs until they are back there or at rest in
@@ -64,7 +64,7 @@ class Excursion(NamedTuple):
         return self.moving + float(self.findings.rate + restarts + exits) / self.turns
 
 
-def _restarted(ensemble: Ensemble) -> Ensemble:
+def restarted(ensemble: Ensemble) -> Ensemble:
     """The particles at the start of a turn, with their clocks at 0."""
     fresh = ensemble.scaled(1.0)
     for name in ("elapsed", "row", "failed"):
@@ -76,7 +76,7 @@ def _restarted(ensemble: Ensemble) -> Ensemble:
 
 def _quietly(visit: Visit, turn: Turn, ensemble: Ensemble) -> Ensemble:
     """What a turn without faults makes of each particle, which is their `home` and has weight 1."""
-    probe, was = _restarted(ensemble), (visit.batch.quiet, visit.findings)
+    probe, was = restarted(ensemble), (visit.batch.quiet, visit.findings)
     probe.particles["weight"], probe.particles["home"] = 1, np.arange(probe.size)
     visit.batch.quiet, visit.findings = True, Findings()
     after = turn(probe)[0]
@@ -101,15 +101,18 @@ def recurring(visit: Visit, turn: Turn, start: Ensemble) -> Ensemble | None:
             return start
         seen.add(state)
         after = _quietly(visit, turn, start)
-        start = _restarted(after.take(np.argsort(-after.weights)[:1]))
+        start = restarted(after.take(np.argsort(-after.weights)[:1]))
         start.particles["weight"], start.particles["history"] = 1, 0
     return None
 
 
-def excursion(visit: Visit, turn: Turn, homes: Ensemble, steady: bool = False) -> Excursion:
+def excursion(
+    visit: Visit, turn: Turn, homes: Ensemble, steady: bool = False, ending: int | None = None
+) -> Excursion:
     """Follow the excursions from some particles, each of which has its number as its `home`.
 
-    If only the `steady` rates are wanted, no particles are `visited`.
+    If only the `steady` rates are wanted, no particles are `visited`. The state `ending` is known
+    to be at rest.
     """
     outer, visit.findings = visit.findings, Findings()
     states, signs = hashed(homes).copy(), homes.particles["signs"]
@@ -118,14 +121,15 @@ def excursion(visit: Visit, turn: Turn, homes: Ensemble, steady: bool = False) -
     weights, time, errors = list[float](), 0.0, list[float]()
     while away.size and len(weights) < MOST_TURNS:
         weights.append(float(away.weights.sum()))
-        after, left = turn(_restarted(away))
+        after, left = turn(restarted(away))
         exits += left.items()
         if not after.size:
             break
         time += weights[-1] * np.average(after.times, weights=after.weights)
         own = after.particles["home"]
         back = (hashed(after) == states[own]) & (after.particles["signs"] == signs[own])
-        away, resting = after.take(~back), np.zeros(np.count_nonzero(~back), bool)
+        away = after.take(~back)
+        resting = away.particles["state"] == ending
         # Most errors are soon gone, so the test for those that stay is not made at every turn.
         if away.size and (count := len(weights)) > 2 and count & count - 1 == 0:
             resting = at_rest(visit, turn, away)
@@ -185,7 +189,7 @@ def _orders(
         reach *= count * found.moving / number
         if reach < floor / 100:
             return
-        homes = _restarted(found.moved)
+        homes = restarted(found.moved)
         homes.particles["home"] = origins[homes.particles["home"]]
         homes = visit.merged(homes)
         origins = homes.particles["home"].copy()
