@@ -39,7 +39,10 @@ _CENSUS_SETTLES = "rivals", "branch"
 # Work is in microseconds.
 _QUICK_BATCH, _SLOW_BATCH, _LONGEST_BATCH = 1e5, 5e5, 4e6
 _QUICK_PILOT, _LONGEST_PILOT = 1e6, 2e8
-_CENSUS, _WHOLE_CENSUS, _LONGEST_CENSUS = 2e5, 5e6, 3e7
+_CENSUS, _DEEP_CENSUS, _WHOLE_CENSUS, _LONGEST_CENSUS = 2e5, 1.5e6, 5e6, 3e7
+_DEEPER, _AMPLE_EFFORT = 16, 3
+"""A deep census has this factor on its effort. One large batch finds a chain of rare faults far
+more often than many small ones do. It is taken where nothing has failed, or effort is cheap."""
 
 
 @attrs.define
@@ -140,7 +143,10 @@ class Pilot:
         expected, census = self.rate, None
         if self.census:
             census = Census(self.census, max(1, _RESOLUTION * expected / self.floor))
-        batch, findings = self._run(model, seed, self._exploring(), census)
+        policy = self._exploring()
+        if self.census == _DEEP_CENSUS:
+            policy = attrs.evolve(policy, effort=_DEEPER * policy.effort)
+        batch, findings = self._run(model, seed, policy, census)
         if census and census.whole and findings.rate:
             self.lessons, self.rates = [], []
         elif findings.rate > _SURPRISE * expected:
@@ -168,15 +174,16 @@ class Pilot:
 
     def _next_census(self, last: Census, expected: float) -> float:
         """The work of another, if that could be whole or could settle a doubt."""
+        first = self.census == _CENSUS
         if not self.rate:
-            # A long chain of faults dies out in bins of few draws, which no census reaches.
-            self.effort *= 4
-            return 8 * self.census if self.census == _CENSUS else 0.0
+            return _DEEP_CENSUS if first else 0.0
         # If the rate is lower than was expected, a census must be so much finer.
         finer = max(1, expected / self.rate)
         short = finer > 3 or last.wanted > self.census
         if short and last.wanted * finer < _WHOLE_CENSUS:
             return max(2 * last.wanted * finer, 1.5 * self.census)
+        if first and not last.whole and self.effort > _AMPLE_EFFORT:
+            return _DEEP_CENSUS
         doubtful = max(self.doubts.values()) > self.rate / 2
         return 8 * self.census if doubtful and 8 * self.census <= _LONGEST_CENSUS else 0.0
 

@@ -149,8 +149,10 @@ class ReedSolomonCode(OuterCode):
 
         from . import list_decoder
 
-        tested = 2 * np.count_nonzero(errors, axis=1) == len(self.checks(pauli)) + 1
-        if pauli == JOINT or not tested.any():
+        distance = self.distance_by_construction(pauli) or 0
+        tested = 2 * np.count_nonzero(errors, axis=1) == distance
+        # At distance 2, any qudit explains any syndrome.
+        if pauli == JOINT or distance < 4 or not tested.any():
             return super().unrivalled(pauli, errors)
         powers, logs, _ = tables = list_decoder.tables(self.field)
         which, qudits = (a.reshape(tested.sum(), -1) for a in np.nonzero(errors[tested]))

@@ -19,7 +19,7 @@ from ..particles.rows import Floats, Words, Work, entry, part
 from .atoms import atoms_of, with_atoms
 
 _MOST_ATOMS = 1 << 17
-_MOST_DIMENSION = 2
+_FEW_DIMENSIONS, _TRIED = 2, 16
 _AT_ONCE = 1 << 14
 
 
@@ -53,8 +53,20 @@ def _only_entries(words: Words, spans: Words, out: Words) -> None:
         out[i] = only_entry(words, spans[i, START], spans[i, STOP], spans[i, PASSED])
 
 
+def _entries(work: Work, sites: Sites, segment: Segment, sources: Words, families: Words) -> Words:
+    """The `only_entry` of each atom."""
+    entries, rng = np.zeros(len(sources), np.int64), np.random.default_rng(0)
+    for first in range(0, len(sources), _AT_ONCE):
+        some = slice(first, first + _AT_ONCE)
+        atoms = atoms_of(work, sites, segment, sources[some], families[some], rng)
+        none = Cosets.zeros(len(atoms.spans))
+        atoms = with_atoms(work, segment, none, atoms, sources[some], entries[some])
+        _only_entries(atoms.store.words, atoms.spans, entries[some])
+    return entries
+
+
 def cancelling(work: Work, sites: Sites, segment: Segment) -> Cancelling:
-    """The index of a segment's likeliest atoms that have few values and a fixed hazard."""
+    """The index of a segment's likeliest atoms that have a fixed hazard."""
     tested, tables = segment.sources[: segment.ends[-1]], sites.tables
     noises, own = np.asarray(tables.noises), sites.gadgets.sites["noise"][tested["site"]]
     listed = np.asarray(tables.families)
@@ -62,22 +74,19 @@ def cancelling(work: Work, sites: Sites, segment: Segment) -> Cancelling:
     heaviest = tested["rate"][tested["wait"] < 0].sum()
     for number in np.unique(own[noises["drawn"][own] == 0]):
         members = np.flatnonzero((own == number) & (tested["wait"] < 0))
+        rates = tested["rate"][members]
         for family in noises["families"][number] + np.arange(noises["count"][number]):
-            if listed["dimension"][family] <= _MOST_DIMENSION:
-                likely = tested["rate"][members] * listed["share"][family] * _MOST_ATOMS > heaviest
-                sources.append(members[likely])
-                families.append(0 * sources[-1] + family)
+            likely = members[rates * listed["share"][family] * _MOST_ATOMS > heaviest]
+            # A family of many values seldom gives a test just one, so a few atoms are tried.
+            if listed["dimension"][family] > _FEW_DIMENSIONS and len(likely) > _TRIED:
+                tried = likely[np.linspace(0, len(likely) - 1, _TRIED).astype(np.int64)]
+                found = _entries(work, sites, segment, tried, 0 * tried + family)
+                likely = likely[: len(likely) * (np.count_nonzero(found) > _TRIED / 3)]
+            sources.append(likely)
+            families.append(0 * likely + family)
     source, family = np.concatenate(sources), np.concatenate(families)
-    entries, rng = np.zeros(len(source), np.int64), np.random.default_rng(0)
-    for first in range(0, len(source), _AT_ONCE):
-        some = slice(first, first + _AT_ONCE)
-        atoms = atoms_of(work, sites, segment, source[some], family[some], rng)
-        atoms = with_atoms(
-            work, segment, Cosets.zeros(len(atoms.spans)), atoms, source[some], entries[some]
-        )
-        _only_entries(atoms.store.words, atoms.spans, entries[some])
+    entries = _entries(work, sites, segment, source, family)
     order = np.lexsort((family, source, entries))[np.count_nonzero(entries == 0) :]
     hazards = tested["rate"][source[order]] * listed["share"][family[order]]
-    return Cancelling(
-        entries[order], source[order], family[order], np.append(0, np.cumsum(hazards))
-    )
+    before = np.append(0, np.cumsum(hazards))
+    return Cancelling(entries[order], source[order], family[order], before)
