@@ -97,6 +97,7 @@ CASES = {
         MEMORY, {}, {"scale": 10, "postselect": REJECTING}, {"rates": with_curves()}
     ),
     "memory, measured": Case(MEMORY, {}, {"scale": 5, "noise": "measured"}),
+    "memory, heralded": Case(MEMORY, {}, {"scale": 3, "noise": "loss(rate=2e-8)"}),
     "hop, measured": Case("examples/hop_memory.qcir", {"R": 1}, {"scale": 30, "noise": "measured"}),
     "hopping, GF(32)": Case(HOPPING, {}, {"scale": 10}),
     "hopping, GF(32), one-type": Case(HOPPING, {}, {"scale": 3, "noise": "one-type"}),

@@ -132,7 +132,8 @@ class Judge:
 
     def erasable(self, heralded: Ints) -> Any:
         """For each row of flags on a block's registers, the qudits that its decoder is told of."""
-        lost = heralded.reshape(len(heralded), -1, self.code.length).any(axis=1)
+        parts = heralded.shape[1] // self.code.length
+        lost = heralded.reshape(len(heralded), parts, self.code.length).any(axis=1)
         # More than the code can fill in would only mislead the decoder.
         return lost & (lost.sum(axis=1, keepdims=True) <= self._most_erasures)
 
