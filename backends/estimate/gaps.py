@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator
 
 from .model.model import Model
 from .pilot import Pilot
+from .propagate.excursions import MOST_TURNS
 from .statistics import Summary
 
 _CAUSES = {
@@ -61,6 +62,8 @@ def missing(
             "errors that no round removes. Unless they are harmless, as gauge operators are, they "
             "build up and later rounds fail more often than this; --shot run counts them"
         )
+    if "unsettled" in unsteady:
+        yield f"errors that keep changing for over {MOST_TURNS} turns of a long loop"
     if summary.batches < fewest_for_slices(model, pilot):
         yield "parts of the run that no batch drew, among many that run the same statements"
     if pilot.exact > summary.interval[1]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import time
 from collections import Counter
@@ -62,7 +63,7 @@ class EstimateJob(Job):
         return self.model.names
 
     def identity(self) -> str:
-        return f"{VERSION} {self.policy} {self.described}"
+        return f"{VERSION} {json.dumps(attrs.asdict(self.policy))} {self.described}"
 
     def outside_code(self) -> list[object]:
         return self.model.outside_code()

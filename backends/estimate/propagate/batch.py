@@ -78,6 +78,14 @@ class Findings:
         """The weight of the failures."""
         return float(sum(failure.particles["weight"].sum() for failure in self.failures))
 
+    def by_home(self, factors: Floats, weights: Floats) -> Findings:
+        """With each failure times the factor of its home. The rest have those homes' mean."""
+        mean, found = float(np.average(factors, weights=weights)), Findings()
+        for failure in self.failures:
+            failure.particles["weight"] *= factors[failure.particles["home"]] / (mean or 1)
+        found.add(self, mean)
+        return found
+
     def add(self, other: Findings, factor: float) -> None:
         """Take over some others, with their weights times a factor."""
         for failure in other.failures:

@@ -2,76 +2,55 @@
 
 Most errors are gone within a few rounds, so excursions from the state without errors cover them.
 Some may come to rest instead, until a later fault sets off the correction that removes them. A run
-that comes to such a state stays for 1 / (its chance to leave) excursions from there. That chance is
-taken to be the same for all the states of one bin.
+that comes to such a state stays for 1 / (its chance to leave) excursions from there.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..particles import bins
 from ..particles.ensemble import Ensemble, hashed
-from ..particles.rows import Floats, Words
 from .batch import Findings, Visit
-from .excursions import Turn, excursion, restarted
+from .excursions import Turn, as_homes, by_home, excursion, kinds_of
 
 _MOST_RESTS = 6
 _NEGLIGIBLE = 0.003
-_ALIKE = sum(map(bins.mask, (bins.DAMAGE, bins.TYPES, bins.VALUES, bins.HERALDS)))
-
-
-def _alike(visit: Visit, ensemble: Ensemble) -> Words:
-    """A name for each particle's kind of state."""
-    return visit.sort(ensemble).particles["key"] & _ALIKE  # type: ignore[no-any-return]
-
-
-def _stays(kinds: Words, homes: Ensemble, left: Ensemble) -> Floats:
-    """For each home, the mean count of excursions from it. That is 0 if none was seen to leave."""
-    names, which = np.unique(kinds, return_inverse=True)
-    leaving = np.bincount(which[left.particles["home"]], left.weights, len(names))
-    stays: Floats = np.bincount(which, homes.weights) / np.where(leaving > 0, leaving, np.inf)
-    return stays[which]
 
 
 def _resting(
-    visit: Visit, turn: Turn, homes: Ensemble, clean: int
+    visit: Visit, turn: Turn, arrivals: Ensemble, clean: int
 ) -> tuple[Findings, float, Ensemble] | None:
     """All that comes of some arrivals at rest: findings, rounds, and arrivals in other states.
 
     None if they do not mostly go back to the `clean` state before they fail.
     """
-    homes = restarted(homes)
-    homes.particles["home"] = 0
-    homes = visit.merged(homes)
-    homes.particles["home"], homes.particles["sampled"] = np.arange(homes.size), 1
-    visit.points.clear()
-    kinds, found = _alike(visit, homes), excursion(visit, turn, homes, steady=True, ending=clean)
-    healed = hashed(found.moved) == clean
-    other = _alike(visit, found.moved) != kinds[found.moved.particles["home"]]
-    stays = _stays(kinds, homes, found.moved.take(healed | other))
-    onward = found.moved.take(other & ~healed)
-    onward = onward.scaled(stays[onward.particles["home"]])
-    failed = found.findings.particles
+    arrivals.particles["home"] = 0
+    homes, _ = as_homes(visit, arrivals)
+    kinds, found = kinds_of(visit, homes), excursion(visit, turn, homes, ending=clean)
+    moved, failed = found.moved, found.findings.particles
+    healed = hashed(moved) == clean
+    other = kinds_of(visit, moved) != kinds[moved.particles["home"]]
+    leaving = by_home(visit, homes, moved.particles[healed | other])
+    stays = 1 / np.where(leaving > 0, leaving, np.inf)
+    onward = moved.scaled(stays[moved.particles["home"]]).take(other & ~healed)
     lost = homes.weights @ (stays == 0) + onward.weights.sum()
     lost += failed["weight"] @ stays[failed["home"]]
-    if found.growing or not stays[failed["home"]].all() or lost > homes.weights.sum() / 2:
+    if found.cut or not stays[failed["home"]].all() or lost > homes.weights.sum() / 2:
         return None
-    mean, findings = float(np.average(stays, weights=homes.weights)), Findings()
     for failure in found.findings.failures:
-        failure.particles["weight"] *= stays[failure.particles["home"]] / mean
-    findings.add(found.findings, mean)
-    return findings, mean * found.turns, onward
+        failure.particles["sampled"] = 1
+    rounds = float(np.average(stays, weights=homes.weights)) * found.turns
+    return found.findings.by_home(stays, homes.weights), rounds, onward
 
 
 def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, float]:
     """The findings for each round, and its mean time. Rounds without faults keep the `home`."""
-    found = excursion(visit, turn, home, steady=True)
+    found = excursion(visit, turn, home)
     total, turns, time = found.findings, found.turns, found.time / found.turns
     unsteady, clean = visit.batch.unsteady, int(hashed(home)[0])
     unsteady |= {"growing"} if found.growing else set()
     # A fault is what ends a stay, so what is found in one counts about that many times over.
-    homes, visit.floor = found.moved, visit.floor * max(turns - 1, found.moving)
+    homes, visit.floor = found.moved, visit.floor * max(turns - 1, found.moved.weights.sum())
     for _ in range(_MOST_RESTS):
         if not (homes.size and (rested := _resting(visit, turn, homes, clean))):
             break
@@ -80,7 +59,7 @@ def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, fl
             homes = homes.take([])
         total.add(findings, 1)
         turns += more
-    unsteady |= {"lingering"} if homes.size else set()
+    unsteady |= {"lingering"} if homes.size or found.cut else set()
     findings = Findings()
     findings.add(total, 1 / turns)
     return findings, time

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -26,13 +24,11 @@ from .answering import COUNTLESS
 from .batch import Visit
 from .crossing import Crossing
 from .decodes import Decoding
-from .excursions import Exits, Turn, at_rest, steadily
+from .excursions import Exits
+from .loops import repeated
 from .tables import Output, Table, binned, convolved, delays
 from .verdicts import Judging
 
-MOST_FOLLOWED_TURNS = 100
-"""A loop of more turns is taken as steady, once its particles have come to rest."""
-MOST_UNSTEADY_TURNS = 20_000
 _MOST_POINTS_RANK = 8
 _WINDOW, _LEAST_DRAIN = 30, 0.01
 _TIME_FLOOR = 1e-9
@@ -139,45 +135,12 @@ def _applied(visit: Visit, node: g.Apply, ensemble: Ensemble) -> Ensemble:
 def _repeated(visit: Visit, ensemble: Ensemble, loop: g.LoopEnd) -> Exits:
     """Where the particles go after a `repeat`."""
     end = visit.circuit.graph.nodes.index(loop, loop.to)
-    turn, onward = partial(walk, visit, first=loop.to, last=end), list[tuple[int, Ensemble]]()
-    for done in range(loop.count):
-        if not ensemble.size:
-            break
-        for inner in range(loop.to, end):
-            visit.points.pop(inner, None)
-        if loop.count - done > MOST_FOLLOWED_TURNS and done & done - 1 == 0:
-            resting = at_rest(visit, turn, ensemble)
-            if visit.batch.quiet and resting.all():
-                break
-            if not visit.batch.quiet and ensemble.weights @ resting > ensemble.weights.sum() / 2:
-                ensemble = _come_to_rest(visit, turn, ensemble, resting, onward)
-                if ensemble.size:
-                    ensemble = steadily(visit, turn, ensemble, loop, loop.count - done, onward)
-                break
-        if done == MOST_UNSTEADY_TURNS:
-            raise QcirError(
-                f"this loop is not steady after the limit of {done:,} turns",
-                "use `qcir simulate`, or fewer turns",
-                loop.place.op.where if loop.place.op else None,
-            )
-        ensemble, left = turn(ensemble)
-        onward += left.items()
-    return [*onward, (end + 1, ensemble)]
 
+    def turn(ensemble: Ensemble) -> tuple[Ensemble, dict[int, Ensemble]]:
+        return walk(visit, ensemble, loop.to, end)
 
-def _come_to_rest(
-    visit: Visit, turn: Turn, ensemble: Ensemble, resting: Any, exits: Exits
-) -> Ensemble:
-    """Give the particles that are not at rest the few more turns that they need."""
-    rested = [ensemble.take(resting)]
-    for _ in range(MOST_UNSTEADY_TURNS):
-        if not (ensemble := ensemble.take(~resting)).size:
-            break
-        ensemble, left = turn(ensemble)
-        exits += left.items()
-        resting = at_rest(visit, turn, ensemble) if ensemble.size else resting[:0]
-        rested.append(ensemble.take(resting))
-    return visit.merged(Ensemble.joined(rested))
+    ended, exits = repeated(visit, turn, loop, ensemble)
+    return [*exits, (end + 1, ended)]
 
 
 class _Turns:

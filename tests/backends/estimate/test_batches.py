@@ -4,7 +4,7 @@ import attrs
 import pytest
 
 import qcir
-from qcir.backends.estimate import estimate
+from qcir.backends.estimate import estimate, job, pilot, sampling
 from qcir.runner import Sampling
 
 
@@ -34,6 +34,23 @@ def test_too_few_batches_give_no_number(estimated):
     assert "effective sample size" in result.withheld
 
 
-def test_heralded_noise_is_refused(estimated):
-    with pytest.raises(qcir.QcirError, match="heralds"):
-        estimated(1, noise="loss(rate=1e-9)")
+@pytest.mark.parametrize("survives", [1, 5, 12])
+def test_an_interrupted_estimate_goes_on_to_the_same_result(estimated, survives, monkeypatch):
+    """The first few batches are the pilot's."""
+
+    def counting(batch):
+        if len(ran) == survives and not stopped:
+            stopped.append(True)
+            raise KeyboardInterrupt
+        ran.append(batch)
+        return sampling.sample(batch)
+
+    ran, stopped = [], [True]
+    for module in (pilot, job):
+        monkeypatch.setattr(module, "sample", counting)
+    whole, count = estimated(Sampling(12, seed=5), precision=0.02), len(ran)
+    ran, stopped = [], []
+    with pytest.raises(KeyboardInterrupt):
+        estimated(Sampling(12, seed=5), precision=0.02)
+    resumed = estimated(Sampling(12, seed=5), precision=0.02)
+    assert (resumed.summary, resumed.modes, len(ran)) == (whole.summary, whole.modes, count)

@@ -38,17 +38,16 @@ def test_an_example_has_a_fault_on_the_line_that_its_mode_blames(seed):
 
 @pytest.mark.slow
 def test_every_example_replays_where_blocks_pass_through_the_same_rows(root, monkeypatch):
-    def spy(*arguments, real=examples.replayed):
+    def spy(*arguments, real=examples.Replays._replayed):
         tried.append(real(*arguments))
-        return ()
 
     tried = []
-    monkeypatch.setattr(examples, "replayed", spy)
+    monkeypatch.setattr(examples.Replays, "_replayed", spy)
     monkeypatch.setattr(examples, "_EXAMPLES", 1)
     sizes = {"n": 5, "m": 4, "d": 3, "V": 2, "M": 2, "R": 1}
     estimate(qcir.load(root / "examples/hop_memory.qcir", sizes), OPTIONS, 8, noise="uniform")
-    # The decoder breaks a rare tie at random.
-    assert len(tried) >= 10 and tried.count(()) <= 1
+    # Two errors tie with nine others, so the decoder happens to be right one time in ten.
+    assert len(tried) >= 10 and tried.count(None) <= len(tried) / 5
 
 
 def test_an_example_skips_the_visits_of_another_part():

@@ -42,7 +42,6 @@ def test_a_row_that_runs_the_same_statements_more_often(estimated):
     """
     found = estimated(body, "100 x 1")
     assert found.failure_rate == pytest.approx(599 * flipped(1), rel=0.03)
-    assert any("waiting time" in note for note in found.not_covered)
 
 
 def test_a_fatal_fault_beside_many_that_a_later_test_sees(estimated):
@@ -71,7 +70,7 @@ def test_a_loop_that_a_fault_keeps_going_is_a_failure(estimated):
     """
     found = estimated(body)
     assert found.failure_rate == pytest.approx(flipped(1001), rel=0.03)
-    assert any("loops" in note for note in found.not_covered)
+    assert any("may be too high" in note for note in found.notes)
 
 
 @pytest.mark.slow
@@ -99,7 +98,7 @@ def test_two_rare_faults_among_many_common_ones(estimated):
     """
     found = estimated(body, batches=12)
     assert found.failure_rate == pytest.approx(flipped(1000) ** 2, rel=0.25)
-    assert any("sets of two or more" in note for note in found.not_covered)
+    assert found.complete
 
 
 @pytest.mark.slow
@@ -142,13 +141,12 @@ def test_errors_that_build_up_in_a_memory_are_named(estimated, reset):
     assert any("no round removes" in note for note in found.not_covered) == (not reset)
 
 
-@pytest.mark.parametrize("use", ["require e[5] != 7", "observe r[5] + e[5]"])
-def test_a_test_of_a_decoders_answer_is_named(estimated, use):
-    body = f"""{DECOY}
+def test_a_test_of_one_rare_answer_of_a_decoder(estimated):
+    body = """
     code rs = quantum_reed_solomon(n = 6, d = 3)
     prepare Z [0, range(6)]; idle [0, range(6)] for 1000; r = readout Z [0, range(6)]
     e = decode(rs, Z, checks(rs, Z) @ r, [0, range(6)])
-    {use}
+    require e[5] != 7
     """
-    notes = estimated(body, batches=2).not_covered
-    assert any("decoder's answer" in note for note in notes) == use.startswith("require")
+    found = estimated(body, batches=12)
+    assert found.complete and found.failure_rate == pytest.approx(flipped(1000) / 2047, rel=0.05)

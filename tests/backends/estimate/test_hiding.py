@@ -19,6 +19,11 @@ class Flips(LogicalNoise):
         return Faults(none, none, none + kind.measures, none)
 
 
+class ListedFlips(Flips):
+    def spaces(self, kind):
+        return [FaultSpace(1.0, offset=kind.measures << 2 * kind.qubits)]
+
+
 class FlipsAndZ(LogicalNoise):
     """The outcome is wrong half of the time, and the Z errors do no harm here."""
 
@@ -32,7 +37,7 @@ class FlipsAndZ(LogicalNoise):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("noise", "flips"), [(Flips(), 1e-5), (FlipsAndZ(), 5e-6)])
+@pytest.mark.parametrize(("noise", "flips"), [(ListedFlips(), 1e-5), (FlipsAndZ(), 5e-6)])
 def test_one_outcome_that_is_wrong_every_time_has_its_closed_form(noise, flips, root):
     """Some links' faults reach a neighbour's test before their own."""
     n, repeats = 6, 3

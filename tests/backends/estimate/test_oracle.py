@@ -19,6 +19,7 @@ ESTIMATED = [
     (0, "one-type", "branch on a decode"),
     (3, "uniform", "long loop"),
     (7, "uniform", "nested retries"),
+    (9, "measured", "memory"),
     (12, "measured", "measured trial"),
     (20, "one-type", "nested decodes"),
     (21, "measured", "factory"),

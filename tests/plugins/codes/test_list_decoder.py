@@ -184,3 +184,13 @@ def test_sampled_rivals_match_enumeration(n, d, weight):
     for k, count in enumerate(counts):
         expected = samples * exact[k] / exact.total()
         assert abs(count - expected) <= 4.5 * math.sqrt(expected)
+
+
+@pytest.mark.parametrize("d", range(2, 8))
+def test_an_error_is_called_unrivalled_only_if_no_other_is_as_light(d):
+    code, rng = quantum_reed_solomon(GF16, n=14, d=d), np.random.default_rng(d)
+    weights = rng.integers(1, d // 2 + 2, 150)
+    errors = np.array([rng.integers(1, 16, 14) * (rng.permutation(14) < w) for w in weights])
+    alone = [code.lightest_errors("X", code.syndrome("X", e)) == [tuple(e)] for e in errors.tolist()]
+    tested = (2 * weights == d) & (d > 2)
+    assert code.unrivalled("X", errors).tolist() == (tested & alone).tolist()

@@ -1,0 +1,178 @@
+"""Kinds of rare failure that are easily missed. Only idling fails, so each has a closed form."""
+
+import math
+from math import comb
+
+import pytest
+from scipy.stats import binom
+
+import qcir
+from qcir.backends.estimate import estimate
+from qcir.backends.simulate.defeats import Fault
+from qcir.backends.simulate.injection import FaultInjector
+from qcir.hardware.rates import KINDS, RateProfile
+
+Q = 2048
+
+
+def options(idle, seed=0):
+    rates = RateProfile("idle", {"*": dict.fromkeys(KINDS, 0.0) | {"idle": idle}})
+    return qcir.Options(workers=1, rates=rates, seed=seed)
+
+
+def loaded(degree, grid, body):
+    return qcir.loads(f"qcir 2\nimport wills\nfield GF(2^{degree})\ngrid {grid}\n{body}\n")
+
+
+def assert_near(truth, program, idle, seed=0, noise="uniform", within=0.25, **settings):
+    found = estimate(program, options(idle, seed), noise=noise, examples=False, **settings)
+    assert found.complete, (found.not_covered, found.withheld)
+    assert found.failure_rate == pytest.approx(truth, rel=within, abs=0)
+
+
+def repetition(n):
+    rows = [[int(j in (i, i + 1)) for j in range(n)] for i in range(n - 1)]
+    return f"css(x_checks = [], z_checks = {rows})"
+
+
+def stored(row, n, cycles, name="w"):
+    modules = f"[{row}, range({n})]"
+    return f"prepare Z {modules}; idle {modules} for {cycles}; {name} = readout Z {modules}\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+def test_an_outer_decode_collides_on_what_inner_decodes_leave(seed):
+    body = f"""code pair = {repetition(2)}
+    code rs = quantum_reed_solomon(n = 12, d = 6)
+    symbols = zeros(12)
+    for r in range(12) {{
+        {stored("r", 2, 100)}
+        symbols[r] = w[0] + decode(pair, Z, checks(pair, Z) @ w, [r, range(2)])[0]
+    }}
+    observe logicals(rs, Z) @ (symbols + decode(rs, Z, checks(rs, Z) @ symbols, [range(12), 0]))
+    """
+    # A pair's tie goes wrong half of the time. Three such symbols tie with three others.
+    truth = comb(12, 3) * 1e-21 * comb(9, 3) / (Q - 1) ** 2 / 2
+    assert_near(truth, loaded(11, "12 x 2", body), 1e-9, seed)
+
+
+def test_the_few_sets_of_faults_that_fail_a_sparse_code_are_found():
+    # Five short cycles of checks lie among many qubits that are each checked alone.
+    cycles = [[5 * k + i, 5 * k + i + 1] for k in range(5) for i in range(4)]
+    rows = [[int(j in pair) for j in range(90)] for pair in cycles + [[j] for j in range(25, 90)]]
+    body = f"""code c = css(x_checks = [], z_checks = {rows})
+    prepare Z [0, range(90)]; idle [0, range(90)] for 1000; observe read_logicals(c, Z, 0)"""
+    assert_near(5 * comb(5, 3) * 5e-7**3, loaded(1, "1 x 90", body), 1e-9)
+
+
+def test_a_rate_that_is_all_in_long_runs_of_restarts():
+    body = f"""code c = {repetition(11)}
+    prepare Z [0, range(11)]
+    repeat 1 {{
+        retry {{ {stored(1, 8, 10_000)} require w == 0 }}
+        idle [0, range(11)] for 1
+    }}
+    observe read_logicals(c, Z, 0)"""
+    flips = [-math.expm1(-0.01 * attempts) / 2 for attempts in range(1, 40)]
+    again = 1 - (1 - flips[0]) ** 8
+    truth = sum((1 - again) * again**k * binom.sf(5, 11, flip) for k, flip in enumerate(flips))
+    assert truth > 4 * binom.sf(5, 11, flips[0])
+    assert_near(truth, loaded(1, "2 x 11", body), 1e-6, precision=0.15)
+
+
+@pytest.mark.parametrize("turns", [1000, 10**6])
+def test_a_long_loop_is_a_rate_times_its_count(turns):
+    body = f"""code c = {repetition(3)}
+    repeat {turns} {{
+        {stored(0, 3, 1000)}
+        observe w[0] + decode(c, Z, checks(c, Z) @ w, [0, range(3)])[0]
+    }}"""
+    assert_near(turns * 3 * 5e-7**2, loaded(1, "1 x 3", body), 1e-9, within=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("early", [0, 10**6])
+def test_a_fault_that_would_show_after_the_loop_has_ended_is_no_failure(early):
+    """A fault starts a count, which fails the run 110 turns later."""
+    body = f"""{stored(0, 1, 1 + early)}
+    c = gf(1) if w != 0 else gf(0)
+    repeat 130 {{
+        {stored(0, 1, 1000)}
+        observe 1 if c == t^109 else 0
+        if c != 0 {{ c = c * t }} else if w != 0 {{ c = gf(1) }}
+    }}"""
+    assert_near((20_000 + early) * 1e-12, loaded(11, "1 x 1", body), 1e-12, within=0.03, batches=8)
+
+
+def test_a_rare_state_that_soon_fails_is_not_counted_in_every_turn():
+    body = f"""{stored(0, 1, 1, "rare")}
+    repeat 1000000 {{
+        {stored(0, 1, 10**9)}
+        require rare == 0 or w == 0
+    }}"""
+    # With the rare fault, a turn fails once in two thousand, so the run is sure to.
+    assert_near(5e-13, loaded(1, "1 x 1", body), 1e-12, within=0.03)
+
+
+@pytest.mark.slow
+def test_an_error_that_never_comes_to_rest_makes_a_long_loop_incomplete():
+    body = f"""a = gf(0); b = gf(0)
+    repeat 100000 {{
+        {stored(0, 1, 1)}
+        old = a; a = b + w[0]; b = old
+        require a == 0 or b == 0
+    }}
+    observe a + b"""
+    found = estimate(loaded(1, "1 x 1", body), options(1e-12), 2, noise="uniform", examples=False)
+    assert any("keep changing" in cause for cause in found.not_covered)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_errors_that_a_branch_sees_are_not_thrown_away(seed):
+    body = f"""code c = {repetition(11)}
+    {stored(0, 11, 1000)}
+    e = decode(c, Z, checks(c, Z) @ w, [0, range(11)])
+    if e[2] != 0 {{ prepare Z [1,0]; idle [1,0] for 1 }}
+    if e[7] != 0 {{ prepare Z [1,1]; idle [1,1] for 1 }}
+    observe w[0] + e[0]"""
+    assert_near(binom.sf(5, 11, 5e-5), loaded(1, "2 x 11", body), 1e-7, seed, within=0.1)
+
+
+def test_heralded_losses_are_erasures():
+    body = f"""code c = {repetition(4)}
+    {stored(0, 4, 100)}
+    observe w[0] + decode(c, Z, checks(c, Z) @ w, [0, range(4)])[0]"""
+    # Three erasures are filled in. With all four lost, any answer is a guess.
+    assert_near(1e-20 * (1 - 1 / 16), loaded(4, "1 x 4", body), 0, noise="loss(rate=1e-7)")
+
+
+def test_errors_that_rest_until_a_fault_sets_off_a_correction_are_counted():
+    body = f"""code c = {repetition(3)}
+    prepare Z [0, range(3)]
+    repeat 100 {{
+        {stored(1, 20, 100_000, "alarms")}
+        if alarms != 0 {{
+            y = zeros(2)
+            for i in range(2) {{ y[i] = measure Z[0,i] * Z[0,i + 1] }}
+            e = decode(c, Z, y, [0, range(3)])
+            for i in range(3) {{ frame X[0,i]^e[i] }}
+        }}
+    }}"""
+    # Any of 3 flips makes an error. Of the 23 that can follow, 21 remove it and 2 fail.
+    assert_near(3 / (3 + 23) * 2 * 5e-8, loaded(1, "2 x 20", body), 1e-12, within=0.15)
+
+
+def test_the_lightest_failing_set_is_found_though_heavier_ones_are_likelier():
+    body = f"""code c = {repetition(5)}
+    {stored(0, 5, 100_000)}
+    observe w[0] + decode(c, Z, checks(c, Z) @ w, [0, range(5)])[0]
+    {stored(1, 2, 1, "v")}
+    require v[0] == 0 or v[1] == 0"""
+    program = loaded(1, "2 x 5", body)
+    found = estimate(program, options(1e-7), noise="uniform")
+    assert (found.modes[0].faults, found.lightest.faults) == (3, 2)
+    assert [line.where.line for line in found.lightest.lines] == [9]
+    injector = FaultInjector(program, options(1e-7))
+    faults = list(map(Fault.parse, found.lightest.example))
+    assert injector.run(faults).failure == "require" and not injector.run(faults[:1]).failure
