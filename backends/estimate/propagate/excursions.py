@@ -22,6 +22,7 @@ MOST_TURNS = 400
 """An excursion is cut off after so many turns."""
 _MIXED = 0.01
 """If this share of the runs is still away by then, they have long forgotten their start."""
+_OWN_SHARE = 0.06
 _LONGEST_CYCLE = 64
 _KIND = sum(map(bins.mask, (bins.DAMAGE, bins.TYPES, bins.VALUES, bins.HERALDS)))
 
@@ -112,9 +113,11 @@ def kinds_of(visit: Visit, ensemble: Ensemble) -> Words:
 def by_home(visit: Visit, homes: Ensemble, particles: Any) -> Floats:
     """For each home, the weight of those particles that come from it, over its own weight.
 
-    A sample is too thin for that, so what is sampled is shared among the homes of one kind.
+    A sample is too thin for that where many homes are of one kind, so they share what is sampled.
     """
     _, kinds = np.unique(kinds_of(visit, homes), return_inverse=True)
+    many = homes.weights < _OWN_SHARE * np.bincount(kinds, homes.weights)[kinds]
+    _, kinds = np.unique(np.where(many, -1 - kinds, np.arange(homes.size)), return_inverse=True)
     own, sampled = particles["home"], particles["weight"] * particles["sampled"]
     exact = np.bincount(own, particles["weight"] - sampled, homes.size) / homes.weights
     shared = np.bincount(kinds[own], sampled, kinds.max() + 1) / np.bincount(kinds, homes.weights)
