@@ -19,6 +19,7 @@ from qcir.ir.linear import Linear, values_in
 from . import graph as g
 from .mark_writer import MarkWriter
 from .marks import Marks
+from .sites import Sites
 from .slices import Path, Slice
 from .survey import Survey
 from .writer import Scope
@@ -44,10 +45,10 @@ class Graphs:
         accounting: str,
         conditions: Collection[str],
         marks: Marks,
-        heralds: bool,
+        sites: Sites,
     ) -> None:
         self.program, self.target, self.accounting = program, target, accounting
-        self.marks, self.reference, self.heralds = marks, marks.reference, heralds
+        self.marks, self.reference, self.sites = marks, marks.reference, sites
         self.timing = Timing(program, target, Clock.timesteps(target, accounting))
         self.footprints = self.timing.footprints
         self.awaited = Awaited(program, self.footprints)
@@ -124,7 +125,7 @@ class _Builder(MarkWriter):
         factory: ir.Operation | None = None,
         judged: bool = False,
     ) -> None:
-        super().__init__(graphs.marks, graphs.target.cycle_timesteps, graphs.heralds, judged)
+        super().__init__(graphs.marks, graphs.target.cycle_timesteps, graphs.sites.heralds, judged)
         self._graphs, self._own, self._factory = graphs, own, factory
         self._program = graphs.program
         self._footprints, self._survey = graphs.footprints, graphs.survey
@@ -260,6 +261,12 @@ class _Builder(MarkWriter):
             self.emit(g.Rejection(place, op.gadget, scope.condition, rejected))
             self._abandon(restarted, place, (rejected,), faults._replace(rejected=True))
 
+    def _spared(self, faults: g.GadgetFaults) -> g.Spared:
+        op = faults.place.op
+        assert op and op.gadget and faults.condition
+        gadget, duration = self._program.gadgets[op.gadget], self._graphs.timing.of_op(op)
+        return self._graphs.sites.spared(gadget, faults.condition, duration)
+
     def _restarted(self, label: str | None, among: list[_Open] | None = None) -> _Open | None:
         for block in reversed(self._open if among is None else among):
             if isinstance(block.owner, ir.Retry) and label in (None, block.owner.label):
@@ -275,7 +282,8 @@ class _Builder(MarkWriter):
     ) -> None:
         if restarted is None or restarted.owner is self._factory:
             if restarted or self._judged:
-                self._test("restart" if restarted else "require", place, variables[0])
+                spared = self._spared(faults) if restarted and faults else ()
+                self._test("restart" if restarted else "require", place, variables[0], spared)
             return
         branch = g.Branch(place, variables)
         self._add(branch)
@@ -297,14 +305,18 @@ class _Builder(MarkWriter):
         again.to, self._retries = self._label(), self._retries + 1
         opened = self.block(op.body, scope, op)
         self._add(done)
-        footprint, jumps = self._footprints.of(op), []
+        # If every module is prepared again, nothing that they suffer now matters.
+        remade, jumps = (footprint := self._footprints.of(op)).fresh == footprint.modules, []
         for branch, unwound, faults in opened.aborts:
             branch.to = self._label()
-            if faults:
+            if faults and remade:
+                spared = sum(chance * time for chance, time in self._spared(faults))
+                self._segment.meetings.append(
+                    g.Meeting(frozenset(faults.modules), frozenset(), -spared)
+                )
+            elif faults:
                 self.emit(faults)
             for block in reversed(unwound):
-                # If every module is prepared again, nothing that they suffer now matters.
-                remade = footprint.fresh == footprint.modules
                 charged = frozenset() if remade else block.modules - block.scope.offline
                 place = g.Place(block.owner, block.scope.routine, "abort")
                 self._meet(None, g.Meeting(block.modules, frozenset()), charged, place)

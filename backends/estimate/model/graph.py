@@ -32,6 +32,8 @@ class Shadow(NamedTuple):
 
 Variable = int | Register | Shadow
 Terms = tuple[tuple[Variable, Map], ...]
+Spared = tuple[tuple[float, float], ...]
+"""Chances, each with the part of a gadget's time that its rejection then leaves unspent."""
 
 
 class Place(NamedTuple):
@@ -119,12 +121,14 @@ class Test(NamedTuple):
     Attributes:
         kind: A "require" that nothing retries, an "observe", or a "restart" of the factory.
         meetings: How many of the segment's meetings come before it.
+        spared: If it is of a rejection, what that takes off the last of those.
     """
 
     kind: str
     place: Place
     variable: int
     meetings: int
+    spared: Spared = ()
 
 
 Fault = GadgetFaults | IdleFaults | Rejection

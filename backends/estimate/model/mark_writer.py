@@ -30,8 +30,8 @@ class MarkWriter(Writer):
         self._deferred: list[tuple[g.Place, int]] = []
         self._retries = 0
 
-    def _test(self, kind: str, place: g.Place, variable: int) -> None:
-        self.emit(g.Test(kind, place, variable, len(self._segment.meetings)))
+    def _test(self, kind: str, place: g.Place, variable: int, spared: g.Spared = ()) -> None:
+        self.emit(g.Test(kind, place, variable, len(self._segment.meetings), spared))
 
     def _observe(self, op: ir.Observe, scope: Scope) -> None:
         number, self._observes = self._observes, self._observes + 1

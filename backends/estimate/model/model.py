@@ -126,7 +126,7 @@ class Model(Setup):
         """The builder of its graphs."""
         conditions = {condition for condition, _ in self.channels if condition}
         machine = self.options.target, self.options.accounting
-        return Graphs(self.program, *machine, conditions, self.marks, self.sites.heralds)
+        return Graphs(self.program, *machine, conditions, self.marks, self.sites)
 
     @cached_property
     def shapes(self) -> list[list[Slice]]:

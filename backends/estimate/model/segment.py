@@ -118,7 +118,8 @@ class Segment:
         }
         self._find_spots(effects, asked[g.GadgetFaults])
         waits = self._find_sources(timetable, sorter, work, cycle)
-        self.times: Times = timetable.of(node, waits, [test.meetings for test in self.tests])
+        tested = [(test.meetings, test.meetings - bool(test.spared)) for test in self.tests]
+        self.times: Times = timetable.of(node, waits, tested)
 
     def _effects(self, layout: Layout, index: int, work: Work) -> tuple[Effects, Any]:
         """With the position, the step and the first answer of each step that asked, by its type."""

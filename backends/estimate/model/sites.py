@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from qcir.analysis.faults.gadgets import WrongOutcome, own_sites, wrong_outcomes
+from qcir.analysis.faults.gadgets import WrongOutcome, own_sites, sites, wrong_outcomes
 from qcir.analysis.faults.turns import turned
 from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.compiler.options import Options
@@ -28,6 +28,7 @@ from qcir.noise import FaultSpace, fault_spaces
 
 from ...experiment.channels import Channel, checked_faults, stated_for
 from ..particles.rows import Words
+from .graph import Spared
 
 WAIT, REJECTION = 0, 1
 """The sites that belong to no gadget."""
@@ -206,7 +207,7 @@ class Sites:
         channels: Mapping[tuple[str | None, str], Channel],
     ) -> None:
         self._target = target = options.target
-        self._degree = program.field.degree
+        self._degree, self._accounting = program.field.degree, options.accounting
         self._channels, self._stated = channels, stated_for(options, channels[None, "idle"].noise)
         self.gadgets = _gadgets(tuple(program.gadgets.items()), target, options.accounting)
         noisy = [kind for kind in KINDS if channels[None, kind].probability]
@@ -320,3 +321,12 @@ class Sites:
         first, size, *_ = self.gadgets.spans[gadget]
         kinds = self.gadgets.sites["kind"][first : first + size].tolist()
         return -sum(math.log1p(-self._channel(KINDS[k], condition).rejection) for k in kinds)
+
+    def spared(self, gadget: Gadget, condition: str, duration: float) -> Spared:
+        """A gadget of this duration stops at the first instruction that is rejected."""
+        found, left = [], 1.0
+        for site in sites(gadget, self._target, self._accounting):
+            if chance := left * self._channel(site.kind, condition).rejection:
+                found.append((chance, duration - site.time))
+                left -= chance
+        return tuple((chance / (1 - left), time) for chance, time in found)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ class Times(NamedTuple):
     Attributes:
         plan: For each meeting, where in `lists` its groups start, those that it awaits, its pairs
             of a wait's column and group, and their end. Then the column for its time, or -1.
-        reached: For each test, the column of the time that everything before it has taken.
+        reached: For each test, the column of the time that everything before it has taken; and
+            that without the last gadget, if the test can cut that short.
         parts: The meetings that last as long as a part takes, with those parts.
     """
 
@@ -85,13 +87,18 @@ class Timetable:
         """The groups of those of the modules that ever meet."""
         return sorted({self.group[module] for module in modules if module in self.group})
 
-    def of(self, segment: g.Segment, waits: Sequence[tuple[int, int]], tested: list[int]) -> Times:
-        """For these (meeting, group) that wait, and tests after so many meetings."""
+    def of(
+        self,
+        segment: g.Segment,
+        waits: Sequence[tuple[int, int]],
+        tested: Sequence[tuple[int, int]],
+    ) -> Times:
+        """For these (meeting, group) that wait, and two counts of meetings for each test."""
         pairs: dict[int, list[int]] = defaultdict(list)
         for column, (number, group) in enumerate(waits, self.groups):
             pairs[number] += column, group
         first = self.groups + len(waits)
-        columns = {meeting: first + k for k, meeting in enumerate(dict.fromkeys(tested))}
+        columns = {meeting: first + k for k, meeting in enumerate(dict.fromkeys(chain(*tested)))}
         plan, lists = [], list[int]()
         for number, meeting in enumerate(segment.meetings):
             bounds = [len(lists)]
@@ -110,6 +117,6 @@ class Timetable:
             np.array(plan, np.int64),
             np.array(lists, np.int64),
             np.array([0 if m.part else m.duration for m in segment.meetings] + [0], np.float64),
-            np.array([columns[meeting] for meeting in tested], np.int64),
+            np.array([[columns[count] for count in pair] for pair in tested], np.int64),
             [(number, m.part) for number, m in enumerate(segment.meetings) if m.part],
         )

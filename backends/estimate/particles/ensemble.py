@@ -16,7 +16,7 @@ from .rows import END, Floats, Words, Work, entry
 
 _MOST_POINTS_RANK = 3
 _CLOCK_STEPS = 24.0
-"""Clocks that differ by less than about one part in this many are merged."""
+"""Clocks are merged if their excess over the least differs by under a part in this many."""
 
 
 class Particle(Record):
@@ -194,9 +194,10 @@ def merged(ensemble: Ensemble, rng: Generator, lightest: bool = False) -> Ensemb
     it is the one with the fewest faults, which suits a search and no estimate.
     """
     ensemble = ensemble.take(ensemble.weights > 0)
+    excess = ensemble.clocks - ensemble.clocks.min(axis=0, initial=np.inf)
     kept = np.empty(size := ensemble.size, np.int64)
     table = np.zeros((2 << size.bit_length(), 2), np.int64)
-    count = _merge(ensemble.particles, ensemble.clocks, rng.random(size), lightest, table, kept)
+    count = _merge(ensemble.particles, excess, rng.random(size), lightest, table, kept)
     return ensemble if count == size else ensemble.take(kept[:count])
 
 

@@ -21,7 +21,7 @@ from ..proposals.faults import Densities, Listing, Proposal, children_of, offers
 from ..proposals.hazards import Hazards, Stops, stops_of
 from ..resampling import Draws, Offer, offers_of
 from .batch import Visit
-from .tables import Output, drawn, inlet_of
+from .tables import Output, binned, drawn, inlet_of
 
 MOST_HAZARD = 500
 _SMALL_DEGREE = 2
@@ -246,6 +246,17 @@ class Crossing:
         weights = pairs.sampled_weights * ((checks >= _FEWEST_CHECKS_UNSAMPLED) & (ranks < bits))
         self._visit.may_miss("pairs", weights * 0.5**bits, weights * 0.5**ranks)
 
+    def _restarted(self, stops: Ensemble, tests: Words) -> None:
+        """Note the weights and times of the attempts that fail these tests."""
+        segment, restarts = self._segment, self._visit.findings.restarts
+        times, least = stops.clocks[stops.particles["row"], segment.times.reached[tests].T]
+        cut = np.array([bool(test.spared) for test in segment.tests])[tests]
+        restarts.append((stops.weights[~cut], times[~cut]))
+        for number in np.unique(tests[cut]).tolist():
+            own, (chances, spared) = tests == number, np.array(segment.tests[number].spared).T
+            stopped = np.maximum(times[own, None] - spared, least[own, None])
+            restarts.append(binned(np.outer(stops.weights[own], chances).ravel(), stopped.ravel()))
+
     def _tested(self, failed: list[Stops]) -> None:
         """Count the runs that fail each test."""
         visit, segment = self._visit, self._segment
@@ -255,9 +266,7 @@ class Crossing:
         stops = Ensemble.joined(each.ensemble for each in failed).scaled(reaching)
         restarts = np.array([test.kind == "restart" for test in segment.tests] + [False])[tests]
         if restarts.any():
-            columns = segment.times.reached[tests[restarts]]
-            times = stops.clocks[stops.particles["row"][restarts], columns]
-            visit.findings.restarts.append((stops.weights[restarts] * failing[restarts], times))
+            self._restarted(stops.take(restarts, failing[restarts]), tests[restarts])
         places: dict[tuple[str, int], list[int]] = {}
         for number in np.unique(tests[~restarts & (tests < len(segment.tests))]).tolist():
             test = segment.tests[number]

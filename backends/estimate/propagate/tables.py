@@ -25,35 +25,36 @@ from .batch import Gap, Visit
 _ADDED = bins.FAULTS, bins.DAMAGE, bins.HERALDS, bins.VALUES
 """The fields of a row's key, which add to those of the particle that takes it."""
 _TIME_STEPS = 32
-"""Times that differ by less than one part in this many share a row, at their mean."""
+"""Times share a row, at their mean, if their excess over the least differs by under a part in this
+many. It is the excess that counts, since another module may wait for just that."""
 
 Distribution = tuple[Floats, Floats]
 """Probabilities, and the times that they are of."""
 
 
-def binned(weights: Floats, times: Floats, beside: float = 0.0) -> Distribution:
-    """The same distribution in fewer rows, for times that are added to one of `beside`."""
-    steps = (_TIME_STEPS * np.log1p(times + beside)).astype(np.int64)
-    totals: Any = np.bincount(steps := steps - steps.min(), weights)
+def binned(weights: Floats, times: Floats) -> Distribution:
+    """The same distribution in fewer rows."""
+    steps = (_TIME_STEPS * np.log1p(times - times.min())).astype(np.int64)
+    totals: Any = np.bincount(steps, weights)
     return totals[totals > 0], np.bincount(steps, weights * times)[totals > 0] / totals[totals > 0]
 
 
-def convolved(first: Distribution, second: Distribution, beside: float = 0.0) -> Distribution:
+def convolved(first: Distribution, second: Distribution) -> Distribution:
     """That of the sum of two independent times."""
     weights, times = np.outer(first[0], second[0]), np.add.outer(first[1], second[1])
-    return binned(weights.ravel(), times.ravel(), beside)
+    return binned(weights.ravel(), times.ravel())
 
 
-def delays(failed: Distribution, beside: float, floor: float) -> Distribution:
+def delays(failed: Distribution, floor: float) -> Distribution:
     """The time of all the attempts before one passes. The `failed` add up to the chance of one.
 
     That is (1 - f)(1 + F + F² + ...), where the series is (1 + F)(1 + F²)(1 + F⁴)...
     """
     total = np.array([1 - failed[0].sum()]), np.zeros(1)
     while failed[0].sum() > floor:
-        failed = binned(*failed, beside)
-        total = convolved(total, (np.append(1, failed[0]), np.append(0, failed[1])), beside)
-        failed = convolved(failed, failed, beside)
+        failed = binned(*failed)
+        total = convolved(total, (np.append(1, failed[0]), np.append(0, failed[1])))
+        failed = convolved(failed, failed)
     return total
 
 

@@ -227,7 +227,7 @@ def _alone(outer: Visit, part: g.Part, floor: float) -> Output:
         np.concatenate([np.zeros(0), *(r[k] for r in visit.findings.restarts)]) for k in (0, 1)
     )
     usual = float(ended.times.min())
-    waits = delays((weights / (weights.sum() + passed), times), usual, floor / 100)
+    waits = delays((weights / (weights.sum() + passed), times), floor / 100)
     return Output(
         Table.of_times(convolved(waits, passing)),
         Table.of_times(waits, usual),

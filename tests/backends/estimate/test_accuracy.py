@@ -1,10 +1,12 @@
 """Estimates against hand calculation and simulation. The benchmark has more cases and seeds."""
 
+import attrs
 import pytest
 
 import qcir
 from qcir.backends.estimate import estimate
 from qcir.backends.simulate import Fault, FaultInjector, simulate
+from qcir.hardware.rates import MEASUREMENTS
 from qcir.runner import Sampling
 
 OPTIONS = qcir.Options(seed=0, workers=1)
@@ -56,7 +58,20 @@ def test_gadgets_that_may_be_rejected_take_their_time(conditions, validation, ro
         program, options, 3, postselect=postselect, examples=False, noise="uniform"
     )
     simulated = simulate(program, options, 2000, postselect=postselect, noise="uniform")
-    assert estimated.timesteps == pytest.approx(simulated.timesteps[0], rel=0.1)
+    assert estimated.timesteps == pytest.approx(simulated.timesteps[0], rel=0.02)
+
+
+@pytest.mark.parametrize("deciding", ["", "if m == 5 { idle [0,0] for 1 }"])
+def test_a_rejected_gadget_stops_early(deciding):
+    body = f"postselect C1 {{ prepare Z [0,0]; m = measure Z[0,0]^77\n{deciding} }}\nobserve m"
+    program = qcir.loads(f"qcir 2\nfield GF(2^11)\ngrid 1 x 1\n{body}")
+    curve = {"postselection": ((0.1, 2.0),)}
+    table = {kind: attrs.evolve(rate, **curve) for kind, rate in OPTIONS.rate_table.items()}
+    options = qcir.Options(workers=1, rates=qcir.RateProfile("curves", {"*": table}))
+    settings = {"postselect": {"C1": dict.fromkeys(MEASUREMENTS, 0.1)}, "noise": "uniform"}
+    estimated = estimate(program, options, 3, examples=False, **settings)
+    simulated = simulate(program, options, 20_000, **settings)
+    assert estimated.timesteps == pytest.approx(simulated.timesteps[0], rel=0.03)
 
 
 @pytest.mark.slow

@@ -81,6 +81,25 @@ def test_a_rate_that_is_all_in_long_runs_of_restarts():
     assert_near(truth, loaded(1, "2 x 11", body), 1e-6, precision=0.15)
 
 
+@pytest.mark.parametrize(
+    "delay",
+    [
+        f"{stored(1, 1, 100_000)} if w != 0 {{ prepare Z [1,0]; idle [1,0] for 100000 }}",
+        f"retry {{ {stored(1, 1, 100_000)} require w == 0 }}",
+    ],
+)
+def test_a_rare_delay_counts_however_long_the_run_has_been(delay):
+    body = f"""code c = {repetition(3)}
+    prepare Z [1,0]; idle [1,0] for 10000000
+    {delay}
+    prepare Z [0, range(3)]; idle [0, range(3)] for 10100000
+    def wait() {{ prepare Z [1,0]; idle [0, range(3)], [1,0] for 1 }}
+    prepare Z [0, range(3)]; wait()
+    observe read_logicals(c, Z, 0)"""
+    # The block waits only if row 1 is late, and then for that delay.
+    assert_near(5e-5 * 3 * 5e-5**2, loaded(1, "2 x 3", body), 1e-9, within=0.1)
+
+
 @pytest.mark.parametrize("turns", [1000, 10**6])
 def test_a_long_loop_is_a_rate_times_its_count(turns):
     body = f"""code c = {repetition(3)}
