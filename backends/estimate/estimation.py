@@ -23,7 +23,7 @@ from ..experiment.setup import sampling_of
 from ..simulate import Setting, Simulation, prepare, setting_of
 from .checkpoints import Checkpoints, checkpoints
 from .examples import Replays
-from .gaps import allowed_for, gaps_past
+from .gaps import LIGHTER, allowed_for, gaps_past
 from .job import EstimateJob
 from .model.model import Model
 from .modes import Mode, modes_in
@@ -32,6 +32,8 @@ from .statistics import Summary
 
 MOST_BATCHES = 2000
 _LARGE_SECONDS = 3
+_FAR_OVER = 100
+"""One batch is so many times its mean less than once in as many tries."""
 # The limits on a simulation beside an estimate.
 _MOST_SHOTS = 1_000_000
 _MOST_INSTRUCTIONS = 2e10
@@ -150,9 +152,12 @@ def _estimated(
     if not (examples and modes):
         return found
     replays = Replays(model, job.policy, sampling.seed)
-    return attrs.evolve(
+    found = attrs.evolve(
         found, modes=tuple(replays.with_examples(modes)), lightest=replays.lightest()
     )
+    if replays.searched_rate > _FAR_OVER * summary.interval[1]:
+        return attrs.evolve(found, not_covered=(*found.not_covered, LIGHTER), bounded=False)
+    return found
 
 
 def _affordable_shots(program: ir.Program, options: Options, turns: int, found: Estimate) -> int:

@@ -54,6 +54,8 @@ class Replays:
 
     def __init__(self, model: Model, policy: Policy, seed: int) -> None:
         self._model, self._policy, self._seed = model, policy, seed
+        self.searched_rate = 0.0
+        """The weight of the failures that the search for the `lightest` has met."""
         self._line = source_lines(model.program)
         self._in_segment, self._in_part = cache(self._segment_counts), cache(self._part_counts)
 
@@ -206,4 +208,6 @@ class Replays:
         )
         census, most = Census(_SEARCH_CENSUS), best.faults - 1
         batch = Batch(self._model, policy, self._seed, tagged=True, census=census, most_faults=most)
-        return self._lightest_in(batch, sample(batch), best.faults) or best
+        found = sample(batch)
+        self.searched_rate = found.findings.rate
+        return self._lightest_in(batch, found, best.faults) or best

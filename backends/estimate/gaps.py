@@ -22,6 +22,7 @@ _CAUSES = {
     "rivals": "the few sets of faults with fixed values whose error has a rival",
     "pairs": "the few pairs of heavy errors that cancel in all the checks of a verified state",
 }
+LIGHTER = "a likelier way to fail with fewer faults, which only the search for the lightest set met"
 _SLIGHT = 0.05
 _DRAWS_A_SLICE = 3
 

@@ -31,8 +31,8 @@ _BY_WEIGHT = 12.0
 _MOST_FAMILIES, _USUAL_COST, _DECODING_WORK = 12, 15.0, 1000.0
 _SEEN_IN_PART = 3.0
 _WELL_OVER, _NEARLY = 3, 32
-_MOST_DRAWS = 4e5
-"""That a census adds to one step. Each takes about 2 kB of memory."""
+_MOST_BULK, _BULKIEST = 1e6, 30
+"""A limit on what a census adds to one step. A draw's memory goes as its cost, up to a point."""
 
 
 @part
@@ -176,8 +176,8 @@ class Census:
             self.whole, room = False, self.left / 4
             shares = np.sqrt(masses * (more > 0) * (more * costs < _NEARLY * room))
             more = np.minimum(more, room * shares / (shares.sum() or 1) / costs)
-        if more.sum() > _MOST_DRAWS:
-            self.whole, more = False, more * _MOST_DRAWS / more.sum()
+        if (size := more @ np.minimum(costs, _BULKIEST)) > _MOST_BULK:
+            self.whole, more = False, more * _MOST_BULK / size
         found["budget"] += more
         found["least"] = np.minimum(found["least"], floor * self.resolution)
         self.left -= more @ costs

@@ -32,6 +32,8 @@ class Shadow(NamedTuple):
 
 Variable = int | Register | Shadow
 Terms = tuple[tuple[Variable, Map], ...]
+Word = tuple[int, tuple[Variable, ...]]
+"""The weight of a logical operator, and the variables that it may be on."""
 Spared = tuple[tuple[float, float], ...]
 """Chances, each with the part of a gadget's time that its rejection then leaves unspent."""
 
@@ -247,11 +249,13 @@ class Graph:
     Attributes:
         outputs: The variables that matter after the last node.
         cyclic: Whether the first node follows the last, as in a memory.
+        words: The light logical operators that its outputs go on to form elsewhere.
     """
 
     nodes: list[Node]
     outputs: tuple[Variable, ...] = ()
     cyclic: bool = False
+    words: tuple[Word, ...] = ()
 
 
 @attrs.define(eq=False)

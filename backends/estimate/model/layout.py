@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from qcir.errors import QcirError
+from qcir.ir import program as ir
 
 from ..particles import rows
 from ..particles.bins import Shape
@@ -128,21 +129,25 @@ class Layout:
 
     def shape(
         self,
-        words: Callable[[g.Decode | g.Verdict], Sequence[Iterable[int]]],
+        words: Callable[[g.Decode | g.Verdict], Sequence[tuple[int, Iterable[int]]]],
         most: int,
         random: bool,
     ) -> Shape:
-        """What its variables stand for. `words` gives the light logical operators of a block."""
+        """What its variables stand for. `words` gives a block's light logical operators."""
         checks = [node for node in self.graph.nodes if isinstance(node, g.Decode | g.Verdict)]
         decoded: dict[g.Register, object] = {}
-        operators: dict[tuple[g.Register, ...], None] = {}
-        for node in checks:
-            own = [_register(variable) for variable in node.errors]
-            decoded.update(dict.fromkeys(filter(None, own), node.modules))
-            operators |= dict.fromkeys(
-                tuple(filter(None, (own[j] for j in word))) for word in words(node)
-            )
         stands_for = {v: register for v in self.slots if (register := _register(v))}
+        # A value that leaves a factory is an error like any other, so it is given a row of its own.
+        values = (v for _, word in self.graph.words for v in word if isinstance(v, int))
+        stands_for |= {value: (ir.Module(-1, value), "X") for value in values}
+        listed = list(self.graph.words)
+        for node in checks:
+            decoded.update(dict.fromkeys(filter(None, map(_register, node.errors)), node.modules))
+            listed += [(size, tuple(node.errors[j] for j in word)) for size, word in words(node)]
+        operators = dict.fromkeys(
+            (size, frozenset(filter(None, (stands_for.get(v) or _register(v) for v in word))))
+            for size, word in listed
+        )
         registers = {
             register: k for k, register in enumerate(sorted({*stands_for.values(), *decoded}))
         }
@@ -150,7 +155,7 @@ class Layout:
         colours = [(decoded.get((module, p), module.row), p) for module, p in registers]
         sizes, modules = Counter(colours), dict[object, int]()
         numbers = {colour: k for k, colour in enumerate(sizes)}
-        pairs = sorted((registers[r], k) for k, word in enumerate(operators) for r in word)
+        pairs = sorted((registers[r], k) for k, (_, word) in enumerate(operators) for r in word)
         places, members = np.array(pairs, np.int64).reshape(-1, 2).T
         arrays = (
             [registers[stands_for[v]] if v in stands_for else -1 for v in self.slots],
@@ -160,7 +165,7 @@ class Layout:
             [1 + (pauli == "Z") for _, pauli in sizes],
             members,
             np.searchsorted(places, np.arange(len(registers) + 1)),
-            list(map(len, operators)),
+            [size for size, _ in operators],
         )
         return Shape._make(
             [*(np.array(array, np.int64) for array in arrays), most, self._judged, random]

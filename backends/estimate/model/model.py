@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import zlib
 from collections import Counter, OrderedDict, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
+from itertools import compress
 from typing import Any
 
 import attrs
@@ -22,7 +23,7 @@ from .build import Graphs
 from .decoders import Decoder
 from .layout import Layout
 from .marks import Marks
-from .segment import Segment
+from .segment import Inlet, Segment
 from .sites import Sites
 from .slices import Slice, slices
 from .timetable import Timetable
@@ -46,9 +47,7 @@ class Circuit:
         self.graph, self.part, self._model = graph, part, model
         self.layout, self.timetable = Layout(graph, part is None), Timetable(graph)
         most = max([_MOST_DAMAGE_WITH_NO_CODE, *(d.heavy for d in model.decoders.values())])
-        shape = self.layout.shape(
-            lambda node: model.decoder(node).light.words, most, model.marks.reference.random
-        )
+        shape = self.layout.shape(model.words, most, model.marks.reference.random)
         self.bins, self.segment = bins.Bins(shape), cache(self._segment)
         self.kept: dict[object, Any] = {}
         self.place = 0
@@ -63,10 +62,10 @@ class Circuit:
         return Segment(model.program, *own, model.work, model.options.target.cycle_timesteps)
 
     @cached_property
-    def uses(self) -> Counter[g.Part]:
-        """How often each part is named."""
+    def uses(self) -> Counter[int]:
+        """How often each part is named, by the `id` of its operation."""
         segments = (node for node in self.graph.nodes if isinstance(node, g.Segment))
-        return Counter(m.part for segment in segments for m in segment.meetings if m.part)
+        return Counter(id(m.part.place.op) for s in segments for m in s.meetings if m.part)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -101,6 +100,16 @@ class Model(Setup):
         op = node.place.op
         assert isinstance(op, ir.Decode)
         return self.decoders[op.code, op.pauli]
+
+    def words(self, node: g.Decode | g.Verdict) -> list[tuple[int, Sequence[int]]]:
+        """The weights and columns of a block's light logical operators.
+
+        An MDS code has one on any qudits. That is worth saying only to tell it from another code.
+        """
+        decoder = self.decoder(node)
+        if decoder.separable and len({each.heavy for each in self.decoders.values()}) > 1:
+            return [(len(decoder.checks) + 1, range(decoder.length))]
+        return [(len(word), word) for word in decoder.light.words]
 
     def watch(self, node: g.Decode) -> Watch | None:
         """What a decode is told of its qudits, if it takes soft information."""
@@ -166,6 +175,25 @@ class Model(Setup):
             if len(self._slices) > max(_SLICES_KEPT, len(self.shapes), _STEPS_KEPT / (1 + steps)):
                 self._slices.popitem(last=False)
         return self._slices[own]
+
+    @cached_property
+    def _narrowed(self) -> dict[object, g.Part]:
+        return {}
+
+    def narrowed(self, part: g.Part, inlet: Inlet) -> g.Part:
+        """A factory with only the outputs that matter at one use, and with what they become there.
+
+        Its sample is then spent on the errors that can do harm.
+        """
+        if inlet.images.all() and not inlet.words:
+            return part
+        if (key := (part, inlet.images.astype(bool).tobytes(), inlet.words)) not in self._narrowed:
+            outputs = part.graph.outputs
+            words = tuple((size, tuple(outputs[k] for k in word)) for size, word in inlet.words)
+            used = tuple(compress(outputs, inlet.images))
+            graph = g.Graph(part.graph.nodes, used, words=words)
+            self._narrowed[key] = attrs.evolve(part, graph=graph)
+        return self._narrowed[key]
 
     def of_part(self, part: g.Part) -> Circuit:
         """A part, made ready."""

@@ -66,11 +66,28 @@ class Source(Record):
 
 
 class Inlet(NamedTuple):
-    """Where a factory runs, and the map of its outputs to the segment's end."""
+    """Where a factory runs, and the map of its outputs to the segment's end.
+
+    Attributes:
+        words: The weight of each light logical operator that they reach, and which of them do.
+    """
 
     step: g.Escapes
     position: int
     images: Words
+    words: tuple[tuple[int, tuple[int, ...]], ...]
+
+
+def _words(images: Words, effects: Words, shape: bins.Shape) -> Any:
+    """The `words` of an inlet."""
+    reaching: dict[int, dict[int, None]] = defaultdict(dict)
+    for output, at in enumerate(images.tolist() if len(shape.weights) else ()):
+        while (entry := effects.item(at)) != END:
+            slot, at = entry >> 32, at + 1
+            if rows.REAL <= slot < rows.HERALD and (place := shape.places[slot & rows.INDEX]) >= 0:
+                for word in shape.words[shape.word_starts[place] : shape.word_starts[place + 1]]:
+                    reaching[word][output] = None
+    return tuple(sorted({(int(shape.weights[word]), tuple(own)) for word, own in reaching.items()}))
 
 
 def _symbols(step: g.Fault) -> list[g.Variable | None]:
@@ -112,10 +129,11 @@ class Segment:
         self.linear = LinearMap(slots, images, effects.words)
         self.added = self._added(effects, asked[g.Kick], work)
         self.signed = [(step, int(effects.asked[at])) for _, step, at in asked[g.Signed]]
-        self.inlets = {
-            step.meeting: Inlet(step, position, effects.asked[at : at + len(step.variables)])
-            for position, step, at in asked[g.Escapes]
-        }
+        self.inlets: dict[int, Inlet] = {}
+        for position, step, at in asked[g.Escapes]:
+            images = effects.asked[at : at + len(step.variables)]
+            words = _words(images, effects.words, sorter.shape)
+            self.inlets[step.meeting] = Inlet(step, position, images, words)
         self._find_spots(effects, asked[g.GadgetFaults])
         waits = self._find_sources(timetable, sorter, work, cycle)
         tested = [(test.meetings, test.meetings - bool(test.spared)) for test in self.tests]

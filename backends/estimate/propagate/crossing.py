@@ -123,7 +123,8 @@ class Crossing:
             return ensemble
         if not inlet or not inlet.images.any():
             return drawn(visit, ensemble, self._outputs(visit, part, False).whole, meeting)
-        made, weight = self._outputs(visit, part, True), ensemble.weights.sum()
+        made = self._outputs(visit, visit.model.narrowed(part, inlet), True)
+        weight = ensemble.weights.sum()
         assert made.waits and made.passes
         for gap in made.gaps:
             visit.may_miss(gap.cause, gap.totals * weight, gap.sizes * weight)

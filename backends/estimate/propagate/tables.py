@@ -76,7 +76,7 @@ class Table(NamedTuple):
     @classmethod
     def of(cls, made: Ensemble, times: Floats, beside: float = 0.0) -> Table:
         """From particles that have their keys, and times that are added to one of `beside`."""
-        keys = made.particles["key"] & sum(map(bins.mask, (*_ADDED, bins.TYPES)))
+        keys = made.particles["key"] & sum(map(bins.mask, (*_ADDED, bins.TYPES, bins.NEAR)))
         order = np.lexsort((times, keys))
         made, times, keys = made.take(order), times[order], keys[order]
         priorities = made.weights * made.particles["tilt"]
@@ -129,6 +129,8 @@ def _offers(
             for which in _ADDED:
                 key = bins.put(key, which, bins.get(key, which) + bins.get(other, which))
             key |= other & types
+            lacks, more = bins.get(key, bins.NEAR), bins.get(other, bins.NEAR)
+            key = bins.put(key, bins.NEAR, min(lacks, more) or max(lacks, more))
             key = bins.put(key, bins.DAMAGE, min(bins.get(key, bins.DAMAGE), most + 1))
             key = bins.put(key, bins.LATE, bins.lateness(max(latest, times[i, held] + means[k])))
             key = bins.put(bins.with_faults(key, bins.get(key, bins.FAULTS)), bins.KIND, bins.DRAWN)
@@ -222,4 +224,4 @@ def drawn(
 def inlet_of(output: Output, inlet: Inlet, effects: Words) -> LinearMap:
     """The map from a factory's variables to the end of the segment that runs it."""
     order = np.argsort(output.outputs)
-    return LinearMap(output.outputs[order], inlet.images[order][None], effects)
+    return LinearMap(output.outputs[order], inlet.images[inlet.images != 0][order][None], effects)

@@ -194,10 +194,10 @@ def output_of(visit: Visit, part: g.Part, errors: bool) -> Output:
     """
     tables = visit.batch.tables
     if not errors:
-        if part not in tables:
-            tables[part] = _alone(visit, part, max(visit.floor, _TIME_FLOOR * visit.floor**0.5))
-        return tables[part]  # type: ignore[no-any-return]
-    floor = visit.floor / visit.circuit.uses[part]
+        if (key := id(part.graph.nodes)) not in tables:
+            tables[key] = _alone(visit, part, max(visit.floor, _TIME_FLOOR * visit.floor**0.5))
+        return tables[key]  # type: ignore[no-any-return]
+    floor = visit.floor / visit.circuit.uses[id(part.place.op)]
     name = part, math.floor(math.log10(floor) / 2)
     if first := tables.get((name, 0)):
         exact = first.passes.rows.sampled_weights.sum() < 100 * floor
@@ -205,7 +205,7 @@ def output_of(visit: Visit, part: g.Part, errors: bool) -> Output:
     number = visit.uses[part] % _COPIES[int(first.work < _CHEAP_TABLE)] if first else 0
     if (name, number) not in tables:
         tables[name, number] = _alone(visit, part, floor)
-        tables.setdefault(part, tables[name, number])
+        tables.setdefault(id(part.graph.nodes), tables[name, number])
     return tables[name, number]  # type: ignore[no-any-return]
 
 

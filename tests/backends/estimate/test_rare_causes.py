@@ -158,6 +158,41 @@ def test_errors_that_a_branch_sees_are_not_thrown_away(seed):
     assert_near(binom.sf(5, 11, 5e-5), loaded(1, "2 x 11", body), 1e-7, seed, within=0.1)
 
 
+@pytest.mark.parametrize("rest", ["unread", "decoded"])
+def test_a_weak_block_in_a_wide_factory_beside_an_easy_way_to_fail(rest):
+    others = "e = decode(big, Z, checks(big, Z) @ v, [0, range(7, 67)]); observe v[0] + e[0]"
+    body = f"""code c = {repetition(7)}
+    code big = {repetition(60)}
+    retry {{
+        prepare Z [0, range(68)]; idle [0, range(68)] for 1000000
+        flag = readout Z [0,67]; require flag == 0
+    }}
+    w = readout Z [0, range(7)]; v = readout Z [0, range(7, 67)]
+    observe w[0] + decode(c, Z, checks(c, Z) @ w, [0, range(7)])[0]
+    {others * (rest == "decoded")}
+    {stored(1, 2, 1000, "u")}
+    require u[0] == 0 or u[1] == 0"""
+    assert_near(comb(7, 4) * 5e-4**4 + 5e-7**2, loaded(1, "2 x 68", body), 1e-9, within=0.15)
+
+
+def test_a_failure_that_needs_the_same_few_modules_in_two_states():
+    body = """def marked() {
+        retry {
+            prepare Z [0, range(25)]; idle [0, range(25)] for 1000000
+            flag = readout Z [0,24]; require flag == 0
+        }
+        w = readout Z [0, range(24)]
+        return 1 if [w[2], w[9], w[14], w[21]] == 1 else 0
+    }
+    seen = gf(0)
+    for i in range(6) {
+        now = marked()
+        require now == 0 or seen == 0
+        seen = seen + now
+    }"""
+    assert_near(comb(6, 2) * 5e-4**8, loaded(1, "1 x 25", body), 1e-9, within=0.15)
+
+
 def test_heralded_losses_are_erasures():
     body = f"""code c = {repetition(4)}
     {stored(0, 4, 100)}
