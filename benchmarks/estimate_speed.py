@@ -74,7 +74,7 @@ def install(commit: str, folder: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--beside", metavar="COMMIT", help="to compare the large design with")
+    parser.add_argument("--beside", metavar="COMMIT", help="to compare with")
     parser.add_argument("--seeds", type=int, default=3, help="how many")
     parser.add_argument("--noise", nargs="+", default=["uniform", "one-type"])
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=["small", "large"])
@@ -91,7 +91,7 @@ def main() -> None:
                     report("this checkout", Path(sys.executable), ROOT, design, noise, seed)
                     for seed in range(given.seeds)
                 ]
-                if other and design == "large":
+                if other and design != "long":
                     theirs = report(given.beside, other, Path(folder), design, noise, 0)
                     ratios = theirs / statistics.mean(own), theirs / max(own)
                     print(

@@ -105,12 +105,12 @@ def estimate_lowered(
     found: list[Estimate] = []
     with checkpoints(kept) as kept:
         for model in noise_models(noise, options).values():
+            if found and found[-1].seconds > _LARGE_SECONDS:
+                # A model is full of cycles, so the last would otherwise outlive this one.
+                gc.collect()
             setting = setting_of(program, plan, options, noise=model, **settings)
             found.append(_estimated(setting, sampling, precision, examples, leading, kept))
             leading = max(leading, found[-1].failure_rate or 0)
-            if found[-1].seconds > _LARGE_SECONDS:
-                # A model is full of cycles, so it would otherwise outlive the next.
-                gc.collect()
     return Estimate.worst(found)
 
 

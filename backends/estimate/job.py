@@ -128,7 +128,7 @@ class EstimateJob(Job):
         seconds = (total.counts["work"] + self.pilot.work) / _SECOND
         summary = self.summary(total.counts)
         for_slices = fewest_for_slices(self.model, self.pilot)
-        fewest = max(FEWEST_BATCHES * (1 if seconds > 1 else 3), for_slices)
+        fewest = max(FEWEST_BATCHES * (1 if seconds > 1 else 4), for_slices)
         if not summary.rate:
             return total.shots / max(3, for_slices)
         if seconds > 1 and total.shots >= fewest and summary.ceiling < self.leading:

@@ -10,6 +10,7 @@ import numpy as np
 
 from qcir.execution.records import Int64, Record
 
+from .particles import bins
 from .policy import family_of
 from .propagate.batch import Batch
 
@@ -17,7 +18,7 @@ FAILURES_WANTED = 8
 """A batch should have about this many failures of equal weight, or what is as good."""
 _SURE = 1.3
 """A candidate is certain to be drawn if it is due one draw, and this leaves a margin."""
-_FAMILY_SHARE = 0.5
+_FAMILY_SHARE, _AT_DECODES = 0.5, 0.3
 _SUREST = 0.02
 """The least share of a bin that is taken not to fail."""
 
@@ -84,6 +85,8 @@ def discounted(lessons: Any) -> Any:
     """With less credit to the bins that nearly always fail, since any of their draws will do."""
     found, rates = lessons.copy(), np.maximum(lessons["rate"], 1e-300)
     found["rate"] *= np.sqrt(np.clip(lessons["mass"] - rates, _SUREST * rates, rates) / rates)
+    # The draws at a decode differ little too, since each cuts out its rival exactly.
+    found["rate"][bins.field(found["name"], bins.KIND) > bins.DRAWN] *= _AT_DECODES
     return found
 
 

@@ -26,7 +26,7 @@ _FIRST_FLOOR, _FLOOR_OF_RATE, _LEAST_FLOOR_OF_RATE = 1e-10, 3e-2, 3e-3
 _LEAST_EFFORT, _MOST_EFFORT = 2.0, 2000.0
 _COUNTING = 1 / 4
 """The part of the pilot's effort that a batch that counts is given, but at least 1."""
-_SPENDING = 1.4
+_SPENDING = 1.3
 """The work that goes to the bins that failures pass through, over that which explores."""
 _MOST_LESSONS = 8
 _SURPRISE = 100

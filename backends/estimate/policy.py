@@ -170,7 +170,8 @@ class Census:
         sizes, masses, costs = found["size"], found["mass"], np.maximum(found["cost"], 1)
         heavy = masses > sizes * np.maximum(_WELL_OVER * floor, found["least"])
         draws = np.where(heavy, sizes, np.minimum(sizes, masses / floor / self.resolution))
-        more = draws * (draws > found["budget"]) * (sizes > found["budget"])
+        had = np.minimum(found["budget"], masses / np.maximum(found["least"], 1e-300))
+        more = draws * (draws > had)
         self.wanted += more @ costs
         if more @ costs > self.left:
             self.whole, room = False, self.left / 4
@@ -178,6 +179,7 @@ class Census:
             more = np.minimum(more, room * shares / (shares.sum() or 1) / costs)
         if (size := more @ np.minimum(costs, _BULKIEST)) > _MOST_BULK:
             self.whole, more = False, more * _MOST_BULK / size
-        found["budget"] += more
-        found["least"] = np.minimum(found["least"], floor * self.resolution)
+        # What an earlier visit's threshold would have spared is not spared now.
+        raised = more > had
+        found["budget"][raised], found["least"][raised] = (had + more)[raised], 0
         self.left -= more @ costs

@@ -11,7 +11,7 @@ import numpy as np
 
 from .propagate.batch import Findings
 
-FEWEST_BATCHES = 10
+FEWEST_BATCHES = 8
 LEAST_EFFECTIVE_BATCHES = 7
 DOUBT = 10
 """How many times its mean so far a rate that is not trusted is taken to be."""
