@@ -6,6 +6,7 @@ import gc
 import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
+from weakref import WeakSet
 
 import attrs
 
@@ -31,7 +32,9 @@ from .results import Estimate, EstimateScan
 from .statistics import Summary
 
 MOST_BATCHES = 2000
-_LARGE_SECONDS = 3
+_LARGE_SECONDS = 5
+_large_models = WeakSet[Model]()
+"""Those not yet freed. A model is full of cycles, so it would otherwise outlive many more."""
 _FAR_OVER = 100
 """One batch is so many times its mean less than once in as many tries."""
 # The limits on a simulation beside an estimate.
@@ -105,9 +108,6 @@ def estimate_lowered(
     found: list[Estimate] = []
     with checkpoints(kept) as kept:
         for model in noise_models(noise, options).values():
-            if found and found[-1].seconds > _LARGE_SECONDS:
-                # A model is full of cycles, so the last would otherwise outlive this one.
-                gc.collect()
             setting = setting_of(program, plan, options, noise=model, **settings)
             found.append(_estimated(setting, sampling, precision, examples, leading, kept))
             leading = max(leading, found[-1].failure_rate or 0)
@@ -123,6 +123,8 @@ def _estimated(
     kept: Checkpoints,
 ) -> Estimate:
     """The estimate under one noise model."""
+    if _large_models:
+        gc.collect()
     model, described = Model(*attrs.astuple(setting.job, recurse=False)), setting.job.identity()
     program, checkpoint = model.program, kept.of(model, described, sampling.seed)
     pilot = checkpoint.pilot(model, sampling.seed)
@@ -149,6 +151,8 @@ def _estimated(
         steady=unsteady.isdisjoint({"growing", "changing"}),
         **setting.described(sampling),
     )
+    if found.seconds > _LARGE_SECONDS:
+        _large_models.add(model)
     if not (examples and modes):
         return found
     replays = Replays(model, job.policy, sampling.seed)

@@ -166,8 +166,6 @@ class _Builder(MarkWriter):
             if not ours:
                 self._observes += contents.observes
                 self._decodes += contents.decodes
-                for module, pauli in itertools.product(scope.moved(footprint.fresh), "XZ"):
-                    self.emit(g.Assign((module, pauli)))
             elif part:
                 for module, pauli in itertools.product(meeting.modules, "XZ"):
                     self.emit(g.Assign((module, pauli)))

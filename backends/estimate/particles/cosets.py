@@ -129,12 +129,9 @@ IDENTITY = LinearMap(np.zeros(0, np.int64), np.zeros((1, 0), np.int64), np.array
 
 
 @part
-def _place(moved: Words, slot: int) -> int:
-    """Where a variable or its doubt is among those that a map moves, or -1."""
-    if MEMO <= slot < rows.HINT or slot >= TAG:
-        return -1
-    place = rows.first_at_least(moved, 0, len(moved), slot & INDEX)
-    return place if place < len(moved) and moved[place] == slot & INDEX else -1
+def _place(work: Work, slot: int) -> int:
+    """Where a variable or its doubt is among those that the map moves, or -1."""
+    return -1 if MEMO <= slot < rows.HINT or slot >= TAG else int(work.places[slot & INDEX] - 1)
 
 
 @part
@@ -144,7 +141,7 @@ def _image(work: Work, words: Words, at: int, linear: LinearMap, which: int, tag
     stop, size, moves = rows.after(words, at) - 1, 0, False
     for k in range(at, stop):
         slot = words[k] >> 32
-        if slot >= REAL and _place(linear.moved, slot) < 0:
+        if slot >= REAL and _place(work, slot) < 0:
             shift = tags if slot >= TAG else linear.memos * (MEMO <= slot < rows.HINT)
             work.row[size] = words[k] + (shift << 32)
             size += shift >= 0
@@ -153,7 +150,7 @@ def _image(work: Work, words: Words, at: int, linear: LinearMap, which: int, tag
     work.row[size] = END
     for k in range(at, stop if moves else at):
         slot, element = words[k] >> 32, words[k] & ELEMENT
-        place = _place(linear.moved, slot)
+        place = _place(work, slot)
         if slot >= REAL and element and place >= 0:
             scale = -element if slot >= DOUBT else element
             if linear.effects[linear.images[which, place]] != END:
@@ -166,7 +163,9 @@ def _summed(
     left: Words, lefts: Words, right: Words, rights: Words,
     given: LinearMap, which: Words, tags: Words,
 ) -> int:  # fmt: skip
-    work, linear = by_reference(room), by_reference(given)
+    work, linear, done = by_reference(room), by_reference(given), len(spans)
+    for k in range(len(linear.moved)):
+        work.places[linear.moved[k]] = k + 1
     for i in range(first, len(spans)):
         row = rows.after(left, lefts[i, START])
         while row < lefts[i, STOP]:
@@ -186,8 +185,11 @@ def _summed(
         spans[i, START] = at
         spans[i, STOP] = at = rows.finish(work, out, at)
         if at < 0:
-            return i
-    return len(spans)
+            done = i
+            break
+    for k in range(len(linear.moved)):
+        work.places[linear.moved[k]] = 0
+    return done
 
 
 def summed(

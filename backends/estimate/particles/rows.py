@@ -60,6 +60,7 @@ class Work(NamedTuple):
         rows, starts: The generators so far.
         where: For a slot that has a lead, 1 + its place in `slots`, `masks` and `owners`.
         masks, owners: The bits of such a slot that are leads, and the generator of each.
+        places: For a variable that the current map moves, 1 + its place among those.
     """
 
     row: Words
@@ -69,6 +70,7 @@ class Work(NamedTuple):
     slots: Words
     masks: Words
     owners: Words
+    places: Words
     counts: Words
     powers: Words
     logs: Words
@@ -77,7 +79,7 @@ class Work(NamedTuple):
     def of(cls, field: Field) -> Work:
         """For coefficients in this field."""
         sizes = [2 * _LONGEST_ROW, MOST_ENTRIES, _MOST_ROWS, HINT, _MOST_ROWS, _MOST_ROWS]
-        arrays = [np.zeros(size, np.int64) for size in (*sizes, 32 * _MOST_ROWS, 5)]
+        arrays = [np.zeros(size, np.int64) for size in (*sizes, 32 * _MOST_ROWS, REGION, 5)]
         return cls._make([*arrays, *log_tables(field)])
 
 

@@ -191,6 +191,8 @@ def test_an_error_is_called_unrivalled_only_if_no_other_is_as_light(d):
     code, rng = quantum_reed_solomon(GF16, n=14, d=d), np.random.default_rng(d)
     weights = rng.integers(1, d // 2 + 2, 150)
     errors = np.array([rng.integers(1, 16, 14) * (rng.permutation(14) < w) for w in weights])
-    alone = [code.lightest_errors("X", code.syndrome("X", e)) == [tuple(e)] for e in errors.tolist()]
+    alone = [
+        code.lightest_errors("X", code.syndrome("X", e)) == [tuple(e)] for e in errors.tolist()
+    ]
     tested = (2 * weights == d) & (d > 2)
     assert code.unrivalled("X", errors).tolist() == (tested & alone).tolist()
