@@ -42,14 +42,12 @@ def cell(rows: dict[str, dict], noise: str) -> str:
     if not (row := rows.get(noise)):
         return "Not run"
     if row is worst(rows):
-        text = f"**{rate_of(row, is_complete(rows.values()))}**"
-    elif row["withheld"]:
-        # A model under which no failure was found may yet be the worst.
-        lower = worst(rows) and row["severity"] and is_under(row, worst(rows))
-        text = "Far lower" if lower else "Withheld"
-    else:
-        text = rate_of(row)
-    return text + "†" * bool(row["not_covered"])
+        return f"**{rate_of(row, is_complete(rows.values()))}**"
+    if not row["withheld"]:
+        return rate_of(row)
+    # A model under which no failure was found may yet be the worst.
+    lower = worst(rows) and row["severity"] and is_under(row, worst(rows))
+    return "Far lower" if lower else "Withheld"
 
 
 def table(cases: tuple[Case, ...]) -> str:

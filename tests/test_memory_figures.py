@@ -94,9 +94,9 @@ def test_a_withheld_rate_is_never_passed_over_unless_it_is_far_lower(figures):
     known = {"logical_error_rate": 2e-9, "logical_error_interval": [1e-9, 4e-9], "severity": 2e-9}
     known |= {"failure_rate": 2e-9, "withheld": None, "not_covered": []}
     for (rate, allowance), shown in {
-        (1e-10, 0): ["**2.0e-9 (1.0e-9 to 4.0e-9)**", "Far lower†", "Not run"],
-        (1e-10, 1e-8): ["**at least 2.0e-9 (1.0e-9 or more)**", "Withheld†", "Not run"],
-        (3e-10, 0): ["2.0e-9 (1.0e-9 to 4.0e-9)", "Withheld†", "Not run"],
+        (1e-10, 0): ["**2.0e-9 (1.0e-9 to 4.0e-9)**", "Far lower", "Not run"],
+        (1e-10, 1e-8): ["**at least 2.0e-9 (1.0e-9 or more)**", "Withheld", "Not run"],
+        (3e-10, 0): ["2.0e-9 (1.0e-9 to 4.0e-9)", "Withheld", "Not run"],
     }.items():
         doubtful = {"withheld": "too few", "severity": 10 * rate, "not_covered": ["pairs"]}
         doubtful |= {"failure_rate": None, "ceiling": 10 * rate + allowance}

@@ -144,7 +144,7 @@ class ReedSolomonCode(OuterCode):
         return self._error_on(pauli, syndrome, [*erased, *rest])
 
     def unrivalled(self, pauli: str, errors: Any) -> Any:
-        """Only errors on just half of the distance are tested, whose rivals have that weight too."""
+        """Only errors on just half of the distance are tested. Their rivals are as heavy."""
         import numpy as np
 
         from . import list_decoder
