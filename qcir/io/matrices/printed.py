@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from qcir.algebra.field import polynomial_text
 from qcir.errors import QcirError
 from qcir.io.matrices.cells import Cell
 from qcir.io.source import Source
@@ -94,8 +93,9 @@ def check_field(source: Source, text: str, modulus: int) -> None:
         )
     import galois
 
-    if (usual := int(galois.conway_poly(2, degree))) != modulus:
-        theirs, ours = polynomial_text(usual), polynomial_text(modulus)
+    if int(usual := galois.conway_poly(2, degree)) != modulus:
+        declared = galois.Poly([int(bit) for bit in f"{modulus:b}"])
+        theirs, ours = (str(p).replace("x", "t") for p in (usual, declared))
         raise QcirError(
             f"this array is ambiguous: galois's default modulus is {theirs}, not {ours}",
             f"declare `field GF(2^{degree}) modulus {theirs}`; or, if the array was computed with "

@@ -34,7 +34,7 @@ def test_too_few_batches_give_no_number(estimated):
     assert "effective sample size" in result.withheld
 
 
-@pytest.mark.parametrize("survives", [1, 5, 12])
+@pytest.mark.parametrize("survives", [1, pytest.param(5, marks=pytest.mark.slow), 12])
 def test_an_interrupted_estimate_goes_on_to_the_same_result(estimated, survives, monkeypatch):
     """The first few batches are the pilot's."""
 

@@ -19,7 +19,6 @@ ESTIMATED = [
     (0, "one-type", "branch on a decode"),
     (3, "uniform", "long loop"),
     (7, "uniform", "nested retries"),
-    (9, "measured", "memory"),
     (12, "measured", "measured trial"),
     (20, "one-type", "nested decodes"),
     (21, "measured", "factory"),
@@ -102,6 +101,14 @@ def test_estimates_cover_exact_rates(studies):
     assert all(row.complete and row.ratio < 1.5 for row in rows), rows
     # One in twenty of the intervals should miss.
     assert sum(not row.covered for row in rows) <= 2, rows
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed, noise", [(9, "measured"), (30, "uniform"), (56, "uniform")])
+def test_failures_that_a_few_draws_would_miss(studies, seed, noise):
+    """A rare pair of faults, a chain of nine that hide each other, and five among many factories."""
+    row = studies.estimate_random.measure(seed, studies.cases.random_case(seed), noise)
+    assert row.complete and row.ratio < 1.4, row
 
 
 def test_the_study_resumes_and_names_an_estimate_that_is_out(studies, tmp_path, capsys):

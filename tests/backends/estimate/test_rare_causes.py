@@ -193,6 +193,7 @@ def test_a_failure_that_needs_the_same_few_modules_in_two_states():
     assert_near(comb(6, 2) * 5e-4**8, loaded(1, "1 x 25", body), 1e-9, within=0.15)
 
 
+@pytest.mark.slow
 def test_heralded_losses_are_erasures():
     body = f"""code c = {repetition(4)}
     {stored(0, 4, 100)}

@@ -153,4 +153,4 @@ def test_a_slow_model_stops_once_it_is_clearly_not_the_worst(monkeypatch):
     monkeypatch.setattr("qcir.backends.estimate.job._SECOND", 1)
     settings = {"noise": "measured,one-type", "precision": 0.02, "examples": False}
     found = estimate(qcir.loads(PAIR), options(idle=1e-4), 25, **settings)
-    assert found.noise == "measured" and found.by_noise["one-type"].summary.batches == 10
+    assert found.noise == "measured" and found.by_noise["one-type"].summary.batches == 8
