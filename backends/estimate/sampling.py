@@ -61,6 +61,9 @@ def sample(batch: Batch) -> Sample:
         followed += [own] * len(findings.failures)
         total.add(findings, copies / blocks)
         times += [timesteps] if timesteps else []
+    # The memos refer back to the batch, and would keep all that it holds from being freed.
+    batch.memos.clear()
+    batch.tables.clear()
     if not model.plan.loop and total.rate:
         # A run fails once, however many of its slices do.
         found, total = total, Findings()

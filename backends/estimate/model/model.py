@@ -30,7 +30,7 @@ from .timetable import Timetable
 from .writer import Reference
 
 _SLICES_KEPT = 3
-_STEPS_KEPT = 500_000
+_STEPS_KEPT = 200_000
 _MOST_DAMAGE_WITH_NO_CODE = 6
 
 
