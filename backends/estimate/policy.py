@@ -170,7 +170,7 @@ class Census:
         sizes, masses, costs = found["size"], found["mass"], np.maximum(found["cost"], 1)
         heavy = masses > sizes * np.maximum(_WELL_OVER * floor, found["least"])
         draws = np.where(heavy, sizes, np.minimum(sizes, masses / floor / self.resolution))
-        had = np.minimum(found["budget"], masses / np.maximum(found["least"], 1e-300))
+        had = np.minimum(found["budget"], masses / np.maximum(found["least"], 1e-200))
         more = draws * (draws > had)
         self.wanted += more @ costs
         if more @ costs > self.left:

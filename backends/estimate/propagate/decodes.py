@@ -234,6 +234,8 @@ class Decoding(Step):
             if levels != memo.levels:
                 memos.append(memo._replace(levels=levels))
                 points.particles["memo"][i] = len(memos) - 1
+            if len(answers) > 2 * _MOST_TIES or len(case.damaged) >= len(self.decoder.checks):
+                points.particles["sampled"][i] = 1
             if not answers:
                 undecoded.append(i)
             for chance, support, error in self._unlisted(case, tuple(syndrome), answers):

@@ -120,6 +120,11 @@ class Judging(Step):
             return ensemble.take([])
         points = points.take([i for i, _ in found], self.balances(ensemble, cases, found))
         points.particles["collided"] |= drawn is not None
+        # An error that has a syndrome may have been judged by one draw among ties.
+        tied = [
+            bool(c) and any(self.decoder.syndrome(e)) for c, e in zip(causes, changes, strict=True)
+        ]
+        points.particles["sampled"][tied] = 1
         for cause in sorted(set(causes) - {""}):
             own = np.array(causes) == cause
             points.particles[own] = self.lost(points.take(own), cause).particles

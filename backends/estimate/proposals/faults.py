@@ -30,6 +30,8 @@ from .hazards import Hazards, fails_again, hazard_before, hazard_of, survives
 _BY_HAZARD, _AT_THE_TEST, _CANCELLING, _AGAIN = range(4)
 _MARKS = 8
 _FEWEST_FOR_PIECES = 2
+_MOST_TILTED = 0.5
+"""The hazard that tilts may add to a segment."""
 
 
 class Listing(NamedTuple):
@@ -90,6 +92,8 @@ class Densities(NamedTuple):
         """For waits of these lengths. `tilts` has one for each module."""
         mean = np.append(sources["rate"] * waits[sources["wait"]], 0)
         before, own = np.cumsum(mean) - mean, tilts[sources["module"]]
+        # If tilts made a fault likelier than none, ever more of them would be drawn.
+        own = 1 + (own - 1) / max(1, float((own - 1) @ mean[:-1]) / _MOST_TILTED)
         masses = -np.expm1(-mean) * np.exp(-before) * np.append(own, 0)
         after = masses[listing.order]
         for low, high in zip(listing.starts, listing.starts[1:], strict=False):

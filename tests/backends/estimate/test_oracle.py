@@ -23,6 +23,8 @@ ESTIMATED = [
     (20, "one-type", "nested decodes"),
     (21, "measured", "factory"),
     (69, "uniform", "memory"),
+    (180, "one-type", "gadgets"),
+    (206, "measured", "retry"),
 ]
 SIMULATED = [
     (16, "one-type", "factory"),
@@ -106,7 +108,7 @@ def test_estimates_cover_exact_rates(studies):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed, noise", [(9, "measured"), (30, "uniform"), (56, "uniform")])
 def test_failures_that_a_few_draws_would_miss(studies, seed, noise):
-    """A rare pair of faults, a chain of nine that hide each other, and five among many factories."""
+    """A rare pair of faults, nine that hide each other, and five among many factories."""
     row = studies.estimate_random.measure(seed, studies.cases.random_case(seed), noise)
     assert row.complete and row.ratio < 1.4, row
 
