@@ -208,7 +208,9 @@ def _sort(
             damage = shape.most + (damage >= shape.sizes[totals[_HEAVY]] - _NEARLY_ALL)
         # A block that has been read out has its errors in values, which may go into another.
         damage = damage or min(totals[_VALUES], particle.faults, shape.most)
-        if tidy and not (totals[_VALUES] or totals[_FIRST] < REAL or shape.random):
+        # A wrong answer can leave one error, which is far rarer than that of one fault.
+        plain = not (totals[_VALUES] or totals[_FIRST] < REAL or particle.strained)
+        if tidy and plain and not shape.random:
             particle.faults = min(particle.faults, max(1, totals[_WRONG]))
         for k in range(spans[i, START], offset_end - 1 if tidy else 0):
             # An error that has been corrected leaves no doubt.

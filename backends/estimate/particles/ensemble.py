@@ -38,6 +38,7 @@ class Particle(Record):
     luck: int  # The bits of coincidence that it has needed since it was last free of errors.
     hidden: int  # How many of its faults since then have hidden an error from a test.
     collided: int  # Whether a decoder has chosen a rare rival since then.
+    strained: int  # Whether a decoder has been unsure of its error since then.
     history: int  # Its latest event.
     since: int  # Its latest event when it was last free of errors.
     memo: int  # Its latest memo, or 0.

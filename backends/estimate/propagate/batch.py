@@ -256,7 +256,7 @@ class Visit:
         if self.model.marks.reference.real:
             healed = np.isin(states, states[particles["faults"] == 0])
         if (healed := np.flatnonzero(healed & (particles["faults"] > 0))).size:
-            for name in ("faults", "luck", "hidden", "collided"):
+            for name in ("faults", "luck", "hidden", "collided", "strained"):
                 particles[name][healed] = 0
             particles["since"][healed], particles["tilt"][healed] = particles["history"][healed], 1
         return merged(ensemble, self.rng, self.batch.most_faults is not None)

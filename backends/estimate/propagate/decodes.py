@@ -59,6 +59,7 @@ class Decoding(Step):
         if hard.size:
             hard, seen = self._without_unrivalled(visit.sort(hard), seen, done)
         if hard.size:
+            hard.particles["strained"] = 1
             chancy = (seen.free > 0) | self.decoder.own | bool(self.watch)
             costs = self.decoder.costs(seen.weights) + _PYTHON_WORK * (1 + 4 * (seen.free > 0))
             sizes = np.where(chancy & (not visit.batch.quiet), COUNTLESS, 1)

@@ -25,6 +25,7 @@ ESTIMATED = [
     (69, "uniform", "memory"),
     (180, "one-type", "gadgets"),
     (206, "measured", "retry"),
+    (248, "measured", "nested decodes"),
 ]
 SIMULATED = [
     (16, "one-type", "factory"),
