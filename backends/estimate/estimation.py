@@ -133,7 +133,7 @@ def _estimated(
     summary, unsteady = job.summary(tally.counts), {*pilot.unsteady, *tally.counts}
     noiseless = not any(channel.probability for channel in model.channels.values())
     withheld = None if noiseless else _withheld(summary, unsteady, leading)
-    missing = tuple(job.missing(tally.counts))
+    missing = tuple(job.missing(summary, tally.counts))
     # Failures that were followed exactly are a floor, under which no estimate may fall.
     summary = summary._replace(rate=max(summary.rate, pilot.exact), least=pilot.exact)
     modes = modes_in(tally.counts, program, summary.rate)
@@ -245,7 +245,7 @@ def estimate(
         precision: Stop once the 95% interval is within this fraction of the rate. By default that
             is 5% for a quick estimate, and up to 25% for a slow one.
         examples: Whether to find faults that replay each of the likeliest modes, and the
-            `lightest` set of faults that fails.
+            `lightest` set of faults that fails. That search is one more check on `complete`.
     """
     own: dict[str, Any] = {"postselect": postselect, "max_attempts": max_attempts, "soft": soft}
     own |= {"noise": noise, "shot": shot, "precision": precision, "examples": examples}

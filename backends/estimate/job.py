@@ -114,15 +114,13 @@ class EstimateJob(Job):
         if not summary.trusted:
             return f"about {summary.rate:.1g} a shot, with no interval yet, from {batches}"
         low, high = summary.interval
-        if any(self.missing(total.counts)) or any(gaps_past(summary)):
+        if any(self.missing(summary, total.counts)) or any(gaps_past(summary)):
             return f"at least {summary.rate:.3g} a shot ({low:.3g} or more) from {batches}"
         return f"{summary.rate:.3g} a shot ({low:.3g} to {high:.3g}) from {batches}"
 
-    def missing(self, counts: Counter[str]) -> Iterator[str]:
+    def missing(self, summary: Summary, counts: Counter[str]) -> Iterator[str]:
         """What may be missing from the rate, and has no allowance."""
-        return missing(
-            self.model, self.pilot, self.summary(counts), {*self.pilot.unsteady, *counts}
-        )
+        return missing(self.model, self.pilot, summary, {*self.pilot.unsteady, *counts})
 
     def done(self, total: Tally) -> float:
         seconds = (total.counts["work"] + self.pilot.work) / _SECOND

@@ -128,11 +128,12 @@ class Estimate(WorstCase):
             "logical_error_rate",
         )
         more = ("logical_error_interval", "overhead", "physical_qubits", "timesteps", "severity")
+        noise, lightest = self.lightest_of_all or (None, None)
         return {
             **{name: getattr(self, name) for name in (*plain, *more)},
             "modes": [mode.to_json() for mode in self.modes],
-            "fault_distance": self.lightest and self.lightest.faults,
-            "lightest": self.lightest and self.lightest.to_json(),
+            "fault_distance": lightest and lightest.faults,
+            "lightest": lightest and lightest.to_json() | {"noise": noise},
             "allowances": dict(self.summary.allowances),
             "batches": self.summary.batches,
             "effective_sample_size": self.summary.effective_batches,

@@ -49,3 +49,9 @@ class Record:
             column = [row.get(name, 0) for row in rows]
             table[name] = np.array(column, np.uint64).view(np.int64) if hint == Mask else column
         return table
+
+    @classmethod
+    def joined(cls, tables: Sequence[Any]) -> Any:
+        """These arrays as one. As plain bytes, they are joined without comparing their fields."""
+        raw = np.dtype((np.void, cls.dtype.itemsize))
+        return np.concatenate([table.view(raw) for table in tables]).view(cls.dtype)

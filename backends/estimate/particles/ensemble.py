@@ -46,9 +46,6 @@ class Particle(Record):
     home: int  # In a long loop, the particle from which its excursion began.
 
 
-_RAW = np.dtype((np.void, Particle.dtype.itemsize))
-
-
 class Ensemble(NamedTuple):
     """Particles, with the coset of each. A row of `clocks` says when each module is free."""
 
@@ -71,9 +68,7 @@ class Ensemble(NamedTuple):
             return listed[0]
         store = max((each.cosets.store for each in listed), key=lambda store: store.used)
         spans = np.concatenate([cosets.moved_to(store, each.cosets) for each in listed])
-        # As plain bytes, records are joined without comparing their fields.
-        particles = np.concatenate([each.particles.view(_RAW) for each in listed])
-        particles, clocks = particles.view(Particle.dtype), listed[0].clocks
+        particles, clocks = Particle.joined([each.particles for each in listed]), listed[0].clocks
         if any(each.clocks is not clocks for each in listed):
             clocks = np.concatenate([each.own_clocks for each in listed])
             particles["row"] = np.arange(len(particles))

@@ -27,7 +27,6 @@ MOST_HAZARD = 500
 _SMALL_DEGREE = 2
 _FEWEST_CHECKS_UNSAMPLED = 4
 """Pairs of faults that cancel in fewer checks than this are met by sampling."""
-_RAW = np.dtype((np.void, Offer.dtype.itemsize))
 
 Outputs = Callable[[Visit, g.Part, bool], Output]
 """What a part gives to a visit, which may want its errors or only its time."""
@@ -171,7 +170,7 @@ class Crossing:
         while level <= highest or len(offers):
             here, level = ensemble.take(counts == level), level + 1
             own = offers_of(here.particles)
-            both = np.concatenate([own.view(_RAW), offers.view(_RAW)]).view(Offer.dtype)
+            both = Offer.joined([own, offers])
             draws, keys = visit.choose(both, "faults")
             cut = int(draws.offers.searchsorted(len(own)))
             old, new = (

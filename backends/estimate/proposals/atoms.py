@@ -42,9 +42,10 @@ def _spread(
     end_x, end_z, result = x, z, 0
     for k in range(later - flip, spot.outcomes + spot.outcome_count):
         outcome = tables.outcomes[k]
-        if k < later or count_ones(x & outcome.z ^ z & outcome.x) & 1:
-            end_x, end_z = end_x ^ outcome.flips_x, end_z ^ outcome.flips_z
-            result ^= outcome.flips_result
+        # A mask, since a branch on a random parity would be mispredicted half the time.
+        wrong = -((k < later) | count_ones(x & outcome.z ^ z & outcome.x) & 1)
+        end_x, end_z = end_x ^ outcome.flips_x & wrong, end_z ^ outcome.flips_z & wrong
+        result ^= outcome.flips_result & wrong
     qubits = tables.exponents.shape[2]
     for k in range(4):
         images = tables.exponents[spot.second_column if k >> 1 else spot.first_column, k & 1]
