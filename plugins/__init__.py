@@ -35,6 +35,12 @@ def qcir_functions() -> hooks.Functions:
             f"{__name__}.codes.verifying:verifying_checks",
             "for a blank: (checks, cats, count, seed)",
         ),
+        "decode_up_to": Lazy(
+            "qcir.codes.bounded:decode_up_to", "a light error, or none: (checks, syndrome, weight)"
+        ),
+        "random_multipliers": Lazy(
+            f"{__name__}.codes.reed_solomon:random_multipliers", "non-zero elements: (n, seed)"
+        ),
     }
 
 

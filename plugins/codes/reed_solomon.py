@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import random
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
@@ -273,6 +274,14 @@ def default_points(field: Field, n: int) -> Vector:
     if field.modulus == _published()["modulus"] and str(n) in _published()["points"]:
         return tuple(_published()["points"][str(n)])
     return (*field.powers[1 : field.order], 0)[:n]
+
+
+def random_multipliers(field: Field, n: int, seed: int) -> Vector:
+    """n non-zero elements. As `multipliers`, they keep equal errors from cancelling in a check."""
+    field, generator = as_field(field), random.Random(f"multipliers {as_integer(seed, 'the seed')}")
+    if not 0 <= (n := as_integer(n, "`n`")) <= field.order:
+        raise QcirError(f"`n` is {n}", f"give a code's length, of at most {field.order}")
+    return tuple(generator.randrange(1, field.order) for _ in range(n))
 
 
 def quantum_reed_solomon(

@@ -11,6 +11,8 @@ from typing import Any
 
 import attrs
 
+from qcir import registry
+from qcir.codes.bounded import BoundedDecoder, bounded_decoder, decode_up_to
 from qcir.ir import program as ir
 from qcir.ir.functions import Function
 
@@ -124,6 +126,18 @@ class Model(Setup):
         """The function that a node calls."""
         assert isinstance(node.place.op, ir.Apply)
         return Function(self.program, node.place.op)
+
+    def bounded(self, node: g.Apply) -> BoundedDecoder | None:
+        """Its decoder, if it is `decode_up_to` and the syndrome is all that varies."""
+        op = node.place.op
+        assert isinstance(op, ir.Apply)
+        if registry.get("functions", op.function) is not decode_up_to:
+            return None
+        names = "checks", "syndrome", "weight"
+        given: Any = {name or names[k]: value for k, (name, value) in enumerate(op.arguments)}
+        if given["syndrome"] != op.reads:
+            return None
+        return bounded_decoder(self.program.field, given["checks"], given["weight"])
 
     @cached_property
     def numbers(self) -> Mapping[int, int]:

@@ -18,7 +18,7 @@ from ..particles.ensemble import Ensemble, each_value
 from ..particles.rows import Words
 from ..proposals.doubts import Carried
 from ..proposals.rivals import Rivals, Support, rivals_of
-from .batch import MOST_MEMOS, Check, Memo, Visit
+from .batch import Check, Visit
 from .blocks import Block, Inspected
 
 LEAST_COINCIDENCE = 3
@@ -58,6 +58,14 @@ def qudits(flags: Any) -> Support:
     return frozenset(np.flatnonzero(flags).tolist())
 
 
+def flags_of(supports: Sequence[Support], length: int) -> Any:
+    """A row for each."""
+    found = np.zeros((len(supports), length), bool)
+    for row, support in zip(found, supports, strict=True):
+        row[list(support)] = True
+    return found
+
+
 class Step:
     """What a decode and a verdict have in common."""
 
@@ -75,10 +83,7 @@ class Step:
 
     def flags(self, supports: Sequence[Support]) -> Any:
         """A row for each."""
-        found = np.zeros((len(supports), self.decoder.length), bool)
-        for row, support in zip(found, supports, strict=True):
-            row[list(support)] = True
-        return found
+        return flags_of(supports, self.decoder.length)
 
     def seed(self) -> int:
         """For the decoder's ties."""
@@ -97,15 +102,9 @@ class Step:
     def chosen(
         self, ensemble: Ensemble, seen: Inspected, kind: int, sizes: Any, costs: Any
     ) -> Ensemble:
-        """Those that are given to the decoder. Any that has too many memos has them checked now."""
+        """Those that are given to the decoder."""
         ensemble.particles["key"] = self._keys(ensemble, seen)
-        ensemble, memos = self.visit.thinned(ensemble, kind, sizes, costs), self.visit.batch.memos
-        depths = np.array([memos[memo].depth for memo in ensemble.particles["memo"].tolist()])
-        if not (full := depths >= MOST_MEMOS).any():
-            return ensemble
-        checked = self.visit.checked(ensemble.take(full))
-        states = cosets.mapped(self.visit.work, checked.cosets, cosets.IDENTITY._replace(memos=-1))
-        return Ensemble.joined([ensemble.take(~full), checked.holding(states)])
+        return self.visit.with_room_for_memos(self.visit.thinned(ensemble, kind, sizes, costs))
 
     def _keys(self, ensemble: Ensemble, seen: Inspected) -> Any:
         """The bins in which particles wait for the decoder."""
@@ -126,13 +125,8 @@ class Step:
 
     def remember(self, particle: Any, check: Check, weight: int) -> None:
         """Give a particle the memo whose slots it has just been given."""
-        memos = self.visit.batch.memos
-        old, cost = memos[particle["memo"]], float(self.decoder.costs(np.array(weight)))
-        size = self.decoder.checks.shape[1]
-        memos.append(
-            Memo(int(particle["memo"]), old.depth + 1, size, check, old.cost + cost, old.levels)
-        )
-        particle["memo"] = len(memos) - 1
+        cost = float(self.decoder.costs(np.array(weight)))
+        self.visit.batch.remember(particle, check, self.decoder.checks.shape[1], cost)
 
     def balances(
         self, ensemble: Ensemble, cases: Sequence[Case], found: Sequence[tuple[int, Support]]

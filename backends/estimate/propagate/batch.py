@@ -134,6 +134,12 @@ class Batch:
         """A segment's number in the history."""
         return self.segments.setdefault(segment, len(self.segments))
 
+    def remember(self, particle: Any, check: Check, size: int, cost: float) -> None:
+        """Give a particle the memo whose slots, `size` of them, it has just been given."""
+        old = self.memos[earlier := int(particle["memo"])]
+        self.memos.append(Memo(earlier, old.depth + 1, size, check, old.cost + cost, old.levels))
+        particle["memo"] = len(self.memos) - 1
+
 
 class _Point:
     """One place at which bins are sampled, with their thresholds on earlier visits.
@@ -275,6 +281,16 @@ class Visit:
             points.particles["sampled"][i] = 1
         points.particles["memo"] = 0
         return points.take(points.weights > 0)
+
+    def with_room_for_memos(self, ensemble: Ensemble) -> Ensemble:
+        """The ensemble, once any particle that has too many memos has had them checked."""
+        memos = self.batch.memos
+        depths = np.array([memos[memo].depth for memo in ensemble.particles["memo"].tolist()])
+        if not (full := depths >= MOST_MEMOS).any():
+            return ensemble
+        checked = self.checked(ensemble.take(full))
+        states = cosets.mapped(self.work, checked.cosets, cosets.IDENTITY._replace(memos=-1))
+        return Ensemble.joined([ensemble.take(~full), checked.holding(states)])
 
     def fail(self, ensemble: Ensemble, cause: str, place: g.Place) -> None:
         """Count some particles as failures."""

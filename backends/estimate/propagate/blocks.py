@@ -88,6 +88,49 @@ class Inspected(NamedTuple):
         return 2 * self.weights - self.erased.sum(axis=1) < decoder.sure
 
 
+class Explainer:
+    """Cuts out the runs whose syndrome an error on a given support has.
+
+    The error goes to the slots `outputs`. The map `syndrome` puts the checks' values in the front.
+    """
+
+    def __init__(self, checks: Words, outputs: Words, degree: int, syndrome: LinearMap) -> None:
+        self._outputs, self._degree, self._syndrome = outputs, degree, syndrome
+        self._front, own = np.arange(len(checks)), np.arange(len(outputs))[:, None]
+        slots = np.hstack([self._front + 0 * own, outputs[:, None], rows.MEMO + own])
+        self._answers = [
+            LinearMap.of(outputs, slots, np.hstack([checks.T, 0 * own + [1, memo]]))
+            for memo in (0, 1)
+        ]
+
+    def probes(self, work: Work, ensemble: Ensemble, rng: Generator) -> Words:
+        """The syndrome in one run of each particle."""
+        runs = cosets.pinned(work, ensemble.cosets, rows.HINT, random_choices(rng, ensemble.size))
+        return cosets.read(cosets.mapped(work, runs, self._syndrome), self._front)
+
+    def explained(
+        self, work: Work, ensemble: Ensemble, supports: Any, memo: bool
+    ) -> tuple[Ensemble, Words, Any]:
+        """The runs whose syndrome an error on a row of `supports` has, with it as the answer.
+
+        Also gives the bits of coincidence that this takes, and whether there are such runs at all.
+        The weights are left as they are. With `memo`, a new memo holds the answer too.
+        """
+        degree, outputs = self._degree, self._outputs
+        which, columns = np.nonzero(np.tile(supports, len(outputs) // supports.shape[1]))
+        bits = np.bincount(which, minlength=ensemble.size) * degree
+        # Each coset of answers has an empty row for its offset, and then one for each bit.
+        ends = np.insert(np.ones(bits.sum(), np.int64), np.cumsum(bits) - bits, 0)
+        elements = np.tile(1 << np.arange(degree), len(which))
+        answers = Cosets.of(np.repeat(outputs[columns], degree), elements, ends, bits + 1)
+        syndrome = self._syndrome._replace(memos=memo * MEMO_STRIDE)
+        shown = cosets.mapped(work, ensemble.cosets, syndrome)
+        states = cosets.summed(work, shown, answers, self._answers[memo])
+        ranks, possible = cosets.split(states)
+        states.spans[:, PASSED] = rows.REAL
+        return ensemble.holding(states), ranks - bits, possible
+
+
 class Block:
     """The slots of one decode or verdict. A verdict's error is what the correction leaves."""
 
@@ -104,7 +147,7 @@ class Block:
         self._given = not self._judges and len(inputs) > 0
         if self._given:
             self._columns[inputs & rows.INDEX] = width + np.arange(count)
-            self._syndrome = LinearMap.of(inputs, np.arange(count)[:, None], one)
+            syndrome = LinearMap.of(inputs, np.arange(count)[:, None], one)
             self._copied = LinearMap.of(inputs, np.stack([np.arange(count), inputs], 1), one)
         else:
             # A verdict's error is the sum of two parts: that on the block, and the correction.
@@ -112,7 +155,7 @@ class Block:
             parts, copies = np.append(self.errors, inputs)[:, None], (1 + bool(len(inputs)), 1)
             front_of, column = np.tile(front, copies), np.tile(own, copies)
             factors = np.hstack([np.tile(decoder.checks.T, copies), 0 * column + 1])
-            self._syndrome = self._copied = LinearMap.of(
+            syndrome = self._copied = LinearMap.of(
                 parts[:, 0], np.hstack([front_of, parts]), factors
             )
             if self._judges:
@@ -122,11 +165,8 @@ class Block:
                 )
         slots = np.append(self.outputs, 0 * inputs)[:, None]
         self._corrected = LinearMap.of(np.append(self.errors, inputs), slots, np.sign(slots))
-        slots = np.hstack([front, self.outputs[:, None], rows.MEMO + own])
-        self._answers = [
-            LinearMap.of(self.outputs, slots, np.hstack([decoder.checks.T, 0 * own + [1, memo]]))
-            for memo in (0, 1)
-        ]
+        degree = decoder.code.field.degree
+        self._explainer = Explainer(decoder.checks, self.outputs, degree, syndrome)
 
     def inspect(self, ensemble: Ensemble) -> Inspected:
         """What is known of each particle without drawing its values."""
@@ -164,37 +204,14 @@ class Block:
         )
 
     def probes(self, ensemble: Ensemble, rng: Generator) -> Words:
-        """A decode's syndrome in one run of each particle."""
-        choices = random_choices(rng, ensemble.size)
-        runs = cosets.pinned(self._work, ensemble.cosets, rows.HINT, choices)
-        shown = cosets.mapped(self._work, runs, self._syndrome)
-        return cosets.read(shown, np.arange(len(self._checks)))
+        """As `Explainer.probes`."""
+        return self._explainer.probes(self._work, ensemble, rng)
 
     def explained(
         self, ensemble: Ensemble, supports: Any, memo: bool = False
     ) -> tuple[Ensemble, Words, Any]:
-        """The runs whose syndrome an error on a row of `supports` has, with it as the answer.
-
-        Also gives the bits of coincidence that this takes, and whether there are such runs at all.
-        The weights are left as they are. With `memo`, a new memo holds the answer too.
-        """
-        degree, width = self.decoder.code.field.degree, self._checks.shape[1]
-        which, columns = np.nonzero(np.tile(supports, width // self.decoder.length))
-        bits = np.bincount(which, minlength=ensemble.size) * degree
-        # Each coset of answers has an empty row for its offset, and then one for each bit.
-        ends = np.insert(np.ones(bits.sum(), np.int64), np.cumsum(bits) - bits, 0)
-        slots, elements = (
-            np.repeat(self.outputs[columns], degree),
-            np.tile(1 << np.arange(degree), len(which)),
-        )
-        answers = Cosets.of(slots, elements, ends, bits + 1)
-        shown = cosets.mapped(
-            self._work, ensemble.cosets, self._syndrome._replace(memos=memo * MEMO_STRIDE)
-        )
-        states = cosets.summed(self._work, shown, answers, self._answers[memo])
-        ranks, possible = cosets.split(states)
-        states.spans[:, PASSED] = rows.REAL
-        return ensemble.holding(states), ranks - bits, possible
+        """As `Explainer.explained`."""
+        return self._explainer.explained(self._work, ensemble, supports, memo)
 
     def plus(self, ensemble: Ensemble, slots: Words, elements: Words) -> Ensemble:
         """Each particle with a row of elements added to some slots."""

@@ -10,26 +10,23 @@ import numpy as np
 from qcir.errors import QcirError, located
 
 from ..model import graph as g
-from ..particles import bins, cosets, rows
-from ..particles.cosets import Cosets, LinearMap
+from ..particles import cosets, rows
+from ..particles.cosets import Cosets
 from ..particles.ensemble import (
     Ensemble,
-    each_value,
     hashed,
     nonzero_part,
-    random_choices,
     zero_part,
 )
-from .answering import COUNTLESS
 from .batch import Visit
 from .crossing import Crossing
 from .decodes import Decoding
 from .excursions import Exits
+from .functions import Applying
 from .loops import repeated
 from .tables import Output, Table, binned, convolved, delays
 from .verdicts import Judging
 
-_MOST_POINTS_RANK = 8
 _WINDOW, _LEAST_DRAIN = 30, 0.01
 _TIME_FLOOR = 1e-9
 _CHEAP_TABLE = 2000
@@ -104,32 +101,8 @@ def _answered(visit: Visit, node: g.Apply | g.Decode | g.Verdict, ensemble: Ense
     if visit.circuit.layout.skipped(visit.node):
         return ensemble
     if isinstance(node, g.Apply):
-        return _applied(visit, node, ensemble)
+        return Applying(visit, node).run(ensemble)
     return (Decoding if isinstance(node, g.Decode) else Judging)(visit, node).run(ensemble)
-
-
-def _applied(visit: Visit, node: g.Apply, ensemble: Ensemble) -> Ensemble:
-    """Nothing is known of a function, so it is called on every value if they are few."""
-    work, layout, front = visit.work, visit.circuit.layout, np.arange(len(node.inputs))
-    if node not in (kept := visit.circuit.kept):
-        to_front = LinearMap.of(layout.of(node.inputs), front[:, None], np.array(1))
-        kept[node] = visit.model.function(node), to_front
-    function, to_front = kept[node]
-    ensemble = visit.sort(ensemble)
-    shown = ensemble.holding(cosets.mapped(work, ensemble.cosets, to_front))
-    ranks = cosets.split(shown.cosets)[0]
-    few = ranks <= _MOST_POINTS_RANK
-    points = visit.merged(each_value(work, shown.take(few), ranks[few], rows.REAL, 0))
-    sizes = np.ones(points.size + np.count_nonzero(~few))
-    sizes[points.size :] = 1 if visit.batch.quiet else COUNTLESS
-    chosen = visit.thinned(Ensemble.joined([points, shown.take(~few)]), bins.APPLIED, sizes, 15.0)
-    visit.may_miss("function", chosen.sampled_weights, chosen.sampled_weights)
-    states = cosets.pinned(work, chosen.cosets, rows.REAL, random_choices(visit.rng, chosen.size))
-    answers = np.array(list(map(function, cosets.read(states, front).tolist())), np.int64)
-    answers = answers.reshape(chosen.size, len(node.outputs))
-    return chosen.holding(
-        cosets.summed(work, Cosets.points(layout.of(node.outputs), answers), states)
-    )
 
 
 def _repeated(visit: Visit, ensemble: Ensemble, loop: g.LoopEnd) -> Exits:
