@@ -20,6 +20,7 @@ _CAUSES = {
     "words": "errors along light logical operators that a search of the code may have missed",
     "branch": "a side of a decision that no sampled run took, though a rare set of faults might",
     "rivals": "the few sets of faults with fixed values whose error has a rival",
+    "pace": "runs whose state changes how long a long loop takes, while other modules wait for it",
     "pairs": "the few pairs of heavy errors that cancel in all the checks of a verified state",
 }
 LIGHTER = "a likelier way to fail with fewer faults, which only the search for the lightest set met"

@@ -23,7 +23,7 @@ from .propagate.batch import Batch
 from .sampling import sample
 from .statistics import DOUBT, FEWEST_BATCHES, Summary, counts_of, summary_of
 
-VERSION = 5
+VERSION = 6
 """Of the estimator's draws and definitions. Results of different versions are never added."""
 _UNITS_A_FLOOR = 2**20
 _SECOND = 1e6

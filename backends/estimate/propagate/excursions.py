@@ -17,6 +17,7 @@ from ..particles import bins
 from ..particles.ensemble import Ensemble, hashed
 from ..particles.rows import Floats, Words
 from .batch import Findings, Visit
+from .tables import Distribution, binned
 
 MOST_TURNS = 400
 """An excursion is cut off after so many turns."""
@@ -30,6 +31,8 @@ Turn = Callable[[Ensemble], tuple[Ensemble, dict[int, Ensemble]]]
 """One turn: the particles at its end, and by node those that jumped out of the loop."""
 Exits = list[tuple[int, Ensemble]]
 """Particles, with the node at which each ensemble goes on."""
+_Ending = tuple[int, Floats, Floats]
+"""The count of turns after which some excursions ended, with their weights and times."""
 
 
 class Excursion(NamedTuple):
@@ -38,10 +41,15 @@ class Excursion(NamedTuple):
     Attributes:
         findings, exits: What left the loop.
         moved: The particles that came to rest in another state.
-        visited: The others, as they stood at the end of each turn.
-        turns, time: The weight that began a turn, and that times the turn's mean time.
+        visited: All of them, as they stood at the end of each turn.
+        turns, pace: The weight that began a turn, and a turn's mean time.
         growing: Whether it was cut off with its errors still growing.
         cut: Whether a few runs were still away then.
+        moved_at: By the count of turns, the weight that was found to have moved after them.
+        length: The mean turns of an excursion, if one that does not come back counts as one turn.
+        delays: How much longer than their turns' mean the excursions took that came back.
+        paces: That of each home, as far as its likeliest turn tells it from the others'.
+        longest_move: The greatest such delay of an excursion that moved.
     """
 
     findings: Findings
@@ -49,9 +57,14 @@ class Excursion(NamedTuple):
     moved: Ensemble
     visited: Ensemble
     turns: float
-    time: float
+    pace: float
     growing: bool
     cut: bool
+    moved_at: dict[int, float]
+    length: float
+    delays: Distribution
+    paces: Floats
+    longest_move: float
 
 
 def restarted(ensemble: Ensemble) -> Ensemble:
@@ -124,41 +137,68 @@ def by_home(visit: Visit, homes: Ensemble, particles: Any) -> Floats:
     return exact + shared[kinds]
 
 
+def _going_on(ensemble: Ensemble) -> tuple[Ensemble, float]:
+    """The particles at the start of their next turn, and the time that is taken off their clocks.
+
+    They keep their delays, so that those of one excursion add up.
+    """
+    least, fresh = float(ensemble.times.min()), restarted(ensemble)
+    clocks = ensemble.own_clocks + ensemble.particles["elapsed"][:, None] - least
+    return fresh.timed(np.maximum(clocks, 0)), least
+
+
 def excursion(
     visit: Visit, turn: Turn, homes: Ensemble,
-    in_time: Floats | None = None, ending: int | None = None,
+    by_age: tuple[Floats, Floats] | None = None, ending: int | None = None,
 ) -> Excursion:  # fmt: skip
     """Follow the excursions from some particles, each of which has its number as its `home`.
 
-    In a loop that ends, what happens in each turn has the factor that `in_time` gives it. In one
-    that does not, no particles are `visited`. The state `ending` is known to be at rest.
+    A loop that ends gives two factors for each turn: that of what happens in it, and that of the
+    particles that are `visited` after it. The state `ending` is known to be at rest.
     """
     outer, found, exits = visit.findings, Findings(), Exits()
     states, signs = hashed(homes).copy(), homes.particles["signs"]
-    away, moved, visited = homes, [homes.take([])], [homes.take([])]
-    turns, time, errors = 0.0, 0.0, list[float]()
-    for count, factor in enumerate(np.ones(MOST_TURNS) if in_time is None else in_time, 1):
+    away, moved, visited = restarted(homes), [homes.take([])], [homes.take([])]
+    turns, time, past, errors = 0.0, 0.0, 0.0, list[float]()
+    returns, moves, paces = list[_Ending](), list[_Ending](), np.full(homes.size, np.inf)
+    for count, factor in enumerate(np.ones(MOST_TURNS) if by_age is None else by_age[0], 1):
         weight, visit.findings = float(factor * away.weights.sum()), Findings()
-        away, left = turn(restarted(away))
+        began = np.average(away.times, weights=away.weights)
+        away, left = turn(away)
         found.add(visit.findings, factor)
         exits += [(to, each.scaled(factor)) for to, each in left.items()]
         turns += weight
         if not away.size:
             break
-        time += weight * np.average(away.times, weights=away.weights)
-        own = away.particles["home"]
+        time += weight * (np.average(away.times, weights=away.weights) - began)
+        own, times = away.particles["home"], past + away.times
         back = (hashed(away) == states[own]) & (away.particles["signs"] == signs[own])
         resting = ~back & (away.particles["state"] == ending)
         # Most errors are soon gone, so the test for those that stay is not made at every turn.
         if count > 2 and count & count - 1 == 0 and not back.all():
             resting[~back] = at_rest(visit, turn, away.take(~back))
         moved.append(away.take(resting, factor).compact())
-        visited += [] if in_time is None else [away.take(~resting).compact()]
+        returns.append((count, away.weights[back], times[back]))
+        moves += [(count, away.weights[resting], times[resting])] * bool(resting.any())
+        if count == 1:
+            exact = back & (away.weights > homes.weights[own] / 2)
+            paces[own[exact]] = times[exact]
+        visited += [] if by_age is None else [away.scaled(by_age[1][count - 1]).compact()]
         if not (away := away.take(~back & ~resting)).size:
             break
         errors.append(float(away.weights @ away.particles["faults"]))
-    half, visit.findings = len(errors) // 2, outer
-    growing = bool(away.size) and sum(errors[half:]) > 1.5 * sum(errors[:half])
-    cut = 0 < away.weights.sum() < _MIXED * homes.weights.sum()
-    joined = Ensemble.joined(moved), Ensemble.joined(visited)
-    return Excursion(found, exits, *joined, turns, time, growing, cut)
+        away, taken = (restarted(away), 0.0) if by_age is None else _going_on(away)
+        past += taken
+    half, visit.findings, pace = len(errors) // 2, outer, time / turns
+    weights = np.concatenate([[1e-300], *(weights for _, weights, _ in returns)])
+    delays = np.concatenate([[0], *(times - age * pace for age, _, times in returns)])
+    return Excursion(
+        *(found, exits, Ensemble.joined(moved), Ensemble.joined(visited), turns, pace),
+        growing=bool(away.size) and sum(errors[half:]) > 1.5 * sum(errors[:half]),
+        cut=0 < away.weights.sum() < _MIXED * homes.weights.sum(),
+        moved_at={age: float(weights.sum()) for age, weights, _ in moves},
+        length=1 + sum((age - 1) * back.sum() for age, back, _ in returns) / homes.weights.sum(),
+        delays=binned(weights, delays),
+        paces=paces[paces < np.inf] + pace - np.append(paces[paces < np.inf], pace)[0],
+        longest_move=max((times.max() - age * pace for age, _, times in moves), default=0),
+    )

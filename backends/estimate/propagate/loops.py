@@ -1,16 +1,16 @@
 """A `repeat`, turn by turn or, if it is long and its runs are at rest, as a rate times a count.
 
 The homes at the loop's start are those of *order* 0, and the states that a run moves to from one
-order are the homes of the next. Each home gains runs at the rate at which they arrive, and loses
-them at its own rate of leaving. That gives the turns that are spent there.
+order are the homes of the next. Each home gains runs as they arrive, and loses them at its own rate
+of leaving. That gives the turns that are spent there.
+
+Excursions are independent, so the time of the loop has the distribution of a sum of theirs.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,37 +20,17 @@ from ..model import graph as g
 from ..particles.ensemble import Ensemble
 from ..particles.rows import Floats, Words
 from .batch import Visit
-from .excursions import MOST_TURNS, Exits, Turn, as_homes, at_rest, by_home, excursion
+from .excursions import MOST_TURNS, Excursion, Exits, Turn, as_homes, at_rest, by_home, excursion
+from .tables import Distribution, binned, summed
 
 MOST_FOLLOWED_TURNS = 100
 MOST_UNSTEADY_TURNS = 20_000
 _MOST_ORDERS = 400
 _EARLY = 0.005
-_SPANS = 1024
-"""The loop's turns are cut into so many equal spans, in each of which arrivals are even."""
-
-
-class _Stay(NamedTuple):
-    """For one run that is at a home or comes to it: the turns there by span, and its chance to be
-    there at the end."""
-
-    turns: Floats
-    end: float
-
-
-def _stay(arrivals: Floats | None, leaving: float, count: int) -> _Stay:
-    """`arrivals` has the chance of each span, unless the run is there from the start."""
-    from scipy.signal import lfilter
-
-    leaving = min(max(leaving, 1e-200), 1 - 1e-12)
-    rate, span = -math.log1p(-leaving), count / _SPANS
-    hazard = rate * span
-    # The mean share that is left within a span, of the runs that it starts with and that arrive.
-    kept = -math.expm1(-hazard) / hazard
-    new = (1 - kept) / hazard if hazard > 1e-4 else 0.5
-    first, arriving = (1.0, np.zeros(_SPANS)) if arrivals is None else (0.0, arrivals)
-    stock = lfilter([1], [1, -math.exp(-hazard)], np.append(first, kept * arriving))
-    return _Stay((kept * stock[:-1] + new * arriving) * span * rate / leaving, stock[-1])
+_MOST_SPANS = 4096
+"""The loop's turns are cut into so many equal spans, or else each is one."""
+_OTHER_PACE = 0.04
+"""A state that changes the loop's time by more than this part is not covered."""
 
 
 def _unsteady(loop: g.LoopEnd, what: str) -> QcirError:
@@ -65,90 +45,152 @@ class _Steady:
         self, visit: Visit, turn: Turn, loop: g.LoopEnd, start: Ensemble, count: int
     ) -> None:
         self._visit, self._turn, self._loop = visit, turn, loop
-        self._start, self._count = start, count
-        self._duration = self._leaving = 0.0
-        self._arrivals: Floats | None = None
+        self._start, self._count, self._floor = start, count, visit.floor
+        self._spans = min(count, _MOST_SPANS)
+        # The chance that a run reaches the present order at the start of each span, or at the end.
+        self._arrivals: Floats = np.append(1.0, np.zeros(self._spans))
+        self._leaving, self._first = 0.0, list[Excursion]()
+        timetable = visit.circuit.timetable
+        self._members = timetable.members(loop.modules)
+        self._awaited = bool(visit.circuit.part) or len(self._members) < timetable.groups
         self.ended, self.exits = [start.take([])], Exits()
 
     def run(self) -> None:
         """Find what has `ended` the loop and its `exits`."""
-        visit, homes = self._visit, self._start.scaled(1.0)
-        floor, points = visit.floor, dict(visit.points)
-        homes.particles["home"], visit.floor = np.arange(homes.size), floor / self._count
+        visit, homes, points = self._visit, self._start.scaled(1.0), dict(self._visit.points)
+        homes.particles["home"], visit.floor = np.arange(homes.size), self._floor / self._count
         for _ in range(_MOST_ORDERS):
             homes = self._order(*as_homes(visit, homes))
-            if homes.weights.sum() < floor / 100:
-                visit.floor = floor
+            if homes.weights.sum() < self._floor / 100:
+                visit.floor = self._floor
                 return visit.points.update(points)
         raise _unsteady(self._loop, "gathers errors that nothing removes")
 
-    def _in_time(self) -> Floats:
-        """By its delay in an excursion, the chance that something happens before the loop ends."""
-        turns = np.append(0, _stay(self._arrivals, self._leaving, self._count).turns.cumsum())
-        starts = 1 - np.arange(min(self._count, MOST_TURNS)) / self._count
-        return np.interp(starts * _SPANS, np.arange(_SPANS + 1), turns / turns[-1])  # type: ignore[no-any-return]
+    def _stay(self, leaving: float) -> tuple[Floats, float]:
+        """For one run that comes to a home: the turns that it begins there in each span, and its
+        chance to begin the last."""
+        from scipy.signal import lfilter
+
+        leaving, span = min(max(leaving, 1e-200), 1 - 1e-12), self._count / self._spans
+        hazard = -math.log1p(-leaving) * span
+        stock = lfilter([1], [1, -math.exp(-hazard)], self._arrivals[:-1])
+        return stock * -math.expm1(-hazard) / leaving, stock[-1] * math.exp(-hazard) / (1 - leaving)
+
+    def _by_age(self) -> tuple[Floats, Floats]:
+        """By its turn in an excursion: the chance that something happens before the loop ends, and
+        that of the loop's ending with that turn, over that of its ending with the first."""
+        turns, spans = self._stay(self._leaving)[0], np.arange(self._spans + 1)
+        starts = (1 - np.arange(min(self._count, MOST_TURNS)) / self._count) * self._spans
+        before = np.interp(starts, spans, np.append(0, turns.cumsum())) / (turns.sum() or 1)
+        return before, np.interp(starts, spans[1:], turns) / (turns[-1] or 1)
 
     def _order(self, homes: Ensemble, origins: Words) -> Ensemble:
         """Count what comes of some homes, and give the next. Their `origins` are in the start."""
         visit, count = self._visit, self._count
-        found = excursion(visit, self._turn, homes, self._in_time())
+        if not self._arrivals[:-1].any():
+            return homes.take([])
+        found = excursion(visit, self._turn, homes, self._by_age())
         if found.growing and count > MOST_TURNS:
             raise _unsteady(self._loop, "gathers errors that nothing removes")
         visit.batch.unsteady |= {"unsettled"} if found.cut and count > MOST_TURNS else set()
-        self._duration = self._duration or count * found.time / found.turns
-        length = found.turns / homes.weights.sum()
+        self._first = self._first or [found]
+        length, total = found.length, homes.weights.sum()
 
-        gone = [found.findings.particles, found.moved.particles]
+        # A run has left even if the loop ends before it is found at rest.
+        moved = found.moved.scaled(sum(found.moved_at.values()) / (found.moved.weights.sum() or 1))
+        gone = [found.findings.particles, moved.particles]
         gone += [left.particles for _, left in found.exits]
         restarts = sum(weights.sum() for weights, _ in found.findings.restarts)
-        leaving = by_home(visit, homes, np.concatenate(gone)) / length + restarts / found.turns
+        leaving = (by_home(visit, homes, np.concatenate(gone)) + restarts / total) / length
         self._leaving = float(np.average(leaving, weights=homes.weights))
         # Homes that are left at nearly the same rate share the work.
         steps, which = np.unique(np.round(200 * np.log1p(count * leaving)), return_inverse=True)
-        stays = [_stay(self._arrivals, math.expm1(step / 200) / count, count) for step in steps]
-        spent = np.array([stay.turns for stay in stays]) / length
+        turns, lasts = zip(*(self._stay(math.expm1(s / 200) / count) for s in steps), strict=True)
+        spent = np.array(turns) / length
         factors = spent.sum(axis=1)[which]
 
-        when = self._times(np.bincount(which, homes.weights) @ spent)
-        began = np.average(self._start.times, weights=self._start.weights)
-        found.findings.restarts = [(w, began + when(len(w))) for w, _ in found.findings.restarts]
+        self._leave(found, origins, factors, np.bincount(which, homes.weights) @ spent)
         visit.findings.add(found.findings.by_home(factors, homes.weights), 1)
-        for to, left in found.exits:
-            self.exits.append((to, self._restored(left, origins, factors, when(left.size))))
-        if found.visited.size:
-            staying = np.maximum(1 - leaving, 1e-12)
-            ends = np.array([stay.end for stay in stays])[which] / staying
-            ends *= homes.weights @ staying / found.visited.weights.sum()
-            self.ended.append(self._restored(found.visited, origins, ends, self._duration))
-
+        self._end(found.visited, origins, np.array(lasts)[which] / length)
         own = found.moved.particles["home"]
-        arrivals = np.bincount(which[own], found.moved.weights, len(stays)) @ spent
-        self._arrivals, onward = arrivals / (arrivals.sum() or 1), found.moved.scaled(factors[own])
+        self._arrive(found, np.bincount(which[own], found.moved.weights, len(steps)) @ spent)
+        onward = found.moved.scaled(factors[own])
         onward.particles["home"] = origins[own]
+        self._note_pace(found, homes.weights, onward.weights.sum())
         return onward
 
-    def _times(self, chances: Floats) -> Callable[[int], Floats]:
-        """Draws times in the loop, by the chance of each span."""
-        rng = self._visit.rng
+    def _arrive(self, found: Excursion, starts: Floats) -> None:
+        """Set the next arrivals, from the spans in which the excursions that move begin."""
+        span, arrivals = self._count / self._spans, np.zeros(self._spans + 1)
+        for age, weight in found.moved_at.items():
+            whole, part = divmod((age + (span - 1) / 2) / span, 1)
+            for shift, share in (int(whole), 1 - part), (int(whole) + 1, part):
+                arrivals[shift:] += weight * share * np.append(starts, 0)[: len(arrivals[shift:])]
+        self._arrivals = arrivals / (arrivals.sum() or 1)
+
+    def _note_pace(self, found: Excursion, weights: Floats, moving: float) -> None:
+        """Every run is given the times of order 0, so those that have others leave a gap."""
+        first = self._first[0]
+        changes = [abs(pace - first.pace) * self._count for pace in (found.pace, *found.paces)]
+        changes += [found.delays[1].max() - first.delays[1].max()]
+        limit = _OTHER_PACE * first.pace * self._count
+        for weight, change in (weights.sum(), max(changes)), (moving, found.longest_move):
+            if self._awaited and change > limit:
+                self._visit.may_miss("pace", np.array([weight]), np.array([weight]))
+
+    def _delays(self, turns: float) -> Distribution:
+        """How much longer than their mean so many turns take."""
+        first = self._first[0]
+        excursions = round(turns / first.length) * self._awaited
+        chances, times = summed(first.delays, excursions, self._floor / 1000)
+        return chances, times - chances @ times
+
+    def _end(self, ensemble: Ensemble, origins: Words, factors: Floats) -> None:
+        if ensemble.size:
+            times = np.full(ensemble.size, self._count * self._first[0].pace)
+            delays = self._delays(self._count)
+            self.ended.append(self._restored(ensemble, origins, factors, times, delays))
+
+    def _leave(self, found: Excursion, origins: Words, factors: Floats, chances: Floats) -> None:
+        """Time the restarts and the exits, by the chance that each span has one."""
+        if not (found.exits or found.findings.restarts):
+            return
+        rng, chances = self._visit.rng, chances / chances.sum()
+        span = self._count / self._spans
 
         def when(size: int) -> Floats:
-            spans = rng.choice(_SPANS, size, p=chances / chances.sum()) + rng.random(size)
-            return spans * self._duration / _SPANS
+            spans = rng.choice(self._spans, size, p=chances) + rng.random(size)
+            return spans * span * self._first[0].pace
 
-        return when
+        delays = self._delays(chances @ (np.arange(self._spans) + 0.5) * span)
+        began = np.average(self._start.times, weights=self._start.weights)
+        found.findings.restarts = [
+            binned(np.outer(w, delays[0]).ravel(), _delayed(began + when(len(w)), delays))
+            for w, _ in found.findings.restarts
+            if len(w)
+        ]
+        for to, left in found.exits:
+            self.exits.append((to, self._restored(left, origins, factors, when(left.size), delays)))
 
     def _restored(
-        self, ensemble: Ensemble, origins: Words, factors: Floats, times: Floats | float
-    ) -> Ensemble:
+        self, ensemble: Ensemble, origins: Words, factors: Floats, times: Floats,
+        delays: Distribution,
+    ) -> Ensemble:  # fmt: skip
         """With the clocks and the home that they had before the loop, and the loop's time added."""
-        own = ensemble.particles["home"]
-        before, ensemble = self._start.take(origins[own]), ensemble.scaled(factors[own])
+        copies = np.repeat(np.arange(ensemble.size), len(delays[0]))
+        own = ensemble.particles["home"][copies]
+        before = self._start.take(origins[own])
+        ensemble = ensemble.take(copies, factors[own] * np.tile(delays[0], ensemble.size))
         clocks = before.own_clocks
-        clocks[:, self._visit.circuit.timetable.members(self._loop.modules)] += np.c_[times]
+        clocks[:, self._members] += _delayed(times, delays)[:, None]
         for name in ("home", "elapsed"):
             ensemble.particles[name] = before.particles[name]
         ensemble.particles["failed"] |= before.particles["failed"]
         return ensemble.timed(clocks)
+
+
+def _delayed(times: Floats, delays: Distribution) -> Floats:
+    return np.maximum(np.add.outer(times, delays[1]).ravel(), 0)
 
 
 def _followed(

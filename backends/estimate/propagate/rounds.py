@@ -46,7 +46,7 @@ def _resting(
 def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, float]:
     """The findings for each round, and its mean time. Rounds without faults keep the `home`."""
     found = excursion(visit, turn, home)
-    total, turns, time = found.findings, found.turns, found.time / found.turns
+    total, turns, time = found.findings, found.turns, found.pace
     unsteady, clean = visit.batch.unsteady, int(hashed(home)[0])
     unsteady |= {"growing"} if found.growing else set()
     # A fault is what ends a stay, so what is found in one counts about that many times over.

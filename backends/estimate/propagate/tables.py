@@ -45,6 +45,22 @@ def convolved(first: Distribution, second: Distribution) -> Distribution:
     return binned(weights.ravel(), times.ravel())
 
 
+def summed(one: Distribution, count: int, floor: float) -> Distribution:
+    """That of the sum of so many independent times, without the rows that are under the floor."""
+
+    def trimmed(found: Distribution, least: float) -> Distribution:
+        chances = found[0] / found[0].sum()
+        kept = chances >= min(least, chances.max())
+        return chances[kept] / chances[kept].sum(), found[1][kept]
+
+    total: Distribution = np.ones(1), np.zeros(1)
+    while count:
+        one = trimmed(one, floor / count)
+        total = trimmed(convolved(total, one), floor) if count & 1 else total
+        one, count = convolved(one, one), count >> 1
+    return total
+
+
 def delays(failed: Distribution, floor: float) -> Distribution:
     """The time of all the attempts before one passes. The `failed` add up to the chance of one.
 

@@ -231,3 +231,49 @@ def test_the_lightest_failing_set_is_found_though_heavier_ones_are_likelier():
     injector = FaultInjector(program, options(1e-7))
     faults = list(map(Fault.parse, found.lightest.example))
     assert injector.run(faults).failure == "require" and not injector.run(faults[:1]).failure
+
+
+def beside_a_long_loop(turn):
+    """Three bits wait for 1,000 turns of a loop on another row, and then vote."""
+    return loaded(
+        1,
+        "2 x 3",
+        f"""prepare Z [0, range(3)]
+        slow = gf(0)
+        repeat 1000 {{
+            prepare Z [1, 0]; idle [1, 0] for 1; alarm = readout Z [1, 0]
+            {turn}
+        }}
+        prepare Z [1, 0]
+        retry {{
+            idle [1, 0] for 1
+            x, y, z = readout Z [0, range(3)]
+        }}
+        observe x if x == y else z""",
+    )
+
+
+def test_a_rare_stall_in_a_long_loop_delays_the_modules_that_wait_for_it():
+    idle, stall = 1e-9, 10**7
+    program = beside_a_long_loop(f"if alarm != 0 {{ prepare Z [1, 1]; idle [1, 1] for {stall} }}")
+    truth = 1000 * idle / 2 * binom.sf(1, 3, -math.expm1(-idle * stall) / 2)
+    assert_near(truth, program, idle)
+
+
+def test_a_state_that_slows_a_long_loop_for_good_is_not_complete():
+    turn = "if alarm != 0 { slow = gf(1) }; if slow != 0 { prepare Z [1, 1]; idle [1, 1] for 9999 }"
+    found = estimate(beside_a_long_loop(turn), options(1e-9), noise="uniform", examples=False)
+    assert not found.complete and "long loop" in found.not_covered[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("turns", "idle"), [(101, 1e-9), (101, 2.5e-5), (10**5, 1e-11)])
+def test_faults_in_different_turns_of_a_long_loop_are_binomial(turns, idle):
+    body = f"""count = gf(1)
+        repeat {turns} {{
+            prepare Z [0, 0]; idle [0, 0] for 1000; wrong = readout Z [0, 0]
+            if wrong != 0 and count != t^6 {{ count = count * t }}
+        }}
+        require count != t^6"""
+    truth = binom.sf(5, turns, -math.expm1(-1000 * idle) * 255 / 256)
+    assert_near(truth, loaded(8, "1 x 1", body), idle, within=0.04)
