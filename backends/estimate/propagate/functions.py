@@ -96,7 +96,7 @@ class _Cutter:
         """Those of each particle, with their answers."""
         listed, shares = self._listed(visit, ensemble), np.zeros(ensemble.size)
         if some := [i for i, support in enumerate(listed) if support is not None]:
-            own = [listed[i] for i in some]
+            own = [listed[i] or frozenset() for i in some]
             memo = not self._decoder.unique
             found, bits, _ = self._explained(visit, ensemble.take(some), own, memo)
             for particle, support in zip(found.particles, own, strict=True) if memo else ():
@@ -104,7 +104,7 @@ class _Cutter:
             # Where errors can tie, a piece may hold runs that are given a lighter answer.
             shares[some] = 0.5**bits
             found.particles["luck"] += bits
-            yield found.scaled(0.5**bits)
+            yield found.scaled(shares[some])
         if (rest := np.flatnonzero(shares < 1)).size:
             yield self._unexplained(visit, ensemble.take(rest), 1 - shares[rest])
         others = rest if self._decoder.unique else np.arange(ensemble.size)

@@ -18,11 +18,11 @@ _NEGLIGIBLE = 0.003
 
 
 def _resting(
-    visit: Visit, turn: Turn, arrivals: Ensemble, clean: int
+    visit: Visit, turn: Turn, arrivals: Ensemble, clean: int, first: bool
 ) -> tuple[Findings, float, Ensemble] | None:
     """All that comes of some arrivals at rest: findings, rounds, and arrivals in other states.
 
-    None if they do not mostly go back to the `clean` state before they fail.
+    None if some fail and never leave, or if the `first` do not mostly go back to the `clean` state.
     """
     arrivals.particles["home"] = 0
     homes, _ = as_homes(visit, arrivals)
@@ -35,7 +35,7 @@ def _resting(
     onward = moved.scaled(stays[moved.particles["home"]]).take(other & ~healed)
     lost = homes.weights @ (stays == 0) + onward.weights.sum()
     lost += failed["weight"] @ stays[failed["home"]]
-    if found.cut or not stays[failed["home"]].all() or lost > homes.weights.sum() / 2:
+    if found.cut or not stays[failed["home"]].all() or (first and lost > homes.weights.sum() / 2):
         return None
     for failure in found.findings.failures:
         failure.particles["sampled"] = 1
@@ -51,13 +51,13 @@ def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, fl
     unsteady |= {"growing"} if found.growing else set()
     # A fault is what ends a stay, so what is found in one counts about that many times over.
     homes, visit.floor = found.moved, visit.floor * max(turns - 1, found.moved.weights.sum())
-    for _ in range(_MOST_RESTS):
-        if not (homes.size and (rested := _resting(visit, turn, homes, clean))):
+    for order in range(_MOST_RESTS):
+        if not (homes.size and (rested := _resting(visit, turn, homes, clean, not order))):
             break
         findings, more, homes = rested
-        if findings.rate < _NEGLIGIBLE * total.rate:
-            homes = homes.take([])
         total.add(findings, 1)
+        # However few have failed so far, every run that goes on could.
+        homes = homes.take([]) if homes.weights.sum() < _NEGLIGIBLE * total.rate else homes
         turns += more
     unsteady |= {"lingering"} if homes.size or found.cut else set()
     findings = Findings()

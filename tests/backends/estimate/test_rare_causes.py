@@ -277,3 +277,18 @@ def test_faults_in_different_turns_of_a_long_loop_are_binomial(turns, idle):
         require count != t^6"""
     truth = binom.sf(5, turns, -math.expm1(-1000 * idle) * 255 / 256)
     assert_near(truth, loaded(8, "1 x 1", body), idle, within=0.04)
+
+
+def test_a_failure_that_comes_only_after_several_rests_is_followed():
+    body = f"""code c = {repetition(7)}
+    prepare Z [0, range(7)]
+    repeat 100 {{
+        idle [0, range(7)] for 400000000
+        y = zeros(6)
+        for i in range(6) {{ y[i] = measure Z[0,i] * Z[0,i + 1] }}
+        e = decode(c, Z, y, [0, range(7)])
+        if sum(e) == 0 {{ for i in range(7) {{ frame X[0,i]^e[i] }} }}
+        prepare Z [1, 0]; idle [1, 0] for 1; spare = readout Z [1, 0]; require spare == 0
+    }}"""
+    # Odd counts of errors rest. One does so half of the time, and 4 in 7 of the threes fail.
+    assert_near(comb(6, 2) * 2e-7**2 / 2 * 4 / 7, loaded(1, "2 x 7", body), 1e-15)
