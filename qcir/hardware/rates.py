@@ -21,6 +21,9 @@ that lack some kinds."""
 MAX_PROFILE_BYTES = 1 << 30
 KINDS = ("idle", "shift", "half", "whole", "inter")
 """An idle cycle, a basic shift, the two in-module measurements and the inter-module one."""
+ENDS = ("prepare", "readout")
+"""The start and the end of a module's state. A profile may leave these out, and then has 0."""
+ALL_KINDS = (*KINDS, *ENDS)
 UPPER_LIMIT, OTHER_NOISE = "upper limit", "other noise"
 STATUSES = ("published", "assumed", "extrapolated", "measured", UPPER_LIMIT, OTHER_NOISE)
 BORROWED = "not measured at this noise; taken from"
@@ -78,6 +81,9 @@ class Rate:
     window: int | None = attrs.field(default=None, converter=_counts, repr=False)
 
 
+ABSENT = Rate(0.0, source="not in the profile")
+
+
 def _as_it_is(rate: Rate) -> Rate:
     """The rate, with the status that its source or interval shows, whatever it was stored with."""
     if rate.source.startswith(BORROWED):
@@ -111,8 +117,8 @@ def gaining_points(rate: Rate) -> list[tuple[float, float]]:
 def unused_parts(table: Mapping[str, Rate]) -> Iterator[str]:
     """A sentence on each part of a table that has no effect, or not the one it seems to have."""
     for kind, rate in table.items():
-        if kind not in KINDS:
-            yield f"The rate '{kind}' is not used: the kinds are {', '.join(KINDS)}."
+        if kind not in ALL_KINDS:
+            yield f"The rate '{kind}' is not used: the kinds are {', '.join(ALL_KINDS)}."
             continue
         kept = gaining_points(rate)
         useless = [point for point in rate.postselection if point not in kept]
@@ -292,8 +298,9 @@ class _Reader:
         self._object(data, (), ("codes",), ("format", "version", *attrs.fields_dict(RateProfile)))
         codes = {}
         for code, table in self._object(data["codes"], ("codes",), ()).items():
-            self._object(table, ("codes", code), KINDS if data["version"] < 3 else (), KINDS)
-            codes[code] = {k: self._rate(table[k], ("codes", code, k)) for k in KINDS if k in table}
+            old, path = data["version"] < 3, ("codes", code)
+            self._object(table, path, KINDS if old else (), KINDS if old else ALL_KINDS)
+            codes[code] = {k: self._rate(table[k], (*path, k)) for k in ALL_KINDS if k in table}
         p = data.get("physical_error_rate")
         return RateProfile(
             self._string(data, (), "name", os.path.basename(self._file)),
