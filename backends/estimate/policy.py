@@ -103,7 +103,7 @@ def _budgets(
                 continue
             learnt = _learnt(known, budgets, family)
             ahead = found[leaders[place]].ahead != 0
-            draws = effort * _base(family, max(own.cost, 1.0), families, ahead)
+            draws = own.given or effort * _base(family, max(own.cost, 1.0), families, ahead)
             # One sample of a factory serves many particles, so its errors are not averaged away.
             if learnt and bins.get(family, bins.PLACE):
                 draws *= _SEEN_IN_PART

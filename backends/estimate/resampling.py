@@ -49,6 +49,7 @@ class Bin(Record):
     size: float
     cost: float  # The mean of its offers', by mass.
     budget: float  # Its draws on average, which may be fewer than one.
+    given: float  # If not 0, the draws of its family in place of those that a policy starts from.
     least: float  # A threshold that it may not go under.
     threshold: float
     open_mass: float  # Of the offers that are not taken whole.

@@ -56,7 +56,7 @@ def sample(batch: Batch) -> Sample:
     blocks, passes = max(1, len(model.plan.blocks)), 0.0
     for own, copies in (listed := list(_followed(batch))):
         floor = batch.policy.floor * blocks / copies / math.sqrt(len(listed))
-        findings, timesteps = _of_slice(Visit(batch, model.of_slice(own), floor))
+        findings, timesteps = _of_slice(Visit(batch, model.of_slice(own), floor, own.focus))
         passes += copies * math.log1p(-min(findings.rate, 1 - 1e-12))
         followed += [own] * len(findings.failures)
         total.add(findings, copies / blocks)

@@ -42,14 +42,29 @@ class BoundedDecoder:
             return False
         return not any(has_unseen(self.field, self.checks, (), n, size) for size in sizes)
 
+    def _normalised(self, vector: Sequence[int]) -> tuple[int, Vector]:
+        scale = next(filter(None, vector), 1)
+        return scale, tuple([self.field.divide(entry, scale) for entry in vector])
+
+    @cached_property
+    def _lone(self) -> dict[Vector, tuple[int, int]]:
+        """By the direction of a column: the first qudit that has it, and its scale there."""
+        columns = enumerate(map(self._normalised, matrix.transpose(self.checks)))
+        return {direction: (i, scale) for i, (scale, direction) in reversed(list(columns))}
+
     def error(self, syndrome: Sequence[int]) -> Vector | None:
         """A lightest one, on the earliest qudits if several tie. None if it would be too heavy."""
         if not any(syndrome):
             return (0,) * self.length
-        from qcir.algebra.branching import Branching
+        scale, direction = self._normalised(syndrome)
+        if found := self._lone.get(direction):
+            error = [0] * self.length
+            error[found[0]] = self.field.divide(scale, found[1])
+            return tuple(error)
+        for size in range(2, self.weight + 1):
+            from qcir.algebra.branching import Branching
 
-        search = Branching(self.field, self.checks, 1, syndrome, ())
-        for size in range(1, self.weight + 1):
+            search = Branching(self.field, self.checks, 1, syndrome, ())
             if supports := search.supports(size, math.inf):
                 first = min(map(sorted, supports))
                 columns = [[row[i] for i in first] for row in self.checks]

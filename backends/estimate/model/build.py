@@ -5,22 +5,22 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from functools import partial
 from typing import assert_never
 
 import attrs
 
 from qcir.analysis.schedule.awaited import Awaited
-from qcir.analysis.schedule.footprint import Footprint
 from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.hardware.target import Target
 from qcir.ir import program as ir
-from qcir.ir.linear import Linear, values_in
+from qcir.ir.linear import Linear
 
 from . import graph as g
-from .mark_writer import MarkWriter
 from .marks import Marks
 from .sites import Sites
-from .slices import Path, Slice
+from .slice_writer import SliceWriter, needed_values
+from .slices import Owners, Path, Slice
 from .survey import Survey
 from .writer import Scope
 
@@ -59,6 +59,7 @@ class Graphs:
         self,
         body: ir.Block,
         own: Slice,
+        owners: Owners,
         carried: Sequence[ir.Carry] | None = None,
         given: Iterable[int] = (),
     ) -> g.Graph:
@@ -67,8 +68,9 @@ class Graphs:
         With `carried`, they are the round of a memory. Its first variables are the carried values,
         and then the other values that it is `given`.
         """
-        builder = _Builder(self, own.paths or frozenset(), judged=True)
-        scope = Scope(ir.MAIN, 0, {}, path=None if own.paths is None else ())
+        builder = _Builder(self, own.paths, judged=True)
+        builder.follow(owners)
+        scope = Scope(ir.MAIN, 0, {}, path=() if own.paths or owners.statements else None)
         variables = [builder.define(scope, carry.value) for carry in carried or ()]
         for value in given:
             builder.define(scope, value)
@@ -78,7 +80,7 @@ class Graphs:
                 builder.emit(g.Kick((((module, pauli), 1),)))
         builder.block(body, scope, None, varies=True)
         builder.hand_on(variables, [carry.following for carry in carried or ()], scope)
-        return g.Graph(builder.finished(), cyclic=carried is not None)
+        return g.Graph(builder.finished(), cyclic=carried is not None, owners=builder.owners())
 
     def part(
         self, op: ir.Sequential, scope: Scope, factory: bool, results: Sequence[int] = ()
@@ -115,13 +117,13 @@ class Graphs:
         )
 
 
-class _Builder(MarkWriter):
+class _Builder(SliceWriter):
     """Follows the control flow, and makes nodes where it restarts, branches or loops."""
 
     def __init__(
         self,
         graphs: Graphs,
-        own: Collection[Path] = (),
+        own: Collection[Path] | None = None,
         factory: ir.Operation | None = None,
         judged: bool = False,
     ) -> None:
@@ -145,11 +147,12 @@ class _Builder(MarkWriter):
             if isinstance(op, ir.Wait):
                 continue
             path = None if scope.path is None else (*scope.path, index)
-            ours = path is None or path in self._own
+            ours = path is None or self._own is None or path in self._own
             contents, footprint = self._survey.of(op, scope.condition), self._footprints.of(op)
+            alone = self._begin(path, (m.moved(scope.row) for m in footprint.modules))
             part, results = None, []
             if ours and footprint.modules and graphs.is_factory(op, scope.condition):
-                results = self._needed(op, scope)
+                results = needed_values(self._program.routines[scope.routine], op)
                 part = graphs.part(op, scope, True, results)
             elif not ours and contents.varies:
                 part = graphs.part(op, scope, False)
@@ -160,9 +163,8 @@ class _Builder(MarkWriter):
                 scope.moved(footprint.modules), scope.moved(awaited.get(id(op), ())), duration, part
             )
             charged = scope.moved(footprint.modules - footprint.fresh) - scope.offline
-            self._meet(
-                clocks, meeting, charged if ours else frozenset(), g.Place(op, scope.routine)
-            )
+            meet = partial(self._meet, clocks) if alone else self._meet_apart
+            meet(meeting, charged if ours else frozenset(), g.Place(op, scope.routine))
             if not ours:
                 self._observes += contents.observes
                 self._decodes += contents.decodes
@@ -175,29 +177,14 @@ class _Builder(MarkWriter):
                 outputs = self.outputs(footprint, variables, scope.row)
                 self.emit(g.Escapes(part, scope.row, len(self._segment.meetings) - 1, outputs))
             else:
-                self.statement(op, scope._replace(path=path if isinstance(op, ir.Call) else None))
+                shared = isinstance(op, ir.Call) and (self._own is not None or not alone)
+                self.statement(op, scope._replace(path=path if shared else None))
         opened = self._open.pop()
         charged = scope.moved(whole.modules - whole.dead) - scope.offline
         ending = g.Meeting(opened.modules, frozenset())
-        self._meet(clocks, ending, charged, g.Place(owner, scope.routine, "end"))
+        meet = partial(self._meet, clocks) if self._begin(scope.path, ()) else self._meet_apart
+        meet(ending, charged, g.Place(owner, scope.routine, "end"))
         return opened
-
-    def outputs(self, made: Footprint, results: Sequence[int], row: int) -> tuple[g.Variable, ...]:
-        """What a factory gives: the registers that it leaves, its results, and their flags."""
-        used, dead = (
-            [(m.moved(row), p) for m in sorted(s) for p in "XZ"] for s in (made.modules, made.dead)
-        )
-        flagged: list[g.Variable] = [*used, *results]
-        flags = (flag for variable in flagged for flag in self.flags(variable))
-        return (*sorted(set(used).difference(dead)), *results, *flags)
-
-    def _needed(self, op: ir.Operation, scope: Scope) -> list[int]:
-        """The values of a block that its routine reads outside it."""
-        routine, inside = self._program.routines[scope.routine], set(map(id, ir.walk((op,))))
-        others = (other for other in ir.walk(routine.body) if id(other) not in inside)
-        forms = [f for other in others for f in other.reads + other.hands_on]
-        read = values_in((*forms, *routine.results))
-        return sorted(read.intersection(ir.defined_values((op,))))
 
     def statement(self, op: ir.Sequential, scope: Scope) -> None:
         place = g.Place(op, scope.routine)

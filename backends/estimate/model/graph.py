@@ -250,12 +250,14 @@ class Graph:
         outputs: The variables that matter after the last node.
         cyclic: Whether the first node follows the last, as in a memory.
         words: The light logical operators that its outputs go on to form elsewhere.
+        owners: The slice of each node, if the graph has all of several.
     """
 
     nodes: list[Node]
     outputs: tuple[Variable, ...] = ()
     cyclic: bool = False
     words: tuple[Word, ...] = ()
+    owners: tuple[int, ...] = ()
 
 
 @attrs.define(eq=False)

@@ -27,7 +27,7 @@ from .layout import Layout
 from .marks import Marks
 from .segment import Inlet, Segment
 from .sites import Sites
-from .slices import Slice, slices
+from .slices import Owners, Slice, foci, slices
 from .timetable import Timetable
 from .writer import Reference
 
@@ -152,12 +152,19 @@ class Model(Setup):
         return Graphs(self.program, *machine, conditions, self.marks, self.sites)
 
     @cached_property
+    def _cut(self) -> tuple[list[Slice], Owners]:
+        program, plan, reference = self.program, self.plan, self.marks.reference
+        if reference == Reference():
+            return slices(program, plan.body, plan.loop is not None), Owners()
+        if plan.loop and reference == Reference(real=True) and not self.marks.start:
+            return foci(program, plan.body)
+        return [Slice()], Owners()
+
+    @cached_property
     def shapes(self) -> list[list[Slice]]:
         """Its slices, with those together that differ only in their rows."""
-        if self.marks.reference != Reference():
-            return [[Slice()]]
         alike: dict[object, list[Slice]] = defaultdict(list)
-        for own in slices(self.program, self.plan.body, self.plan.loop is not None):
+        for own in self._cut[0]:
             alike[own.shape].append(own)
         return list(alike.values())
 
@@ -181,9 +188,9 @@ class Model(Setup):
 
     def of_slice(self, own: Slice) -> Circuit:
         """A slice, made ready. Only the last few are kept."""
-        if own not in self._slices:
+        if (own := Slice(own.paths)) not in self._slices:
             carried = self.plan.loop.carried if self.plan.loop else None
-            graph = self.graphs.graph(self.plan.body, own, carried, self.marks.given)
+            graph = self.graphs.graph(self.plan.body, own, self._cut[1], carried, self.marks.given)
             self._slices[own] = Circuit(self, graph)
             steps = sum(len(node.steps) for node in graph.nodes if isinstance(node, g.Segment))
             if len(self._slices) > max(_SLICES_KEPT, len(self.shapes), _STEPS_KEPT / (1 + steps)):

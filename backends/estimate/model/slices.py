@@ -1,9 +1,14 @@
-"""The parts of a program that no error can pass between, such as the blocks of a memory."""
+"""The parts of a program that no error can pass between, such as the blocks of a memory.
+
+Without decisions, a slice is followed alone, and the others only take time. With them, how long one
+takes depends on its errors, and those on how long it waited for the others. Then the whole of a
+memory is followed, and one slice at a time is the *focus*, whose failures are sought.
+"""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -20,24 +25,35 @@ class Slice(NamedTuple):
     Attributes:
         paths: Those statements and the calls around them; or None, for the whole program.
         shape: Equal for slices that run the same statements equally often, on whichever rows.
+        focus: Its number among the `Owners`, if the whole program is followed for it.
     """
 
     paths: frozenset[Path] | None = None
     shape: frozenset[tuple[int, int]] = frozenset()
+    focus: int | None = None
 
 
-def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
-    """The slices in which something can fail, in the order of the program.
+class Owners(NamedTuple):
+    """The number of the slice of each statement that has one, and of each module at the start.
 
-    With `cyclic`, the body runs over and over. How long a branch takes can depend on the errors
-    that come into it, so a program with decisions is not cut.
+    A call that has statements of several slices has none.
     """
-    if program.decides:
-        return [Slice()]
+
+    statements: Mapping[Path, int] = {}
+    modules: Mapping[ir.Module, int] = {}
+
+
+_Group = list[tuple[Path, ir.Operation]]
+
+
+def _groups(
+    program: ir.Program, body: ir.Block, cyclic: bool, opens: Callable[[ir.Call], bool]
+) -> tuple[list[_Group], dict[ir.Module, int]]:
+    """The statements that errors connect, and the group that has each module last."""
     footprints = Footprints(program)
     parents: dict[Hashable, Hashable] = {}
     holders: dict[ir.Module, Hashable] = {}
-    statements: list[tuple[Path, ir.Operation]] = []
+    statements: _Group = []
 
     def root(item: Hashable) -> Hashable:
         while (parent := parents.setdefault(item, item)) != item:
@@ -50,7 +66,7 @@ def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
     def visit(block: ir.Block, row: int, caller: Path) -> None:
         for index, op in enumerate(ir.in_sequence(block)):
             path = (*caller, index)
-            if isinstance(op, ir.Call):
+            if isinstance(op, ir.Call) and opens(op):
                 routine = program.routines[op.routine]
                 for number, form in enumerate(op.arguments):
                     for value, _ in form.terms:
@@ -67,9 +83,20 @@ def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
                 for module in footprint.modules | footprint.decoded:
                     placed = module.moved(row)
                     if module not in footprint.fresh:
-                        join(path, holders.get(placed, placed))
+                        join(path, holders.get(placed, (placed,)))
                     holders[placed] = path
 
+    visit(body, 0, ())
+    for module, holder in holders.items() if cyclic else ():
+        join((module,), holder)
+    groups: dict[Hashable, _Group] = defaultdict(list)
+    for path, op in statements:
+        groups[root(path)].append((path, op))
+    numbers = {name: number for number, name in enumerate(groups)}
+    return list(groups.values()), {m: numbers[root(holder)] for m, holder in holders.items()}
+
+
+def _can_fail(program: ir.Program) -> Callable[[_Group], bool]:
     @cache
     def routine_judges(name: str, retried: bool) -> bool:
         return any(judges(op, retried) for op in program.routines[name].body)
@@ -82,17 +109,44 @@ def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
         inside = (inner for block in op.blocks for inner in block)
         return any(judges(inner, retried or isinstance(op, ir.Retry)) for inner in inside)
 
-    visit(body, 0, ())
-    for module, holder in holders.items() if cyclic else ():
-        join(module, holder)
-    groups: dict[Hashable, list[tuple[Path, ir.Operation]]] = defaultdict(list)
-    for path, op in statements:
-        groups[root(path)].append((path, op))
+    return lambda group: any(judges(op) for _, op in group)
+
+
+def _shape(group: _Group) -> frozenset[tuple[int, int]]:
+    # Each block has decodes of its own that close a round.
+    names = (0 if isinstance(op, ir.Decode) and not path[1:] else id(op) for path, op in group)
+    return frozenset(Counter(names).items())
+
+
+def _with_callers(path: Path) -> list[Path]:
+    return [path[: end + 1] for end in range(len(path))]
+
+
+def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
+    """Those of a program without decisions in which something can fail, in its order.
+
+    With `cyclic`, the body runs over and over.
+    """
     return [
         Slice(
-            frozenset(path[: end + 1] for path, _ in group for end in range(len(path))),
+            frozenset(each for path, _ in group for each in _with_callers(path)),
             frozenset(Counter(id(op) for _, op in group).items()),
         )
-        for group in groups.values()
-        if any(judges(op) for _, op in group)
+        for group in filter(_can_fail(program), _groups(program, body, cyclic, lambda _: True)[0])
     ]
+
+
+def foci(program: ir.Program, body: ir.Block) -> tuple[list[Slice], Owners]:
+    """Those of a memory's round that makes decisions, and takes no values."""
+    decides = ir.Containing(program, (ir.If, ir.While))
+    groups, holders = _groups(
+        program, body, True, lambda op: decides(op) and not (op.arguments or op.results)
+    )
+    numbers: dict[Path, set[int]] = defaultdict(set)
+    for number, group in enumerate(groups):
+        for each in {each for path, _ in group for each in _with_callers(path)}:
+            numbers[each].add(number)
+    owners = Owners({path: min(own) for path, own in numbers.items() if len(own) == 1}, holders)
+    can_fail = _can_fail(program)
+    found = [Slice(None, _shape(own), k) for k, own in enumerate(groups) if can_fail(own)]
+    return (found, owners) if len(found) > 1 else ([Slice()], Owners())

@@ -36,7 +36,7 @@ HERALDS = 33 << 8 | 31
 FAILED = 38 << 8 | 1
 KIND = 39 << 8 | 63
 """What is being sampled: a particle as it stands, a kind of next fault, or else one of these."""
-UNHIDDEN, DRAWN, DECODED, JUDGED, APPLIED, CHECKED = range(31, 37)
+UNHIDDEN, DRAWN, DECODED, JUDGED, APPLIED, CHECKED, BACKGROUND = range(31, 38)
 PLACE = 45 << 8 | 4095
 """The graph that it is on."""
 PIECE = 57 << 8 | 3

@@ -27,6 +27,7 @@ class Particle(Record):
     sampled: float  # The share of its weight that is a sample's, and not exact.
     elapsed: float  # The time at which its clocks read 0.
     state: Int64  # A hash of its coset, without what cannot change the run.
+    aside: Int64  # That of a second coset, which is on a shelf.
     key: Int64  # Its bin.
     failed: Int64  # A bit for each block of a memory that has failed in this round.
     row: int  # Its row of the ensemble's clocks.
@@ -43,6 +44,7 @@ class Particle(Record):
     since: int  # Its latest event when it was last free of errors.
     memo: int  # Its latest memo, or 0.
     signs: int  # Its tableau of signs, by number.
+    shelved: int  # Where on the shelf its second coset is.
     home: int  # In a long loop, the particle from which its excursion began.
 
 
@@ -159,6 +161,7 @@ def _merge(
     for i in range(len(particles)):
         new = particles[i]
         key = new.state + rows.mixed(rows.mixed(new.failed + 1) + (new.signs << 32) + new.home)
+        key += rows.mixed(new.aside)
         for group in range(clocks.shape[1]):
             if clocks[new.row, group]:
                 step = int(_CLOCK_STEPS * np.log1p(clocks[new.row, group]))

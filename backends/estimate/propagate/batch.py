@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -18,6 +19,7 @@ from ..particles.history import SAMPLED, History
 from ..particles.rows import END, Floats, Words
 from ..policy import Census, Policy
 from ..resampling import Draws, offers_of, resample
+from .background import Background, Shelf
 
 MEMO_STRIDE = 1 << 14
 MOST_MEMOS = rows.REGION // MEMO_STRIDE - 1
@@ -170,24 +172,57 @@ class _Point:
 
 
 class Visit:
-    """The particles of a batch on one circuit, where none need be lighter than the `floor`."""
+    """The particles of a batch on one circuit, where none need be lighter than the `floor`.
 
-    def __init__(self, batch: Batch, circuit: Circuit, floor: float) -> None:
-        self.batch, self.circuit, self.floor = batch, circuit, floor
+    If the circuit has several slices, they are in the `background` unless they are at the `focus`.
+    """
+
+    def __init__(
+        self, batch: Batch, circuit: Circuit, floor: float, focus: int | None = None
+    ) -> None:
+        self.batch, self.circuit, self.floor, self.focus = batch, circuit, floor, focus
+        self._shelf, self.background = Shelf(), cast(Background | None, None)
+        self.warming = False
+        """Whether only the background has faults."""
         self.model, self.rng, self.work = batch.model, batch.rng, batch.model.work
         self.findings = Findings()
         self.points: dict[int, dict[Hashable, _Point]] = defaultdict(lambda: defaultdict(_Point))
         self.node, self.uses = 0, Counter[g.Part]()
 
-    def arrive(self, node: int) -> None:
-        """Begin a visit to a node."""
-        self.node = node
+    def arrive(self, node: int, ensemble: Ensemble) -> Ensemble:
+        """Begin a visit to a node, or come to the end. Gives the particles as they are there."""
+        self.node, owners = node, self.circuit.graph.owners
         for point in self.points[node].values():
             point.revisited()
+        outside = node < len(owners) and owners[node] != self.focus
+        self.batch.quiet = not outside if self.warming else self.batch.quiet
+        if outside == bool(self.background):
+            return ensemble
+        if self.background:
+            self.background = None
+            return self._shelf.swapped(ensemble)
+        ensemble = self._shelf.swapped(self.sort(ensemble))
+        self.background = Background(self._shelf, ensemble, self.batch.policy.effort)
+        return self.sort(ensemble)
+
+    @contextmanager
+    def apart(self, floor: float) -> Iterator[None]:
+        """For a while, have another floor and no thresholds from earlier visits."""
+        outer = self.floor, self.points
+        self.floor, self.points = floor, defaultdict(lambda: defaultdict(_Point))
+        yield
+        self.floor, self.points = outer
+
+    @property
+    def seeking(self) -> bool:
+        """Whether what befalls the particles here is what the batch looks for."""
+        return not (self.batch.quiet or self.background)
 
     def choose(self, offers: Any, step: Hashable) -> tuple[Draws, Words]:
         """Draw from some offers at one step of the node. Also gives each draw's bin, by name."""
-        batch, point = self.batch, self.points[self.node][step]
+        batch, point, background = self.batch, self.points[self.node][step], self.background
+        if background:
+            offers["key"] = background.keys(offers["key"])
 
         def budget(found: Any) -> None:
             keys = found["key"]
@@ -197,19 +232,22 @@ class Visit:
             found["name"] = bins.with_field(
                 keys | self.circuit.place << (bins.PLACE >> 8), bins.LATE, late
             )
-            point.mark_ahead(found)
+            if background:
+                found["given"] = background.draws(keys)
+            else:
+                point.mark_ahead(found)
             batch.policy.allot(found)
             if batch.quiet:
                 found["budget"] = found["size"]
             elif point.thresholds:
                 found["least"] = [point.thresholds.get(key, 0.0) for key in keys.tolist()]
-            if batch.census and not batch.quiet:
+            if batch.census and self.seeking:
                 batch.census.add_to(found, self.floor)
 
         draws, found = resample(offers, budget, 0.0 if batch.quiet else self.floor, self.rng)
         batch.work += _STEP_WORK + len(offers) / 20 + offers["cost"][draws.offers].sum()
         if not batch.quiet:
-            point.recent.append(found)
+            point.recent += [found] * (not background)
             batch.seen += [found] * batch.learning
         return draws, found["name"][offers["bin"][draws.offers]]
 
@@ -243,6 +281,8 @@ class Visit:
         latest = ensemble.clocks[:, : self.circuit.timetable.groups].max(axis=1)
         quiet = self.quiet_row(ensemble) if quiet is None else quiet
         self.circuit.bins.sort(self.work, ensemble, quiet, latest, tests, tidy)
+        if self.background:
+            self.background.mark(ensemble.particles)
         return ensemble
 
     def quiet_row(self, ensemble: Ensemble) -> Words:
@@ -294,7 +334,7 @@ class Visit:
 
     def fail(self, ensemble: Ensemble, cause: str, place: g.Place) -> None:
         """Count some particles as failures."""
-        if self.circuit.part or self.batch.quiet or not ensemble.size:
+        if self.circuit.part or not self.seeking or not ensemble.size:
             return
         if (memos := ensemble.particles["memo"]).any():
             costs = np.array([self.batch.memos[memo].cost for memo in memos[memos > 0].tolist()])
@@ -307,5 +347,5 @@ class Visit:
 
     def may_miss(self, cause: str, totals: Floats, sizes: Floats) -> None:
         """Note failures that sampling may have passed over."""
-        if (some := totals > 0).any() and not self.batch.quiet:
+        if (some := totals > 0).any() and self.seeking:
             self.findings.gaps.append(Gap(cause, totals[some], sizes[some]))

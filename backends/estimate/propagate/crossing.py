@@ -12,7 +12,7 @@ from qcir.errors import QcirError
 from ..model import graph as g
 from ..particles import bins, cosets, rows
 from ..particles.cosets import Cosets, LinearMap
-from ..particles.ensemble import Ensemble, each_value, nonzero_part
+from ..particles.ensemble import Ensemble, each_value, nonzero_part, random_choices
 from ..particles.history import ENTERED
 from ..particles.rows import Floats, Words
 from ..proposals.atoms import atoms_of, with_atoms
@@ -58,10 +58,18 @@ class Crossing:
         ensemble = self._timed(ensemble)
         if ensemble.size and (len(segment.sources) or segment.tests):
             ensemble = self._with_faults(ensemble)
-        else:
+        elif not visit.background:
             ensemble = visit.thinned(ensemble)
+        if visit.background:
+            ensemble = self._pinned(ensemble)
         ensemble = ensemble.timed(ensemble.own_clocks[:, : segment.times.groups])
         return visit.merged(visit.sort(ensemble, self._quiet, len(segment.tests), tidy=True))
+
+    def _pinned(self, ensemble: Ensemble) -> Ensemble:
+        """One run of each particle."""
+        visit, choices = self._visit, random_choices(self._visit.rng, ensemble.size)
+        ensemble.particles["sampled"][cosets.split(ensemble.cosets, rows.HINT)[0] > 0] = 1
+        return ensemble.holding(cosets.pinned(visit.work, ensemble.cosets, rows.HINT, choices))
 
     def _mapped(self, ensemble: Ensemble) -> Ensemble:
         segment, work = self._segment, self._visit.work
@@ -130,7 +138,8 @@ class Crossing:
         if not (ensemble := drawn(visit, ensemble, made.waits, meeting)).size:
             return ensemble
         linear = inlet_of(made, inlet, self._segment.linear.effects)
-        return self._sorted(drawn(visit, ensemble, made.passes, meeting, linear))
+        passes = made.coarse if visit.background and made.coarse else made.passes
+        return self._sorted(drawn(visit, ensemble, passes, meeting, linear))
 
     def _proposal(self, ensemble: Ensemble) -> Proposal:
         visit, segment, sites = self._visit, self._segment, self._visit.model.sites
@@ -141,7 +150,8 @@ class Crossing:
         # A part counts its rows from those of its routine, so its modules are not the grid's.
         tilts = np.ones_like(self._batch.tilts) if visit.circuit.part else self._batch.tilts
         # Any densities keep the mean. With the waits rounded, the last ones often serve again.
-        waits = _rounded(hazards.waits.mean(axis=0))
+        waits = hazards.waits.mean(axis=0)
+        waits = _rounded(np.append(np.maximum(waits[:-1], waits[:-1].max(initial=0) / 8), 1))
         if kept.get((segment, Densities), [None])[0] != (now := (waits.tobytes(), tilts.tobytes())):
             kept[segment, Densities] = now, Densities.of(listing, segment.sources, waits, tilts)
         densities = kept[segment, Densities][1]
@@ -151,7 +161,7 @@ class Crossing:
                 f"past the estimator's limit of {MOST_HAZARD}",
                 "at such noise, use `qcir simulate`",
             )
-        if self._batch.learning and not visit.circuit.part:
+        if self._batch.learning and not (visit.circuit.part or visit.background):
             mean = np.diff(densities.before) * ensemble.weights.sum()
             self._batch.exposure += np.bincount(segment.sources["module"], mean, len(tilts))
         self._batch.work += 100 + len(segment.sources) / 40
@@ -163,6 +173,8 @@ class Crossing:
         """Go up through the counts of faults. At each, those that came in with so many are sampled
         together with the children of those that have one fewer."""
         visit, proposal, batch = self._visit, self._proposal(ensemble), self._batch
+        if visit.background and not (proposal.densities.before[-1] or self._segment.tests):
+            return ensemble
         counts = ensemble.particles["faults"]
         stops, offers = ensemble, np.zeros(0, Offer.dtype)
         ended, failed = [ensemble.take([])], list[Stops]()

@@ -23,7 +23,7 @@ MOST_TURNS = 400
 """An excursion is cut off after so many turns."""
 _MIXED = 0.01
 """If this share of the runs is still away by then, they have long forgotten their start."""
-_OWN_SHARE = 0.06
+_FEWEST_DRAWS = 5
 _LONGEST_CYCLE = 64
 _KIND = sum(map(bins.mask, (bins.DAMAGE, bins.TYPES, bins.VALUES, bins.HERALDS)))
 
@@ -96,6 +96,27 @@ def at_rest(visit: Visit, turn: Turn, ensemble: Ensemble) -> np.ndarray:
     return np.bincount(homes, after.weights * same, ensemble.size) > 1 - 1e-9
 
 
+class _Rests:
+    """Finds the states at rest, turn after turn.
+
+    Most errors are soon gone, so a state is tested only if the turn before ended in it too.
+    """
+
+    def __init__(self, visit: Visit, turn: Turn) -> None:
+        self._visit, self._turn = visit, turn
+        self._last, self._known = set[int](), dict[int, bool]()
+
+    def among(self, ensemble: Ensemble) -> np.ndarray:
+        """Whether each of the particles at the end of the next turn is known to be at rest."""
+        names = (hashed(ensemble) + ensemble.particles["signs"]).tolist()
+        again = self._last.difference(self._known)
+        if new := {name: i for i, name in enumerate(names) if name in again}:
+            found = at_rest(self._visit, self._turn, ensemble.take(list(new.values())))
+            self._known.update(zip(new, found.tolist(), strict=True))
+        self._last = set(names)
+        return np.array([self._known.get(name, False) for name in names], bool)
+
+
 def recurring(visit: Visit, turn: Turn, start: Ensemble) -> Ensemble | None:
     """The first state that a memory without faults comes back to, if it soon does."""
     seen: set[tuple[int, int]] = set()
@@ -114,7 +135,6 @@ def as_homes(visit: Visit, ensemble: Ensemble) -> tuple[Ensemble, Words]:
     homes = visit.merged(restarted(ensemble))
     origins = homes.particles["home"].copy()
     homes.particles["home"] = np.arange(homes.size)
-    visit.points.clear()
     return homes, origins
 
 
@@ -126,15 +146,20 @@ def kinds_of(visit: Visit, ensemble: Ensemble) -> Words:
 def by_home(visit: Visit, homes: Ensemble, particles: Any) -> Floats:
     """For each home, the weight of those particles that come from it, over its own weight.
 
-    A sample is too thin for that where many homes are of one kind, so they share what is sampled.
+    Where the sample is too thin for that, a home shares what is sampled with those of its kind, or
+    failing that with all.
     """
-    _, kinds = np.unique(kinds_of(visit, homes), return_inverse=True)
-    many = homes.weights < _OWN_SHARE * np.bincount(kinds, homes.weights)[kinds]
-    _, kinds = np.unique(np.where(many, -1 - kinds, np.arange(homes.size)), return_inverse=True)
     own, sampled = particles["home"], particles["weight"] * particles["sampled"]
     exact = np.bincount(own, particles["weight"] - sampled, homes.size) / homes.weights
-    shared = np.bincount(kinds[own], sampled, kinds.max() + 1) / np.bincount(kinds, homes.weights)
-    return exact + shared[kinds]
+    if not (total := sampled.sum()):
+        return exact
+    shared = np.full(homes.size, total / homes.weights.sum())
+    enough = _FEWEST_DRAWS * (sampled / total) @ (sampled / total) * homes.weights.sum()
+    for groups in np.unique(kinds_of(visit, homes), return_inverse=True)[1], np.arange(homes.size):
+        weights = np.bincount(groups, homes.weights)
+        means = np.bincount(groups[own], sampled, len(weights)) / weights
+        shared = np.where(weights[groups] > enough, means[groups], shared)
+    return exact + shared
 
 
 def _going_on(ensemble: Ensemble) -> tuple[Ensemble, float]:
@@ -160,6 +185,7 @@ def excursion(
     states, signs = hashed(homes).copy(), homes.particles["signs"]
     away, moved, visited = restarted(homes), [homes.take([])], [homes.take([])]
     turns, time, past, errors = 0.0, 0.0, 0.0, list[float]()
+    rests = _Rests(visit, turn)
     returns, moves, paces = list[_Ending](), list[_Ending](), np.full(homes.size, np.inf)
     for count, factor in enumerate(np.ones(MOST_TURNS) if by_age is None else by_age[0], 1):
         weight, visit.findings = float(factor * away.weights.sum()), Findings()
@@ -174,9 +200,7 @@ def excursion(
         own, times = away.particles["home"], past + away.times
         back = (hashed(away) == states[own]) & (away.particles["signs"] == signs[own])
         resting = ~back & (away.particles["state"] == ending)
-        # Most errors are soon gone, so the test for those that stay is not made at every turn.
-        if count > 2 and count & count - 1 == 0 and not back.all():
-            resting[~back] = at_rest(visit, turn, away.take(~back))
+        resting[~back] |= rests.among(away.take(~back))
         moved.append(away.take(resting, factor).compact())
         returns.append((count, away.weights[back], times[back]))
         moves += [(count, away.weights[resting], times[resting])] * bool(resting.any())

@@ -75,7 +75,8 @@ class Applying:
         """One run of each particle, with the results of its values."""
         work, choices = self._visit.work, random_choices(self._visit.rng, shown.size)
         states = cosets.pinned(work, shown.cosets, rows.REAL, choices)
-        answers = np.array(list(map(self._function, cosets.read(states, self._front).tolist())))
+        function = self._cutter.answer if self._cutter else self._function
+        answers = np.array(list(map(function, cosets.read(states, self._front).tolist())))
         answers = answers.astype(np.int64).reshape(shown.size, len(self._outputs))
         return shown.holding(cosets.summed(work, Cosets.points(self._outputs, answers), states))
 
@@ -91,6 +92,11 @@ class _Cutter:
             self._checks, self._errors, decoder.field.degree, LinearMap.of(inputs, front, one)
         )
         self._memo = LinearMap.of(inputs, rows.MEMO + front, one, MEMO_STRIDE)
+
+    def answer(self, syndrome: list[int]) -> tuple[int, ...]:
+        """The function's results, without the checks on its arguments that each call would make."""
+        error = self._decoder.error(syndrome)
+        return (*(error or [0] * self._decoder.length), int(error is None))
 
     def parts(self, visit: Visit, ensemble: Ensemble) -> Iterator[Ensemble]:
         """Those of each particle, with their answers."""

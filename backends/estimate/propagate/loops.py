@@ -57,13 +57,13 @@ class _Steady:
 
     def run(self) -> None:
         """Find what has `ended` the loop and its `exits`."""
-        visit, homes, points = self._visit, self._start.scaled(1.0), dict(self._visit.points)
-        homes.particles["home"], visit.floor = np.arange(homes.size), self._floor / self._count
+        visit, homes = self._visit, self._start.scaled(1.0)
+        homes.particles["home"] = np.arange(homes.size)
         for _ in range(_MOST_ORDERS):
-            homes = self._order(*as_homes(visit, homes))
+            with visit.apart(self._floor / self._count):
+                homes = self._order(*as_homes(visit, homes))
             if homes.weights.sum() < self._floor / 100:
-                visit.floor = self._floor
-                return visit.points.update(points)
+                return
         raise _unsteady(self._loop, "gathers errors that nothing removes")
 
     def _stay(self, leaving: float) -> tuple[Floats, float]:

@@ -10,49 +10,87 @@ from __future__ import annotations
 import numpy as np
 
 from ..particles.ensemble import Ensemble, hashed
+from ..particles.rows import Floats
 from .batch import Findings, Visit
-from .excursions import Turn, as_homes, by_home, excursion, kinds_of
+from .excursions import Turn, as_homes, by_home, excursion, kinds_of, restarted
 
 _MOST_RESTS = 6
 _NEGLIGIBLE = 0.003
+_RESOLUTION, _DEEPER = 100, 1e-3
+"""A chance to leave is known once it is this many times the floor, which falls by such steps."""
+
+
+def _leaving(
+    visit: Visit, turn: Turn, homes: Ensemble, clean: int, guess: float
+) -> tuple[Floats, Floats] | None:
+    """Each home's chance to leave its kind in one excursion, and that to do so without healing.
+
+    These are of likely events, so they are found apart from failures, with all kinds made equally
+    heavy. That needs no deep floor, and keeps the rare kinds from being lost.
+    """
+    kinds = kinds_of(visit, homes)
+    which = np.unique(kinds, return_inverse=True)[1]
+    even = homes.scaled(1 / np.bincount(which, homes.weights)[which])
+    floor, lowest = guess / _RESOLUTION / 10, visit.floor * guess / homes.weights.sum()
+    while True:
+        with visit.apart(floor):
+            found = excursion(visit, turn, even, ending=clean)
+        moved = found.moved
+        healed = hashed(moved) == clean
+        other = ~healed & (kinds_of(visit, moved) != kinds[moved.particles["home"]])
+        leaving = by_home(visit, even, moved.particles[healed | other])
+        if found.cut:
+            return None
+        if leaving.min() > _RESOLUTION * floor or floor <= lowest:
+            lost = np.concatenate([moved.particles[other], found.findings.particles])
+            return leaving, by_home(visit, even, lost)
+        floor = max(lowest, floor * _DEEPER)
 
 
 def _resting(
-    visit: Visit, turn: Turn, arrivals: Ensemble, clean: int, first: bool
+    visit: Visit, turn: Turn, arrivals: Ensemble, clean: int, guess: float, first: bool
 ) -> tuple[Findings, float, Ensemble] | None:
     """All that comes of some arrivals at rest: findings, rounds, and arrivals in other states.
 
-    None if some fail and never leave, or if the `first` do not mostly go back to the `clean` state.
+    None if some never leave, or if the `first` do not mostly go back to the `clean` state.
     """
     arrivals.particles["home"] = 0
     homes, _ = as_homes(visit, arrivals)
-    kinds, found = kinds_of(visit, homes), excursion(visit, turn, homes, ending=clean)
-    moved, failed = found.moved, found.findings.particles
-    healed = hashed(moved) == clean
-    other = kinds_of(visit, moved) != kinds[moved.particles["home"]]
-    leaving = by_home(visit, homes, moved.particles[healed | other])
-    stays = 1 / np.where(leaving > 0, leaving, np.inf)
-    onward = moved.scaled(stays[moved.particles["home"]]).take(other & ~healed)
-    lost = homes.weights @ (stays == 0) + onward.weights.sum()
-    lost += failed["weight"] @ stays[failed["home"]]
-    if found.cut or not stays[failed["home"]].all() or (first and lost > homes.weights.sum() / 2):
+    if not (chances := _leaving(visit, turn, homes, clean, guess)) or not chances[0].all():
         return None
-    for failure in found.findings.failures:
-        failure.particles["sampled"] = 1
-    rounds = float(np.average(stays, weights=homes.weights)) * found.turns
-    return found.findings.by_home(stays, homes.weights), rounds, onward
+    if first and np.average(chances[1] / chances[0], weights=homes.weights) > 0.5:
+        return None
+    homes = homes.scaled(1 / chances[0])
+    homes.particles["sampled"] = 1
+    kinds, found = kinds_of(visit, homes), excursion(visit, turn, homes, ending=clean)
+    moved = found.moved
+    other = kinds_of(visit, moved) != kinds[moved.particles["home"]]
+    return found.findings, found.turns, moved.take(other & (hashed(moved) != clean))
+
+
+def _warmed(visit: Visit, turn: Turn, home: Ensemble) -> Ensemble:
+    """The home, with the errors that a round leaves in the background.
+
+    An excursion ends once the focus is back, so the next starts beside such errors too.
+    """
+    with visit.apart(visit.floor):
+        visit.warming = True
+        warm = visit.merged(restarted(turn(home.scaled(1.0))[0]))
+        visit.warming = visit.batch.quiet = False
+    warm = warm.take(hashed(warm) == hashed(home)[0])
+    return warm.scaled(1 / warm.weights.sum()) if warm.size else home
 
 
 def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, float]:
     """The findings for each round, and its mean time. Rounds without faults keep the `home`."""
-    found = excursion(visit, turn, home)
-    total, turns, time = found.findings, found.turns, found.pace
+    found = excursion(visit, turn, home if visit.focus is None else _warmed(visit, turn, home))
+    total, turns, homes = found.findings, found.turns, found.moved
     unsteady, clean = visit.batch.unsteady, int(hashed(home)[0])
     unsteady |= {"growing"} if found.growing else set()
-    # A fault is what ends a stay, so what is found in one counts about that many times over.
-    homes, visit.floor = found.moved, visit.floor * max(turns - 1, found.moved.weights.sum())
+    # A fault is what ends a stay, so its chance is a first guess at that of leaving.
+    guess = min(1.0, max(turns - 1, homes.weights.sum()))
     for order in range(_MOST_RESTS):
-        if not (homes.size and (rested := _resting(visit, turn, homes, clean, not order))):
+        if not (homes.size and (rested := _resting(visit, turn, homes, clean, guess, not order))):
             break
         findings, more, homes = rested
         total.add(findings, 1)
@@ -62,4 +100,4 @@ def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, fl
     unsteady |= {"lingering"} if homes.size or found.cut else set()
     findings = Findings()
     findings.add(total, 1 / turns)
-    return findings, time
+    return findings, found.pace

@@ -105,6 +105,12 @@ class Table(NamedTuple):
         strata = np.stack([np.append(starts, made.size), np.append(keys[starts], -1)], axis=1)
         return cls(made, times, strata, means, priorities, after)
 
+    def coarse(self) -> Table:
+        """The same rows, told apart only by their times and by having no fault, one or more."""
+        made = self.rows.scaled(1.0)
+        made.particles["key"] = bins.with_field(0, bins.FAULTS, made.particles["faults"].clip(0, 2))
+        return self.of(made, self.times)
+
     @classmethod
     def of_times(cls, distribution: Distribution, beside: float = 0.0) -> Table:
         """One with no errors."""
@@ -117,6 +123,7 @@ class Output(NamedTuple):
 
     Attributes:
         whole: The time alone, of all its attempts.
+        coarse: The `passes` in fewer strata, for a memory's background.
         outputs: The indices of a factory's outputs among its variables.
         gaps: What its sample may have missed, for each use.
     """
@@ -124,6 +131,7 @@ class Output(NamedTuple):
     whole: Table
     waits: Table | None = None
     passes: Table | None = None
+    coarse: Table | None = None
     outputs: Words = np.zeros(0, np.int64)
     gaps: tuple[Gap, ...] = ()
     work: float = 0.0

@@ -55,8 +55,7 @@ def walk(
     waiting: dict[int, list[Ensemble]] = defaultdict(list, {first: [ensemble]})
     retries: dict[g.Jump, _Turns] = {}
     while waiting and (index := min(waiting)) < last:
-        here, node = Ensemble.joined(waiting.pop(index)), nodes[index]
-        visit.arrive(index)
+        here, node = visit.arrive(index, Ensemble.joined(waiting.pop(index))), nodes[index]
         onward: Exits
         match node:
             case g.Segment():
@@ -76,6 +75,7 @@ def walk(
             if some.size:
                 waiting[to].append(some)
     reached = Ensemble.joined(waiting.pop(last, [ensemble.take([])]))
+    reached = visit.arrive(last, reached) if last == len(nodes) else reached
     return reached, {to: Ensemble.joined(some) for to, some in waiting.items()}
 
 
@@ -88,7 +88,7 @@ def _branched(visit: Visit, node: g.Branch, ensemble: Ensemble) -> tuple[Ensembl
     )
     if not visit.model.marks.reference.random:
         sides[0].particles["luck"] += ranks[possible]
-    if visit.model.program.decides and not visit.circuit.part and not visit.batch.quiet:
+    if visit.model.program.decides and not visit.circuit.part and visit.seeking:
         name = str(visit.model.numbers[id(node.place.op)])
         for side, some in enumerate(sides):
             if some.size:
@@ -201,10 +201,12 @@ def _alone(outer: Visit, part: g.Part, floor: float) -> Output:
     )
     usual = float(ended.times.min())
     waits = delays((weights / (weights.sum() + passed), times), floor / 100)
+    passes = Table.of(visit.sort(ended.scaled(1 / passed).compact()), ended.times)
     return Output(
         Table.of_times(convolved(waits, passing)),
         Table.of_times(waits, usual),
-        Table.of(visit.sort(ended.scaled(1 / passed).compact()), ended.times),
+        passes,
+        passes.coarse(),
         circuit.layout.of(part.graph.outputs) & rows.INDEX,
         tuple(
             gap._replace(totals=gap.totals / passed, sizes=gap.sizes / passed)

@@ -53,7 +53,11 @@ def test_an_operation_is_proved_for_every_input(operation, pauli, logical, exper
         (
             "measure",
             "X",
-            ("concat(H, L)", "concat(H, [without_zeros(z, H[0]) for z in logicals(block, P)])"),
+            (
+                "    values, doubts = [",
+                "    L0 = [without_zeros(z, H[0]) for z in logicals(block, P)]\n"
+                "    look_at_logicals(P, H, L0, data, fresh, M, R)\n    values, doubts = [",
+            ),
         ),
         ("joint", "Z", ("    add_row(P, n, a, near_a, near_b)\n", "")),
         ("cnot", "X", ("P[source, i]^phase * ", "")),
