@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from qcir import registry
 from qcir.algebra.binary import Span
 from qcir.errors import QcirError
-from qcir.hardware.rates import ERROR_BAR, KINDS, Rate
+from qcir.hardware.rates import ABSENT, ENDS, ERROR_BAR, KINDS, Rate
 from qcir.hardware.target import Target
 from qcir.settings import configured
 
@@ -87,6 +87,9 @@ class _Machine(Protocol):
     @property
     def rate_table(self) -> Mapping[str, Rate]: ...
 
+    @property
+    def accounting(self) -> str: ...
+
 
 def instruction_kinds(options: _Machine) -> dict[str, InstructionKind]:
     """Each kind of instruction, with its rate and its duration."""
@@ -104,6 +107,34 @@ def instruction_kinds(options: _Machine) -> dict[str, InstructionKind]:
         )
         for name in KINDS
     }
+
+
+def end_kinds(options: _Machine) -> dict[str, InstructionKind]:
+    """Preparation and readout, if they are charged. To a noise model, each is a kind of idling."""
+    target, idle = options.target, instruction_kinds(options)["idle"]
+    times = target.prepare_timesteps, target.readout_timesteps
+    return {
+        name: attrs.evolve(
+            idle, rate=options.rate_table.get(name, ABSENT), cycles=time / target.cycle_timesteps
+        )
+        for name, time in zip(ENDS, times, strict=True)
+        if options.accounting == "full"
+    }
+
+
+def machine_remarks(options: _Machine) -> list[str]:
+    """What a reader of any result should know about the target, and what its rates leave out."""
+    notes, target = options.target.remarks, options.target
+    absent = [name for name, kind in end_kinds(options).items() if kind.rate == ABSENT]
+    if absent and any(rate.rate for rate in options.rate_table.values()):
+        named = " or ".join(f"`{name}`" for name in absent)
+        notes.append(f"The rate profile has no rate for {named}, so that is taken to be 0.")
+    if target.inner_latency or target.outer_latency:
+        notes.append(
+            f"The decoders' latencies are {target.inner_latency:,} cycles (inner) and "
+            f"{target.outer_latency:,} (outer)."
+        )
+    return notes
 
 
 class Faults(NamedTuple):

@@ -10,11 +10,13 @@ import numpy as np
 
 from qcir.algebra.holes import Hole
 from qcir.analysis.form.program import verify
+from qcir.analysis.schedule.timing import Clock
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower, passes_of
 from qcir.errors import QcirError, suggest
 from qcir.hardware.rates import gaining_points
 from qcir.ir.program import Program
+from qcir.noise import machine_remarks
 
 from ..cost import cost
 from ..experiment.conditions import Conditions
@@ -45,8 +47,8 @@ def with_costs(options: Options | None, costs: str) -> Options:
 def model_of(costs: Costs, options: Options) -> Model:
     """The model of these costs under the options' rates and accounting."""
     full = options.accounting == "full"
-    cycle, corrected = options.target.cycle_timesteps, not costs.as_published
-    return Model(costs, options.rate_table, cycle, full, idling_passes_checks=corrected)
+    clock, corrected = Clock.timesteps(options.target, options.accounting), not costs.as_published
+    return Model(costs, options.rate_table, clock, full, idling_passes_checks=corrected)
 
 
 def bound(program: Program, options: Options | None = None, costs: str = "compiled") -> Bound:
@@ -151,7 +153,9 @@ def _union_bound(program: Program, options: Options, reason: str) -> UnionBound:
         conditions=Conditions.of(options),
         terms=counted.failure_by_kind,
         physical_qubits=counted.physical_qubits,
+        duration_seconds=counted.duration_seconds,
         reason=reason,
+        notes=counted.notes,
     )
 
 
@@ -187,6 +191,7 @@ def _memory_bound(
         conditions=Conditions.of(options),
         terms={name: float(term[0]) for name, term in found.terms.items()},
         physical_qubits=options.target.physical_qubits(program.rows, program.columns),
+        duration_seconds=float(found.outer_round_cycles[0]) * options.target.cycle_time,
         design=design,
         logical_qubits=int(designs.logical_qubits[0]),
         logical_error_rate=float(found.logical_error_rate[0]),
@@ -200,7 +205,7 @@ def _memory_bound(
         fractions=tuple(fractions),
         costs=costs,
         postselection=postselection.rejection_rates(model, choice[..., 0]),
-        notes=(*notes, *options.target.remarks),
+        notes=(*notes, *machine_remarks(options)),
     )
 
 

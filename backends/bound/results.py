@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import attrs
 
-from qcir.hardware.rates import KINDS, MEASUREMENTS, Rate
+from qcir.hardware.rates import ABSENT, KINDS, MEASUREMENTS, Rate
 from qcir.io.tables import Table
 
 from ..experiment.results import Bound
@@ -55,14 +55,15 @@ class UnionBound(Bound):
 
     kind: ClassVar[str] = "first-order union"
     reason: str
+    notes: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
-        return super().to_json() | {"reason": self.reason}
+        return super().to_json() | {"reason": self.reason, "notes": self.notes}
 
     def tables(self) -> list[Table]:
         rates, shares = self.conditions.rates, self.shares
         rows: list[list[object]] = [
-            [kind, term, f"{shares[kind]:6.1%}", rates[kind].status]
+            [kind, term, f"{shares[kind]:6.1%}", rates.get(kind, ABSENT).status]
             for kind, term in self.terms.items()
         ]
         return [
@@ -72,8 +73,10 @@ class UnionBound(Bound):
                 [*rows, ["total", self.block_failure, None, None]],
                 [
                     f"This is not the paper's memory: {self.reason}.",
+                    f"A run takes {self.duration_seconds:.3g} {self.conditions.seconds_label}.",
                     "The bound gives no credit for detecting or correcting a fault.",
                     "`qcir estimate` does, and gives the failure rate itself, however small.",
+                    *self.notes,
                 ],
             )
         ]
@@ -119,6 +122,11 @@ class MemoryBound(Bound):
         """Physical qubits for each logical qubit."""
         return self.physical_qubits / self.logical_qubits
 
+    @property
+    def logical_errors_per_second(self) -> float:
+        """Per logical qubit and second."""
+        return self.logical_error_rate / self.conditions.cycle_time
+
     def to_json(self) -> dict[str, Any]:
         plain = ("logical_error_rate", "outer_round_cycles", "overhead", "logical_qubits")
         details = ("rate_range", "cat_timesteps", "cat_fault", "round_fault", "qudit_error")
@@ -126,6 +134,7 @@ class MemoryBound(Bound):
             **super().to_json(),
             **self.design._asdict(),
             **{name: getattr(self, name) for name in (*plain, *details, "postselection", "notes")},
+            "logical_errors_per_second": self.logical_errors_per_second,
             "sensitivity": dict(self.sensitivity),
             "rates_without_interval": without_interval(self.conditions.rates),
             "fractions": [fraction._asdict() for fraction in self.fractions],
@@ -156,8 +165,10 @@ class MemoryBound(Bound):
         rejections = [(name, *rates.values()) for name, rates in self.postselection.items()]
         totals = [
             ("logical error rate, per logical qubit-round", self.logical_error_rate),
+            ("  per logical qubit and second", self.logical_errors_per_second),
             ("failure per block and outer round", self.block_failure),
             ("outer round, syndrome cycles", round(self.outer_round_cycles)),
+            (f"  {self.conditions.seconds_label}", self.duration_seconds),
             ("physical qubits", self.physical_qubits),
             ("logical qubits", self.logical_qubits),
             ("overhead", self.overhead),

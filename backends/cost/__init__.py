@@ -7,6 +7,7 @@ from .count import (
     TIMESTEPS_NOTE as TIMESTEPS_NOTE,
     Cost,
     Costing as Costing,
+    charged_rates as charged_rates,
     cost,
 )
 

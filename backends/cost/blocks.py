@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from qcir.analysis.schedule.decisions import turns_of
 from qcir.analysis.schedule.footprint import Footprints
+from qcir.hardware.rates import ENDS
 from qcir.hardware.target import Target
 from qcir.ir import program as ir
 from qcir.ir.gadget import Gadget, Pause, charged_as
@@ -69,6 +70,8 @@ class Counts:
                 calls[op.routine] += times
             elif op.gadget:
                 counts.update(scaled(self.gadgets[op.gadget], times))
+            elif op.renews or op.destroys:
+                counts[ENDS[op.destroys]] += times
             elif op.cycles:
                 counts["idle"] += op.cycles * len(op.places) * self._cycle * times
         return counts, calls

@@ -13,9 +13,11 @@ from qcir.analysis.schedule.decisions import Side, decisions, named, sides_of
 from qcir.analysis.schedule.timing import DEPTH, Clock, Timing
 from qcir.compiler.options import ACCOUNTINGS, Options
 from qcir.compiler.pipeline import lower
-from qcir.hardware.rates import Rate
+from qcir.hardware.rates import ABSENT, ENDS, Rate
+from qcir.io.durations import seconds_label
 from qcir.io.tables import Result, Share, Table
 from qcir.ir import program as ir
+from qcir.noise import end_kinds, machine_remarks
 
 from .arms import ArmCost, arms_table
 from .blocks import COUNTED, Counts, DataWaits, scaled
@@ -26,6 +28,8 @@ KIND_NAMES = {
     "whole": "whole-LPU measurement",
     "inter": "inter-module measurement",
     "shift": "basic shift",
+    "prepare": "preparation",
+    "readout": "readout",
     "idle": "idle cycle, as charged",
 }
 TIMESTEPS_NOTE = (
@@ -40,6 +44,7 @@ class RoutineCost:
     """One definition's own instructions over all its calls, leaving out those of its callees.
 
     Attributes:
+        ends: Its preparations and readouts.
         mean_depth, mean_timesteps: The measurement depth and the time of a call, callees included.
         timesteps, share: The part of the run's critical path that is its own. Of work that runs
             side by side, only that which ends last is on the path.
@@ -49,6 +54,7 @@ class RoutineCost:
     counts: Mapping[str, int]
     idle_cycles: float
     failure_probability: float
+    ends: Mapping[str, int]
     mean_depth: float
     mean_timesteps: float
     timesteps: int
@@ -61,11 +67,13 @@ class Cost(Result):
 
     Attributes:
         counts: Instructions by kind. A shift counts as the basic shifts that make it.
+        ends: The preparations and readouts, under "prepare" and "readout".
         idle_cycles: The module-cycles of idling that the accounting charges.
         failure_by_kind: Count times rate, for what the accounting charges. Their sum,
             `failure_probability`, is the expected number of faults: to first order the
             probability of any, and always a bound on it. No outer code is credited.
-        timesteps_by_accounting: The critical path, with shifts timed and without.
+        timesteps_by_accounting: The critical path, under each accounting.
+        duration_seconds: That under the chosen accounting, at `cycle_time` seconds a cycle.
         not_taken: The arms and loop bodies that this run passes over.
         random_decisions: Each `if` and `while` that is random even without noise. If there are
             any, this is the cost of one run among several.
@@ -77,10 +85,13 @@ class Cost(Result):
     rate_profile: str
     rates: Mapping[str, Rate]
     counts: Mapping[str, int]
+    ends: Mapping[str, int]
     idle_cycles: float
     failure_by_kind: Mapping[str, float]
     measurement_depth: int
     timesteps_by_accounting: Mapping[str, int]
+    duration_seconds: float
+    cycle_time: float
     physical_qubits: int
     gadgets: int
     routines: Mapping[str, RoutineCost]
@@ -117,7 +128,7 @@ class Cost(Result):
         return attrs.asdict(self) | derived | {"rates": rates}
 
     def tables(self) -> list[Table]:
-        counts = {**self.counts, "idle": round(self.idle_cycles)}
+        counts = {**self.counts, **self.ends, "idle": round(self.idle_cycles)}
         kinds = [
             (name, counts[k], self.rates[k].rate, self.rates[k].status, self.failure_by_kind[k])
             for k, name in KIND_NAMES.items()
@@ -132,6 +143,7 @@ class Cost(Result):
         totals = [
             ("measurement depth", self.measurement_depth),
             *((f"timesteps, {a} accounting", t) for a, t in self.timesteps_by_accounting.items()),
+            (seconds_label(self.cycle_time), self.duration_seconds),
             ("physical qubits", self.physical_qubits),
             ("distinct gadgets", self.gadgets),
             ("expected faults", self.failure_probability),
@@ -160,6 +172,12 @@ def cost(program: ir.Program, options: Options | None = None) -> Cost:
     return Costing(lower(program, options), options).cost()
 
 
+def charged_rates(options: Options) -> dict[str, float]:
+    """The probability charged for each kind of instruction, and for a cycle of waiting."""
+    ends = dict.fromkeys(ENDS, 0.0) | {k: kind.rate.rate for k, kind in end_kinds(options).items()}
+    return options.gadget_rates() | ends | {"idle": options.rate_table["idle"].rate}
+
+
 class Costing:
     """Counts the noiseless path of a lowered program.
 
@@ -181,36 +199,42 @@ class Costing:
         self.counts = Counts(program, target)
         paper = options.accounting != "full"
         self._data_waits = DataWaits(program, self._depths.footprints) if paper else None
-        self._charged = options.gadget_rates() | {"idle": options.rate_table["idle"].rate}
+        self._charged = charged_rates(options)
 
     def cost(self) -> Cost:
         """The cost of the whole run."""
         options, program, routines = self._options, self.program, self._by_routine()
         totals = {kind: sum(r.counts[kind] for r in routines.values()) for kind in COUNTED}
         idle = sum(routine.idle_cycles for routine in routines.values())
+        ends = {kind: self.counts.routines[ir.MAIN][kind] for kind in ENDS}
+        charged = {**totals, **ends, "idle": idle}
         random = (op for op in self._path.random if isinstance(op, (ir.If, ir.While)))
+        cycles = self._timings[options.accounting].of_routine() / options.target.cycle_timesteps
         return Cost(
             target=options.target.name,
             accounting=options.accounting,
             rate_profile=options.rates.name,
-            rates=options.rate_table,
+            rates={**options.rate_table, **{k: options.rate_table.get(k, ABSENT) for k in ENDS}},
             counts=totals,
+            ends=ends,
             idle_cycles=idle,
-            failure_by_kind={k: n * self._charged[k] for k, n in {**totals, "idle": idle}.items()},
+            failure_by_kind={k: n * self._charged[k] for k, n in charged.items()},
             measurement_depth=self._depths.of_routine(),
             timesteps_by_accounting={a: timing.of_routine() for a, timing in self._timings.items()},
+            duration_seconds=cycles * options.target.cycle_time,
+            cycle_time=options.target.cycle_time,
             physical_qubits=options.target.physical_qubits(program.rows, program.columns),
             gadgets=len(program.gadgets),
             routines=routines,
             not_taken=self._not_taken() if program.decides else (),
             random_decisions=tuple(dict.fromkeys(map(named, random))),
-            notes=tuple(options.target.remarks),
+            notes=tuple(machine_remarks(options)),
         )
 
     def _charge(self, counts: Counter[str], waited: int) -> tuple[dict[str, int], float, float]:
         """The instructions, idle cycles and expected faults."""
         idle = (counts["idle"] + waited) / self._options.target.cycle_timesteps
-        faults = sum(counts[kind] * self._charged[kind] for kind in COUNTED)
+        faults = sum(counts[kind] * self._charged[kind] for kind in (*COUNTED, *ENDS))
         return {kind: counts[kind] for kind in COUNTED}, idle, faults + idle * self._charged["idle"]
 
     def _by_routine(self) -> dict[str, RoutineCost]:
@@ -231,6 +255,7 @@ class Costing:
             origin: RoutineCost(
                 c["calls"],
                 *self._charge(c, waited[origin]),
+                ends={kind: c[kind] for kind in ENDS},
                 mean_depth=c["depth"] / max(1, c["calls"]),
                 mean_timesteps=c["lasts"] / max(1, c["calls"]),
                 timesteps=critical[origin],
@@ -266,6 +291,6 @@ class Costing:
             counts=counted,
             idle_cycles=idle,
             measurement_depth=self._depths.of_block(side.body),
-            timesteps=self._timings[self._options.accounting].of_block(side.body),
+            timesteps=self._timings[self._options.accounting].of_block(side.body, op),
             failure_probability=faults,
         )

@@ -30,7 +30,8 @@ def in_whole_run(visit: Visit, own: Slice, model: Model) -> Visit:
         module, footprint = visit.module.moved(-row), footprints.of(op)
         if isinstance(op, ir.Measure) and visit.moment == "gadget":
             return module == op.modules[0]
-        return module in footprint.modules - (footprint.dead if visit.moment else footprint.fresh)
+        free = footprint.dead if visit.moment else () if op.renews else footprint.fresh
+        return module in footprint.modules and module not in free
 
     @cache
     def in_routine(name: str, row: int) -> int:

@@ -226,11 +226,17 @@ class Estimate(WorstCase):
         rows: list[list[object]] = [["failures per shot", *per_shot, bound and bound.block_failure]]
         if self.blocks:
             logical = self.shown(self.logical_error_rate), self.between(self.logical_error_interval)
+            each_second = (
+                self.shown(self.logical_errors_per_second),
+                self.between(self.per_second_interval),
+            )
             rows += [
                 ["per logical qubit-round", *logical, memory and memory.logical_error_rate],
+                ["per logical qubit and second", *each_second, None],
                 ["outer round, syndrome cycles", round(self._round_cycles), None, None],
                 ["physical qubits per logical qubit", self.overhead, None, None],
             ]
+        rows.append([self._duration_label, self.duration_seconds, None, None])
         work = f"{summary.batches:,} batch{'es' * (summary.batches != 1)}"
         work += f" and the pilot took {self.seconds:.3g} CPU seconds."
         if summary.rate:

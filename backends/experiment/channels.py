@@ -12,7 +12,9 @@ from numpy.random import Generator
 from qcir.compiler.options import Options
 from qcir.errors import QcirError, suggest
 from qcir.hardware.rates import MEASUREMENTS
-from qcir.noise import Faults, InstructionKind, LogicalNoise, instruction_kinds
+from qcir.noise import Faults, InstructionKind, LogicalNoise, end_kinds, instruction_kinds
+
+from .ends import AtEnd
 
 Rejections = Mapping[str, Mapping[str, float]]
 """Rejection rates, by post-selection condition and then by kind of measurement."""
@@ -71,6 +73,12 @@ class Channel:
         return -math.log1p(-p) if (p := self.probability) < 1 else _CERTAIN
 
 
+def _ends(options: Options, noise: LogicalNoise) -> dict[str, Channel]:
+    """Those of preparation and readout, if they can fail."""
+    found = {name: Channel(AtEnd(noise, k), k, k) for name, k in end_kinds(options).items()}
+    return {name: channel for name, channel in found.items() if channel.probability}
+
+
 def channels(
     options: Options, noise: LogicalNoise, rejections: Rejections
 ) -> dict[tuple[str | None, str], Channel]:
@@ -79,6 +87,7 @@ def channels(
     found: dict[tuple[str | None, str], Channel] = {
         (None, name): Channel(noise, kind, kind) for name, kind in kinds.items()
     }
+    found |= {(None, name): channel for name, channel in _ends(options, noise).items()}
     for condition, rates in sorted(rejections.items()):
         for name, rejection in sorted(rates.items()):
             if name not in MEASUREMENTS:
@@ -103,8 +112,11 @@ def channels(
 
 
 def stated_for(options: Options, noise: LogicalNoise) -> dict[str, tuple[str, ...]]:
-    """For each kind of measurement whose faults are to be turned, the one that they are from."""
-    found, size = {}, len(options.target.ports)
+    """For each kind whose faults are to be turned, the measurement or basis that they are for."""
+    size = len(options.target.ports)
+    found: dict[str, tuple[str, ...]] = dict.fromkeys(
+        _ends(options, noise), ("Z".ljust(size, "I"),)
+    )
     for name, kind in instruction_kinds(options).items():
         if not kind.measures or (sides := noise.stated_for(kind)) is None:
             continue

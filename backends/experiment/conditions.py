@@ -11,25 +11,36 @@ import attrs
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.hardware.rates import Rate, RateProfile, reservations
+from qcir.io.durations import seconds_label
 
 
 @attrs.frozen
 class Conditions:
-    """What a number was worked out under."""
+    """What a number was worked out under. The times are the target's."""
 
     target: str
     accounting: str
     rate_profile: str
     rates: Mapping[str, Rate]
+    cycle_time: float
+    inner_latency: int
+    outer_latency: int
 
     @classmethod
     def of(cls, options: Options) -> Conditions:
         """Those that the options set."""
-        return cls(options.target.name, options.accounting, options.rates.name, options.rate_table)
+        target = options.target
+        times = target.cycle_time, target.inner_latency, target.outer_latency
+        return cls(target.name, options.accounting, options.rates.name, options.rate_table, *times)
 
     def __str__(self) -> str:
         profile = self.rate_profile + (f" [{said}]" if (said := reservations(self.rates)) else "")
         return f"{self.target}, {profile}, {self.accounting} accounting"
+
+    @property
+    def seconds_label(self) -> str:
+        """What a table calls a time in seconds."""
+        return seconds_label(self.cycle_time)
 
     def to_json(self) -> dict[str, Any]:
         """With each rate's value and status."""

@@ -25,12 +25,16 @@ def between(interval: tuple[float, float] | None, complete: bool = True) -> str 
 
 @attrs.frozen(kw_only=True)
 class Bound(Result):
-    """A bound as the sum of its `terms`. `kind` is "memory" or "first-order union"."""
+    """A bound as the sum of its `terms`. `kind` is "memory" or "first-order union".
+
+    `duration_seconds` is the time of the memory's outer round, or else of a run without faults.
+    """
 
     kind: ClassVar[str]
     conditions: Conditions
     terms: Mapping[str, float]
     physical_qubits: int
+    duration_seconds: float
 
     @property
     def block_failure(self) -> float:
@@ -48,6 +52,8 @@ class Bound(Result):
             "logical_error_rate": None,
             "block_failure": self.block_failure,
             "outer_round_cycles": None,
+            "duration_seconds": self.duration_seconds,
+            "logical_errors_per_second": None,
             "overhead": None,
             "physical_qubits": self.physical_qubits,
             "terms": dict(self.terms),
@@ -134,6 +140,27 @@ class WorstCase(Result):
         return self._mean_timesteps / self.cycle_timesteps
 
     @property
+    def duration_seconds(self) -> float:
+        """The mean time of a run, or of a memory's outer round."""
+        return self._round_cycles * self.conditions.cycle_time
+
+    @property
+    def logical_errors_per_second(self) -> float | None:
+        """For a memory, failures per logical qubit and second."""
+        rate = self.logical_error_rate
+        return rate and rate / self.conditions.cycle_time
+
+    @property
+    def per_second_interval(self) -> tuple[float, float] | None:
+        """Its 95% interval."""
+        ends, cycle = self.logical_error_interval, self.conditions.cycle_time
+        return ends and (ends[0] / cycle, ends[1] / cycle)
+
+    @property
+    def _duration_label(self) -> str:
+        return f"{'outer round' if self.blocks else 'a run'}, {self.conditions.seconds_label}"
+
+    @property
     def noise(self) -> str:
         """The name of the worst model."""
         return str(self.labels["noise"])
@@ -163,6 +190,8 @@ class WorstCase(Result):
         """What a shot is, with the bound on it and the settings."""
         return {
             "outer_round_cycles": self._round_cycles if self.blocks else None,
+            "duration_seconds": self.duration_seconds,
+            "logical_errors_per_second": self.logical_errors_per_second,
             "blocks": self.blocks or None,
             "logical_qubits": self.logical_qubits or None,
             **own,

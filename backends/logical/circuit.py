@@ -15,6 +15,7 @@ from qcir.errors import QcirError
 from qcir.ir import program as ir
 from qcir.ir.gadget import charged_as, modules_of, ports_of
 from qcir.ir.linear import Linear
+from qcir.noise import end_kinds
 
 from . import records
 from .noise import SAMPLED_PAULIS, fault_lines
@@ -33,6 +34,7 @@ class _Writer:
         self._flag = self._size * program.rows * program.columns
         self._rates = options.gadget_rates()
         self._idle_rate = options.rate_table["idle"].rate
+        self._end_rates = {name: kind.rate.rate for name, kind in end_kinds(options).items()}
         self._records = 0
         self._observables = 0
         self._waits = 0
@@ -75,6 +77,7 @@ class _Writer:
             case ir.Prepare():
                 gate = "RX" if op.pauli == "X" else "R"
                 yield f"{gate} {' '.join(map(str, self._qubits(step.modules[0])))}"
+                yield from self._end("prepare", op.pauli, step.modules[0])
             case ir.Measure():
                 name = op.gadget or ""
                 text, count = self._gadget(name, step.modules)
@@ -83,6 +86,7 @@ class _Writer:
                 step.values[op.result] = tuple(records.parity_bit(bit, outcomes) for bit in result)
                 yield text
             case ir.Readout():
+                yield from self._end("readout", op.pauli, step.modules[0])
                 gate = "MX" if op.pauli == "X" else "M"
                 yield f"{gate} {' '.join(map(str, self._qubits(step.modules[0])))}"
                 basis = self._program.bases[op.module.column]
@@ -121,6 +125,11 @@ class _Writer:
         self._waits += 1
         key = f"{self._options.seed} {self._waits}"
         return fault_lines(self._idle_rate, cycles, self._qubits(module), key)
+
+    def _end(self, kind: str, basis: str, module: ir.Module) -> list[str]:
+        key = f"{self._options.seed} {kind} {module} {self._records}"
+        rate = self._end_rates.get(kind, 0)
+        return fault_lines(rate, 1, self._qubits(module), key, only=ir.dual(basis))
 
     def _frame(self, op: ir.Frame, step: Step[Bits]) -> Iterator[str]:
         exponent = records.evaluate(self._program.field, op.exponent, step.values)

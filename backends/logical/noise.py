@@ -17,22 +17,28 @@ _MOST_LISTED = 31
 
 
 def fault_lines(
-    rate: float, times: float, qubits: Sequence[int], key: str, flag: int | None = None
+    rate: float,
+    times: float,
+    qubits: Sequence[int],
+    key: str,
+    flag: int | None = None,
+    only: str = "",
 ) -> list[str]:
     """The errors for something that fails at `rate`, done `times` over. `key` seeds the Paulis.
 
-    An X on the qubit `flag` stands for a flipped outcome.
+    An X on the qubit `flag` stands for a flipped outcome. With `only`, a fault is all of that type.
     """
     if not rate or not times:
         return []
-    kinds, generator = 4 ** len(qubits) * (1 + (flag is not None)), random.Random(key)
+    names, bits = (("", only), 1) if only else (("", "X", "Y", "Z"), 2)
+    kinds, generator = len(names) ** len(qubits) * (1 + (flag is not None)), random.Random(key)
     faults: Sequence[int] = range(1, kinds)
     if kinds - 1 > _MOST_LISTED:
         faults = [generator.randrange(1, kinds) for _ in range(SAMPLED_PAULIS)]
     share = -math.expm1(math.log1p(-rate) * times / len(faults)) if rate < 1 else 1.0
     lines = []
     for letters in faults:
-        factors = (("", "X", "Y", "Z")[letters >> 2 * i & 3] for i in range(len(qubits) + 1))
+        factors = (names[(letters >> bits * i) % len(names)] for i in range(len(qubits) + 1))
         paulis = " ".join(f"{p}{q}" for p, q in zip(factors, [*qubits, flag], strict=True) if p)
         lines.append(f"E({share:.9g}) {paulis}")
     return lines

@@ -10,20 +10,20 @@ from qcir.io.tables import Share, Table
 from qcir.ir.program import Program
 
 from ..bound import MemoryBound, NotTheMemory, bound_of_lowered
-from ..cost import COUNTED, KIND_NAMES, TIMESTEPS_NOTE, Cost, arms_table
+from ..cost import COUNTED, KIND_NAMES, TIMESTEPS_NOTE, Cost, arms_table, charged_rates
 from .markup import bar, number, prose, table, tag
 
 
 def by_routine(cost: Cost, options: Options) -> list[Element]:
     """Each definition's own time and instructions, those with the most expected faults first."""
-    charged = options.gadget_rates() | {"idle": cost.rates["idle"].rate}
+    charged = charged_rates(options)
     ranked = sorted(
         cost.routines.items(),
         key=lambda item: (-item[1].failure_probability, -sum(item[1].counts.values())),
     )
     rows = []
     for name, routine in ranked:
-        amounts = {**routine.counts, "idle": routine.idle_cycles}
+        amounts = {**routine.counts, **routine.ends, "idle": routine.idle_cycles}
         faults = {kind: amount * charged[kind] for kind, amount in amounts.items()}
         rows.append(
             (
@@ -69,8 +69,8 @@ def not_taken(cost: Cost) -> list[Element]:
 
 def first_order(cost: Cost, options: Options) -> list[Element]:
     """Count times rate for each kind of instruction, and where each rate comes from."""
-    counts = {**cost.counts, "idle": round(cost.idle_cycles)}
-    total, charged = cost.failure_probability, options.gadget_rates()
+    counts = {**cost.counts, **cost.ends, "idle": round(cost.idle_cycles)}
+    total, charged = cost.failure_probability, charged_rates(options)
     rows = []
     sources: dict[str, list[str]] = {}
     for kind, faults in cost.failure_by_kind.items():
@@ -79,7 +79,7 @@ def first_order(cost: Cost, options: Options) -> list[Element]:
         if rate.interval:
             low, high = map(number, rate.interval)
             status.append(tag("small", " interval ", low, " to ", high))
-        if kind != "idle" and rate.rate and not charged[kind]:
+        if rate.rate and not charged[kind]:
             status.append(tag("small", " not charged"))
         if rate.source:
             sources.setdefault(rate.source, []).append(kind)

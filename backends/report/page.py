@@ -19,6 +19,7 @@ from qcir.compiler.options import Options
 from qcir.compiler.pipeline import is_finished, lower
 from qcir.errors import QcirError
 from qcir.hardware.rates import reservations
+from qcir.io.durations import seconds_label
 from qcir.ir.program import Program
 from qcir.noise import Noise, noise_models
 
@@ -145,10 +146,12 @@ def _figures(
         (counted.physical_qubits, f"physical qubits in {program.rows} × {program.columns} modules"),
         (measurements, f"measurements, from {gadgets}"),
         (counted.timesteps, f"timesteps, at measurement depth {counted.measurement_depth:,}"),
+        (counted.duration_seconds, seconds_label(counted.cycle_time)),
         (counted.failure_probability, "faults expected in a run, before any correction"),
     ]
     if isinstance(bound, MemoryBound):
         figures.append((bound.logical_error_rate, "bound on errors per logical qubit-round"))
+        figures.append((bound.logical_errors_per_second, "and per logical qubit and second"))
     shown = (tag("div", tag("b", number(n)), what) for n, what in figures)
     return tag("div.figures", *estimated, *shown)
 
@@ -160,7 +163,9 @@ def _sections(
         needs = "This part is left out without JavaScript and a browser of 2023 or later."
         return tag("div", tag("p.note", needs), id=f"{name}-view")
 
-    free = " Paper accounting gives shifts no time." * (options.accounting == "paper")
+    free = " Paper accounting gives shifts, preparation and readout no time." * (
+        options.accounting == "paper"
+    )
     forks = " A dashed line marks an arm not taken; the button above it opens the arm."
     contents: dict[str, list[Content]] = {
         "grid": [
@@ -188,8 +193,8 @@ def _sections(
             tag(
                 "p.note",
                 "Each line beside what it gives over the whole run; a call counts all that runs "
-                "under it. Faults here leave out idling. Click a line for its operations and "
-                "their instructions.",
+                "under it. Faults here leave out idling, preparation and readout. Click a line for "
+                "its operations and their instructions.",
             ),
             drawn("source"),
         ],

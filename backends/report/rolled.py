@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
+from qcir.analysis.schedule.awaited import AT_ONCE
 from qcir.analysis.schedule.decisions import Side, sides_of
 from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.compiler.options import Options
@@ -82,9 +83,12 @@ class Rolled:
                         place(branch)
                     continue
                 modules = self._timing.footprints.of(op).modules
-                needed = (*modules, *awaited.get(id(op), ()))
-                entry["at"] = max((free[module] for module in needed), default=0)
-                free.update(dict.fromkeys(modules, entry["at"] + entry["lasts"]))
+                others, delay = awaited.get(id(op), AT_ONCE)
+                entry["at"] = (
+                    max((free[module] for module in (*modules, *others)), default=0) + delay
+                )
+                if not isinstance(op, ir.Wait):
+                    free.update(dict.fromkeys(modules, entry["at"] + entry["lasts"]))
 
         place(block)
         return placed, max(free.values(), default=0)
@@ -105,13 +109,14 @@ class Rolled:
             entry["gadget"] = self._gadgets[op.gadget]
         if not op.blocks:
             return entry | {"lasts": self._timing.of_op(op)}
-        entry |= self._turns(*(ir.followed(op) or [((), 1)])[0])
+        entry |= self._turns(op, *(ir.followed(op) or [((), 1)])[0])
         if skipped := [self._skipped(op, side) for side in sides_of(op) if not side.turns]:
             entry["skipped"] = skipped
         return entry
 
-    def _turns(self, block: ir.Block, turns: int) -> dict[str, Any]:
+    def _turns(self, op: ir.Operation, block: ir.Block, turns: int) -> dict[str, Any]:
         body, lasts = self._block(block)
+        lasts += self._timing.awaited.ending(op) if block else 0
         counts = listed(self._tally.of_block(block))
         return {"body": body, "turns": turns, "lasts": lasts * turns, "counts": counts}
 
@@ -120,4 +125,4 @@ class Rolled:
         what = "the loop's body" if side.name == "body" else f"the {side.name} arm"
         start = f", from line {side.start.line}" if side.start else ""
         text, line = f"not taken: {what}{start}", self._listing.index(op)
-        return {"kind": "arm", "at": 0, "text": text, "line": line} | self._turns(side.body, 1)
+        return {"kind": "arm", "at": 0, "text": text, "line": line} | self._turns(op, side.body, 1)

@@ -58,9 +58,9 @@ def _boosted(job: SimulationJob) -> tuple[SimulationJob, float]:
     # The hazard of a run with real values is rounded down, to zero if its faults are rare.
     hazard = max(job.noiseless.hazard, job.engine.root.hazard) / job.shots_a_turn
     table = job.options.rate_table
-    room = _HIGHEST_RATE / max(table[kind].rate for kind in KINDS)
+    room = _HIGHEST_RATE / max(rate.rate for rate in table.values())
     boost = max(1.0, min(room, _LEAST_HAZARD / hazard) if hazard else room)
-    rates = {kind: attrs.evolve(table[kind], rate=table[kind].rate * boost) for kind in KINDS}
+    rates = {kind: attrs.evolve(rate, rate=rate.rate * boost) for kind, rate in table.items()}
     profile = RateProfile(job.options.rates.name, {job.options.target.inner_code: rates})
     return attrs.evolve(job, options=attrs.evolve(job.options, rates=profile)), boost
 

@@ -1,8 +1,8 @@
 """Running a program with chosen faults and no others.
 
-Locations are numbered from 0 as they run, restarts included: each measurement, basic shift and
-pause of a gadget, and each module's wait before an operation or at the end of a block. What the
-accounting leaves free is no location.
+Locations are numbered from 0 as they run, restarts included: each preparation and readout, each
+measurement, basic shift and pause of a gadget, and each module's wait before an operation or at the
+end of a block. What the accounting leaves free is no location.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from qcir.algebra.binary import ones
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
-from qcir.hardware.rates import KINDS
+from qcir.hardware.rates import ALL_KINDS, ENDS, MEASUREMENTS
 from qcir.io.integers import as_integer
 from qcir.io.progress import log, track
 from qcir.ir import program as ir
@@ -66,7 +66,8 @@ class Visit(NamedTuple):
 
     Attributes:
         statement: The position of an operation among the program's, or the routine that ends.
-        moment: "gadget", or for a wait "" before the statement, "end" or "abort".
+        moment: "gadget", or for a wait "" before the statement, "end" or "abort". A preparation
+            or a readout has no wait, and is "" itself.
         site: Which site of the gadget it is, or -1.
         earlier: How often the run has been here before.
     """
@@ -119,7 +120,7 @@ class FaultInjector:
 
     def _compile(self, lowered: ir.Program, plan: Plan, options: Options) -> None:
         self._options = options
-        hazards: Hazards = {(None, kind): 1.0 for kind in KINDS}
+        hazards: Hazards = {(None, kind): 1.0 for kind in ALL_KINDS}
         plan = with_restarts(lowered, plan, conditions_of(lowered))
         self._engine = Engine(
             *(lowered, options, plan, hazards),
@@ -305,12 +306,14 @@ class FaultInjector:
         compiler, op = self._engine.compiler, self._engine.tables.ops[draw["op"]]
         source, routine = compiler.sources[draw["op"]]
         kind, modules = "idle", [self._module(draw["register"])]
-        if draw["site"] >= 0:
+        if op["kind"] in (records.PREPARE, records.READOUT):
+            kind = ENDS[int(op["kind"] == records.READOUT)]
+        elif draw["site"] >= 0:
             kind = compiler.gadgets.kinds[op["sites"] + draw["site"]]
             if kind == "inter":
                 apart = (op["second"] & ~1) - (op["first"] & ~1)
                 modules.append(self._module(draw["register"] + apart))
-        measures, mask = kind not in ("idle", "shift"), ~(-1 << len(modules) * self._qubits)
+        measures, mask = kind in MEASUREMENTS, ~(-1 << len(modules) * self._qubits)
         pauli = _text(int(draw["x"]) & mask, int(draw["z"]) & mask)
         flip, herald = bool(draw["flip"] and measures), bool(draw["herald"])
         rejected = bool(draw["rejected"] and measures and op["postselected"])

@@ -54,6 +54,9 @@ class Replay:
         for name in ("strategy", "passes", "accounting"):
             if (value := getattr(options, name)) != getattr(plain, name):
                 words += [f"--{name}", value]
+        for name in ("inner_latency", "outer_latency"):
+            if (cycles := getattr(options.target, name)) or typed.get(name) is not None:
+                words += [f"--{name.replace('_', '-')}", str(cycles)]
         self._words = words + ["--shot", shot] * (shot != "auto")
         if shared:
             moved = f", with {' and '.join(self._moved)} copied there" * bool(self._moved)

@@ -137,9 +137,13 @@ class Simulation(WorstCase):
             rows.append(
                 ["per logical qubit-round", *simulated, memory and memory.logical_error_rate]
             )
+            each_second = self.logical_errors_per_second, between(self.per_second_interval)
+            most = memory and memory.logical_errors_per_second
+            rows.append(["per logical qubit and second", *each_second, most])
             bounded = memory and round(memory.outer_round_cycles)
             rows.append(["outer round, syndrome cycles", round(self._round_cycles), None, bounded])
-        return rows
+        lasts = memory and memory.duration_seconds
+        return [*rows, [self._duration_label, self.duration_seconds, None, lasts]]
 
     def tables(self) -> list[Table]:
         counts, labels, (mean, deviation) = self.tally.counts, self.labels, self.timesteps

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from qcir.analysis.schedule.timing import Clock
 from qcir.errors import QcirError
 from qcir.ir.text import printer
 from qcir.noise import Faults
@@ -71,6 +72,8 @@ class SimulationJob(Setup, Job):
         if self.plan.real:
             decoders += repr((self.plan.random, []))
         decoders += self.soft.identity() if self.soft else ""
+        clock = Clock.timesteps(self.options.target, self.options.accounting)
+        decoders += repr(clock) * (clock != Clock(clock.measure, clock.shift, clock.cycle))
         turns = "".join(map(repr, stated_for(self.options, self.noise).items()))
         return repr(described) + decoders + turns + printer.key(self.program)
 

@@ -14,7 +14,14 @@ from qcir.errors import QcirError, suggest
 from qcir.io.integers import as_integer
 from qcir.ir import program as ir
 from qcir.ir.outer_codes import build_code
-from qcir.noise import LogicalNoise, Noise, instruction_kinds, noise_model, noise_models
+from qcir.noise import (
+    LogicalNoise,
+    Noise,
+    instruction_kinds,
+    machine_remarks,
+    noise_model,
+    noise_models,
+)
 from qcir.runner import Sampling, run
 
 from ..bound import MemoryBound, bound, memory_bound
@@ -168,7 +175,7 @@ def setting_of(
         *plan.notes,
         *model.remarks([kind for kind in instruction_kinds(scaled).values() if kind.rate.rate]),
         *soft_caveats(job),
-        *options.target.remarks,
+        *machine_remarks(options),
         *caveats.restart_caveats(program, plan, active),
         *caveats.code_caveats(job.judges),
         *caveats.memory_caveats(program, plan),

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import product
+from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import attrs
@@ -41,6 +43,7 @@ _LEAST = {
     "shift_timesteps": 0,
     "cycle_timesteps": 1,
 }
+_DELAYS = ("prepare_timesteps", "readout_timesteps", "inner_latency", "outer_latency")
 _FINGERPRINTED = (
     *("name", "inner_code", "shift_x", "shift_y", "ports", "basic_shifts", *_LEAST),
     *("half_lpu", "whole_lpu", "inter_module", "links"),
@@ -131,6 +134,11 @@ class Target:
         inter_module: The pairs of measurements that two linked modules can make jointly. A
             pair also allows its reverse, which is added.
         basic_shifts: The shifts that take one instruction. Others are sums of them.
+        prepare_timesteps, readout_timesteps: By default one syndrome cycle each, as in the
+            physical circuits that qcir writes.
+        inner_latency: The syndrome cycles from an instruction's end until its outcome is decoded.
+        outer_latency: The further cycles that a `decode` or a run-time function takes.
+        cycle_time: The seconds of one syndrome cycle. It only converts results to seconds.
         links: The (row, column) steps between linked modules, in either direction, or "all".
         default_rates: The rate profile that applies unless another is asked for.
         code: The physical code, if circuits can be written for it.
@@ -147,6 +155,11 @@ class Target:
     measure_timesteps: int
     shift_timesteps: int = attrs.field(default=_by(lambda t: None if len(t.basic_shifts) else 0))
     cycle_timesteps: int
+    prepare_timesteps: int = attrs.field(default=_by(lambda t: t.cycle_timesteps))
+    readout_timesteps: int = attrs.field(default=_by(lambda t: t.cycle_timesteps))
+    inner_latency: int = 0
+    outer_latency: int = 0
+    cycle_time: float = 1e-6
     half_lpu: tuple[str, ...] = attrs.field(default=HALF_LPU, converter=_names)
     whole_lpu: tuple[str, ...] = attrs.field(default=_WHOLE_LPU, converter=_names)
     inter_module: tuple[tuple[str, str], ...] = attrs.field(default=_JOINT, converter=_both_ways)
@@ -158,9 +171,12 @@ class Target:
     _derived: tuple[tuple[str, Any], ...] = attrs.field(default=(), repr=False, alias="_derived")
 
     def __attrs_post_init__(self) -> None:
-        pivot = self.pivot
+        pivot, seconds = self.pivot, self.cycle_time
+        if not isinstance(seconds, Real) or not 0 < float(seconds) < math.inf:
+            raise self._invalid(f"cycle_time is {seconds!r}, not a positive number of seconds")
         plain_fields(self)
         object.__setattr__(self, "pivot", pivot)
+        object.__setattr__(self, "cycle_time", float(seconds))
         x, y, ports = self.shift_x, self.shift_y, self.ports
         for field, default, meant in _usual_measurements(len(ports)):
             if len(ports) != 2 and getattr(self, field) == default:
@@ -175,7 +191,7 @@ class Target:
             raise self._invalid(
                 "the ports must be the pivot, 0, and one other logical qubit, unless pivot=False"
             )
-        for figure, least in _LEAST.items():
+        for figure, least in (_LEAST | dict.fromkeys(_DELAYS, 0)).items():
             if not isinstance(value := getattr(self, figure), int) or value < least:
                 raise self._invalid(f"{figure} is {value!r}, not an integer of {least} or more")
         if (0, 0) in self.link_steps:
@@ -243,7 +259,7 @@ class Target:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of everything that affects compilation, for cache keys."""
+        """A hash of everything that affects a gadget, for cache keys."""
         # Stored results are known by this, so the order is fixed.
         parts = tuple(getattr(self, name) for name in _FINGERPRINTED) + ("no pivot",) * (
             not self.pivot

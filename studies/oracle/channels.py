@@ -128,6 +128,23 @@ class Channels:
             chances = chances + term
         return chances
 
+    def end(self, rate: float, pauli: str, column: int, picked: Picked) -> Chances:
+        """The changes to a module's `pauli` error and its pivot's, by a preparation or a readout.
+
+        A fault has that type on each qubit that an idle fault touches. Each mask is listed.
+        """
+        size, chances = self._target.mask_bits, self._unchanged(picked) * (1 - rate)
+        for space in self._spaces["idle"] if rate else ():
+            offset, *basis = ((f | f >> size) % (1 << size) for f in (space.offset, *space.basis))
+            masks = {offset}
+            for vector in basis:
+                masks |= {mask ^ vector for mask in masks}
+            share = space.share * (1 - (not space.offset) / 2 ** len(basis)) / len(masks - {0})
+            for mask in masks - {0}:
+                error = _exponents(self._program, column, mask, mask)[pauli == "Z"]
+                chances[self._packed([error, mask & 1], picked)] += rate * share
+        return chances
+
     def gadget(self, op: ir.Measure, picked: Picked, rates: dict[str, float]) -> Chances:
         """The changes that a gadget makes, when each of its sites fails at most once."""
         chances = self._unchanged(picked)

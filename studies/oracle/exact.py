@@ -127,6 +127,7 @@ class _Pass:
         self._field, self._cutoff, self._work_left = field, cutoff, max_work
         self._products = _products(field)
         self._idle = cache(lambda *key: channels.idle(*key, rates["idle"]))
+        self._end = cache(lambda kind, *key: channels.end(rates.get(kind, 0.0), *key))
         self._gadget = cache(lambda *key: channels.gadget(*key, rates))
         self._restarting: dict[int, list[Distribution]] = {}
         self._decoded: set[tuple[int, tuple[int, ...]]] = set()
@@ -165,6 +166,11 @@ class _Pass:
                 return self._hold(step, states)
             case steps.IdleFaults():
                 return self._idle_faults(step, states)
+            case steps.EndFaults():
+                picked = tuple(k for k, name in enumerate(step.targets) if name in step.live)
+                changes = self._end(step.kind, step.pauli, step.module.column, picked)
+                names = [step.targets[k] for k in picked]
+                return self._add(states, names, changes) if changes[1:].any() else states
             case steps.GadgetFaults():
                 picked = tuple(k for k, name in enumerate(step.targets) if name in step.live)
                 names = [step.targets[k] for k in picked]
@@ -286,7 +292,7 @@ class _Pass:
         while len(states):
             self._restarting[step.number] = []
             passed.append(self.follow(step.body, states).marginal(step.live))
-            states = joined(self._restarting.pop(step.number))
+            states = self.follow([step.verdict], joined(self._restarting.pop(step.number)))
         return joined(passed)
 
     def _while(self, step: steps.Loop, condition: Name, states: Distribution) -> Distribution:

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
 
+from qcir.analysis.schedule.awaited import AT_ONCE
 from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.codes.outer import OuterCode
 from qcir.hardware.target import Target
@@ -70,6 +71,19 @@ class IdleFaults(Step):
 
 
 @dataclass
+class EndFaults(Step):
+    """Those of a "prepare" or a "readout". Its `pauli` is the type that does harm there."""
+
+    kind: str
+    module: ir.Module
+    pauli: str
+
+    @property
+    def targets(self) -> list[Name]:
+        return [Name(kind, self.module) for kind in (self.pauli, f"pivot {self.pauli}")]
+
+
+@dataclass
 class GadgetFaults(Step):
     """`targets` are the X and Z errors of each module in turn, and then the outcome."""
 
@@ -106,6 +120,8 @@ class Require(Step):
 class Retry(Step):
     number: int
     body: list[Step]
+    verdict: Hold
+    """It ends each attempt, and so comes before the next."""
 
 
 @dataclass
@@ -185,15 +201,19 @@ class Translator:
     def _block(self, block: ir.Block, scope: _Scope) -> Iterator[Step]:
         awaited = self._timing.awaited.of_block(block)
         for op in ir.in_sequence(block):
+            others, delay = awaited.get(id(op), AT_ONCE)
             if op.blocks or isinstance(op, ir.Call):
                 modules = self._modules(op, scope)
-                yield Hold(modules, scope.placed(awaited.get(id(op), ())))
+                yield Hold(modules, scope.placed(others), idle=delay)
                 yield from self._nested(op, scope, modules)
                 yield Hold(modules)
             elif not isinstance(op, ir.Wait):
+                if others or delay:
+                    yield Hold(self._modules(op, scope), scope.placed(others), idle=delay)
                 yield from self._simple(op, scope)
 
     def _nested(self, op: ir.Operation, scope: _Scope, modules: list[ir.Module]) -> Iterator[Step]:
+        ending = self._timing.awaited.ending(op)
         match op:
             case ir.Call():
                 routine = self._program.routines[op.routine]
@@ -205,7 +225,8 @@ class Translator:
             case ir.Retry():
                 number = next(self._numbers)
                 inner = scope._replace(retries=(*scope.retries, (op.label, number)))
-                yield Retry(number, [Hold(modules), *self._block(op.body, inner)])
+                body = [*self._block(op.body, inner), Hold(modules, idle=ending)]
+                yield Retry(number, body, Hold(modules, idle=ending))
             case ir.If():
                 nonzero, zero = (
                     [*self._block(arm.body, scope), scope.assign(op.results, arm.gives)]
@@ -216,7 +237,7 @@ class Translator:
                 yield scope.assign(op.makes, op.reads)
                 body = [*self._block(op.body, scope), scope.assign(op.makes, op.hands_on)]
                 turns = op.count if isinstance(op, ir.Repeat) else scope.value(op.makes[0])
-                yield Loop(turns, [*body, Hold(modules)])
+                yield Loop(turns, [*body, Hold(modules, idle=ending)])
             case _:
                 raise NotImplementedError(f"the oracle cannot follow {type(op).__name__}")
 
@@ -224,14 +245,18 @@ class Translator:
         modules = scope.placed(op.places)
         match op:
             case ir.Prepare():
+                yield Hold(modules, busy=self._timing.of_op(op))
                 yield Assign({Name(kind, modules[0]): Form() for kind in (*ERRORS, "idled")})
+                yield EndFaults("prepare", modules[0], ir.dual(op.pauli))
             case ir.Idle():
                 yield Hold(modules, idle=op.cycles * self._target.cycle_timesteps)
             case ir.Frame():
                 error, added = Name(op.pauli, modules[0]), scope.form(op.exponent)
                 yield Assign({error: Form((*added.terms, (error, 1)), added.constant)})
             case ir.Readout():
+                yield Hold(modules, busy=self._timing.of_op(op))
                 yield IdleFaults(modules[0])
+                yield EndFaults("readout", modules[0], ir.dual(op.pauli))
                 yield Assign({scope.value(op.result): _sum(Name(ir.dual(op.pauli), modules[0]))})
             case ir.Measure():
                 yield from self._measure(op, modules, scope.value(op.result))
@@ -313,9 +338,11 @@ def live_before(step: Step, restarts: dict[int, Names]) -> Names:
             return _read([step.condition]).union(*arms)
         case Retry():
             start: Names = frozenset()
-            while (found := mark_live(step.body, live, restarts | {step.number: start})) != start:
+            while True:
+                again = mark_live([step.verdict], start, restarts)
+                if (found := mark_live(step.body, live, restarts | {step.number: again})) == start:
+                    return start
                 start = found
-            return start
         case Loop():
             step.carried = live if isinstance(step.turns, int) else live | {step.turns}
             while not (found := mark_live(step.body, step.carried, restarts)) <= step.carried:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from qcir.hardware.rates import KINDS, Rate
+from qcir.hardware.rates import ALL_KINDS, Rate
 from qcir.io.tables import Table
 
 from .terms import Designs, Integers, Model
@@ -33,7 +33,7 @@ def doubled(model: Model, designs: Designs, choice: Integers) -> dict[str, float
     It is None if the bound then holds for none. The rejection rates stay as chosen.
     """
     found = {}
-    for kind in KINDS:
+    for kind in model.kinds:
         rate = model.rates[kind]
         rates = {**model.rates, kind: attrs.evolve(rate, rate=2 * rate.rate)}
         lowest = attrs.evolve(model, rates=rates).evaluate(designs, choice).valid_rate.min()
@@ -43,7 +43,11 @@ def doubled(model: Model, designs: Designs, choice: Integers) -> dict[str, float
 
 def without_interval(rates: Mapping[str, Rate]) -> list[str]:
     """The kinds that can fail and whose uncertainty the profile does not state."""
-    return [kind for kind in KINDS if rates[kind].rate and not rates[kind].interval]
+    return [
+        kind
+        for kind in ALL_KINDS
+        if kind in rates and rates[kind].rate and not rates[kind].interval
+    ]
 
 
 def sensitivity_table(

@@ -15,7 +15,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qcir.hardware.rates import MEASUREMENTS, Rate, gaining_points
+from qcir.analysis.schedule.timing import Clock
+from qcir.hardware.rates import ENDS, KINDS, MEASUREMENTS, Rate, gaining_points
 
 from .collisions import REFUSED, Fraction
 from .costs import Costs, GadgetCost
@@ -146,6 +147,7 @@ class Model:
 
     A *choice* of post-selection has the shape (3 conditions, 3 measurements, designs). Each entry
     is the position of a point on that measurement's curve, where 0 is no post-selection.
+    With `full` accounting, ancillas idle, and preparation and readout can fail.
     Without `rejections_help`, rejections take their time but remove no errors.
     Without `idling_passes_checks`, time-like case 1 is the paper's, which leaves out the errors
     that the data gathers while it waits for each cat state.
@@ -153,10 +155,15 @@ class Model:
 
     costs: Costs
     rates: Mapping[str, Rate]
-    cycle_timesteps: int
-    ancillas_idle: bool
+    clock: Clock
+    full: bool
     rejections_help: bool = True
     idling_passes_checks: bool = True
+
+    @property
+    def kinds(self) -> list[str]:
+        """Those of the `rates` that it charges."""
+        return [*KINDS, *(kind for kind in ENDS if self.full and kind in self.rates)]
 
     @cached_property
     def curves(self) -> dict[str, Floats]:
@@ -202,42 +209,54 @@ class Model:
         second_fault, second_accepted = self._gadget(weighted, choice[2])
         plain_fault, _ = self._gadget(plain, np.zeros((3, 1), np.int64))
 
-        # The time for a cat state. A rejected attempt stops half way, on average.
+        clock = self.clock
+        prepare, readout = (self.rates[k].rate if k in self.kinds else 0.0 for k in ENDS)
+
+        # The time for a cat state. A rejected attempt stops half way, on average. Every attempt
+        # then waits for the inner decoder.
         retries = _each(most_retries, n // 2, np.exp(first_accepted)) if choice[0].any() else 0.0
-        retried_layer = layer * (1 + retries / 2)
+        retried_layer = layer * (1 + retries / 2) + (clock.prepare + clock.inner) * (1 + retries)
         second_passes = np.exp(second_accepted * n / 2)
-        unchecked = (retried_layer + layer * (1 + second_passes) / 2) / second_passes
+        unchecked = (retried_layer + layer * (1 + second_passes) / 2 + clock.inner) / second_passes
         per_check = check_accepted * n
         checks_begun = np.where(
             per_check < 0, np.expm1(2 * rounds * per_check) / np.expm1(per_check), 2 * rounds
         )
-        check_time = retried_layer + plain.timesteps * (1 + np.exp(per_check)) / 2
+        check_time = retried_layer + plain.timesteps * (1 + np.exp(per_check)) / 2 + clock.readout
         cat_time = (unchecked + check_time * checks_begun) / np.exp(2 * rounds * per_check)
 
         # Full accounting: what the ancilla rows suffer while they wait. A pair waits for the
         # slowest of its layer, the cat row waits for the ancilla row, and of each two layers
         # there is one that an end qudit sits out.
-        idle = self.rates["idle"].rate / self.cycle_timesteps
-        waiting = idle if self.ancillas_idle else 0.0
-        first_fault += 2 * waiting * np.maximum(retried_layer - weighted.timesteps, 0)
+        idle = self.rates["idle"].rate / clock.cycle
+        waiting = idle if self.full else 0.0
+        first_fault += (
+            2 * waiting * np.maximum(retried_layer - clock.prepare - weighted.timesteps, 0)
+        )
+        first_fault += 2 * prepare
         second_fault += 2 * waiting * np.maximum(layer - weighted.timesteps, 0)
-        sitting_out = waiting * (retried_layer + plain.timesteps)
+        sitting_out = waiting * (retried_layer + plain.timesteps + clock.readout)
         checked_fault = first_fault + 2 * check_fault + 2 * waiting * retried_layer
+        checked_fault += 2 * (readout + waiting * clock.readout)
+        # A cat qudit waits for its verdict, and is read out once it has met the data.
+        spent = waiting * clock.inner + readout
 
         unchecked_fault = n / 2 * (first_fault + second_fault)
         cat_fault = unchecked_fault + rounds * (n - 1) * checked_fault + n * plain_fault
-        cat_fault += 2 * (rounds + 1) * sitting_out
+        cat_fault += 2 * (rounds + 1) * sitting_out + n * spent
         round_fault = checks * cat_fault
-        extraction = 2 * checks * (plain.timesteps + cat_time) / (1 - round_fault)
-        round_time = (designs.m - 2) * (6 * plain.timesteps + extraction)
+        one_check = cat_time + plain.timesteps + clock.readout
+        extraction = 2 * (checks * one_check + clock.inner) / (1 - round_fault) + 2 * clock.outer
+        teleport = clock.prepare + 3 * plain.timesteps + clock.readout
+        round_time = (designs.m - 2) * (2 * teleport + extraction)
 
         # The chance of an error on one data qudit between two decodings, by source. In each of
-        # two teleportations the receiving row waits through two gadgets.
-        static = 7 * plain_fault + idle * round_time + 4 * waiting * plain.timesteps
-        spread = checks * (check_fault + sitting_out + plain_fault)
+        # two teleportations two rows are prepared, and one waits through two gadgets.
+        static = 7 * plain_fault + idle * round_time + 4 * (waiting * plain.timesteps + prepare)
+        spread = checks * (check_fault + sitting_out + plain_fault + spent)
         consumed = checks * plain_fault
         # The same between two checks of one round.
-        between = plain_fault + self.idling_passes_checks * idle * (cat_time + plain.timesteps)
+        between = plain_fault + readout + self.idling_passes_checks * idle * one_check
 
         one_sided = {
             "time_like_data": designs.time_like[0] * n * between,
@@ -252,7 +271,7 @@ class Model:
                 one_sided[f"space_like_weight_{weight}"] = factor * by_weight[weight]
         terms = {name: 2 * term for name, term in one_sided.items()}
         block_failure = np.sum(list(terms.values()), axis=0)
-        cycles = round_time / self.cycle_timesteps
+        cycles = round_time / clock.cycle
         return Evaluation(
             terms,
             block_failure,

@@ -9,7 +9,7 @@ from typing import assert_never
 
 import attrs
 
-from qcir.analysis.schedule.awaited import Awaited
+from qcir.analysis.schedule.awaited import AT_ONCE
 from qcir.analysis.schedule.footprint import Footprint
 from qcir.analysis.schedule.timing import Clock, Timing
 from qcir.hardware.target import Target
@@ -32,6 +32,7 @@ class _Open:
     owner: ir.Operation | None
     scope: Scope
     modules: frozenset[ir.Module]
+    ending: int
     aborts: list[tuple[g.Branch, list[_Open], g.GadgetFaults | None]] = attrs.field(factory=list)
 
 
@@ -50,8 +51,7 @@ class Graphs:
         self.program, self.target, self.accounting = program, target, accounting
         self.marks, self.reference, self.sites = marks, marks.reference, sites
         self.timing = Timing(program, target, Clock.timesteps(target, accounting))
-        self.footprints = self.timing.footprints
-        self.awaited = Awaited(program, self.footprints)
+        self.footprints, self.awaited = self.timing.footprints, self.timing.awaited
         self.survey = Survey(program, conditions)
         self._parts: dict[object, g.Part] = {}
 
@@ -76,7 +76,8 @@ class Graphs:
             whole = self.footprints.of_block(body)
             for module, pauli in itertools.product(sorted(whole.modules - whole.fresh), "XZ"):
                 builder.emit(g.Kick((((module, pauli), 1),)))
-        builder.block(body, scope, None, varies=True)
+        ending = self.awaited.ending(ir.Repeat(1, body, tuple(carried or ())))
+        builder.block(body, scope, None, varies=True, ending=ending)
         builder.hand_on(variables, [carry.following for carry in carried or ()], scope)
         return g.Graph(builder.finished(), cyclic=carried is not None)
 
@@ -125,22 +126,24 @@ class _Builder(MarkWriter):
         factory: ir.Operation | None = None,
         judged: bool = False,
     ) -> None:
-        super().__init__(graphs.marks, graphs.target.cycle_timesteps, graphs.sites.heralds, judged)
+        super().__init__(graphs.marks, graphs.sites, judged)
         self._graphs, self._own, self._factory = graphs, own, factory
         self._program = graphs.program
         self._footprints, self._survey = graphs.footprints, graphs.survey
         self._open: list[_Open] = []
 
     def block(
-        self, body: ir.Block, scope: Scope, owner: ir.Operation | None, varies: bool = False
-    ) -> _Open:
+        self, body: ir.Block, scope: Scope, owner: ir.Operation | None, varies: bool = False,
+        ending: int = 0,
+    ) -> _Open:  # fmt: skip
         graphs, whole = self._graphs, self._footprints.of_block(body)
         if isinstance(owner, ir.If):
             whole = self._footprints.of(owner)
         varies = varies or self._survey.of_block(body, scope.condition).varies
         clocks: dict[ir.Module, float] | None = None if varies else defaultdict(float)
         awaited = graphs.awaited.of_block(body)
-        self._open.append(_Open(owner, scope, scope.moved(whole.modules)))
+        ending = ending or graphs.awaited.ending(owner)
+        self._open.append(_Open(owner, scope, scope.moved(whole.modules), ending))
         for index, op in enumerate(ir.in_sequence(body)):
             if isinstance(op, ir.Wait):
                 continue
@@ -156,9 +159,9 @@ class _Builder(MarkWriter):
             # What varies is timed by its parts, but a measurement that may be rejected has none.
             opened_up = contents.varies and not op.gadget
             duration = 0 if opened_up else graphs.timing.of_op(op)
-            meeting = g.Meeting(
-                scope.moved(footprint.modules), scope.moved(awaited.get(id(op), ())), duration, part
-            )
+            others, delay = awaited.get(id(op), AT_ONCE)
+            held = scope.moved(footprint.modules)
+            meeting = g.Meeting(held, scope.moved(others), duration, part, delay)
             charged = scope.moved(footprint.modules - footprint.fresh) - scope.offline
             self._meet(
                 clocks, meeting, charged if ours else frozenset(), g.Place(op, scope.routine)
@@ -178,8 +181,8 @@ class _Builder(MarkWriter):
                 self.statement(op, scope._replace(path=path if isinstance(op, ir.Call) else None))
         opened = self._open.pop()
         charged = scope.moved(whole.modules - whole.dead) - scope.offline
-        ending = g.Meeting(opened.modules, frozenset())
-        self._meet(clocks, ending, charged, g.Place(owner, scope.routine, "end"))
+        last = g.Meeting(opened.modules, frozenset(), delay=ending)
+        self._meet(clocks, last, charged, g.Place(owner, scope.routine, "end"))
         return opened
 
     def outputs(self, made: Footprint, results: Sequence[int], row: int) -> tuple[g.Variable, ...]:
@@ -281,7 +284,8 @@ class _Builder(MarkWriter):
         if restarted is None or restarted.owner is self._factory:
             if restarted or self._judged:
                 spared = self._spared(faults) if restarted and faults else ()
-                self._test("restart" if restarted else "require", place, variables[0], spared)
+                kind, delay = ("restart", restarted.ending) if restarted else ("require", 0)
+                self._test(kind, place, variables[0], spared, delay)
             return
         branch = g.Branch(place, variables)
         self._add(branch)
@@ -317,7 +321,8 @@ class _Builder(MarkWriter):
             for block in reversed(unwound):
                 charged = frozenset() if remade else block.modules - block.scope.offline
                 place = g.Place(block.owner, block.scope.routine, "abort")
-                self._meet(None, g.Meeting(block.modules, frozenset()), charged, place)
+                delay = block.ending * (block is opened)
+                self._meet(None, g.Meeting(block.modules, frozenset(), delay=delay), charged, place)
             jumps.append(g.Jump())
             self._add(jumps[-1])
         for jump in jumps:
@@ -355,10 +360,8 @@ class _Builder(MarkWriter):
     def _loop(self, op: ir.Repeat | ir.While, scope: Scope) -> None:
         variables = self._computed([carry.initial for carry in op.carried], scope)
         scope.names.update(zip((carry.value for carry in op.carried), variables, strict=True))
-        contents, place = (
-            self._survey.of_block(op.body, scope.condition),
-            g.Place(op, scope.routine),
-        )
+        contents = self._survey.of_block(op.body, scope.condition)
+        place = g.Place(op, scope.routine)
 
         def turn() -> None:
             self.block(op.body, scope, op, varies=isinstance(op, ir.While))

@@ -90,13 +90,17 @@ class GadgetFaults(NamedTuple):
 
 
 class IdleFaults(NamedTuple):
-    """The faults of an idle module: for `timesteps`, or for as long as it waits at `meeting`."""
+    """The faults of an idle module: for `timesteps`, or for as long as it waits at `meeting`.
+
+    Those of a preparation or a readout are like them, and name it as their `end`, with its basis.
+    """
 
     place: Place
     module: ir.Module
     timesteps: float = 0.0
     meeting: int | None = None
     remade: bool = False
+    end: tuple[str, str] | None = None
 
 
 class Escapes(NamedTuple):
@@ -124,6 +128,7 @@ class Test(NamedTuple):
         kind: A "require" that nothing retries, an "observe", or a "restart" of the factory.
         meetings: How many of the segment's meetings come before it.
         spared: If it is of a rejection, what that takes off the last of those.
+        delay: How long a restart then waits for its verdict.
     """
 
     kind: str
@@ -131,6 +136,7 @@ class Test(NamedTuple):
     variable: int
     meetings: int
     spared: Spared = ()
+    delay: float = 0.0
 
 
 Fault = GadgetFaults | IdleFaults | Rejection
@@ -140,13 +146,14 @@ Step = Assign | Kick | Signed | Fault | Escapes | Test
 class Meeting(NamedTuple):
     """Modules wait for each other and for those `awaited`, and are then held for a time.
 
-    That is `duration`, or however long `part` takes.
+    That starts `delay` later, and is `duration`, or however long `part` takes.
     """
 
     modules: frozenset[ir.Module]
     awaited: frozenset[ir.Module]
     duration: float = 0.0
     part: Part | None = None
+    delay: float = 0.0
 
 
 @attrs.define(eq=False)

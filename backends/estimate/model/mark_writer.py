@@ -9,6 +9,7 @@ from qcir.ir.linear import Linear
 
 from . import graph as g
 from .marks import Marks
+from .sites import Sites
 from .survey import Contents
 from .writer import Scope, Writer
 
@@ -22,16 +23,18 @@ _LONGEST_PERIOD = 8
 class MarkWriter(Writer):
     """Unless it is `judged`, only restarts are tested."""
 
-    def __init__(self, marks: Marks, cycle: int, heralds: bool, judged: bool) -> None:
-        super().__init__(marks.reference, cycle, heralds)
+    def __init__(self, marks: Marks, sites: Sites, judged: bool) -> None:
+        super().__init__(marks.reference, sites)
         self._marks, self._judged = marks, judged
         self._observes = self._decodes = 0
         # An observe counts only once no restart can take it back.
         self._deferred: list[tuple[g.Place, int]] = []
         self._retries = 0
 
-    def _test(self, kind: str, place: g.Place, variable: int, spared: g.Spared = ()) -> None:
-        self.emit(g.Test(kind, place, variable, len(self._segment.meetings), spared))
+    def _test(
+        self, kind: str, place: g.Place, variable: int, spared: g.Spared = (), delay: float = 0.0
+    ) -> None:
+        self.emit(g.Test(kind, place, variable, len(self._segment.meetings), spared, delay))
 
     def _observe(self, op: ir.Observe, scope: Scope) -> None:
         number, self._observes = self._observes, self._observes + 1

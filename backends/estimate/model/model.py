@@ -169,7 +169,8 @@ class Model(Setup):
     @cached_property
     def duration(self) -> float:
         """The timesteps of a run or a round in which nothing restarts."""
-        return float(self.graphs.timing.of_op(ir.Repeat(1, self.plan.body)))
+        carried = self.plan.loop.carried if self.plan.loop else ()
+        return float(self.graphs.timing.of_op(ir.Repeat(1, self.plan.body, carried)))
 
     @cached_property
     def _slices(self) -> OrderedDict[Slice, Circuit]:

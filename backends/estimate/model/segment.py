@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qcir.execution.records import Record
-from qcir.hardware.rates import KINDS
+from qcir.hardware.rates import ALL_KINDS
 from qcir.ir import program as ir
 
 from ..particles import bins, cosets, rows
@@ -29,7 +29,7 @@ from ..particles.rows import END, Words, Work
 from . import graph as g
 from .effects import Effects, Pass
 from .layout import Layout
-from .sites import REJECTION, WAIT, Sites
+from .sites import END_SITES, REJECTION, WAIT, Sites
 from .timetable import Times, Timetable
 
 SYMBOLS = 7
@@ -260,6 +260,8 @@ class Segment:
                     key, scale = (step.meeting, timetable.group[step.module]), 1 / cycle
                     wait = waits.setdefault(key, len(waits))
                 channel, span, module = (None, False), (WAIT, 1), step.module
+                if step.end:
+                    scale, span = 1.0, (END_SITES[step.end], 1)
             elif isinstance(step, g.GadgetFaults):
                 wait, scale, channel = -1, 1.0, (step.condition, step.rejected)
                 span, module = sites.gadgets.spans[_name(step)][:2], step.modules[0]
@@ -279,7 +281,7 @@ class Segment:
         own = firsts[spots] + np.arange(len(spots)) - np.repeat(before, counts[order])
         table = sites.gadgets.sites
         hazards = np.array(
-            [[sites.hazard(kind, *c) for kind in KINDS] for c in channels] or [[0.0]]
+            [[sites.hazard(kind, *c) for kind in ALL_KINDS] for c in channels] or [[0.0]]
         )
         rates = np.where(own == REJECTION, 1, hazards[channel_of[spots], table["kind"][own]])
         rates = rates * scales[spots] * table["repeats"][own]

@@ -10,17 +10,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from qcir.analysis.faults.gadgets import WrongOutcome, own_sites, sites, wrong_outcomes
+from qcir.analysis.faults.gadgets import WrongOutcome, end_site, own_sites, sites, wrong_outcomes
 from qcir.analysis.faults.turns import turned
 from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.compiler.options import Options
 from qcir.execution.records import Mask, Record, Rows
-from qcir.hardware.rates import KINDS
+from qcir.hardware.rates import ALL_KINDS, ENDS, MEASUREMENTS
 from qcir.hardware.target import UNSHIFTED, Offset, Pauli, Target
 from qcir.ir import program as ir
 from qcir.ir.gadget import Correction, Gadget, Instruction, InterModule, Offsets, with_offsets
@@ -30,8 +31,9 @@ from ...experiment.channels import Channel, checked_faults, stated_for
 from ..particles.rows import Words
 from .graph import Spared
 
-WAIT, REJECTION = 0, 1
-"""The sites that belong to no gadget."""
+END_SITES = {end: number for number, end in enumerate(product(ENDS, "XZ"), 1)}
+WAIT, REJECTION = 0, len(END_SITES) + 1
+"""The sites that belong to no gadget. Those between are of preparations and readouts, by basis."""
 _WAITING = "wait"
 _EVEN = 0.2
 """The part of the draws that goes to all the families of a site alike, so that none is too rare."""
@@ -41,7 +43,7 @@ class Site(Record):
     """A place for a fault in a gadget."""
 
     repeats: float  # How many times over it fails at the rate of its kind.
-    kind: int  # As an index of `KINDS`.
+    kind: int  # As an index of `ALL_KINDS`.
     noise: int  # Its row of `Noise`.
     module: int  # The first of the gadget's modules that it acts on.
     modules: int  # How many it acts on.
@@ -133,8 +135,10 @@ class _SiteRows:
         self._known: dict[tuple[Instruction, Offsets], range] = {}
         self.ports: dict[tuple[str, tuple[str, ...]], int] = {}
         self.rows: list[dict[str, float]] = []
-        # They are `WAIT` and `REJECTION`.
+        # They are `WAIT`, the `END_SITES` and `REJECTION`.
         self._add("idle", _WAITING, 1, (0,), (UNSHIFTED, UNSHIFTED), ())
+        for site in (end_site(*end, target) for end in END_SITES):
+            self._add(site.kind, site.kind, *site[1:4], site.ports)
         self._add("idle", "", 1, (0,), (UNSHIFTED, UNSHIFTED), ())
 
     def _add(
@@ -144,13 +148,13 @@ class _SiteRows:
         self.rows.append(
             {
                 "repeats": repeats,
-                "kind": KINDS.index(kind),
+                "kind": ALL_KINDS.index(kind),
                 "noise": self.ports.setdefault((noise, ports), len(self.ports)),
                 "module": modules[0],
                 "modules": len(modules),
                 "first_shift": self._shifts[offsets[0]],
                 "second_shift": self._shifts[offsets[1]],
-                "measures": bool(ports),
+                "measures": kind in MEASUREMENTS,
             }
         )
 
@@ -175,7 +179,7 @@ class _SiteRows:
 
 @lru_cache(1)
 def _gadgets(gadgets: tuple[tuple[str, Gadget], ...], target: Target, accounting: str) -> Gadgets:
-    known, listed, spans = _SiteRows(target, accounting), [WAIT, REJECTION], {}
+    known, listed, spans = _SiteRows(target, accounting), list(range(REJECTION + 1)), {}
     outcomes: list[WrongOutcome] = []
     for name, gadget in gadgets:
         rows, wrong = known.of(gadget), wrong_outcomes(gadget, target)
@@ -183,11 +187,11 @@ def _gadgets(gadgets: tuple[tuple[str, Gadget], ...], target: Target, accounting
         listed += rows
         outcomes += wrong
     table = np.asarray(Site.table(known.rows))[listed]
-    firsts, sizes, earlier, counts = np.array([(0, 2, 0, 0), *spans.values()]).T
+    firsts, sizes, earlier, counts = np.array([(0, REJECTION + 1, 0, 0), *spans.values()]).T
     table["later"] = np.cumsum(table["measures"])
     table["left"] = np.repeat(earlier + counts, sizes) - table["later"]
     table["number"] = np.arange(len(table)) - np.repeat(firsts, sizes)
-    table["number"][[WAIT, REJECTION]] = -1
+    table["number"][: REJECTION + 1] = -1
     masks = np.array(outcomes, np.uint64).reshape(-1, len(WrongOutcome._fields))
     return Gadgets(table, masks.view(Outcome.dtype).ravel(), spans, list(known.ports))
 
@@ -198,6 +202,7 @@ class Sites:
     Attributes:
         drawn: The kinds of instruction whose values are drawn.
         heralds: Whether any fault is heralded.
+        cycle: The timesteps of one idle cycle.
     """
 
     def __init__(
@@ -210,7 +215,8 @@ class Sites:
         self._degree, self._accounting = program.field.degree, options.accounting
         self._channels, self._stated = channels, stated_for(options, channels[None, "idle"].noise)
         self.gadgets = _gadgets(tuple(program.gadgets.items()), target, options.accounting)
-        noisy = [kind for kind in KINDS if channels[None, kind].probability]
+        self._program, self.cycle = program, target.cycle_timesteps
+        noisy = [kind for (under, kind), c in channels.items() if not under and c.probability]
         self._spaces = {
             k: fault_spaces(channels[None, k].noise, channels[None, k].kind) for k in noisy
         }
@@ -235,6 +241,10 @@ class Sites:
         ]
         own = self.gadgets.sites, self.gadgets.outcomes, *self._families()
         self.tables = Tables._make([*own, np.array(unshift, np.int64), exponents])
+
+    def pivots(self, op: ir.Measure) -> str:
+        """What a measurement's gadget takes its pivots to be."""
+        return self._program.gadgets[op.gadget or ""].pivots
 
     def _value(self, kind: str, ports: tuple[str, ...], fault: int) -> dict[str, int]:
         """A fault as the model states it, turned to suit what its site measures."""
@@ -270,7 +280,7 @@ class Sites:
         for kind, ports in self.gadgets.ports:
             waiting, kind = kind == _WAITING, "idle" if kind == _WAITING else kind
             spaces = self._spaces.get(kind, ()) if kind else certain
-            spaces = self._as_seen(spaces) if waiting and spaces else spaces
+            spaces = self._as_seen(spaces) if (waiting or kind in ENDS) and spaces else spaces
             drawn, spaces = spaces is None, [s for s in spaces or [FaultSpace(1.0)] if s.share]
             noises.append({"families": len(families), "count": len(spaces), "drawn": drawn})
             noises[-1]["absorbs"] = len(spaces) == 1 and not (drawn or spaces[0].offset)
@@ -320,7 +330,7 @@ class Sites:
         """The hazard that post-selection rejects some instruction of a gadget."""
         first, size, *_ = self.gadgets.spans[gadget]
         kinds = self.gadgets.sites["kind"][first : first + size].tolist()
-        return -sum(math.log1p(-self._channel(KINDS[k], condition).rejection) for k in kinds)
+        return -sum(math.log1p(-self._channel(ALL_KINDS[k], condition).rejection) for k in kinds)
 
     def spared(self, gadget: Gadget, condition: str, duration: float) -> Spared:
         """A gadget of this duration stops at the first instruction that is rejected."""

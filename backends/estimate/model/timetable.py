@@ -17,18 +17,20 @@ from . import graph as g
 
 @entry
 def _meet(
-    times: Floats, groups: int, plan: Words, lists: Words, durations: Floats, first: int, last: int
-) -> None:
+    times: Floats, groups: int, plan: Words, lists: Words, durations: Floats, delays: Floats,
+    verdict: float, first: int, last: int,
+) -> None:  # fmt: skip
     for row in range(len(times)):
         own = times[row]
         for k in range(first, last):
             if plan[k, 4] >= 0:
                 own[plan[k, 4]] = 0
                 for group in range(groups):
-                    own[plan[k, 4]] = max(own[plan[k, 4]], own[group])
+                    own[plan[k, 4]] = max(own[plan[k, 4]], own[group] + verdict)
             start = 0.0
             for at in range(plan[k, 0], plan[k, 2]):
                 start = max(start, own[lists[at]])
+            start += delays[k]
             for at in range(plan[k, 2], plan[k, 3], 2):
                 own[lists[at]] = start - own[lists[at + 1]]
             for at in range(plan[k, 0], plan[k, 1]):
@@ -44,6 +46,7 @@ class Times(NamedTuple):
     Attributes:
         plan: For each meeting, where in `lists` its groups start, those that it awaits, its pairs
             of a wait's column and group, and their end. Then the column for its time, or -1.
+        verdict: How long a restart waits to be known, which the `reached` times include.
         reached: For each test, the column of the time that everything before it has taken; and
             that without the last gadget, if the test can cut that short.
         parts: The meetings that last as long as a part takes, with those parts.
@@ -54,12 +57,15 @@ class Times(NamedTuple):
     plan: Words
     lists: Words
     durations: Floats
+    delays: Floats
+    verdict: float
     reached: Words
     parts: Sequence[tuple[int, g.Part]]
 
     def follow(self, times: Floats, first: int, last: int) -> None:
         """Take each row of times through some meetings. A part takes no time here."""
-        _meet(times, self.groups, self.plan, self.lists, self.durations, first, last)
+        lengths = self.durations, self.delays, self.verdict
+        _meet(times, self.groups, self.plan, self.lists, *lengths, first, last)
 
     def members(self, meeting: int) -> Words:
         """The groups that a meeting holds."""
@@ -117,6 +123,8 @@ class Timetable:
             np.array(plan, np.int64),
             np.array(lists, np.int64),
             np.array([0 if m.part else m.duration for m in segment.meetings] + [0], np.float64),
+            np.array([m.delay for m in segment.meetings] + [0], np.float64),
+            float(max((s.delay for s in segment.steps if isinstance(s, g.Test)), default=0)),
             np.array([[columns[count] for count in pair] for pair in tested], np.int64),
             [(number, m.part) for number, m in enumerate(segment.meetings) if m.part],
         )

@@ -8,11 +8,14 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, cast
 
 from qcir.algebra.additive import Map
+from qcir.analysis.schedule.pivots import UNKNOWN
 from qcir.errors import QcirError
+from qcir.hardware.rates import ENDS
 from qcir.ir import program as ir
 from qcir.ir.linear import Linear
 
 from . import graph as g
+from .sites import Sites
 from .slices import Path
 
 MAX_STEPS = 3_000_000
@@ -47,11 +50,13 @@ class Scope(NamedTuple):
 class Writer:
     """Collects steps into segments, between the nodes that it is given.
 
-    With `heralds`, flags follow the errors.
+    If the sites have heralds, flags follow the errors.
     """
 
-    def __init__(self, reference: Reference, cycle: int, heralds: bool) -> None:
-        self._reference, self._cycle, self._heralds = reference, cycle, heralds
+    def __init__(self, reference: Reference, sites: Sites) -> None:
+        self._reference, self._sites, self._heralds = reference, sites, sites.heralds
+        self._prepared: dict[ir.Module, tuple[g.Segment, g.Step]] = {}
+        """For each module, the faults of its last preparation, and the segment that has them."""
         self._nodes: list[g.Node] = []
         self._segment = g.Segment()
         self._variables, self._steps = itertools.count(), 0
@@ -182,9 +187,11 @@ class Writer:
     ) -> None:
         """Let modules wait for each other: now if their `clocks` are fixed, or else at run time."""
         modules = meeting.modules
-        alone = len(modules) < 2 and not meeting.awaited
+        alone = len(modules) < 2 and not meeting.awaited and not meeting.delay
         if clocks is not None:
-            start = max((clocks[module] for module in modules), default=0)
+            start = (
+                max((clocks[m] for m in (*modules, *meeting.awaited)), default=0) + meeting.delay
+            )
             for module in sorted(charged) if not alone else ():
                 if clocks[module] < start:
                     self.emit(g.IdleFaults(place, module, start - clocks[module]))
@@ -195,9 +202,26 @@ class Writer:
             self._segment.meetings.append(meeting)
 
     def _idle(self, op: ir.Event, scope: Scope) -> None:
-        place, timesteps = g.Place(op, scope.routine), op.cycles * self._cycle
+        place, timesteps = g.Place(op, scope.routine), op.cycles * self._sites.cycle
         for module in op.places:
             self.emit(g.IdleFaults(place, module.moved(scope.row), timesteps))
+
+    def _end(self, op: ir.Prepare | ir.Readout, scope: Scope) -> None:
+        if self._sites.hazard(kind := ENDS[op.destroys]):
+            module = op.module.moved(scope.row)
+            self.emit(g.IdleFaults(g.Place(op, scope.routine), module, end=(kind, op.pauli)))
+            self._prepared[module] = self._segment, self._segment.steps[-1]
+
+    def _rely_on_pivots(self, op: ir.Measure, scope: Scope) -> None:
+        """A pivot's error is followed only within a segment, so a preparation's faults move here.
+
+        Nothing has acted on the module since.
+        """
+        for module, letter in zip(op.modules, self._sites.pivots(op), strict=False):
+            segment, step = self._prepared.pop(module.moved(scope.row), (self._segment, None))
+            if step and letter != UNKNOWN and segment is not self._segment:
+                segment.steps = [other for other in segment.steps if other is not step]
+                self._segment.steps.append(step)
 
     def _act(self, op: ir.Quantum, scope: Scope) -> int | None:
         """Write an operation's action, and give the variable of its outcome."""
@@ -206,6 +230,10 @@ class Writer:
         def moved(terms: ir.Terms) -> g.Terms:
             return tuple([((module.moved(row), pauli), scale) for (module, pauli), scale in terms])
 
+        if isinstance(op, ir.Readout):
+            self._end(op, scope)
+        elif isinstance(op, ir.Measure):
+            self._rely_on_pivots(op, scope)
         # The writes happen at once, so what they read is first copied.
         copies = {r: self.fresh() for r, terms in action.writes if terms}
         for register, terms in action.writes if copies else ():
@@ -227,6 +255,8 @@ class Writer:
             self.emit(g.Signed(op, row, result))
         if self._reference.random and action.kicks:
             self.emit(g.Kick(moved(action.kicks)))
+        if isinstance(op, ir.Prepare):
+            self._end(op, scope)
         if op.cycles:
             self._idle(op, scope)
         return result

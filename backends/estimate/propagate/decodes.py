@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qcir.hardware.rates import KINDS
+from qcir.hardware.rates import ALL_KINDS
 
 from ..model import graph as g
 from ..model.decoders import Answers
@@ -107,7 +107,7 @@ class Decoding(Step):
             for event in batch.history.line(latest) if self.watch and own.any() else ():
                 if soft and event["source"] >= 0:
                     site = segments[event["segment"]].sources["site"][event["source"]]
-                    chances = soft.doubts.get((None, KINDS[kinds[site]]))
+                    chances = soft.doubts.get((None, ALL_KINDS[kinds[site]]))
                     number = int(event["struck"])
                     where = self.support(own >> number % 32 & 1, frozenset()) & qudits(damaged)
                     if where and chances is not None:

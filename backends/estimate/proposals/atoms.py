@@ -11,7 +11,7 @@ from qcir.execution.jit import by_reference, count_ones, trailing_zeros
 from qcir.execution.records import Rows
 
 from ..model.segment import FLAGGED, SYMBOLS, Segment, Source, Spot
-from ..model.sites import REJECTION, WAIT, Site, Sites, Tables, Value
+from ..model.sites import REJECTION, Site, Sites, Tables, Value
 from ..particles import cosets, rows
 from ..particles.cosets import START, STOP, Cosets, Store
 from ..particles.rows import ELEMENT, END, Words, Work, entry, part
@@ -63,7 +63,7 @@ def _symbols(
     qubits, size, x, z = tables.exponents.shape[2], 0, 0, 0
     if number == REJECTION:
         return _put(work, 0, rows.REAL + 4, 1)
-    if number == WAIT:
+    if number < REJECTION:
         size = _put(work, size, rows.REAL, _combined(tables.exponents[spot.column, 0], value.x))
         size = _put(work, size, rows.REAL + 1, _combined(tables.exponents[spot.column, 1], value.z))
         if spot.pivot < 0:

@@ -2,12 +2,14 @@
 "use strict";
 
 const COUNTED = ["half", "whole", "inter", "shift"];
-const KINDS = [...COUNTED, "idle", "wait"];
+const KINDS = [...COUNTED, "prepare", "readout", "idle", "wait"];
 const KIND_NAMES = {
   half: "half-LPU",
   whole: "whole-LPU",
   inter: "inter-module",
   shift: "shift",
+  prepare: "preparation",
+  readout: "readout",
   idle: "idle, as asked",
   wait: "waiting",
 };

@@ -65,10 +65,9 @@ class Picture {
     else if (op.lasts) {
       const kind = KINDS.indexOf(op.kind);
       for (const module of op.on) this.spread(module + moved, kind, start, op.lasts, op.lasts);
-      this.merged ||= wide < 1 && op.kind !== "wait";
-    } else if (op.kind === "prepare" || op.kind === "readout") {
-      this.marks.push(node);
+      this.merged ||= wide < 1 && !["wait", "prepare", "readout"].includes(op.kind);
     }
+    if (op.kind === "prepare" || op.kind === "readout") this.marks.push(node);
   }
 
   /** A call or block that takes no time may still prepare or read out. Each is entered once. */
@@ -164,7 +163,7 @@ class Picture {
     for (const node of this.boxes) {
       const { op, moved } = node;
       const [left, wide] = this.span(node);
-      const ports = op.kind === "shift" ? [] : (op.text?.match(/[IXYZ]{2}/g) ?? []);
+      const ports = ["shift", "prepare", "readout"].includes(op.kind) ? [] : (op.text?.match(/[IXYZ]{2}/g) ?? []);
       op.on.forEach((module, side) => {
         const y = this.y(module + moved);
         pen.fillStyle = colours[op.kind];
@@ -205,7 +204,8 @@ class Picture {
     pen.fillStyle = this.colour("ink");
     const size = Math.min(7, this.lane / 2 - 1);
     for (const { op, start, moved } of this.marked ? this.marks : []) {
-      const [x, y] = [this.x(start), this.y(op.on[0] + moved) + this.lane / 2];
+      const x = this.x(op.kind === "prepare" ? start : start + op.lasts);
+      const y = this.y(op.on[0] + moved) + this.lane / 2;
       const tipX = op.kind === "prepare" ? x + size : x - size;
       pen.fill(new Path2D(`M${x} ${y - size}V${y + size}L${tipX} ${y}z`));
     }

@@ -17,8 +17,8 @@ class Timeline {
     [zoom[0].ariaLabel, zoom[1].ariaLabel] = ["Zoom out", "Zoom in"];
     const legend = [
       ...KINDS.map((kind) => key(kind)),
-      tag("span.key", "▸ prepare"),
-      tag("span.key", "◂ readout"),
+      tag("span.key", "▸ a state starts"),
+      tag("span.key", "◂ and ends"),
     ];
     holder.replaceChildren(
       tag("div.toolbar", this.trail, tag("div.choices", this.inside.element, zoom)),
@@ -148,8 +148,7 @@ class Timeline {
       picture.bands.length &&
         `The bars show up to ${MAX_BANDS} levels of calls and blocks, and only the first of ` +
           "those that run side by side.",
-      `Frame updates${picture.marked ? "" : ", preparation and readout"} take no time and are ` +
-        "left out of this view. A blank lane holds no state.",
+      "Frame updates take no time and are left out of this view. A blank lane holds no state.",
       this.focus.moved && this.focus.op.kind === "measure" && RELATIVE_ROWS,
     ];
     this.note.textContent = notes.filter(Boolean).join(" ");

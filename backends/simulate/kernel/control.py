@@ -11,7 +11,7 @@ from qcir.execution.jit import by_reference
 from . import records
 from .compiling import entry, part
 from .easy_decoding import apply_answer, decode_easily
-from .faults import fall_behind, hold, latest, pivot_errors, run_gadget, wait
+from .faults import fall_behind, hold, latest, pivot_errors, run_end, run_gadget, wait
 from .propagation import (
     add,
     clear,
@@ -101,7 +101,9 @@ def _seek(tables: Tables, state: State, block: Block, active: Active) -> None:
     op = tables.ops[active.op]
     active.until = op.start
     if active.late:
-        active.until = latest(tables, state, op) + op.idle
+        # A restart waits for its verdict once, in the block that starts again.
+        waits = op.kind != records.ABORT or control.abort_to == control.block
+        active.until = latest(tables, state, op) + op.idle * waits
     active.arrived = 1
 
 
@@ -148,7 +150,7 @@ def _measure(tables: Tables, state: State, block: Block, active: Active, op: Op)
             add(tables, state, block, active.base, other, 0, active.op + 1)
     if tables.random:
         disturb(tables, state, active.base, op)
-    # Only a wait puts an error on a pivot, and after that the block is late.
+    # Whatever puts an error on a pivot makes the block late.
     pivot_x, pivot_z = pivot_errors(tables, state, active, op) if active.late else (0, 0)
     if control.budget >= op.hazard and not pivot_x | pivot_z:
         control.budget -= op.hazard
@@ -208,6 +210,7 @@ def _run_instant(
     elif op.kind == records.LET:
         push(tables, state, block, op.outputs, state.inputs[op.inputs])
     elif op.kind == records.READOUT:
+        run_end(tables, state, block, active, op)
         value = read(state, active.base + op.first) & ~records.SEEN
         push(tables, state, block, op.outputs, outcome(tables, state, value))
         add(tables, state, block, active.base, op.first, 0, active.op + 1)
@@ -215,6 +218,7 @@ def _run_instant(
         clear(state, active.base + op.first >> 6, 3 << (op.first & 63))
         if tables.random:
             write(state, active.base + op.second, uniform(tables, state))
+        run_end(tables, state, block, active, op)
     elif op.kind == records.DIFFERS or op.kind == records.APPLY:
         compute(tables, state, block, op)
     elif op.kind == records.REQUIRE and state.inputs[op.inputs] & records.ELEMENT:
@@ -291,6 +295,7 @@ def _finish(
                 if active.attempts == tables.max_attempts:
                     return False
                 state.restarts[control.block] += 1
+                active.elapsed += tables.ops[block.end].idle * block.remade
                 active.attempts += 1
                 control.abort_to, control.flipped, active.op = -1, active.flipped, -1
                 control.path = active.path

@@ -97,6 +97,36 @@ def _strike(
 
 
 @part
+def _strike_alone(
+    tables: Tables, state: State, block: Block, active: Active, module: int, draw: Draw, turn: int
+) -> None:
+    """Put a fault on a module that is in no gadget, so that its pivot's error stays."""
+    x, z = _turned(tables, turn, draw.x, draw.z)
+    _strike(tables, state, block, active, module, x, z, draw.herald, draw.doubt, active.op)
+    for pauli in range(2 * block.pivoted):
+        if (z if pauli else x) & 1:
+            register = active.base + module + pauli
+            write(state, register, state.registers[register] ^ PIVOT_ERROR)
+            wake(tables, state, block, active.base, module + pauli, active.op)
+
+
+@part
+def run_end(tables: Tables, state: State, block: Block, active: Active, op: Op) -> None:
+    """Pay for a preparation or a readout, which may fail."""
+    if state.control[0].budget >= op.hazard:
+        state.control[0].budget -= op.hazard
+        return
+    site, module = tables.sites[op.sites], op.first & ~1
+    draw = _take(state, site.pool, active.op, -1, active.base + module)
+    _strike_alone(tables, state, block, active, module, draw, site.first_turn)
+    for pauli in range(2):
+        wake(tables, state, block, active.base, module + pauli, active.op + 1)
+    if block.pivoted and not active.late:
+        # No reader is woken by a pivot's error, but a late block visits every gadget.
+        fall_behind(tables, state, block, active)
+
+
+@part
 def wait(tables: Tables, state: State, block: Block, active: Active, op: Op) -> bool:
     """Let an operation's modules idle towards its start. True if a fault stopped them short.
 
@@ -116,13 +146,7 @@ def wait(tables: Tables, state: State, block: Block, active: Active, op: Op) -> 
                 chosen = int(state.draws[0, state.cursors[0]].choice * size)
                 module = tables.lists[tables.groups[group, 0] + chosen]
                 draw = _take(state, 0, active.op, -1, active.base + module)
-                x, z, herald, doubt = draw.x, draw.z, draw.herald, draw.doubt
-                _strike(tables, state, block, active, module, x, z, herald, doubt, active.op)
-                for pauli in range(2 * block.pivoted):
-                    if (z if pauli else x) & 1:
-                        register = active.base + module + pauli
-                        write(state, register, state.registers[register] ^ PIVOT_ERROR)
-                        wake(tables, state, block, active.base, module + pauli, active.op)
+                _strike_alone(tables, state, block, active, module, draw, 0)
                 return True
             control.budget -= hazard
         state.free[group] = active.until

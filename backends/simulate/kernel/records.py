@@ -30,7 +30,7 @@ DONE, NEEDS_DRAWS, NEEDS_DECODE, GAVE_UP, NEEDS_ANSWER = range(5)
 
 # The bits of a register above those that `experiment.registers` names.
 PIVOT_ERROR = 1 << 26
-"""Set if a wait has left this type of error on the pivot, in a block where that can matter."""
+"""Set if the pivot has this type of error from outside a gadget, in a block where that matters."""
 DOUBT_SHIFT = 27
 DOUBT = DOUBTS - 1 << DOUBT_SHIFT
 """The greatest doubt of the faults that the element comes from. It is 0 if the element is."""
@@ -54,7 +54,7 @@ class Op(Record):
     second_other_log: int
     always: int  # Set if it acts even when all that it reads is zero.
     postselected: int  # MEASURE: set if a rejection counts.
-    sites: int  # MEASURE: its gadget's `Site`s.
+    sites: int  # MEASURE: its gadget's `Site`s. PREPARE, READOUT: its own, if it has one.
     sites_end: int
     outcomes: int  # MEASURE: its gadget's `Outcome`s.
     outcomes_end: int
@@ -72,8 +72,8 @@ class Op(Record):
     start: float  # When it starts on the fault-free schedule.
     reached: float  # The latest end of anything before it on that schedule.
     duration: float  # How long it takes without faults.
-    idle: float  # IDLE: how long its modules wait once all are free.
-    hazard: float  # Of its gadget, or of all the turns of the block that it enters.
+    idle: float  # How long its modules wait once all are free: an IDLE's time, or a latency.
+    hazard: float  # Of its sites, or of all the turns of the block that it enters.
     wait_hazard: float  # Of its modules' waits for it, on the fault-free schedule.
 
 

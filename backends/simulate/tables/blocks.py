@@ -8,10 +8,12 @@ from typing import NamedTuple, assert_never
 import attrs
 
 from qcir.algebra.additive import factor
-from qcir.analysis.schedule.awaited import Awaited
+from qcir.analysis.schedule.awaited import AT_ONCE, Awaited
 from qcir.analysis.schedule.footprint import Footprint, Footprints
+from qcir.analysis.schedule.timing import Clock
 from qcir.codes.decoder import OuterDecoder
 from qcir.compiler.options import Options
+from qcir.hardware.rates import ENDS
 from qcir.ir import program as ir
 from qcir.ir.functions import Function
 from qcir.ir.linear import Linear, values_in
@@ -86,7 +88,8 @@ class Compiler:
         self._program, self._options, self._counting = program, options, counting
         self._conditions = {condition for condition, _ in hazards}
         self._footprints = Footprints(program)
-        self._awaited = Awaited(program, self._footprints)
+        self._clock = clock = Clock.timesteps(options.target, options.accounting)
+        self._awaited = Awaited(program, self._footprints, clock.inner, clock.outer)
         self._values, self._decides = values, program.decides
         self._functions: dict[int, Function] = {}
         self._routines: dict[Scope, Compiled] = {}
@@ -110,6 +113,7 @@ class Compiler:
                 step.reads = [layout.register(*register) for register, _ in op.action.writes]
                 fields.update(kind=records.PREPARE, first=layout.register(op.module))
                 fields.update(second=layout.register(op.module, op.pauli))
+                self._end(step, op)
             case ir.Measure():
                 placed = self.gadgets.place(self._program.gadgets[op.gadget or ""], scope.condition)
                 step.slot = Slot(self._footprints.of(op), placed.duration)
@@ -124,10 +128,11 @@ class Compiler:
             case ir.Readout():
                 step.reads = [layout.register(*register) for register, _ in op.action.outcome]
                 fields.update(kind=records.READOUT, first=step.reads[0])
+                self._end(step, op)
             case ir.Frame():
                 fields.update(kind=records.FRAME, first=layout.register(op.module, op.pauli))
             case ir.Idle():
-                idle = op.cycles * self._options.target.cycle_timesteps
+                idle = self._clock.of(op)
                 step.slot = Slot(self._footprints.of(op), idle=idle)
                 fields.update(kind=records.IDLE, idle=idle)
             case ir.Let():
@@ -179,6 +184,12 @@ class Compiler:
         if self._values.every or (self._values.real and any(f.constant for f in step.inputs)):
             step.fields["always"] = True
         return step
+
+    def _end(self, step: Step, op: ir.Prepare | ir.Readout) -> None:
+        placed = self.gadgets.end(ENDS[op.destroys], op.pauli, self._clock.of(op))
+        if placed.duration or placed.hazard:
+            step.slot = Slot(self._footprints.of(op), placed.duration)
+            step.fields.update(placed._asdict(), modules=1)
 
     def _reads(self, step: Step, op: ir.Measure) -> None:
         """The registers that change the outcome: one or two on each module, X before Z."""
@@ -259,10 +270,12 @@ class Compiler:
         for op, gone in zip(reversed(sources), reversed(lost), strict=True):
             steps.append(step := self._step(op, scope._replace(lost=gone), needed))
             needed |= values_in(step.inputs)
-            if step.slot and (gone or id(op) in awaited):
-                held = attrs.evolve(step.slot.footprint, fresh=step.slot.footprint.fresh | gone)
-                others = awaited.get(id(op), frozenset())
-                step.slot = step.slot._replace(footprint=held, awaited=others)
+            if (step.slot and gone) or id(op) in awaited:
+                slot = step.slot or Slot(self._footprints.of(op))
+                held = attrs.evolve(slot.footprint, fresh=slot.footprint.fresh | gone)
+                others, delay = awaited.get(id(op), AT_ONCE)
+                step.slot = slot._replace(footprint=held, awaited=others, delay=delay)
+                step.fields["idle"] = slot.idle + delay
         steps.reverse()
         layout = self.layout
         whole = self._footprints.of_block(sources)
@@ -281,12 +294,13 @@ class Compiler:
             # The modules of the other arm wait for this one.
             named = self._footprints.of(owner)
             timed = attrs.evolve(timed, modules=whole.modules | (named.modules - named.fresh))
-        steps.append(self._settled(Step({"kind": records.END}, results)))
-        steps.append(Step({"kind": records.ABORT}))
+        ending = self._awaited.ending(owner)
+        steps.append(self._settled(Step({"kind": records.END, "idle": ending}, results)))
+        steps.append(Step({"kind": records.ABORT, "idle": ending}))
         row |= layout.add_pending(steps)
         row |= layout.connect_values(steps, parameters, self._values.real)
         row |= layout.connect_registers(steps, named, fresh)
-        timing = layout.keep_time(steps, slots, timed, scope.offline)
+        timing = layout.keep_time(steps, slots, timed, scope.offline, ending)
         layout.ops += [step.fields for step in steps]
         self.sources += [(op, scope.routine) for op in (*sources, owner, owner)]
         self.owners.append((owner, scope.routine))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import NamedTuple
 
-from qcir.analysis.faults.gadgets import Site, sites, wrong_outcomes
+from qcir.analysis.faults.gadgets import Site, end_site, sites, wrong_outcomes
 from qcir.analysis.faults.turns import turn
 from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.compiler.options import Options
@@ -48,7 +48,7 @@ class GadgetTables:
         self._stated_for = stated_for
         same = "X" * len(target.ports)
         self._turns = {turn(target, same, same): 0}
-        self.place = cache(self._place)
+        self.place, self.end = cache(self._place), cache(self._end)
 
     def unshift(self) -> list[list[list[int]]]:
         """For each shift, what X and Z on each qubit are in the unshifted module."""
@@ -75,10 +75,23 @@ class GadgetTables:
         return dict(zip(("first_turn", "second_turn"), numbers, strict=False))
 
     def _place(self, gadget: Gadget, condition: str | None) -> Placed:
-        target, first, total = self._target, len(self.sites), 0.0
-        first_outcome = len(self.outcomes)
+        target, first_outcome = self._target, len(self.outcomes)
         self.outcomes += wrong_outcomes(gadget, target)
-        for site in sites(gadget, target, self._accounting):
+        _, duration = pause_gadget(gadget.body, gadget.modules, target, self._clock)
+        own = sites(gadget, target, self._accounting)
+        return self._add(own, condition, first_outcome, duration)
+
+    def _end(self, kind: str, pauli: str, duration: int) -> Placed:
+        """A preparation or a readout, which has one site if it can fail."""
+        fails = self._accounting == "full" and self._pools.get((None, kind), (0, 0))[1]
+        own = [end_site(kind, pauli, self._target)] if fails else []
+        return self._add(own, None, len(self.outcomes), duration)
+
+    def _add(
+        self, own: Iterable[Site], condition: str | None, first_outcome: int, duration: int
+    ) -> Placed:
+        first, total = len(self.sites), 0.0
+        for site in own:
             pool, hazard = self._pools.get((condition, site.kind)) or self._pools[None, site.kind]
             total += 1.0 if self._counting else hazard * site.repeats
             later = first_outcome + site.measured
@@ -88,5 +101,4 @@ class GadgetTables:
             row.update(self._turns_of(site))
             self.sites.append(row | dict(zip(("first_shift", "second_shift"), shifts, strict=True)))
             self.kinds.append(site.kind)
-        _, duration = pause_gadget(gadget.body, gadget.modules, target, self._clock)
         return Placed(first, len(self.sites), first_outcome, len(self.outcomes), total, duration)

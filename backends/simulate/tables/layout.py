@@ -108,9 +108,10 @@ class Layout:
         slots: list[Slot | None],
         whole: Footprint,
         offline: frozenset[ir.Module],
+        ending: float,
     ) -> dict[str, Any]:
         """Add the block's groups, and give each step its time, hazard and number of marks."""
-        groups, rows = timetable(slots, whole, offline, apart=self._counting)
+        groups, rows = timetable(slots, whole, offline, ending, apart=self._counting)
         first = len(self.groups)
         self.groups += [self.add_list(map(self.register, group)) for group in groups]
         hazard, marks = 0.0, 0

@@ -13,13 +13,14 @@ from qcir.ir import program as ir
 class Slot(NamedTuple):
     """An operation's claim on time: it holds these modules, after `idle` timesteps of waiting.
 
-    It does not start before the `awaited` modules are free either.
+    It does not start until `delay` after they and the `awaited` modules are free.
     """
 
     footprint: Footprint
     duration: float = 0.0
     idle: float = 0.0
     awaited: frozenset[ir.Module] = frozenset()
+    delay: float = 0.0
 
 
 class Timed(NamedTuple):
@@ -43,15 +44,19 @@ def timetable(
     slots: Sequence[Slot | None],
     whole: Footprint,
     offline: frozenset[ir.Module],
+    ending: float,
     apart: bool,
 ) -> tuple[list[list[ir.Module]], list[Timed]]:
     """The groups, and a row for each slot, for the block's end, and for an end by a restart.
 
     This is the rule of `qcir.analysis.schedule.timing`. A slot of None takes no time and waits for
-    nothing. The waits of `offline` modules are free. With `apart`, each module is a group, in grid
-    order.
+    nothing. The waits of `offline` modules are free. The end comes `ending` after the last slot.
+    With `apart`, each module is a group, in grid order.
     """
-    ends = [Slot(Footprint(whole.modules, whole.dead)), Slot(Footprint(whole.modules))]
+    ends = [
+        Slot(Footprint(whole.modules, whole.dead), delay=ending),
+        Slot(Footprint(whole.modules)),
+    ]
     every = [*slots, *ends]
     roles: dict[ir.Module, list[tuple[int, bool | None]]] = defaultdict(list)
     for index, slot in enumerate(every):
@@ -75,8 +80,8 @@ def timetable(
                 members[index].append((number, charged))
     rows, times, reached = [], [0.0] * len(groups), 0.0
     for slot, held, others in zip(every, members, awaited, strict=True):
-        start = max((times[group] for group, _ in held), default=0.0) + (slot.idle if slot else 0)
-        start = max([start, *(times[group] for group in others)])
+        start = max((times[group] for group in (*dict(held), *others)), default=0.0)
+        start += slot.idle + slot.delay if slot else 0
         waits = [
             (len(groups[g]), start - times[g]) for g, paid in held if paid and times[g] < start
         ]

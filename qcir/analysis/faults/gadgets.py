@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from qcir.algebra.binary import ones
 from qcir.analysis.schedule.timing import Clock, pause_gadget
-from qcir.hardware.target import Offset, Pauli, Target
+from qcir.hardware.rates import MEASUREMENTS
+from qcir.hardware.target import UNSHIFTED, Offset, Pauli, Target
 from qcir.ir.gadget import (
     Correction,
     Gadget,
@@ -46,7 +47,13 @@ class Site(NamedTuple):
     @property
     def measures(self) -> bool:
         """Whether it has an outcome, which is then number `measured - 1`."""
-        return self.kind not in ("shift", "idle")
+        return self.kind in MEASUREMENTS
+
+
+def end_site(kind: str, pauli: str, target: Target) -> Site:
+    """That just after a preparation, or just before a readout. Its `ports` name the basis."""
+    ports = pauli.ljust(len(target.ports), "I")
+    return Site(kind, 1, (0,), (UNSHIFTED, UNSHIFTED), 0, 0, (ports,))
 
 
 class WrongOutcome(NamedTuple):

@@ -3,7 +3,7 @@
 Each operation starts as soon as all its modules are free. A gadget, a call and a block each hold
 all their modules from start to end, which is what lets the program stay rolled. An `if` holds those
 of both its arms, for as long as the arm that runs. Frames are software, so only a decision about
-what the hardware does next waits for a value.
+what the hardware does next waits for a value, and for the decoders: see `awaited`.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
-from qcir.analysis.schedule.awaited import Awaited
+from qcir.analysis.schedule.awaited import AT_ONCE, Await, Awaited
 from qcir.analysis.schedule.footprint import Footprints
 from qcir.hardware.target import Target
 from qcir.ir import program as ir
@@ -22,17 +22,33 @@ from qcir.ir.gadget import InModule, Instruction, InterModule, Pause, Shift, sha
 
 @attrs.frozen
 class Clock:
-    """How long a measurement, a basic shift and an idle cycle each take."""
+    """How long each kind of instruction takes, and the inner and outer decoders."""
 
     measure: int
     shift: int
     cycle: int
+    prepare: int = 0
+    readout: int = 0
+    inner: int = 0
+    outer: int = 0
 
     @classmethod
     def timesteps(cls, target: Target, accounting: str) -> Clock:
-        """Physical timesteps. Paper accounting gives shifts none."""
-        shift = target.shift_timesteps if accounting == "full" else 0
-        return cls(target.measure_timesteps, shift, target.cycle_timesteps)
+        """Physical timesteps. Paper accounting gives shifts, preparations and readouts none."""
+        full, cycle = accounting == "full", target.cycle_timesteps
+        return cls(
+            target.measure_timesteps,
+            target.shift_timesteps * full,
+            cycle,
+            target.prepare_timesteps * full,
+            target.readout_timesteps * full,
+            target.inner_latency * cycle,
+            target.outer_latency * cycle,
+        )
+
+    def of(self, op: ir.Operation) -> int:
+        """How long an operation takes that has no gadget, block or routine."""
+        return op.cycles * self.cycle + op.renews * self.prepare + op.destroys * self.readout
 
 
 DEPTH = Clock(measure=1, shift=0, cycle=0)
@@ -74,7 +90,7 @@ class Timing:
 
     def __init__(self, program: ir.Program, target: Target, clock: Clock) -> None:
         self.footprints = Footprints(program)
-        self.awaited = Awaited(program, self.footprints)
+        self.awaited = Awaited(program, self.footprints, clock.inner, clock.outer)
         self._clock = clock
         self._decides = program.decides
         # An entry holds its operation, so that no other can take the same id.
@@ -98,9 +114,9 @@ class Timing:
             return self._nested[id(op)][1]
         return self.of_block((op,)) if isinstance(op, ir.Parallel) else self._timed(op, set())[1]
 
-    def of_block(self, block: ir.Block) -> int:
-        """How long one run of a block takes."""
-        return self._block(block)[1]
+    def of_block(self, block: ir.Block, owner: ir.Operation | None = None) -> int:
+        """How long one run of a block takes, with any wait that its `owner` ends it with."""
+        return self._block(block, owner=owner)[1]
 
     def with_waits(self) -> ir.Program:
         """The program with every wait of a module that holds a state written out."""
@@ -116,7 +132,11 @@ class Timing:
         return attrs.evolve(program, gadgets=gadgets, routines=routines)
 
     def _block(
-        self, block: ir.Block, held: Iterable[ir.Module] = (), lost: Iterable[ir.Module] = ()
+        self,
+        block: ir.Block,
+        held: Iterable[ir.Module] = (),
+        lost: Iterable[ir.Module] = (),
+        owner: ir.Operation | None = None,
     ) -> tuple[ir.Block, int]:
         """The block with its waits, and its duration.
 
@@ -129,7 +149,7 @@ class Timing:
             # A decision may name a module before the block is sure to prepare it.
             dead |= self.footprints.of_block(block).fresh
         ops = self._place(block, free, dead, self.awaited.of_block(block))
-        end = max(free.values(), default=0)
+        end = max(free.values(), default=0) + self.awaited.ending(owner)
         ops += [ir.Wait(m, end - t) for m, t in sorted(free.items()) if t < end and m not in dead]
         return tuple(ops), end
 
@@ -138,7 +158,7 @@ class Timing:
         block: ir.Block,
         free: dict[ir.Module, int],
         dead: set[ir.Module],
-        awaited: Mapping[int, frozenset[ir.Module]],
+        awaited: Mapping[int, Await],
     ) -> list[ir.Operation]:
         placed: list[ir.Operation] = []
         for op in block:
@@ -148,8 +168,9 @@ class Timing:
                 )
             elif not isinstance(op, ir.Wait):
                 footprint = self.footprints.of(op)
-                needed = (*footprint.modules, *awaited.get(id(op), ()))
-                start = max(map(free.__getitem__, needed)) if needed else 0
+                others, delay = awaited.get(id(op), AT_ONCE)
+                needed = (*footprint.modules, *others)
+                start = max(map(free.__getitem__, needed)) + delay if needed else 0
                 if early := [m for m in footprint.modules if free[m] < start]:
                     waiting = sorted(set(early) - footprint.fresh - dead)
                     placed += [ir.Wait(m, start - free[m], where=op.where) for m in waiting]
@@ -168,8 +189,8 @@ class Timing:
             footprint = self.footprints.of(op)
             held = footprint.modules - footprint.fresh if isinstance(op, ir.If) else ()
             lost = footprint.modules & dead
-            timed = {id(block): self._block(block, held, lost) for block in op.blocks}
+            timed = {id(block): self._block(block, held, lost, op) for block in op.blocks}
             duration = sum(timed[id(block)][1] * times for block, times in ir.followed(op))
             self._nested[id(op)] = op, duration
             return ir.with_blocks(op, lambda block: timed[id(block)][0]), duration
-        return op, self._gadgets[op.gadget][1] if op.gadget else op.cycles * self._clock.cycle
+        return op, self._gadgets[op.gadget][1] if op.gadget else self._clock.of(op)

@@ -2,22 +2,25 @@
 
 import json
 
+import attrs
 import pytest
 
 import qcir
 from qcir.backends.bound import bound
 from qcir.backends.bound.analysis import OutsideValidity
 from qcir.backends.cost import cost
+from qcir.hardware.rates import ABSENT, ENDS
 
 HEAD = "qcir 2\nfield GF(2^2)\ngrid 1 x 3\n"
-# A readout takes no time, so all the time in these programs is whole cycles of `idle`.
+INSTANT = attrs.evolve(qcir.Options().target, prepare_timesteps=0, readout_timesteps=0)
+# On that target, all the time in these programs is whole cycles of `idle`.
 START = HEAD + "prepare Z [0, range(3)]\nframe X[0,0]^2\nidle [0,0] for 5\nm = readout Z [0,0]\n"
 CYCLE = qcir.Options().target.cycle_timesteps
 IDLE = qcir.Options().rate_table["idle"].rate
 
 
 def cycles(text, **options):
-    counted = cost(qcir.loads(text), qcir.Options(**options))
+    counted = cost(qcir.loads(text), qcir.Options(target=INSTANT, **options))
     arms = [
         (a.arm, a.skipped, a.runs, a.timesteps / CYCLE, a.idle_cycles) for a in counted.not_taken
     ]
@@ -81,7 +84,9 @@ def test_an_arm_costs_what_it_adds_when_it_runs():
 
 def test_the_union_bound_sums_the_path_that_is_certain():
     found = bound(qcir.loads(START + "if m == 2 { idle [0,1] for 3 } else { idle [0,2] for 20 }"))
-    assert found.block_failure == pytest.approx(21 * IDLE)
+    # Two modules also wait for the third's readout.
+    ends = {kind: qcir.Options().rate_table.get(kind, ABSENT).rate for kind in ENDS}
+    assert found.block_failure == pytest.approx(23 * IDLE + 3 * ends["prepare"] + ends["readout"])
 
 
 def test_a_random_path_has_a_cost_that_says_so_and_no_bound():

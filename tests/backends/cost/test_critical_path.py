@@ -39,6 +39,8 @@ prepare Z [range(3), 0]
 )
 def test_a_routine_has_its_own_part_of_the_critical_path(text, cycles):
     counted = cost(qcir.loads(HEAD + text))
+    # The preparations take a cycle, and so does a readout.
+    cycles = Counter(cycles) + Counter(main=1 + ("readout" in text))
     assert counted.timesteps == 8 * sum(cycles.values())
     for name, routine in counted.routines.items():
         assert routine.timesteps == 8 * cycles.get(name, 0)

@@ -71,9 +71,10 @@ def test_the_oracle_brackets_a_sum_over_attempts(studies, idle):
         # Half of all uniform faults flip a qubit's Z readout.
         return binom.pmf(range(1, 30, 2), cycles, idle / 2).sum()
 
+    # An attempt also takes a cycle to prepare, and one to read out.
     restart = flipped(1000)
     turn = sum(
-        restart ** (k - 1) * (1 - restart) * binom.sf(2, 5, flipped(1000 * k)) for k in range(1, 30)
+        restart ** (k - 1) * (1 - restart) * binom.sf(2, 5, flipped(1002 * k)) for k in range(1, 30)
     )
     truth = binom.sf(0, 1000, turn)
     rates = {"idle": idle, "shift": 0, "half": 0, "whole": 0, "inter": 0}

@@ -96,7 +96,7 @@ def test_modules_links_and_lines_agree_with_the_unrolled_run():
     counted = cost(lowered, options)
     assert [sum(line["counts"][k] for line in top) for k in range(4)] == [*counted.counts.values()]
     assert sum(line["faults"] for line in top) == pytest.approx(
-        counted.failure_probability - counted.failure_by_kind["idle"]
+        sum(counted.failure_by_kind[kind] for kind in counted.counts)
     )
 
 
@@ -105,7 +105,8 @@ def test_the_memory_shows_the_figures_of_cost_and_bound():
     page = report(program)
     rows, counted, bounded = rows_of(page), cost(program), bound(program)
     for name, routine in counted.routines.items():
-        assert float(rows[name][0].strip("%")) == pytest.approx(100 * routine.share, abs=0.05)
+        share = float(rows[name][0].replace("&lt;0.1", "0.05").strip("%"))
+        assert share == pytest.approx(100 * routine.share, abs=0.05)
         figures = (routine.timesteps, routine.calls, *routine.counts.values())
         assert rows[name][1:7] == [f"{n:,}" for n in figures]
     for shown, value in [

@@ -78,7 +78,7 @@ def qcir_functions():
     )
     own_registry(plugin)
     asked, plain = (
-        simulate(memory(how), OPTIONS, 20_000, scale=700, noise="uniform")
+        simulate(memory(how), OPTIONS, 30_000, scale=700, noise="uniform")
         for how in ("if quiet(y) == 0 { fix(data, y) }", ARMS["nonzero"])
     )
     assert asked.blocks == 2 and plain.failures > 100

@@ -200,7 +200,7 @@ def test_what_an_abandoned_attempt_leaves_behind_is_simulated():
     for body, failure in ((flip + check, "observe"), (check + flip, None)):
         text = f"{QUBITS}prepare Z [0,0]\nretry {{\n{body}}}\nm = readout Z [0,0]\nobserve m"
         injector = FaultInjector(qcir.loads(text))
-        trial = injector.run([Fault(0, "X1")])
+        trial = injector.run([Fault(1, "X1")])
         assert (trial.restarts, trial.failure) == (1, failure)
 
 

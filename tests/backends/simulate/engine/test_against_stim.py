@@ -12,7 +12,7 @@ import stim
 
 import qcir
 from qcir.analysis.proof.gadget_flows import instruction_lines
-from qcir.analysis.schedule.awaited import Awaited
+from qcir.analysis.schedule.awaited import AT_ONCE, Awaited
 from qcir.analysis.schedule.footprint import Footprints
 from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.backends.simulate.defeats import Fault
@@ -24,6 +24,7 @@ from qcir.ir.gadget import Correction, Pause, Shift, modules_of, ports_of
 from qcir.ir.outer_codes import build_code
 
 EXAMPLES = Path(__file__).parents[4] / "examples"
+SLOW = attrs.evolve(qcir.Options().target, readout_timesteps=3, inner_latency=7, outer_latency=20)
 
 
 class Restart(Exception):
@@ -48,7 +49,7 @@ class Stepper:
         self.paper = options.accounting == "paper"
         self.clock = Clock.timesteps(self.target, options.accounting)
         self.footprints = Footprints(program)
-        self.awaited = Awaited(program, self.footprints)
+        self.awaited = Awaited(program, self.footprints, self.clock.inner, self.clock.outer)
         self.gadget = functools.cache(self.gadget)
 
     def run(self, locations, rng, outcomes=None):
@@ -179,13 +180,13 @@ class Stepper:
                     raise Restart(restart, times[modules_of(step)[0]])
         return bits
 
-    def block(self, body, row, values, around, offline, lost=(), held=frozenset()):
+    def block(self, body, row, values, around, offline, lost=(), held=frozenset(), owner=None):
         body = tuple(op for op in ir.in_sequence(body) if not isinstance(op, ir.Wait))
         free, dead, awaited = Counter(), set(lost), self.awaited.of_block(body)
         every = self.footprints.of_block(body).modules | held
 
-        def meet(modules, uncharged, others=()):
-            start = max((free[m] for m in (*modules, *others)), default=0)
+        def meet(modules, uncharged, others=(), delay=0):
+            start = max((free[m] for m in (*modules, *others)), default=0) + delay
             for module in sorted(modules):
                 if (
                     free[module] < start
@@ -197,7 +198,7 @@ class Stepper:
 
         for op in body:
             footprint, restart = self.footprints.of(op), None
-            start = meet(footprint.modules, footprint.fresh | dead, awaited.get(id(op), ()))
+            start = meet(footprint.modules, footprint.fresh | dead, *awaited.get(id(op), AT_ONCE))
             try:
                 took = self.statement(op, row, values, around, offline, dead & footprint.modules)
             except Restart as raised:
@@ -205,11 +206,11 @@ class Stepper:
             for module in footprint.modules:
                 free[module] = start + took
             if restart:
-                raise Restart(
-                    restart.block, meet(every, every if self.remade(restart.block) else ())
-                )
+                verdict = self.awaited.ending(owner) * (restart.block is owner)
+                uncharged = every if self.remade(restart.block) else ()
+                raise Restart(restart.block, meet(every, uncharged, delay=verdict))
             dead = (dead - footprint.fresh) | footprint.dead
-        return meet(every, dead)
+        return meet(every, dead, delay=self.awaited.ending(owner))
 
     def statement(self, op, row, values, around, offline, lost):
         def value(form):
@@ -221,6 +222,9 @@ class Stepper:
         match op:
             case ir.Prepare():
                 (self.stim.reset_x if op.pauli == "X" else self.stim.reset_z)(*qubits)
+                if not self.paper:
+                    self.visit(qubits)
+                return self.clock.prepare
             case ir.Measure():
                 modules = tuple(module.moved(row) for module in op.modules)
                 values[op.result] = self.followed(lambda: self.measure(op, modules, around))
@@ -229,8 +233,11 @@ class Stepper:
                     raise Restart(self.rejected, took)
                 return took
             case ir.Readout():
+                if not self.paper:
+                    self.visit(qubits)
                 values[op.result] = self.followed(lambda: self.read_out(qubits, basis, op.pauli))
                 self.words[op.module.moved(row)] = values[op.result]
+                return self.clock.readout
             case ir.Frame():
                 mask = basis.support(op.pauli, value(op.exponent))
                 flipped = [q for k, q in enumerate(qubits[1:]) if mask >> k & 1]
@@ -281,7 +288,7 @@ class Stepper:
         self.carry(op, op.reads, values)
         while values[op.carried[0].value] if isinstance(op, ir.While) else left:
             try:
-                took += self.block(op.body, row, values, [*around, op], offline, lost)
+                took += self.block(op.body, row, values, [*around, op], offline, lost, owner=op)
                 self.carry(op, op.hands_on, values)
                 left -= 1
             except Restart as restart:
@@ -386,7 +393,7 @@ CASES = {
 def test_the_engine_agrees_with_stim_shot_by_shot(case, strategy, accounting):
     build, shots = CASES[case]
     program, basis, certain = build()
-    options = qcir.Options(strategy=strategy, accounting=accounting)
+    options = qcir.Options(target=SLOW, strategy=strategy, accounting=accounting)
     program = qcir.lower(program, options)
     injector, stepper = FaultInjector(program, options, shot="run"), Stepper(program, options)
     rng, seen = random.Random(case), Counter()
@@ -553,6 +560,7 @@ def compare_random_program(seed, shots):
     """Gives a count of what the shots met."""
     rng, seen = random.Random(seed), Counter()
     options = qcir.Options(accounting=rng.choice(["full", "paper"]), seed=seed)
+    options = attrs.evolve(options, target=SLOW) if seed % 2 else options
     program, plan = prepare(qcir.loads(RandomProgram(seed).text), options, "run")
     injector, stepper = FaultInjector(program, options, shot="run"), Stepper(program, options)
     certain = [mark.values for mark in plan.marks if isinstance(mark.op, ir.Observe)]

@@ -238,9 +238,9 @@ def test_the_limits_of_the_built_in_decoders_end_no_run(load, monkeypatch, gener
     assert result.shots == 300 and result.causes["undecoded"] > 30
 
 
-def strong_ids(program, path, **settings):
+def strong_ids(program, path, options=OPTIONS, **settings):
     simulate(
-        program, OPTIONS, Sampling(10, csv=path, resume=True), **{"noise": "uniform"} | settings
+        program, options, Sampling(10, csv=path, resume=True), **{"noise": "uniform"} | settings
     )
     return {row.strong_id for row in sinter.read_stats_from_csv_files(path)}
 
@@ -257,8 +257,13 @@ RELEASED = [
 
 @pytest.mark.parametrize(("make", "key", "right"), RELEASED)
 def test_released_results_resume_only_if_they_were_right(load, tmp_path, make, key, right):
-    (found,) = strong_ids(load(make()), tmp_path / "out.csv")
+    # Preparation and readout were free then, so its results are those of such a machine alone.
+    free = attrs.evolve(OPTIONS.target, prepare_timesteps=0, readout_timesteps=0)
+    rates = qcir.RateProfile(OPTIONS.rates.name, {"*": {k: OPTIONS.rate_table[k] for k in KINDS}})
+    then = attrs.evolve(OPTIONS, target=free, rates=rates)
+    (found,) = strong_ids(load(make()), tmp_path / "then.csv", then)
     assert found.startswith(key) == right
+    assert found not in strong_ids(load(make()), tmp_path / "now.csv")
 
 
 def test_an_edited_decoder_does_not_resume_the_old_results(load, tmp_path):

@@ -2,6 +2,7 @@
 
 import random
 
+import attrs
 import pytest
 
 import qcir
@@ -9,7 +10,8 @@ from qcir.backends.cost import cost
 from qcir.backends.simulate import FaultInjector
 from qcir.ir import Wait
 
-OPTIONS = qcir.Options(workers=1)
+INSTANT = attrs.evolve(qcir.Options().target, prepare_timesteps=0, readout_timesteps=0)
+OPTIONS = qcir.Options(target=INSTANT, workers=1)
 HEAD = "qcir 2\nfield GF(2)\ngrid 1 x 2\n"
 START = "prepare Z [0,0], [0,1]\nc = readout Z [0,1]\n"
 DECISIONS = [
