@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from qcir.io.durations import seconds_of
 from qcir.io.numerals import whole_number
 from qcir.io.outputs import check_apart, claim
 
@@ -107,20 +108,36 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
+_TARGET_FLAGS: dict[str, dict[str, Any]] = {
+    "inner_latency": {"type": WholeNumber(0, 10**9), "help": "Cycles to decode an outcome (0)."},
+    "outer_latency": {"type": WholeNumber(0, 10**9), "help": "Further cycles for a `decode` (0)."},
+    "cycle_time": {"type": seconds_of, "metavar": "TIME", "help": "Of a syndrome cycle (1us)."},
+}
+
+
 def option_flags(*names: str) -> Callable[[Command], Command]:
-    """Add the flags of these `Options` fields, or of all; the command receives `options`."""
-    chosen = names or tuple(_FLAGS)
+    """Add the flags of these `Options` fields; the command receives `options`.
+
+    With no names it adds all, and those that change the target's times.
+    """
+    chosen, times = names or tuple(_FLAGS), {} if names else _TARGET_FLAGS
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
+            import attrs
+
             from qcir.compiler.options import Options
 
             given = {name: arguments.pop(name) for name in chosen}
             options = Options(**{name: value for name, value in given.items() if value is not None})
+            if changed := {k: v for k in times if (v := arguments.pop(k)) is not None}:
+                options = attrs.evolve(options, target=attrs.evolve(options.target, **changed))
             command(options=options, **arguments)
 
         flagged: Command = run
+        for name in reversed(times):
+            flagged = click.option(f"--{name.replace('_', '-')}", **times[name])(flagged)
         for name in reversed(chosen):
             flagged = click.option(f"--{name}", **_FLAGS[name])(flagged)
         return flagged
