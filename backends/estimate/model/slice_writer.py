@@ -61,11 +61,14 @@ class SliceWriter(MarkWriter):
         held = defaultdict[int, set[ir.Module]](set)
         for module in charged:
             held[self._holders[module]].add(module)
+        everyone, delay = meeting.modules | meeting.awaited, meeting.delay
         for owner in sorted(held, key=lambda owner: (owner != self._owner, owner)):
             self._switch(owner)
             own = frozenset(held[owner])
-            self._meet(None, g.Meeting(own, meeting.modules | meeting.awaited), own, place)
-        self._meet(None, meeting, frozenset(), place)
+            # Once the first has sat out the delay, the others wait for it.
+            self._meet(None, g.Meeting(own, everyone, delay=delay), own, place)
+            delay = 0
+        self._meet(None, meeting._replace(delay=delay), frozenset(), place)
 
     def outputs(self, made: Footprint, results: Sequence[int], row: int) -> tuple[g.Variable, ...]:
         """What a factory gives: the registers that it leaves, its results, and their flags."""
