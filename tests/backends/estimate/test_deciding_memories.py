@@ -48,6 +48,7 @@ def stalling_memory(stall):
         }}""")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stall", [10**6, 10**8])
 def test_a_rare_stall_of_one_block_is_a_wait_for_the_other(stall):
     idle = 1e-12
@@ -88,4 +89,4 @@ def test_the_hop_memory_agrees_with_simulation(noise, root):
     direct = simulate(program, options, Sampling(10**7, max_failures=200), **given)
     assert found.complete
     assert found.interval[0] < direct.interval[1] and direct.interval[0] < found.interval[1]
-    assert found.timesteps == pytest.approx(direct.mean_timesteps, rel=0.03)
+    assert found.timesteps == pytest.approx(direct.timesteps[0], rel=0.03)

@@ -134,7 +134,7 @@ def test_no_single_fault_defeats_the_memory(root):
         program = qcir.load(root / "examples/hop_memory.qcir", PROTECTED | {"m": 3} | defines)
         return FaultInjector(program, OPTIONS).search(5).defeats[0]
 
-    assert defeats(V=3) == 0 < defeats(V=1)
+    assert defeats(R=1) == 0 < defeats(R=0)
 
 
 @pytest.mark.parametrize("logical", "XZ")
