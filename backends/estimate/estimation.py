@@ -29,6 +29,7 @@ from .job import EstimateJob
 from .model.model import Model
 from .modes import Mode, modes_in
 from .results import Estimate, EstimateScan
+from .sensitivity import Sensitivity
 from .statistics import Summary
 
 MOST_BATCHES = 2000
@@ -148,6 +149,7 @@ def _estimated(
         not_covered=(*missing, *gaps_past(summary)),
         bounded=not missing,
         notes=(*setting.notes, *_notes(summary, modes, model.noise)),
+        sensitivity=None if withheld else Sensitivity.of(tally.counts, model.options.rate_table),
         steady=unsteady.isdisjoint({"growing", "changing"}),
         **setting.described(sampling),
     )

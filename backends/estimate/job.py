@@ -21,6 +21,7 @@ from .pilot import Pilot
 from .policy import Policy
 from .propagate.batch import Batch
 from .sampling import sample
+from .sensitivity import variant_key
 from .statistics import DOUBT, FEWEST_BATCHES, Summary, counts_of, summary_of
 
 VERSION = 6
@@ -91,7 +92,7 @@ class EstimateJob(Job):
         counts += mode_counts(batch, found.findings, self.unit)
         counts.update(work=round(batch.work), timesteps=round(found.timesteps))
         counts.update(f"took {side}" for side in batch.taken if side not in self.pilot.taken)
-        counts.update(batch.unsteady)
+        counts.update([*batch.unsteady, variant_key(found.findings.variant_rates, self.unit)])
         return Tally(1, 0, time.thread_time() - began, counts)
 
     def summary(self, counts: Counter[str]) -> Summary:

@@ -15,6 +15,7 @@ from ..experiment.results import WorstCase, at_least, between, filled, noise_of
 from ..experiment.scan import Scan
 from ..simulate import Simulation
 from .modes import KINDS, FailingSet, Line, Mode
+from .sensitivity import Sensitivity
 from .statistics import DOUBT, Summary
 
 _MODES_SHOWN = 8
@@ -48,6 +49,7 @@ class Estimate(WorstCase):
         not_covered: What may be missing from the rate, so that it is not `complete`.
         bounded: Whether the summary's allowances cover all of that.
         lightest: The fewest faults that were found to fail, if they were sought and replayed.
+        sensitivity: How the rate depends on each instruction's, unless it is withheld or 0.
     """
 
     failure_rate: float | None
@@ -61,6 +63,7 @@ class Estimate(WorstCase):
     steady: bool = True
     bounded: bool = True
     lightest: FailingSet | None = None
+    sensitivity: Sensitivity | None = None
 
     @property
     def complete(self) -> bool:
@@ -100,6 +103,10 @@ class Estimate(WorstCase):
         rate = self.summary.rate * (DOUBT if self.withheld else 1)
         return (self._per_qubit_round(rate) or rate) if self.steady else 1.0
 
+    @property
+    def _quoted(self) -> float:
+        return self.logical_error_rate or self.failure_rate or 0.0
+
     def _summary(self) -> dict[str, object]:
         rate = self.logical_error_rate if self.blocks else self.failure_rate
         return {
@@ -134,6 +141,7 @@ class Estimate(WorstCase):
             "modes": [mode.to_json() for mode in self.modes],
             "fault_distance": lightest and lightest.faults,
             "lightest": lightest and lightest.to_json() | {"noise": noise},
+            "sensitivity": self.sensitivity and self.sensitivity.to_json(self._quoted),
             "allowances": dict(self.summary.allowances),
             "batches": self.summary.batches,
             "effective_sample_size": self.summary.effective_batches,
@@ -252,7 +260,9 @@ class Estimate(WorstCase):
             [*withheld, self.shot, work, *self.caveats],
         )
         modes = [self.modes_table()] * bool(self.modes)
-        return [*modes, *self._lightest_tables(), *self._noise_tables(), totals]
+        given = self._quoted, self.conditions.rates, self.complete
+        moved = [self.sensitivity.table(*given)] if self.sensitivity else []
+        return [*modes, *self._lightest_tables(), *moved, *self._noise_tables(), totals]
 
 
 @attrs.frozen

@@ -7,7 +7,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from .model.slices import Slice
+from .particles.ensemble import VARIANTS
 from .propagate.batch import Batch, Findings, Visit
 from .propagate.excursions import recurring
 from .propagate.rounds import steady_round
@@ -53,11 +56,11 @@ def _followed(batch: Batch) -> Iterator[tuple[Slice, float]]:
 def sample(batch: Batch) -> Sample:
     """Run a batch."""
     model, total, times, followed = batch.model, Findings(), list[float](), []
-    blocks, passes = max(1, len(model.plan.blocks)), 0.0
+    blocks, passes = max(1, len(model.plan.blocks)), np.zeros(VARIANTS)
     for own, copies in (listed := list(_followed(batch))):
         floor = batch.policy.floor * blocks / copies / math.sqrt(len(listed))
         findings, timesteps = _of_slice(Visit(batch, model.of_slice(own), floor, own.focus))
-        passes += copies * math.log1p(-min(findings.rate, 1 - 1e-12))
+        passes += copies * np.log1p(-findings.variant_rates.clip(0, 1 - 1e-12))
         followed += [own] * len(findings.failures)
         total.add(findings, copies / blocks)
         times += [timesteps] if timesteps else []
@@ -67,5 +70,5 @@ def sample(batch: Batch) -> Sample:
     if not model.plan.loop and total.rate:
         # A run fails once, however many of its slices do.
         found, total = total, Findings()
-        total.add(found, -math.expm1(passes) / found.rate)
+        total.add(found, -np.expm1(passes) / found.variant_rates.clip(1e-300))
     return Sample(total, sum(times) / len(times) if times else model.duration, followed)

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Protocol, TypeVar
+from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class Record:
     def __init_subclass__(cls) -> None:
         kinds: dict[object, str] = {float: "f8", Int64: "i8", Mask: "i8", int: "i4"}
         cls._hints = inspect.get_annotations(cls, eval_str=True)
-        fields = [(name, kinds[hint]) for name, hint in cls._hints.items()]
+        # Any other annotation gives its own type, as in `Annotated[Any, "3f8"]`.
+        fields = [(name, kinds.get(h) or get_args(h)[1]) for name, h in cls._hints.items()]
         # With the wide fields first, there is no padding between them.
         cls.dtype = np.dtype(sorted(fields, key=lambda field: field[1] == "i4"), align=True)
 

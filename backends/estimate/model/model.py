@@ -19,7 +19,7 @@ from qcir.ir.functions import Function
 from ...experiment.setup import Setup
 from ...experiment.soft.watches import Watch
 from ..particles import bins
-from ..particles.rows import Work
+from ..particles.rows import Floats, Work
 from . import graph as g
 from .build import Graphs
 from .decoders import Decoder
@@ -29,6 +29,7 @@ from .segment import Inlet, Segment
 from .sites import Sites
 from .slices import Owners, Slice, foci, slices
 from .timetable import Timetable
+from .variants import variant_factors
 from .writer import Reference
 
 _SLICES_KEPT = 3
@@ -83,6 +84,11 @@ class Model(Setup):
     def sites(self) -> Sites:
         """What its faults can be."""
         return Sites(self.program, self.options, self.channels)
+
+    @cached_property
+    def variants(self) -> Floats:
+        """As `variant_factors` gives them."""
+        return variant_factors(self.channels)
 
     @cached_property
     def marks(self) -> Marks:

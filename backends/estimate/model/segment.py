@@ -63,6 +63,7 @@ class Source(Record):
     wait: int  # Its column of the times, or -1.
     kind: int  # Sources of one kind add much the same to a particle, and share their samples.
     module: int  # Its first module, by number.
+    instruction: int  # Its kind of instruction, as an index of `ALL_KINDS`, or -1 for a rejection.
 
 
 class Inlet(NamedTuple):
@@ -290,6 +291,7 @@ class Segment:
         for name, values in {"rate": rates, "spot": spots, "site": own}.items():
             self.sources[name] = values
         self.sources["wait"], self.sources["module"] = wait_of[spots], modules[spots]
+        self.sources["instruction"] = np.where(own == REJECTION, -1, table["kind"][own])
         self.ends = np.searchsorted(groups[spots], np.arange(len(self.tests) + 1), side="right")
         self._find_kinds(reach["key"][spots], groups[spots] <= len(self.tests))
         return list(waits)
@@ -307,6 +309,16 @@ class Segment:
             faint << 9 | damage << 3 | marks, return_inverse=True
         )
         self.kinds = np.stack([kinds >> 3 & 63, kinds & 7], axis=1)
+
+    @cached_property
+    def fixed_hazards(self) -> rows.Floats:
+        """By test, and then for the end: that of each kind of instruction before it, but for the
+        waits that vary."""
+        sources, kinds = self.sources, len(ALL_KINDS) + 1
+        tests = self.ends[:-1].searchsorted(np.arange(len(sources)), side="right")
+        places, rates = tests * kinds + sources["instruction"] % kinds, sources["rate"]
+        sums = np.bincount(places, rates * (sources["wait"] < 0), len(self.ends) * kinds)
+        return sums.reshape(-1, kinds).cumsum(axis=0)
 
     @cached_property
     def runs(self) -> tuple[Words, Words, rows.Floats, rows.Floats]:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from qcir.execution.records import Int64, Record, Rows
+from qcir.hardware.rates import ALL_KINDS
 
 from . import cosets, rows
 from .cosets import PASSED, START, STOP, Cosets, Store
 from .rows import END, Floats, Words, Work, entry
 
+VARIANTS = len(ALL_KINDS) + 3
+"""How many models a particle is weighed under. The first is the true one."""
 _MOST_POINTS_RANK = 3
 _CLOCK_STEPS = 24.0
 """Clocks are merged if their excess over the least differs by under a part in this many."""
@@ -23,6 +26,7 @@ class Particle(Record):
     """Runs whose probability together is `weight`. Only that field bears on the estimate's mean."""
 
     weight: float
+    ratios: Annotated[Any, f"{VARIANTS}f8"]  # Its weight in each variant, over that.
     tilt: float  # A factor of 1 or more on its chance to be sampled.
     sampled: float  # The share of its weight that is a sample's, and not exact.
     elapsed: float  # The time at which its clocks read 0.
@@ -48,6 +52,17 @@ class Particle(Record):
     home: int  # In a long loop, the particle from which its excursion began.
 
 
+def variant_weights(particles: Any) -> Floats:
+    """A row for each, with its weight in each variant."""
+    return particles["weight"][:, None] * particles["ratios"]  # type: ignore[no-any-return]
+
+
+def reweigh(particles: Any, factors: Floats) -> None:
+    """Multiply their weights by a factor for each variant, or by a row of those for each."""
+    particles["weight"] *= factors[..., 0]
+    particles["ratios"] *= factors / np.where(factors[..., :1] > 0, factors[..., :1], 1)
+
+
 class Ensemble(NamedTuple):
     """Particles, with the coset of each. A row of `clocks` says when each module is free."""
 
@@ -59,7 +74,7 @@ class Ensemble(NamedTuple):
     def fresh(cls, states: Cosets, groups: int = 1) -> Ensemble:
         """Particles of weight 1 that have had no faults."""
         particles = np.zeros(len(states.spans), Particle.dtype)
-        particles["weight"] = particles["tilt"] = 1
+        particles["weight"] = particles["tilt"] = particles["ratios"] = 1
         return cls(particles, states, np.zeros((1, groups)))
 
     @classmethod
@@ -85,6 +100,17 @@ class Ensemble(NamedTuple):
     def weights(self) -> Floats:
         """Each one's probability."""
         return self.particles["weight"]  # type: ignore[no-any-return]
+
+    @property
+    def variant_weights(self) -> Floats:
+        """A row for each particle, with its weight in each variant."""
+        return variant_weights(self.particles)
+
+    def reweighted(self, factors: Floats) -> Ensemble:
+        """A copy with a factor for each variant, or a row of those for each particle."""
+        copy = self.scaled(1.0)
+        reweigh(copy.particles, factors)
+        return copy
 
     @property
     def sampled_weights(self) -> Floats:
@@ -179,6 +205,8 @@ def _merge(
         elapsed = old.elapsed + share * (new.elapsed - old.elapsed)
         tilt = old.tilt + share * (new.tilt - old.tilt)
         sampled = old.sampled + share * (new.sampled - old.sampled)
+        for k in range(VARIANTS):
+            old.ratios[k] = new.ratios[k] = old.ratios[k] + share * (new.ratios[k] - old.ratios[k])
         if new.struck < old.struck if lightest else chances[i] < share:
             kept[table[place, 0] - 1], old = i, new
         old.weight, old.faults, old.elapsed = weight, faults, elapsed

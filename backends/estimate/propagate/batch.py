@@ -14,7 +14,16 @@ from ..model import graph as g
 from ..model.model import Circuit, Model
 from ..model.segment import Segment
 from ..particles import bins, cosets, rows
-from ..particles.ensemble import Ensemble, Particle, hashed, merged, random_choices
+from ..particles.ensemble import (
+    VARIANTS,
+    Ensemble,
+    Particle,
+    hashed,
+    merged,
+    random_choices,
+    reweigh,
+    variant_weights,
+)
 from ..particles.history import SAMPLED, History
 from ..particles.rows import END, Floats, Words
 from ..policy import Census, Policy
@@ -64,7 +73,7 @@ class Gap(NamedTuple):
 
 @attrs.define
 class Findings:
-    """What leaves a walk before its end. `restarts` has the weights and times of attempts."""
+    """What leaves a walk before its end. `restarts` has distributions of attempts' times."""
 
     failures: list[Failure] = attrs.field(factory=list)
     restarts: list[tuple[Floats, Floats]] = attrs.field(factory=list)
@@ -74,6 +83,11 @@ class Findings:
     def particles(self) -> Any:
         """All that failed."""
         return np.concatenate([np.zeros(0, Particle.dtype), *(f.particles for f in self.failures)])
+
+    @property
+    def variant_rates(self) -> Floats:
+        """The weight of the failures in each variant."""
+        return variant_weights(self.particles).sum(axis=0)  # type: ignore[no-any-return]
 
     @property
     def rate(self) -> float:
@@ -88,12 +102,14 @@ class Findings:
         found.add(self, mean)
         return found
 
-    def add(self, other: Findings, factor: float) -> None:
-        """Take over some others, with their weights times a factor."""
+    def add(self, other: Findings, factors: Floats | float) -> None:
+        """Take over some others, with their weights times a factor, or one for each variant."""
+        factors = factors * np.ones(VARIANTS)
         for failure in other.failures:
-            failure.particles["weight"] *= factor
+            reweigh(failure.particles, factors)
         self.failures += other.failures
-        self.restarts += [(weights * factor, times) for weights, times in other.restarts]
+        self.restarts += [(weights * factors, times) for weights, times in other.restarts]
+        factor = factors[0]
         self.gaps += [Gap(g.cause, g.totals * factor, g.sizes * factor) for g in other.gaps]
 
 

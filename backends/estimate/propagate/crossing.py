@@ -18,7 +18,7 @@ from ..particles.rows import Floats, Words
 from ..proposals.atoms import atoms_of, with_atoms
 from ..proposals.cancelling import cancelling
 from ..proposals.faults import Densities, Listing, Proposal, children_of, offers_to
-from ..proposals.hazards import Hazards, Stops, stops_of
+from ..proposals.hazards import Hazards, Stops, stops_of, waits_before
 from ..resampling import Draws, Offer, offers_of
 from .batch import Visit
 from .tables import Output, binned, drawn, inlet_of
@@ -201,8 +201,17 @@ class Crossing:
                 stops = stops.take(stops.particles["struck"] < batch.most_faults)
             offers = offers[:0] if batch.quiet else offers_to(proposal, stops)
         if failed:
-            self._tested(failed)
-        return Ensemble.joined(ended)
+            self._tested(proposal.hazards, failed)
+        return self._survived(proposal.hazards, Ensemble.joined(ended), -1)
+
+    def _survived(self, hazards: Hazards, ensemble: Ensemble, tests: Words | int) -> Ensemble:
+        """The particles, weighed in each variant by the hazard up to these tests, or the end."""
+        if not self._batch.quiet:
+            extra = self._visit.model.variants - 1
+            fixed = (self._segment.fixed_hazards @ extra)[tests]
+            waited = waits_before(hazards, self._segment, ensemble.particles["row"], tests)
+            ensemble.particles["ratios"] *= np.exp(-fixed - waited[:, None] * extra[0])
+        return ensemble
 
     def _born(
         self, proposal: Proposal, stops: Ensemble, offers: Any, draws: Draws, keys: Words
@@ -212,6 +221,7 @@ class Crossing:
         children, atoms = children_of(proposal, stops, offers, draws)
         particles = children.particles
         visit.note(particles, draws, keys, segment=batch.number(segment), source=atoms[0])
+        particles["ratios"] *= visit.model.variants[segment.sources["instruction"][atoms[0]]]
         parents = offers["parent"][draws.offers]
         if not particles["weight"].all():
             atoms, parents = atoms[:, children.weights > 0], parents[children.weights > 0]
@@ -263,19 +273,21 @@ class Crossing:
         segment, restarts = self._segment, self._visit.findings.restarts
         times, least = stops.clocks[stops.particles["row"], segment.times.reached[tests].T]
         cut = np.array([bool(test.spared) for test in segment.tests])[tests]
-        restarts.append((stops.weights[~cut], times[~cut]))
+        restarts.append((stops.variant_weights[~cut], times[~cut]))
         for number in np.unique(tests[cut]).tolist():
             own, (chances, spared) = tests == number, np.array(segment.tests[number].spared).T
             stopped = np.maximum(times[own, None] - spared, least[own, None])
-            restarts.append(binned(np.outer(stops.weights[own], chances).ravel(), stopped.ravel()))
+            weights = stops.variant_weights[own, None] * chances[:, None]
+            restarts.append(binned(weights.reshape(stopped.size, -1), stopped.ravel()))
 
-    def _tested(self, failed: list[Stops]) -> None:
+    def _tested(self, hazards: Hazards, failed: list[Stops]) -> None:
         """Count the runs that fail each test."""
         visit, segment = self._visit, self._segment
         tests = np.concatenate([each.tests for each in failed])
         reaching = np.concatenate([each.reaching for each in failed])
         failing = np.concatenate([each.failing for each in failed])
         stops = Ensemble.joined(each.ensemble for each in failed).scaled(reaching)
+        stops = self._survived(hazards, stops, tests)
         restarts = np.array([test.kind == "restart" for test in segment.tests] + [False])[tests]
         if restarts.any():
             self._restarted(stops.take(restarts, failing[restarts]), tests[restarts])

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..particles import bins
-from ..particles.ensemble import Ensemble, hashed
+from ..particles.ensemble import VARIANTS, Ensemble, hashed, variant_weights
 from ..particles.rows import Floats, Words
 from .batch import Findings, Visit
-from .tables import Distribution, binned
+from .tables import AT_ONCE, Distribution, binned
 
 MOST_TURNS = 400
 """An excursion is cut off after so many turns."""
@@ -42,7 +42,8 @@ class Excursion(NamedTuple):
         findings, exits: What left the loop.
         moved: The particles that came to rest in another state.
         visited: All of them, as they stood at the end of each turn.
-        turns, pace: The weight that began a turn, and a turn's mean time.
+        turns, time: In each variant, the weight that began a turn, and that times the turn's time.
+        pace: A turn's mean time.
         growing: Whether it was cut off with its errors still growing.
         cut: Whether a few runs were still away then.
         moved_at: By the count of turns, the weight that was found to have moved after them.
@@ -56,8 +57,9 @@ class Excursion(NamedTuple):
     exits: Exits
     moved: Ensemble
     visited: Ensemble
-    turns: float
+    turns: Floats
     pace: float
+    time: Floats
     growing: bool
     cut: bool
     moved_at: dict[int, float]
@@ -162,6 +164,17 @@ def by_home(visit: Visit, homes: Ensemble, particles: Any) -> Floats:
     return exact + shared
 
 
+def mean_ratios(particles: Any) -> Floats:
+    """Their total weight in each variant, over the true one. It is 1 if they have none."""
+    totals = variant_weights(particles).sum(axis=0) + 1e-300
+    return totals / totals[0]  # type: ignore[no-any-return]
+
+
+def _mean_times(ensemble: Ensemble) -> Floats:
+    weights = ensemble.variant_weights + 1e-300
+    return ensemble.times @ weights / weights.sum(axis=0)  # type: ignore[no-any-return]
+
+
 def _going_on(ensemble: Ensemble) -> tuple[Ensemble, float]:
     """The particles at the start of their next turn, and the time that is taken off their clocks.
 
@@ -184,25 +197,25 @@ def excursion(
     outer, found, exits = visit.findings, Findings(), Exits()
     states, signs = hashed(homes).copy(), homes.particles["signs"]
     away, moved, visited = restarted(homes), [homes.take([])], [homes.take([])]
-    turns, time, past, errors = 0.0, 0.0, 0.0, list[float]()
+    (turns, time), past, errors = np.zeros((2, VARIANTS)), 0.0, list[float]()
     rests = _Rests(visit, turn)
     returns, moves, paces = list[_Ending](), list[_Ending](), np.full(homes.size, np.inf)
     for count, factor in enumerate(np.ones(MOST_TURNS) if by_age is None else by_age[0], 1):
-        weight, visit.findings = float(factor * away.weights.sum()), Findings()
-        began = np.average(away.times, weights=away.weights)
+        weight, visit.findings = factor * away.variant_weights.sum(axis=0), Findings()
+        began = _mean_times(away)
         away, left = turn(away)
         found.add(visit.findings, factor)
         exits += [(to, each.scaled(factor)) for to, each in left.items()]
         turns += weight
         if not away.size:
             break
-        time += weight * (np.average(away.times, weights=away.weights) - began)
+        time += weight * (_mean_times(away) - began)
         own, times = away.particles["home"], past + away.times
         back = (hashed(away) == states[own]) & (away.particles["signs"] == signs[own])
         resting = ~back & (away.particles["state"] == ending)
         resting[~back] |= rests.among(away.take(~back))
         moved.append(away.take(resting, factor).compact())
-        returns.append((count, away.weights[back], times[back]))
+        returns.append((count, away.variant_weights[back], times[back]))
         moves += [(count, away.weights[resting], times[resting])] * bool(resting.any())
         if count == 1:
             exact = back & (away.weights > homes.weights[own] / 2)
@@ -213,15 +226,17 @@ def excursion(
         errors.append(float(away.weights @ away.particles["faults"]))
         away, taken = (restarted(away), 0.0) if by_age is None else _going_on(away)
         past += taken
-    half, visit.findings, pace = len(errors) // 2, outer, time / turns
-    weights = np.concatenate([[1e-300], *(weights for _, weights, _ in returns)])
+    half, visit.findings, pace = len(errors) // 2, outer, float(time[0] / turns[0])
+    weights = np.concatenate([1e-300 * AT_ONCE[0], *(weights for _, weights, _ in returns)])
     delays = np.concatenate([[0], *(times - age * pace for age, _, times in returns)])
+    later = sum((age - 1) * back[:, 0].sum() for age, back, _ in returns)
     return Excursion(
         *(found, exits, Ensemble.joined(moved), Ensemble.joined(visited), turns, pace),
+        time=time,
         growing=bool(away.size) and sum(errors[half:]) > 1.5 * sum(errors[:half]),
         cut=0 < away.weights.sum() < _MIXED * homes.weights.sum(),
         moved_at={age: float(weights.sum()) for age, weights, _ in moves},
-        length=1 + sum((age - 1) * back.sum() for age, back, _ in returns) / homes.weights.sum(),
+        length=1 + later / homes.weights.sum(),
         delays=binned(weights, delays),
         paces=paces[paces < np.inf] + pace - np.append(paces[paces < np.inf], pace)[0],
         longest_move=max((times.max() - age * pace for age, _, times in moves), default=0),

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,18 @@ from ..model import graph as g
 from ..particles.ensemble import Ensemble
 from ..particles.rows import Floats, Words
 from .batch import Visit
-from .excursions import MOST_TURNS, Excursion, Exits, Turn, as_homes, at_rest, by_home, excursion
-from .tables import Distribution, binned, summed
+from .excursions import (
+    MOST_TURNS,
+    Excursion,
+    Exits,
+    Turn,
+    as_homes,
+    at_rest,
+    by_home,
+    excursion,
+    mean_ratios,
+)
+from .tables import Distribution, convolved, summed
 
 MOST_FOLLOWED_TURNS = 100
 MOST_UNSTEADY_TURNS = 20_000
@@ -100,7 +111,7 @@ class _Steady:
         moved = found.moved.scaled(sum(found.moved_at.values()) / (found.moved.weights.sum() or 1))
         gone = [found.findings.particles, moved.particles]
         gone += [left.particles for _, left in found.exits]
-        restarts = sum(weights.sum() for weights, _ in found.findings.restarts)
+        restarts = sum(weights[:, 0].sum() for weights, _ in found.findings.restarts)
         leaving = (by_home(visit, homes, np.concatenate(gone)) + restarts / total) / length
         self._leaving = float(np.average(leaving, weights=homes.weights))
         # Homes that are left at nearly the same rate share the work.
@@ -109,15 +120,25 @@ class _Steady:
         spent = np.array(turns) / length
         factors = spent.sum(axis=1)[which]
 
-        self._leave(found, origins, factors, np.bincount(which, homes.weights) @ spent)
-        visit.findings.add(found.findings.by_home(factors, homes.weights), 1)
-        self._end(found.visited, origins, np.array(lasts)[which] / length)
+        staying, ending = self._in_variants(homes, np.concatenate(gone))
+        exits = [(to, left.reweighted(staying)) for to, left in found.exits]
+        chances = np.bincount(which, homes.weights) @ spent
+        self._leave(found._replace(exits=exits), origins, factors, chances)
+        visit.findings.add(found.findings.by_home(factors, homes.weights), staying)
+        self._end(found.visited.reweighted(ending), origins, np.array(lasts)[which] / length)
         own = found.moved.particles["home"]
         self._arrive(found, np.bincount(which[own], found.moved.weights, len(steps)) @ spent)
-        onward = found.moved.scaled(factors[own])
+        onward = found.moved.reweighted(np.outer(factors[own], staying))
         onward.particles["home"] = origins[own]
         self._note_pace(found, homes.weights, onward.weights.sum())
         return onward
+
+    def _in_variants(self, homes: Ensemble, gone: Any) -> tuple[Floats, Floats]:
+        """The factors of each variant on the turns at some homes, and on being there at the end."""
+        changes = mean_ratios(gone) / mean_ratios(homes.particles).clip(1e-300)
+        stays = [self._stay(self._leaving * change) for change in changes]
+        sums = np.array([(turns.sum(), last) for turns, last in stays]) + 1e-300
+        return sums[:, 0] / sums[0, 0], sums[:, 1] / sums[0, 1]
 
     def _arrive(self, found: Excursion, starts: Floats) -> None:
         """Set the next arrivals, from the spans in which the excursions that move begin."""
@@ -143,7 +164,7 @@ class _Steady:
         first = self._first[0]
         excursions = round(turns / first.length) * self._awaited
         chances, times = summed(first.delays, excursions, self._floor / 1000)
-        return chances, times - chances @ times
+        return chances, times - chances[:, 0] @ times
 
     def _end(self, ensemble: Ensemble, origins: Words, factors: Floats) -> None:
         if ensemble.size:
@@ -165,7 +186,7 @@ class _Steady:
         delays = self._delays(chances @ (np.arange(self._spans) + 0.5) * span)
         began = np.average(self._start.times, weights=self._start.weights)
         found.findings.restarts = [
-            binned(np.outer(w, delays[0]).ravel(), _delayed(began + when(len(w)), delays))
+            convolved((w, began + when(len(w))), delays)
             for w, _ in found.findings.restarts
             if len(w)
         ]
@@ -180,17 +201,14 @@ class _Steady:
         copies = np.repeat(np.arange(ensemble.size), len(delays[0]))
         own = ensemble.particles["home"][copies]
         before = self._start.take(origins[own])
-        ensemble = ensemble.take(copies, factors[own] * np.tile(delays[0], ensemble.size))
+        chances = factors[own, None] * np.tile(delays[0], (ensemble.size, 1))
+        ensemble = ensemble.take(copies).reweighted(chances)
         clocks = before.own_clocks
-        clocks[:, self._members] += _delayed(times, delays)[:, None]
+        clocks[:, self._members] += np.add.outer(times, delays[1]).reshape(-1, 1).clip(0)
         for name in ("home", "elapsed"):
             ensemble.particles[name] = before.particles[name]
         ensemble.particles["failed"] |= before.particles["failed"]
         return ensemble.timed(clocks)
-
-
-def _delayed(times: Floats, delays: Distribution) -> Floats:
-    return np.maximum(np.add.outer(times, delays[1]).ravel(), 0)
 
 
 def _followed(

@@ -12,7 +12,7 @@ import numpy as np
 from ..particles.ensemble import Ensemble, hashed
 from ..particles.rows import Floats
 from .batch import Findings, Visit
-from .excursions import Turn, as_homes, by_home, excursion, kinds_of, restarted
+from .excursions import Turn, as_homes, by_home, excursion, kinds_of, mean_ratios, restarted
 
 _MOST_RESTS = 6
 _NEGLIGIBLE = 0.003
@@ -22,8 +22,9 @@ _RESOLUTION, _DEEPER = 100, 1e-3
 
 def _leaving(
     visit: Visit, turn: Turn, homes: Ensemble, clean: int, guess: float
-) -> tuple[Floats, Floats] | None:
+) -> tuple[Floats, Floats, Floats] | None:
     """Each home's chance to leave its kind in one excursion, and that to do so without healing.
+    Also gives each variant's factor on the first.
 
     These are of likely events, so they are found apart from failures, with all kinds made equally
     heavy. That needs no deep floor, and keeps the rare kinds from being lost.
@@ -31,6 +32,7 @@ def _leaving(
     kinds = kinds_of(visit, homes)
     which = np.unique(kinds, return_inverse=True)[1]
     even = homes.scaled(1 / np.bincount(which, homes.weights)[which])
+    even.particles["ratios"] = 1
     floor, lowest = guess / _RESOLUTION / 10, visit.floor * guess / homes.weights.sum()
     while True:
         with visit.apart(floor):
@@ -43,13 +45,14 @@ def _leaving(
             return None
         if leaving.min() > _RESOLUTION * floor or floor <= lowest:
             lost = np.concatenate([moved.particles[other], found.findings.particles])
-            return leaving, by_home(visit, even, lost)
+            changes = mean_ratios(moved.particles[healed | other])
+            return leaving, by_home(visit, even, lost), changes
         floor = max(lowest, floor * _DEEPER)
 
 
 def _resting(
     visit: Visit, turn: Turn, arrivals: Ensemble, clean: int, guess: float, first: bool
-) -> tuple[Findings, float, Ensemble] | None:
+) -> tuple[Findings, Floats, Ensemble] | None:
     """All that comes of some arrivals at rest: findings, rounds, and arrivals in other states.
 
     None if some never leave, or if the `first` do not mostly go back to the `clean` state.
@@ -60,7 +63,7 @@ def _resting(
         return None
     if first and np.average(chances[1] / chances[0], weights=homes.weights) > 0.5:
         return None
-    homes = homes.scaled(1 / chances[0])
+    homes = homes.reweighted(1 / np.outer(chances[0], chances[2]).clip(1e-300))
     homes.particles["sampled"] = 1
     kinds, found = kinds_of(visit, homes), excursion(visit, turn, homes, ending=clean)
     moved = found.moved
@@ -78,7 +81,7 @@ def _warmed(visit: Visit, turn: Turn, home: Ensemble) -> Ensemble:
         warm = visit.merged(restarted(turn(home.scaled(1.0))[0]))
         visit.warming = visit.batch.quiet = False
     warm = warm.take(hashed(warm) == hashed(home)[0])
-    return warm.scaled(1 / warm.weights.sum()) if warm.size else home
+    return warm.reweighted(1 / warm.variant_weights.sum(axis=0)) if warm.size else home
 
 
 def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, float]:
@@ -88,7 +91,7 @@ def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, fl
     unsteady, clean = visit.batch.unsteady, int(hashed(home)[0])
     unsteady |= {"growing"} if found.growing else set()
     # A fault is what ends a stay, so its chance is a first guess at that of leaving.
-    guess = min(1.0, max(turns - 1, homes.weights.sum()))
+    guess = min(1.0, max(turns[0] - 1, homes.weights.sum()))
     for order in range(_MOST_RESTS):
         if not (homes.size and (rested := _resting(visit, turn, homes, clean, guess, not order))):
             break
@@ -96,8 +99,10 @@ def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, fl
         total.add(findings, 1)
         # However few have failed so far, every run that goes on could.
         homes = homes.take([]) if homes.weights.sum() < _NEGLIGIBLE * total.rate else homes
-        turns += more
+        turns = turns + more
     unsteady |= {"lingering"} if homes.size or found.cut else set()
     findings = Findings()
-    findings.add(total, 1 / turns)
+    # A variant's rate is quoted for the same time, and not for its own round.
+    paces = (found.time + 1e-300) / found.turns
+    findings.add(total, paces[0] / paces / turns)
     return findings, found.pace

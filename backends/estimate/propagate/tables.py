@@ -16,7 +16,7 @@ from qcir.execution.records import Rows
 from ..model.segment import Inlet
 from ..particles import bins, cosets, rows
 from ..particles.cosets import Cosets, LinearMap
-from ..particles.ensemble import Ensemble, Particle
+from ..particles.ensemble import VARIANTS, Ensemble, Particle
 from ..particles.history import MADE
 from ..particles.rows import Floats, Words, entry
 from ..resampling import Draws, Offer
@@ -29,31 +29,34 @@ _TIME_STEPS = 32
 many. It is the excess that counts, since another module may wait for just that."""
 
 Distribution = tuple[Floats, Floats]
-"""Probabilities, and the times that they are of."""
+"""Rows of probabilities, with one for each variant, and the times that they are of."""
+AT_ONCE: Distribution = np.ones((1, VARIANTS)), np.zeros(1)
 
 
 def binned(weights: Floats, times: Floats) -> Distribution:
     """The same distribution in fewer rows."""
     steps = (_TIME_STEPS * np.log1p(times - times.min())).astype(np.int64)
-    totals: Any = np.bincount(steps, weights)
-    return totals[totals > 0], np.bincount(steps, weights * times)[totals > 0] / totals[totals > 0]
+    places = (steps[:, None] * VARIANTS + np.arange(VARIANTS)).ravel()
+    totals: Any = np.bincount(places, weights.ravel()).reshape(-1, VARIANTS)
+    used = totals[:, 0] > 0
+    return totals[used], np.bincount(steps, weights[:, 0] * times)[used] / totals[used, 0]
 
 
 def convolved(first: Distribution, second: Distribution) -> Distribution:
     """That of the sum of two independent times."""
-    weights, times = np.outer(first[0], second[0]), np.add.outer(first[1], second[1])
-    return binned(weights.ravel(), times.ravel())
+    weights, times = first[0][:, None] * second[0], np.add.outer(first[1], second[1])
+    return binned(weights.reshape(-1, VARIANTS), times.ravel())
 
 
 def summed(one: Distribution, count: int, floor: float) -> Distribution:
     """That of the sum of so many independent times, without the rows that are under the floor."""
 
     def trimmed(found: Distribution, least: float) -> Distribution:
-        chances = found[0] / found[0].sum()
+        chances = found[0][:, 0] / found[0][:, 0].sum()
         kept = chances >= min(least, chances.max())
-        return chances[kept] / chances[kept].sum(), found[1][kept]
+        return found[0][kept] / found[0][kept].sum(axis=0), found[1][kept]
 
-    total: Distribution = np.ones(1), np.zeros(1)
+    total = AT_ONCE
     while count:
         one = trimmed(one, floor / count)
         total = trimmed(convolved(total, one), floor) if count & 1 else total
@@ -66,10 +69,10 @@ def delays(failed: Distribution, floor: float) -> Distribution:
 
     That is (1 - f)(1 + F + F² + ...), where the series is (1 + F)(1 + F²)(1 + F⁴)...
     """
-    total = np.array([1 - failed[0].sum()]), np.zeros(1)
-    while failed[0].sum() > floor:
+    total = AT_ONCE[0] - failed[0].sum(axis=0), AT_ONCE[1]
+    while failed[0][:, 0].sum() > floor:
         failed = binned(*failed)
-        total = convolved(total, (np.append(1, failed[0]), np.append(0, failed[1])))
+        total = convolved(total, (np.vstack([AT_ONCE[0], failed[0]]), np.append(0, failed[1])))
         failed = convolved(failed, failed)
     return total
 
@@ -114,7 +117,7 @@ class Table(NamedTuple):
     @classmethod
     def of_times(cls, distribution: Distribution, beside: float = 0.0) -> Table:
         """One with no errors."""
-        made = Ensemble.fresh(Cosets.zeros(len(distribution[0]))).scaled(distribution[0])
+        made = Ensemble.fresh(Cosets.zeros(len(distribution[0]))).reweighted(distribution[0])
         return cls.of(made, distribution[1], beside)
 
 
@@ -228,6 +231,7 @@ def drawn(
     found.clocks[:, members] += table.times[chosen, None]
     particles, spoilt = found.particles, np.flatnonzero(made["faults"])
     particles["tilt"] *= made["tilt"]
+    particles["ratios"] *= made["ratios"]
     visit.note(particles, draws, keys)
     if inlet and len(spoilt):
         some, made = particles[spoilt], made[spoilt]

@@ -24,7 +24,7 @@ from .decodes import Decoding
 from .excursions import Exits
 from .functions import Applying
 from .loops import repeated
-from .tables import Output, Table, binned, convolved, delays
+from .tables import AT_ONCE, Output, Table, binned, convolved, delays
 from .verdicts import Judging
 
 _WINDOW, _LEAST_DRAIN = 30, 0.01
@@ -193,15 +193,16 @@ def _alone(outer: Visit, part: g.Part, floor: float) -> Output:
         passed = (ended := walk(visit, start(visit))[0]).weights.sum()
     if passed * outer.model.max_attempts <= 1:
         raise endless(outer, part.place)
-    passing = binned(ended.weights / passed, ended.times)
+    passing_weights = ended.variant_weights.sum(axis=0)
+    ended = ended.reweighted(1 / passing_weights)
+    passing = binned(ended.variant_weights, ended.times)
     if not part.factory:
         return Output(Table.of_times(passing))
-    weights, times = (
-        np.concatenate([np.zeros(0), *(r[k] for r in visit.findings.restarts)]) for k in (0, 1)
-    )
+    restarts = zip((AT_ONCE[0][:0], AT_ONCE[1][:0]), *visit.findings.restarts, strict=True)
+    weights, times = map(np.concatenate, restarts)
     usual = float(ended.times.min())
-    waits = delays((weights / (weights.sum() + passed), times), floor / 100)
-    passes = Table.of(visit.sort(ended.scaled(1 / passed).compact()), ended.times)
+    waits = delays((weights / (weights.sum(axis=0) + passing_weights), times), floor / 100)
+    passes = Table.of(visit.sort(ended.compact()), ended.times)
     return Output(
         Table.of_times(convolved(waits, passing)),
         Table.of_times(waits, usual),

@@ -46,6 +46,14 @@ class Hazards(NamedTuple):
         return cls(segment.sources, segment.ends, waits, before, run_waits, runs, within)
 
 
+def waits_before(hazards: Hazards, segment: Segment, own: Words, tests: Words | int) -> Floats:
+    """For these rows, the hazard of the waits that vary, up to these tests or to the end."""
+    due = np.append(hazards.ends[:-1], len(hazards.sources))[tests]
+    run = hazards.runs[due]
+    within = hazards.waits[own, hazards.run_waits[run]] * hazards.within[due]
+    return hazards.before[own, run] + within - segment.fixed_hazards[tests].sum(axis=-1)  # type: ignore[no-any-return]
+
+
 @part
 def hazard_of(hazards: Hazards, row: int, source: int) -> float:
     """That of one source."""
