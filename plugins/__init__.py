@@ -109,4 +109,5 @@ def qcir_logical_noise() -> hooks.LogicalNoiseModels:
         "biased": Lazy(f"{here}:Biased", "nearly always the same Pauli: (bias, pauli, qubit)"),
         "measured": Lazy(f"{here}:Measured", "the errors that the rate profile saw: (missing)"),
         "loss": Lazy(f"{here}:Loss", "uniform, and whole modules lost: (rate, herald)"),
+        "neighbour": Lazy(f"{here}:Neighbour", "uniform, and some also hit a neighbour: (share)"),
     }

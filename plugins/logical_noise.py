@@ -61,6 +61,16 @@ class Uniform(LogicalNoise):
 
 
 @attrs.frozen
+class Neighbour(Uniform):
+    """Uniform noise, in which a `share` of failures also scramble the next module in the row."""
+
+    share: float = attrs.field(default=0.01, validator=_fraction)
+
+    def neighbour_share(self, kind: InstructionKind) -> float:
+        return self.share
+
+
+@attrs.frozen
 class OneType(LogicalNoise):
     """Each fault is all X or all Z, equally often, and uniform within its type.
 

@@ -184,6 +184,14 @@ class LogicalNoise(ABC):
         """
         return None
 
+    def neighbour_share(self, kind: InstructionKind) -> float:
+        """The share of failures that also put a uniformly random Pauli on a neighbour.
+
+        Each module of the failed instruction then does so, to the data of the next module in its
+        row, or of the previous one at the row's end.
+        """
+        return 0.0
+
     def stated_for(self, kind: InstructionKind) -> tuple[str, ...] | None:
         """The one measurement whose faults these are, by each module's ports: ("XI", "XI").
 

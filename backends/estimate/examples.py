@@ -210,4 +210,8 @@ class Replays:
         batch = Batch(self._model, policy, self._seed, tagged=True, census=census, most_faults=most)
         found = sample(batch)
         self.searched_rate = found.findings.rate
-        return self._lightest_in(batch, found, best.faults) or best
+        best = self._lightest_in(batch, found, best.faults) or best
+        failures = (*found.findings.failures, *self._usual[1].findings.failures)
+        fewer = any((each.particles["struck"] < best.faults).any() for each in failures)
+        # `inject` cannot strike a neighbour, so what it confirms would overstate the distance.
+        return None if fewer and self._model.neighbours.columns else best

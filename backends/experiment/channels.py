@@ -68,6 +68,16 @@ class Channel:
         return self.rejection + (1 - self.rejection) * self.failure(self.kept)
 
     @property
+    def neighbour_share(self) -> float:
+        """Of its faults, those that also strike neighbours."""
+        if not 0 <= (share := self.noise.neighbour_share(self.kind)) <= 1:
+            raise QcirError(
+                f"under {self.noise}, the `neighbour_share` of '{self.kind.name}' is {share}",
+                "a share is from 0 to 1",
+            )
+        return share
+
+    @property
     def hazard(self) -> float:
         """−ln(1 − probability)."""
         return -math.log1p(-p) if (p := self.probability) < 1 else _CERTAIN

@@ -35,6 +35,9 @@ class AtEnd(LogicalNoise):
     def probability(self, kind: InstructionKind) -> float:
         return self.model.probability(kind)
 
+    def neighbour_share(self, kind: InstructionKind) -> float:
+        return self.model.neighbour_share(kind)
+
     @cached_property
     def _spaces(self) -> list[FaultSpace] | None:
         if fault_spaces(self.model, self.kind) is None:

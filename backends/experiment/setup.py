@@ -18,6 +18,7 @@ from qcir.runner import Sampling
 
 from .channels import Channel, Rejections, channels
 from .judge import Judge, judges_of
+from .neighbours import Neighbours
 from .plan import Plan
 from .soft.watches import Soft
 
@@ -60,6 +61,11 @@ class Setup:
     def channels(self) -> dict[tuple[str | None, str], Channel]:
         """How often each kind of instruction fails or is rejected."""
         return channels(self.options, self.noise, self.rejections)
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """The modules that its faults may strike beside their own."""
+        return Neighbours.under(self.channels.values(), self.program)
 
     @cached_property
     def judges(self) -> dict[tuple[str, str], Judge]:

@@ -36,8 +36,8 @@ _BATCH_TURNS = 1 << 18
 _POOL = 4096
 
 
-def _drawn(channel: Channel, count: int, rng: Generator) -> NDArray[np.void]:
-    """Rows of `Draw`, given that something happens."""
+def _drawn(channel: Channel, count: int, rng: Generator, spreads: bool) -> NDArray[np.void]:
+    """Rows of `Draw`, given that something happens. If it `spreads`, neighbours may be struck."""
     rows = np.zeros(count, Draw.dtype)
     faults = checked_faults(channel.noise, channel.kept, count, rng)
     faulty = np.ones(count, bool)
@@ -49,6 +49,10 @@ def _drawn(channel: Channel, count: int, rng: Generator) -> NDArray[np.void]:
     for name, array in zip(Faults._fields, faults, strict=True):
         rows[name] = array * faulty
     rows["budget"], rows["choice"] = rng.exponential(size=count), rng.random(count)
+    if spreads:
+        failed = rows["x"] | rows["z"] | rows["flip"] | rows["herald"] != 0
+        struck = failed & (rng.random(count) < channel.neighbour_share)
+        rows["beside_x"], rows["beside_z"] = rng.integers(1 << 62, size=(2, count)) * struck
     return rows
 
 
@@ -74,6 +78,8 @@ class SimulationJob(Setup, Job):
         decoders += self.soft.identity() if self.soft else ""
         clock = Clock.timesteps(self.options.target, self.options.accounting)
         decoders += repr(clock) * (clock != Clock(clock.measure, clock.shift, clock.cycle))
+        if self.neighbours.columns:
+            decoders += repr([channel.neighbour_share for channel in self.channels.values()])
         turns = "".join(map(repr, stated_for(self.options, self.noise).items()))
         return repr(described) + decoders + turns + printer.key(self.program)
 
@@ -84,6 +90,7 @@ class SimulationJob(Setup, Job):
         engine = Engine(
             *(self.program, self.options, self.plan, hazards),
             stated_for=stated_for(self.options, self.noise),
+            neighbours=self.neighbours,
             max_attempts=self.max_attempts,
         )
         if engine.root.hazard > MAX_FAULTS_A_TURN:
@@ -149,7 +156,7 @@ class SimulationJob(Setup, Job):
 
         def draw(pool: int, count: int) -> None:
             key, channel = pools[pool]
-            state.draws[pool, :count] = _drawn(channel, count, rng)
+            state.draws[pool, :count] = _drawn(channel, count, rng, bool(self.neighbours.columns))
             if self.soft and key in self.soft.doubts:
                 doubts = rng.choice(DOUBTS, count, p=self.soft.doubts[key])
                 state.draws["doubt"][pool, :count] = doubts

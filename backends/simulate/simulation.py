@@ -68,6 +68,7 @@ def _bound(job: SimulationJob, found: Bound | None) -> tuple[Bound | None, list[
     reasons = {
         "this code has its own decoder": any(code.has_own_decoder for code in codes),
         "this noise has more faults": any(job.noise.probability(k) > k.rate.rate for k in kinds),
+        "this noise strikes neighbours": memory and job.neighbours.columns,
         "it is for the rejection rates that it optimises": optimum and job.rejections != optimum,
         "it is for a decoder without soft information": job.settings.get("soft"),
     }

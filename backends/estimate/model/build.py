@@ -111,7 +111,7 @@ class Graphs:
         contents, footprint = self.survey.of(op, condition), self.footprints.of(op)
         return (
             contents.varies
-            and footprint.fresh == footprint.modules
+            and self.sites.neighbours.remade(footprint)
             and not (contents.restarts or contents.observes or contents.nonlinear)
             and not (self.reference.real and contents.constants)
             and not ir.free_values((op,))
@@ -130,23 +130,23 @@ class _Builder(SliceWriter):
     ) -> None:
         super().__init__(graphs.marks, graphs.sites, judged)
         self._graphs, self._own, self._factory = graphs, own, factory
-        self._program = graphs.program
+        self._program, self._open = graphs.program, list[_Open]()
         self._footprints, self._survey = graphs.footprints, graphs.survey
-        self._open: list[_Open] = []
 
     def block(
         self, body: ir.Block, scope: Scope, owner: ir.Operation | None, varies: bool = False,
         ending: int = 0,
     ) -> _Open:  # fmt: skip
-        graphs, whole = self._graphs, self._footprints.of_block(body)
-        if isinstance(owner, ir.If):
-            whole = self._footprints.of(owner)
+        graphs, ops = self._graphs, list(ir.in_sequence(body))
+        used = self._footprints.of_block(body)
+        lost, dead = self._footprints.lost_along(ops, scope.lost)
+        whole = self._footprints.of(owner) if isinstance(owner, ir.If) else used
         varies = varies or self._survey.of_block(body, scope.condition).varies
         clocks: dict[ir.Module, float] | None = None if varies else defaultdict(float)
         awaited = graphs.awaited.of_block(body)
         ending = ending or graphs.awaited.ending(owner)
         self._open.append(_Open(owner, scope, scope.moved(whole.modules), ending))
-        for index, op in enumerate(ir.in_sequence(body)):
+        for index, op in enumerate(ops):
             if isinstance(op, ir.Wait):
                 continue
             path = None if scope.path is None else (*scope.path, index)
@@ -162,10 +162,9 @@ class _Builder(SliceWriter):
             # What varies is timed by its parts, but a measurement that may be rejected has none.
             opened_up = contents.varies and not op.gadget
             duration = 0 if opened_up else graphs.timing.of_op(op)
-            others, delay = awaited.get(id(op), AT_ONCE)
-            held = scope.moved(footprint.modules)
+            held, (others, delay) = scope.moved(footprint.modules), awaited.get(id(op), AT_ONCE)
             meeting = g.Meeting(held, scope.moved(others), duration, part, delay)
-            charged = scope.moved(footprint.modules - footprint.fresh) - scope.offline
+            charged = scope.moved(footprint.modules - footprint.fresh - lost[index]) - scope.offline
             meet = partial(self._meet, clocks) if alone else self._meet_apart
             meet(meeting, charged if ours else frozenset(), g.Place(op, scope.routine))
             if not ours:
@@ -181,9 +180,9 @@ class _Builder(SliceWriter):
                 self.emit(g.Escapes(part, scope.row, len(self._segment.meetings) - 1, outputs))
             else:
                 shared = isinstance(op, ir.Call) and (self._own is not None or not alone)
-                self.statement(op, scope._replace(path=path if shared else None))
+                self.statement(op, scope._replace(path=path if shared else None, lost=lost[index]))
         opened = self._open.pop()
-        charged = scope.moved(whole.modules - whole.dead) - scope.offline
+        charged = scope.moved(whole.modules - (whole.fresh - used.modules) - dead) - scope.offline
         last = g.Meeting(opened.modules, frozenset(), delay=ending)
         meet = partial(self._meet, clocks) if self._begin(scope.path, ()) else self._meet_apart
         meet(last, charged, g.Place(owner, scope.routine, "end"))
@@ -219,7 +218,9 @@ class _Builder(SliceWriter):
                 routine = self._program.routines[op.routine]
                 names = dict(enumerate(self._computed(op.arguments, scope)))
                 inner = scope._replace(routine=op.routine, row=scope.row + op.row, names=names)
-                self.block(routine.body, inner, op)
+                self.block(
+                    routine.body, inner._replace(lost=self._footprints.lost_in(op.routine)), op
+                )
                 results = self._computed(routine.results, inner)
                 scope.names.update(zip(op.results, results, strict=True))
             case ir.If():
@@ -227,8 +228,8 @@ class _Builder(SliceWriter):
             case ir.Repeat() | ir.While():
                 self._loop(op, scope)
             case ir.Retry() | ir.Postselect():
-                footprint, outside = self._footprints.of(op), self._remade
-                self._remade |= footprint.fresh == footprint.modules
+                outside = self._remade
+                self._remade |= self._sites.neighbours.remade(self._footprints.of(op))
                 self._restartable(op, scope)
                 self._remade = outside
             case _:
@@ -295,7 +296,7 @@ class _Builder(SliceWriter):
         opened = self.block(op.body, scope, op)
         self._add(done)
         # If every module is prepared again, nothing that they suffer now matters.
-        remade, jumps = (footprint := self._footprints.of(op)).fresh == footprint.modules, []
+        remade, jumps = self._sites.neighbours.remade(self._footprints.of(op)), []
         for branch, unwound, faults in opened.aborts:
             branch.to = self._label()
             if faults and remade:

@@ -82,7 +82,7 @@ class Model(Setup):
     @cached_property
     def sites(self) -> Sites:
         """What its faults can be."""
-        return Sites(self.program, self.options, self.channels)
+        return Sites(self.program, self.options, self.channels, self.neighbours)
 
     @cached_property
     def marks(self) -> Marks:
@@ -155,9 +155,9 @@ class Model(Setup):
     def _cut(self) -> tuple[list[Slice], Owners]:
         program, plan, reference = self.program, self.plan, self.marks.reference
         if reference == Reference():
-            return slices(program, plan.body, plan.loop is not None), Owners()
+            return slices(program, plan.body, plan.loop is not None, self.neighbours), Owners()
         if plan.loop and reference == Reference(real=True) and not self.marks.start:
-            return foci(program, plan.body)
+            return foci(program, plan.body, self.neighbours)
         return [Slice()], Owners()
 
     @cached_property

@@ -2,7 +2,8 @@
 
 A *spot* is a step at which faults can fall, and a *source* is one site of a spot. A fault leaves
 *symbols*: X and Z on each of a gadget's two modules, and its result. On a waiting module it leaves
-X and Z, and the five symbols of the next gadget that relies on that module's pivot.
+X and Z, and the five symbols of the next gadget that relies on that module's pivot. The faults that
+strike neighbours have a spot of their own, whose last four symbols are X and Z on each of those.
 
 The sources are sorted by the first slot of the front that they can reach, which is their *group*.
 A particle takes its faults in that order. So a fault is chosen only when the first test that could
@@ -32,7 +33,9 @@ from .layout import Layout
 from .sites import END_SITES, REJECTION, WAIT, Sites
 from .timetable import Times, Timetable
 
-SYMBOLS = 7
+BESIDE = 7
+"""The first of the symbols that are on neighbours."""
+SYMBOLS = BESIDE + 4
 FLAGGED = 5
 """How many of them have herald flags. Those follow the symbols."""
 _LAST_SITES = 2
@@ -52,6 +55,7 @@ class Spot(Record):
     outcomes: int  # That gadget's first `Outcome`, and how many it has.
     outcome_count: int
     doubted: int  # Whether its faults report a confidence.
+    spreads: int  # Whether its faults are those that also strike neighbours.
 
 
 class Source(Record):
@@ -167,6 +171,7 @@ class Segment:
                     flagged = self._sites.heralds and not isinstance(step, g.Rejection)
                     wanted += [v if v is None else g.Shadow("unseen", v) for v in wanted] * flagged  # type: ignore[arg-type]
                     wanted += [None] * FLAGGED * (self._sites.heralds and not flagged)
+                    wanted += self._beside(step)
             kind = type(step) if isinstance(step, g.Signed | g.Escapes) else g.GadgetFaults
             asked[kind].append((position, step, steps.ask(wanted)))
         for variable in layout.exit_of(index):
@@ -174,6 +179,14 @@ class Segment:
             steps.assign(g.Assign(front[-1], ((variable, 1),)))
         ending = {variable: layout.slots[variable] for variable in layout.live[index + 1]}
         return steps.effects(work, ending | dict(zip(front, range(len(front)), strict=True))), asked
+
+    def _beside(self, step: g.Fault) -> list[g.Variable | None]:
+        """The symbols on the neighbours of a step's modules, if faults strike any."""
+        if not self._sites.neighbours.columns:
+            return []
+        own = (step.module,) if isinstance(step, g.IdleFaults) else getattr(step, "modules", ())
+        registers = [(m, pauli) for m in self._sites.neighbours.of(own) for pauli in "XZ"]
+        return [*registers, *[None] * (SYMBOLS - BESIDE - len(registers))]
 
     def _added(self, effects: Effects, kicks: list[int], work: Work) -> Cosets:
         """The constant, plus every multiple of each kick."""
@@ -212,12 +225,17 @@ class Segment:
                 columns = [module.column for module in measured.modules]
                 outcomes = self._sites.gadgets.spans[_name(measured)][2:]
             if pivot >= 0:
-                images[number, 2:SYMBOLS] = effects.asked[answers[gadget] :][:FLAGGED]
+                images[number, 2:BESIDE] = effects.asked[answers[gadget] :][:FLAGGED]
             column = step.module.column if isinstance(step, g.IdleFaults) else 0
             doubted = not (getattr(step, "remade", True) or getattr(step, "condition", None))
-            listed.append((position, columns[0], columns[-1], column, pivot, *outcomes, doubted))
+            listed.append((position, columns[0], columns[-1], column, pivot, *outcomes, doubted, 0))
+        spots = np.array(listed, Spot.dtype)
+        if self._sites.neighbours.columns:
+            spots, images = np.repeat(spots, 2), np.repeat(images, 2, axis=0)
+            beside = own[:, : SYMBOLS - BESIDE] + FLAGGED * (1 + self._sites.heralds)
+            spots["spreads"][1::2], images[1::2, BESIDE:SYMBOLS] = 1, effects.asked[beside]
         matters = images.any(axis=1)
-        self.spots = np.array(listed, Spot.dtype)[matters]
+        self.spots = spots[matters]
         self.faults = LinearMap(np.arange(SYMBOLS + FLAGGED), images[matters], effects.words)
 
     def step(self, spot: int) -> g.Fault:
@@ -251,9 +269,10 @@ class Segment:
     ) -> list[tuple[int, int]]:
         """Gives the (meeting, group of modules) of each wait whose length varies."""
         sites, waits, listed = self._sites, dict[tuple[int, int], int](), []
-        channels: dict[tuple[str | None, bool], int] = {}
+        channels: dict[tuple[str | None, bool, bool], int] = {}
         channel: tuple[str | None, bool]
-        for step in map(self.step, range(len(self.spots))):
+        for spot, spreads in enumerate(self.spots["spreads"].astype(bool).tolist()):
+            step = self.step(spot)
             if isinstance(step, g.IdleFaults):
                 wait, scale = -1, step.timesteps / cycle
                 if step.meeting is not None:
@@ -268,10 +287,12 @@ class Segment:
                 if step.rejected:
                     scale /= -math.expm1(-sites.rejection(_name(step), step.condition or "")) or 1
             else:
-                wait, scale = -1, sites.rejection(step.gadget, step.condition)
+                wait, scale = -1, 0 if spreads else sites.rejection(step.gadget, step.condition)
                 channel, span, module = (None, False), (REJECTION, 1), ir.Module(0, 0)
             number = module.row * self._program.columns + module.column
-            listed.append((scale, *span, wait, channels.setdefault(channel, len(channels)), number))
+            first, own_channel = span[0] + spreads * sites.gadgets.twins, (*channel, spreads)
+            row = channels.setdefault(own_channel, len(channels))
+            listed.append((scale, first, span[1], wait, row, number))
         scales, *columns = np.array(listed, np.float64).reshape(-1, 6).T
         firsts, counts, wait_of, channel_of, modules = (c.astype(np.int64) for c in columns)
         reach = self._reach(sorter, work)
@@ -296,7 +317,8 @@ class Segment:
 
     def _find_kinds(self, keys: Words, tested: Any) -> None:
         sites, rates = self.sources["site"], self.sources["rate"]
-        last = (sites > REJECTION) & (self._sites.gadgets.sites["left"][sites] <= _LAST_SITES)
+        table = self._sites.gadgets.sites
+        last = (table["number"][sites] >= 0) & (table["left"][sites] <= _LAST_SITES)
         marks = tested * (2 + 3 * last + self._unseen()[self.sources["spot"]])
         marks = np.where(sites == REJECTION, 1, marks)
         # Sums of rates that differ this much would lose the small ones.

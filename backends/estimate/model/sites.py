@@ -28,6 +28,7 @@ from qcir.ir.gadget import Correction, Gadget, Instruction, InterModule, Offsets
 from qcir.noise import FaultSpace, fault_spaces
 
 from ...experiment.channels import Channel, checked_faults, stated_for
+from ...experiment.neighbours import Neighbours
 from ..particles.rows import Words
 from .graph import Spared
 
@@ -35,6 +36,8 @@ END_SITES = {end: number for number, end in enumerate(product(ENDS, "XZ"), 1)}
 WAIT, REJECTION = 0, len(END_SITES) + 1
 """The sites that belong to no gadget. Those between are of preparations and readouts, by basis."""
 _WAITING = "wait"
+_FEW_DIMENSIONS = 8
+"""In a larger space, the fault that does nothing is too rare to matter."""
 _EVEN = 0.2
 """The part of the draws that goes to all the families of a site alike, so that none is too rare."""
 
@@ -49,10 +52,11 @@ class Site(Record):
     modules: int  # How many it acts on.
     first_shift: int  # How each of the gadget's modules is shifted then, as an index of `unshift`.
     second_shift: int
+    spreads: int  # Whether its faults are those that also strike neighbours.
     measures: int  # Whether it has an outcome, which is then the one before `later`.
     later: int  # The first `Outcome` after it.
     left: int  # How many the gadget has from there on.
-    number: int  # Its place in the gadget.
+    number: int  # Its place in the gadget, or -1 if it is in none.
 
 
 class Outcome(Record):
@@ -117,12 +121,23 @@ class Gadgets(NamedTuple):
     Attributes:
         spans: By name, a gadget's first site and their count, and the same for its outcomes.
         ports: By a site's `noise`, its kind and what it measures.
+        twins: If faults strike neighbours, site k + `twins` has those of site k that do. The second
+            half of the `ports` is then theirs.
     """
 
     sites: Any
     outcomes: Any
     spans: Mapping[str, tuple[int, int, int, int]]
     ports: Sequence[tuple[str, tuple[str, ...]]]
+    twins: int = 0
+
+    def with_twins(self) -> Gadgets:
+        """The same, for noise that strikes neighbours."""
+        twins = self.sites.copy()
+        twins["noise"] += len(self.ports)
+        twins["spreads"] = 1
+        both = np.concatenate([self.sites, twins])
+        return self._replace(sites=both, ports=[*self.ports] * 2, twins=len(twins))
 
 
 class _SiteRows:
@@ -196,6 +211,14 @@ def _gadgets(gadgets: tuple[tuple[str, Gadget], ...], target: Target, accounting
     return Gadgets(table, masks.view(Outcome.dtype).ravel(), spans, list(known.ports))
 
 
+def _without_zero(space: FaultSpace) -> list[FaultSpace]:
+    """The same faults, without the one that does nothing, which must not strike a neighbour."""
+    share, basis, offset, herald = space
+    if offset or herald or len(basis) > _FEW_DIMENSIONS:
+        return [space]
+    return [FaultSpace(share / 2 ** (k + 1), basis[k + 1 :], v) for k, v in enumerate(basis)]
+
+
 class Sites:
     """One program's faults under one noise.
 
@@ -210,11 +233,14 @@ class Sites:
         program: ir.Program,
         options: Options,
         channels: Mapping[tuple[str | None, str], Channel],
+        neighbours: Neighbours,
     ) -> None:
         self._target = target = options.target
         self._degree, self._accounting = program.field.degree, options.accounting
         self._channels, self._stated = channels, stated_for(options, channels[None, "idle"].noise)
         self.gadgets = _gadgets(tuple(program.gadgets.items()), target, options.accounting)
+        self.gadgets = self.gadgets.with_twins() if neighbours.columns else self.gadgets
+        self.neighbours = neighbours
         self._program, self.cycle = program, target.cycle_timesteps
         noisy = [kind for (under, kind), c in channels.items() if not under and c.probability]
         self._spaces = {
@@ -277,10 +303,12 @@ class Sites:
         families: list[dict[str, Any]] = []
         values: list[dict[str, int]] = []
         certain = [FaultSpace(1.0, offset=1 << 2 * self._target.mask_bits)]
-        for kind, ports in self.gadgets.ports:
+        for number, (kind, ports) in enumerate(self.gadgets.ports):
             waiting, kind = kind == _WAITING, "idle" if kind == _WAITING else kind
             spaces = self._spaces.get(kind, ()) if kind else certain
             spaces = self._as_seen(spaces) if (waiting or kind in ENDS) and spaces else spaces
+            if spaces and self.gadgets.twins and 2 * number >= len(self.gadgets.ports):
+                spaces = [part for space in spaces for part in _without_zero(space)]
             drawn, spaces = spaces is None, [s for s in spaces or [FaultSpace(1.0)] if s.share]
             noises.append({"families": len(families), "count": len(spaces), "drawn": drawn})
             noises[-1]["absorbs"] = len(spaces) == 1 and not (drawn or spaces[0].offset)
@@ -314,8 +342,11 @@ class Sites:
     def _channel(self, kind: str, condition: str | None) -> Channel:
         return self._channels.get((condition, kind)) or self._channels[None, kind]
 
-    def hazard(self, kind: str, condition: str | None = None, rejected: bool = False) -> float:
-        """Of one instruction. With `rejected`, it is that of failing and being rejected."""
+    def hazard(
+        self, kind: str, condition: str | None = None, rejected: bool = False, spreads: bool = False
+    ) -> float:
+        """Of one instruction, for the faults that strike neighbours if it `spreads`, or else the
+        others. With `rejected`, it is that of failing and being rejected."""
         if kind not in self._spaces:
             return 0.0
         channel, spaces = self._channel(kind, condition), self._spaces[kind]
@@ -323,8 +354,15 @@ class Sites:
         if rejected:
             chance = channel.noise.probability(channel.kind) - (1 - channel.rejection) * chance
         # A family's draw of 0 is no fault, so the shares can add up to more than 1.
-        chance *= 1 if spaces is None else sum(space.share for space in spaces)
-        return -math.log1p(-min(max(chance, 0.0), 1 - 1e-12))
+        if spaces is not None:
+            parts = [part for s in spaces for part in _without_zero(s)] if spreads else spaces
+            chance *= sum(space.share for space in parts)
+        share = channel.neighbour_share if self.gadgets.twins else 0.0
+        return -math.log1p(-min(max(chance, 0.0), 1 - 1e-12)) * (share if spreads else 1 - share)
+
+    def fails(self, kind: str) -> bool:
+        """Whether this kind of instruction has any faults."""
+        return kind in self._spaces
 
     def rejection(self, gadget: str, condition: str) -> float:
         """The hazard that post-selection rejects some instruction of a gadget."""

@@ -15,6 +15,8 @@ from typing import NamedTuple
 from qcir.analysis.schedule.footprint import Footprints
 from qcir.ir import program as ir
 
+from ...experiment.neighbours import Neighbours
+
 Path = tuple[int, ...]
 """A statement, by its position in the body and in each call on the way to it."""
 
@@ -47,10 +49,19 @@ _Group = list[tuple[Path, ir.Operation]]
 
 
 def _groups(
-    program: ir.Program, body: ir.Block, cyclic: bool, opens: Callable[[ir.Call], bool]
+    program: ir.Program,
+    body: ir.Block,
+    cyclic: bool,
+    neighbours: Neighbours,
+    opens: Callable[[ir.Call], bool],
 ) -> tuple[list[_Group], dict[ir.Module, int]]:
-    """The statements that errors connect, and the group that has each module last."""
+    """The statements that errors connect, and the group that has each module last.
+
+    If faults strike `neighbours`, those that hold states at the same time are connected.
+    """
     footprints = Footprints(program)
+    whole = footprints.of_block(body)
+    live = set((whole.modules | whole.decoded) - whole.fresh)
     parents: dict[Hashable, Hashable] = {}
     holders: dict[ir.Module, Hashable] = {}
     statements: _Group = []
@@ -80,6 +91,10 @@ def _groups(
                 for value in (*ir.free_values((op,)), *ir.defined_values((op,))):
                     join((caller, value), path)
                 footprint = footprints.of(op)
+                for placed in neighbours.around({m.moved(row) for m in footprint.modules}) & live:
+                    join(path, holders.get(placed, (placed,)))
+                live.update(module.moved(row) for module in footprint.modules)
+                live.difference_update(module.moved(row) for module in footprint.dead)
                 for module in footprint.modules | footprint.decoded:
                     placed = module.moved(row)
                     if module not in footprint.fresh:
@@ -122,25 +137,28 @@ def _with_callers(path: Path) -> list[Path]:
     return [path[: end + 1] for end in range(len(path))]
 
 
-def slices(program: ir.Program, body: ir.Block, cyclic: bool) -> list[Slice]:
+def slices(
+    program: ir.Program, body: ir.Block, cyclic: bool, neighbours: Neighbours
+) -> list[Slice]:
     """Those of a program without decisions in which something can fail, in its order.
 
     With `cyclic`, the body runs over and over.
     """
+    groups, _ = _groups(program, body, cyclic, neighbours, lambda _: True)
     return [
         Slice(
             frozenset(each for path, _ in group for each in _with_callers(path)),
             frozenset(Counter(id(op) for _, op in group).items()),
         )
-        for group in filter(_can_fail(program), _groups(program, body, cyclic, lambda _: True)[0])
+        for group in filter(_can_fail(program), groups)
     ]
 
 
-def foci(program: ir.Program, body: ir.Block) -> tuple[list[Slice], Owners]:
+def foci(program: ir.Program, body: ir.Block, neighbours: Neighbours) -> tuple[list[Slice], Owners]:
     """Those of a memory's round that makes decisions, and takes no values."""
     decides = ir.Containing(program, (ir.If, ir.While))
     groups, holders = _groups(
-        program, body, True, lambda op: decides(op) and not (op.arguments or op.results)
+        program, body, True, neighbours, lambda op: decides(op) and not (op.arguments or op.results)
     )
     numbers: dict[Path, set[int]] = defaultdict(set)
     for number, group in enumerate(groups):

@@ -34,7 +34,10 @@ class Reference(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """Where a statement runs. `path` is None once nothing inside can belong to another slice."""
+    """Where a statement runs. `path` is None once nothing inside can belong to another slice.
+
+    The modules that are `lost`, counted from its `row`, hold no state when it starts.
+    """
 
     routine: str
     row: int
@@ -42,6 +45,7 @@ class Scope(NamedTuple):
     offline: frozenset[ir.Module] = frozenset()
     condition: str | None = None
     path: Path | None = None
+    lost: frozenset[ir.Module] = frozenset()
 
     def moved(self, modules: Iterable[ir.Module]) -> frozenset[ir.Module]:
         return frozenset(module.moved(self.row) for module in modules)
@@ -207,7 +211,7 @@ class Writer:
             self.emit(g.IdleFaults(place, module.moved(scope.row), timesteps))
 
     def _end(self, op: ir.Prepare | ir.Readout, scope: Scope) -> None:
-        if self._sites.hazard(kind := ENDS[op.destroys]):
+        if self._sites.fails(kind := ENDS[op.destroys]):
             module = op.module.moved(scope.row)
             self.emit(g.IdleFaults(g.Place(op, scope.routine), module, end=(kind, op.pauli)))
             self._prepared[module] = self._segment, self._segment.steps[-1]

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from qcir.execution.jit import by_reference, count_ones, trailing_zeros
 from qcir.execution.records import Rows
 
-from ..model.segment import FLAGGED, SYMBOLS, Segment, Source, Spot
+from ..model.segment import BESIDE, FLAGGED, SYMBOLS, Segment, Source, Spot
 from ..model.sites import REJECTION, Site, Sites, Tables, Value
 from ..particles import cosets, rows
 from ..particles.cosets import START, STOP, Cosets, Store
@@ -63,7 +63,7 @@ def _symbols(
     qubits, size, x, z = tables.exponents.shape[2], 0, 0, 0
     if number == REJECTION:
         return _put(work, 0, rows.REAL + 4, 1)
-    if number < REJECTION:
+    if site.number < 0:
         size = _put(work, size, rows.REAL, _combined(tables.exponents[spot.column, 0], value.x))
         size = _put(work, size, rows.REAL + 1, _combined(tables.exponents[spot.column, 1], value.z))
         if spot.pivot < 0:
@@ -94,6 +94,19 @@ def _visible(work: Work, size: int, images: Words, seen: Words, doubt: int) -> i
 
 
 @part
+def _scramble_neighbours(work: Work, tables: Tables, site: Site, images: Words) -> None:
+    """Add generators for every error on the neighbours of a site's modules."""
+    for k in range(2 * site.modules):
+        symbol = BESIDE + (2 * site.module ^ k)
+        for element in tables.exponents[0, 0]:
+            if element and images[symbol]:
+                rows.begin(work)
+                _put(work, 0, rows.REAL + symbol, element)
+                rows.insert(work)
+    rows.settle(work)
+
+
+@part
 def _tag(work: Work, size: int, value: Value, herald: int) -> int:
     for k in range(4):
         half = (value.z if k >> 1 else value.x) >> 32 * (k & 1) & ELEMENT
@@ -115,6 +128,8 @@ def _atoms(
         herald = family.herald | chosen[2, i]
         for k in range(SYMBOLS):
             seen[k] = 0
+        if site.spreads:
+            _scramble_neighbours(work, tables, site, images[source.spot])
         # The generators come first, and the offset last.
         for k in range(family.dimension, -1, -1):
             value = (

@@ -20,6 +20,7 @@ from qcir.ir.linear import Linear
 
 from ...experiment.judge import field_tables, judges_of
 from ...experiment.marks import ShotTooLongError, limit_marks
+from ...experiment.neighbours import Neighbours
 from ...experiment.plan import MAX_ATTEMPTS, Plan, round_arguments
 from ...experiment.soft.watches import Watch
 from ..kernel import records
@@ -73,6 +74,7 @@ class Engine:
         hazards: Hazards,
         *,
         stated_for: StatedFor | None = None,
+        neighbours: Neighbours | None = None,
         counting: bool = False,
         max_attempts: int = MAX_ATTEMPTS,
         max_turns: int | None = None,
@@ -90,7 +92,15 @@ class Engine:
         observes = (m for m in plan.marks.written() if plan.real and isinstance(m.op, ir.Observe))
         nonzero = frozenset(id(mark.op) for mark in observes if any(mark.values or ()))
         values = Values(plan.real, plan.random or plan.signs is not None, nonzero)
-        compiler = Compiler(program, options, hazards, stated_for or {}, counting, values)
+        compiler = Compiler(
+            program,
+            options,
+            hazards,
+            stated_for or {},
+            counting,
+            values,
+            neighbours or Neighbours(),
+        )
         self.compiler = compiler
         self.rounds = 2 if counting and plan.loop else 1
         # A memory's root takes the values that its loop carries, and gives those of the next round.

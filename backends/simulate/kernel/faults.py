@@ -5,7 +5,7 @@ from __future__ import annotations
 from qcir.execution.jit import count_ones
 
 from .compiling import part
-from .propagation import add, wake, write
+from .propagation import add, plus, wake, write
 from .records import DOUBT_SHIFT, HERALD, PIVOT_ERROR, Active, Block, Draw, Ints, Op, State, Tables
 
 
@@ -97,12 +97,37 @@ def _strike(
 
 
 @part
+def _strike_beside(tables: Tables, state: State, register: int, draw: Draw, side: int) -> None:
+    """Put a fault's Pauli on the neighbour of a module, which is on this `side` of its instruction.
+
+    The neighbour's next reader may be in any of the running blocks.
+    """
+    if not draw.beside_x | draw.beside_z:
+        return
+    register += 2 if register % tables.stride + 2 < len(tables.exponents) else -2
+    for pauli in range(2):
+        mask = (draw.beside_z if pauli else draw.beside_x) >> side * tables.unshift.shape[2]
+        own = register + pauli
+        error = _combine(tables.exponents[own % tables.stride], mask)
+        write(state, own, plus(state.registers[own], error))
+        index = state.control[0].block + 0
+        while index >= 0:
+            block, active = tables.blocks[index], state.active[index]
+            if 0 <= (own - active.base >> 6) - block.first_word < block.words_end - block.words:
+                # The present operation may have read it already, or be about to.
+                for start in range(active.op, active.op + 2):
+                    wake(tables, state, block, active.base, own - active.base, start)
+            index = active.parent + 0
+
+
+@part
 def _strike_alone(
     tables: Tables, state: State, block: Block, active: Active, module: int, draw: Draw, turn: int
 ) -> None:
     """Put a fault on a module that is in no gadget, so that its pivot's error stays."""
     x, z = _turned(tables, turn, draw.x, draw.z)
     _strike(tables, state, block, active, module, x, z, draw.herald, draw.doubt, active.op)
+    _strike_beside(tables, state, active.base + module, draw, 0)
     for pauli in range(2 * block.pivoted):
         if (z if pauli else x) & 1:
             register = active.base + module + pauli
@@ -217,6 +242,8 @@ def run_gadget(
             own_x, own_z = _turned(tables, turn, draw.x >> k * size, draw.z >> k * size)
             new_x |= _combine(rows[0], own_x) << (site.module + k) * size
             new_z |= _combine(rows[1], own_z) << (site.module + k) * size
+            module = (op.second if site.module + k else op.first) & ~1
+            _strike_beside(tables, state, active.base + module, draw, k)
         new_x, new_z, wrong = _spread(tables, op, site.own, site.later, new_x, new_z, draw.flip)
         x, z, result = x ^ new_x, z ^ new_z, result ^ wrong
         herald, doubt = herald | draw.herald, max(doubt, draw.doubt)

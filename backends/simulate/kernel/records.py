@@ -82,7 +82,7 @@ class Block(Record):
 
     kind: int
     label: int  # Of a RETRY, or of the retry that a POSTSELECT_RETRY restarts.
-    remade: int  # Set if it prepares every module that it uses.
+    remade: int  # Set if it prepares every module that its faults can reach.
     pivoted: int  # Set if one of its gadgets relies on a pivot being as it was prepared.
     ops: int  # Its first operation.
     end: int  # Its END, whose accumulators hold the block's results.
@@ -143,6 +143,8 @@ class Draw(Record):
 
     x: Int64  # The Pauli error, on the instruction's qubits.
     z: Int64
+    beside_x: Int64  # The same, on the neighbour of each of its modules.
+    beside_z: Int64
     flip: int  # Set if the outcome is wrong.
     herald: int  # Set if the hardware reports the fault.
     doubt: int  # How strongly the inner decoder suspects it, below `DOUBTS`.

@@ -20,6 +20,7 @@ from qcir.ir.linear import Linear, values_in
 from qcir.ir.outer_codes import build_code
 
 from ...experiment.judge import short_cut_distance
+from ...experiment.neighbours import Neighbours
 from ..kernel import records
 from .effects import Effects, Step
 from .gadgets import GadgetTables, Hazards, StatedFor
@@ -79,6 +80,7 @@ class Compiler:
         stated_for: StatedFor,
         counting: bool,
         values: Values,
+        neighbours: Neighbours,
     ) -> None:
         self.gadgets = GadgetTables(options, hazards, stated_for, counting)
         wait_hazard = hazards[None, "idle"] / options.target.cycle_timesteps
@@ -90,7 +92,7 @@ class Compiler:
         self._footprints = Footprints(program)
         self._clock = clock = Clock.timesteps(options.target, options.accounting)
         self._awaited = Awaited(program, self._footprints, clock.inner, clock.outer)
-        self._values, self._decides = values, program.decides
+        self._values, self._neighbours = values, neighbours
         self._functions: dict[int, Function] = {}
         self._routines: dict[Scope, Compiled] = {}
         self._labels: dict[str | None, int] = {None: 0}
@@ -265,7 +267,7 @@ class Compiler:
         """Add a block, after the blocks inside it."""
         sources = [op for op in ir.in_sequence(body) if not isinstance(op, ir.Wait)]
         needed, steps = values_in(results), []
-        lost, dead = self._lost(sources, scope.lost)
+        lost, dead = self._footprints.lost_along(sources, scope.lost)
         awaited = self._awaited.of_block(body)
         for op, gone in zip(reversed(sources), reversed(lost), strict=True):
             steps.append(step := self._step(op, scope._replace(lost=gone), needed))
@@ -284,12 +286,12 @@ class Compiler:
         row |= self._restarts(owner, escapes)
         # A module that is prepared first can be cleared on entry, unless a restart may come first.
         fresh = frozenset() if escapes else whole.fresh - whole.decoded
-        row["remade"] = whole.fresh == whole.modules
+        row["remade"] = self._neighbours.remade(whole)
         gadgets = (op.gadget for op in sources if op.gadget)
         row["pivoted"] = any(self._program.gadgets[name].pivots for name in gadgets)
 
         slots = [step.slot for step in steps]
-        named, timed = whole, Footprint(whole.modules, dead=dead if self._decides else whole.dead)
+        named, timed = whole, Footprint(whole.modules, dead=dead)
         if isinstance(owner, ir.If):
             # The modules of the other arm wait for this one.
             named = self._footprints.of(owner)
@@ -318,22 +320,6 @@ class Compiler:
             count * sum(step.size for step in steps),
             any(step.fields.get("always") for step in steps),
         )
-
-    def _lost(
-        self, ops: Sequence[ir.Operation], dead: frozenset[ir.Module]
-    ) -> tuple[list[frozenset[ir.Module]], frozenset[ir.Module]]:
-        """The modules of each operation that hold no state before it, and all those at the end.
-
-        Only a decision can name such a module and not be sure to prepare it.
-        """
-        if not self._decides:
-            return [dead] * len(ops), dead
-        lost = []
-        dead |= self._footprints.of_block(ops).fresh
-        for footprint in map(self._footprints.of, ops):
-            lost.append(dead & footprint.modules)
-            dead = (dead - footprint.fresh) | footprint.dead
-        return lost, dead
 
     def _restarts(self, owner: ir.Operation | None, escapes: set[int]) -> dict[str, int]:
         """The block's kind and label. Removes from `escapes` the restarts that it catches."""

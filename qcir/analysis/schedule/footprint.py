@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 
 import attrs
@@ -118,6 +118,22 @@ class Footprints:
                 lost = self._lost.setdefault(name, frozenset())
                 self._find_lost(self._program.routines[name].body, lost)
         return self._lost[routine]
+
+    def lost_along(
+        self, ops: Sequence[ir.Operation], dead: frozenset[ir.Module]
+    ) -> tuple[list[frozenset[ir.Module]], frozenset[ir.Module]]:
+        """The modules of each operation that hold no state before it, and all those at the end.
+
+        Only a decision can name such a module and not be sure to prepare it.
+        """
+        if not self._decides:
+            return [dead] * len(ops), self.of_block(ops).dead
+        lost = []
+        dead |= self.of_block(ops).fresh
+        for footprint in map(self.of, ops):
+            lost.append(dead & footprint.modules)
+            dead = (dead - footprint.fresh) | footprint.dead
+        return lost, dead
 
     def _find_lost(self, block: ir.Block, dead: frozenset[ir.Module]) -> None:
         dead |= self.of_block(block).fresh
