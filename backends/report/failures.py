@@ -91,8 +91,12 @@ def headline(found: Estimate | str) -> list[Element]:
 def _rates(found: Estimate) -> list[tuple[str, float | None, tuple[float, float] | None]]:
     """The rate and its interval in each unit. Noise models are compared by the last."""
     logical = found.logical_error_rate, found.logical_error_interval
-    memory = [("errors per logical qubit-round", *logical)] * bool(found.blocks)
-    return [("failures per shot", found.failure_rate, found.interval), *memory]
+    each_second = found.logical_errors_per_second, found.per_second_interval
+    memory = [
+        ("errors per logical qubit and second", *each_second),
+        ("errors per logical qubit-round", *logical),
+    ]
+    return [("failures per shot", found.failure_rate, found.interval), *memory * bool(found.blocks)]
 
 
 def _under(found: Estimate) -> str:

@@ -5,6 +5,8 @@ import pytest
 
 import qcir
 from qcir.backends.estimate import estimate
+from qcir.backends.estimate.model.slices import foci
+from qcir.backends.experiment.neighbours import Neighbours
 from qcir.backends.simulate import simulate
 from qcir.hardware.rates import KINDS, Rate
 from qcir.noise import noise_model
@@ -175,3 +177,25 @@ def test_the_engines_agree_on_a_memory(columns, body):
     assert found.complete and found.failure_rate == pytest.approx(direct.failure_rate, rel=0.1)
     plain = simulate(program, options, 10**6, **settings | {"noise": "uniform"})
     assert plain.failure_rate < 0.7 * direct.failure_rate
+
+
+@pytest.mark.parametrize(("second", "apart"), [("0, 3", False), ("1, 3", True), ("0, 4", True)])
+def test_blocks_of_a_deciding_memory_are_independent_unless_they_touch(second, apart):
+    program = qcir.loads(
+        f"""qcir 2
+        field GF(2)
+        grid 2 x 7
+        code c = css(x_checks = [], z_checks = [[1,1,0], [0,1,1]])
+        def visit(row r, k) {{
+            y = zeros(2)
+            for i in range(2) {{ y[i] = measure Z[r,k+i] * Z[r,k+i+1] }}
+            if y != zeros(2) {{
+                e = decode(c, Z, y, [r, range(k, k + 3)])
+                for i in range(3) {{ frame X[r,k+i]^e[i] }}
+            }}
+        }}
+        repeat 2 {{ visit(0, 0); visit({second}) }}"""
+    )
+    (loop,) = program.main.body
+    assert len(foci(program, loop.body, Neighbours())[0]) == 2
+    assert len(foci(program, loop.body, Neighbours(7))[0]) == 1 + apart
