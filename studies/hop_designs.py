@@ -52,9 +52,8 @@ if __name__ == "__main__":
     parser.add_argument("--idle-factor", type=float)
     parser.add_argument("--scales", nargs="+", type=float, default=[1.0])
     parser.add_argument("--soft", action="store_true", help="with --rates wills-1e-3-ensemble")
-    parser.add_argument(
-        "--pessimistic", action="store_true", help="each rate at its interval's top"
-    )
+    parser.add_argument("--latency", type=int, help="of the inner decoder; 100 cycles by default")
+    parser.add_argument("--p", type=float, help="the physical error rate")
     parser.add_argument("--precision", type=float)
     parser.add_argument("--results", type=Path, default=RESULTS)
     parser.set_defaults(**Case._field_defaults)

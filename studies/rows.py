@@ -15,6 +15,7 @@ from typing import NamedTuple
 import attrs
 
 import qcir
+from qcir import registry
 from qcir.backends.estimate.estimation import estimate_lowered
 from qcir.backends.estimate.job import VERSION
 from qcir.backends.simulate.simulation import prepare, setting_of
@@ -25,6 +26,8 @@ from qcir.runner import Sampling
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "studies/data/memories.jsonl"
+LATENCY = 100
+"""The inner decoder's, in syndrome cycles."""
 KEPT = (
     "logical_error_rate",
     "logical_error_interval",
@@ -37,6 +40,7 @@ KEPT = (
     "outer_round_cycles",
     "batches",
     "ceiling",
+    "sensitivity",
 )
 
 
@@ -45,19 +49,16 @@ def parameters(design: str) -> dict[str, int]:
 
 
 def options_for(
-    target: str, rates: str, idle_factor: float, seed: int, pessimistic: bool = False
+    target: str, rates: str, idle_factor: float, seed: int, latency: int, p: float | None = None
 ) -> qcir.Options:
-    options = qcir.Options(target=target, rates=rates, seed=seed, workers=1)
-    if idle_factor == 1 and not pessimistic:
+    hardware = attrs.evolve(registry.get("targets", target), inner_latency=latency)
+    options = qcir.Options(target=hardware, rates=rates, seed=seed, workers=1, p=p)
+    if idle_factor == 1:
         return options
     table = dict(options.rate_table)
-    if pessimistic:
-        table = {kind: qcir.Rate(rate.interval[1]) for kind, rate in table.items()}
     table["idle"] = qcir.Rate(table["idle"].rate * idle_factor, status="assumed")
-    profile = qcir.RateProfile(
-        f"{rates}, idle x {idle_factor:g}", {options.target.inner_code: table}
-    )
-    return attrs.evolve(options, rates=profile)
+    profile = qcir.RateProfile(f"{rates}, idle x {idle_factor:g}", {hardware.inner_code: table})
+    return attrs.evolve(options, rates=profile, p=None)
 
 
 class Case(NamedTuple):
@@ -69,7 +70,8 @@ class Case(NamedTuple):
     target: str = "gross"
     rates: str = "wills-1e-3"
     idle_factor: float = 1.0
-    pessimistic: bool = False
+    latency: int = LATENCY
+    p: float | None = None
     scale: float = 1.0
     soft: bool = False
     seed: int = 0
@@ -81,7 +83,8 @@ class Case(NamedTuple):
         return cls(*(row[name] for name in cls._fields))
 
     def options(self) -> qcir.Options:
-        return options_for(self.target, self.rates, self.idle_factor, self.seed, self.pessimistic)
+        machine = self.target, self.rates, self.idle_factor
+        return options_for(*machine, self.seed, self.latency, self.p)
 
     def program(self) -> qcir.Program:
         file = ROOT / f"examples/{self.example}.qcir"

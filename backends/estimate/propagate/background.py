@@ -18,9 +18,8 @@ from ..particles.ensemble import Ensemble, Particle, hashed
 
 _COUNTS = "faults", "luck", "hidden", "collided", "strained", "since", "memo"
 _KEPT = (bins.FAULTS, bins.DAMAGE, bins.LUCK, bins.NEAR, bins.HERALDS, bins.TYPES, bins.FAILED)
-_RARER = 0.4
-"""The factor on a bin's draws for each fault in the background."""
-_LIKELY_DRAWS = 12.0
+_LIKELY_DRAWS, _RARER = 8.0, 0.4
+"""The draws that seek rare delays, and the factor on them for each fault in the background."""
 
 
 class Shelf:
@@ -57,8 +56,9 @@ class Background:
 
     def __init__(self, shelf: Shelf, ensemble: Ensemble, effort: float) -> None:
         self._shelf, own = shelf, shelf.classes(ensemble.particles)
-        self._classes, which, counts = np.unique(own, return_inverse=True, return_counts=True)
-        self._draws = counts + effort * _LIKELY_DRAWS * np.bincount(which, ensemble.weights) ** 0.5
+        self._classes, which, self._counts = np.unique(own, return_inverse=True, return_counts=True)
+        self._masses = np.bincount(which, ensemble.weights * ensemble.particles["tilt"]) + 1e-300
+        self._seeking = effort * _LIKELY_DRAWS * np.bincount(which, ensemble.weights)
 
     def mark(self, particles: Any) -> None:
         """Put each one's class in the field of its key that the proposals leave alone."""
@@ -71,7 +71,10 @@ class Background:
         found = bins.with_field(found, bins.PENDING, bins.field(keys, bins.FAULTS))
         return bins.with_field(found, bins.KIND, bins.BACKGROUND)
 
-    def draws(self, keys: Any) -> Any:
-        """Those of each bin's family."""
+    def draws(self, keys: Any, masses: Any) -> Any:
+        """Those of each bin's family. They go as the root of its share of its class."""
         own = self._classes.searchsorted(keys & sum(map(bins.mask, _KEPT)))
-        return self._draws[own] * _RARER ** bins.field(keys, bins.PENDING)
+        families = np.unique(keys & ~bins.mask(bins.LATE), return_inverse=True)[1]
+        shares = np.bincount(families, masses)[families] / self._masses[own]
+        rare = self._seeking[own] * _RARER ** bins.field(keys, bins.PENDING)
+        return self._counts[own] * np.minimum(1, 2 * shares) ** 0.5 + rare + 1e-300

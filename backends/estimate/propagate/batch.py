@@ -249,7 +249,7 @@ class Visit:
                 keys | self.circuit.place << (bins.PLACE >> 8), bins.LATE, late
             )
             if background:
-                found["given"] = background.draws(keys)
+                found["given"] = background.draws(keys, found["mass"])
             else:
                 point.mark_ahead(found)
             batch.policy.allot(found)
