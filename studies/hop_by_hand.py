@@ -165,7 +165,7 @@ class Model:
             time = blocks * (2 * self.visit(design) + mean(self.repairs(design, noise, time))) + own
         return time
 
-    def round(self, design: Design, noise: str = "uniform") -> float:
+    def round(self, design: Design, noise: str) -> float:
         return 2 * self.waited(design, noise)
 
     def modes(self, design: Design, noise: str) -> dict[str, float]:
@@ -185,12 +185,9 @@ class Model:
         # A fault in the last links of a cat state harms two qudits. It must flip neither that
         # outcome nor a later one, and those chances, 1/2 + 1/4 + ..., add up to 1.
         pairs, escapes = (looks - 2) * n / 2 * self.inter / (2 - uniform), 0.0
+        blanks = mean(self.repairs(design, noise, times[0])) / mean(blank) / 2
         if not uniform:
-            # Nothing sees a fault of the checks' own type in a blank's last M checks.
-            singles += M * n * self.weighted.faults / 2
-            pairs += M * n / 2 * self.inter / 2
             heavy = (d - 1) * n * self.plain.faults / 2, (d - 1) * n * gadgets / 9
-            blanks = mean(self.repairs(design, noise, times[0])) / mean(blank) / 2
             for hazard, checks in zip(heavy, (V, M), strict=True):
                 escapes += blanks * (hazard if checks < 3 else hazard**2 / 2) * Q**-checks
         weights = np.arange(d + 9)
@@ -210,6 +207,10 @@ class Model:
             "missed": fails(singles + before / (2 - uniform), 1.5 * pairs) / Q,
             "escapes": escapes,
         }
+        if not uniform:
+            # If the other type needed a blank, nothing saw faults of this type in its last checks.
+            more = singles + (M + 1) * n * self.weighted.faults / 2
+            found["blanks"] = blanks * fails(more, (M + 2) * pairs)
         scale = 2 * (m - 2) / design.logical_qubits / self.waited(design, noise)
         return {name: rate * scale for name, rate in found.items()}
 
@@ -236,11 +237,12 @@ class Model:
         return found
 
     def show(self, design: Design) -> None:
-        print(f"{design}: overhead {self.overhead(design):.1f}, round {self.round(design):.3g}")
+        print(f"{design}: overhead {self.overhead(design):.1f}")
         for noise in "uniform", "one-type":
             modes = self.modes(design, noise)
             parts = ", ".join(f"{name} {rate:.2g}" for name, rate in modes.items() if rate)
-            print(f"    {noise}: {sum(modes.values()):.2g} ({parts})")
+            cycles = self.round(design, noise)
+            print(f"    {noise}: {sum(modes.values()):.2g} ({parts}), {cycles:,.0f} cycles a round")
         print(f"    measured: {self.stuck_link(design):.2g} from a link that is always wrong")
 
 

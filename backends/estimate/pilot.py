@@ -25,7 +25,7 @@ LOWEST_FLOOR = 1e-100
 _FIRST_FLOOR, _FLOOR_OF_RATE, _LEAST_FLOOR_OF_RATE = 1e-10, 3e-2, 3e-3
 _LEAST_EFFORT, _MOST_EFFORT = 2.0, 2000.0
 _COUNTING = 1 / 4
-"""The part of the pilot's effort that a batch that counts is given, if that is ample."""
+"""The part of the pilot's effort that a batch that counts is given, but at least 1."""
 _SPENDING = 1.3
 """The work that goes to the bins that failures pass through, over that which explores."""
 _MOST_LESSONS = 8
@@ -83,8 +83,7 @@ class Pilot:
 
     def policy(self) -> Policy:
         """The best so far, for the batches that count."""
-        effort = max(min(1.0, self.effort / 2), self.effort * _COUNTING)
-        return self._policy(discounted(as_table(self.lessons)), effort)
+        return self._policy(discounted(as_table(self.lessons)), max(1.0, self.effort * _COUNTING))
 
     def _exploring(self) -> Policy:
         return self._policy(as_table(self.lessons), self.effort)
@@ -129,11 +128,10 @@ class Pilot:
             if not model.plan.loop:
                 self.slices = max(1, min(model.most_alike, int(_QUICK_PILOT / batch.work)))
         self.spending = _SPENDING * batch.work * min(1, batch.work / _SLOW_BATCH)
-        effort = self.effort * min(8, _QUICK_BATCH / batch.work)
         # A long round has many alike places to fail, so each can do with fewer draws.
-        long = batch.work > _LONGEST_BATCH or self.effort < _LEAST_EFFORT
-        self.spending /= 1 + 2 * long
-        self.effort = min(max(effort, _LEAST_EFFORT / (1 + long)), _MOST_EFFORT)
+        self.spending *= min(1, _LONGEST_BATCH / batch.work) ** 0.5
+        effort = self.effort * min(8, _QUICK_BATCH / batch.work)
+        self.effort = min(max(effort, _LEAST_EFFORT), _MOST_EFFORT)
         if findings.rate >= 3 * self.floor:
             self._learn(batch, findings)
         elif self.floor <= LOWEST_FLOOR or "changing" in self.unsteady:
@@ -168,7 +166,7 @@ class Pilot:
         agrees = self.rate / factor < findings.rate < self.rate * factor
         settled = agrees and count >= FAILURES_WANTED and findings.rate <= _SURPRISE * expected
         if count < FAILURES_WANTED or (quick and not agrees):
-            self.spending = min(_LONGEST_BATCH, 2 * self.spending)
+            self.spending = max(self.spending, min(_LONGEST_BATCH, 2 * self.spending))
         self.done = not self.census and (
             settled
             or len(self.rates) > (_MOST_LESSONS if self.rate else 2)

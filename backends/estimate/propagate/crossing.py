@@ -175,7 +175,8 @@ class Crossing:
         visit, proposal, batch = self._visit, self._proposal(ensemble), self._batch
         if visit.background and not (proposal.densities.before[-1] or self._segment.tests):
             return ensemble
-        counts = ensemble.particles["faults"]
+        # In the background, few particles gain a fault, so it is quicker to take all at once.
+        counts = ensemble.particles["faults"] * (not visit.background)
         stops, offers = ensemble, np.zeros(0, Offer.dtype)
         ended, failed = [ensemble.take([])], list[Stops]()
         level, highest = int(counts.min()), int(counts.max())
