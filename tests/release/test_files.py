@@ -53,7 +53,8 @@ def test_the_example_plugins_pass_and_backend_run(plugin):
 def test_ir_text_loses_nothing_and_runs(level, stored, run_noiseless):
     text = (stored / f"{level}.ir").read_text()
     program = qcir.loads(text)
-    assert qcir.dumps(program, level).splitlines()[1:] == text.splitlines()[1:]
+    # Lowering would redo the waits, and preparation and readout now take time.
+    assert program.level == level and qcir.dumps(program).splitlines()[1:] == text.splitlines()[1:]
     assert run_noiseless(program)[1].tolist() == [[0, 5, 0]] * 8
 
 
@@ -64,13 +65,14 @@ def test_a_profile_with_curves_loses_nothing(stored, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "command",
+    ("command", "reused"),
     [
-        "simulate examples/cat_state.qcir -D n=2 --scale 100 --noise uniform",
-        "decode repetition.stim --decoder relay-lanes --batch 32",
+        # Those shots are of a machine on which preparation and readout take no time.
+        ("simulate examples/cat_state.qcir -D n=2 --scale 100 --noise uniform", 0),
+        ("decode repetition.stim --decoder relay-lanes --batch 32", 64),
     ],
 )
-def test_a_command_resumes_from_its_stored_results(command, cli, stored, tmp_path):
+def test_a_command_resumes_from_its_stored_results(command, reused, cli, stored, tmp_path):
     path = shutil.copyfile(stored / "results.csv", tmp_path / "results.csv")
     before = path.read_text()
     out = cli(*command.split(), "--workers", 1, "--shots", 192, "--resume", path, "--json")[1]
@@ -78,5 +80,6 @@ def test_a_command_resumes_from_its_stored_results(command, cli, stored, tmp_pat
     assert path.read_text().startswith(before)
     old, both = (list(csv.DictReader(text.splitlines())) for text in (before, path.read_text()))
     added = both[len(old) :]
-    assert sum(int(row["shots"]) for row in added) == 192 - 64
-    assert {row["strong_id"] for row in added} < {row["strong_id"] for row in old}
+    assert sum(int(row["shots"]) for row in added) == 192 - reused
+    known = {row["strong_id"] for row in added} < {row["strong_id"] for row in old}
+    assert known == bool(reused)
