@@ -111,7 +111,9 @@ class Model:
         rates = {kind: rate.rate for kind, rate in options.rate_table.items()}
         self.idle, self.inter = rates["idle"], rates["inter"]
         ends = target.prepare_timesteps + target.readout_timesteps
-        self.ends = Layer(ends / target.cycle_timesteps, rates.get("prepare", 0) + rates.get("readout", 0))
+        self.ends = Layer(
+            ends / target.cycle_timesteps, rates.get("prepare", 0) + rates.get("readout", 0)
+        )
         self.plain = layer(options, "Z[0,i] * Z[1,i]")
         self.weighted = layer(options, "Z[0,i]^(t^(47 * i + 5)) * Z[1,i]")
 

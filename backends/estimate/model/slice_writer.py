@@ -48,7 +48,7 @@ class SliceWriter(MarkWriter):
 
     def _begin(self, path: Path | None, modules: Iterable[ir.Module]) -> bool:
         """Go over to a statement's slice. False if it is a call that several have a part in."""
-        if path not in self._statements:
+        if path is None or path not in self._statements:
             return path is None or not self._statements
         self._switch(owner := self._statements[path])
         self._holders.update(dict.fromkeys(modules, owner))

@@ -154,7 +154,7 @@ def by_home(visit: Visit, homes: Ensemble, particles: Any) -> Floats:
     own, sampled = particles["home"], particles["weight"] * particles["sampled"]
     exact = np.bincount(own, particles["weight"] - sampled, homes.size) / homes.weights
     if not (total := sampled.sum()):
-        return exact
+        return exact  # type: ignore[no-any-return]
     shared = np.full(homes.size, total / homes.weights.sum())
     enough = _FEWEST_DRAWS * (sampled / total) @ (sampled / total) * homes.weights.sum()
     for groups in np.unique(kinds_of(visit, homes), return_inverse=True)[1], np.arange(homes.size):
