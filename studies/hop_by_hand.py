@@ -47,9 +47,9 @@ class Design(NamedTuple):
     @classmethod
     def of(cls, n: int, m: int, d: int, **given: int) -> "Design":
         """With the defaults of examples/hop_memory.qcir."""
-        digits = 7 + d * max(12, 18 - n // 20) // 10
-        checks = given.get("V", min(d - 1, max(3, 10 * (digits - 9) // (3 * DEGREE))))
-        rounds = given.get("R", max(1, (digits - 3) // 6))
+        digits = 5 + d * max(14, 20 - n // 15) // 10
+        checks = given.get("V", min(d - 1, max(3, 10 * (digits - 8) // (3 * DEGREE))))
+        rounds = given.get("R", max(1, (digits - 4) // 6))
         return cls(n, m, d, checks, given.get("M", checks), rounds)
 
     @property

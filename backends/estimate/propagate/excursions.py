@@ -154,14 +154,14 @@ def by_home(visit: Visit, homes: Ensemble, particles: Any) -> Floats:
     own, sampled = particles["home"], particles["weight"] * particles["sampled"]
     exact = np.bincount(own, particles["weight"] - sampled, homes.size) / homes.weights
     if not (total := sampled.sum()):
-        return exact  # type: ignore[no-any-return]
+        return exact
     shared = np.full(homes.size, total / homes.weights.sum())
     enough = _FEWEST_DRAWS * (sampled / total) @ (sampled / total) * homes.weights.sum()
     for groups in np.unique(kinds_of(visit, homes), return_inverse=True)[1], np.arange(homes.size):
         weights = np.bincount(groups, homes.weights)
         means = np.bincount(groups[own], sampled, len(weights)) / weights
         shared = np.where(weights[groups] > enough, means[groups], shared)
-    return exact + shared
+    return exact + shared  # type: ignore[no-any-return]
 
 
 def mean_ratios(particles: Any) -> Floats:

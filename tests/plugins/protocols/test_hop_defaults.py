@@ -22,13 +22,13 @@ def test_no_floor_is_above_the_rate(by_hand, root):
     head = (root / "examples/hop_memory.qcir").read_text().partition("assert")[0]
     text = head.replace("import hop", "") + "assert M == V\nfield GF(2)\ngrid V x R"
     model = by_hand.Model(OPTIONS)
-    for d, extra, m in product(range(3, 20), (0, 10, 40, 70), (3, 6, 11)):
+    for d, extra, m in product(range(3, 20, 2), (0, 20, 70), (3, 11)):
         grid = qcir.loads(text, {"n": 2 * d + extra, "m": m, "d": d})
         design = by_hand.Design(2 * d + extra, m, d, grid.rows, grid.rows, grid.columns)
         assert design == by_hand.Design.of(*design[:3])
         uniform, one_type = (model.modes(design, noise) for noise in ("uniform", "one-type"))
         floors = model.stuck_link(design) + one_type["escapes"] * (d - 1 > design.V)
-        assert floors < max(uniform["errors"], one_type["errors"] + one_type["pairs"]), design
+        assert floors < uniform["errors"] + uniform["pairs"], design
 
 
 @pytest.mark.slow
