@@ -33,21 +33,15 @@ def check(program: Program, options: Options, lowered: bool, as_json: bool) -> N
     help="qudit, qubit, bicycle (default), stim, bicycle-json, bicycle-numerics, physical, "
     "or a plugin's.",
 )
-@click.option("--p", type=float, help="For physical: the noise strength; default that of --rates.")
 @click.option("--noise", metavar="NAME", help="For physical: uniform (default) or si1000.")
 @output_flag("-o", "--output", prints=True, help="The file to write; default standard output.")
 def compile_(
-    program: Program,
-    options: Options,
-    emit: str,
-    p: float | None,
-    noise: str | None,
-    output: str | None,
+    program: Program, options: Options, emit: str, noise: str | None, output: str | None
 ) -> None:
     """Lower FILE and write it."""
-    if (p, noise) != (None, None) and emit in (*LEVELS, "stim", "bicycle-json", "bicycle-numerics"):
-        raise click.UsageError(f"--p and --noise are for --emit physical, not --emit {emit}")
-    options = attrs.evolve(options, p=p, circuit_noise=noise or options.circuit_noise)
+    if noise is not None and emit in (*LEVELS, "stim", "bicycle-json", "bicycle-numerics"):
+        raise click.UsageError(f"--noise is for --emit physical, not --emit {emit}")
+    options = attrs.evolve(options, circuit_noise=noise or options.circuit_noise)
     pipeline.emit(program, emit, sys.stdout if output in (None, "-") else str(output), options)
 
 

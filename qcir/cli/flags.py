@@ -92,6 +92,12 @@ defines_flag = click.option(
     help="Set a `param` of the file.",
 )
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+link_flag = click.option(
+    "--link-factor",
+    type=float,
+    metavar="X",
+    help="Gates between two modules fail with X times p, in place of the noise model's rate.",
+)
 
 # The defaults are those of `Options`: a flag that is not given is not passed on.
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -99,6 +105,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "strategy": {"metavar": "NAME", "help": "shifted (default), batched or single."},
     "passes": {"metavar": "LIST", "help": "The passes to run, in place of a strategy."},
     "rates": {"metavar": "NAME|FILE", "help": "Rate profile: wills-1e-3 (default), none, ..."},
+    "p": {
+        "type": float,
+        "metavar": "P",
+        "help": "Physical error rate; default that of --rates, whose curves span 1e-4 to 3e-3.",
+    },
     "accounting": {
         "type": click.Choice(["full", "paper"]),
         "help": "full (default) charges shifts and waiting ancillas; paper does not.",

@@ -12,7 +12,7 @@ import attrs
 
 from qcir import registry
 from qcir.errors import QcirError, suggest
-from qcir.hardware.rates import ANY_CODE, Rate, RateProfile
+from qcir.hardware.rates import ALL_KINDS, ANY_CODE, MEASUREMENTS, Rate, RateProfile
 from qcir.hardware.target import Target
 from qcir.io.integers import as_integer
 from qcir.io.progress import log
@@ -36,6 +36,24 @@ def _is_inner_code(name: str) -> bool:
             if registry.get("targets", target).inner_code == name:
                 return True
     return False
+
+
+def own_target(inner_code: str) -> Target | None:
+    """The installed target that the inner code is named for, if there is one.
+
+    Its durations are those of every rate that states none. A variant under another name never is.
+    """
+    for name in registry.installed().entries("targets"):
+        named = inner_code == name or inner_code.startswith(f"{name}-")
+        if named and (target := resolve_target(name)).inner_code == inner_code:
+            return target
+    return None
+
+
+def duration(target: Target, kind: str) -> int:
+    """The timesteps of one instruction of a kind that rate profiles have."""
+    name = "measure" if kind in MEASUREMENTS else "cycle" if kind == "idle" else kind
+    return int(getattr(target, f"{name}_timesteps"))
 
 
 def _load(path: os.PathLike[str]) -> RateProfile:
@@ -69,8 +87,11 @@ def _workers(given: int | None) -> int | None:
 
 
 def _strength(given: float | None) -> float | None:
-    item = getattr(given, "item", None)
-    return float(item()) if item else given
+    if given is None:
+        return None
+    with suppress(TypeError, ValueError):
+        return float(given)
+    raise QcirError(f"p cannot be {given!r}", "give a physical error rate, such as 5e-4")
 
 
 def _default_rates(options: Options) -> Any:
@@ -91,7 +112,8 @@ class Options:
         seed: Seeds random bases, searches and sampling.
         workers: How many processes may be used. None leaves it to the job.
         circuit_noise: The noise model of a physical circuit.
-        p: Its strength. None takes the physical error rate of `rates`.
+        p: The physical error rate; by default that of `rates`, which then becomes the profile at
+            this p. A physical circuit takes any p, and all else only one that the profile has.
     """
 
     target: Target = attrs.field(default=cast(Any, "gross"), converter=resolve_target)
@@ -111,11 +133,34 @@ class Options:
             raise QcirError(
                 f"unknown accounting '{self.accounting}'", suggest(self.accounting, ACCOUNTINGS)
             )
+        # A physical circuit needs no rates at its p, so it is `rate_table` that refuses.
+        with suppress(QcirError):
+            object.__setattr__(self, "rates", self._rates_at_p())
+
+    def _rates_at_p(self) -> RateProfile:
+        return self.rates if self.p is None else self.rates.at(self.p, self.target.inner_code)
+
+    def without_p(self) -> Options:
+        """The options with their profile as it was given. Passes get these.
+
+        So every p gives the same instructions, and a sweep of p compiles once.
+        """
+        if self.p is None and self.rates.origin is self.rates:
+            return self
+        return attrs.evolve(self, rates=self.rates.origin, p=None)
 
     @property
     def rate_table(self) -> Mapping[str, Rate]:
-        """The profile's rates for the target's inner code, by instruction kind."""
-        return self.rates.table(self.target.inner_code)
+        """The rates at p for the target's inner code, by instruction kind.
+
+        A rate is raised in proportion if the target's instruction takes longer than it holds for.
+        """
+        table = dict(self._rates_at_p().table(self.target.inner_code))
+        own = own_target(self.target.inner_code) or self.target
+        for kind in table.keys() & ALL_KINDS:
+            usual = table[kind].timesteps or duration(own, kind)
+            table[kind] = table[kind].lasting(duration(self.target, kind), usual)
+        return table
 
     def gadget_rates(self) -> dict[str, float]:
         """The probability charged for each kind of instruction inside a gadget."""

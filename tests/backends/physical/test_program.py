@@ -144,7 +144,9 @@ def test_command(cli, tmp_path):
     quiet = stim.Circuit(run("--rates", "none")[1])
     assert quiet == quiet.without_noise() and quiet.num_observables == 2
     assert run("--p", 2)[0] == run("--noise", "loud")[0] == 1
-    assert cli("compile", file, "--emit", "stim", "--p", 0.1)[0] == 2
+    assert "DEPOLARIZE2(0.1)" in run("--p", 0.1)[1]
+    assert "no rates at p = 0.1" in cli("compile", file, "--emit", "stim", "--p", 0.1)[2]
+    assert cli("compile", file, "--emit", "stim", "--noise", "si1000")[0] == 2
     file.write_text("qcir 1\nfield GF(2^2)\ngrid 1 x 1\nobserve gf(2)")
     assert stim.Circuit(run()[1]).compile_sampler().sample(1).tolist() == [[True]]
 
