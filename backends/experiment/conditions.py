@@ -25,13 +25,15 @@ class Conditions:
     cycle_time: float
     inner_latency: int
     outer_latency: int
+    p: float | None
 
     @classmethod
     def of(cls, options: Options) -> Conditions:
         """Those that the options set."""
         target = options.target
         times = target.cycle_time, target.inner_latency, target.outer_latency
-        return cls(target.name, options.accounting, options.rates.name, options.rate_table, *times)
+        name, p = options.rates.name, options.rates.physical_error_rate
+        return cls(target.name, options.accounting, name, options.rate_table, *times, p)
 
     def __str__(self) -> str:
         profile = self.rate_profile + (f" [{said}]" if (said := reservations(self.rates)) else "")
@@ -62,5 +64,6 @@ def scaled_options(options: Options, scale: float) -> Options:
                 "use a smaller scale",
             )
         table[kind] = attrs.evolve(rate, rate=rate.rate * scale, status="assumed", interval=None)
-    profile = RateProfile(f"{options.rates.name} x {scale:g}", {options.target.inner_code: table})
+    name, p = f"{options.rates.name} x {scale:g}", options.p
+    profile = RateProfile(name, {options.target.inner_code: table}, physical_error_rate=p)
     return attrs.evolve(options, rates=profile)

@@ -62,7 +62,7 @@ def _boosted(job: SimulationJob) -> tuple[SimulationJob, float]:
     boost = max(1.0, min(room, _LEAST_HAZARD / hazard) if hazard else room)
     rates = {kind: attrs.evolve(rate, rate=rate.rate * boost) for kind, rate in table.items()}
     profile = RateProfile(job.options.rates.name, {job.options.target.inner_code: rates})
-    return attrs.evolve(job, options=attrs.evolve(job.options, rates=profile)), boost
+    return attrs.evolve(job, options=attrs.evolve(job.options, rates=profile, p=None)), boost
 
 
 def _arrivals(job: SimulationJob, kinds: list[str], noise: LogicalNoise) -> dict[_Decode, Floats]:

@@ -38,6 +38,7 @@ class Replay:
     def __init__(
         self, program: Program, options: Options, *, shot: str = "auto", shared: bool = False
     ) -> None:
+        options = options.without_p()  # It changes no instruction.
         self.steps: list[str] = []
         self._shared, self._moved = shared, list[str]()
         main = next(iter(program.sources), "")

@@ -86,7 +86,7 @@ def lower(program: Program, options: Options | None = None, level: str = "bicycl
     A program that is lowered already skips the passes of the levels above its own. One that is
     scheduled too is finished: no strategy changes its instructions, and only its waits are redone.
     """
-    options = options or Options()
+    options = (options or Options()).without_p()
     if level not in LEVELS:
         raise QcirError(f"unknown level '{level}'", suggest(level, LEVELS))
     passes = passes_of(options)

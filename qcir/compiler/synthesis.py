@@ -67,6 +67,7 @@ class SynthesisPass(Pass):
 
     def lower(self, gadgets: Sequence[Gadget], options: Options) -> list[Gadget]:
         """The gadgets with their bodies."""
+        options = options.without_p()
         groups: dict[Gadget, list[Gadget]] = {}
         for gadget in gadgets:
             groups.setdefault(_canonical(gadget, options.target.mask_bits), []).append(gadget)
@@ -129,7 +130,8 @@ class SynthesisPass(Pass):
 
     def _settings(self, options: Options) -> str:
         """All that a body depends on, besides its gadget."""
-        rates = {c: [r.rate for r in table.values()] for c, table in options.rates.codes.items()}
+        codes = options.rates.codes.items()
+        rates = {c: [(r.rate, r.timesteps) for r in table.values()] for c, table in codes}
         own = repr(self), outside_fingerprint([self]), options.target.fingerprint
         return json.dumps([*own, options.accounting, options.seed, rates], sort_keys=True)
 
