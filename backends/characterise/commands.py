@@ -16,6 +16,7 @@ from qcir.cli.flags import (
     WholeNumber,
     assignments,
     json_flag,
+    link_flag,
     option_flags,
     output_flag,
     show,
@@ -144,6 +145,7 @@ def gammas(
 @click.option("--p", type=float, required=True, help="The strength of the noise.")
 @click.option("--rounds", type=WholeNumber(), help="Rounds of checks, as for `qcir circuit`.")
 @click.option("--noise", metavar="NAME", default="uniform", help="uniform (default) or si1000.")
+@link_flag
 @output_flag("-o", "output", updated=True, help="Write a profile; --rates gives the rest.")
 @click.option("--curves-only", is_flag=True, help="Write the rates of --rates, with these curves.")
 @click.option("--spectrum", is_flag=True, help="Extrapolate from shots of fixed weight.")
@@ -160,7 +162,7 @@ def gammas(
 def characterise(
     instructions: tuple[str, ...], p: float, options: Options, sampling: Sampling, **given: Any
 ) -> None:
-    """Measure how often instructions fail: idle, shift, X1, Y1, X1:X1, ..."""
+    """Measure how often instructions fail: idle, shift, X1, Y1, X1:X1, prepare, readout, ..."""
     chosen = {"weights": given["weights"], "checks": given["check"], "distance": given["distance"]}
     chosen = {name: value for name, value in chosen.items() if value not in (None, ())}
     if chosen and not given["spectrum"]:
@@ -186,6 +188,7 @@ def characterise(
         rounds=given["rounds"],
         gap=given["gap"],
         spectrum=Spectrum(**chosen) if given["spectrum"] else None,
+        link_factor=given["link_factor"],
     )
     show(result, given["as_json"])
     if given["curves_only"]:

@@ -15,6 +15,7 @@ from qcir.algebra.binary import Span, transpose
 from qcir.compiler.options import resolve_target
 from qcir.decoding import InseparableError
 from qcir.hardware.bicycle.lpu import is_derived
+from qcir.hardware.rates import ENDS
 from qcir.hardware.target import Target
 from qcir.io.integers import as_integer
 from qcir.io.progress import log
@@ -57,12 +58,21 @@ class Experiment:
     decoding: Decoding = attrs.field(factory=Decoding, kw_only=True)
     rounds: int | None = attrs.field(default=None, converter=_rounds, kw_only=True)
     noise: str = attrs.field(default="uniform", kw_only=True)
+    link_factor: float | None = attrs.field(default=None, converter=_level, kw_only=True)
     target: Target = attrs.field(default="gross", converter=resolve_target, kw_only=True)  # type: ignore[assignment, unused-ignore]
 
     @property
     def sees_every_error(self) -> bool:
-        """Whether the logical qubits start in Bell pairs, and not in one basis."""
+        """Whether the decoding is not confined to one basis."""
         return self.decoding.basis not in ("X", "Z")
+
+    @property
+    def _rounds(self) -> int | None:
+        """A preparation or a readout is charged with every failure of the rounds beside it.
+
+        Alone, its faults could not combine with theirs, and it would hardly ever fail.
+        """
+        return MEMORY_ROUNDS if self.rounds is None and self.kind in ENDS else self.rounds
 
     @cached_property
     def circuit(self) -> str:
@@ -71,11 +81,12 @@ class Experiment:
         circuit = instruction_circuit(
             self.instruction,
             self.p,
-            rounds=None if self.kind == "shift" else self.rounds,
+            rounds=None if self.kind == "shift" else self._rounds,
             shifts=self.repeats if self.kind == "shift" else 1,
             target=self.target,
             noise=self.noise,
             basis=basis,
+            link_factor=self.link_factor,
         )
         return str(circuit)
 
@@ -88,6 +99,7 @@ class Experiment:
             "instruction": self.instruction,
             "p": self.p,
             "noise": self.noise,
+            **({} if self.link_factor is None else {"link_factor": self.link_factor}),
             "rounds": self.rounds,
             "target": self.target.name,
             "model": hashlib.sha256(faults.encode()).hexdigest()[:16],
@@ -119,7 +131,7 @@ class Experiment:
         if kind == "shift":
             basic = {self.target.add_shifts((0, 0), step) for step in self.target.basic_shifts}
             return "shift" if self.target.add_shifts((0, 0), by) in basic else None
-        return {"measure": "inter", "idle": "idle", "morphing": "idle"}.get(kind)
+        return {"measure": "inter", "morphing": "idle"}.get(kind, kind)
 
     @property
     def caveats(self) -> str:
@@ -130,6 +142,8 @@ class Experiment:
             "the LPU is derived by qcir": kind == "measure"
             and is_derived(physical_code(self.target)),
             f"with {self.rounds} rounds of checks": kind == "measure" and self.rounds is not None,
+            f"with all the failures of {self._rounds} rounds beside it": kind in ENDS,
+            f"with {self.link_factor or 0:g} times p on the link": self.link_factor is not None,
             f"under {self.noise} noise": self.noise != "uniform",
             APPROXIMATED: analysis_of(self.circuit).approximated,
         }

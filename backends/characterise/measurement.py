@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
+from itertools import accumulate, count, takewhile
 from typing import Any
 
 import attrs
 
-from qcir.hardware.rates import UPPER_LIMIT, Rate
+from qcir.hardware.rate_curves import LEVELS, CurvePoint
+from qcir.hardware.rates import ENDS, KINDS, UPPER_LIMIT, Rate
 from qcir.io.tables import Table
 from qcir.runner import Tally
 
@@ -18,6 +21,9 @@ from .fits.curve import Curve, span
 from .fits.spectrum import SpectrumFit
 from .shots.fault_counts import strike_means
 from .shots.job import ForcedGap, analysis_of, problems_of
+
+_STEP = 1.1
+"""The ratio of a curve's neighbouring p, past the usual `LEVELS`."""
 
 
 @attrs.frozen
@@ -40,12 +46,14 @@ def _counts(tally: Tally) -> dict[str, Any]:
 
 
 def _errors(experiment: Experiment, tally: Tally) -> tuple[tuple[str, int, int], ...]:
-    known = experiment.sees_every_error and experiment.kind
+    # The errors of one basis's preparation or readout would be harmless in the other.
+    known = experiment.sees_every_error and experiment.kind in KINDS
     return experiment.logical_errors(tally) if known else ()
 
 
 def _soft(experiment: Experiment, levels: Levels) -> dict[str, Any]:
-    return {"confidences": levels, "window": experiment.repeats} if levels else {}
+    used = levels and experiment.kind not in ENDS
+    return {"confidences": levels, "window": experiment.repeats} if used else {}
 
 
 def measured(
@@ -80,6 +88,23 @@ def measured(
 def mean_faults(experiment: Experiment) -> float:
     """The mean number of faults in a shot."""
     return float(strike_means(problems_of(experiment.circuit, "both")[0]).sum())
+
+
+def _curve(experiment: Experiment, fit: SpectrumFit, mean: float) -> list[CurvePoint]:
+    """The fit at each p, if the noise model's faults all grow in proportion to p."""
+    own = experiment.p
+    if experiment.noise != "uniform":
+        halved = mean_faults(attrs.evolve(experiment, p=own / 2)) if own else 0.0
+        if not math.isclose(2 * halved, mean, rel_tol=0.05):
+            return []
+    above = (LEVELS[-1] * _STEP**k for k in count(1))
+    points, each = [], experiment.per_instruction
+    for p in sorted({*LEVELS, *takewhile(lambda p: p < own, above), own}):
+        rate, (low, high) = fit.rate(mean * (p / own))
+        points.append(CurvePoint(p, each(rate), "extrapolated", (each(low), each(high))))
+    # Rounding may dent the curve where every shot fails, and end it at 0 where none does.
+    most = accumulate((point.rate for point in points), max)
+    return [attrs.evolve(pt, rate=rate) for pt, rate in zip(points, most, strict=True) if rate]
 
 
 def extrapolated(
@@ -117,6 +142,7 @@ def extrapolated(
         (experiment.per_instruction(low), experiment.per_instruction(high)),
         errors=_errors(experiment, total),
         provenance={**_provenance(experiment, seed), "spectrum": about},
+        curve=_curve(experiment, fit, mean),
         **_soft(experiment, levels_of(total, quietest)),
     )
     return Measurement(experiment, result, total, tuple(_spectrum_tables(experiment, about)))

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import attrs
 
+from qcir.compiler.options import duration, own_target
 from qcir.errors import QcirError
 from qcir.execution.cached import cached_json
 from qcir.execution.fingerprint import outside_fingerprint
-from qcir.hardware.rates import BORROWED, KINDS, OTHER_NOISE, Rate, RateProfile
+from qcir.hardware.rates import ALL_KINDS, BORROWED, ENDS, KINDS, OTHER_NOISE, Rate, RateProfile
 from qcir.hardware.target import Target
 from qcir.io.progress import log
 from qcir.io.tables import Result, Table
@@ -68,6 +71,14 @@ class Characterisation(Result):
             "A shot holds several idle cycles or shifts, and the rate is for one.": any(
                 m.experiment.repeats > 1 for m in self.measurements
             ),
+            "A preparation or a readout is charged with all failures of the rounds beside it.": any(
+                m.experiment.kind in ENDS for m in self.measurements
+            ),
+            **{
+                f"Gates across the link fail with {factor:g} times p.": True
+                for m in self.measurements
+                if (factor := m.experiment.link_factor) is not None
+            },
             "One basis shows only about half of the failures.": not self._first.sees_every_error,
             "An extrapolation's interval leaves out the error of its formula.": any(
                 m.rate.status == "extrapolated" for m in self.measurements
@@ -88,21 +99,38 @@ class Characterisation(Result):
             worst[profile_kind(m.experiment)] = m.rate
         return worst
 
+    def _rates(self) -> dict[str, Rate]:
+        """The worst rate of each kind, on the worst curve, with the duration that it holds for."""
+        # The circuits are those of the code, however long a variant of its target says they take.
+        target = own_target(self._first.target.inner_code) or self._first.target
+        rates = {}
+        for kind, rate in self._worst().items():
+            curves = [m.rate.curve for m in self.measurements if m.experiment.kind == kind]
+            alike = len({tuple(point.p for point in curve) for curve in curves}) == 1
+            levels = zip(*curves, strict=True) if alike else ()
+            curve = [max(points, key=lambda point: point.rate) for points in levels]
+            rates[kind] = attrs.evolve(rate, curve=curve, timesteps=duration(target, kind) or None)
+        return rates
+
     def profile(self, name: str, base: RateProfile | None = None) -> RateProfile:
         """These rates, and those that `base` has for the kinds that were not measured.
 
-        Of two instructions of one kind, the worse stands. A rate that `base` has for another p or
-        noise model gets the status "other noise". A kind that has no rate is left out, and the
-        profile then serves only as the base of another.
+        Of two instructions of one kind, the worse stands. `base` is read at this p if its curves
+        reach it. Otherwise a rate that it has for another p or noise model gets the status "other
+        noise". A kind that has no rate is left out, and unless that is a preparation or a readout,
+        the profile then serves only as the base of another.
         """
         p, noise, code = self._first.p, self._first.noise, self._first.target.inner_code
-        table, base = self._worst(), base or RateProfile("", {})
+        table, base = self._rates(), base or RateProfile("", {})
+        if noise == "uniform":
+            with suppress(QcirError):
+                base = base.at(p, code)
         same_p = base.physical_error_rate == p
         taken = {kind: rate for kind, rate in base.known(code).items() if kind not in table}
         for kind, rate in taken.items():
             if not same_p or rate.provenance.get("noise", "uniform") != noise:
                 source = f"{BORROWED} {base.name}: {rate.source}"
-                rate = attrs.evolve(rate, status=OTHER_NOISE, source=source)
+                rate = attrs.evolve(rate, status=OTHER_NOISE, source=source, curve=())
             table[kind] = rate
         description = ", ".join(m.experiment.instruction for m in self.measurements)
         description += f" by qcir at {noise} p = {p:g}"
@@ -115,8 +143,10 @@ class Characterisation(Result):
                 "measure those too, with this profile as --rates",
                 missing,
             )
+        elif free := " and ".join(kind for kind in ENDS if kind not in table):
+            log.warning("the profile has no rate for %s, and so counts 0 there", free)
         others = base.codes if same_p and noise == "uniform" else {}
-        table = {kind: table[kind] for kind in KINDS if kind in table}
+        table = {kind: table[kind] for kind in ALL_KINDS if kind in table}
         return RateProfile(name, {**others, code: table}, description, p)
 
     def curves_on(self, name: str, base: RateProfile) -> RateProfile:
@@ -167,7 +197,7 @@ def profile_kind(experiment: Experiment) -> str:
     if experiment.kind is None:
         raise QcirError(
             f"a rate profile has no entry for '{experiment.instruction}'",
-            "it takes an idle, a basic shift and measurements; run others without a profile",
+            "of the shifts it takes only basic ones; run others without a profile",
         )
     return experiment.kind
 
@@ -183,18 +213,18 @@ def characterise(
     rounds: int | None = None,
     gap: ForcedGap | None = None,
     spectrum: Spectrum | None = None,
+    link_factor: float | None = None,
 ) -> Characterisation:
     """Measure how often each instruction fails at noise p.
 
     `sampling` applies to each instruction, and with a `spectrum` to each weight and each check.
-    With `gap`, a post-selection curve is measured too.
+    With `gap`, a post-selection curve is measured too. "prepare" and "readout" stand for both of
+    their bases. `link_factor` is that of `instruction_circuit`, for inter-module measurements.
     """
     sampling.check_file()
-    names = (
-        [instructions]
-        if isinstance(instructions, str)
-        else list(dict.fromkeys(map(str, instructions)))
-    )
+    given = [instructions] if isinstance(instructions, str) else map(str, instructions)
+    bases = ([f"{name}X", f"{name}Z"] if name in ENDS else [name] for name in given)
+    names = list(dict.fromkeys(chain(*bases)))
     if not names:
         raise QcirError("there is no instruction to measure", "name one, such as idle or X1")
     if gap and spectrum:
@@ -205,6 +235,13 @@ def characterise(
         )
         for name in names
     ]
+    if link_factor is not None:
+        if not any(e.kind == "inter" for e in experiments):
+            raise QcirError("none of these instructions uses a link", "name one, such as X1:X1")
+        experiments = [
+            attrs.evolve(e, link_factor=link_factor) if e.kind == "inter" else e
+            for e in experiments
+        ]
     # A bad name or noise level is reported before hours go into the instructions ahead of it.
     for experiment in experiments:
         for level in (p, *(spectrum.checks if spectrum else ())):

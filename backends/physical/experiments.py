@@ -18,6 +18,7 @@ from qcir.io.integers import as_integer
 from ..logical import total
 from .gates.names import Instruction, operator_name, parse_instruction
 from .gates.shifts import moved_logicals
+from .links import link_strength, with_link_noise
 from .writer.layout import Layout
 from .writer.machine import Activity, Machine
 from .writer.morphing import mid_cycle_code, run_morphing
@@ -50,6 +51,7 @@ def instruction_circuit(
     basis: str | None = None,
     schedule_seed: int | None = None,
     shifts: int = 1,
+    link_factor: float | None = None,
 ) -> stim.Circuit:
     """The physical circuit of one instruction, with detectors and observables.
 
@@ -58,9 +60,9 @@ def instruction_circuit(
     `instruction_observables` says what the observables are.
 
     Args:
-        instruction: "idle", "morphing", "shift", "shift(a,b)", "prepareX", "prepareZ", "readoutX",
-            "readoutZ", an in-module measurement such as "Y1" or "X1Z7", or an inter-module one
-            such as "X1:X1".
+        instruction: "idle", "morphing", "shift", "shift(a,b)", "prepare" or "readout" (in Z, unless
+            `basis` or a name such as "prepareX" says otherwise), an in-module measurement such as
+            "Y1" or "X1Z7", or an inter-module one such as "X1:X1".
         p: The strength of the noise.
         rounds: The noisy rounds of checks. The default is 12 for "idle" and "morphing", the LPU's
             own number for a measurement, and otherwise 1. A shift runs them after each move, and a
@@ -71,6 +73,8 @@ def instruction_circuit(
             logical error shows. "X" or "Z" starts in that basis, and observes only its operators.
         schedule_seed: Orders a measurement's gates in another way than the code declares.
         shifts: How many times in a row a shift is made.
+        link_factor: For an inter-module measurement. Each gate between the two modules is followed
+            by two-qubit depolarising noise of this many times p, in place of the model's.
 
     Raises:
         QcirError: If the target has no such instruction, or an argument is out of range.
@@ -80,8 +84,13 @@ def instruction_circuit(
     if schedule_seed is not None:
         schedule_seed = as_integer(schedule_seed, "schedule_seed")
     experiment = _Experiment(instruction, target, basis, shifts)
+    if link_factor is not None and experiment.modules == 1:
+        raise QcirError(f"'{instruction}' uses no link", "a link's noise is for one such as X1:X1")
     noisy: stim.Circuit = model(stim.Circuit(experiment.text(rounds, schedule_seed)), float(p))
-    return noisy
+    if link_factor is None:
+        return noisy
+    layout = machine_for(experiment.instruction, experiment.target).layout
+    return with_link_noise(noisy, layout.module_of, link_strength(link_factor, p))
 
 
 def _count(value: int, what: str) -> int:
@@ -167,7 +176,7 @@ def _route(by: tuple[int, int], target: Target) -> tuple[tuple[int, int], ...]:
 class _Experiment:
     def __init__(self, name: str, target: str | Target, basis: str | None, shifts: int = 1) -> None:
         self.target = resolve_target(target)
-        self.instruction = parse_instruction(name, self.target)._replace(shifts=shifts)
+        self.instruction = parse_instruction(name, self.target, basis)._replace(shifts=shifts)
         kind, paulis = self.instruction[:2]
         if basis not in (None, "X", "Z"):
             raise QcirError(f"unknown basis {basis!r}", "give X or Z, or none for Bell pairs")

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from qcir.errors import QcirError, suggest
+from qcir.hardware.rates import ENDS
 from qcir.hardware.target import Target
 
-_PLAIN = ("idle", "morphing", "shift", "prepareX", "prepareZ", "readoutX", "readoutZ")
+_PLAIN = ("idle", "morphing", "shift", *(end + basis for end in ENDS for basis in ("", "X", "Z")))
 _SHIFT = re.compile(r"shift\((-?[0-9]{1,9}), ?(-?[0-9]{1,9})\)")
 
 _SWAPPED = re.compile(r"([XYZ]7)([XYZ]1)")
@@ -51,8 +52,13 @@ def measurements(target: Target) -> dict[str, tuple[str, ...]]:
     return {measurement_name(ports): ports for ports in (*alone, *target.inter_module)}
 
 
-def parse_instruction(name: str, target: Target) -> Instruction:
-    """What a name means on this target. `shift` alone is its first basic shift."""
+def parse_instruction(name: str, target: Target, basis: str | None = None) -> Instruction:
+    """What a name means on this target.
+
+    `shift` alone is its first basic shift. `prepare` and `readout` alone are in `basis`, or in Z.
+    """
+    if name in ENDS:
+        return Instruction(name, (basis or "Z",))
     if name == "shift":
         return Instruction("shift", by=target.basic_shifts[0])
     if name in _PLAIN:

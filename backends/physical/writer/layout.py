@@ -54,6 +54,13 @@ class Layout:
         link = self.links.index((min(modules), max(modules)))
         return self._adapters + link * self._adapter + offset
 
+    def module_of(self, qubit: int) -> int:
+        """The module in which a qubit sits. Each end of a link has half of its adapter."""
+        if qubit < self._adapters:
+            return qubit // self.module_qubits
+        link, local = divmod(qubit - self._adapters, self._adapter)
+        return self.links[link][local >= self._adapter // 2]
+
     def coordinates(self, qubit: int) -> tuple[int, int]:
         """(x, y). Reference qubits stand in rows above the grid."""
         code = self.code

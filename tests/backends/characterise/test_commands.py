@@ -106,7 +106,7 @@ def test_a_profile_holds_what_was_measured_and_marks_the_rest():
     assert table["idle"].interval[0] < table["idle"].rate < table["idle"].interval[1]
     assert sum(count for _, _, count in table["shift"].errors) == shift["failures"]
     assert table["shift"].provenance["forced_gap"]["failures"] == shift["failures"]
-    assert [rate.status for rate in table.values()] == ["measured"] * 2 + ["other noise"] * 3
+    assert [rate.status for rate in table.values()] == ["measured"] * 2 + ["other noise"] * 5
 
 
 NO_FAILURE = f"characterise shift --p 0.002 --rounds 1 --shots 8 {QUICK} -o x.json"
@@ -126,10 +126,12 @@ def test_by_default_no_rate_is_borrowed_from_lower_noise_and_a_profile_can_be_ad
 @pytest.mark.parametrize(
     ("flags", "others"),
     [
-        ("--p 0.001", ["published"] * 4),
-        ("--p 0.0005", ["other noise"] * 4),
+        ("--p 0.001", ["published"] * 4 + ["extrapolated"] * 2),
+        ("--p 0.0005", ["interpolated"] * 3 + ["upper limit"] + ["extrapolated"] * 2),
+        ("--p 0.00005", ["other noise"] * 6),
         ("--p 0.001 --noise si1000", []),
-        ("--rates wills-1e-3", ["other noise"] * 4),
+        ("--rates wills-1e-3", ["extrapolated"] * 6),
+        ("--rates wills-1e-3-morphing", ["other noise"] * 6),
     ],
 )
 def test_which_rates_fill_a_profile(flags, others):
@@ -224,7 +226,13 @@ def test_a_reported_pauli_flips_just_the_wrong_observables(name):
 
 
 def test_kinds_and_the_fallback_for_mixed_checks():
-    kinds = {"morphing": "idle", "Z7": "half", "Y1": "whole", "Z7:Z7": "inter", "prepareZ": None}
+    kinds = {
+        "morphing": "idle",
+        "Z7": "half",
+        "Y1": "whole",
+        "Z7:Z7": "inter",
+        "prepareZ": "prepare",
+    }
     assert {name: Experiment(name, 0.001).kind for name in kinds} == kinds
     apart = Decoding(basis="separate")
     assert Experiment("Y1", 0.001, decoding=apart, rounds=1).used_decoding.basis == "both"
@@ -242,7 +250,7 @@ def test_kinds_and_the_fallback_for_mixed_checks():
         ("gammas vote.stim --plot map.txt", "cannot plot to map.txt"),
         ("characterise idle X2 --p 0.001", "no instruction"),
         ("characterise idle --p 0.001 --basis Z -o r.json", "one basis"),
-        ("characterise prepareZ --p 0.001 -o r.json", "no entry"),
+        ("characterise shift(2,2) --p 0.001 -o r.json", "no entry"),
         ("characterise idle --p 0.001 -o nowhere/r.json", "cannot write"),
         ("characterise shift --p 0 --spectrum", "needs faults"),
         ("characterise shift --p 0.001 --spectrum --weights 2,9", "weights"),
