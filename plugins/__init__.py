@@ -63,19 +63,19 @@ def qcir_targets() -> hooks.Targets:
 
 @hookimpl
 def qcir_rate_profiles() -> hooks.RateProfiles:
-    here = f"{__name__}.rates.published"
+    here, ours = f"{__name__}.rates.published", f"{__name__}.rates.carried"
     return {
         "wills-1e-3": Lazy(f"{here}:WILLS_1E3", "Wills et al., p = 1e-3"),
         "wills-1e-4": Lazy(f"{here}:WILLS_1E4", "Wills et al., p = 1e-4"),
         "wills-1e-3-morphing": Lazy(f"{here}:WILLS_MORPHING", "with the morphing idle rate"),
         "tour-de-gross-1e-3": Lazy(f"{here}:TOUR_1E3", "Yoder et al., p = 1e-3"),
         "tour-de-gross-1e-4": Lazy(f"{here}:TOUR_1E4", "Yoder et al., p = 1e-4"),
-        "extrapolated-1e-3": _HERE / "rates" / "extrapolated-1e-3.json",
-        "ensemble-1e-3": _HERE / "rates" / "ensemble-1e-3.json",
+        "extrapolated-1e-3": Lazy(f"{ours}:EXTRAPOLATED", "our circuits, under relay-lanes"),
+        "ensemble-1e-3": Lazy(f"{ours}:ENSEMBLE", "our circuits, under ensemble"),
         "wills-1e-3-ensemble": Lazy(
-            f"{__name__}.rates.carried:WILLS_ENSEMBLE", "with measured errors and confidences"
+            f"{ours}:WILLS_ENSEMBLE", "with measured errors and confidences"
         ),
-        "wills-1e-4-forced-gap": _HERE / "rates" / "wills-1e-4-forced-gap.json",
+        "wills-1e-4-forced-gap": Lazy(f"{ours}:FORCED_GAP", "with our post-selection curves"),
         "surface-fit-1e-3": Lazy(f"{__name__}.targets.surface:FIT", "Gidney's fit, p = 1e-3"),
         "none": Lazy(f"{here}:NONE", "no noise"),
     }

@@ -3,8 +3,8 @@
     python studies/decoder_campaign.py [--scale X] [--decoder NAME] [--workers N]
 
 It resumes: a measurement that the files already hold for today's error model is skipped, and a
-larger --scale adds shots to each. decoder_report.py and ensemble_report.py print the results and
-write the profiles.
+larger --scale adds shots to each. decoder_report.py, ensemble_report.py and ends_report.py print
+the results and write the profiles.
 """
 
 import argparse
@@ -29,6 +29,7 @@ SHORT = {"stop_nconv": 5, "num_sets": 100}
 # With the ensemble's own range, a few shots of a measurement never converge however low p is.
 # These ranges were chosen on other shots than those that are counted.
 STRONGEST = {"idle": 0.9, "shift": 0.8}
+ENDS = ("prepareX", "prepareZ", "readoutX", "readoutZ")
 
 
 class Task(NamedTuple):
@@ -45,6 +46,8 @@ class Task(NamedTuple):
 
     @property
     def file(self) -> Path:
+        if self.instruction in ENDS:
+            return DATA / "decoder_ends.csv"
         if self.decoder == "ensemble":
             return DATA / "decoder_ensemble.csv"
         return DATA / f"decoder_{self.group}.csv"
@@ -55,7 +58,10 @@ class Task(NamedTuple):
         return zlib.crc32(f"{self.group} {self.instruction} {self.p} {self.weight}".encode())
 
     def experiment(self) -> Experiment:
-        if self.decoder == "ensemble":
+        if self.instruction in ENDS:
+            # Without the other basis's detectors more shots fail, so the rate errs high.
+            settings, basis = {}, "separate"
+        elif self.decoder == "ensemble":
             strengths = (-0.2, STRONGEST.get(self.instruction, 0.95))
             settings, basis = {"gamma_dist_interval": strengths, "num_sets": 600}, "both"
         elif self.group == "reference":
@@ -106,6 +112,7 @@ ENSEMBLE_SPECTRA = {
     "Y1": {42: (8192, 8), 54: (4096, 13), 70: (2048, 9), 90: (1024, 4)},
     "X1:X1": {72: (8192, 9), 92: (4096, 11), 116: (2048, 9), 146: (1024, 8)},
 }
+ENDS_SPECTRUM = {110: (256, 1), 88: (512, 4), 70: (1024, 7), 56: (2048, 9), 45: (4096, 16)}
 TASKS = [
     Task("reference", "idle", 0.005, 2500, 1),
     Task("reference", "idle", 0.004, 6000, 2),
@@ -147,6 +154,12 @@ TASKS = [
         for name, sizes in ENSEMBLE_SPECTRA.items()
         for weight, size in sizes.items()
     ),
+    *(
+        Task("spectrum", name, 0.001, *size, weight, decoder="ensemble")
+        for weight, size in ENDS_SPECTRUM.items()
+        for name in ENDS
+    ),
+    *(Task("direct", name, 0.004, 1024, 2, decoder="ensemble") for name in ENDS),
 ]
 
 

@@ -17,6 +17,7 @@ from qcir.backends.characterise.fits.curve import Curve
 from qcir.backends.characterise.fits.spectrum import Spectrum
 from qcir.backends.characterise.measurement import Measurement, extrapolated, measured
 from qcir.backends.characterise.profile import Characterisation
+from qcir.hardware.rates import KINDS, RateProfile
 
 PROFILES = Path(__file__).parents[1] / "plugins" / "rates"
 LOW_P = 0.001
@@ -78,6 +79,14 @@ def spectrum(instruction: str, decoder: str = "relay-lanes") -> Measurement:
     seeds = [task.seed for task in weights + checks]
     rate = attrs.evolve(result.rate, provenance={**result.rate.provenance, "seed": seeds})
     return attrs.evolve(result, rate=rate)
+
+
+def ship(profile: RateProfile, kinds: tuple[str, ...] = KINDS) -> None:
+    """Write these of the gross code's rates. qcir takes the rest from the published profiles."""
+    table = {kind: profile.codes["gross"][kind] for kind in kinds}
+    for kind, rate in table.items():
+        table[kind] = attrs.evolve(rate, curve=()) if rate.status == "published" else rate
+    attrs.evolve(profile, codes={"gross": table}).save(PROFILES / f"{profile.name}.json")
 
 
 def power_law(instruction: str) -> tuple[float, str]:
@@ -173,11 +182,10 @@ def main() -> None:
     if write:
         # The formula fits Y1 poorly and errs low, so the profile keeps the published rate.
         trusted = tuple(result for result in spectra if result.experiment.instruction != "Y1")
-        profile = Characterisation(trusted).profile("extrapolated-1e-3", wills)
-        profile.save(PROFILES / "extrapolated-1e-3.json")
+        ship(Characterisation(trusted).profile("extrapolated-1e-3", wills))
         gaps = Characterisation(tuple(map(direct, tasks("gap"))))
         base = registry.get("rate_profiles", "wills-1e-4")
-        gaps.curves_on("wills-1e-4-forced-gap", base).save(PROFILES / "wills-1e-4-forced-gap.json")
+        ship(gaps.curves_on("wills-1e-4-forced-gap", base))
 
 
 if __name__ == "__main__":

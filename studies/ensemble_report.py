@@ -10,11 +10,11 @@ import attrs
 import numpy as np
 from decoder_campaign import ENSEMBLE_SPECTRA
 from decoder_report import (
-    PROFILES,
     counts,
     estimate,
     name_the_missing,
     number,
+    ship,
     spectrum,
     stored,
     table,
@@ -26,7 +26,8 @@ from qcir import registry
 from qcir.backends.characterise.fits.confidences import levels_of
 from qcir.backends.characterise.measurement import Measurement
 from qcir.backends.characterise.profile import Characterisation
-from qcir.hardware.rates import Rate, RateProfile
+from qcir.hardware.rate_curves import CurvePoint
+from qcir.hardware.rates import KINDS, Rate, RateProfile
 from qcir.plugins.rates.carried import with_observations
 from qcir.runner import Tally
 
@@ -89,16 +90,22 @@ def confidence_row(result: Measurement) -> tuple:
 
 
 def directly(fitted: Rate) -> Rate:
-    """The rate sampled at the fit's own noise, if enough shots failed there."""
+    """The rate sampled at the fit's own noise, if enough shots failed there.
+
+    The whole curve is then scaled to pass through it.
+    """
     name, p = fitted.provenance["instruction"], fitted.provenance["p"]
     (task,) = (task for task in tasks("direct", name, "ensemble") if task.p == p)
     tally, each = stored(task), task.experiment().per_instruction
     if tally.failures < ENOUGH_FAILURES:
         return fitted
+    seen = CurvePoint(p, each(tally.rate), "measured", tuple(map(each, tally.interval)))
+    factor = seen.rate / fitted.rate
     return attrs.evolve(
         fitted,
-        rate=each(tally.rate),
-        interval=tuple(map(each, tally.interval)),
+        rate=seen.rate,
+        interval=seen.interval,
+        curve=[seen if point.p == p else point.times(factor) for point in fitted.curve],
         status="measured",
         source=f"qcir characterise {name} at p = {p}: {tally.failures} of {tally.shots} shots "
         f"failed, seed {task.seed}; errors and failures' confidences from shots with many faults",
@@ -108,7 +115,7 @@ def directly(fitted: Rate) -> Rate:
 def profile_of(spectra: list[Measurement], published: RateProfile) -> RateProfile:
     """To drop only the instruction whose fit fails would leave its kind the better one's rate."""
     profile = Characterisation(tuple(spectra)).profile("ensemble-1e-3", published)
-    rates = {kind: directly(rate) for kind, rate in profile.codes["gross"].items()}
+    rates = {kind: directly(profile.codes["gross"][kind]) for kind in KINDS}
     description = profile.description
     for kind in dict.fromkeys(m.experiment.kind for m in spectra if not holds(m)):
         seen = rates[kind]
@@ -149,7 +156,7 @@ def main() -> None:
     table(header, list(map(confidence_row, spectra)))
     print(f"\n{sum(stored(task).seconds for task in own) / 60:.0f} CPU-minutes of decoding")
     if write:
-        profile_of(spectra, wills).save(PROFILES / "ensemble-1e-3.json")
+        ship(profile_of(spectra, wills))
 
 
 if __name__ == "__main__":

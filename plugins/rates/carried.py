@@ -1,14 +1,12 @@
-"""Published rates, with the logical errors and confidences that qcir measured."""
+"""The profiles that join published rates with what qcir measured."""
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import attrs
 
-from qcir.hardware.rates import Rate, RateProfile
+from qcir.hardware.rates import KINDS, Rate, RateProfile
 
-from .published import WILLS_1E3
+from .published import WILLS_1E3, WILLS_1E4, stored
 
 
 def with_observations(rate: Rate, seen: Rate, origin: str) -> Rate:
@@ -22,9 +20,26 @@ def with_observations(rate: Rate, seen: Rate, origin: str) -> Rate:
     )
 
 
-_ENSEMBLE = RateProfile.load(Path(__file__).with_name("ensemble-1e-3.json"))
+def _completed(name: str, base: RateProfile) -> RateProfile:
+    """A file's rates for the gross code, and the rest of `base`.
+
+    A rate that the file repeats from `base` is on that rate's curve.
+    """
+    profile, gross = stored(name), dict(base.codes["gross"])
+    for kind, rate in profile.codes["gross"].items():
+        repeated = rate.rate == gross[kind].rate
+        gross[kind] = attrs.evolve(rate, curve=gross[kind].curve) if repeated else rate
+    return attrs.evolve(profile, codes={**base.codes, "gross": gross})
+
+
+EXTRAPOLATED = _completed("extrapolated-1e-3", WILLS_1E3)
+ENSEMBLE = _completed("ensemble-1e-3", WILLS_1E3)
+FORCED_GAP = _completed("wills-1e-4-forced-gap", WILLS_1E4)
+
 _GROSS = {
-    kind: with_observations(rate, _ENSEMBLE.codes["gross"][kind], _ENSEMBLE.name)
+    kind: with_observations(rate, ENSEMBLE.codes["gross"][kind], ENSEMBLE.name)
+    if kind in KINDS
+    else rate
     for kind, rate in WILLS_1E3.codes["gross"].items()
 }
 
