@@ -126,7 +126,8 @@ def _range_flag(name: str, meaning: str, default: str) -> Callable[[Command], Co
     metavar="NAME=VALUES",
     multiple=True,
     callback=_varied,
-    help="Values of a `param` of FILE, as n=40,60,80 or d=6..12.",
+    help="Values of a `param` of FILE, as n=40,60,80 or d=6..12; or of p or one rate, as "
+    "idle=1e-9,5e-9. rates.idle is the rate even if FILE has that param.",
 )
 @defines_flag
 @noise_flag
@@ -155,7 +156,7 @@ def sweep_command(
     if compare and plot_path is None:
         raise click.UsageError("--compare only adds to a plot; give --plot OUT too")
     if file is None:
-        names = compare or _COMPANIONS * (options.rates.name == _DEFAULT_RATES)
+        names = compare or _COMPANIONS * (options.rates.name == _DEFAULT_RATES and not options.p)
         others = [Options(rates=name).rates for name in names if name != options.rates.name]
         bounded = sweep(options, **kept)
         _write(bounded, bounded.to_csv(), as_json, csv_path)

@@ -5,19 +5,23 @@ from __future__ import annotations
 import csv
 import io
 import os
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
+from qcir.hardware.rates import reservations
 from qcir.io.tables import Result, Table
 
 from ..bound import Frontier, draw
 from ..experiment.conditions import Conditions, scaled_options
 from ..experiment.results import at_least, between
 from ..figures import Curve, Mark, check_rates, draw_curves, drawing, legend, pareto
+from .lines import Line, draw_lines
+from .machines import PREFIX, options_at
 from .stored import Stored, is_complete, worst_of
 
 _COLUMNS = ("status", "physical_qubits", "logical_qubits", "overhead", "failure_rate")
@@ -39,6 +43,10 @@ class Design:
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+
+    def values(self, names: Iterable[str]) -> tuple[Any, ...]:
+        """Its values of these parameters."""
+        return tuple(self.parameters[name] for name in names)
 
     @property
     def status(self) -> str:
@@ -142,7 +150,11 @@ def _text(value: object) -> object:
 
 @attrs.frozen(kw_only=True)
 class ProtocolSweep(Result):
-    """Every design of one protocol file, in the order in which they were asked for."""
+    """Every design of one protocol file, in the order in which they were asked for.
+
+    Attributes:
+        machine: The varied names that are the physical error rate or an instruction's rate.
+    """
 
     file: str
     points: tuple[Design, ...]
@@ -151,6 +163,7 @@ class ProtocolSweep(Result):
     scale: float
     max_qubits: int
     soft: bool = False
+    machine: tuple[str, ...] = ()
 
     @property
     def is_memory(self) -> bool:
@@ -159,9 +172,15 @@ class ProtocolSweep(Result):
 
     @property
     def frontier(self) -> list[Design]:
-        """The `complete` designs that none beats in both size and rate, the smallest first."""
-        found = {(p.rate or 0, p.size): p for p in reversed(self.points) if p.complete}
-        return [found[pair] for pair in pareto(found)]
+        """The `complete` designs that none beats in both size and rate, the smallest first.
+
+        Only designs on the same machine compete, and the machines come in the order asked for.
+        """
+        found: dict[tuple[Any, ...], dict[tuple[float, float], Design]] = defaultdict(dict)
+        for point in self.points:
+            if point.complete:
+                found[point.values(self.machine)].setdefault((point.rate or 0, point.size), point)
+        return [rivals[pair] for rivals in found.values() for pair in pareto(rivals)]
 
     @property
     def _incomplete(self) -> list[Design]:
@@ -174,6 +193,7 @@ class ProtocolSweep(Result):
             **{name: getattr(self, name) for name in ("file", "noise", "scale", "max_qubits")},
             "seed": self.options.seed,
             "soft": self.soft,
+            "machine": list(self.machine),
             **Conditions.of(self.options).to_json(),
         }
 
@@ -212,6 +232,15 @@ class ProtocolSweep(Result):
         ]
         return Table(title, header + ["worst noise"] * several, rows, notes)
 
+    def _machine_notes(self) -> list[str]:
+        """What the title's rates do not say of each machine."""
+        notes = [f"Each value of {' and '.join(self.machine)} has a frontier of its own."]
+        for values in dict.fromkeys(point.values(self.machine) for point in self.points):
+            varied = options_at(self.options, dict(zip(self.machine, values, strict=True)))
+            if said := reservations(varied.rate_table) if self.machine else "":
+                notes.append(f"{varied.rates.name}: {said}.")
+        return notes * bool(self.machine)
+
     def tables(self) -> list[Table]:
         frontier, incomplete, options = self.frontier, self._incomplete, self.options
         beaten = [p for p in self.points if p.complete and p not in frontier]
@@ -220,6 +249,7 @@ class ProtocolSweep(Result):
         notes = [
             *["No design has a complete estimate."] * (not frontier),
             f"Noise: {', '.join(self.noise)}, at scale {self.scale:g}. Seed {options.seed}.",
+            *self._machine_notes(),
             *_caveats(frontier),
         ]
         settings = f"{options.passes or options.strategy}, {Conditions.of(options)}"
@@ -256,6 +286,18 @@ class ProtocolSweep(Result):
             if points
         ]
 
+    def lines(self, name: str | None = None) -> list[Line]:
+        """The rate against the first quantity of `machine`, for each choice of all the others."""
+        across, found = self.machine[0], defaultdict(list)
+        for point in self.points:
+            if not point.reason:
+                others = [f"{k}={v}" for k, v in point.parameters.items() if k != across]
+                label = ", ".join([name or os.path.basename(self.file), *others])
+                value = point.parameters[across]
+                mark = Mark(point.rate or 0, value, point.interval, complete=point.complete)
+                found[label + ", soft information" * self.soft].append(mark)
+        return [Line(label, marks) for label, marks in found.items()]
+
     def plot(
         self,
         path: str | os.PathLike[str],
@@ -263,7 +305,7 @@ class ProtocolSweep(Result):
         bounds: Sequence[Frontier] = (),
         name: str | None = None,
     ) -> None:
-        """Draw the frontier as PNG, SVG or PDF.
+        """Draw the frontier, or the rate against a varied machine, as PNG, SVG or PDF.
 
         Args:
             others: More sweeps to draw, by their names in the legend.
@@ -271,6 +313,15 @@ class ProtocolSweep(Result):
             name: This sweep's name in the legend; by default that of its file.
         """
         named = [(name, self), *(others or {}).items()]
+        across = {
+            sweep.machine[0].removeprefix(PREFIX) if sweep.machine else "" for _, sweep in named
+        }
+        if any(across):
+            if len(across) > 1 or bounds or len({sweep.is_memory for _, sweep in named}) > 1:
+                raise QcirError("only sweeps of the same quantity and kind can share a plot")
+            lines = [line for label, sweep in named for line in sweep.lines(label)]
+            draw_lines(lines, across.pop(), self.is_memory, self.options.rates.name, path)
+            return
         curves = [curve for label, sweep in named for curve in sweep.curves(label)]
         kinds = {sweep.is_memory for _, sweep in named if sweep.curves()}
         if len(kinds | ({True} if bounds else set())) > 1:

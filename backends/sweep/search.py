@@ -33,6 +33,7 @@ from ..estimate import MOST_BATCHES, Estimate, as_sampling, estimate_lowered
 from ..experiment.conditions import scaled_options
 from ..experiment.setup import outside_code
 from ..simulate import prepare
+from .machines import machine_names, options_at, probability
 from .results import Design, ProtocolSweep
 from .stored import to_stored
 
@@ -52,6 +53,7 @@ class _Estimator:
     scale: float
     max_qubits: int
     soft: bool
+    machine: tuple[str, ...]
     tally: Counter[str] = attrs.field(factory=Counter)
 
     @cached_property
@@ -71,25 +73,32 @@ class _Estimator:
 
     def design(self, parameters: Mapping[str, Any], precision: float | None) -> Design:
         """Estimate one design, or find it in the cache."""
+        machine = {name: parameters[name] for name in self.machine}
+        own = {name: value for name, value in parameters.items() if name not in machine}
         try:
-            program = load(self.path, {**self.defines, **parameters}, seed=self.options.seed)
+            program = load(self.path, {**self.defines, **own}, seed=self.options.seed)
             qubits = self.options.target.physical_qubits(program.rows, program.columns)
             if qubits <= self.max_qubits:
-                return Design(parameters=parameters, estimates=self._estimates(program, precision))
+                estimates = self._estimates(program, machine, precision)
+                return Design(parameters=parameters, estimates=estimates)
             reason = f"its {qubits:,} physical qubits are over the limit of {self.max_qubits:,}"
         except QcirError as error:
             reason = _reason(error)
         return Design(parameters=parameters, skipped=reason)
 
-    def _estimates(self, program: ir.Program, precision: float | None) -> dict[str, Any]:
+    def _estimates(
+        self, program: ir.Program, machine: Mapping[str, float], precision: float | None
+    ) -> dict[str, Any]:
+        # Every machine runs the same instructions, so that only its rates tell it from another.
         prepared = cache(lambda: prepare(program, self.options, "auto"))
+        options = options_at(self.options, machine)
         codes = [build_code(program.field, declared) for declared in program.codes.values()]
         described = [printer.text(program), program.sources, repr(codes)]
 
         def under(model: LogicalNoise, leading: float) -> Any:
             def estimated(sampling: Sampling) -> Estimate:
                 return estimate_lowered(
-                    *(*prepared(), self.options, sampling),
+                    *(*prepared(), options, sampling),
                     precision=precision,
                     examples=False,
                     noise=model,
@@ -103,7 +112,7 @@ class _Estimator:
                 self.tally["computed"] += 1
                 return found
 
-            key = [self._settings, described, repr(model), precision, leading]
+            key = [self._settings, described, repr(model), precision, leading, dict(machine)]
             if outside := outside_code(program, model, self.options.target, *self._passes):
                 # The first batch stands for whatever the fingerprint cannot see.
                 first = estimated(Sampling(1, seed=self.sampling.seed))
@@ -125,7 +134,9 @@ def _reason(error: QcirError) -> str:
     return error.message + (place or "")
 
 
-def _choices(vary: Mapping[str, Iterable[Any]], defines: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _choices(
+    vary: Mapping[str, Iterable[Any]], defines: Mapping[str, Any], machine: Sequence[str]
+) -> list[dict[str, Any]]:
     values = []
     for name, given in vary.items():
         if name in defines:
@@ -134,6 +145,8 @@ def _choices(vary: Mapping[str, Iterable[Any]], defines: Mapping[str, Any]) -> l
             raise QcirError(f"the values of '{name}' are no list", "give one, such as [5, 7]")
         given = (matrix.plain(v) if is_galois(v) or isinstance(v, float) else v for v in given)
         plain = (v.tolist() if hasattr(v, "tolist") else v for v in islice(given, MOST_DESIGNS + 1))
+        if name in machine:
+            plain = (probability(name, value) for value in list(plain))
         values.append(list({repr(value): value for value in plain}.values()))
     if not values or not all(values):
         raise QcirError("there is nothing to vary", "give some values, as in --vary n=40,60,80")
@@ -142,16 +155,17 @@ def _choices(vary: Mapping[str, Iterable[Any]], defines: Mapping[str, Any]) -> l
     return [dict(zip(vary, choice, strict=True)) for choice in product(*values)]
 
 
-def _contends(design: Design, designs: Sequence[Design]) -> bool:
-    """Whether its interval leaves it a chance of the frontier.
+def _contends(design: Design, designs: Sequence[Design], machine: Sequence[str] = ()) -> bool:
+    """Whether its interval leaves it a chance of the frontier of its machine.
 
     An incomplete design rules out no other, but more batches may complete it.
     """
     if design.interval is None:
         return False
     low = design.interval[0]
+    rivals = (d for d in designs if d.values(machine) == design.values(machine))
     return not any(
-        d.interval and d.size <= design.size and d.interval[1] < low and d.complete for d in designs
+        d.interval and d.size <= design.size and d.interval[1] < low and d.complete for d in rivals
     )
 
 
@@ -174,7 +188,10 @@ def sweep_protocol(
     whose rate is not `complete` is never on the frontier.
 
     Args:
-        vary: The values of each `param`, such as {"n": [40, 60], "d": range(6, 13)}.
+        vary: The values of each `param`, such as {"n": [40, 60], "d": range(6, 13)}. "p" is the
+            physical error rate, and a kind such as "idle" is that instruction's rate, unless the
+            file has such a `param`; "rates.p" and "rates.idle" always are. Each choice of these
+            is a machine with a frontier of its own.
         batches: The limit for each estimate, or a `Sampling`, as in `estimate`.
         defines: Other `param`s, which are the same in every design.
         noise: One model or several, as in `estimate`. Each design is given its highest rate.
@@ -184,14 +201,20 @@ def sweep_protocol(
         soft: That of `estimate`.
     """
     options, defines = options or Options(), defines or {}
-    sampling, choices = as_sampling(batches, options, precision), _choices(vary, defines)
+    sampling = as_sampling(batches, options, precision)
+    machine = machine_names(str(path), vary, options)
+    choices = _choices(vary, defines, machine)
     if sampling.csv is not None:
         raise QcirError("a sweep keeps no file of batches", "it resumes from the cache")
     passes_of(options)
-    scaled_options(options, scale)
-    models = noise_models(noise, options)
+    # A p outside the curves is refused before any work. Any machine may need measured noise.
+    models: dict[str, LogicalNoise] = {}
+    for values in dict.fromkeys(tuple(choice[name] for name in machine) for choice in choices):
+        varied = options_at(options, dict(zip(machine, values, strict=True)))
+        scaled_options(varied, scale)
+        models |= noise_models(noise, varied)
     estimator = _Estimator(
-        str(path), defines, options, sampling, models, float(scale), max_qubits, soft
+        str(path), defines, options, sampling, models, float(scale), max_qubits, soft, machine
     )
     first = precision and max(precision, _SCREENING_PRECISION)
     designs = [estimator.design(c, first) for c in track(choices, len(choices), "designs")]
@@ -205,7 +228,7 @@ def sweep_protocol(
         ]
     # A closer look at one design can give another its chance back.
     screened = set(range(len(designs))) if first != precision else set()
-    while contenders := [k for k in sorted(screened) if _contends(designs[k], designs)]:
+    while contenders := [k for k in sorted(screened) if _contends(designs[k], designs, machine)]:
         for k in track(contenders, len(contenders), "confirming the frontier"):
             designs[k] = estimator.design(choices[k], precision)
         screened -= set(contenders)
@@ -222,4 +245,5 @@ def sweep_protocol(
         scale=float(scale),
         max_qubits=max_qubits,
         soft=soft,
+        machine=machine,
     )
