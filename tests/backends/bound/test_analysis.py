@@ -85,7 +85,7 @@ def test_full_accounting_costs_more_only_through_shifts_and_waiting(lowered, pro
         return bound_of_lowered(lowered, options).block_failure
 
     assert failure("paper", shift=1e-5) == failure("paper", shift=0)
-    assert failure("full", shift=0, idle=0) == pytest.approx(
+    assert failure("full", shift=0, idle=0, prepare=0, readout=0) == pytest.approx(
         failure("paper", idle=0), rel=1e-9, abs=0
     )
     assert failure("full", idle=0) > 1.1 * failure("paper", idle=0)
@@ -125,7 +125,8 @@ def test_other_programs_are_not_taken_for_the_memory(body, reason):
 
 def test_other_programs_get_the_union_bound():
     found = bound(qcir.loads(HEAD + "prepare Z [0,0]\nidle [0,0] for 1000"))
-    assert found.block_failure == pytest.approx(1000 * 10**-8.8)
+    prepare = Options().rate_table["prepare"].rate
+    assert found.block_failure == pytest.approx(prepare + 1000 * 10**-8.8)
     assert found.to_json()["logical_error_rate"] is None
     assert "First-order union bound" in str(found)
     program = qcir.lower(qcir.loads(f"{HEAD}{CODE}{ROUND}idle [2,0] for 1000"))

@@ -18,7 +18,7 @@ def search(target, accounting):
     ("target", "accounting", "rates", "figure", "tolerance"),
     [
         ("gross", "paper", "wills-1e-3", "9.7e-17", 0.03),
-        ("gross", "full", "wills-1e-3", "1.7e-16", 0.04),
+        ("gross", "full", "wills-1e-3", "1.8e-16", 0.04),
         ("gross-pivot", "paper", "wills-1e-3", "5.8e-16", 0.08),
         ("gross-pivot", "full", "wills-1e-3", "1.3e-15", 0.08),
         ("gross", "paper", "extrapolated-1e-3", "3.2e-14", 0.04),
