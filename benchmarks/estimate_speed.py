@@ -1,4 +1,4 @@
-"""The CPU time and memory of `estimate` on the hop memory, beside those of an earlier commit.
+"""The CPU time and memory of `estimate` on a hop memory, beside those of an earlier commit.
 
 python benchmarks/estimate_speed.py [--beside COMMIT] [--seeds N] [--noise MODEL ...]
 
@@ -19,13 +19,13 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
-HOP = "examples/hop_memory.qcir"
+HOP = Path(__file__).with_name("blank_memory.qcir")
 LARGE = {"n": 91, "m": 13, "d": 13, "V": 5, "R": 3}
 LONG = {"n": 300, "m": 6, "d": 13, "V": 5, "R": 3}
 DESIGNS = {"small": ({}, None), "large": (LARGE, 0.3), "long": (LONG, 0.3)}
 
 
-def measure(root: str, design: str, noise: str, seed: str) -> dict[str, Any]:
+def measure(design: str, noise: str, seed: str) -> dict[str, Any]:
     """One estimate, by whichever qcir this Python has."""
     import qcir
     from qcir.backends.estimate import estimate
@@ -33,9 +33,9 @@ def measure(root: str, design: str, noise: str, seed: str) -> dict[str, Any]:
 
     gc.set_threshold(100_000)  # As the command line does.
     options, (sizes, precision) = qcir.Options(workers=1), DESIGNS[design]
-    warm = qcir.load(Path(root, HOP), {"n": 7, "m": 3, "d": 4, "V": 1, "R": 1})
+    warm = qcir.load(HOP, {"n": 7, "m": 3, "d": 4, "V": 1, "R": 1})
     estimate(warm, options, 1, noise=noise, examples=False)
-    program = qcir.lower(qcir.load(Path(root, HOP), sizes), options)
+    program = qcir.lower(qcir.load(HOP, sizes), options)
     began = time.process_time()
     qcir.lower(program, options)
     # `estimate` verifies a compiled program again, which a user who compiles once is spared.
@@ -50,9 +50,9 @@ def measure(root: str, design: str, noise: str, seed: str) -> dict[str, Any]:
     }
 
 
-def report(label: str, python: Path, root: Path, design: str, noise: str, seed: int) -> float:
+def report(label: str, python: Path, design: str, noise: str, seed: int) -> float:
     """Print one estimate, and give its time."""
-    command = [python, __file__, "--measure", root, design, noise, str(seed)]
+    command = [python, __file__, "--measure", design, noise, str(seed)]
     found = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     rate = "withheld"
     if found["rate"]:
@@ -78,7 +78,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3, help="how many")
     parser.add_argument("--noise", nargs="+", default=["uniform", "one-type"])
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=["small", "large"])
-    parser.add_argument("--measure", nargs=4, help=argparse.SUPPRESS)
+    parser.add_argument("--measure", nargs=3, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.measure:
         print(json.dumps(measure(*given.measure)))
@@ -88,11 +88,11 @@ def main() -> None:
         for design in given.designs:
             for noise in given.noise:
                 own = [
-                    report("this checkout", Path(sys.executable), ROOT, design, noise, seed)
+                    report("this checkout", Path(sys.executable), design, noise, seed)
                     for seed in range(given.seeds)
                 ]
                 if other and design != "long":
-                    theirs = report(given.beside, other, Path(folder), design, noise, 0)
+                    theirs = report(given.beside, other, design, noise, 0)
                     ratios = theirs / statistics.mean(own), theirs / max(own)
                     print(
                         "  {:.1f} times as fast, and {:.1f} with the slowest seed".format(*ratios)

@@ -3,8 +3,7 @@
     python studies/hop_variations.py [NAME ...] [--design n=40,m=8,d=7] [--results FILE]
 
 A variation edits the text of the library `hop`, or sets parameters of examples/hop_memory.qcir.
-rows.py keeps the estimates. With --simulate, whole runs are simulated to 100 failures instead.
-"one check first" needs that, since it decides and moves its blocks, and so has no rate for a round.
+rows.py keeps the estimates.
 """
 
 import argparse
@@ -16,8 +15,6 @@ from typing import NamedTuple
 from rows import RESULTS, ROOT, Case, described, estimated, parameters
 
 import qcir
-from qcir.backends.simulate import simulate
-from qcir.runner import Sampling
 
 MAKE = "y = [measure_by_row_cat(P, fresh, cat, check, 0) for check in H]"
 OTHER = "for check in other { require measure_by_row_cat(Q, fresh, cat, check, 0) == 0 }"
@@ -27,17 +24,9 @@ EARLY = """y = zeros(len(H))
             y[k] = measure_by_row_cat(P, fresh, cat, H[k], 0)
             if k == len(H) // 2 - 1 { require measure_by_row_cat(Q, fresh, cat, G[0], 0) == 0 }
         }"""
-VISIT = """    blank(block, P, middle, far, V, M, R)
-    correcting_hop(block, P, data, middle)
-"""
-FIRST = """    first = measure_by_row_cat(P, data, middle, checks(block, P)[0], R)
-    if first == 0 {
-        plain_hop(P, len(block), data, middle)
-    } else {
-        blank(block, P, middle, far, V, M, R)
-        correcting_hop(block, P, data, middle)
-    }
-"""
+LOOK = "first = measure_by_row_cat(P, data, middle, H[0], R)"
+MEND = "len(checks(block, P)) >= 3"
+THIRD = "if doubt == 0 { doubt = measure_by_row_cat(P, data, cat, H[2], R) + H[2] @ error }"
 
 
 class Variation(NamedTuple):
@@ -50,7 +39,7 @@ class Variation(NamedTuple):
             assert library.count(old) == 1, old
             library = library.replace(old, new)
         memory = (ROOT / "examples/hop_memory.qcir").read_text()
-        return memory.replace("qcir 1", "qcir 2").replace("import hop\n", library)
+        return memory.replace("import hop\n", library)
 
 
 VARIATIONS = {
@@ -68,31 +57,21 @@ VARIATIONS = {
         {SAME: SAME + "\n        require measure_by_row_cat(Q, fresh, cat, G[0], R) == 0"}
     ),
     "one more halfway": Variation({MAKE: EARLY}),
-    "one check first": Variation({VISIT: FIRST}),
+    "always a blank": Variation({LOOK: "first = gf(1)", MEND: "false"}),
+    "no mending": Variation({MEND: "false"}),
+    "no third look": Variation({THIRD: ""}),
+    "one check to look at": Variation({"for k in range(2) {": "for k in [0] {"}),
 }
 
 
-def simulated(source: qcir.Program, noise: str) -> str:
-    sampling = Sampling(10**9, max_failures=100)
-    run = simulate(source, qcir.Options(workers=1), sampling, noise=noise, shot="run")
-    cycles = run.to_json()["timesteps"]["mean"] / qcir.Options().target.cycle_timesteps
-    rates = (rate / cycles for rate in (run.failure_rate, *run.interval))
-    return "{:.3g} cycles; {:.2g} ({:.2g} to {:.2g}) failures a cycle".format(cycles, *rates)
-
-
 def main(given: argparse.Namespace) -> None:
-    usable = [name for name in VARIATIONS if given.simulate or name != "one check first"]
-    for name in given.names or usable:
+    limits = {"precision": given.precision, "most_batches": given.batches}
+    for name in given.names or VARIATIONS:
         variation = VARIATIONS[name]
         source = qcir.loads(variation.source(), parameters(given.design) | variation.defines)
-        if given.simulate:
-            for noise in given.noises or ("uniform", "one-type"):
-                print(f"{given.design}, {name}, {noise}: {simulated(source, noise)}", flush=True)
-        else:
-            limits = {"precision": given.precision, "most_batches": given.batches}
-            case = Case(given.design, variation=name, **limits)
-            for row in estimated(case, given.noises, given.results, source):
-                print(described(row), flush=True)
+        case = Case(given.design, variation=name, idle_factor=given.idle_factor, **limits)
+        for row in estimated(case, given.noises, given.results, source):
+            print(described(row), flush=True)
 
 
 if __name__ == "__main__":
@@ -101,7 +80,7 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", help=", ".join(VARIATIONS))
     parser.add_argument("--design", default="n=40,m=8,d=7")
     parser.add_argument("--noises", nargs="+")
-    parser.add_argument("--simulate", action="store_true")
+    parser.add_argument("--idle-factor", type=float, default=1.0)
     parser.add_argument("--precision", type=float, default=0.3)
     parser.add_argument("--batches", type=int, default=300, help="the most for one estimate")
     parser.add_argument("--results", type=Path, default=RESULTS)
