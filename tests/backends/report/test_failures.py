@@ -12,8 +12,11 @@ from selenium.webdriver import Keys
 import qcir
 from qcir.backends.estimate import estimate
 from qcir.backends.report import failures, report
+from qcir.hardware.rates import KINDS
 
-OPTIONS = qcir.Options(workers=1)
+# Without rates for preparation and readout, these programs fail only where they idle.
+_TABLE = {kind: qcir.Options().rate_table[kind] for kind in KINDS}
+OPTIONS = qcir.Options(rates=qcir.RateProfile("no ends", {"gross": _TABLE}), workers=1)
 TWO_WAITS = """qcir 1
 field GF(2^11)
 grid 1 x 1
@@ -184,6 +187,7 @@ observe a
 def test_the_lightest_failing_set_has_its_size_lines_and_replay(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / (name := "<i>`a`&amp;.qcir")).write_text(PAIR)
+    OPTIONS.rates.save("rates.json")
     page = report(qcir.load(name), OPTIONS, noise="uniform")
     shown = re.search('id="lightest".*?>(.*?)</code></div></div></div>', page)[1]
     text = html.unescape(re.sub("<.*?>", "", shown))

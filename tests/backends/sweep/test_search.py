@@ -15,7 +15,7 @@ from qcir.backends.sweep.stored import to_stored
 # Nothing is corrected, so the rate follows the idling, whatever the size.
 IDLING = """qcir 1
 param n = 1
-param cycles = 8
+param cycles = 80000
 assert n != 3
 field GF(2^11)
 grid 1 x n
