@@ -1,4 +1,4 @@
-"""Write the memories' tables in docs/figures.md, and docs/images/memories.png, from their rows.
+"""Write the memories' tables in docs/figures.md, and their two plots, from their rows.
 
     python studies/memory_figures.py [--stored]
 
@@ -9,6 +9,9 @@ hours for them all. With --stored the rows are taken as they are, and nothing is
 import argparse
 import gc
 
+import numpy as np
+from hop_by_hand import Design, Model
+from matplotlib.figure import Figure
 from rows import ROOT, Case, described, estimated, parameters, rate_of, stored
 
 import qcir
@@ -19,17 +22,17 @@ from qcir.backends.figures import draw_at_least
 from qcir.backends.sweep.stored import is_complete, is_under, worst_of
 from qcir.io.files import atomic_write
 
-PAGE, PLOT = ROOT / "docs/figures.md", ROOT / "docs/images/memories.png"
+PAGE, IMAGES = ROOT / "docs/figures.md", ROOT / "docs/images"
 NOISES = ("uniform", "one-type", "measured")
 MOST_QUBITS = 500_000
 
-HEADLINE = Case("n=120,m=9,d=15")
-PESSIMISTIC = HEADLINE._replace(pessimistic=True)
-PIVOT = HEADLINE._replace(target="gross-pivot")
-HOP = (Case("n=72,m=16,d=7"), Case("n=91,m=13,d=13"), HEADLINE)
+SMALL = Case("n=91,m=13,d=13")
+ROBUST = Case("n=110,m=10,d=19,V=4,R=3")
+WORSE_IDLING = tuple(ROBUST._replace(idle_factor=factor) for factor in (5.0, 10.0))
 PAPER = Case("n=33,m=24,d=8,M=2,R=2", example="memory")
-TABLES = {"hop": (*HOP, PESSIMISTIC, PIVOT), "paper": (PAPER,)}
-FLAGS = {PESSIMISTIC: " --pessimistic", PIVOT: " --target gross-pivot"}
+TABLES = {"hop": (SMALL, ROBUST, *WORSE_IDLING), "paper": (PAPER,)}
+OTHER_P = tuple(case._replace(p=p) for case in (PAPER, SMALL) for p in (5e-4, 7.5e-4, 1.25e-3))
+GREY, BLUE, ORANGE, GREEN = "0.55", "#0072b2", "#d55e00", "#009e73"
 
 
 def worst(rows: dict[str, dict]) -> dict | None:
@@ -51,12 +54,13 @@ def cell(rows: dict[str, dict], noise: str) -> str:
 
 
 def table(cases: tuple[Case, ...]) -> str:
-    lines = [["Design", "Overhead", *(f"`{noise}`" for noise in NOISES)]]
+    lines = [["Design", "Overhead", "Round", *(f"`{noise}`" for noise in NOISES)]]
     for case in cases:
         if rows := stored(case):
-            overhead = next(iter(rows.values()))["overhead"]
-            name = f"`{case.design}{FLAGS.get(case, '')}`"
-            lines.append([name, f"{overhead:.1f}", *(cell(rows, noise) for noise in NOISES)])
+            first = worst(rows) or next(iter(rows.values()))
+            factor = f" --idle-factor {case.idle_factor:g}" * (case.idle_factor != 1)
+            sizes = f"{first['overhead']:.1f}", f"{round(first['outer_round_cycles'], -3):,.0f}"
+            lines.append([f"`{case.design}{factor}`", *sizes, *(cell(rows, n) for n in NOISES)])
     if len(lines) == 1:
         return ""
     header, *body = (f"| {' | '.join(line)} |\n" for line in lines)
@@ -81,8 +85,6 @@ def bare(name: str) -> tuple[float, tuple[float, float], float]:
 
 
 def draw() -> None:
-    from matplotlib.figure import Figure
-
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()
 
@@ -106,25 +108,24 @@ def draw() -> None:
                 complete = is_complete(rows.values())
                 interval = row["logical_error_interval"] if complete else None
                 point = row["logical_error_rate"], interval, row["overhead"]
-                text = "" if case.pessimistic else f"d = {parameters(case.design)['d']}"
+                text = f"d = {parameters(case.design)['d']}"
                 mark(*point, text, above, label=labels.pop(complete, None), fmt="o", **style)
 
-    grey, blue, orange = "0.55", "#0072b2", "#d55e00"
-    steps(baselines.surface_code(MOST_QUBITS), "surface code, published fit", color=grey)
+    steps(baselines.surface_code(MOST_QUBITS), "surface code, published fit", color=GREY)
     yoked = baselines.yoked_2d(MOST_QUBITS)
-    steps(yoked, "2D yoked surface code, published fit", color=grey, linestyle=":")
+    steps(yoked, "2D yoked surface code, published fit", color=GREY, linestyle=":")
     bounds = ((p.logical_error_rate, p.overhead) for p in sweep(costs="published").frontier)
-    steps(baselines.pareto(bounds), "the paper's memory, by its bound and costs", color=blue)
+    steps(baselines.pareto(bounds), "the paper's memory, by its bound and costs", color=BLUE)
     label = "no outer code, with published error bars"
     mark(*bare("gross"), "gross", True, label=label, color="black", fmt="s")
     mark(*bare("two-gross"), "two-gross", True, color="black", fmt="s")
-    designs([PAPER], "the paper's memory, compiled and estimated", above=True, color=blue)
-    designs(HOP, "the hop memory, compiled and estimated", color=orange)
-    label = "d = 15 with every instruction rate at the top of its bar"
-    designs([PESSIMISTIC], label, color=orange, markerfacecolor="white")
+    designs([PAPER], "the paper's memory, compiled and estimated", above=True, color=BLUE)
+    designs([SMALL, ROBUST], "the hop memory, compiled and estimated", color=ORANGE)
+    label = "the same, with idling five times worse"
+    designs(WORSE_IDLING[:1], label, above=True, color=ORANGE, markerfacecolor="white")
 
     ticks = [30, 50, 100, 200, 500, 1000, 2000]
-    axes.set(xscale="log", yscale="log", xlim=(1e-9, 1e-26), ylim=(30, 3000))
+    axes.set(xscale="log", yscale="log", xlim=(1e-9, 1e-27), ylim=(30, 3000))
     axes.set_yticks(ticks, map(str, ticks))
     axes.set_yticks([], minor=True)
     axes.set_xlabel("logical errors per logical qubit and syndrome cycle")
@@ -132,7 +133,52 @@ def draw() -> None:
     axes.set_title(f"Memories of at most {MOST_QUBITS:,} qubits, at physical error rate 0.001")
     axes.grid(color="0.92")
     figure.legend(loc="outside lower center", ncols=2, fontsize=8.5, frameon=False)
-    with atomic_write(PLOT, binary=True) as stream:
+    save(figure, "memories.png")
+
+
+def draw_against_p() -> None:
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    axes, ps = figure.subplots(), np.geomspace(3e-4, 1.5e-3, 15).tolist()
+    for name, style in ("gross", ":"), ("two-gross", "-"):
+        target = registry.get("targets", name)
+        idle = [qcir.Options(target=target, p=p).rate_table["idle"] for p in ps]
+        rates, ends = (
+            np.array(values) / target.data_qubits
+            for values in ([r.rate for r in idle], [r.interval for r in idle])
+        )
+        label = f"{name} alone, overhead {bare(name)[2]:.1f}: the published fit and its error bar"
+        axes.plot(ps, rates, color="black", linestyle=style, linewidth=1.2, label=label)
+        axes.fill_between(ps, *ends.T, color="0.88", linewidth=0)
+    models = [Model(SMALL._replace(p=p).options()) for p in ps]
+    for case, colour in (SMALL, GREEN), (ROBUST, ORANGE):
+        design = Design.of(**parameters(case.design))
+        label = f"hop, d = {design.d}, overhead {models[0].overhead(design):.1f}: by a hand count"
+        rates = [model.rate(design) for model in models]
+        axes.plot(ps, rates, color=colour, linestyle="--", linewidth=1.2, label=label)
+    for case, colour in (PAPER, BLUE), (SMALL, GREEN), (ROBUST, ORANGE):
+        cases = [case, *(each for each in OTHER_P if each.design == case.design)]
+        found = sorted(((each.p or 1e-3, stored(each)) for each in cases), key=lambda pair: pair[0])
+        points = [(p, worst(rows)) for p, rows in found if is_complete(rows.values())]
+        if points := [(p, row) for p, row in points if row]:
+            rates = np.array([row["logical_error_rate"] for _, row in points])
+            bars = abs(np.array([row["logical_error_interval"] for _, row in points]).T - rates)
+            name = "the paper's memory" if case is PAPER else "hop"
+            label = f"{name}, d = {parameters(case.design)['d']}, overhead "
+            label += f"{points[0][1]['overhead']:.1f}: estimated"
+            style = {"fmt": "o-" if case is PAPER else "o", "capsize": 3, "markersize": 4}
+            axes.errorbar([p for p, _ in points], rates, bars, color=colour, label=label, **style)
+    ticks = [3e-4, 5e-4, 7.5e-4, 1e-3, 1.5e-3]
+    axes.set(xscale="log", yscale="log", xlabel="physical error rate")
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_xticks([], minor=True)
+    axes.set_ylabel("logical errors per logical qubit and syndrome cycle")
+    axes.grid(color="0.92")
+    figure.legend(loc="outside lower center", ncols=2, fontsize=8, frameon=False)
+    save(figure, "memories-against-p.png")
+
+
+def save(figure: Figure, name: str) -> None:
+    with atomic_write(IMAGES / name, binary=True) as stream:
         figure.savefig(stream, format="png", dpi=120)
 
 
@@ -141,6 +187,7 @@ def write() -> None:
     with atomic_write(PAGE) as stream:
         stream.write(page)
     draw()
+    draw_against_p()
 
 
 if __name__ == "__main__":
@@ -148,7 +195,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--stored", action="store_true", help="take the rows as they are")
     if not parser.parse_args().stored:
-        for case in (case for cases in TABLES.values() for case in cases):
+        for case in (case for cases in (*TABLES.values(), OTHER_P) for case in cases):
             for row in estimated(case):
                 print(described(row), flush=True)
     write()

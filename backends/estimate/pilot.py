@@ -102,7 +102,7 @@ class Pilot:
         batch = Batch(model, policy, seed + self.steps, learning=True, census=census)
         findings = sample(batch).findings
         self.steps += 1
-        self.work += batch.work
+        self.work += float(batch.work)
         self.taken = sorted({*self.taken, *batch.taken})
         self.unsteady = sorted({*self.unsteady, *batch.unsteady})
         if model.most_alike <= policy.slices:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
@@ -122,7 +123,11 @@ class WorstCase(Result):
 
     def _per_qubit_round(self, rate: float | None) -> float | None:
         qubit_rounds = self.logical_qubits * self._mean_timesteps / self.cycle_timesteps
-        return rate * self.blocks / qubit_rounds if qubit_rounds and rate is not None else None
+        if rate is None or not qubit_rounds:
+            return None
+        # A round counts one failure at most, so it is the hazard that is spread over its time.
+        hazard = -math.log1p(-rate) if rate < 1 else math.inf
+        return min(1.0, hazard * self.blocks / qubit_rounds)
 
     @property
     def logical_error_rate(self) -> float | None:

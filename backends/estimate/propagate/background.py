@@ -23,46 +23,42 @@ _LIKELY_DRAWS, _RARER = 8.0, 0.4
 
 
 class Shelf:
-    """What the particles of one batch have put aside. Place 0 has no errors."""
+    """Cosets that particles have put aside, with their counts. Place 0 has no errors."""
 
     def __init__(self) -> None:
         self._store, self._spans = Store(), Cosets.zeros(1).spans
-        self._particles = np.zeros(1, Particle.dtype)
+        self.particles = np.zeros(1, Particle.dtype)
 
-    def swapped(self, ensemble: Ensemble) -> Ensemble:
-        """The particles with the cosets and the counts that they had put aside."""
+    def swapped(self, ensemble: Ensemble, other: Shelf) -> Ensemble:
+        """The particles with what they had on this shelf, and with what they hold on the other."""
         ensemble = ensemble.scaled(1.0)
         particles, places = ensemble.particles, ensemble.particles["shelved"].copy()
-        back, spans = self._particles[places], self._spans[places]
         particles["aside"] = hashed(ensemble)
-        particles["shelved"] = len(self._particles) + np.arange(ensemble.size)
-        self._particles = Particle.joined([self._particles, particles])
-        self._spans = np.vstack([self._spans, cosets.moved_to(self._store, ensemble.cosets)])
+        particles["shelved"] = len(other.particles) + np.arange(ensemble.size)
+        other.particles = Particle.joined([other.particles, particles])
+        other._spans = np.vstack([other._spans, cosets.moved_to(other._store, ensemble.cosets)])
         for name in _COUNTS:
-            particles[name] = back[name]
-        return ensemble.holding(Cosets(self._store, spans)).compact()
-
-    def classes(self, particles: Any) -> Any:
-        """For particles in the background, what their keys were in the focus."""
-        return self._particles["key"][particles["shelved"]] & sum(map(bins.mask, _KEPT))
+            particles[name] = self.particles[name][places]
+        return ensemble.holding(Cosets(self._store, self._spans[places])).compact()
 
 
 class Background:
-    """The bins of one run of nodes in the background.
+    """One run of nodes in the background, whose particles have the focus's cosets on its `shelf`.
 
     Each *class* of key in the focus keeps as many particles as it came with. So the background adds
     little variance of its own, and changes nothing in how the focus spends its samples.
     """
 
-    def __init__(self, shelf: Shelf, ensemble: Ensemble, effort: float) -> None:
-        self._shelf, own = shelf, shelf.classes(ensemble.particles)
+    def __init__(self, ensemble: Ensemble, effort: float) -> None:
+        self.shelf, own = Shelf(), ensemble.particles["key"] & sum(map(bins.mask, _KEPT))
         self._classes, which, self._counts = np.unique(own, return_inverse=True, return_counts=True)
+        self._by_place = np.append(0, which)
         self._masses = np.bincount(which, ensemble.weights * ensemble.particles["tilt"]) + 1e-300
         self._seeking = effort * _LIKELY_DRAWS * np.bincount(which, ensemble.weights)
 
     def mark(self, particles: Any) -> None:
         """Put each one's class in the field of its key that the proposals leave alone."""
-        own = self._classes.searchsorted(self._shelf.classes(particles))
+        own = self._by_place[particles["shelved"]]
         particles["key"] = bins.with_field(particles["key"], bins.PLACE, own)
 
     def keys(self, keys: Any) -> Any:

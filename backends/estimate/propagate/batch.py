@@ -215,11 +215,10 @@ class Visit:
         if outside == bool(self.background):
             return ensemble
         if self.background:
-            self.background = None
-            return self._shelf.swapped(ensemble)
-        ensemble = self._shelf.swapped(self.sort(ensemble))
-        self.background = Background(self._shelf, ensemble, self.batch.policy.effort)
-        return self.sort(ensemble)
+            shelf, self.background = self.background.shelf, None
+            return shelf.swapped(ensemble, self._shelf)
+        self.background = Background(self.sort(ensemble), self.batch.policy.effort)
+        return self.sort(self._shelf.swapped(ensemble, self.background.shelf))
 
     @contextmanager
     def apart(self, floor: float) -> Iterator[None]:

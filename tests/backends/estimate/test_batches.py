@@ -54,3 +54,10 @@ def test_an_interrupted_estimate_goes_on_to_the_same_result(estimated, survives,
         estimated(Sampling(12, seed=5), precision=0.02)
     resumed = estimated(Sampling(12, seed=5), precision=0.02)
     assert (resumed.summary, resumed.modes, len(ran)) == (whole.summary, whole.modes, count)
+
+
+def test_a_pilot_that_runs_out_of_work_still_gives_a_rate(estimated, monkeypatch):
+    usual = estimated(Sampling(16, seed=3))
+    monkeypatch.setattr(pilot, "FAILURES_WANTED", 10**9)
+    monkeypatch.setattr(pilot, "_LONGEST_PILOT", 0)
+    assert estimated(Sampling(16, seed=3)).summary.rate == pytest.approx(usual.summary.rate, 0.3)

@@ -96,6 +96,7 @@ def test_the_oracle_agrees_with_simulate(studies, seed, noise, feature):
     assert found.p_value > 1e-3, found
 
 
+@pytest.mark.slow
 def test_estimates_cover_exact_rates(studies):
     rows = []
     for seed, noise, feature in ESTIMATED:

@@ -162,6 +162,7 @@ repeat 2 { visit(0, 1); visit(2, 1) }
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [3, 4])
 @pytest.mark.parametrize(
     "body", ["mend(data, y)", "if y != zeros(2) { mend(data, look(data, cat)) }"]

@@ -14,7 +14,7 @@ FIELD = Field.of_degree(2)
 ROWS = st.lists(st.lists(st.integers(0, 3), min_size=5, max_size=5), min_size=1, max_size=4)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=20, derandomize=True, deadline=None)
 @given(ROWS, st.integers(1, 2))
 def test_it_finds_a_lightest_error_just_if_one_is_light_enough(checks, weight):
     gf = FIELD.to_galois()

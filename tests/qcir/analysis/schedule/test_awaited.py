@@ -168,6 +168,7 @@ CORRECT = "e = decode(c, Z, y, [0, range(3)]); for i in range(3) { frame X[0,i]^
 BODIES = {"always": CORRECT, "if need be": f"if y != zeros(2) {{ y = look(); {CORRECT} }}"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shot", ["round", "run"])
 @pytest.mark.parametrize("body", BODIES)
 def test_the_engines_agree_with_factories_branches_and_decodes(body, shot):
