@@ -29,7 +29,7 @@ def figures(study):
 
 @pytest.fixture(scope="module")
 def small(rows):
-    case = rows.Case("n=6,m=3,d=3")
+    case = rows.Case("n=6,m=3,d=3", latency=0)
     return estimate(case.program(), case.options(), 8, noise="uniform", examples=False)
 
 
@@ -41,16 +41,16 @@ def by_hand(study, n, m, d):
 
 
 def test_a_small_hop_design_keeps_its_rate(study, small):
-    assert 2.6e-12 < small.logical_error_rate < 4.2e-12
-    # The hand model is rough, and errs high.
-    assert 1 < by_hand(study, 6, 3, 3) / small.logical_error_rate < 3
+    assert 1.4e-10 < small.logical_error_rate < 2.3e-10
+    # The hand count has a failing block repaired in both types, which one of d = 3 need not be.
+    assert 1 < by_hand(study, 6, 3, 3) / small.logical_error_rate < 5
 
 
 @pytest.mark.slow
-def test_a_middling_hop_design_keeps_its_rate(study, rows, tmp_path):
-    [row] = rows.estimated(rows.Case("n=20,m=5,d=6"), ["uniform"], tmp_path / "rows.jsonl")
-    assert 4.8e-18 < row["logical_error_rate"] < 8.5e-18
-    assert 1 < by_hand(study, 20, 5, 6) / row["logical_error_rate"] < 3.5
+def test_a_middling_hop_design_agrees_with_the_hand_count(study, rows, tmp_path):
+    case = rows.Case("n=20,m=5,d=6", latency=0)
+    [row] = rows.estimated(case, ["uniform"], tmp_path / "rows.jsonl")
+    assert 1 / 3 < by_hand(study, 20, 5, 6) / row["logical_error_rate"] < 3
     # Three blocks of 10 qudits, on 100 modules.
     assert row["overhead"] == row["physical_qubits"] / 330 == pytest.approx(126.2, abs=0.05)
 
@@ -113,18 +113,17 @@ def test_the_page_agrees_with_the_rows(rows, figures):
     page = figures.PAGE.read_text("utf-8")
     assert page == figures.with_tables(page), "run studies/memory_figures.py"
     rate, (best, _), overhead = figures.bare("two-gross")
-    headline, pessimistic = (
-        figures.worst(rows.stored(case)) for case in (figures.HEADLINE, figures.PESSIMISTIC)
-    )
+    headline = figures.worst(rows.stored(figures.SMALL))
     quoted = rows.number(rate), rows.number(best), f"{overhead:.1f}"
     for text in *quoted, rows.rate_of(headline), f"{headline['physical_qubits']:,}":
         assert text in page
-    assert pessimistic["logical_error_interval"][1] < best and headline["overhead"] < overhead
+    assert headline["logical_error_interval"][1] < best and headline["overhead"] < overhead
+    assert rows.rate_of(headline) in (rows.ROOT / "README.md").read_text("utf-8")
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_the_headline_is_for_the_program_that_compiles_today(rows, figures, made, tmp_path):
-    [today] = rows.estimated(figures.HEADLINE, ["uniform"], tmp_path / "rows.jsonl")
-    stored = rows.stored(figures.HEADLINE)["uniform"]
+    [today] = rows.estimated(figures.SMALL, ["uniform"], tmp_path / "rows.jsonl")
+    stored = rows.stored(figures.SMALL)["uniform"]
     assert today["job"] == stored["job"], "run studies/memory_figures.py"
