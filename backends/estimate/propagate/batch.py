@@ -211,9 +211,9 @@ class Visit:
         for point in self.points[node].values():
             point.revisited()
         outside = node < len(owners) and owners[node] != self.focus
-        self.batch.quiet = not outside if self.warming else self.batch.quiet
         if outside == bool(self.background):
             return ensemble
+        self.batch.quiet = not outside if self.warming else self.batch.quiet
         if self.background:
             shelf, self.background = self.background.shelf, None
             return shelf.swapped(ensemble, self._shelf)

@@ -218,8 +218,8 @@ def excursion(
         returns.append((count, away.variant_weights[back], times[back]))
         moves += [(count, away.weights[resting], times[resting])] * bool(resting.any())
         if count == 1:
-            exact = back & (away.weights > homes.weights[own] / 2)
-            paces[own[exact]] = times[exact]
+            likeliest = back & (away.weights > homes.weights[own] / 2)
+            paces[own[likeliest]] = times[likeliest]
         visited += [] if by_age is None else [away.scaled(by_age[1][count - 1]).compact()]
         if not (away := away.take(~back & ~resting)).size:
             break
@@ -229,6 +229,7 @@ def excursion(
     half, visit.findings, pace = len(errors) // 2, outer, float(time[0] / turns[0])
     weights = np.concatenate([1e-300 * AT_ONCE[0], *(weights for _, weights, _ in returns)])
     delays = np.concatenate([[0], *(times - age * pace for age, _, times in returns)])
+    paces = paces[paces < np.inf]
     later = sum((age - 1) * back[:, 0].sum() for age, back, _ in returns)
     return Excursion(
         *(found, exits, Ensemble.joined(moved), Ensemble.joined(visited), turns, pace),
@@ -238,6 +239,6 @@ def excursion(
         moved_at={age: float(weights.sum()) for age, weights, _ in moves},
         length=1 + later / homes.weights.sum(),
         delays=binned(weights, delays),
-        paces=paces[paces < np.inf] + pace - np.append(paces[paces < np.inf], pace)[0],
+        paces=pace + paces - paces[:1],
         longest_move=max((times.max() - age * pace for age, _, times in moves), default=0),
     )

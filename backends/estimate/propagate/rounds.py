@@ -77,7 +77,7 @@ def _warmed(visit: Visit, turn: Turn, home: Ensemble) -> Ensemble:
     An excursion ends once the focus is back, so the next starts beside such errors too.
     """
     with visit.apart(visit.floor):
-        visit.warming = True
+        visit.warming = visit.batch.quiet = True
         warm = visit.merged(restarted(turn(home.scaled(1.0))[0]))
         visit.warming = visit.batch.quiet = False
     warm = warm.take(hashed(warm) == hashed(home)[0])
