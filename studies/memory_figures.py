@@ -25,13 +25,14 @@ from qcir.io.files import atomic_write
 PAGE, IMAGES = ROOT / "docs/figures.md", ROOT / "docs/images"
 NOISES = ("uniform", "one-type", "measured")
 MOST_QUBITS = 500_000
+MOST_P = 1.25e-3  # Above it, blanks restart so often that the hand count no longer holds.
 
 SMALL = Case("n=91,m=13,d=13")
 ROBUST = Case("n=110,m=10,d=19,V=4,R=3")
 WORSE_IDLING = tuple(ROBUST._replace(idle_factor=factor) for factor in (5.0, 10.0))
 PAPER = Case("n=33,m=24,d=8,M=2,R=2", example="memory")
 TABLES = {"hop": (SMALL, ROBUST, *WORSE_IDLING), "paper": (PAPER,)}
-OTHER_P = tuple(case._replace(p=p) for case in (PAPER, SMALL) for p in (5e-4, 7.5e-4, 1.25e-3))
+OTHER_P = tuple(case._replace(p=p) for case in (PAPER, SMALL) for p in (5e-4, 7.5e-4, MOST_P))
 GREY, BLUE, ORANGE, GREEN = "0.55", "#0072b2", "#d55e00", "#009e73"
 
 
@@ -138,7 +139,7 @@ def draw() -> None:
 
 def draw_against_p() -> None:
     figure = Figure(figsize=(8, 5), layout="constrained")
-    axes, ps = figure.subplots(), np.geomspace(3e-4, 1.5e-3, 15).tolist()
+    axes, ps = figure.subplots(), np.geomspace(3e-4, MOST_P, 15).tolist()
     for name, style in ("gross", ":"), ("two-gross", "-"):
         target = registry.get("targets", name)
         idle = [qcir.Options(target=target, p=p).rate_table["idle"] for p in ps]
@@ -167,7 +168,7 @@ def draw_against_p() -> None:
             label += f"{points[0][1]['overhead']:.1f}: estimated"
             style = {"fmt": "o-" if case is PAPER else "o", "capsize": 3, "markersize": 4}
             axes.errorbar([p for p, _ in points], rates, bars, color=colour, label=label, **style)
-    ticks = [3e-4, 5e-4, 7.5e-4, 1e-3, 1.5e-3]
+    ticks = [3e-4, 5e-4, 7.5e-4, 1e-3, MOST_P]
     axes.set(xscale="log", yscale="log", xlabel="physical error rate")
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set_xticks([], minor=True)

@@ -44,8 +44,8 @@ def test_every_example_replays_where_blocks_pass_through_the_same_rows(root, mon
     tried = []
     monkeypatch.setattr(examples.Replays, "_replayed", spy)
     monkeypatch.setattr(examples, "_EXAMPLES", 1)
-    sizes = {"n": 5, "m": 4, "d": 3, "V": 2, "M": 2, "R": 1}
-    estimate(qcir.load(root / "examples/hop_memory.qcir", sizes), OPTIONS, 8, noise="uniform")
+    sizes = {"n": 5, "m": 4, "d": 3, "V": 2, "R": 1}
+    estimate(qcir.load(root / "benchmarks/blank_memory.qcir", sizes), OPTIONS, 8, noise="uniform")
     # Two errors tie with nine others, so the decoder happens to be right one time in ten.
     assert len(tried) >= 10 and tried.count(None) <= len(tried) / 5
 
