@@ -267,8 +267,12 @@ def test_a_state_that_slows_a_long_loop_for_good_is_not_complete():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("turns", "idle"), [(101, 1e-9), (101, 2.5e-5), (10**5, 1e-11)])
-def test_faults_in_different_turns_of_a_long_loop_are_binomial(turns, idle):
+@pytest.mark.parametrize(
+    ("turns", "idle", "within"),
+    # The second has the bias that the manual gives for a loop that is barely long.
+    [(101, 1e-9, 0.02), (101, 2.5e-5, 0.08), (401, 6e-6, 0.03), (10**5, 1e-11, 0.04)],
+)
+def test_faults_in_different_turns_of_a_long_loop_are_binomial(turns, idle, within):
     body = f"""count = gf(1)
         repeat {turns} {{
             prepare Z [0, 0]; idle [0, 0] for 1000; wrong = readout Z [0, 0]
@@ -276,7 +280,7 @@ def test_faults_in_different_turns_of_a_long_loop_are_binomial(turns, idle):
         }}
         require count != t^6"""
     truth = binom.sf(5, turns, -math.expm1(-1000 * idle) * 255 / 256)
-    assert_near(truth, loaded(8, "1 x 1", body), idle, within=0.04)
+    assert_near(truth, loaded(8, "1 x 1", body), idle, within=within)
 
 
 def test_a_failure_that_comes_only_after_several_rests_is_followed():
