@@ -134,7 +134,8 @@ def test_a_memory_fails_when_two_of_three_copies_flip():
     p = -math.expm1(-0.2) / 2
     assert_rate(result, 3 * p**2 - 2 * p**3)
     assert (result.shots, result.causes["time-like"]) == (30_001, 0)
-    assert result.logical_error_rate == pytest.approx(result.failure_rate / 1e6, rel=1e-3)
+    hazard = -math.log1p(-result.failure_rate)
+    assert result.logical_error_rate == pytest.approx(hazard / 1e6, rel=1e-3)
     assert_rate(
         simulate(qcir.loads(COPIES), options(idle=2e-7), 10_000, shot="run", noise="uniform"),
         0.0232,

@@ -1,6 +1,7 @@
 """A cycle time, and the results that it gives in seconds."""
 
 import json
+import math
 
 import attrs
 import pytest
@@ -51,7 +52,7 @@ def test_a_memory_is_given_in_seconds(cli, tmp_path, command):
     found = json.loads(cli(*flags, "--json")[1])
     assert found["duration_seconds"] == pytest.approx(found["outer_round_cycles"] * 2e-3)
     assert 20 < found["duration_seconds"] < 21
-    each_second = found["failure_rate"] / found["duration_seconds"]
+    each_second = -math.log1p(-found["failure_rate"]) / found["duration_seconds"]
     assert found["logical_errors_per_second"] == pytest.approx(each_second) and each_second
     shown = cli(*flags)[1]
     assert "per logical qubit and second" in shown and "seconds, at 2000 us a cycle" in shown
