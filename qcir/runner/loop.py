@@ -143,7 +143,7 @@ def run(job: Job, sampling: Sampling) -> Tally:
     with ExitStack() as stack:
         ledger = None
         if sampling.csv is not None:
-            # A file that nobody asked for may be in use, by the same command.
+            # A file that nobody asked for may be in use by the same command, now or later.
             with suppress(*[QcirError] * sampling.unasked):
                 ledger = stack.enter_context(closing(Ledger(sampling.csv)))
         if ledger:
@@ -169,8 +169,13 @@ def run(job: Job, sampling: Sampling) -> Tally:
         try:
             for batch in _batches(job, sampling):
                 tally = next(results) if is_new(batch) else stored[batch.number]
-                if ledger:
-                    ledger.record(batch.number, tally)
+                try:
+                    if ledger:
+                        ledger.record(batch.number, tally)
+                except QcirError:
+                    if not sampling.unasked:
+                        raise
+                    ledger = None
                 total += tally
                 reused += 0 if is_new(batch) else tally.shots
                 done = max(total.failures / (sampling.max_failures or math.inf), job.done(total))

@@ -16,7 +16,7 @@ HEAD = "qcir 1\nfield GF(2^3)\ngrid 2 x 2\n"
 
 # The time on screen for each kind, from the pixels and the boxes together.
 DRAWN = """(() => {
-    const KINDS = ["half", "whole", "inter", "shift", "idle", "wait"];
+    const KINDS = ["half", "whole", "inter", "shift", "prepare", "readout", "idle", "wait"];
     const {times, boxes, scale, shared} = page.timeline.picture;
     const sums = Object.fromEntries(KINDS.map((kind) => [kind, 0]));
     times.forEach((time, i) => (sums[KINDS[i % KINDS.length]] += (time * shared) / scale));
@@ -43,8 +43,13 @@ def test_the_timeline_draws_every_instruction_that_cost_counts(browser, accounti
     if accounting == "full":
         assert drawn["shift"] == pytest.approx(counted.counts["shift"] * target.shift_timesteps)
         assert drawn["wait"] == pytest.approx(counted.idle_cycles * target.cycle_timesteps)
+        for kind, lasts in (
+            ("prepare", target.prepare_timesteps),
+            ("readout", target.readout_timesteps),
+        ):
+            assert drawn[kind] == pytest.approx(counted.ends[kind] * lasts)
     else:
-        assert drawn["shift"] == 0
+        assert drawn["shift"] == drawn["prepare"] == drawn["readout"] == 0
     assert browser.run("page.timeline.picture.times.every((time) => time < 1 + 1e-6)")
     assert "narrower than a pixel" in browser.text("#timeline")
     assert not browser.problems()
@@ -221,7 +226,8 @@ LARGE = "qcir 1\nfield GF(2^3)\ngrid 70 x 9\nfor r in range(70) { idle [r, range
     ids=["empty", "instant", "endless", "doubling", "recursive", "long", "lanes", "grid"],
 )
 def test_extreme_programs_are_drawn_and_say_what_is_left_out(browser, text, said):
-    browser.open(report(qcir.loads(text)))
+    # Only with this accounting does a preparation take no time.
+    browser.open(report(qcir.loads(text), qcir.Options(accounting="paper")))
     assert said in browser.text("main")
     browser.run("page.timeline.zoom(1e-3); page.timeline.zoom(1e-30)")
     browser.click("#timeline canvas")

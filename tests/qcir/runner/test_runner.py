@@ -15,6 +15,7 @@ from qcir.cli.flags import option_flags
 from qcir.cli.sampling_flags import sampling_flags
 from qcir.errors import QcirError
 from qcir.runner import Sampling, binomial_interval, run
+from qcir.runner.results_file import open_locked
 
 # Workers import a job by name, so it needs a module of its own.
 COINS = """
@@ -125,6 +126,28 @@ def test_foreign_and_damaged_files_are_refused_untouched(coins, tmp_path):
         assert path.read_text() == text
     with pytest.raises(QcirError, match="cannot write"):
         run(coins.Coins(), Sampling(50, csv=tmp_path / "missing" / "results.csv"))
+
+
+@pytest.mark.parametrize("taken_at", [0, 1, 3])
+def test_a_file_of_our_own_is_given_up_whenever_another_run_takes_it(coins, tmp_path, taken_at):
+    """Runs of one command share such a file, and the first to finish deletes it."""
+    path, held = tmp_path / "own.csv", []
+
+    def take():
+        path.unlink(missing_ok=True)
+        held.append(open_locked(path))
+
+    class Interrupted(coins.Coins):
+        def done(self, total):
+            if total.shots >= 100 * taken_at and not held:
+                take()
+            return 0.0
+
+    if not taken_at:
+        take()
+    total = run(Interrupted(), Sampling(900, csv=path, resume=True, unasked=True))
+    held[0].close()
+    assert total == run(coins.Coins(), Sampling(900))
 
 
 def test_a_killed_worker_loses_nothing(coins, tmp_path):
