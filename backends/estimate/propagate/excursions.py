@@ -23,7 +23,7 @@ MOST_TURNS = 400
 """An excursion is cut off after so many turns."""
 _MIXED = 0.01
 """If this share of the runs is still away by then, they have long forgotten their start."""
-_FEWEST_DRAWS = 5
+_FEWEST_DRAWS, _BALANCED = 5, 0.01
 _LONGEST_CYCLE = 64
 _KIND = sum(map(bins.mask, (bins.DAMAGE, bins.TYPES, bins.VALUES, bins.HERALDS)))
 
@@ -51,6 +51,7 @@ class Excursion(NamedTuple):
         delays: How much longer than their turns' mean the excursions took that came back.
         paces: That of each home, as far as its likeliest turn tells it from the others'.
         longest_move: The greatest such delay of an excursion that moved.
+        imbalance: For each home, the weight that sampling has added or lost.
     """
 
     findings: Findings
@@ -67,6 +68,7 @@ class Excursion(NamedTuple):
     delays: Distribution
     paces: Floats
     longest_move: float
+    imbalance: Floats
 
 
 def restarted(ensemble: Ensemble) -> Ensemble:
@@ -145,23 +147,34 @@ def kinds_of(visit: Visit, ensemble: Ensemble) -> Words:
     return visit.sort(ensemble).particles["key"] & _KIND  # type: ignore[no-any-return]
 
 
-def by_home(visit: Visit, homes: Ensemble, particles: Any) -> Floats:
+def by_home(visit: Visit, homes: Ensemble, particles: Any, imbalance: Floats) -> Floats:
     """For each home, the weight of those particles that come from it, over its own weight.
 
-    Where the sample is too thin for that, a home shares what is sampled with those of its kind, or
-    failing that with all.
+    That is exact if the home's weight is all accounted for. Otherwise, where the sample is too
+    thin, a home shares what is sampled with those of its kind, or failing that with all.
     """
-    own, sampled = particles["home"], particles["weight"] * particles["sampled"]
+    own, mean = particles["home"], particles["weight"].sum() / homes.weights.sum()
+    thin = imbalance > _BALANCED * mean * homes.weights
+    sampled = particles["weight"] * particles["sampled"] * thin[own]
     exact = np.bincount(own, particles["weight"] - sampled, homes.size) / homes.weights
     if not (total := sampled.sum()):
         return exact
-    shared = np.full(homes.size, total / homes.weights.sum())
-    enough = _FEWEST_DRAWS * (sampled / total) @ (sampled / total) * homes.weights.sum()
+    sharing = homes.weights * thin
+    shared = np.full(homes.size, total / sharing.sum())
+    enough = _FEWEST_DRAWS * (sampled / total) @ (sampled / total) * sharing.sum()
     for groups in np.unique(kinds_of(visit, homes), return_inverse=True)[1], np.arange(homes.size):
-        weights = np.bincount(groups, homes.weights)
-        means = np.bincount(groups[own], sampled, len(weights)) / weights
+        weights = np.bincount(groups, sharing)
+        means = np.bincount(groups[own], sampled, len(weights)) / weights.clip(1e-300)
         shared = np.where(weights[groups] > enough, means[groups], shared)
-    return exact + shared  # type: ignore[no-any-return]
+    return exact + shared * thin  # type: ignore[no-any-return]
+
+
+def _imbalance(size: int, before: Any, after: Any, findings: Findings) -> Floats:
+    """By home, how far the particles and findings of a turn are from the weight that began it."""
+    after = np.concatenate([after, findings.particles])
+    began, ended = (np.bincount(p["home"], p["weight"], size) for p in (before, after))
+    restarts = sum(weights[:, 0].sum() for weights, _ in findings.restarts)
+    return abs(began * (1 - restarts / began.sum()) - ended)  # type: ignore[no-any-return]
 
 
 def mean_ratios(particles: Any) -> Floats:
@@ -198,12 +211,14 @@ def excursion(
     states, signs = hashed(homes).copy(), homes.particles["signs"]
     away, moved, visited = restarted(homes), [homes.take([])], [homes.take([])]
     (turns, time), past, errors = np.zeros((2, VARIANTS)), 0.0, list[float]()
-    rests = _Rests(visit, turn)
+    rests, imbalance = _Rests(visit, turn), np.zeros(homes.size)
     returns, moves, paces = list[_Ending](), list[_Ending](), np.full(homes.size, np.inf)
     for count, factor in enumerate(np.ones(MOST_TURNS) if by_age is None else by_age[0], 1):
         weight, visit.findings = factor * away.variant_weights.sum(axis=0), Findings()
-        began = _mean_times(away)
+        began, before = _mean_times(away), away.particles.copy()
         away, left = turn(away)
+        after = np.concatenate([each.particles for each in (away, *left.values())])
+        imbalance += _imbalance(homes.size, before, after, visit.findings)
         found.add(visit.findings, factor)
         exits += [(to, each.scaled(factor)) for to, each in left.items()]
         turns += weight
@@ -241,4 +256,5 @@ def excursion(
         delays=binned(weights, delays),
         paces=pace + paces - paces[:1],
         longest_move=max((times.max() - age * pace for age, _, times in moves), default=0),
+        imbalance=imbalance,
     )

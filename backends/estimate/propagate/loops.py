@@ -112,11 +112,12 @@ class _Steady:
         gone = [found.findings.particles, moved.particles]
         gone += [left.particles for _, left in found.exits]
         restarts = sum(weights[:, 0].sum() for weights, _ in found.findings.restarts)
-        leaving = (by_home(visit, homes, np.concatenate(gone)) + restarts / total) / length
+        leaving = by_home(visit, homes, np.concatenate(gone), found.imbalance)
+        leaving = (leaving + restarts / total) / length
         self._leaving = float(np.average(leaving, weights=homes.weights))
         # Homes that are left at nearly the same rate share the work.
-        steps, which = np.unique(np.round(200 * np.log1p(count * leaving)), return_inverse=True)
-        turns, lasts = zip(*(self._stay(math.expm1(s / 200) / count) for s in steps), strict=True)
+        steps, which = np.unique(np.round(1e3 * np.log1p(count * leaving)), return_inverse=True)
+        turns, lasts = zip(*(self._stay(math.expm1(s / 1e3) / count) for s in steps), strict=True)
         spent = np.array(turns) / length
         factors = spent.sum(axis=1)[which]
 

@@ -40,13 +40,13 @@ def _leaving(
         moved = found.moved
         healed = hashed(moved) == clean
         other = ~healed & (kinds_of(visit, moved) != kinds[moved.particles["home"]])
-        leaving = by_home(visit, even, moved.particles[healed | other])
+        leaving = by_home(visit, even, moved.particles[healed | other], found.imbalance)
         if found.cut:
             return None
         if leaving.min() > _RESOLUTION * floor or floor <= lowest:
             lost = np.concatenate([moved.particles[other], found.findings.particles])
             changes = mean_ratios(moved.particles[healed | other])
-            return leaving, by_home(visit, even, lost), changes
+            return leaving, by_home(visit, even, lost, found.imbalance), changes
         floor = max(lowest, floor * _DEEPER)
 
 

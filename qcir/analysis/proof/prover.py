@@ -10,6 +10,7 @@ until its state recurs. With mixed measurements, `Signs` supplies each outcome's
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple, assert_never
 
@@ -226,7 +227,7 @@ class Prover:
                 summary.signs = run.signs
                 parameters = [Linear.of(-1 - i) for i in range(routine.parameters)]
                 summary.results = self._body(routine, parameters, summary, base)
-                _compact(summary, 0)
+                _compact(summary)
                 self._summaries[key] = summary
         run.signs = summary.signs
         forms = {-1 - i: form for i, form in enumerate(given)}
@@ -268,19 +269,23 @@ def limit_turns(op: ir.Repeat | ir.While, states: int) -> None:
         )
 
 
-def _compact(run: Run, earlier: int) -> None:
-    """Number the random variables after `earlier` that still matter without gaps."""
-    forms = [*run.readings.values(), *run.results]
-    kept = sorted({value for form in forms for value, _ in form.terms if value > earlier})
-    numbers = {value: earlier + 1 + i for i, value in enumerate(kept)}
+def _renumber(run: Run, earlier: int, kept: Iterable[int]) -> None:
+    """Give these random variables the numbers after `earlier`, in order."""
+    numbers = {value: number for number, value in enumerate(kept, earlier + 1)}
 
     def renumbered(form: Linear) -> Linear:
-        terms = tuple([(numbers.get(v, v), c) for v, c in form.terms])
+        terms = tuple(sorted([(numbers.get(v, v), c) for v, c in form.terms]))
         return form if terms == form.terms else Linear(terms, form.constant)
 
     run.readings = {key: renumbered(form) for key, form in run.readings.items()}
     run.results = list(map(renumbered, run.results))
-    run.randoms = earlier + len(kept)
+    run.randoms = earlier + len(numbers)
+
+
+def _compact(run: Run) -> None:
+    """Number the random variables that still matter without gaps."""
+    forms = [*run.readings.values(), *run.results]
+    _renumber(run, 0, sorted({value for form in forms for value, _ in form.terms if value > 0}))
 
 
 def make_canonical(run: Run, earlier: int, held: Iterable[Linear] = ()) -> list[Linear]:
@@ -291,25 +296,27 @@ def make_canonical(run: Run, earlier: int, held: Iterable[Linear] = ()) -> list[
     """
     extra = {(ir.Module(_PAST_THE_GRID, index), ""): form for index, form in enumerate(held)}
     run.readings.update(extra)
-    taken = run.randoms
-    keys = sorted(run.readings)
-    holders: dict[int, set[Reading]] = {}
-    for key in keys:
-        for value, _ in run.readings[key].terms:
-            holders.setdefault(value, set()).add(key)
-    for key in keys:
+    holders: dict[int, list[Reading]] = defaultdict(list)
+    for key, form in run.readings.items():
+        for value, _ in form.terms:
+            holders[value].append(key)
+    taken: dict[int, None] = {}
+    for key in sorted(run.readings):
         form = run.readings[key]
-        free = [term for term in form.terms if earlier < term[0] <= taken]
+        free = [term for term in form.terms if term[0] > earlier and term[0] not in taken]
         if not free:
             continue
         value, coefficient = free[-1]
-        # This sum is zero by the new variable's definition, so multiples of it remove `value`.
-        zero = Linear.combination(run.field, [(1, form), (1, run.random())])
-        changed = holders.pop(value)
-        for other in changed:
+        taken[value] = None
+        if form == (variable := Linear.of(value)):
+            continue
+        # The variable now stands for the form. Multiples of this sum put that for its old meaning.
+        change, changed = Linear.combination(run.field, [(1, form), (1, variable)]), []
+        for other in set(holders[value]):
             if present := dict(run.readings[other].terms).get(value):
-                run.add(other, run.field.divide(present, coefficient), zero)
-        for number, _ in zero.terms:
-            holders.setdefault(number, set()).update(changed)
-    _compact(run, earlier)
+                run.add(other, run.field.divide(present, coefficient), change)
+                changed.append(other)
+        for number, _ in free[:-1]:
+            holders[number] += changed
+    _renumber(run, earlier, taken)
     return [run.readings.pop(key) for key in extra]

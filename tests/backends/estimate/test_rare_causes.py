@@ -269,8 +269,7 @@ def test_a_state_that_slows_a_long_loop_for_good_is_not_complete():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("turns", "idle", "within"),
-    # The second has the bias that the manual gives for a loop that is barely long.
-    [(101, 1e-9, 0.02), (101, 2.5e-5, 0.08), (401, 6e-6, 0.03), (10**5, 1e-11, 0.04)],
+    [(101, 1e-9, 0.02), (101, 2.5e-5, 0.02), (401, 6e-6, 0.02), (10**5, 1e-11, 0.04)],
 )
 def test_faults_in_different_turns_of_a_long_loop_are_binomial(turns, idle, within):
     body = f"""count = gf(1)
@@ -281,6 +280,20 @@ def test_faults_in_different_turns_of_a_long_loop_are_binomial(turns, idle, with
         require count != t^6"""
     truth = binom.sf(5, turns, -math.expm1(-1000 * idle) * 255 / 256)
     assert_near(truth, loaded(8, "1 x 1", body), idle, within=within)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("degree", [2, 8])
+def test_a_rare_state_that_is_never_left_does_not_leak_as_the_common_ones_do(degree):
+    body = """state = gf(1)
+        repeat 1000 {
+            prepare Z [0, 0]; idle [0, 0] for 3000000; often = readout Z [0, 0]
+            prepare Z [0, 0]; idle [0, 0] for 1; seldom = readout Z [0, 0]
+            if often != 0 and state != 0 { state = t if state == 1 else gf(1) }
+            if seldom != 0 { state = gf(0) }
+        }
+        require state != 0"""
+    assert_near(1000e-9 * (1 - 0.5**degree), loaded(degree, "1 x 1", body), 1e-9, within=0.05)
 
 
 def test_a_failure_that_comes_only_after_several_rests_is_followed():
