@@ -83,8 +83,9 @@ class Decoder:
         self, syndrome: Vector, erased: Vector, weight: int, seed: int, soft: Sequence[float] | None
     ) -> Answers:
         """All of them where they are few, and otherwise a sample. The error has about `weight`."""
-        checks = len(self.checks)
-        few = weight < checks or not self.separable or math.comb(self.length, checks) < _MOST_LISTED
+        spare = len(self.checks) - (weight := min(weight, len(self.checks)))
+        many = math.comb(self.length, weight) >= _MOST_LISTED * self.code.field.order**spare
+        few = not (many and self.separable)
         try:
             if few and not self.own and soft is None:
                 return self._listed(syndrome, erased)

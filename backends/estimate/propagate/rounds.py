@@ -81,6 +81,8 @@ def _warmed(visit: Visit, turn: Turn, home: Ensemble) -> Ensemble:
         warm = visit.merged(restarted(turn(home.scaled(1.0))[0]))
         visit.warming = visit.batch.quiet = False
     warm = warm.take(hashed(warm) == hashed(home)[0])
+    # A replay starts with the excursion's first round.
+    warm.particles["history"] = warm.particles["since"] = 0
     return warm.reweighted(1 / warm.variant_weights.sum(axis=0)) if warm.size else home
 
 

@@ -37,7 +37,8 @@ def test_an_example_has_a_fault_on_the_line_that_its_mode_blames(seed):
 
 
 @pytest.mark.slow
-def test_every_example_replays_where_blocks_pass_through_the_same_rows(root, monkeypatch):
+@pytest.mark.parametrize("file", ["benchmarks/blank_memory.qcir", "examples/hop_memory.qcir"])
+def test_every_example_replays_where_blocks_pass_through_the_same_rows(root, monkeypatch, file):
     def spy(*arguments, real=examples.Replays._replayed):
         tried.append(real(*arguments))
 
@@ -45,7 +46,7 @@ def test_every_example_replays_where_blocks_pass_through_the_same_rows(root, mon
     monkeypatch.setattr(examples.Replays, "_replayed", spy)
     monkeypatch.setattr(examples, "_EXAMPLES", 1)
     sizes = {"n": 5, "m": 4, "d": 3, "V": 2, "R": 1}
-    estimate(qcir.load(root / "benchmarks/blank_memory.qcir", sizes), OPTIONS, 8, noise="uniform")
+    estimate(qcir.load(root / file, sizes), OPTIONS, 2, noise="uniform")
     # Two errors tie with nine others, so the decoder happens to be right one time in ten.
     assert len(tried) >= 10 and tried.count(None) <= len(tried) / 5
 
