@@ -12,7 +12,6 @@ import sys
 
 from qcir.backends.bound.designs.search import sweep
 from qcir.compiler.options import Options
-from qcir.hardware.rates import KINDS
 from qcir.io.tables import Table
 
 COMPILERS = [("shifted", "gross"), ("shifted", "gross-pivot"), ("batched", "gross")]
@@ -64,8 +63,11 @@ def main():
     header = ["costs", "accounting", "rates", "crossover", "95%", "n, m, d, M, R", "overhead"]
     results = [published, *compiled.values(), *ours, *morphing, *quiet]
     print(Table("Crossover with two-gross, seed 0", header, [row(result) for result in results]))
-    moved = [[*row(r)[:2], *r.crossover_sensitivity.values()] for r in (published, paper, full)]
-    print(Table("The crossover with one rate doubled", ["costs", "accounting", *KINDS], moved))
+    kinds = list(full.crossover_sensitivity)
+    moved = [
+        [*row(r)[:2], *map(r.crossover_sensitivity.get, kinds)] for r in (published, paper, full)
+    ]
+    print(Table("The crossover with one rate doubled", ["costs", "accounting", *kinds], moved))
     times = [[" ".join(flags), command_seconds(*flags)] for flags in ([], ["--costs", "published"])]
     print(Table("qcir sweep, with warm caches", ["flags", "CPU seconds"], times))
     if plot:

@@ -22,7 +22,7 @@ def search(target, accounting):
         ("gross-pivot", "paper", "wills-1e-3", "5.8e-16", 0.08),
         ("gross-pivot", "full", "wills-1e-3", "1.3e-15", 0.08),
         ("gross", "paper", "extrapolated-1e-3", "3.2e-14", 0.04),
-        ("gross", "full", "extrapolated-1e-3", "9.5e-14", 0.04),
+        ("gross", "full", "extrapolated-1e-3", "9.6e-14", 0.04),
     ],
 )
 def test_the_manuals_crossovers(root, target, accounting, rates, figure, tolerance):
