@@ -49,6 +49,10 @@ def _moved(key: _Key, row: int) -> _Key:
     return key[0], key[1], key[2].moved(row)
 
 
+def _fewest_faults(found: Sample) -> float:
+    return float(min(found.findings.particles["struck"], default=math.inf))
+
+
 class Replays:
     """Runs batches that keep their faults' values, and has the simulator confirm their failures."""
 
@@ -179,26 +183,28 @@ class Replays:
             )
             yield attrs.evolve(mode, example=example.example) if example else mode
 
-    def _lightest_in(self, batch: Batch, found: Sample, fewer_than: float) -> FailingSet | None:
-        failures = found.findings.failures
+    def _lightest_in(self, batch: Batch, found: Sample) -> FailingSet | None:
+        """One of the failures with the fewest faults, if the simulator confirms any."""
+        failures, fewest = found.findings.failures, _fewest_faults(found)
         listed = [
-            (int(count), -float(weight), number, index)
+            (number, int(index), float(failure.particles["weight"][index]))
             for number, failure in enumerate(failures)
-            for index, (count, weight) in enumerate(
-                failure.particles[["struck", "weight"]].tolist()
-            )
-            if count < fewer_than
+            for index in np.flatnonzero(failure.particles["struck"] == fewest)
         ]
-        for count in sorted({count for count, *_ in listed}):
-            own = sorted(each[1:] for each in listed if each[0] == count)[:_TRIES]
-            chosen = named(batch, failures, [(number, index, 0.0) for _, number, index in own])
-            if replayed := self._first_replayed(batch, found, list(chosen)):
+        # The likeliest may take more rounds than `inject` runs, so the earliest are tried too.
+        for own in sorted(listed, key=lambda each: -each[2]), listed:
+            tried = list(named(batch, failures, own[:_TRIES]))
+            if replayed := self._first_replayed(batch, found, tried):
                 return replayed
         return None
 
     def lightest(self) -> FailingSet | None:
-        """The fewest faults that fail, among the usual failures and in a search for fewer."""
-        if not (best := self._lightest_in(*self._usual, math.inf)) or best.faults == 1:
+        """The fewest faults that fail, among the usual failures and in a search for fewer.
+
+        None if those cannot be replayed, since a heavier set would overstate the distance.
+        """
+        best, fewest = self._lightest_in(*self._usual), _fewest_faults(self._usual[1])
+        if fewest == math.inf or (best and best.faults == 1):
             return best
         policy = attrs.evolve(
             self._policy,
@@ -206,12 +212,8 @@ class Replays:
             effort=self._policy.effort * _SEARCH_EFFORT,
             budgets={},
         )
-        census, most = Census(_SEARCH_CENSUS), best.faults - 1
+        census, most = Census(_SEARCH_CENSUS), best.faults - 1 if best else int(fewest)
         batch = Batch(self._model, policy, self._seed, tagged=True, census=census, most_faults=most)
         found = sample(batch)
         self.searched_rate = found.findings.rate
-        best = self._lightest_in(batch, found, best.faults) or best
-        failures = (*found.findings.failures, *self._usual[1].findings.failures)
-        fewer = any((each.particles["struck"] < best.faults).any() for each in failures)
-        # `inject` cannot strike a neighbour, so what it confirms would overstate the distance.
-        return None if fewer and self._model.neighbours.columns else best
+        return best if _fewest_faults(found) > most else self._lightest_in(batch, found)

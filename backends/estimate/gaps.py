@@ -21,6 +21,7 @@ _CAUSES = {
     "branch": "a side of a decision that no sampled run took, though a rare set of faults might",
     "rivals": "the few sets of faults with fixed values whose error has a rival",
     "pace": "runs whose state changes how long a long loop takes, while other modules wait for it",
+    "stays": "states of a long loop that too few runs were seen to leave",
     "pairs": "the few pairs of heavy errors that cancel in all the checks of a verified state",
 }
 LIGHTER = "a likelier way to fail with fewer faults, which only the search for the lightest set met"

@@ -95,12 +95,12 @@ class Findings:
         return float(sum(failure.particles["weight"].sum() for failure in self.failures))
 
     def by_home(self, factors: Floats, weights: Floats) -> Findings:
-        """With each failure times the factor of its home. The rest have those homes' mean."""
-        mean, found = float(np.average(factors, weights=weights)), Findings()
+        """With each failure times its home's row of factors. The rest have those homes' mean."""
+        found = Findings()
+        found.add(attrs.evolve(self, failures=[]), np.average(factors, 0, weights))
         for failure in self.failures:
-            failure.particles["weight"] *= factors[failure.particles["home"]] / (mean or 1)
-        found.add(self, mean)
-        return found
+            reweigh(failure.particles, factors[failure.particles["home"]])
+        return attrs.evolve(found, failures=self.failures)
 
     def add(self, other: Findings, factors: Floats | float) -> None:
         """Take over some others, with their weights times a factor, or one for each variant."""
@@ -198,6 +198,8 @@ class Visit:
     ) -> None:
         self.batch, self.circuit, self.floor, self.focus = batch, circuit, floor, focus
         self._shelf, self.background = Shelf(), cast(Background | None, None)
+        self.census: Census | None = None
+        """What adds to the budgets of the present excursion."""
         self.warming = False
         """Whether only the background has faults."""
         self.model, self.rng, self.work = batch.model, batch.rng, batch.model.work
@@ -256,8 +258,8 @@ class Visit:
                 found["budget"] = found["size"]
             elif point.thresholds:
                 found["least"] = [point.thresholds.get(key, 0.0) for key in keys.tolist()]
-            if batch.census and self.seeking:
-                batch.census.add_to(found, self.floor)
+            for census in filter(None, (batch.census, self.census)) if self.seeking else ():
+                census.add_to(found, self.floor)
 
         draws, found = resample(offers, budget, 0.0 if batch.quiet else self.floor, self.rng)
         batch.work += _STEP_WORK + len(offers) / 20 + offers["cost"][draws.offers].sum()

@@ -13,19 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..particles import bins
-from ..particles.ensemble import VARIANTS, Ensemble, hashed, variant_weights
+from ..particles.ensemble import VARIANTS, Ensemble, hashed
 from ..particles.rows import Floats, Words
+from ..policy import Census
 from .batch import Findings, Visit
+from .lifetimes import sums_by
 from .tables import AT_ONCE, Distribution, binned
 
 MOST_TURNS = 400
 """An excursion is cut off after so many turns."""
 _MIXED = 0.01
 """If this share of the runs is still away by then, they have long forgotten their start."""
-_FEWEST_DRAWS, _BALANCED = 5, 0.01
+_CENSUS = 3e4
+"""The work that may go to following homes whole, so that each has its own exact lifetime."""
 _LONGEST_CYCLE = 64
-_KIND = sum(map(bins.mask, (bins.DAMAGE, bins.TYPES, bins.VALUES, bins.HERALDS)))
 
 Turn = Callable[[Ensemble], tuple[Ensemble, dict[int, Ensemble]]]
 """One turn: the particles at its end, and by node those that jumped out of the loop."""
@@ -46,8 +47,9 @@ class Excursion(NamedTuple):
         pace: A turn's mean time.
         growing: Whether it was cut off with its errors still growing.
         cut: Whether a few runs were still away then.
-        moved_at: By the count of turns, the weight that was found to have moved after them.
-        length: The mean turns of an excursion, if one that does not come back counts as one turn.
+        ages: For each that moved, the turns after which it was found at rest.
+        lengths: By home and variant, the mean turns of an excursion, if one that does not come back
+            counts as one turn.
         delays: How much longer than their turns' mean the excursions took that came back.
         paces: That of each home, as far as its likeliest turn tells it from the others'.
         longest_move: The greatest such delay of an excursion that moved.
@@ -63,8 +65,8 @@ class Excursion(NamedTuple):
     time: Floats
     growing: bool
     cut: bool
-    moved_at: dict[int, float]
-    length: float
+    ages: Words
+    lengths: Floats
     delays: Distribution
     paces: Floats
     longest_move: float
@@ -142,45 +144,13 @@ def as_homes(visit: Visit, ensemble: Ensemble) -> tuple[Ensemble, Words]:
     return homes, origins
 
 
-def kinds_of(visit: Visit, ensemble: Ensemble) -> Words:
-    """A name for each particle's kind of state."""
-    return visit.sort(ensemble).particles["key"] & _KIND  # type: ignore[no-any-return]
-
-
-def by_home(visit: Visit, homes: Ensemble, particles: Any, imbalance: Floats) -> Floats:
-    """For each home, the weight of those particles that come from it, over its own weight.
-
-    That is exact if the home's weight is all accounted for. Otherwise, where the sample is too
-    thin, a home shares what is sampled with those of its kind, or failing that with all.
-    """
-    own, mean = particles["home"], particles["weight"].sum() / homes.weights.sum()
-    thin = imbalance > _BALANCED * mean * homes.weights
-    sampled = particles["weight"] * particles["sampled"] * thin[own]
-    exact = np.bincount(own, particles["weight"] - sampled, homes.size) / homes.weights
-    if not (total := sampled.sum()):
-        return exact
-    sharing = homes.weights * thin
-    shared = np.full(homes.size, total / sharing.sum())
-    enough = _FEWEST_DRAWS * (sampled / total) @ (sampled / total) * sharing.sum()
-    for groups in np.unique(kinds_of(visit, homes), return_inverse=True)[1], np.arange(homes.size):
-        weights = np.bincount(groups, sharing)
-        means = np.bincount(groups[own], sampled, len(weights)) / weights.clip(1e-300)
-        shared = np.where(weights[groups] > enough, means[groups], shared)
-    return exact + shared * thin  # type: ignore[no-any-return]
-
-
-def _imbalance(size: int, before: Any, after: Any, findings: Findings) -> Floats:
+def _imbalance(visit: Visit, size: int, before: Any, after: Any) -> Floats:
     """By home, how far the particles and findings of a turn are from the weight that began it."""
-    after = np.concatenate([after, findings.particles])
+    # In a memory, a run goes on after it has failed.
+    after = after if visit.model.plan.loop else np.concatenate([after, visit.findings.particles])
     began, ended = (np.bincount(p["home"], p["weight"], size) for p in (before, after))
-    restarts = sum(weights[:, 0].sum() for weights, _ in findings.restarts)
+    restarts = sum(weights[:, 0].sum() for weights, _ in visit.findings.restarts)
     return abs(began * (1 - restarts / began.sum()) - ended)  # type: ignore[no-any-return]
-
-
-def mean_ratios(particles: Any) -> Floats:
-    """Their total weight in each variant, over the true one. It is 1 if they have none."""
-    totals = variant_weights(particles).sum(axis=0) + 1e-300
-    return totals / totals[0]  # type: ignore[no-any-return]
 
 
 def _mean_times(ensemble: Ensemble) -> Floats:
@@ -204,7 +174,7 @@ def excursion(
 ) -> Excursion:  # fmt: skip
     """Follow the excursions from some particles, each of which has its number as its `home`.
 
-    A loop that ends gives two factors for each turn: that of what happens in it, and that of the
+    A loop that ends gives two factors for each turn: that of what it finds, and that of the
     particles that are `visited` after it. The state `ending` is known to be at rest.
     """
     outer, found, exits = visit.findings, Findings(), Exits()
@@ -212,13 +182,15 @@ def excursion(
     away, moved, visited = restarted(homes), [homes.take([])], [homes.take([])]
     (turns, time), past, errors = np.zeros((2, VARIANTS)), 0.0, list[float]()
     rests, imbalance = _Rests(visit, turn), np.zeros(homes.size)
+    later, census = np.zeros((homes.size, VARIANTS)), visit.census
+    visit.census = Census(_CENSUS) if by_age or homes.size > 1 else None
     returns, moves, paces = list[_Ending](), list[_Ending](), np.full(homes.size, np.inf)
     for count, factor in enumerate(np.ones(MOST_TURNS) if by_age is None else by_age[0], 1):
         weight, visit.findings = factor * away.variant_weights.sum(axis=0), Findings()
         began, before = _mean_times(away), away.particles.copy()
         away, left = turn(away)
         after = np.concatenate([each.particles for each in (away, *left.values())])
-        imbalance += _imbalance(homes.size, before, after, visit.findings)
+        imbalance += _imbalance(visit, homes.size, before, after)
         found.add(visit.findings, factor)
         exits += [(to, each.scaled(factor)) for to, each in left.items()]
         turns += weight
@@ -229,7 +201,8 @@ def excursion(
         back = (hashed(away) == states[own]) & (away.particles["signs"] == signs[own])
         resting = ~back & (away.particles["state"] == ending)
         resting[~back] |= rests.among(away.take(~back))
-        moved.append(away.take(resting, factor).compact())
+        moved.append(away.take(resting).compact())
+        later += (count - 1) * sums_by(own[back], away.variant_weights[back], homes.size)
         returns.append((count, away.variant_weights[back], times[back]))
         moves += [(count, away.weights[resting], times[resting])] * bool(resting.any())
         if count == 1:
@@ -245,14 +218,14 @@ def excursion(
     weights = np.concatenate([1e-300 * AT_ONCE[0], *(weights for _, weights, _ in returns)])
     delays = np.concatenate([[0], *(times - age * pace for age, _, times in returns)])
     paces = paces[paces < np.inf]
-    later = sum((age - 1) * back[:, 0].sum() for age, back, _ in returns)
+    visit.census = census
     return Excursion(
         *(found, exits, Ensemble.joined(moved), Ensemble.joined(visited), turns, pace),
         time=time,
         growing=bool(away.size) and sum(errors[half:]) > 1.5 * sum(errors[:half]),
         cut=0 < away.weights.sum() < _MIXED * homes.weights.sum(),
-        moved_at={age: float(weights.sum()) for age, weights, _ in moves},
-        length=1 + later / homes.weights.sum(),
+        ages=np.repeat(np.arange(len(moved)), [each.size for each in moved]),
+        lengths=1 + later / (homes.variant_weights + 1e-300),
         delays=binned(weights, delays),
         paces=pace + paces - paces[:1],
         longest_move=max((times.max() - age * pace for age, _, times in moves), default=0),

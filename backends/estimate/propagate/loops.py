@@ -9,37 +9,27 @@ Excursions are independent, so the time of the loop has the distribution of a su
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from qcir.errors import QcirError
 
 from ..model import graph as g
-from ..particles.ensemble import Ensemble
+from ..particles.ensemble import VARIANTS, Ensemble, hashed
 from ..particles.rows import Floats, Words
 from .batch import Visit
-from .excursions import (
-    MOST_TURNS,
-    Excursion,
-    Exits,
-    Turn,
-    as_homes,
-    at_rest,
-    by_home,
-    excursion,
-    mean_ratios,
-)
+from .excursions import MOST_TURNS, Excursion, Exits, Turn, as_homes, at_rest, excursion
+from .lifetimes import kinds_of, leaving
+from .stays import Arrivals, Stays
 from .tables import Distribution, convolved, summed
 
 MOST_FOLLOWED_TURNS = 100
 MOST_UNSTEADY_TURNS = 20_000
 _MOST_ORDERS = 400
 _EARLY = 0.005
-_MOST_SPANS = 4096
-"""The loop's turns are cut into so many equal spans, or else each is one."""
+_SLIGHT = 0.1
+"""A lifetime is known well enough once the chance to leave in the whole loop is known to this."""
 _OTHER_PACE = 0.04
 """A state that changes the loop's time by more than this part is not covered."""
 
@@ -57,9 +47,8 @@ class _Steady:
     ) -> None:
         self._visit, self._turn, self._loop = visit, turn, loop
         self._start, self._count, self._floor = start, count, visit.floor
-        self._spans = min(count, _MOST_SPANS)
-        # The chance that a run reaches the present order at the start of each span, or at the end.
-        self._arrivals: Floats = np.append(1.0, np.zeros(self._spans))
+        # Each state of the present order has its kind's row of the arrivals.
+        self._arrivals, self._kinds = Arrivals.at_start(count), dict[int, int]()
         self._leaving, self._first = 0.0, list[Excursion]()
         timetable = visit.circuit.timetable
         self._members = timetable.members(loop.modules)
@@ -71,84 +60,63 @@ class _Steady:
         visit, homes = self._visit, self._start.scaled(1.0)
         homes.particles["home"] = np.arange(homes.size)
         for _ in range(_MOST_ORDERS):
-            with visit.apart(self._floor / self._count):
+            with visit.apart(self._floor / self._count * _SLIGHT):
                 homes = self._order(*as_homes(visit, homes))
-            if homes.weights.sum() < self._floor / 100:
+            with visit.apart(self._floor):
+                homes = visit.thinned(visit.sort(homes)) if homes.size else homes
+            if not homes.size:
                 return
         raise _unsteady(self._loop, "gathers errors that nothing removes")
 
-    def _stay(self, leaving: float) -> tuple[Floats, float]:
-        """For one run that comes to a home: the turns that it begins there in each span, and its
-        chance to begin the last."""
-        from scipy.signal import lfilter
-
-        leaving, span = min(max(leaving, 1e-200), 1 - 1e-12), self._count / self._spans
-        hazard = -math.log1p(-leaving) * span
-        stock = lfilter([1], [1, -math.exp(-hazard)], self._arrivals[:-1])
-        return stock * -math.expm1(-hazard) / leaving, stock[-1] * math.exp(-hazard) / (1 - leaving)
-
-    def _by_age(self) -> tuple[Floats, Floats]:
+    def _by_age(self, turns: Floats) -> tuple[Floats, Floats]:
         """By its turn in an excursion: the chance that something happens before the loop ends, and
         that of the loop's ending with that turn, over that of its ending with the first."""
-        turns, spans = self._stay(self._leaving)[0], np.arange(self._spans + 1)
-        starts = (1 - np.arange(min(self._count, MOST_TURNS)) / self._count) * self._spans
+        spans = np.arange(len(turns) + 1)
+        starts = (1 - np.arange(min(self._count, MOST_TURNS)) / self._count) * len(turns)
         before = np.interp(starts, spans, np.append(0, turns.cumsum())) / (turns.sum() or 1)
         return before, np.interp(starts, spans[1:], turns) / (turns[-1] or 1)
 
     def _order(self, homes: Ensemble, origins: Words) -> Ensemble:
         """Count what comes of some homes, and give the next. Their `origins` are in the start."""
         visit, count = self._visit, self._count
-        if not self._arrivals[:-1].any():
-            return homes.take([])
-        found = excursion(visit, self._turn, homes, self._by_age())
+        kinds = np.array([self._kinds.get(state, 0) for state in hashed(homes).tolist()])
+        guess = self._arrivals.stays(kinds, np.full((homes.size, VARIANTS), self._leaving))
+        found = excursion(visit, self._turn, homes, self._by_age(guess.by_span(homes.weights)))
         if found.growing and count > MOST_TURNS:
             raise _unsteady(self._loop, "gathers errors that nothing removes")
         visit.batch.unsteady |= {"unsettled"} if found.cut and count > MOST_TURNS else set()
         self._first = self._first or [found]
-        length, total = found.length, homes.weights.sum()
-
-        # A run has left even if the loop ends before it is found at rest.
-        moved = found.moved.scaled(sum(found.moved_at.values()) / (found.moved.weights.sum() or 1))
-        gone = [found.findings.particles, moved.particles]
-        gone += [left.particles for _, left in found.exits]
-        restarts = sum(weights[:, 0].sum() for weights, _ in found.findings.restarts)
-        leaving = by_home(visit, homes, np.concatenate(gone), found.imbalance)
-        leaving = (leaving + restarts / total) / length
-        self._leaving = float(np.average(leaving, weights=homes.weights))
-        # Homes that are left at nearly the same rate share the work.
-        steps, which = np.unique(np.round(1e3 * np.log1p(count * leaving)), return_inverse=True)
-        turns, lasts = zip(*(self._stay(math.expm1(s / 1e3) / count) for s in steps), strict=True)
-        spent = np.array(turns) / length
-        factors = spent.sum(axis=1)[which]
-
-        staying, ending = self._in_variants(homes, np.concatenate(gone))
-        exits = [(to, left.reweighted(staying)) for to, left in found.exits]
-        chances = np.bincount(which, homes.weights) @ spent
-        self._leave(found._replace(exits=exits), origins, factors, chances)
-        visit.findings.add(found.findings.by_home(factors, homes.weights), staying)
-        self._end(found.visited.reweighted(ending), origins, np.array(lasts)[which] / length)
-        own = found.moved.particles["home"]
-        self._arrive(found, np.bincount(which[own], found.moved.weights, len(steps)) @ spent)
-        onward = found.moved.reweighted(np.outer(factors[own], staying))
-        onward.particles["home"] = origins[own]
+        stays = self._arrivals.stays(kinds, self._chances(homes, found) / found.lengths)
+        begun = stays.total / found.lengths
+        self._leave(found, origins, begun, stays.by_span(homes.weights))
+        visit.findings.add(found.findings.by_home(begun, homes.weights), 1)
+        self._end(found.visited, origins, stays.last / found.lengths)
+        onward = self._moved(found, stays)
+        onward.particles["home"] = origins[onward.particles["home"]]
         self._note_pace(found, homes.weights, onward.weights.sum())
         return onward
 
-    def _in_variants(self, homes: Ensemble, gone: Any) -> tuple[Floats, Floats]:
-        """The factors of each variant on the turns at some homes, and on being there at the end."""
-        changes = mean_ratios(gone) / mean_ratios(homes.particles).clip(1e-300)
-        stays = [self._stay(self._leaving * change) for change in changes]
-        sums = np.array([(turns.sum(), last) for turns, last in stays]) + 1e-300
-        return sums[:, 0] / sums[0, 0], sums[:, 1] / sums[0, 1]
+    def _chances(self, homes: Ensemble, found: Excursion) -> Floats:
+        """By home and variant, that an excursion does not come back."""
+        gone = [found.findings.particles, found.moved.particles]
+        gone += [left.particles for _, left in found.exits]
+        visit, slight = self._visit, _SLIGHT / self._count
+        chances, guessed = leaving(visit, homes, np.concatenate(gone), found.imbalance, slight)
+        guessed &= chances[:, 0] > slight
+        visit.may_miss("stays", homes.weights[guessed], homes.weights[guessed])
+        restarts = sum(weights.sum(axis=0) for weights, _ in found.findings.restarts)
+        chances += restarts / homes.variant_weights.sum(axis=0).clip(1e-300)
+        self._leaving = float(np.average(chances[:, 0], weights=homes.weights))
+        return chances
 
-    def _arrive(self, found: Excursion, starts: Floats) -> None:
-        """Set the next arrivals, from the spans in which the excursions that move begin."""
-        span, arrivals = self._count / self._spans, np.zeros(self._spans + 1)
-        for age, weight in found.moved_at.items():
-            whole, part = divmod((age + (span - 1) / 2) / span, 1)
-            for shift, share in (int(whole), 1 - part), (int(whole) + 1, part):
-                arrivals[shift:] += weight * share * np.append(starts, 0)[: len(arrivals[shift:])]
-        self._arrivals = arrivals / (arrivals.sum() or 1)
+    def _moved(self, found: Excursion, stays: Stays) -> Ensemble:
+        """All the runs that come to rest in other states. Also sets when they arrive."""
+        own = found.moved.particles["home"]
+        moved = found.moved.reweighted(1 / found.lengths[own])
+        kinds = np.unique(kinds_of(self._visit, moved), return_inverse=True)[1]
+        self._kinds = dict(zip(hashed(moved).tolist(), kinds.tolist(), strict=True))
+        turns, self._arrivals = stays.onward(own, found.ages, kinds, moved.variant_weights)
+        return moved.reweighted(turns).take(turns[:, 0] > 0)
 
     def _note_pace(self, found: Excursion, weights: Floats, moving: float) -> None:
         """Every run is given the times of order 0, so those that have others leave a gap."""
@@ -163,7 +131,7 @@ class _Steady:
     def _delays(self, turns: float) -> Distribution:
         """How much longer than their mean so many turns take."""
         first = self._first[0]
-        excursions = round(turns / first.length) * self._awaited
+        excursions = round(turns / first.lengths[:, 0].mean()) * self._awaited
         chances, times = summed(first.delays, excursions, self._floor / 1000)
         return chances, times - chances[:, 0] @ times
 
@@ -178,13 +146,13 @@ class _Steady:
         if not (found.exits or found.findings.restarts):
             return
         rng, chances = self._visit.rng, chances / chances.sum()
-        span = self._count / self._spans
+        span = self._arrivals.span
 
         def when(size: int) -> Floats:
-            spans = rng.choice(self._spans, size, p=chances) + rng.random(size)
+            spans = rng.choice(len(chances), size, p=chances) + rng.random(size)
             return spans * span * self._first[0].pace
 
-        delays = self._delays(chances @ (np.arange(self._spans) + 0.5) * span)
+        delays = self._delays(chances @ (np.arange(len(chances)) + 0.5) * span)
         began = np.average(self._start.times, weights=self._start.weights)
         found.findings.restarts = [
             convolved((w, began + when(len(w))), delays)
@@ -202,7 +170,7 @@ class _Steady:
         copies = np.repeat(np.arange(ensemble.size), len(delays[0]))
         own = ensemble.particles["home"][copies]
         before = self._start.take(origins[own])
-        chances = factors[own, None] * np.tile(delays[0], (ensemble.size, 1))
+        chances = factors[own] * np.tile(delays[0], (ensemble.size, 1))
         ensemble = ensemble.take(copies).reweighted(chances)
         clocks = before.own_clocks
         clocks[:, self._members] += np.add.outer(times, delays[1]).reshape(-1, 1).clip(0)

@@ -12,7 +12,8 @@ import numpy as np
 from ..particles.ensemble import Ensemble, hashed
 from ..particles.rows import Floats
 from .batch import Findings, Visit
-from .excursions import Turn, as_homes, by_home, excursion, kinds_of, mean_ratios, restarted
+from .excursions import Turn, as_homes, excursion, restarted
+from .lifetimes import kinds_of, leaving
 
 _MOST_RESTS = 6
 _NEGLIGIBLE = 0.003
@@ -22,9 +23,8 @@ _RESOLUTION, _DEEPER = 100, 1e-3
 
 def _leaving(
     visit: Visit, turn: Turn, homes: Ensemble, clean: int, guess: float
-) -> tuple[Floats, Floats, Floats] | None:
-    """Each home's chance to leave its kind in one excursion, and that to do so without healing.
-    Also gives each variant's factor on the first.
+) -> tuple[Floats, Floats] | None:
+    """By home and variant, the chance to leave its kind in one excursion, and to do so unhealed.
 
     These are of likely events, so they are found apart from failures, with all kinds made equally
     heavy. That needs no deep floor, and keeps the rare kinds from being lost.
@@ -40,13 +40,12 @@ def _leaving(
         moved = found.moved
         healed = hashed(moved) == clean
         other = ~healed & (kinds_of(visit, moved) != kinds[moved.particles["home"]])
-        leaving = by_home(visit, even, moved.particles[healed | other], found.imbalance)
+        chances = leaving(visit, even, moved.particles[healed | other], found.imbalance).chances
         if found.cut:
             return None
-        if leaving.min() > _RESOLUTION * floor or floor <= lowest:
+        if chances[:, 0].min() > _RESOLUTION * floor or floor <= lowest:
             lost = np.concatenate([moved.particles[other], found.findings.particles])
-            changes = mean_ratios(moved.particles[healed | other])
-            return leaving, by_home(visit, even, lost, found.imbalance), changes
+            return chances, leaving(visit, even, lost, found.imbalance).chances
         floor = max(lowest, floor * _DEEPER)
 
 
@@ -59,11 +58,11 @@ def _resting(
     """
     arrivals.particles["home"] = 0
     homes, _ = as_homes(visit, arrivals)
-    if not (chances := _leaving(visit, turn, homes, clean, guess)) or not chances[0].all():
+    if not (chances := _leaving(visit, turn, homes, clean, guess)) or not chances[0][:, 0].all():
         return None
-    if first and np.average(chances[1] / chances[0], weights=homes.weights) > 0.5:
+    if first and np.average(chances[1][:, 0] / chances[0][:, 0], weights=homes.weights) > 0.5:
         return None
-    homes = homes.reweighted(1 / np.outer(chances[0], chances[2]).clip(1e-300))
+    homes = homes.reweighted(1 / chances[0].clip(1e-300))
     homes.particles["sampled"] = 1
     kinds, found = kinds_of(visit, homes), excursion(visit, turn, homes, ending=clean)
     moved = found.moved
@@ -94,15 +93,19 @@ def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, fl
     unsteady |= {"growing"} if found.growing else set()
     # A fault is what ends a stay, so its chance is a first guess at that of leaving.
     guess = min(1.0, max(turns[0] - 1, homes.weights.sum()))
+
+    def matter(homes: Ensemble) -> bool:
+        """However few have failed so far, every run that goes on could."""
+        return bool(homes.weights.sum() > _NEGLIGIBLE * total.rate)
+
     for order in range(_MOST_RESTS):
-        if not (homes.size and (rested := _resting(visit, turn, homes, clean, guess, not order))):
+        rested = matter(homes) and _resting(visit, turn, homes, clean, guess, not order)
+        if not rested:
             break
         findings, more, homes = rested
         total.add(findings, 1)
-        # However few have failed so far, every run that goes on could.
-        homes = homes.take([]) if homes.weights.sum() < _NEGLIGIBLE * total.rate else homes
         turns = turns + more
-    unsteady |= {"lingering"} if homes.size or found.cut else set()
+    unsteady |= {"lingering"} if matter(homes) or found.cut else set()
     findings = Findings()
     # A variant's rate is quoted for the same time, and not for its own round.
     paces = (found.time + 1e-300) / found.turns
