@@ -26,7 +26,7 @@ def power_of(rate_at):
 
 
 class Chain:
-    """In each turn, the first of three rare coins to come up moves the state. The last one fails."""
+    """In each turn, the first of three rare coins to come up moves a state, whose last fails."""
 
     def __init__(self, seed):
         rng = random.Random(seed)
