@@ -68,8 +68,8 @@ class Pooled(Result):
         notes = []
         if len({row[0] for row in rows}) < len(rows):
             notes.append(
-                "Jobs that look alike differ in their program, rates or plugins. Another --seed "
-                "compiles another program; --shot-seed gives more shots of the same one."
+                "Jobs that look alike differ in their program, machine or plugins. Another "
+                "--seed compiles another program; --shot-seed gives more shots of the same one."
             )
         header = ("job", "from", "seeds", "shots", "failures", "rate", "95% interval")
         return [Table("Pooled runs", header, rows, notes)]

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from qcir import registry
 from qcir.algebra.binary import Span
 from qcir.errors import QcirError
-from qcir.hardware.rates import ABSENT, ENDS, ERROR_BAR, KINDS, Rate
+from qcir.hardware.rates import ABSENT, ENDS, ERROR_BAR, KINDS, SLOWER, Rate
 from qcir.hardware.target import Target
 from qcir.settings import configured
 
@@ -133,6 +133,12 @@ def machine_remarks(options: _Machine) -> list[str]:
         notes.append(
             f"The decoders' latencies are {target.inner_latency:,} cycles (inner) and "
             f"{target.outer_latency:,} (outer)."
+        )
+    slower = any(SLOWER in rate.provenance for rate in options.rate_table.values())
+    if slower or target.inner_latency or target.outer_latency:
+        notes.append(
+            "A longer round can lower a memory's rate for each cycle, as a pause on a faster "
+            "machine would. So compare machines by the failures in a whole round."
         )
     return notes
 

@@ -191,7 +191,7 @@ def _memory_bound(
         conditions=Conditions.of(options),
         terms={name: float(term[0]) for name, term in found.terms.items()},
         physical_qubits=options.target.physical_qubits(program.rows, program.columns),
-        duration_seconds=float(found.outer_round_cycles[0]) * options.target.cycle_time,
+        duration_seconds=float(found.outer_round_cycles[0]) * options.cycle_time,
         design=design,
         logical_qubits=int(designs.logical_qubits[0]),
         logical_error_rate=float(found.logical_error_rate[0]),

@@ -31,7 +31,7 @@ class Conditions:
     def of(cls, options: Options) -> Conditions:
         """Those that the options set."""
         target = options.target
-        times = target.cycle_time, target.inner_latency, target.outer_latency
+        times = options.cycle_time, target.inner_latency, target.outer_latency
         name, p = options.rates.name, options.rates.physical_error_rate
         return cls(target.name, options.accounting, name, options.rate_table, *times, p)
 

@@ -88,10 +88,12 @@ def _label(text: str) -> int | str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[:_LONGEST_LABEL]}..."
 
 
-def _names(program: ir.Program) -> dict[str, Any]:
-    """The program's file and its -D values."""
+def _names(program: ir.Program, options: Options) -> dict[str, Any]:
+    """The program's file and its -D values, and any latencies."""
     defines = {name: _label(text) for name, text in program.defines.items()}
-    return {"file": next(iter(program.sources), None), "defines": defines}
+    delays = {name: getattr(options.target, name) for name in ("inner_latency", "outer_latency")}
+    delays = {name: cycles for name, cycles in delays.items() if cycles}
+    return {"file": next(iter(program.sources), None), "defines": defines, **delays}
 
 
 class Setting(NamedTuple):
@@ -168,7 +170,7 @@ def setting_of(
     active = [name for name, rates in rejections.items() if any(rates.values())]
     plan = with_restarts(program, plan, active)
     job = SimulationJob(
-        program, scaled, plan, model, rejections, max_attempts, labels, _names(program)
+        program, scaled, plan, model, rejections, max_attempts, labels, _names(program, options)
     )
     job = with_soft_information(job) if soft else job
     beside, why_not = _bound(job, found)

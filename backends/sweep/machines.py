@@ -66,6 +66,7 @@ def options_at(options: Options, machine: Mapping[str, float]) -> Options:
     for kind, value in rates.items():
         table[kind] = attrs.evolve(
             table.get(kind, Rate(0.0)),
+            provenance={},
             rate=value,
             status="assumed",
             source="set by the sweep",

@@ -22,6 +22,8 @@ class BoundedDecoder:
         if not checks or not checks[0]:
             raise QcirError("there are no checks to decode", "give a matrix with a check to a row")
         self.field, self.checks, self.length = field, checks, len(checks[0])
+        if any(len(row) != self.length for row in checks):
+            raise QcirError("the checks differ in length", "give each an entry for every qudit")
         if not 1 <= weight <= self.length:
             raise QcirError(f"the weight is {weight}", f"give one from 1 to {self.length}")
         if (count := math.comb(self.length, weight)) > MAX_SUPPORTS:

@@ -150,13 +150,23 @@ class Options:
         return attrs.evolve(self, rates=self.rates.origin, p=None)
 
     @property
+    def _own_target(self) -> Target:
+        return own_target(self.target.inner_code) or self.target
+
+    @property
+    def cycle_time(self) -> float:
+        """The target's. By default a cycle of the inner code's own target takes a microsecond."""
+        slower = self.target.cycle_timesteps / self._own_target.cycle_timesteps
+        return self.target.cycle_time or 1e-6 * slower
+
+    @property
     def rate_table(self) -> Mapping[str, Rate]:
         """The rates at p for the target's inner code, by instruction kind.
 
         A rate is raised in proportion if the target's instruction takes longer than it holds for.
         """
         table = dict(self._rates_at_p().table(self.target.inner_code))
-        own = own_target(self.target.inner_code) or self.target
+        own = self._own_target
         for kind in table.keys() & ALL_KINDS:
             usual = table[kind].timesteps or duration(own, kind)
             table[kind] = table[kind].lasting(duration(self.target, kind), usual)

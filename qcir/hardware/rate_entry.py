@@ -92,7 +92,10 @@ class Rate:
 
         Post-selection and confidences gain less as the noise rises, so they only carry downwards.
         """
-        point, provenance = point_at(self.curve, p), dict(self.provenance)
+        # The point at the rate's own p need not repeat its status and interval.
+        whole = CurvePoint(own, self.rate, self.status, self.interval)
+        curve = [whole if each == CurvePoint(own, each.rate) else each for each in self.curve]
+        point, provenance = point_at(curve, p), dict(self.provenance)
         if provenance.pop(ERROR_BAR, None) and point.interval and point.rate:
             provenance[ERROR_BAR] = math.log10(point.interval[1] / point.rate)
         seen = provenance.get("postselection")

@@ -23,7 +23,7 @@ from qcir.hardware.rate_entry import (
     ERROR_BAR as ERROR_BAR,
     KINDS as KINDS,
     MEASUREMENTS as MEASUREMENTS,
-    SLOWER,
+    SLOWER as SLOWER,
     Rate as Rate,
     plain,
 )
@@ -135,7 +135,7 @@ class RateProfile:
         table, own = origin.table(inner_code), origin.physical_error_rate
         if p == own:
             return origin
-        hint = "leave out --p, or see docs/reference/rates.md for the profiles that have curves"
+        hint = "docs/reference/rates.md lists the profiles that have curves, and the form of one"
         refusal = f"the rate profile '{origin.name}' has no rates at p = {p:g}"
         if not own:
             why = "it is noiseless" if own == 0 else "it states no physical error rate"

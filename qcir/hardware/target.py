@@ -138,7 +138,7 @@ class Target:
             physical circuits that qcir writes.
         inner_latency: The syndrome cycles from an instruction's end until its outcome is decoded.
         outer_latency: The further cycles that a `decode` or a run-time function takes.
-        cycle_time: The seconds of one syndrome cycle. It only converts results to seconds.
+        cycle_time: The seconds of one syndrome cycle, for results. See `Options.cycle_time`.
         links: The (row, column) steps between linked modules, in either direction, or "all".
         default_rates: The rate profile that applies unless another is asked for.
         code: The physical code, if circuits can be written for it.
@@ -159,7 +159,7 @@ class Target:
     readout_timesteps: int = attrs.field(default=_by(lambda t: t.cycle_timesteps))
     inner_latency: int = 0
     outer_latency: int = 0
-    cycle_time: float = 1e-6
+    cycle_time: float | None = None
     half_lpu: tuple[str, ...] = attrs.field(default=HALF_LPU, converter=_names)
     whole_lpu: tuple[str, ...] = attrs.field(default=_WHOLE_LPU, converter=_names)
     inter_module: tuple[tuple[str, str], ...] = attrs.field(default=_JOINT, converter=_both_ways)
@@ -172,11 +172,11 @@ class Target:
 
     def __attrs_post_init__(self) -> None:
         pivot, seconds = self.pivot, self.cycle_time
-        if not isinstance(seconds, Real) or not 0 < float(seconds) < math.inf:
+        if not (seconds is None or (isinstance(seconds, Real) and 0 < float(seconds) < math.inf)):
             raise self._invalid(f"cycle_time is {seconds!r}, not a positive number of seconds")
         plain_fields(self)
         object.__setattr__(self, "pivot", pivot)
-        object.__setattr__(self, "cycle_time", float(seconds))
+        object.__setattr__(self, "cycle_time", seconds and float(seconds))
         x, y, ports = self.shift_x, self.shift_y, self.ports
         for field, default, meant in _usual_measurements(len(ports)):
             if len(ports) != 2 and getattr(self, field) == default:

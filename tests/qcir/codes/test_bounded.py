@@ -36,6 +36,7 @@ def test_it_finds_a_lightest_error_just_if_one_is_light_enough(checks, weight):
     [
         ("[[1, 1]], [m, m], 1", "2 values, for 1 checks"),
         ("[[1, 1]], [m], 0", "the weight is 0"),
+        ("[[1, 1, 1], [1]], [m, m], 1", "differ in length"),
         ("[], [m], 1", "no checks"),
         ("[[1 for i in range(99)]], [m], 9", "past the limit"),
     ],

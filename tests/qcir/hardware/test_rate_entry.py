@@ -8,6 +8,7 @@ import pytest
 import qcir
 from qcir import Options, QcirError, Rate, RateProfile
 from qcir.backends.bound import bound
+from qcir.backends.cost import cost
 from qcir.backends.experiment.conditions import Conditions, scaled_options
 from qcir.hardware.rates import ALL_KINDS, KINDS, MEASUREMENTS
 
@@ -40,6 +41,13 @@ def test_a_users_curve_is_straight_on_logarithmic_axes(tmp_path):
     assert (low.rate, *low.interval) == pytest.approx((1e-9, 1e-10, 1e-8), rel=1e-9, abs=0)
     assert (low.status, high.status, high.interval) == ("interpolated", "assumed", None)
     assert high.rate == pytest.approx(1e-4)
+
+
+def test_the_point_at_a_rates_own_p_has_its_status_and_interval(tmp_path):
+    own = {"status": "measured", "interval": [1e-7, 1e-5]}
+    path = written(tmp_path, curve=[CURVE[0], {"p": 1e-3, "rate": 1e-6}], **own)
+    near = Options(rates=path, p=9.9999e-4).rate_table["half"]
+    assert near.status == "interpolated" and near.interval == pytest.approx(own["interval"], 1e-3)
 
 
 def test_a_profile_keeps_its_curves_when_saved_at_any_p(tmp_path):
@@ -135,6 +143,14 @@ def test_slower_surface_code_patches_fail_more_too():
     usual = Options(target="surface")
     slow = Options(target=times(usual.target, "cycle_timesteps", 2))
     assert slow.rate_table["idle"].rate == 2 * usual.rate_table["idle"].rate
+
+
+@pytest.mark.parametrize("field", DURATIONS)
+def test_slower_hardware_never_takes_fewer_seconds(root, field):
+    program = qcir.load(root / "examples/cat_state.qcir")
+    usual, slow = (cost(program, Options(target=times(GROSS, field, f))) for f in (1, 3))
+    assert slow.duration_seconds / slow.timesteps == pytest.approx(1e-6 / GROSS.cycle_timesteps)
+    assert slow.duration_seconds >= usual.duration_seconds * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("accounting", ["full", "paper"])
