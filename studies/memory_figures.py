@@ -3,7 +3,7 @@
     python studies/memory_figures.py [--stored]
 
 Each design is compiled, and each row that is missing or is of another job is estimated, which takes
-hours for them all. With --stored the rows are taken as they are, and nothing is compiled.
+hours for them all. With --stored the rows are taken as they are.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from rows import ROOT, Case, described, estimated, parameters, rate_of, stored
 
 import qcir
 from qcir import registry
-from qcir.backends.bound import sweep
+from qcir.backends.bound import bound, sweep
 from qcir.backends.bound.designs import baselines
 from qcir.backends.figures import draw_at_least
 from qcir.backends.sweep.stored import is_complete, is_under, worst_of
@@ -32,7 +32,6 @@ ROBUST = Case("n=110,m=10,d=19,V=4,R=3")
 WORSE_IDLING = tuple(ROBUST._replace(idle_factor=factor) for factor in (5.0, 10.0))
 PAPER = Case("n=33,m=24,d=8,M=2,R=2", example="memory")
 TABLES = {"hop": (SMALL, ROBUST, *WORSE_IDLING), "paper": (PAPER,)}
-OTHER_P = tuple(case._replace(p=p) for case in (PAPER, SMALL) for p in (5e-4, 7.5e-4, MOST_P))
 GREY, BLUE, ORANGE, GREEN = "0.55", "#0072b2", "#d55e00", "#009e73"
 
 
@@ -45,7 +44,7 @@ def worst(rows: dict[str, dict]) -> dict | None:
 def cell(rows: dict[str, dict], noise: str) -> str:
     if not (row := rows.get(noise)):
         return "Not run"
-    if row is worst(rows):
+    if row is worst(rows) and rows.keys() >= set(NOISES):
         return f"**{rate_of(row, is_complete(rows.values()))}**"
     if not row["withheld"]:
         return rate_of(row)
@@ -156,18 +155,16 @@ def draw_against_p() -> None:
         label = f"hop, d = {design.d}, overhead {models[0].overhead(design):.1f}: by a hand count"
         rates = [model.rate(design) for model in models]
         axes.plot(ps, rates, color=colour, linestyle="--", linewidth=1.2, label=label)
-    for case, colour in (PAPER, BLUE), (SMALL, GREEN), (ROBUST, ORANGE):
-        cases = [case, *(each for each in OTHER_P if each.design == case.design)]
-        found = sorted(((each.p or 1e-3, stored(each)) for each in cases), key=lambda pair: pair[0])
-        points = [(p, worst(rows)) for p, rows in found if is_complete(rows.values())]
-        if points := [(p, row) for p, row in points if row]:
-            rates = np.array([row["logical_error_rate"] for _, row in points])
-            bars = abs(np.array([row["logical_error_interval"] for _, row in points]).T - rates)
-            name = "the paper's memory" if case is PAPER else "hop"
-            label = f"{name}, d = {parameters(case.design)['d']}, overhead "
-            label += f"{points[0][1]['overhead']:.1f}: estimated"
-            style = {"fmt": "o-" if case is PAPER else "o", "capsize": 3, "markersize": 4}
-            axes.errorbar([p for p, _ in points], rates, bars, color=colour, label=label, **style)
+    program = qcir.lower(PAPER.program(), PAPER.options())
+    bounds = [bound(program, PAPER._replace(p=p).options()).logical_error_rate for p in ps]
+    axes.plot(ps, bounds, color=BLUE, linewidth=1.2, label="the paper's memory: its upper bound")
+    for case, colour in (PAPER, BLUE), (SMALL, GREEN):
+        row = worst(stored(case))
+        rate, (low, high) = row["logical_error_rate"], row["logical_error_interval"]
+        name = "the paper's memory" if case is PAPER else "hop"
+        label = f"{name}, d = {parameters(case.design)['d']}, overhead {row['overhead']:.1f}"
+        style = {"fmt": "o", "capsize": 3, "markersize": 4, "label": f"{label}: estimated"}
+        axes.errorbar(1e-3, rate, [[rate - low], [high - rate]], color=colour, **style)
     ticks = [3e-4, 5e-4, 7.5e-4, 1e-3, MOST_P]
     axes.set(xscale="log", yscale="log", xlabel="physical error rate")
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
@@ -196,7 +193,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--stored", action="store_true", help="take the rows as they are")
     if not parser.parse_args().stored:
-        for case in (case for cases in (*TABLES.values(), OTHER_P) for case in cases):
+        for case in (case for cases in TABLES.values() for case in cases):
             for row in estimated(case):
                 print(described(row), flush=True)
     write()

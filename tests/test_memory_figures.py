@@ -94,14 +94,18 @@ def test_a_withheld_rate_is_never_passed_over_unless_it_is_far_lower(figures):
     known = {"logical_error_rate": 2e-9, "logical_error_interval": [1e-9, 4e-9], "severity": 2e-9}
     known |= {"failure_rate": 2e-9, "withheld": None, "not_covered": []}
     for (rate, allowance), shown in {
-        (1e-10, 0): ["**2.0e-9 (1.0e-9 to 4.0e-9)**", "Far lower", "Not run"],
-        (1e-10, 1e-8): ["**at least 2.0e-9 (1.0e-9 or more)**", "Withheld", "Not run"],
-        (3e-10, 0): ["2.0e-9 (1.0e-9 to 4.0e-9)", "Withheld", "Not run"],
+        (1e-10, 0): ["**2.0e-9 (1.0e-9 to 4.0e-9)**", "Far lower"],
+        (1e-10, 1e-8): ["**at least 2.0e-9 (1.0e-9 or more)**", "Withheld"],
+        (3e-10, 0): ["2.0e-9 (1.0e-9 to 4.0e-9)", "Withheld"],
     }.items():
         doubtful = {"withheld": "too few", "severity": 10 * rate, "not_covered": ["pairs"]}
         doubtful |= {"failure_rate": None, "ceiling": 10 * rate + allowance}
         found = {"uniform": known, "one-type": doubtful}
-        assert [figures.cell(found, noise) for noise in figures.NOISES] == shown
+        # No rate is marked as the worst until every model has been run.
+        assert figures.cell(found, "measured") == "Not run"
+        assert "*" not in figures.cell(found, "uniform")
+        found["measured"] = doubtful
+        assert [figures.cell(found, noise) for noise in figures.NOISES[:2]] == shown
 
 
 def test_a_row_that_may_miss_something_is_quoted_as_at_least(rows):
