@@ -55,6 +55,7 @@ if __name__ == "__main__":
     parser.add_argument("--latency", type=int, help="of the inner decoder; 100 cycles by default")
     parser.add_argument("--p", type=float, help="the physical error rate")
     parser.add_argument("--precision", type=float)
+    parser.add_argument("--most-batches", type=int)
     parser.add_argument("--results", type=Path, default=RESULTS)
     parser.set_defaults(**Case._field_defaults)
     main(parser.parse_args())

@@ -29,9 +29,9 @@ MOST_P = 1.25e-3  # Above it, blanks restart so often that the hand count no lon
 
 SMALL = Case("n=91,m=13,d=13")
 ROBUST = Case("n=110,m=10,d=19,V=4,R=3")
-WORSE_IDLING = tuple(ROBUST._replace(idle_factor=factor) for factor in (5.0, 10.0))
+WORSE_IDLING = ROBUST._replace(idle_factor=5.0), ROBUST._replace(idle_factor=10.0, most_batches=20)
 PAPER = Case("n=33,m=24,d=8,M=2,R=2", example="memory")
-TABLES = {"hop": (SMALL, ROBUST, *WORSE_IDLING), "paper": (PAPER,)}
+TABLES = {"hop": (SMALL, *WORSE_IDLING), "paper": (PAPER,)}
 GREY, BLUE, ORANGE, GREEN = "0.55", "#0072b2", "#d55e00", "#009e73"
 
 
@@ -120,9 +120,9 @@ def draw() -> None:
     mark(*bare("gross"), "gross", True, label=label, color="black", fmt="s")
     mark(*bare("two-gross"), "two-gross", True, color="black", fmt="s")
     designs([PAPER], "the paper's memory, compiled and estimated", above=True, color=BLUE)
-    designs([SMALL, ROBUST], "the hop memory, compiled and estimated", color=ORANGE)
-    label = "the same, with idling five times worse"
-    designs(WORSE_IDLING[:1], label, above=True, color=ORANGE, markerfacecolor="white")
+    designs([SMALL], "the hop memory, compiled and estimated", color=ORANGE)
+    label = "a larger one, with idling ten times worse"
+    designs(WORSE_IDLING[1:], label, above=True, color=ORANGE, markerfacecolor="white")
 
     ticks = [30, 50, 100, 200, 500, 1000, 2000]
     axes.set(xscale="log", yscale="log", xlim=(1e-9, 1e-27), ylim=(30, 3000))
