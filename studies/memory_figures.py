@@ -118,10 +118,10 @@ def draw() -> None:
     steps(baselines.pareto(bounds), "the paper's memory, by its bound and costs", color=BLUE)
     label = "no outer code, with published error bars"
     mark(*bare("gross"), "gross", True, label=label, color="black", fmt="s")
-    mark(*bare("two-gross"), "two-gross", True, color="black", fmt="s")
+    mark(*bare("two-gross"), "two-gross", False, color="black", fmt="s")
     designs([PAPER], "the paper's memory, compiled and estimated", above=True, color=BLUE)
     designs([SMALL], "the hop memory, compiled and estimated", color=ORANGE)
-    label = "a larger one, with idling ten times worse"
+    label = "another design, with idling ten times worse"
     designs(WORSE_IDLING[1:], label, above=True, color=ORANGE, markerfacecolor="white")
 
     ticks = [30, 50, 100, 200, 500, 1000, 2000]
