@@ -54,15 +54,17 @@ def _resting(
 ) -> tuple[Findings, Floats, Ensemble] | None:
     """All that comes of some arrivals at rest: findings, rounds, and arrivals in other states.
 
-    None if some never leave, or if the `first` do not mostly go back to the `clean` state.
+    None if some never leave. So too if the `first` do not mostly go back to the `clean` state, and
+    hold the memory for a fair part of its time: its errors then build up.
     """
     arrivals.particles["home"] = 0
     homes, _ = as_homes(visit, arrivals)
     if not (chances := _leaving(visit, turn, homes, clean, guess)) or not chances[0][:, 0].all():
         return None
-    if first and np.average(chances[1][:, 0] / chances[0][:, 0], weights=homes.weights) > 0.5:
-        return None
+    unhealed = np.average(chances[1][:, 0] / chances[0][:, 0], weights=homes.weights)
     homes = homes.reweighted(1 / chances[0].clip(1e-300))
+    if first and unhealed > 0.5 and homes.weights.sum() > _NEGLIGIBLE:
+        return None
     homes.particles["sampled"] = 1
     kinds, found = kinds_of(visit, homes), excursion(visit, turn, homes, ending=clean)
     moved = found.moved

@@ -122,3 +122,28 @@ def test_a_memory_with_resting_errors_has_its_stationary_rate(n, alarm):
     assert found.failure_rate == pytest.approx(lazy_rate(n, 1e4 * IDLE, alarm), rel=0.03, abs=0)
     power = power_of(lambda factor: lazy_rate(n, 1e4 * IDLE, alarm * factor))
     assert found.sensitivity.exponents["readout"] == pytest.approx(power, abs=0.05)
+
+
+@pytest.mark.parametrize("n", [5, 7])
+def test_a_rare_hidden_error_that_mostly_ends_in_failure_is_counted(n):
+    """The looks miss errors on all of the first (n - 1) / 2 bits, and any other then fails."""
+    hidden, flip = n // 2, 1e4 * IDLE
+    checks = [[int(j in (i, i + 1)) for j in range(n)] for i in range(n - 1)]
+    looks = " or ".join(f"y[{i}] != 0" for i in range(n - 1) if i != hidden - 1)
+    program = qcir.loads(f"""qcir 2
+        field GF(2)
+        grid 1 x {n}
+        code c = css(x_checks = [], z_checks = {checks})
+        prepare Z [0, range({n})]
+        repeat 10 {{
+            idle [0, range({n})] for 10000
+            y = gf(zeros({n - 1}))
+            for i in range({n - 1}) {{ y[i] = measure Z[0,i] * Z[0,i + 1] }}
+            if {looks} {{
+                e = decode(c, Z, y, [0, range({n})])
+                for i in range({n}) {{ frame X[0,i]^e[i] }}
+            }}
+        }}""")
+    found = estimate(program, options(idle=IDLE), noise=Biased(bias=1, pauli="X"), examples=False)
+    assert found.complete, found.not_covered
+    assert found.failure_rate == pytest.approx(flip**hidden * (n - hidden) / n, rel=0.25, abs=0)
