@@ -19,6 +19,7 @@ from numpy.random import Generator
 
 from qcir.execution.records import Int64, Record, Rows
 
+from .particles.ensemble import hash_table
 from .particles.rows import Floats, Words, entry, mixed
 
 _MOST_REFINEMENTS = 12
@@ -153,7 +154,7 @@ def resample(
     `budget` sets each bin's `budget`, `leader` and `least`. No threshold goes under the `floor`.
     """
     bins = np.zeros(len(offers), Bin.dtype)
-    bins = bins[: _sort(offers, np.zeros(2 << len(offers).bit_length(), np.int64), bins)]
+    bins = bins[: _sort(offers, hash_table(len(offers)), bins)]
     budget(bins)
     bins["phase"], bins["rest"] = rng.random((2, len(bins)))
     most = int(np.minimum(bins["size"], bins["budget"]).sum()) + 2 * len(bins) + 1

@@ -278,7 +278,7 @@ class Segment:
                 wait, scale = -1, step.timesteps / cycle
                 if step.meeting is not None:
                     key, scale = (step.meeting, timetable.group[step.module]), 1 / cycle
-                    wait = waits.setdefault(key, len(waits))
+                    wait = waits.setdefault(key, timetable.groups + len(waits))
                 channel, span, module = (None, False), (WAIT, 1), step.module
                 if step.end:
                     scale, span = 1.0, (END_SITES[step.end], 1)

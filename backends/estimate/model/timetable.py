@@ -41,7 +41,7 @@ class Times(NamedTuple):
     """The meetings of one segment, and one more that only notes the time at its end.
 
     A row of times has a clock for each of the `groups`, then the length of each wait that varies,
-    and then the time at which some meetings are reached.
+    then the time at which some meetings are reached, and last of all a 1.
 
     Attributes:
         plan: For each meeting, where in `lists` its groups start, those that it awaits, its pairs
@@ -61,6 +61,12 @@ class Times(NamedTuple):
     verdict: float
     reached: Words
     parts: Sequence[tuple[int, g.Part]]
+
+    def starting(self, clocks: Floats) -> Floats:
+        """The rows of times that begin with these clocks."""
+        times = np.zeros((len(clocks), self.width))
+        times[:, : self.groups], times[:, -1] = clocks, 1
+        return times
 
     def follow(self, times: Floats, first: int, last: int) -> None:
         """Take each row of times through some meetings. A part takes no time here."""
@@ -119,7 +125,7 @@ class Timetable:
         plan.append([0, 0, 0, 0, columns.get(len(plan), -1)])
         return Times(
             self.groups,
-            first + len(columns),
+            first + len(columns) + 1,
             np.array(plan, np.int64),
             np.array(lists, np.int64),
             np.array([0 if m.part else m.duration for m in segment.meetings] + [0], np.float64),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import accumulate
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .rows import END, Floats, Words, Work, entry
 VARIANTS = len(ALL_KINDS) + 3
 """How many models a particle is weighed under. The first is the true one."""
 _MOST_POINTS_RANK = 3
+_NO_GROUPS = np.zeros(0, np.int64)
 _CLOCK_STEPS = 24.0
 """Clocks are merged if their excess over the least differs by under a part in this many."""
 
@@ -64,7 +66,10 @@ def reweigh(particles: Any, factors: Floats) -> None:
 
 
 class Ensemble(NamedTuple):
-    """Particles, with the coset of each. A row of `clocks` says when each module is free."""
+    """Particles, with the coset of each. A row of `clocks` says when each module is free.
+
+    A row can be long, so particles share it.
+    """
 
     particles: Any
     cosets: Cosets
@@ -86,9 +91,12 @@ class Ensemble(NamedTuple):
         store = max((each.cosets.store for each in listed), key=lambda store: store.used)
         spans = np.concatenate([cosets.moved_to(store, each.cosets) for each in listed])
         particles, clocks = Particle.joined([each.particles for each in listed]), listed[0].clocks
-        if any(each.clocks is not clocks for each in listed):
-            clocks = np.concatenate([each.own_clocks for each in listed])
-            particles["row"] = np.arange(len(particles))
+        if len(tables := {id(each.clocks): each.clocks for each in listed}) > 1:
+            firsts = dict(
+                zip(tables, accumulate(map(len, tables.values()), initial=0), strict=False)
+            )
+            clocks, sizes = np.concatenate([*tables.values()]), [each.size for each in listed]
+            particles["row"] += np.repeat([firsts[id(each.clocks)] for each in listed], sizes)
         return cls(particles, Cosets(store, spans), clocks)
 
     @property
@@ -125,7 +133,7 @@ class Ensemble(NamedTuple):
     @property
     def times(self) -> Floats:
         """When each particle's last module is free."""
-        return self.particles["elapsed"] + self.own_clocks.max(axis=1)  # type: ignore[no-any-return]
+        return self.particles["elapsed"] + self.clocks.max(axis=1)[self.particles["row"]]  # type: ignore[no-any-return]
 
     def take(self, which: Any, factors: Any = None) -> Ensemble:
         """Copies of some particles, by index or by mask, with their weights times the factors."""
@@ -148,9 +156,54 @@ class Ensemble(NamedTuple):
         self.particles["row"] = np.arange(self.size)
         return Ensemble(self.particles, self.cosets, clocks)
 
+    def delayed(self, groups: Words, delays: Floats, width: int | None = None) -> Ensemble:
+        """The same particles, each with its delay added to some clocks. Unused rows are dropped."""
+        sources, table = np.empty((2, self.size), np.int64), hash_table(self.size)
+        count = _share_rows(self.particles, delays.view(np.int64), table, sources)
+        clocks = np.empty((count, width or self.clocks.shape[1]))
+        _copy_rows(self.clocks, sources[0], groups, sources[1].view(np.float64), clocks)
+        return Ensemble(self.particles, self.cosets, clocks)
+
+    def narrowed(self, groups: int) -> Ensemble:
+        """The same particles, with only the first so many clocks of the rows that they use."""
+        return self.delayed(_NO_GROUPS, np.zeros(self.size), groups)
+
     def compact(self) -> Ensemble:
         """The same, in a store that holds nothing else."""
         return self.holding(Cosets(store := Store(), cosets.moved_to(store, self.cosets)))
+
+
+def hash_table(count: int) -> Words:
+    """Zeros that leave a kernel room to hash so many keys."""
+    return np.zeros(2 << count.bit_length(), np.int64)
+
+
+@entry
+def _share_rows(particles: Rows[Particle], delays: Words, table: Words, sources: Words) -> int:
+    """Give a new row to each different pair of a row and a delay, and list those as `sources`."""
+    count = 0
+    for i in range(len(particles)):
+        row, delay = particles[i].row, delays[i]
+        place = rows.mixed(rows.mixed(delay) + row) & len(table) - 1
+        while table[place] and (
+            sources[0, table[place] - 1] != row or sources[1, table[place] - 1] != delay
+        ):
+            place = place + 1 & len(table) - 1
+        if not table[place]:
+            sources[0, count], sources[1, count] = row, delay
+            table[place] = count = count + 1
+        particles[i].row = table[place] - 1
+    return count
+
+
+@entry
+def _copy_rows(clocks: Floats, sources: Words, groups: Words, delays: Floats, out: Floats) -> None:
+    for row in range(len(out)):
+        old, new = clocks[sources[row]], out[row]
+        for k in range(len(new)):
+            new[k] = old[k]
+        for group in groups:
+            new[group] += delays[row]
 
 
 @entry
@@ -179,19 +232,28 @@ def hashed(ensemble: Ensemble) -> Words:
 
 
 @entry
+def _hash_clocks(clocks: Floats, least: Floats, hashes: Words) -> None:
+    for row in range(len(clocks)):
+        total, last, step = 0, 0.0, 0
+        for group in range(len(least)):
+            # Neighbouring groups are often late by just as much.
+            excess = clocks[row, group] - least[group]
+            if excess != last:
+                last, step = excess, int(_CLOCK_STEPS * np.log1p(excess))
+            total += rows.mixed(step << 32 | group) if excess else 0
+        hashes[row] = total
+
+
+@entry
 def _merge(
-    particles: Rows[Particle], clocks: Floats, chances: Floats, lightest: bool,
+    particles: Rows[Particle], clocks: Words, chances: Floats, lightest: bool,
     table: Words, kept: Words,
 ) -> int:  # fmt: skip
     count = 0
     for i in range(len(particles)):
         new = particles[i]
         key = new.state + rows.mixed(rows.mixed(new.failed + 1) + (new.signs << 32) + new.home)
-        key += rows.mixed(new.aside)
-        for group in range(clocks.shape[1]):
-            if clocks[new.row, group]:
-                step = int(_CLOCK_STEPS * np.log1p(clocks[new.row, group]))
-                key += rows.mixed(step << 32 | group)
+        key += rows.mixed(new.aside) + clocks[new.row]
         place = rows.mixed(key) & len(table) - 1
         while table[place, 0] and table[place, 1] != key:
             place = place + 1 & len(table) - 1
@@ -220,11 +282,11 @@ def merged(ensemble: Ensemble, rng: Generator, lightest: bool = False) -> Ensemb
     That one is drawn by weight, so the mean is kept whatever else they differ in. With `lightest`
     it is the one with the fewest faults, which suits a search and no estimate.
     """
-    ensemble = ensemble.take(ensemble.weights > 0)
-    excess = ensemble.clocks - ensemble.clocks.min(axis=0, initial=np.inf)
+    ensemble, hashes = ensemble.take(ensemble.weights > 0), np.empty(len(ensemble.clocks), np.int64)
+    _hash_clocks(ensemble.clocks, ensemble.clocks.min(axis=0, initial=np.inf), hashes)
     kept = np.empty(size := ensemble.size, np.int64)
     table = np.zeros((2 << size.bit_length(), 2), np.int64)
-    count = _merge(ensemble.particles, excess, rng.random(size), lightest, table, kept)
+    count = _merge(ensemble.particles, hashes, rng.random(size), lightest, table, kept)
     return ensemble if count == size else ensemble.take(kept[:count])
 
 

@@ -292,15 +292,20 @@ class Visit:
         return self.kept(ensemble, offers, *self.choose(offers, kind))
 
     def sort(
-        self, ensemble: Ensemble, quiet: Words | None = None, tests: int = 0, tidy: bool = False
-    ) -> Ensemble:
+        self, ensemble: Ensemble, quiet: Words | None = None, tests: int = 0, tidy: bool = False,
+        latest: Floats | None = None,
+    ) -> Ensemble:  # fmt: skip
         """Give the particles their keys. By default the one without faults says what is `quiet`."""
-        latest = ensemble.clocks[:, : self.circuit.timetable.groups].max(axis=1)
+        latest = self.latest(ensemble) if latest is None else latest
         quiet = self.quiet_row(ensemble) if quiet is None else quiet
         self.circuit.bins.sort(self.work, ensemble, quiet, latest, tests, tidy)
         if self.background:
             self.background.mark(ensemble.particles)
         return ensemble
+
+    def latest(self, ensemble: Ensemble) -> Floats:
+        """The latest clock in each row."""
+        return ensemble.clocks[:, : self.circuit.timetable.groups].max(axis=1)  # type: ignore[no-any-return]
 
     def quiet_row(self, ensemble: Ensemble) -> Words:
         """With real values, the offset of the likeliest particle that has had no faults."""

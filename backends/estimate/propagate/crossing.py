@@ -62,7 +62,7 @@ class Crossing:
             ensemble = visit.thinned(ensemble)
         if visit.background:
             ensemble = self._pinned(ensemble)
-        ensemble = ensemble.timed(ensemble.own_clocks[:, : segment.times.groups])
+        ensemble = ensemble.narrowed(segment.times.groups)
         return visit.merged(visit.sort(ensemble, self._quiet, len(segment.tests), tidy=True))
 
     def _pinned(self, ensemble: Ensemble) -> Ensemble:
@@ -105,14 +105,14 @@ class Crossing:
     def _timed(self, ensemble: Ensemble) -> Ensemble:
         """The particles with their rows of times, and with what the segment's factories gave."""
         visit, segment, followed = self._visit, self._segment, 0
-        times, clocks = segment.times, ensemble.own_clocks
+        times = segment.times
+        clocks = (ensemble := ensemble.narrowed(times.groups)).clocks
         if not visit.circuit.part:
             # Only the differences between the clocks matter to what follows.
             earliest = clocks.min(axis=1, keepdims=True)
-            ensemble.particles["elapsed"] += earliest[:, 0]
+            ensemble.particles["elapsed"] += earliest[ensemble.particles["row"], 0]
             clocks -= earliest
-        room = np.zeros((len(clocks), times.width - times.groups))
-        ensemble = ensemble.timed(np.hstack([clocks, room]))
+        ensemble = ensemble._replace(clocks=times.starting(clocks))
         for meeting, part in () if self._batch.quiet else times.parts:
             times.follow(ensemble.clocks, followed, meeting + 1)
             if not followed:
@@ -121,8 +121,8 @@ class Crossing:
         times.follow(ensemble.clocks, followed, len(times.plan))
         return self._sorted(ensemble)
 
-    def _sorted(self, ensemble: Ensemble) -> Ensemble:
-        return self._visit.sort(ensemble, self._quiet, len(self._segment.tests))
+    def _sorted(self, ensemble: Ensemble, latest: Floats | None = None) -> Ensemble:
+        return self._visit.sort(ensemble, self._quiet, len(self._segment.tests), latest=latest)
 
     def _after_part(self, ensemble: Ensemble, meeting: int, part: g.Part) -> Ensemble:
         visit, inlet = self._visit, self._segment.inlets.get(meeting)
@@ -150,7 +150,8 @@ class Crossing:
         # A part counts its rows from those of its routine, so its modules are not the grid's.
         tilts = np.ones_like(self._batch.tilts) if visit.circuit.part else self._batch.tilts
         # Any densities keep the mean. With the waits rounded, the last ones often serve again.
-        waits = hazards.waits.mean(axis=0)
+        waits = hazards.times.mean(axis=0)
+        waits[: segment.times.groups] = 0
         waits = _rounded(np.append(np.maximum(waits[:-1], waits[:-1].max(initial=0) / 8), 1))
         if kept.get((segment, Densities), [None])[0] != (now := (waits.tobytes(), tilts.tobytes())):
             kept[segment, Densities] = now, Densities.of(listing, segment.sources, waits, tilts)
@@ -179,7 +180,7 @@ class Crossing:
         counts = ensemble.particles["faults"] * (not visit.background)
         stops, offers = ensemble, np.zeros(0, Offer.dtype)
         ended, failed = [ensemble.take([])], list[Stops]()
-        level, highest = int(counts.min()), int(counts.max())
+        level, highest, latest = int(counts.min()), int(counts.max()), visit.latest(ensemble)
         while level <= highest or len(offers):
             here, level = ensemble.take(counts == level), level + 1
             own = offers_of(here.particles)
@@ -194,7 +195,8 @@ class Crossing:
                 new = new._replace(offers=new.offers - len(own))
                 parts.append(self._born(proposal, stops, both[len(own) :], new, keys[cut:]))
             found = stops_of(proposal.hazards, Ensemble.joined(parts), batch.quiet)
-            stops, at_end = self._sorted(found.ensemble), found.tests == len(self._segment.tests)
+            stops = self._sorted(found.ensemble, latest)
+            at_end = found.tests == len(self._segment.tests)
             ended.append(stops.take(at_end, found.reaching[at_end]))
             if not at_end.all():
                 failed.append(found)

@@ -184,7 +184,7 @@ def excursion(
     rests, imbalance = _Rests(visit, turn), np.zeros(homes.size)
     later, census = np.zeros((homes.size, VARIANTS)), visit.census
     visit.census = Census(_CENSUS) if by_age or homes.size > 1 else None
-    returns, moves, paces = list[_Ending](), list[_Ending](), np.full(homes.size, np.inf)
+    returns, moves, paces = list[_Ending](), list[tuple[int, float]](), np.full(homes.size, np.inf)
     for count, factor in enumerate(np.ones(MOST_TURNS) if by_age is None else by_age[0], 1):
         weight, visit.findings = factor * away.variant_weights.sum(axis=0), Findings()
         began, before = _mean_times(away), away.particles.copy()
@@ -204,7 +204,7 @@ def excursion(
         moved.append(away.take(resting).compact())
         later += (count - 1) * sums_by(own[back], away.variant_weights[back], homes.size)
         returns.append((count, away.variant_weights[back], times[back]))
-        moves += [(count, away.weights[resting], times[resting])] * bool(resting.any())
+        moves += [(count, times[resting].max())] if resting.any() else []
         if count == 1:
             likeliest = back & (away.weights > homes.weights[own] / 2)
             paces[own[likeliest]] = times[likeliest]
@@ -228,6 +228,6 @@ def excursion(
         lengths=1 + later / (homes.variant_weights + 1e-300),
         delays=binned(weights, delays),
         paces=pace + paces - paces[:1],
-        longest_move=max((times.max() - age * pace for age, _, times in moves), default=0),
+        longest_move=max((latest - age * pace for age, latest in moves), default=0),
         imbalance=imbalance,
     )

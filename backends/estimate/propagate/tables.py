@@ -142,15 +142,16 @@ class Output(NamedTuple):
 
 @entry
 def _offers(
-    particles: Rows[Particle], times: Floats, groups: int, held: int, most: int, types: int,
+    particles: Rows[Particle], starts: Floats, latest: Floats, most: int, types: int,
     strata: Words, means: Floats, after: Floats, priorities: Floats, offers: Rows[Offer],
 ) -> int:  # fmt: skip
-    """For each particle, the strata that would leave it in one bin. The part holds group `held`."""
+    """For each particle, the strata that would leave it in one bin.
+
+    By row of clocks, the part `starts` at one time, and another is the `latest`.
+    """
     count = 0
     for i in range(len(particles)):
-        particle, latest = particles[i], 0.0
-        for group in range(groups):
-            latest = max(latest, times[i, group])
+        particle = particles[i]
         for k in range(len(means)):
             key, other = particle.key, strata[k, 1]
             for which in _ADDED:
@@ -159,7 +160,8 @@ def _offers(
             lacks, more = bins.get(key, bins.NEAR), bins.get(other, bins.NEAR)
             key = bins.put(key, bins.NEAR, min(lacks, more) or max(lacks, more))
             key = bins.put(key, bins.DAMAGE, min(bins.get(key, bins.DAMAGE), most + 1))
-            key = bins.put(key, bins.LATE, bins.lateness(max(latest, times[i, held] + means[k])))
+            time = max(latest[particle.row], starts[particle.row] + means[k])
+            key = bins.put(key, bins.LATE, bins.lateness(time))
             key = bins.put(bins.with_faults(key, bins.get(key, bins.FAULTS)), bins.KIND, bins.DRAWN)
             if not k or other != strata[k - 1, 1] or key != offers[count - 1].key:
                 offers[count].low, count = strata[k, 0], count + 1
@@ -195,7 +197,7 @@ def _choose(
 def drawn(
     visit: Visit, ensemble: Ensemble, table: Table, meeting: int, inlet: LinearMap | None = None
 ) -> Ensemble:
-    """The particles, each with one row of a table. Each must have a row of times of its own.
+    """The particles, each with one row of a table.
 
     The `inlet` takes a row's errors to the end of the visit's segment.
     """
@@ -208,27 +210,18 @@ def drawn(
     most = visit.circuit.bins.shape.most
     types = bins.mask(bins.TYPES) if visit.circuit.part else 0
     count = _offers(
-        ensemble.particles, times, segment.times.groups, members[0], most, types,
+        ensemble.particles, times[:, members[0]].copy(), visit.latest(ensemble), most, types,
         table.strata, table.mean_times, table.after, table.priorities, offers,
     )  # fmt: skip
     offers = offers[:count]
     draws, keys = visit.choose(offers, (meeting, inlet is None))
     chosen, expected = np.empty(len(keys), np.int64), np.empty(len(keys))
-    _choose(
-        offers,
-        draws.offers,
-        draws.points,
-        draws.whole,
-        table.after,
-        table.priorities,
-        chosen,
-        expected,
-    )
+    _choose(offers, *draws[:3], table.after, table.priorities, chosen, expected)
     once = expected < np.inf
     draws, keys, chosen = Draws._make(each[once] for each in draws), keys[once], chosen[once]
     parents, made = offers["parent"][draws.offers], table.rows.take(chosen).particles
-    found = ensemble.take(parents, made["weight"] / expected[once]).timed(times[parents])
-    found.clocks[:, members] += table.times[chosen, None]
+    found = ensemble.take(parents, made["weight"] / expected[once])
+    found = found.delayed(members, table.times[chosen])
     particles, spoilt = found.particles, np.flatnonzero(made["faults"])
     particles["tilt"] *= made["tilt"]
     particles["ratios"] *= made["ratios"]

@@ -20,17 +20,24 @@ from ..particles.ensemble import Ensemble, Particle
 from ..particles.rows import Floats, Words, entry, part
 
 
+@entry
+def _add_up(times: Floats, waits: Words, rates: Floats, before: Floats) -> None:
+    for row in range(len(times)):
+        total = 0.0
+        for run in range(len(rates)):
+            before[row, run], total = total, total + times[row, waits[run]] * rates[run]
+
+
 class Hazards(NamedTuple):
     """The sources of one segment, for each row of times.
 
     Attributes:
-        waits: By row, the length of each wait that varies, and last of all a 1.
         before: By row and by run, the hazard of all the sources before that run.
     """
 
     sources: Rows[Source]
     ends: Words
-    waits: Floats
+    times: Floats
     before: Floats
     run_waits: Words
     runs: Words
@@ -40,31 +47,29 @@ class Hazards(NamedTuple):
     def of(cls, segment: Segment, times: Floats) -> Hazards:
         """For these rows of times."""
         run_waits, runs, within, rates = segment.runs
-        waits = np.hstack([times[:, segment.times.groups :], np.ones((len(times), 1))])
-        before = np.zeros((len(times), len(rates)))
-        np.cumsum(waits[:, run_waits[:-1]] * rates[:-1], axis=1, out=before[:, 1:])
-        return cls(segment.sources, segment.ends, waits, before, run_waits, runs, within)
+        _add_up(times, run_waits, rates, before := np.empty((len(times), len(rates))))
+        return cls(segment.sources, segment.ends, times, before, run_waits, runs, within)
 
 
 def waits_before(hazards: Hazards, segment: Segment, own: Words, tests: Words | int) -> Floats:
     """For these rows, the hazard of the waits that vary, up to these tests or to the end."""
     due = np.append(hazards.ends[:-1], len(hazards.sources))[tests]
     run = hazards.runs[due]
-    within = hazards.waits[own, hazards.run_waits[run]] * hazards.within[due]
+    within = hazards.times[own, hazards.run_waits[run]] * hazards.within[due]
     return hazards.before[own, run] + within - segment.fixed_hazards[tests].sum(axis=-1)  # type: ignore[no-any-return]
 
 
 @part
 def hazard_of(hazards: Hazards, row: int, source: int) -> float:
     """That of one source."""
-    return float(hazards.sources[source].rate * hazards.waits[row, hazards.sources[source].wait])
+    return float(hazards.sources[source].rate * hazards.times[row, hazards.sources[source].wait])
 
 
 @part
 def hazard_before(hazards: Hazards, row: int, source: int) -> float:
     """That of all the sources before one."""
     run = hazards.runs[source]
-    wait = hazards.waits[row, hazards.run_waits[run]]
+    wait = hazards.times[row, hazards.run_waits[run]]
     return float(hazards.before[row, run] + wait * hazards.within[source])
 
 
