@@ -24,7 +24,7 @@ from ..experiment.setup import sampling_of
 from ..simulate import Setting, Simulation, prepare, setting_of
 from .checkpoints import Checkpoints, checkpoints
 from .examples import Replays
-from .gaps import LIGHTER, allowed_for, gaps_past
+from .gaps import LIGHTER, allowed_for, gaps_past, undecided
 from .job import EstimateJob
 from .model.model import Model
 from .modes import Mode, modes_in
@@ -53,6 +53,8 @@ def _withheld(summary: Summary, unsteady: Collection[str], leading: float) -> st
         )
     if not summary.rate:
         return "no failure was found. Runs are only sampled, so that sets no limit on the rate"
+    if cause := undecided(summary):
+        return f"it could be far higher or far lower, because of {cause}; use `qcir simulate`"
     if not summary.trusted and summary.ceiling < leading:
         return (
             f"its {summary.batches} batches vary too much for an interval. Their mean is under a "

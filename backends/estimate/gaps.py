@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterator
 from .model.model import Model
 from .pilot import Pilot
 from .propagate.excursions import MOST_TURNS
-from .statistics import Summary
+from .statistics import DOUBT, TWO_SIDED, Summary
 
 _CAUSES = {
     "function": "rare values inside a Python function, whose arguments are only sampled",
@@ -21,6 +21,7 @@ _CAUSES = {
     "branch": "a side of a decision that no sampled run took, though a rare set of faults might",
     "rivals": "the few sets of faults with fixed values whose error has a rival",
     "pace": "runs whose state changes how long a long loop takes, while other modules wait for it",
+    "haste": "runs whose state cuts a long loop short, while other modules wait for it",
     "stays": "states of a long loop that too few runs were seen to leave",
     "pairs": "the few pairs of heavy errors that cancel in all the checks of a verified state",
 }
@@ -32,6 +33,12 @@ _DRAWS_A_SLICE = 3
 def gaps_past(summary: Summary) -> Iterator[str]:
     """The causes whose allowance is more than the rate."""
     return (_CAUSES[cause] for cause, size in summary.allowances.items() if size > summary.rate)
+
+
+def undecided(summary: Summary) -> str | None:
+    """A cause that could take away the whole rate, so that it is not even a lower estimate."""
+    causes = (cause for cause in TWO_SIDED if summary.allowances.get(cause, 0) > summary.rate)
+    return next((_CAUSES[cause] for cause in causes), None)
 
 
 def allowed_for(summary: Summary, noise: object) -> Iterator[str]:
@@ -62,12 +69,12 @@ def missing(
         )
     if "lingering" in unsteady:
         yield (
-            "errors that no round removes. Unless they are harmless, as gauge operators are, they "
-            "build up and later rounds fail more often than this; --shot run counts them"
+            "errors or changed values that no round removes. Unless they are harmless, as gauge "
+            "operators are, later rounds fail more often than this; --shot run counts them"
         )
     if "unsettled" in unsteady:
         yield f"errors that keep changing for over {MOST_TURNS} turns of a long loop"
     if summary.batches < fewest_for_slices(model, pilot):
         yield "parts of the run that no batch drew, among many that run the same statements"
-    if pilot.exact > summary.interval[1]:
+    if max(pilot.exact, (pilot.chained or 0) / DOUBT) > summary.interval[1]:
         yield "failures that the pilot met in its census, and that the batches could not afford to"

@@ -14,7 +14,7 @@ import attrs
 
 from qcir.runner import Job, Sampler, Tally
 
-from .gaps import fewest_for_slices, gaps_past, missing
+from .gaps import fewest_for_slices, gaps_past, missing, undecided
 from .model.model import Model
 from .modes import mode_counts
 from .pilot import Pilot
@@ -112,7 +112,7 @@ class EstimateJob(Job):
         batches = f"{total.shots:,} batch{'es' * (total.shots != 1)}"
         if not summary.rate:
             return f"no failure found in {batches}"
-        if not summary.trusted:
+        if not summary.trusted or undecided(summary):
             return f"about {summary.rate:.1g} a shot, with no interval yet, from {batches}"
         low, high = summary.interval
         if any(self.missing(summary, total.counts)) or any(gaps_past(summary)):

@@ -18,7 +18,7 @@ from .lessons import FAILURES_WANTED, as_table, budgets_of, combined, discounted
 from .model.model import Model
 from .policy import Census, Policy
 from .propagate.batch import Batch, Findings
-from .sampling import sample
+from .sampling import contagion, sample
 from .statistics import counts_of, gaps_in
 
 LOWEST_FLOOR = 1e-100
@@ -35,6 +35,7 @@ _RESOLUTION = 1 / 8
 """The part of the rate that one failure weighs at most, in a whole census."""
 _SCARCE = 100
 """A module that fails this many times less often than another has its faults favoured."""
+_CONTAGIOUS = 0.2
 _CENSUS_SETTLES = "rivals", "branch"
 # Work is in microseconds.
 _QUICK_BATCH, _SLOW_BATCH, _LONGEST_BATCH = 1e5, 5e5, 4e6
@@ -56,6 +57,8 @@ class Pilot:
         spending: The work of a batch that goes to the bins that failures pass through.
         exact: The greatest weight of failures that one batch followed with no sampling.
         census: The work of the next census, or 0.
+        chained: The rate of the failures by faults that come one at a time, once it is known.
+        contagious: Whether errors in one block of a memory bring on errors in the others.
         doubts: By cause, the rate that the last census may have passed over.
         taken: The sides of decisions that have been taken.
     """
@@ -73,6 +76,8 @@ class Pilot:
     taken: list[str] = attrs.field(factory=list)
     unsteady: list[str] = attrs.field(factory=list)
     census: float = _CENSUS
+    chained: float | None = None
+    contagious: bool = False
     doubts: dict[str, float] = attrs.field(factory=dict)
     done: bool = False
 
@@ -90,16 +95,23 @@ class Pilot:
 
     def _policy(self, lessons: Any, effort: float) -> Policy:
         budgets = budgets_of(lessons, len(self.rates), self.spending, _LONGEST_BATCH)
-        return Policy(self.floor, effort, budgets, dict(self.tilts), self.slices)
+        return Policy(self.floor, effort, budgets, dict(self.tilts), self.slices, self.contagious)
 
     def step(self, model: Model, seed: int) -> None:
         """Run one more batch, or a few."""
-        (self._refine if self.rates else self._descend)(model, seed)
+        if not self.steps:
+            self.contagious = contagion(Batch(model, Policy(_FIRST_FLOOR), seed)) > _CONTAGIOUS
+        if not self.rates:
+            self._descend(model, seed)
+        elif self.chained is None and not (self.census or model.plan.loop):
+            self._seek_chains(model, seed)
+        else:
+            self._refine(model, seed)
 
     def _run(
-        self, model: Model, seed: int, policy: Policy, census: Census | None = None
+        self, model: Model, seed: int, policy: Policy, census: Census | None = None, **kind: Any
     ) -> tuple[Batch, Findings]:
-        batch = Batch(model, policy, seed + self.steps, learning=True, census=census)
+        batch = Batch(model, policy, seed + self.steps, learning=True, census=census, **kind)
         findings = sample(batch).findings
         self.steps += 1
         self.work += float(batch.work)
@@ -167,12 +179,31 @@ class Pilot:
         settled = agrees and count >= FAILURES_WANTED and findings.rate <= _SURPRISE * expected
         if count < FAILURES_WANTED or (quick and not agrees):
             self.spending = max(self.spending, min(_LONGEST_BATCH, 2 * self.spending))
-        self.done = not self.census and (
-            settled
-            or len(self.rates) > (_MOST_LESSONS if self.rate else 2)
-            or self.work > _LONGEST_PILOT
-            or "changing" in self.unsteady
+        self.done = (
+            not self.census
+            and (self.chained is not None or bool(model.plan.loop))
+            and (
+                settled
+                or len(self.rates) > (_MOST_LESSONS if self.rate else 2)
+                or self.work > _LONGEST_PILOT
+                or "changing" in self.unsteady
+            )
         )
+
+    def _seek_chains(self, model: Model, seed: int) -> None:
+        """A census of single faults, each of which leaves only wrong values for the next to add to.
+
+        Such runs are few. But among all those with as many faults, they are too rare to be drawn.
+        """
+        policy, census = attrs.evolve(self._exploring(), budgets={}), Census(_CENSUS)
+        batch, findings = self._run(model, seed, policy, census, singly=True)
+        if not census.whole and census.wanted < _WHOLE_CENSUS:
+            batch, findings = self._run(model, seed, policy, Census(_WHOLE_CENSUS), singly=True)
+        self.chained = findings.rate
+        if findings.rate > 2 * self.rate:
+            self.lessons, self.rates = [], []
+            self._learn(batch, findings)
+            self.floor = self._floor_for(self.rate)
 
     def _next_census(self, last: Census, expected: float) -> float:
         """The work of another, if that could be whole or could settle a doubt."""

@@ -124,6 +124,7 @@ class Policy:
         budgets: By name, the draws of the bins and families that the pilot saw failures pass.
         tilts: By module, a factor on the chance that its faults are drawn.
         slices: How many a batch follows, of those that differ only in their rows.
+        whole_memory: An excursion lasts until no block has errors, and not just the focus.
     """
 
     floor: float
@@ -131,6 +132,7 @@ class Policy:
     budgets: Mapping[int, float] = attrs.field(factory=dict)
     tilts: Mapping[int, float] = attrs.field(factory=dict)
     slices: int = 1
+    whole_memory: bool = False
 
     @cached_property
     def _listed(self) -> tuple[Words, Floats]:

@@ -86,7 +86,8 @@ class Estimate(WorstCase):
         """The 95% interval of `failure_rate`. Unless that is `complete`, its top is no limit."""
         if self.failure_rate is None:
             return None
-        return (self.summary._replace(allowances={}) if self.not_covered else self.summary).interval
+        low, high = self.summary.interval
+        return low, self.summary._replace(allowances={}).interval[1] if self.not_covered else high
 
     @property
     def _mean_timesteps(self) -> float:

@@ -13,7 +13,7 @@ from .model.slices import Slice
 from .particles.ensemble import VARIANTS
 from .propagate.batch import Batch, Findings, Visit
 from .propagate.excursions import recurring
-from .propagate.rounds import steady_round
+from .propagate.rounds import handed_on, steady_round
 from .propagate.walk import start, walk
 
 
@@ -43,6 +43,15 @@ def _of_slice(visit: Visit) -> tuple[Findings, float]:
         visit.batch.unsteady.add("changing")
         return Findings(), 0.0
     return steady_round(visit, partial(walk, visit), home)
+
+
+def contagion(batch: Batch) -> float:
+    """How much a memory's errors raise the chance of more, by the waits that their repair makes."""
+    model = batch.model
+    if not model.shapes or (own := model.shapes[0][0]).focus is None:
+        return 0.0
+    visit = Visit(batch, model.of_slice(own), batch.policy.floor, own.focus)
+    return handed_on(visit, partial(walk, visit), start(visit, model.marks.start))
 
 
 def _followed(batch: Batch) -> Iterator[tuple[Slice, float]]:

@@ -15,6 +15,8 @@ FEWEST_BATCHES = 8
 LEAST_EFFECTIVE_BATCHES = 7
 DOUBT = 10
 """How many times its mean so far a rate that is not trusted is taken to be."""
+TWO_SIDED = "haste", "stays"
+"""The gaps in which failures may have been overcounted too."""
 # Times are rounded, and a factory's chance to pass is a sample's.
 _LEAST_SPREAD = 0.01
 # A run stops when its spread happens to look small, so the usual 0.975 would cover only 9 in 10.
@@ -49,9 +51,10 @@ class Summary(NamedTuple):
 
     @property
     def interval(self) -> tuple[float, float]:
-        """With the allowances added to its top."""
+        """With the allowances added to its top, and the two-sided ones taken from its bottom."""
         factor = math.exp(min(self.spread, 700)) if self.rate else 1
         low = max(self.rate / factor, self.least * math.exp(-_LEAST_SPREAD))
+        low = max(0.0, low - sum(self.allowances.get(cause, 0) for cause in TWO_SIDED))
         return low, min(1.0, self.rate * factor + sum(self.allowances.values()))
 
     @property

@@ -151,7 +151,7 @@ class Simulation(WorstCase):
         events: list[tuple[str, object]] = [
             ("faults per shot", self._per_shot(counts["faults"])),
             *((f"restarts per shot: {name}", rate) for name, rate in self.restarts.items()),
-            *[(f"chance that {turn} leaves the noiseless path", self.other_paths)]
+            *[(f"chance that {turn} leaves the noiseless path, restarts aside", self.other_paths)]
             * self.has_one_path,
             (f"timesteps of {turn}: without faults", round(self.fault_free_timesteps)),
             ("  mean", round(mean)),

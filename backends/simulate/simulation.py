@@ -70,6 +70,8 @@ def _bound(job: SimulationJob, found: Bound | None) -> tuple[Bound | None, list[
         "this noise has more faults": any(job.noise.probability(k) > k.rate.rate for k in kinds),
         "this noise strikes neighbours": memory and job.neighbours.columns,
         "it is for the rejection rates that it optimises": optimum and job.rejections != optimum,
+        "it leaves out the waits for restarts": not memory
+        and any(any(rates.values()) for rates in job.rejections.values()),
         "it is for a decoder without soft information": job.settings.get("soft"),
     }
     if reason := next((text for text, holds in reasons.items() if holds), None):

@@ -212,6 +212,8 @@ def _sort(
         plain = not (totals[_VALUES] or totals[_FIRST] < REAL or particle.strained)
         if tidy and plain and not shape.random:
             particle.faults = min(particle.faults, max(1, totals[_WRONG]))
+        if tidy and not totals[_WRONG]:
+            particle.settled = particle.struck
         for k in range(spans[i, START], offset_end - 1 if tidy else 0):
             # An error that has been corrected leaves no doubt.
             slot = words[k] >> 32

@@ -42,6 +42,7 @@ class Particle(Record):
     test: int  # The first slot of the front that sees its error.
     faults: int  # How many its errors come from, as far as is known.
     struck: int  # How many it has had in all.
+    settled: int  # How many it had had when its qudits were last free of errors.
     luck: int  # The bits of coincidence that it has needed since it was last free of errors.
     hidden: int  # How many of its faults since then have hidden an error from a test.
     collided: int  # Whether a decoder has chosen a rare rival since then.

@@ -121,6 +121,7 @@ class Batch:
         tagged: Keep the faults' values, for a replay.
         census: What adds to the budgets, if anything does.
         most_faults: Make this a search, among the runs with no more faults, for the lightest.
+        singly: Leave out the runs that have a fault while an earlier one's errors are on qudits.
 
     Attributes:
         work: Roughly the microseconds spent, counted in the same way on every machine.
@@ -133,10 +134,11 @@ class Batch:
     def __init__(
         self, model: Model, policy: Policy, seed: int, *, learning: bool = False,
         tagged: bool = False, census: Census | None = None, most_faults: int | None = None,
+        singly: bool = False,
     ) -> None:  # fmt: skip
         self.model, self.policy, self.rng = model, policy, np.random.default_rng(seed)
         self.learning, self.tagged, self.census = learning, tagged, census
-        self.most_faults, self.work, self.quiet = most_faults, 0.0, False
+        self.most_faults, self.singly, self.work, self.quiet = most_faults, singly, 0.0, False
         self.history, self.segments = History(), dict[Segment, int]()
         self.memos = [Memo(0, 0, 0, lambda *_: 1.0, 0.0, {})]
         self.signs = {model.plan.signs: 0}

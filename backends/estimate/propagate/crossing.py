@@ -202,6 +202,8 @@ class Crossing:
                 failed.append(found)
             if batch.most_faults is not None:
                 stops = stops.take(stops.particles["struck"] < batch.most_faults)
+            if batch.singly:
+                stops = stops.take(stops.particles["struck"] == stops.particles["settled"])
             offers = offers[:0] if batch.quiet else offers_to(proposal, stops)
         if failed:
             self._tested(proposal.hazards, failed)

@@ -199,8 +199,10 @@ def excursion(
         time += weight * (_mean_times(away) - began)
         own, times = away.particles["home"], past + away.times
         back = (hashed(away) == states[own]) & (away.particles["signs"] == signs[own])
-        resting = ~back & (away.particles["state"] == ending)
-        resting[~back] |= rests.among(away.take(~back))
+        calm = (away.particles["aside"] == 0) | (not visit.batch.policy.whole_memory)
+        back, other = back & calm, ~back & calm
+        resting = other & (away.particles["state"] == ending)
+        resting[other] |= rests.among(away.take(other))
         moved.append(away.take(resting).compact())
         later += (count - 1) * sums_by(own[back], away.variant_weights[back], homes.size)
         returns.append((count, away.variant_weights[back], times[back]))

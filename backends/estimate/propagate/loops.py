@@ -121,12 +121,16 @@ class _Steady:
     def _note_pace(self, found: Excursion, weights: Floats, moving: float) -> None:
         """Every run is given the times of order 0, so those that have others leave a gap."""
         first = self._first[0]
-        changes = [abs(pace - first.pace) * self._count for pace in (found.pace, *found.paces)]
-        changes += [found.delays[1].max() - first.delays[1].max()]
+        changes = [(pace - first.pace) * self._count for pace in (found.pace, *found.paces)]
+        changes += [max(0, found.delays[1].max() - first.delays[1].max())]
         limit = _OTHER_PACE * first.pace * self._count
-        for weight, change in (weights.sum(), max(changes)), (moving, found.longest_move):
+        for cause, weight, change in (
+            ("pace", weights.sum(), max(changes)),
+            ("haste", weights.sum(), -min(changes)),
+            ("pace", moving, found.longest_move),
+        ):
             if self._awaited and change > limit:
-                self._visit.may_miss("pace", np.array([weight]), np.array([weight]))
+                self._visit.may_miss(cause, np.array([weight]), np.array([weight]))
 
     def _delays(self, turns: float) -> Distribution:
         """How much longer than their mean so many turns take."""

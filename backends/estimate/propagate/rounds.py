@@ -72,15 +72,32 @@ def _resting(
     return found.findings, found.turns, moved.take(other & (hashed(moved) != clean))
 
 
+def _in_background(visit: Visit, turn: Turn, start: Ensemble) -> Ensemble:
+    """The particles after a round in which the focus has no faults."""
+    with visit.apart(visit.floor):
+        visit.warming = visit.batch.quiet = True
+        after = visit.merged(restarted(turn(start.scaled(1.0))[0]))
+        visit.warming = visit.batch.quiet = False
+    return after
+
+
+def handed_on(visit: Visit, turn: Turn, home: Ensemble) -> float:
+    """How much likelier a round is to end with errors in the background, if it began with some."""
+
+    def erring(ensemble: Ensemble) -> tuple[Ensemble, float]:
+        some = ensemble.take(ensemble.particles["aside"] != 0)
+        return some, float(some.weights.sum() / (ensemble.weights.sum() or 1))
+
+    some, usual = erring(_in_background(visit, turn, home))
+    return usual and erring(_in_background(visit, turn, some.scaled(1 / usual)))[1] - usual
+
+
 def _warmed(visit: Visit, turn: Turn, home: Ensemble) -> Ensemble:
     """The home, with the errors that a round leaves in the background.
 
     An excursion ends once the focus is back, so the next starts beside such errors too.
     """
-    with visit.apart(visit.floor):
-        visit.warming = visit.batch.quiet = True
-        warm = visit.merged(restarted(turn(home.scaled(1.0))[0]))
-        visit.warming = visit.batch.quiet = False
+    warm = _in_background(visit, turn, home)
     warm = warm.take(hashed(warm) == hashed(home)[0])
     # A replay starts with the excursion's first round.
     warm.particles["history"] = warm.particles["since"] = 0
@@ -89,7 +106,8 @@ def _warmed(visit: Visit, turn: Turn, home: Ensemble) -> Ensemble:
 
 def steady_round(visit: Visit, turn: Turn, home: Ensemble) -> tuple[Findings, float]:
     """The findings for each round, and its mean time. Rounds without faults keep the `home`."""
-    found = excursion(visit, turn, home if visit.focus is None else _warmed(visit, turn, home))
+    whole = visit.focus is None or visit.batch.policy.whole_memory
+    found = excursion(visit, turn, home if whole else _warmed(visit, turn, home))
     total, turns, homes = found.findings, found.turns, found.moved
     unsteady, clean = visit.batch.unsteady, int(hashed(home)[0])
     unsteady |= {"growing"} if found.growing else set()
