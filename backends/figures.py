@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from qcir.cli.flags import Command, output_flag
 from qcir.compiler.options import Options
@@ -18,6 +18,10 @@ FORMATS = ("png", "svg", "pdf")
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _MOST_LABELS = 12
 
+Destination: TypeAlias = str | os.PathLike[str] | None
+"""A plot's file, if it is to be saved."""
+Figure: TypeAlias = Any
+"""One of matplotlib's, which is imported only to draw."""
 Point = tuple[float, float]
 """A design's rate and size."""
 
@@ -134,17 +138,26 @@ def pareto(points: Iterable[Point]) -> list[Point]:
 
 
 @contextmanager
-def drawing(path: str | os.PathLike[str], size: tuple[float, float], dpi: int) -> Iterator[Any]:
-    """A matplotlib figure of this size in inches, which is saved once it is drawn.
+def drawing(
+    path: Destination, ax: Any, size: tuple[float, float], dpi: int, panels: int = 1
+) -> Iterator[tuple[Figure, Sequence[Any]]]:
+    """A figure and its axes: the caller's `ax`, or else new ones of this size in inches.
 
-    The file has no date, and an SVG's identifiers have a fixed salt.
+    With a `path` it is saved once it is drawn. The file has no date, and an SVG's identifiers have
+    a fixed salt.
     """
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
+    import numpy as np
+    from matplotlib import figure as figures, rc_context
 
-    suffix = image_format(path)
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
-    with rc_context({"font.size": 10, "svg.hashsalt": "qcir"}):
-        yield (figure := Figure(figsize=size, dpi=dpi, layout="constrained"))
-        with atomic_write(path, binary=True) as stream:
-            figure.savefig(stream, format=suffix, dpi=dpi, metadata=undated)
+    suffix = None if path is None else image_format(path)
+    with rc_context({"svg.hashsalt": "qcir", **({"font.size": 10} if ax is None else {})}):
+        if ax is None:
+            ax = figures.Figure(figsize=size, dpi=dpi, layout="constrained").subplots(1, panels)
+        if len(row := list(np.ravel(ax))) != panels or not hasattr(row[0], "get_figure"):
+            raise QcirError(f"this plot needs {panels} of matplotlib's axes", "give those as `ax`")
+        # That of a subfigure is the whole one.
+        yield (figure := row[0].figure.figure), row
+        if path is not None:
+            undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(str(suffix))
+            with atomic_write(path, binary=True) as stream:
+                figure.savefig(stream, format=suffix, dpi=dpi, metadata=undated)

@@ -151,6 +151,10 @@ class Registry:
         """Everything of one kind, by name."""
         return self._entries[kind]
 
+    def outside(self) -> list[str]:
+        """The plugins that are not built in."""
+        return [name for name in self.modules if name not in _BUILT_IN]
+
     def replacements(self) -> list[object]:
         """What plugins have put in place of built-ins, which any part of qcir may use by name."""
         taken = (self._entries[kind][key] for kind, key in self._displaced)

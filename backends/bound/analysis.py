@@ -150,7 +150,7 @@ def _union_bound(program: Program, options: Options, reason: str) -> UnionBound:
             "measure it with `qcir simulate`, which credits the outer code",
         )
     return UnionBound(
-        conditions=Conditions.of(options),
+        conditions=Conditions.of(options, program),
         terms=counted.failure_by_kind,
         physical_qubits=counted.physical_qubits,
         duration_seconds=counted.duration_seconds,
@@ -188,7 +188,7 @@ def _memory_bound(
     if (program.rows, program.columns) != (design.m, design.n):
         notes.append("The grid is larger than the memory, and all of it counts as overhead.")
     return MemoryBound(
-        conditions=Conditions.of(options),
+        conditions=Conditions.of(options, program),
         terms={name: float(term[0]) for name, term in found.terms.items()},
         physical_qubits=options.target.physical_qubits(program.rows, program.columns),
         duration_seconds=float(found.outer_round_cycles[0]) * options.cycle_time,

@@ -110,8 +110,13 @@ def decode(
     sampling: Sampling,
     as_json: bool,
 ) -> None:
-    """Sample and decode the stim circuit, or the .dem error model, in the file CIRCUIT."""
-    show(decode_circuit(circuit, sampling, decoding, gap=gap), as_json)
+    """Sample and decode the stim circuit, or the .dem error model, in the file CIRCUIT.
+
+    A protocol's logical circuit gets its own outer decoding, unless a flag sets an inner decoder.
+    """
+    source = click.get_current_context().get_parameter_source("decoder")
+    chosen = decoding != Decoding() or source is click.core.ParameterSource.COMMANDLINE
+    show(decode_circuit(circuit, sampling, decoding if chosen else None, gap=gap), as_json)
 
 
 @click.command("gammas")

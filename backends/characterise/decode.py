@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import attrs
 import stim
 
+from qcir.compiler.provenance import circuit_provenance
 from qcir.detectors.error_models import MAX_MODEL_BYTES
 from qcir.detectors.windows import rounds_of
 from qcir.errors import QcirError
@@ -18,13 +21,22 @@ from qcir.io.tables import Result, Table
 from qcir.io.waiting import doing
 from qcir.runner import Sampling, Tally, run
 
+from ..logical import OuterJob, OuterResult, says_how_it_decodes
 from .fits.confidences import calibration, levels_of
 from .fits.curve import Curve, span
-from .shots.job import DecodeJob, Decoding, ForcedGap, analysis_of, problems_of, types_of
+from .shots.job import (
+    DecodeJob,
+    Decoding,
+    ForcedGap,
+    analysis_of,
+    problems_of,
+    types_of,
+)
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel | str | os.PathLike[str]
 
 APPROXIMATED = "disjoint errors were approximated as independent in the error model"
+_PROTOCOLS_OWN = re.compile(r"detector\[(require|branch|syndrome)", re.I)
 _SLOW_FLIPS = 2_000_000
 _TYPE_SOURCES = {"gates": "the circuit's gates", "faults": "the faults of the error model"}
 
@@ -42,8 +54,8 @@ def tally_json(tally: Tally) -> dict[str, Any]:
     }
 
 
-def findings(job: DecodeJob) -> dict[str, Any]:
-    """What was found out or assumed in reading a job's circuit, as JSON data."""
+def findings(job: DecodeJob, seed: int) -> dict[str, Any]:
+    """What was found out or assumed in reading a job's circuit, and its provenance, as JSON."""
     analysis, basis = analysis_of(job.circuit), job.decoding.basis
     problems = problems_of(job.circuit, basis)
     rounds = [int(rounds_of(p).max(initial=0)) + 1 for p in problems if job.decoding.window]
@@ -51,10 +63,11 @@ def findings(job: DecodeJob) -> dict[str, Any]:
         **({"rounds": min(rounds)} if rounds else {}),
         "input": "error model" if analysis.circuit is None else "circuit",
         "approximated_disjoint_errors": analysis.approximated,
-        "reads_requirements": basis == "both" and "DETECTOR[require]" in job.circuit,
+        "reads_requirements": basis == "both" and bool(_PROTOCOLS_OWN.search(job.circuit)),
         "check_types": None if basis == "both" else types_of(job.circuit).source,
         "detectors": analysis.model.num_detectors,
         "detectors_read": len({row for p in problems for row in p.detectors.tolist()}),
+        "provenance": circuit_provenance(job.circuit, job.file, seed),
     }
 
 
@@ -124,26 +137,42 @@ class DecodeResult(Result):
         return [table, *doubts, *([self.curve.table()] if self.curve else [])]
 
 
-def circuit_job(circuit: Source, decoding: Decoding, gap: ForcedGap | None = None) -> DecodeJob:
-    """The job for a circuit, an error model or its file, checked before any worker starts."""
+def read_circuit(circuit: Source) -> tuple[str, str | None]:
+    """The text of a circuit, an error model or its file, and the name of any file."""
     file = os.fspath(circuit) if isinstance(circuit, str | os.PathLike) else None
-    text = str(circuit) if file is None else read_text(file, MAX_MODEL_BYTES)
-    name = f"{file}: " if file else ""
+    return str(circuit) if file is None else read_text(file, MAX_MODEL_BYTES), file
+
+
+@contextmanager
+def _checking(file: str | None) -> Iterator[None]:
     try:
         with doing("building the decoder's matrices"):
-            if not analysis_of(text).model.num_observables:
-                raise QcirError(
-                    "there is no observable, so no shot could fail",
-                    "add OBSERVABLE_INCLUDE to a circuit, or targets such as L0 to an error model",
-                )
-            flips = sum(problem.checks.nnz for problem in problems_of(text, decoding.basis))
+            yield
     except QcirError as error:
-        raise QcirError(name + error.message, error.hint) from None
+        raise QcirError(f"{file}: " * bool(file) + error.message, error.hint) from None
+
+
+def _observables(model: stim.DetectorErrorModel) -> int:
+    if not model.num_observables:
+        raise QcirError(
+            "there is no observable, so no shot could fail",
+            "add OBSERVABLE_INCLUDE to a circuit, or targets such as L0 to an error model",
+        )
+    return int(model.num_observables)
+
+
+def circuit_job(
+    text: str, file: str | None, decoding: Decoding, gap: ForcedGap | None = None
+) -> DecodeJob:
+    """The job for what `read_circuit` gave, checked before any worker starts."""
+    with _checking(file):
+        _observables(analysis_of(text).model)
+        flips = sum(problem.checks.nnz for problem in problems_of(text, decoding.basis))
     if flips > _SLOW_FLIPS and not decoding.window:
         log.warning(
             "%sthe decoder's graph has %s edges, so a batch may take hours; try few --shots "
             "first, with --window or with --basis separate",
-            name,
+            f"{file}: " * bool(file),
             f"{flips:,}",
         )
     return DecodeJob(text, decoding, gap=gap, file=file)
@@ -155,13 +184,21 @@ def decode_circuit(
     decoding: Decoding | None = None,
     *,
     gap: ForcedGap | None = None,
-) -> DecodeResult:
+) -> DecodeResult | OuterResult:
     """Sample a stim circuit or error model, or the one in a file, and count the wrong answers.
 
+    Without `decoding`, a protocol's logical circuit gets that protocol's own outer decoding.
     With `gap`, also measure a post-selection curve. The counts stay those of plain decoding.
     """
     sampling.check_file()
-    job = circuit_job(circuit, decoding or Decoding(), gap)
+    text, file = read_circuit(circuit)
+    if not (decoding or gap) and says_how_it_decodes(text):
+        with _checking(file):
+            outer = OuterJob(text, file)
+            observables, _ = _observables(outer.analysis.model), outer.decoder
+        source = circuit_provenance(text, file, sampling.seed)
+        return OuterResult(run(outer, sampling), sampling.seed, observables, source)
+    job = circuit_job(text, file, decoding or Decoding(), gap)
     tally = run(job, sampling)
     return DecodeResult(
         tally,
@@ -170,5 +207,5 @@ def decode_circuit(
         sum(len(problem.observed) for problem in problems_of(job.circuit, job.decoding.basis)),
         analysis_of(job.circuit).model.num_observables,
         Curve.of(tally) if gap else None,
-        findings(job),
+        findings(job, sampling.seed),
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -14,8 +13,8 @@ from qcir.errors import QcirError
 from qcir.io.tables import Result, Table
 from qcir.runner import Sampling, Tally, run
 
-from ..figures import drawing
-from .decode import Source, circuit_job, finding_notes, findings, tally_json
+from ..figures import Destination, Figure, drawing
+from .decode import Source, circuit_job, finding_notes, findings, read_circuit, tally_json
 from .fits.curve import span
 from .shots.job import Decoding
 
@@ -71,18 +70,18 @@ class GammaSearch(Result):
         notes = [note, *finding_notes(self.found, self.decoding)]
         return [Table(f"Memory strengths, seed {self.seed}", header, rows, notes)]
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
+    def plot(self, path: Destination = None, *, ax: Any = None) -> Figure:
         """Write heat maps of the error rate and of the iterations, as PNG, SVG or PDF.
 
-        The best cell is outlined.
+        The best cell is outlined. `ax` is a pair of axes.
         """
         from matplotlib.colors import LogNorm
         from matplotlib.patches import Rectangle
 
         lows, highs = (sorted({interval[end] for interval in self.cells}) for end in (0, 1))
         titles = "Error rate (cells: errors / shots)", "Iterations a shot"
-        with drawing(path, (max(10, 2 * len(lows)), 4), dpi=110) as figure:
-            for axes, title in zip(figure.subplots(1, 2), titles, strict=True):
+        with drawing(path, ax, (max(10, 2 * len(lows)), 4), 110, panels=2) as (figure, row):
+            for axes, title in zip(row, titles, strict=True):
                 values = np.full((len(highs), len(lows)), np.nan)
                 for (low, high), tally in self.cells.items():
                     # A logarithmic scale has no zero, so no errors is drawn as half of one.
@@ -100,6 +99,7 @@ class GammaSearch(Result):
                 axes.set_xticks(range(len(lows)), [f"{low:g}" for low in lows])
                 axes.set_yticks(range(len(highs)), [f"{high:g}" for high in highs])
                 axes.set(title=title, xlabel="lowest γ", ylabel="highest γ")
+        return figure
 
 
 def search_gammas(
@@ -115,7 +115,7 @@ def search_gammas(
     The best has the lowest error rate, and among equals the fewest iterations.
     """
     sampling.check_file()
-    base = circuit_job(circuit, decoding or Decoding())
+    base = circuit_job(*read_circuit(circuit), decoding or Decoding())
     jobs = {}
     for interval in product(sorted(set(map(float, lows))), sorted(set(map(float, highs)))):
         if not interval[0] > interval[1]:
@@ -128,4 +128,6 @@ def search_gammas(
     cells = {interval: run(job, sampling) for interval, job in jobs.items()}
     best = min(cells, key=lambda i: (cells[i].rate, cells[i].counts["iterations"] / cells[i].shots))
     confirmed = run(jobs[best], attrs.evolve(sampling, seed=sampling.seed + 1))
-    return GammaSearch(cells, best, confirmed, jobs[best].decoding, sampling.seed, findings(base))
+    return GammaSearch(
+        cells, best, confirmed, jobs[best].decoding, sampling.seed, findings(base, sampling.seed)
+    )

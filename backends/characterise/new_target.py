@@ -14,6 +14,7 @@ import stim
 
 from qcir import registry
 from qcir.compiler.check_plugins import check_target
+from qcir.compiler.provenance import provenance
 from qcir.errors import QcirError
 from qcir.execution.cached import cached_json
 from qcir.hardware.bicycle.code import BicycleCode
@@ -103,7 +104,8 @@ class NewTarget(Result):
 
     def to_json(self) -> dict[str, Any]:
         rates = self.rates and self.rates.to_json()
-        return {"target": self.target.name, **self._figures(), "rates": rates, "files": self.files}
+        made = {"rates": rates, "files": self.files, "provenance": provenance()}
+        return {"target": self.target.name, **self._figures(), **made}
 
     def tables(self) -> Sequence[Table]:
         figures = self._figures() | {"basic_shifts": len(self.target.basic_shifts)}

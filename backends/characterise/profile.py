@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 
 from qcir.compiler.options import duration, own_target
+from qcir.compiler.provenance import provenance
 from qcir.errors import QcirError
 from qcir.execution.cached import cached_json
 from qcir.execution.fingerprint import outside_fingerprint
@@ -40,6 +41,8 @@ class Characterisation(Result):
     def to_json(self) -> dict[str, Any]:
         return {
             "p": self._first.p,
+            "provenance": provenance(shots=self.measurements[0].rate.provenance.get("seed"))
+            | {"target": self._first.target.name},
             "instructions": [
                 {
                     "instruction": m.experiment.instruction,

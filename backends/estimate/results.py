@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from typing import Any
 
 import attrs
@@ -13,6 +12,7 @@ from qcir.io.tables import Table
 from ..bound import MemoryBound
 from ..experiment.results import WorstCase, at_least, between, filled, noise_of
 from ..experiment.scan import Scan
+from ..figures import Destination, Figure
 from ..simulate import Simulation
 from .modes import KINDS, FailingSet, Line, Mode
 from .sensitivity import Sensitivity
@@ -301,6 +301,6 @@ class EstimateScan(Scan[Estimate]):
         shot = self.points[0].shot_under(noise_of(self.points))
         return [filled(f"Estimates ({self.title})", header, rows, [*withheld, shot, *notes])]
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
+    def plot(self, path: Destination = None, *, ax: Any = None) -> Figure:
         """Draw estimate, simulation and bound against the noise scale: .png, .svg or .pdf."""
-        self._draw(path, self.simulations, self.points)
+        return self._draw(path, ax, self.simulations, self.points)

@@ -9,9 +9,11 @@ from typing import Any
 import attrs
 
 from qcir.compiler.options import Options
+from qcir.compiler.provenance import Provenance, provenance
 from qcir.errors import QcirError
 from qcir.hardware.rates import Rate, RateProfile, reservations
 from qcir.io.durations import seconds_label
+from qcir.ir.program import Program
 
 
 @attrs.frozen
@@ -26,14 +28,18 @@ class Conditions:
     inner_latency: int
     outer_latency: int
     p: float | None
+    provenance: Provenance = attrs.field(eq=False, repr=False)
 
     @classmethod
-    def of(cls, options: Options) -> Conditions:
-        """Those that the options set."""
+    def of(
+        cls, options: Options, program: Program | None = None, shots: int | None = None
+    ) -> Conditions:
+        """Those that the options set, for a program and the seed of its shots if there are any."""
         target = options.target
         times = options.cycle_time, target.inner_latency, target.outer_latency
         name, p = options.rates.name, options.rates.physical_error_rate
-        return cls(target.name, options.accounting, name, options.rate_table, *times, p)
+        source = provenance(options, program, shots)
+        return cls(target.name, options.accounting, name, options.rate_table, *times, p, source)
 
     def __str__(self) -> str:
         profile = self.rate_profile + (f" [{said}]" if (said := reservations(self.rates)) else "")

@@ -175,12 +175,18 @@ class WorstCase(Result):
         """Each model's own result, by its name."""
         return {result.noise: result for result in self._models or [self]}
 
+    @property
+    def seeds(self) -> str:
+        """A sentence with the compiler's seed, and each other seed that differs from it."""
+        seeds = self.conditions.provenance["seeds"]
+        own = seeds["compiler"]
+        others = (f", and {seed} for the {name}" for name, seed in seeds.items() if seed != own)
+        return f"Seed {own}{''.join(others)}."
+
     def shot_under(self, noise: str) -> str:
         """A sentence on what a shot is, with this noise and the seed."""
         shot = "one block through one outer round" if self.blocks else "one whole run"
-        own, shots = self.labels["compiler_seed"], self.labels["seed"]
-        seeds = f"{own}" + f", and {shots} for the shots" * (own != shots)
-        return f"A shot is {shot}. Noise: {noise}. Seed {seeds}."
+        return f"A shot is {shot}. Noise: {noise}. {self.seeds}"
 
     @property
     def shot(self) -> str:

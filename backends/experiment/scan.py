@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Sequence
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import attrs
 import numpy as np
@@ -13,7 +12,7 @@ from qcir.compiler.options import Options
 from qcir.errors import QcirError
 from qcir.io.tables import Result
 
-from ..figures import draw_at_least, drawing, image_format
+from ..figures import Destination, Figure, draw_at_least, drawing
 from .conditions import scaled_options
 from .results import WorstCase, noise_of
 
@@ -46,12 +45,12 @@ class Scan(Result, Generic[Point]):
 
     def _draw(
         self,
-        path: str | os.PathLike[str],
+        path: Destination,
+        ax: Any,
         simulations: Iterable[WorstCase | None],
         estimates: Sequence[WorstCase] = (),
-    ) -> None:
+    ) -> Figure:
         """A simulation with no failure is drawn as the top of its interval. An estimate is not."""
-        image_format(path)
         simulated, estimated = _rates(simulations), _rates(estimates)
         complete = _rates(each for each in estimates if each.complete)
         incomplete = [(p[0], p[1]) for p in estimated if p not in complete and all(p[:2])]
@@ -67,8 +66,7 @@ class Scan(Result, Generic[Point]):
             (simulated, "simulated", "o" if estimated else "o-", _SIMULATED, 6),
         )
         shot = "block and outer round" if self.points[0].blocks else "run"
-        with drawing(path, (6.4, 4.6), dpi=130) as figure:
-            axes = figure.subplots()
+        with drawing(path, ax, (6.4, 4.6), 130) as (figure, [axes]):
             if bounds:
                 axes.plot(
                     *zip(*bounds, strict=True), "s--", color=_BOUND, markersize=4, label="bound"
@@ -91,6 +89,7 @@ class Scan(Result, Generic[Point]):
             axes.set_title(f"{self.title}\nnoise: {noise_of(self.points)}", parse_math=False)
             axes.grid(alpha=0.3)
             axes.legend()
+        return figure
 
 
 def _rates(results: Iterable[WorstCase | None]) -> list[tuple[float, ...]]:

@@ -8,7 +8,7 @@ from typing import IO, assert_never
 
 from qcir.analysis.proof.gadget_flows import instruction_lines
 from qcir.analysis.schedule.timing import Clock, Timing
-from qcir.analysis.unroll import CertainPath, Step
+from qcir.analysis.unroll import BRANCH, CertainPath, Step
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
 from qcir.errors import QcirError
@@ -17,7 +17,7 @@ from qcir.ir.gadget import charged_as, modules_of, ports_of
 from qcir.ir.linear import Linear
 from qcir.noise import end_kinds
 
-from . import records
+from . import records, tags
 from .noise import SAMPLED_PAULIS, fault_lines
 from .records import ONE, Bit, Bits
 
@@ -38,21 +38,28 @@ class _Writer:
         self._records = 0
         self._observables = 0
         self._waits = 0
+        self._statements = 0
+        self._decodes: list[tags.Decode] = []
+        self._noisy = any(rate.rate for rate in options.rate_table.values())
         self._gadget = lru_cache(maxsize=2048)(self._gadget_text)
 
     def header(self, remarks: list[str]) -> Iterator[str]:
         options, program = self._options, self._program
         yield f"# The fault-free path of a qcir program, on {options.target.name!a} modules."
-        if any(rate.rate for rate in options.rate_table.values()):
+        if self._noisy:
             yield f"# Noise: the rates {options.rates.name!a}, {options.accounting} accounting."
-            yield f"# Where faults are too many to list, {SAMPLED_PAULIS} are drawn by seed."
+            yield f"# Where faults are too many to list, {SAMPLED_PAULIS} or more are drawn by seed."
             yield f"# An X on qubit {self._flag} flips the outcome of a measurement."
-            yield "# Nothing restarts, and the outer decoder does not run."
+            yield "# Nothing restarts, and no outer decoder runs. `qcir decode` applies them."
         yield from (f"# {remark}" for remark in remarks)
         for row in range(program.rows):
             for column in range(program.columns):
                 for j, qubit in enumerate(self._qubits(ir.Module(row, column))):
                     yield f"QUBIT_COORDS({column * self._size + j}, {row}) {qubit}"
+
+    def footer(self) -> list[str]:
+        tag = tags.described(self._program, self._decodes)
+        return [f"SHIFT_COORDS[{tag}](0)"] * self._noisy
 
     def _qubits(self, module: ir.Module) -> range:
         first = self._size * (module.row * self._program.columns + module.column)
@@ -99,9 +106,17 @@ class _Writer:
             case ir.Wait():
                 if self._options.accounting == "full" or step.modules[0] not in step.offline:
                     yield from self._idle(step.modules[0], op.timesteps / target.cycle_timesteps)
-            case ir.Require() | ir.Decode() | ir.Observe():
-                for form in op.reads:
-                    yield from self._parities(form, step, observable=isinstance(op, ir.Observe))
+            case ir.Require():
+                yield from self._detectors(step.role, step)
+            case ir.Decode():
+                yield from self._detectors(tags.SYNDROME, step)
+                yield from self._answers(op, step) if self._noisy else ()
+                self._decodes.append(tags.Decode(op.code, op.pauli, step.expected))
+            case ir.Observe():
+                value = self._value(op.value, step)
+                numbers = range(self._observables, self._observables + len(value))
+                self._observables = numbers.stop
+                yield from self._parities([f"OBSERVABLE_INCLUDE({k})" for k in numbers], value)
             case _:
                 assert_never(op)
 
@@ -132,7 +147,7 @@ class _Writer:
         return fault_lines(rate, 1, self._qubits(module), key, only=ir.dual(basis))
 
     def _frame(self, op: ir.Frame, step: Step[Bits]) -> Iterator[str]:
-        exponent = records.evaluate(self._program.field, op.exponent, step.values)
+        exponent = self._value(op.exponent, step)
         bits = records.frame_bits(self._program.bases[op.module.column], op.pauli, exponent)
         flips = list(zip(self._qubits(step.modules[0])[self._first_data :], bits, strict=False))
         if constant := [str(qubit) for qubit, bit in flips if ONE in bit]:
@@ -140,16 +155,35 @@ class _Writer:
         if pairs := [f"{rec} {qubit}" for qubit, bit in flips for rec in self._targets(bit)]:
             yield f"C{op.pauli} {' '.join(pairs)}"
 
-    def _parities(self, form: Linear, step: Step[Bits], observable: bool) -> Iterator[str]:
-        bits = records.evaluate(self._program.field, form, step.values)
+    def _value(self, form: Linear, step: Step[Bits]) -> Bits:
+        return records.evaluate(self._program.field, form, step.values)
+
+    def _detectors(self, tag: str, step: Step[Bits]) -> Iterator[str]:
+        """Their coordinates are the bit, the entry and the count of earlier such statements."""
+        values = [self._value(form, step) for form in step.op.reads]
+        if tag == BRANCH and all(map(records.is_constant, values)):
+            return
+        for entry, value in enumerate(values):
+            places = (f"({bit}, {entry}, {self._statements})" for bit in range(len(value)))
+            yield from self._parities([f"DETECTOR[{tag}]{place}" for place in places], value)
+        self._statements += 1
+
+    def _answers(self, op: ir.Decode, step: Step[Bits]) -> Iterator[str]:
+        """Give each bit of the answer a record of its own."""
+        degree, name = self._program.field.degree, f"{tags.ANSWER} {len(self._decodes)}"
+        for entry, number in enumerate(op.results):
+            for bit in range(entry * degree, (entry + 1) * degree):
+                yield f"MPAD[{name} {bit}]({tags.ANSWER_NOISE}) 0"
+            pairs = zip(step.values[number], self._new_records(degree), strict=True)
+            step.values[number] = tuple(map(records.total, pairs))
+
+    def _parities(self, gates: list[str], bits: Bits) -> Iterator[str]:
         if any(ONE in bit for bit in bits):
             # A record that is always 1, so that plain parities are the value's own bits.
             yield "MPAD 1"
             (always,) = self._new_records(1)
             bits = tuple(bit | always if ONE in bit else bit for bit in bits)
-        for bit in bits:
-            gate = f"OBSERVABLE_INCLUDE({self._observables})" if observable else "DETECTOR"
-            self._observables += observable
+        for gate, bit in zip(gates, bits, strict=True):
             yield " ".join([gate, *self._targets(bit)])
 
 
@@ -169,6 +203,7 @@ def write(program: ir.Program, options: Options, stream: IO[str]) -> None:
     stream.writelines(line + "\n" for line in writer.header(path.remarks()))
     for step in steps:
         stream.writelines(line + "\n" for line in writer.lines(step))
+    stream.writelines(line + "\n" for line in writer.footer())
 
 
 BACKEND = Backend(write)

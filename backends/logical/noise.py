@@ -14,6 +14,8 @@ from collections.abc import Sequence
 
 SAMPLED_PAULIS = 4
 _MOST_LISTED = 31
+_LIKELIEST, _MOST_SAMPLED = 1e-4, 256
+"""A likely fault would bias the rate by what it happens to be, so it is shared among more."""
 
 
 def fault_lines(
@@ -34,7 +36,8 @@ def fault_lines(
     kinds, generator = len(names) ** len(qubits) * (1 + (flag is not None)), random.Random(key)
     faults: Sequence[int] = range(1, kinds)
     if kinds - 1 > _MOST_LISTED:
-        faults = [generator.randrange(1, kinds) for _ in range(SAMPLED_PAULIS)]
+        count = min(max(SAMPLED_PAULIS, int(rate * times / _LIKELIEST)), _MOST_SAMPLED)
+        faults = [generator.randrange(1, kinds) for _ in range(count)]
     share = -math.expm1(math.log1p(-rate) * times / len(faults)) if rate < 1 else 1.0
     lines = []
     for letters in faults:

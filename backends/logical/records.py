@@ -27,6 +27,11 @@ def total(bits: Iterable[Bit]) -> Bit:
     return frozenset(found)
 
 
+def is_constant(value: Bits) -> bool:
+    """Whether no record bears on it."""
+    return all(bit <= {ONE} for bit in value)
+
+
 def parity_bit(parity: Parity, outcomes: Sequence[Bit]) -> Bit:
     """A gadget's parity, given its outcome bits."""
     constant = [frozenset({ONE})] * parity.constant

@@ -12,7 +12,7 @@ import stim
 from qcir import registry
 from qcir.analysis.schedule.footprint import Footprints
 from qcir.analysis.schedule.timing import Clock, Timing
-from qcir.analysis.unroll import CertainPath, Step, unrolled_size
+from qcir.analysis.unroll import BRANCH, CertainPath, Step, unrolled_size
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
@@ -24,7 +24,17 @@ from qcir.ir import program as ir
 from qcir.ir.gadget import Correction, Gadget, Shift, ports_of
 from qcir.ir.linear import Linear
 
-from ..logical import ONE, Bit, Bits, evaluate, frame_bits, parity_bit, readout_bits, total
+from ..logical import (
+    ONE,
+    Bit,
+    Bits,
+    evaluate,
+    frame_bits,
+    is_constant,
+    parity_bit,
+    readout_bits,
+    total,
+)
 from .experiments import physical_code
 from .writer.layout import Layout
 from .writer.machine import Activity, Machine
@@ -91,7 +101,8 @@ class _Trace:
                 if op.cycles:
                     self.tasks.append(Task(Activity("idle", modules), cycles=op.cycles))
             case ir.Require() | ir.Decode():
-                self.required += map(bits, op.reads)
+                values = map(bits, op.reads)
+                self.required += (v for v in values if step.role != BRANCH or not is_constant(v))
             case ir.Observe():
                 self.observed += bits(op.value)
             case _:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from qcir.algebra.binary import ones
 from qcir.compiler.options import Options
+from qcir.compiler.provenance import provenance
 from qcir.errors import QcirError
 from qcir.hardware.rates import ALL_KINDS, ENDS, MEASUREMENTS
 from qcir.io.integers import as_integer
@@ -119,7 +120,7 @@ class FaultInjector:
         return injector
 
     def _compile(self, lowered: ir.Program, plan: Plan, options: Options) -> None:
-        self._options = options
+        self._options, self._provenance = options, provenance(options, lowered)
         hazards: Hazards = {(None, kind): 1.0 for kind in ALL_KINDS}
         plan = with_restarts(lowered, plan, conditions_of(lowered))
         self._engine = Engine(
@@ -246,7 +247,7 @@ class FaultInjector:
                 f"the limit is {MAX_TRIALS:,} trials in all",
             )
         tried = (singles * self.locations, doubles * (self.locations > 1))
-        found = FaultSearch(self.locations, self._options.seed, tried)
+        found = FaultSearch(self.locations, self._options.seed, tried, self._provenance)
         chunks = track(self._chunks(tried), sum(-(-n // _CHUNK) for n in tried), "faults")
         for places, draws in chunks:
             run = self._run(places, draws)
@@ -295,7 +296,8 @@ class FaultInjector:
         causes = ["require"] * bool(requires) + causes + ["observe"] * bool(observes)
         struck = (self._struck(p, d) for p, d in zip(places, draws, strict=True) if d["op"] >= 0)
         timesteps = self._noiseless.duration if timesteps < 0 else timesteps
-        return Trial(tuple(struck), causes[0] if causes else None, round(timesteps))
+        cause = causes[0] if causes else None
+        return Trial(tuple(struck), cause, round(timesteps), provenance=self._provenance)
 
     def _module(self, register: int) -> ir.Module:
         row, rest = divmod(int(register), self._engine.compiler.layout.stride)

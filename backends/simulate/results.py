@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from ..bound import MemoryBound
 from ..experiment.channels import Rejections
 from ..experiment.results import WorstCase, between, filled, noise_of
 from ..experiment.scan import Scan
+from ..figures import Destination, Figure
 
 
 @attrs.frozen(kw_only=True)
@@ -214,9 +214,9 @@ class NoiseScan(Scan[Simulation]):
         header += ["time-like", "per logical qubit-round", "worst noise"]
         runs = (each for point in self.points for each in point.by_noise.values())
         notes = dict.fromkeys(note for each in runs for note in each.notes)
-        seed = f"Noise: {noise_of(self.points)}. Seed {self.points[0].labels['seed']}."
+        seed = f"Noise: {noise_of(self.points)}. {self.points[0].seeds}"
         return [filled(self.title, header, rows, [seed, *notes, *_too_few(self.points)])]
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
+    def plot(self, path: Destination = None, *, ax: Any = None) -> Figure:
         """Draw the failure rate against the noise scale, beside the bound: .png, .svg or .pdf."""
-        self._draw(path, self.points)
+        return self._draw(path, ax, self.points)

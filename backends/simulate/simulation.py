@@ -10,6 +10,7 @@ import attrs
 
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
+from qcir.compiler.provenance import provenance
 from qcir.errors import QcirError, suggest
 from qcir.io.integers import as_integer
 from qcir.ir import program as ir
@@ -91,11 +92,13 @@ def _label(text: str) -> int | str:
 
 
 def _names(program: ir.Program, options: Options) -> dict[str, Any]:
-    """The program's file and its -D values, and any latencies."""
+    """The program's file and its -D values, any latencies, and the rest of its provenance."""
     defines = {name: _label(text) for name, text in program.defines.items()}
     delays = {name: getattr(options.target, name) for name in ("inner_latency", "outer_latency")}
     delays = {name: cycles for name, cycles in delays.items() if cycles}
-    return {"file": next(iter(program.sources), None), "defines": defines, **delays}
+    rest = provenance(options, program)
+    del rest["defines"]
+    return {"file": rest.pop("file"), "defines": defines, **delays, "provenance": rest}
 
 
 class Setting(NamedTuple):
@@ -113,7 +116,7 @@ class Setting(NamedTuple):
             "labels": {**job.settings, "noise": str(job.noise), **seeds},
             "blocks": len(job.plan.blocks),
             "logical_qubits": job.plan.logical_qubits(job.program),
-            "conditions": Conditions.of(options),
+            "conditions": Conditions.of(options, job.program, sampling.seed),
             "cycle_timesteps": options.target.cycle_timesteps,
             "bound": self.bound,
         }

@@ -141,8 +141,9 @@ def sweep_command(
 ) -> None:
     """Find the design of least overhead at each logical error rate.
 
-    With no FILE, search the paper's memory by its bound. With FILE, estimate that protocol at each
-    choice of the --vary values. Finished designs are cached, so to resume, run it again.
+    With no FILE, search the paper's memory alone, by its bound. To compare every kind of machine
+    for a job, use `qcir size`. With FILE, estimate that protocol at each choice of the --vary
+    values. Finished designs are cached, so to resume, run it again.
     """
     context = click.get_current_context()
     unused = _FILE_ONLY if file is None else (*_BOUND_ONLY, "compare")

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from itertools import cycle
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qcir.errors import QcirError
 
-from ..figures import COLOURS, Mark, check_rates, draw_at_least, drawing, legend
+from ..figures import (
+    COLOURS,
+    Destination,
+    Figure,
+    Mark,
+    check_rates,
+    draw_at_least,
+    drawing,
+    legend,
+)
 
 
 class Line(NamedTuple):
@@ -20,14 +28,14 @@ class Line(NamedTuple):
 
 
 def draw_lines(
-    lines: Sequence[Line], quantity: str, memory: bool, title: str, path: str | os.PathLike[str]
-) -> None:
+    lines: Sequence[Line], quantity: str, memory: bool, title: str, path: Destination, ax: Any
+) -> Figure:
     """Write each design's rate, with its 95% intervals, against p or one instruction's rate."""
     if not (everything := [mark for line in lines for mark in line.marks]):
         raise QcirError("there is nothing to plot", "no design has an estimate")
     check_rates(mark.rate for mark in everything)
-    with drawing(path, (7, 5), dpi=120) as figure:
-        axes, drawn = figure.subplots(), []
+    with drawing(path, ax, (7, 5), 120) as (figure, [axes]):
+        drawn = []
         for (name, marks), colour in zip(lines, cycle(COLOURS)):
             if whole := sorted((m.size, m.rate, m.interval) for m in marks if m.complete):
                 values, rates, intervals = zip(*whole, strict=True)
@@ -45,3 +53,4 @@ def draw_lines(
         axes.set_title(title, parse_math=False)
         axes.grid(color="0.92")
         legend(axes, drawn, fontsize=9)
+    return figure

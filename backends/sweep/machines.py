@@ -11,24 +11,16 @@ import attrs
 from qcir.compiler.options import Options, duration
 from qcir.errors import QcirError, suggest
 from qcir.hardware.rates import ALL_KINDS, Rate, RateProfile
-from qcir.io.files import read_text
-from qcir.io.limits import MAX_IR_BYTES
 from qcir.io.progress import log
-from qcir.ir.text.parser import is_ir
-from qcir.syntax.parse import parse_file
+
+from .protocol import Protocol
 
 QUANTITIES = ("p", *ALL_KINDS)
 PREFIX = "rates."
 """No `param` can have a name that starts so."""
 
 
-def _params(path: str) -> set[str]:
-    text = read_text(path, MAX_IR_BYTES)
-    nodes = () if is_ir(text) else parse_file(text, path)
-    return {node.parts[0] for node in nodes if node.kind == "param"}
-
-
-def machine_names(path: str, varied: Iterable[str], options: Options) -> tuple[str, ...]:
+def machine_names(protocol: Protocol, varied: Iterable[str], options: Options) -> tuple[str, ...]:
     """The varied names that are the machine's. A `param` keeps its name, with a warning."""
     found: dict[str, str] = {}
     for name in varied:
@@ -36,9 +28,9 @@ def machine_names(path: str, varied: Iterable[str], options: Options) -> tuple[s
         if quantity not in QUANTITIES:
             if quantity != name:
                 raise QcirError(f"cannot vary '{name}'", suggest(quantity, QUANTITIES))
-        elif name in _params(path):
+        elif name in protocol.params:
             said = "'%s' is a param of %s, and that is what varies; the machine's is '%s%s'"
-            log.warning(said, name, path, PREFIX, name)
+            log.warning(said, name, protocol.file, PREFIX, name)
         elif found.setdefault(quantity, name) != name:
             raise QcirError(f"'{quantity}' is varied twice", f"leave out '{name}'")
     if "p" in found and options.p is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +13,7 @@ from typing import Any
 import attrs
 
 from qcir.compiler.options import Options
+from qcir.compiler.provenance import Provenance, provenance
 from qcir.errors import QcirError
 from qcir.hardware.rates import reservations
 from qcir.io.tables import Result, Table
@@ -19,7 +21,17 @@ from qcir.io.tables import Result, Table
 from ..bound import Frontier, draw
 from ..experiment.conditions import Conditions, scaled_options
 from ..experiment.results import at_least, between
-from ..figures import Curve, Mark, check_rates, draw_curves, drawing, legend, pareto
+from ..figures import (
+    Curve,
+    Destination,
+    Figure,
+    Mark,
+    check_rates,
+    draw_curves,
+    drawing,
+    legend,
+    pareto,
+)
 from .lines import Line, draw_lines
 from .machines import PREFIX, options_at
 from .stored import Stored, is_complete, worst_of
@@ -164,6 +176,7 @@ class ProtocolSweep(Result):
     max_qubits: int
     soft: bool = False
     machine: tuple[str, ...] = ()
+    provenance: Provenance = attrs.field(factory=provenance, eq=False, repr=False)
 
     @property
     def is_memory(self) -> bool:
@@ -195,6 +208,7 @@ class ProtocolSweep(Result):
             "soft": self.soft,
             "machine": list(self.machine),
             **Conditions.of(self.options).to_json(),
+            "provenance": self.provenance,
         }
 
     def to_csv(self) -> str:
@@ -206,7 +220,7 @@ class ProtocolSweep(Result):
         writer = csv.writer(stream, lineterminator="\n")
         more = ("logical_error_rate", "bound", "noise", "reason")
         names = map(_text, self.points[0].parameters)
-        last = ("low", "high", "seed", "soft", "complete")
+        last = ("low", "high", "seed", "soft", "complete", "provenance")
         writer.writerow([*names, "frontier", *_COLUMNS, *more, *last])
         for point in self.points:
             data = point.to_json()
@@ -215,6 +229,7 @@ class ProtocolSweep(Result):
             low, high = point.interval or (None, None)
             row += [low, high if point.complete else None]
             row += [self.options.seed, int(self.soft), int(point.complete)]
+            row += [json.dumps(point.worst.get("provenance", self.provenance))]
             writer.writerow(map(_text, row))
         return stream.getvalue()
 
@@ -300,11 +315,13 @@ class ProtocolSweep(Result):
 
     def plot(
         self,
-        path: str | os.PathLike[str],
+        path: Destination = None,
         others: Mapping[str, ProtocolSweep] | None = None,
         bounds: Sequence[Frontier] = (),
         name: str | None = None,
-    ) -> None:
+        *,
+        ax: Any = None,
+    ) -> Figure:
         """Draw the frontier, or the rate against a varied machine, as PNG, SVG or PDF.
 
         Args:
@@ -320,25 +337,21 @@ class ProtocolSweep(Result):
             if len(across) > 1 or bounds or len({sweep.is_memory for _, sweep in named}) > 1:
                 raise QcirError("only sweeps of the same quantity and kind can share a plot")
             lines = [line for label, sweep in named for line in sweep.lines(label)]
-            draw_lines(lines, across.pop(), self.is_memory, self.options.rates.name, path)
-            return
+            title = self.options.rates.name
+            return draw_lines(lines, across.pop(), self.is_memory, title, path, ax)
         curves = [curve for label, sweep in named for curve in sweep.curves(label)]
         kinds = {sweep.is_memory for _, sweep in named if sweep.curves()}
         if len(kinds | ({True} if bounds else set())) > 1:
             raise QcirError("a memory and a program that is none cannot share a plot")
         if not curves:
             raise QcirError("there is no frontier to plot", "no design has an estimate")
-        if True in kinds:
-            draw(bounds, path, curves)
-        else:
-            draw_runs(curves, path)
+        return draw(bounds, path, curves, ax) if True in kinds else draw_runs(curves, path, ax)
 
 
-def draw_runs(curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
+def draw_runs(curves: Sequence[Curve], path: Destination, ax: Any = None) -> Figure:
     """Write physical qubits against the failure rate of a run, which has no baselines."""
     check_rates(mark.rate for curve in curves for mark in curve.marks)
-    with drawing(path, (7, 5), dpi=120) as figure:
-        axes = figure.subplots()
+    with drawing(path, ax, (7, 5), 120) as (figure, [axes]):
         drawn = draw_curves(axes, curves)
         axes.set(xscale="log", xlabel="failures per run", ylabel="physical qubits")
         axes.margins(0.15)
@@ -346,3 +359,4 @@ def draw_runs(curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
         axes.set_title(curves[0].options.rates.name, parse_math=False)
         axes.grid(color="0.92")
         legend(axes, drawn, fontsize=9)
+    return figure

@@ -15,7 +15,8 @@ import attrs
 from qcir.algebra import matrix
 from qcir.algebra.field import is_galois
 from qcir.compiler.options import Options
-from qcir.compiler.pipeline import load, passes_of
+from qcir.compiler.pipeline import passes_of
+from qcir.compiler.provenance import Provenance, provenance
 from qcir.errors import QcirError
 from qcir.execution import sources
 from qcir.execution.cached import cached_json
@@ -34,6 +35,7 @@ from ..experiment.conditions import scaled_options
 from ..experiment.setup import outside_code
 from ..simulate import prepare
 from .machines import machine_names, options_at, probability
+from .protocol import Protocol
 from .results import Design, ProtocolSweep
 from .stored import to_stored
 
@@ -42,18 +44,18 @@ _SCREENING_PRECISION = 0.3
 
 
 @attrs.frozen(slots=False)
-class _Estimator:
-    """What the designs of a sweep share."""
+class Designs:
+    """The designs of one protocol, whose estimates are kept in the cache."""
 
-    path: str
+    protocol: Protocol
     defines: Mapping[str, Any]
     options: Options
     sampling: Sampling
     models: Mapping[str, LogicalNoise]
-    scale: float
-    max_qubits: int
-    soft: bool
-    machine: tuple[str, ...]
+    scale: float = 1.0
+    max_qubits: float = math.inf
+    soft: bool = False
+    machine: tuple[str, ...] = ()
     tally: Counter[str] = attrs.field(factory=Counter)
 
     @cached_property
@@ -76,7 +78,7 @@ class _Estimator:
         machine = {name: parameters[name] for name in self.machine}
         own = {name: value for name, value in parameters.items() if name not in machine}
         try:
-            program = load(self.path, {**self.defines, **own}, seed=self.options.seed)
+            program = self.protocol.program({**self.defines, **own}, self.options.seed)
             qubits = self.options.target.physical_qubits(program.rows, program.columns)
             if qubits <= self.max_qubits:
                 estimates = self._estimates(program, machine, precision)
@@ -93,7 +95,7 @@ class _Estimator:
         prepared = cache(lambda: prepare(program, self.options, "auto"))
         options = options_at(self.options, machine)
         codes = [build_code(program.field, declared) for declared in program.codes.values()]
-        described = [printer.text(program), program.sources, repr(codes)]
+        described = [printer.text(program), program.sources, program.defines, repr(codes)]
 
         def under(model: LogicalNoise, leading: float) -> Any:
             def estimated(sampling: Sampling) -> Estimate:
@@ -134,7 +136,7 @@ def _reason(error: QcirError) -> str:
     return error.message + (place or "")
 
 
-def _choices(
+def choices_of(
     vary: Mapping[str, Iterable[Any]], defines: Mapping[str, Any], machine: Sequence[str]
 ) -> list[dict[str, Any]]:
     values = []
@@ -182,12 +184,13 @@ def sweep_protocol(
     max_qubits: int = 500_000,
     soft: bool = False,
 ) -> ProtocolSweep:
-    """Estimate the protocol in a file at each choice of its parameters, and find the frontier.
+    """Estimate a protocol at each choice of its parameters, and find the frontier.
 
     Each finished estimate is kept in the cache, so a sweep that is run again continues. A design
     whose rate is not `complete` is never on the frontier.
 
     Args:
+        path: The protocol's file, or its text.
         vary: The values of each `param`, such as {"n": [40, 60], "d": range(6, 13)}. "p" is the
             physical error rate, and a kind such as "idle" is that instruction's rate, unless the
             file has such a `param`; "rates.p" and "rates.idle" always are. Each choice of these
@@ -202,8 +205,9 @@ def sweep_protocol(
     """
     options, defines = options or Options(), defines or {}
     sampling = as_sampling(batches, options, precision)
-    machine = machine_names(str(path), vary, options)
-    choices = _choices(vary, defines, machine)
+    protocol = Protocol.of(path)
+    machine = machine_names(protocol, vary, options)
+    choices = choices_of(vary, defines, machine)
     if sampling.csv is not None:
         raise QcirError("a sweep keeps no file of batches", "it resumes from the cache")
     passes_of(options)
@@ -213,8 +217,8 @@ def sweep_protocol(
         varied = options_at(options, dict(zip(machine, values, strict=True)))
         scaled_options(varied, scale)
         models |= noise_models(noise, varied)
-    estimator = _Estimator(
-        str(path), defines, options, sampling, models, float(scale), max_qubits, soft, machine
+    estimator = Designs(
+        protocol, defines, options, sampling, models, float(scale), max_qubits, soft, machine
     )
     first = precision and max(precision, _SCREENING_PRECISION)
     designs = [estimator.design(c, first) for c in track(choices, len(choices), "designs")]
@@ -237,8 +241,13 @@ def sweep_protocol(
             "reused %d of %d estimates from the cache in %s",
             *(reused, estimator.tally["all"], cache_folder()),
         )
+    made: Provenance = next(
+        (design.worst["provenance"] for design in designs if design.estimates), {}
+    )
+    source = {"file": protocol.file, "source_digest": made.get("source_digest")}
+    source["defines"] = {name: made.get("defines", {}).get(name) for name in defines}
     return ProtocolSweep(
-        file=str(path),
+        file=protocol.file,
         points=tuple(designs),
         options=options,
         noise=tuple(models),
@@ -246,4 +255,5 @@ def sweep_protocol(
         max_qubits=max_qubits,
         soft=soft,
         machine=machine,
+        provenance=provenance(options, shots=sampling.seed) | source,
     )

@@ -20,6 +20,9 @@ from qcir.ir.linear import Linear
 from qcir.ir.outer_codes import build_code
 
 _LOOPS = (ir.Repeat, ir.While)
+RESTART, FATAL, BRANCH = "require", "require:fatal", "branch"
+"""What it means if a `Require` does not hold: a `retry` runs again, the run has failed, or a
+decision may go another way."""
 
 V = TypeVar("V")
 Evaluate = Callable[[Linear, Mapping[int, V]], V]
@@ -34,12 +37,16 @@ class Step(Generic[V]):
         values: The values of its routine. The consumer stores the result of a `Measure` or a
             `Readout` here, in whatever form it keeps values.
         offline: The modules that are ancillas at this point.
+        role: For a `Require`, `RESTART`, `FATAL` or `BRANCH`.
+        expected: For a `Decode`, its syndrome without faults.
     """
 
     op: ir.Event
     modules: tuple[ir.Module, ...]
     values: dict[int, V]
     offline: frozenset[ir.Module]
+    role: str = ""
+    expected: tuple[int, ...] = ()
 
 
 def unrolled_size(program: ir.Program) -> int:
@@ -137,6 +144,7 @@ class _Frame(NamedTuple, Generic[V]):
     sample: dict[int, int]
     unmeasured: dict[int, ir.Operation | None]
     offline: frozenset[ir.Module]
+    role: str = FATAL
 
 
 class _Walker(Generic[V]):
@@ -153,16 +161,18 @@ class _Walker(Generic[V]):
         for op in ir.in_sequence(block):
             match op:
                 case ir.Acts() | ir.Wait() | ir.Idle() | ir.Require() | ir.Observe() | ir.Decode():
-                    self._follow(op, frame)
+                    expected = self._follow(op, frame)
                     modules = tuple(module.moved(frame.row) for module in op.places)
-                    yield Step(op, modules, frame.values, frame.offline)
+                    yield Step(op, modules, frame.values, frame.offline, frame.role, expected)
                 case ir.Call():
                     yield from self._call(op, frame)
                 case ir.Repeat() | ir.While():
                     yield from self._loop(op, frame)
                 case ir.Retry() | ir.Postselect():
                     offline = {module.moved(frame.row) for module in self._footprints.offline(op)}
-                    yield from self._block(op.body, frame._replace(offline=frame.offline | offline))
+                    role = RESTART if isinstance(op, ir.Retry) else frame.role
+                    inner = frame._replace(offline=frame.offline | offline, role=role)
+                    yield from self._block(op.body, inner)
                 case ir.Let():
                     self._assign([op.result], [op.value], frame, frame)
                 case ir.If():
@@ -177,7 +187,7 @@ class _Walker(Generic[V]):
 
     def _call(self, op: ir.Call, frame: _Frame[V]) -> Iterator[Step[V]]:
         routine = self._program.routines[op.routine]
-        inner: _Frame[V] = _Frame(frame.row + op.row, {}, {}, {}, frame.offline)
+        inner: _Frame[V] = _Frame(frame.row + op.row, {}, {}, {}, frame.offline, frame.role)
         self._assign(range(len(op.arguments)), op.arguments, frame, inner)
         yield from self._block(routine.body, inner)
         self._assign(op.results, routine.results, inner, frame)
@@ -208,8 +218,9 @@ class _Walker(Generic[V]):
         """Give the operation's results their constants."""
         return ()
 
-    def _follow(self, op: ir.Event, frame: _Frame[V]) -> None:
-        """Take note of a step."""
+    def _follow(self, op: ir.Event, frame: _Frame[V]) -> tuple[int, ...]:
+        """Take note of a step, and give its `expected`."""
+        return ()
 
 
 def _place(op: ir.Operation) -> tuple[type, Location | None]:
@@ -263,7 +274,7 @@ class _Unroller(_Walker[V]):
             if self._runs.is_certain(value) and not self._unmeasured(form, frame):
                 expected = self._runs.first(value)
                 check = ir.Require(Linear(form.terms, form.constant ^ expected), where=op.where)
-                yield Step(check, (), frame.values, frame.offline)
+                yield Step(check, (), frame.values, frame.offline, BRANCH)
 
     def _answer(self, op: ir.Differs | ir.Apply, frame: _Frame[V]) -> Iterator[Step[V]]:
         forms, answers = op.reads, [Linear((), answer) for answer in op.answers or ()]
@@ -288,7 +299,7 @@ class _Unroller(_Walker[V]):
                     random.where,
                 )
 
-    def _follow(self, op: ir.Event, frame: _Frame[V]) -> None:
+    def _follow(self, op: ir.Event, frame: _Frame[V]) -> tuple[int, ...]:
         runs = self._runs
         if self._random:
             self._refuse_random_functions(op, frame)
@@ -300,3 +311,8 @@ class _Unroller(_Walker[V]):
             with located(op.where):
                 error = OuterDecoder(op.code, code, op.pauli).decode(syndrome)
             self._assign(op.results, [Linear((), entry) for entry in error], frame, frame)
+            # Faults change an answer, so a decision on it may leave the path.
+            for number in op.results:
+                frame.unmeasured.pop(number, None)
+            return tuple(syndrome)
+        return ()

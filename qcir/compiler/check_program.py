@@ -12,6 +12,7 @@ from qcir.analysis.proof.noiseless_proof import prove
 from qcir.analysis.proof.restart_traces import unclean_restarts
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
+from qcir.compiler.provenance import Provenance, provenance
 from qcir.errors import QcirError
 from qcir.io.progress import log, track
 from qcir.io.tables import Result, Table
@@ -25,6 +26,7 @@ class Checked(Result):
 
     requires: int
     gadgets: int | None = None
+    provenance: Provenance = attrs.field(factory=provenance, eq=False, repr=False)
 
     def to_json(self) -> dict[str, Any]:
         return {"ok": True, **attrs.asdict(self)}
@@ -63,7 +65,7 @@ def check(program: ir.Program, options: Options | None = None, *, lowered: bool 
             place,
         )
     if not lowered:
-        return Checked(requires)
+        return Checked(requires, None, provenance(options, program))
     # The verifier ties each gadget's operators to its measurement; the flows tie its body to them.
     uses = {op.gadget: op for op in program.operations() if op.gadget}
     for name, op in track(uses.items(), len(uses), "proofs"):
@@ -73,4 +75,4 @@ def check(program: ir.Program, options: Options | None = None, *, lowered: bool 
                 "a pass is wrong; `--emit bicycle` shows the gadget",
                 op.where,
             )
-    return Checked(requires, len(uses))
+    return Checked(requires, len(uses), provenance(options, program))

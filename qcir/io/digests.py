@@ -15,6 +15,11 @@ def file_digest(path: Path) -> str:
         return ""
 
 
+def text_digest(text: str) -> str:
+    """The same for text."""
+    return hashlib.sha256(text.replace("\r\n", "\n").encode(errors="replace")).hexdigest()
+
+
 def joint_digest(digests: Iterable[str]) -> str:
     """One digest of several, in this order."""
-    return hashlib.sha256(" ".join(digests).encode()).hexdigest()
+    return text_digest(" ".join(digests))

@@ -15,7 +15,7 @@ def test_the_same_figure_gives_the_same_bytes_on_any_day(suffix, start, tmp_path
     written = set()
     for day in range(2):
         monkeypatch.setenv("SOURCE_DATE_EPOCH", str(86_400 * (day + 1)))
-        with drawing(path := tmp_path / f"plot.{suffix}", (1, 1), dpi=30) as figure:
+        with drawing(path := tmp_path / f"plot.{suffix}", None, (1, 1), 30) as (figure, _):
             figure.subplots().plot([1, 2], "o")
         written.add(path.read_bytes())
     (only,) = written
@@ -23,7 +23,10 @@ def test_the_same_figure_gives_the_same_bytes_on_any_day(suffix, start, tmp_path
 
 
 def test_another_format_is_refused_and_nothing_is_written(tmp_path):
-    with pytest.raises(QcirError, match="end its name"), drawing(tmp_path / "a.gif", (1, 1), 30):
+    with (
+        pytest.raises(QcirError, match="end its name"),
+        drawing(tmp_path / "a.gif", None, (1, 1), 30),
+    ):
         pass
     assert not list(tmp_path.iterdir())
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import cycle, groupby
@@ -13,6 +12,8 @@ from qcir import registry
 from ...figures import (
     COLOURS,
     Curve,
+    Destination,
+    Figure,
     check_rates,
     draw_curves,
     draw_steps,
@@ -31,8 +32,8 @@ _SURFACE_CODES = (
 
 
 def draw(
-    sweeps: Sequence[Frontier], path: str | os.PathLike[str], curves: Sequence[Curve] = ()
-) -> None:
+    sweeps: Sequence[Frontier], path: Destination, curves: Sequence[Curve] = (), ax: Any = None
+) -> Figure:
     """Write one panel for each physical error rate. The first sweep in each has its d marked."""
     check_rates(sweep.frontier[-1].logical_error_rate for sweep in sweeps)
     check_rates(mark.rate for curve in curves for mark in curve.marks)
@@ -42,10 +43,10 @@ def draw(
     for curve in curves:
         panels[curve.options.rates.physical_error_rate][1].append(curve)
     colours = dict(zip(dict.fromkeys(map(_compiler, sweeps)), cycle(COLOURS)))
-    with drawing(path, (7 * len(panels), 6), dpi=120) as figure:
-        row = figure.subplots(1, len(panels), squeeze=False)[0]
+    with drawing(path, ax, (7 * len(panels), 6), 120, len(panels)) as (figure, row):
         for axes, (noise, members) in zip(row, panels.items(), strict=True):
             _panel(axes, noise, *members, colours)
+    return figure
 
 
 def _leading(sweep: Frontier) -> list[Point]:

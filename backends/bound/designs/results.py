@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 import math
-import os
 from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
@@ -15,6 +15,7 @@ import attrs
 from qcir.hardware.rates import MEASUREMENTS, RateProfile
 from qcir.io.tables import Result, Table
 
+from ...figures import Destination, Figure
 from ..formula.sensitivity import sensitivity_table
 from ..memory import Design
 from ..results import cost_table, costs_json
@@ -37,9 +38,14 @@ class Sweep(Frontier, Result):
         """The same search, with the same compiled gadgets, under another rate profile."""
         return self.search(self.space, attrs.evolve(self.options, rates=rates))
 
-    def plot(self, path: str | os.PathLike[str], others: Sequence[Sweep] = ()) -> None:
-        """Draw overhead against error rate, with `others` beside it, as PNG, SVG or PDF."""
-        draw([self, *others], path)
+    def plot(
+        self, path: Destination = None, others: Sequence[Sweep] = (), *, ax: Any = None
+    ) -> Figure:
+        """Draw overhead against error rate, with `others` beside it, as PNG, SVG or PDF.
+
+        Each physical error rate has a panel, and `ax` must have as many axes.
+        """
+        return draw([self, *others], path, ax=ax)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -62,7 +68,7 @@ class Sweep(Frontier, Result):
         }
 
     def to_csv(self) -> str:
-        """The frontier, one design a row, with its nine rejection rates and its notes."""
+        """The frontier, one design a row, with its nine rejection rates, notes and provenance."""
         slots = [(f"C{i}", kind) for i in (1, 2, 3) for kind in MEASUREMENTS]
         stream = io.StringIO()
         writer = csv.writer(stream, lineterminator="\n")
@@ -71,6 +77,7 @@ class Sweep(Frontier, Result):
             rates = row.pop("postselection")
             row |= {f"reject_{c}_{kind}": rates[c][kind] if rates else 0.0 for c, kind in slots}
             row["notes"] = " ".join(row.pop("notes"))
+            row["provenance"] = json.dumps(self.conditions.provenance)
             writer.writerows([row, row.values()] if index == 0 else [row.values()])
         return stream.getvalue()
 
@@ -100,6 +107,8 @@ class Sweep(Frontier, Result):
                 f"Least {size} at each power of ten ({self.conditions})",
                 shown,
                 [
+                    "This is the paper's memory alone. `qcir size` compares every kind of machine "
+                    "for a job, and others are often smaller.",
                     "Error rates are bounds, per logical qubit-round. "
                     f"The bound holds for {self.valid_designs:,} of {len(self.space.designs):,} "
                     f"designs within {self.space.max_qubits:,} qubits.",

@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from qcir import registry
+from qcir.compiler.provenance import circuit_provenance
 from qcir.decoding import BASES, InnerDecoder, InseparableError, compile_all, in_basis
 from qcir.detectors.check_types import CheckTypes, check_types
 from qcir.detectors.error_models import Analysis, analyse_text
@@ -195,7 +196,8 @@ class DecodeJob(Job):
         return {**self.about, **self.decoding.to_json(), **given}
 
     def labels(self) -> Mapping[str, Any]:
-        return {"file": self.file} if self.file else {}
+        named = {"file": self.file} if self.file else {}
+        return {**named, "provenance": circuit_provenance(self.circuit, self.file)}
 
     def identity(self) -> str:
         head = f"{_VERSION} {self.batch_shots(0)} {self.keep_errors}"

@@ -75,7 +75,7 @@ def test_only_contenders_are_confirmed(file, monkeypatch, first, third):
         asked.append((parameters["n"], precision))
         return Design(parameters=parameters, estimates={"uniform": made[parameters["n"]]})
 
-    monkeypatch.setattr(search._Estimator, "design", design)
+    monkeypatch.setattr(search.Designs, "design", design)
     sweep_protocol(file, {"n": made}, precision=0.1)
     assert asked == [(1, 0.3), (2, 0.3), (4, 0.3), (1, 0.1), (2, 0.1)]
 
