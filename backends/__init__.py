@@ -17,8 +17,23 @@ def qcir_backends() -> hooks.Backends:
 
 
 @hookimpl
+def qcir_machines() -> hooks.Machines:
+    here = f"{__name__}.size.kinds"
+    return {
+        "gross": Lazy(f"{here}.bare:GROSS", "gross modules with no outer code"),
+        "two-gross": Lazy(f"{here}.bare:TWO_GROSS", "two-gross modules with no outer code"),
+        "surface": Lazy(f"{here}.surface:SURFACE", "surface codes, with or without yokes"),
+        "wills": Lazy(f"{here}.wills:WILLS", "the memory of Wills et al."),
+        "hop": Lazy(f"{here}.hop:HOP", "the hop memory"),
+    }
+
+
+@hookimpl
 def qcir_commands() -> hooks.Commands:
     return {
+        "size": Lazy(
+            f"{__name__}.size.command:size_command", "Find the smallest machine for a job"
+        ),
         "simulate": Lazy(f"{__name__}.simulate.command:simulate_command", "Sample real runs"),
         "estimate": Lazy(
             f"{__name__}.estimate.command:estimate_command", "Estimate a rate, however small"

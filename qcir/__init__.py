@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from qcir.compiler.interfaces import Backend, Pass
     from qcir.compiler.options import Options
     from qcir.compiler.pipeline import dumps, emit, load, loads, lower
+    from qcir.compiler.sizing import Machine, MachineKind, Storage
     from qcir.compiler.synthesis import SynthesisPass
     from qcir.errors import QcirError
     from qcir.hardware.bicycle.code import BicycleCode, Lpu
@@ -47,6 +48,8 @@ __all__ = [
     "Field",
     "Lazy",
     "Lpu",
+    "Machine",
+    "MachineKind",
     "Options",
     "OuterCode",
     "Pass",
@@ -55,6 +58,7 @@ __all__ = [
     "Rate",
     "RateProfile",
     "StabiliserCode",
+    "Storage",
     "SubsystemCode",
     "SyndromeTooHeavyError",
     "SynthesisPass",

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import click
     import stim
 
-    from qcir import Backend, OuterCode, Pass, RateProfile, Target
+    from qcir import Backend, MachineKind, OuterCode, Pass, RateProfile, Target
     from qcir.decoding import InnerDecoder
     from qcir.noise import LogicalNoise
 
@@ -53,6 +53,7 @@ Backends: TypeAlias = _Named["Backend"]
 Decoders: TypeAlias = _Named["InnerDecoder"]
 CircuitNoiseModels: TypeAlias = _Named["Callable[[stim.Circuit, float], stim.Circuit]"]
 LogicalNoiseModels: TypeAlias = _Named["type[LogicalNoise]"]
+Machines: TypeAlias = _Named["MachineKind"]
 Commands: TypeAlias = _Named["click.Command"]
 
 
@@ -327,6 +328,26 @@ def qcir_logical_noise() -> LogicalNoiseModels:
         @qcir.hookimpl
         def qcir_logical_noise():
             return {"dephasing": Dephasing}
+        ```
+    """
+
+
+@_hookspec
+def qcir_machines() -> Machines:
+    """Add kinds of machine, which `qcir size` sets beside the built-in ones.
+
+    Returns:
+        For each name, a `qcir.MachineKind`. `ProtocolMachine` makes one from a memory protocol and
+        ranges for its parameters, and `BareModules` from a target. For a model of your own,
+        subclass `MachineKind`, and give a `qcir.Machine` from its `smallest`.
+
+    Example:
+        ```python
+        from qcir.backends.size import BareModules
+
+        @qcir.hookimpl
+        def qcir_machines():
+            return {"pivots": BareModules("gross-pivot")}
         ```
     """
 

@@ -37,6 +37,7 @@ KINDS = {
     "decoders": "decoder",
     "circuit_noise": "circuit noise model",
     "logical_noise": "logical noise model",
+    "machines": "machine",
     "commands": "command",
 }
 """Each hook without its `qcir_`, and what one of its objects is called."""

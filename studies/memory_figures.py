@@ -10,7 +10,7 @@ import argparse
 import gc
 
 import numpy as np
-from hop_by_hand import Design, Model
+from hop_by_hand import Designs, Model
 from matplotlib.figure import Figure
 from rows import ROOT, Case, described, estimated, parameters, rate_of, stored
 
@@ -112,7 +112,7 @@ def draw() -> None:
                 mark(*point, text, above, label=labels.pop(complete, None), fmt="o", **style)
 
     steps(baselines.surface_code(MOST_QUBITS), "surface code, published fit", color=GREY)
-    yoked = baselines.yoked_2d(MOST_QUBITS)
+    yoked = baselines.surface_code(MOST_QUBITS, yokes=2)
     steps(yoked, "2D yoked surface code, published fit", color=GREY, linestyle=":")
     bounds = ((p.logical_error_rate, p.overhead) for p in sweep(costs="published").frontier)
     steps(baselines.pareto(bounds), "the paper's memory, by its bound and costs", color=BLUE)
@@ -151,8 +151,10 @@ def draw_against_p() -> None:
         axes.fill_between(ps, *ends.T, color="0.88", linewidth=0)
     models = [Model(SMALL._replace(p=p).options()) for p in ps]
     for case, colour in (SMALL, GREEN), (ROBUST, ORANGE):
-        design = Design.of(**parameters(case.design))
-        label = f"hop, d = {design.d}, overhead {models[0].overhead(design):.1f}: by a hand count"
+        design = Designs.of(**parameters(case.design))
+        label = (
+            f"hop, d = {design.d[0]}, overhead {models[0].overhead(design):.1f}: by a hand count"
+        )
         rates = [model.rate(design) for model in models]
         axes.plot(ps, rates, color=colour, linestyle="--", linewidth=1.2, label=label)
     program = qcir.lower(PAPER.program(), PAPER.options())

@@ -36,7 +36,7 @@ def small(rows):
 def by_hand(study, n, m, d):
     hand = study("hop_by_hand")
     return sum(
-        hand.Model(qcir.Options(workers=1)).modes(hand.Design.of(n, m, d), "uniform").values()
+        hand.Model(qcir.Options(workers=1)).modes(hand.Designs.of(n, m, d), "uniform").values()
     )
 
 

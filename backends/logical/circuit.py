@@ -48,7 +48,7 @@ class _Writer:
         yield f"# The fault-free path of a qcir program, on {options.target.name!a} modules."
         if self._noisy:
             yield f"# Noise: the rates {options.rates.name!a}, {options.accounting} accounting."
-            yield f"# Where faults are too many to list, {SAMPLED_PAULIS} or more are drawn by seed."
+            yield f"# Of faults too many to list, {SAMPLED_PAULIS} or more are drawn by seed."
             yield f"# An X on qubit {self._flag} flips the outcome of a measurement."
             yield "# Nothing restarts, and no outer decoder runs. `qcir decode` applies them."
         yield from (f"# {remark}" for remark in remarks)

@@ -18,6 +18,7 @@ from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import loads, passes_of
 from qcir.compiler.provenance import provenance
+from qcir.compiler.sizing import MachineKind
 from qcir.errors import QcirError, suggest
 from qcir.hardware.target import Target
 from qcir.io.tables import Result, Table
@@ -142,6 +143,8 @@ def _test(kind: str, name: str) -> None:
             load_library(name)
         case "backends":
             _promise(isinstance(found, Backend), "it is no qcir.Backend")
+        case "machines":
+            _promise(isinstance(found, MachineKind), "it is no qcir.MachineKind")
 
 
 class Listed(NamedTuple):

@@ -5,7 +5,12 @@ from __future__ import annotations
 import math
 import re
 
-_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_SHOWN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_SHOWN["y"] = 365.25 * _SHOWN["d"]
+_WORDS = {"sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d"}
+_WORDS |= {"yr": "y", "year": "y"}
+_UNITS = _SHOWN | {word + s: _SHOWN[unit] for word, unit in _WORDS.items() for s in ("", "s")}
+_UNITS |= dict.fromkeys(("w", "week", "weeks"), 7 * _SHOWN["d"])
 
 
 def seconds_of(text: str) -> float:
@@ -24,6 +29,18 @@ def seconds_of(text: str) -> float:
     if not 0 < seconds < math.inf:
         raise ValueError(f"{text[:40]!r} is not a positive time, such as 1us, 800ns or 1e-6")
     return seconds
+
+
+def duration_text(seconds: float) -> str:
+    """A time in the largest unit of which it has at least one.
+
+    >>> duration_text(0.0125), duration_text(86400)
+    ('12.5 ms', '1 d')
+    """
+    unit = max(
+        (u for u in _SHOWN if _SHOWN[u] <= seconds * 1.0005), key=_UNITS.__getitem__, default="ns"
+    )
+    return f"{float(f'{seconds / _SHOWN[unit]:.3g}'):g} {unit}"
 
 
 def seconds_label(cycle_time: float) -> str:

@@ -24,11 +24,7 @@ from ...figures import (
 from . import baselines
 from .frontier import Frontier, Point
 
-_SURFACE_CODES = (
-    ("surface code", baselines.surface_code, "-"),
-    ("1D yoked surface code", baselines.yoked_1d, "--"),
-    ("2D yoked surface code", baselines.yoked_2d, ":"),
-)
+_SURFACE_CODES = {"surface code": "-", "1D yoked surface code": "--", "2D yoked surface code": ":"}
 
 
 def draw(
@@ -110,9 +106,9 @@ def _panel(
     top = 300.0
     if noise == baselines.SURFACE_CODE_NOISE:
         top = 3000.0
-        for name, layouts, dashes in _SURFACE_CODES:
+        for yokes, (name, dashes) in enumerate(_SURFACE_CODES.items()):
             style = {"color": "0.5", "linestyle": dashes, "linewidth": 1.1}
-            others += draw_steps(axes, layouts(limit), name, **style)
+            others += draw_steps(axes, baselines.surface_code(limit, yokes), name, **style)
 
     top = max(top, 3 * max(sizes))
     ticks = [tick * 10**power for power in range(1, 6) for tick in (1, 2, 3, 5)]

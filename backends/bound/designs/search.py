@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from numbers import Real
 
 import attrs
@@ -18,10 +18,11 @@ from qcir.io.integers import as_integer
 from qcir.io.limits import MAX_GRID_SIDE
 from qcir.io.progress import track
 
-from ..analysis import with_costs
+from ..analysis import model_of, with_costs
+from ..formula import postselection
 from ..formula.collisions import Fraction, failing_fractions, reed_solomon
-from ..formula.costs import published_costs, sampled_costs
-from ..formula.terms import MAX_CHECK_ROUNDS, MAX_DISTANCE, Designs, Integers
+from ..formula.costs import Costs, published_costs, sampled_costs
+from ..formula.terms import MAX_CHECK_ROUNDS, MAX_DISTANCE, Designs, Floats, Integers
 from .frontier import SearchSpace
 from .results import Sweep
 
@@ -116,6 +117,19 @@ def sweep(
             "raise --max-qubits or --target-rate, or widen the ranges",
         )
     return attrs.evolve(found, target_rate=target_rate, best=best)
+
+
+@cache
+def _counted_fractions(degree: int, n: int, d: int) -> list[Fraction]:
+    return failing_fractions(Field.of_degree(degree), range(n), d, sampled=False)
+
+
+def bounds_of(rows: Integers, costs: Costs, options: Options) -> tuple[Floats, Floats]:
+    """The bound and the round of each design (n, m, d, M, R), with nothing sampled or compiled."""
+    degree, model = options.target.data_qubits, model_of(costs, options)
+    designs = Designs.of(rows, degree, costs, partial(_counted_fractions, degree))
+    found = model.evaluate(designs, postselection.survey(model, designs))
+    return found.valid_rate, found.outer_round_cycles
 
 
 def _within(name: str, given: object, low: int, high: int) -> int:

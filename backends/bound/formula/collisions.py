@@ -119,14 +119,15 @@ def tie_losses(counts: Sequence[int], mean: float) -> tuple[float, float]:
 
 
 def failing_fractions(
-    field: Field, points: Sequence[int], d: int, *, as_published: bool = False
+    field: Field, points: Sequence[int], d: int, *, as_published: bool = False, sampled: bool = True
 ) -> list[Fraction]:
     """A fraction for each weight that can fail, up to the first at which all are taken to.
 
     The paper's closed forms leave out rivals that overlap the error, but count every tie as lost.
     On short codes the first outweighs the second. So a closed form is raised to the exact mean
     number of lighter rivals plus half that of equal ones. `as_published` keeps it as it is at
-    d = 8 and 9, the only distances at which the paper uses it.
+    d = 8 and 9, the only distances at which the paper uses it. Unless ties are `sampled`, that mean
+    stands for the samples too. It is a little higher, and does not depend on the points.
 
     Every error fails from the first weight that the decoder refuses.
     """
@@ -140,11 +141,11 @@ def failing_fractions(
         lighter = sum(mean_rivals(n, d, q, weight, w) for w in range(weight))
         equal = mean_rivals(n, d, q, weight, weight)
         closed, safe = restrictions(n, d, q, weight), lighter + equal / 2
-        if d in SAMPLES and (counts := rival_counts(field, points, d)):
+        if d in SAMPLES and sampled and (counts := rival_counts(field, points, d)):
             lost, error = tie_losses(counts, equal)
             method = f"{sum(counts):,} samples, seed {SEED}"
             found = Fraction(weight, lighter + lost, method, error)
-        elif (as_published and d in (8, 9)) or closed >= safe:
+        elif (as_published and d in (8, 9)) or (closed >= safe and (sampled or d not in SAMPLES)):
             found = Fraction(weight, closed, "the paper's closed form")
         else:
             found = Fraction(weight, safe, "counted, with overlapping rivals")

@@ -168,9 +168,12 @@ def test_surface_codes_reproduce_gidneys_sizes():
     def at_target(points):
         return min(overhead for rate, overhead in points if rate <= 1e-15)
 
-    plain, two = at_target(baselines.surface_code(100_000)), at_target(baselines.yoked_2d(100_000))
+    plain, two = (
+        at_target(baselines.surface_code(100_000)),
+        at_target(baselines.surface_code(100_000, yokes=2)),
+    )
     assert (plain, two) == (1352, pytest.approx(430, abs=1))
-    assert two < at_target(baselines.yoked_1d(100_000)) < plain
+    assert two < at_target(baselines.surface_code(100_000, yokes=1)) < plain
 
 
 def test_json_csv_and_plot_agree(cli, tmp_path, profile):

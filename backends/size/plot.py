@@ -1,0 +1,87 @@
+"""How each kind of machine grows with the job, and where another becomes the smallest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import cycle, pairwise
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from qcir.compiler.options import Options
+from qcir.compiler.sizing import Machine, MachineKind, Storage
+from qcir.errors import QcirError
+from qcir.io.durations import duration_text
+from qcir.io.progress import bar
+
+from ..figures import COLOURS, Destination, Figure, drawing, legend
+
+_FEWEST, _MOST, _POINTS = 10, 100_000, 49
+
+
+class Scaling(NamedTuple):
+    """For each kind and each count of logical qubits, the physical qubits, or nan."""
+
+    job: Storage
+    options: Options
+    counts: list[int]
+    sizes: dict[str, list[float]]
+
+    @classmethod
+    def of(cls, job: Storage, options: Options, kinds: Mapping[str, MachineKind]) -> Scaling:
+        """By the quick models, for this job with other numbers of qubits."""
+        spaced = np.geomspace(min(_FEWEST, job.qubits), max(_MOST, job.qubits), _POINTS)
+        counts = sorted({job.qubits, *(round(float(f"{count:.2g}")) for count in spaced)})
+        sizes = {name: [math.nan] * len(counts) for name in kinds}
+        with bar("plotting") as show:
+            for k, count in enumerate(counts):
+                show(f"{count:,} qubits", k / len(counts))
+                other = attrs.evolve(job, qubits=count)
+                for name, kind in kinds.items():
+                    with suppress(QcirError):
+                        if kind.quick and (found := kind.smallest(other, options)).meets(other):
+                            sizes[name][k] = found.physical_qubits
+        return cls(job, options, counts, sizes)
+
+    def crossovers(self) -> Iterator[tuple[float, str]]:
+        """About where the smallest machine changes its kind, and that kind from there on."""
+        table, names = np.array(list(self.sizes.values())), list(self.sizes)
+        met = np.flatnonzero(~np.isnan(table).all(axis=0))
+        winners = [(self.counts[k], names[np.nanargmin(table[:, k])]) for k in met]
+        for (before, old), (after, new) in pairwise(winners):
+            if old != new:
+                yield math.sqrt(before * after), new
+
+    def draw(self, chosen: Mapping[str, Machine], path: Destination, ax: Any) -> Figure:
+        """With a marker for each machine that was `chosen` for the job itself."""
+        curves = [name for name, sizes in self.sizes.items() if not np.isnan(sizes).all()]
+        if not (colours := dict(zip(dict.fromkeys([*curves, *chosen]), cycle(COLOURS)))):
+            raise QcirError("there is nothing to plot", "no machine meets the budget at any size")
+        job, options = self.job, self.options
+        with drawing(path, ax, (7.5, 5.5), 120) as (figure, [axes]):
+            drawn = []
+            for name, colour in colours.items():
+                lines = axes.plot(self.counts, self.sizes[name], color=colour, label=name)
+                if name in chosen:
+                    point = job.qubits, chosen[name].physical_qubits
+                    lines += axes.plot(*point, "o", ms=5, color=colour, label=name)
+                drawn.append(lines[0 if name in curves else -1])
+            for count, name in self.crossovers():
+                axes.axvline(count, color=colours[name], linestyle=":", linewidth=1)
+                text = f" {name} is smallest from about {float(f'{count:.2g}'):,.0f}"
+                where = {"transform": axes.get_xaxis_transform(), "parse_math": False}
+                axes.text(count, 0.01, text, rotation=90, size=8, ha="right", va="bottom", **where)
+            axes.set(xscale="log", yscale="log", xlabel="logical qubits", ylabel="physical qubits")
+            axes.set_title(
+                f"Storage for {duration_text(job.seconds)} with failure at most {job.failure:g}, "
+                f"at {options.rates.name}\nLines: quick models, where they meet the budget. "
+                "Dots: this job.",
+                parse_math=False,
+                size=10,
+            )
+            axes.grid(color="0.92")
+            legend(axes, drawn, fontsize=9, loc="upper left")
+        return figure
