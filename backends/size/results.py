@@ -118,9 +118,11 @@ class Sizing(Result):
         text = f"The smallest is {name}, with {best.physical_qubits:,} physical qubits"
         text += f", by its {best.status} alone." if best.provisional else "."
         for other, machine in others[:1]:
-            more = machine.physical_qubits / best.physical_qubits - 1
-            text += f" The next, {other}, needs {more:.0%} more."
-        return text
+            ratio = machine.physical_qubits / best.physical_qubits
+            more = f"{ratio - 1:.0%} more" if ratio < 2 else f"{ratio:,.1f} times as many"
+            text += f" The next, {other}, needs {more}."
+        unknown = [name for name, each in self.machines.items() if isinstance(each, str)]
+        return text + f" There is no figure for {', '.join(unknown)}." * bool(unknown)
 
     def tables(self) -> list[Table]:
         job, options = self.job, self.options

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
 from qcir import registry
@@ -17,6 +17,7 @@ from .results import Sizing, meeting
 
 MOST_CONFIRMED = 170_000
 """The physical qubits of one copy. That is 400 gross modules, and some ten CPU-minutes."""
+_CLOSE = 1.3
 
 Kinds = Iterable[str] | Mapping[str, MachineKind] | None
 
@@ -46,6 +47,20 @@ def _answer(name: str, ask: Callable[[], Machine]) -> Machine | str:
     return "its plugin gave no qcir.Machine with qubits and a number of failures"
 
 
+def _contenders(found: Mapping[str, Machine | str], job: Storage) -> Iterator[str]:
+    """The smallest provisional machine, and each that is close to it as `found` then stands."""
+    asked: list[str] = []
+    while True:
+        ranked = meeting(found, job)
+        sizes = (ranked[name].physical_qubits for name in asked if name in ranked)
+        limit = _CLOSE * min(sizes, default=math.inf)
+        left = [name for name, each in ranked.items() if each.provisional and name not in asked]
+        if not left or ranked[left[0]].physical_qubits > limit:
+            return
+        asked.append(left[0])
+        yield left[0]
+
+
 def size(
     qubits: int,
     duration: float | str,
@@ -58,8 +73,8 @@ def size(
 ) -> Sizing:
     """The smallest machine of each kind that stores so many logical qubits for so long.
 
-    Each kind is screened by its quick model. The smallest that has a compiled program is then
-    confirmed by `estimate`, under every default noise model if it is the smallest of all.
+    Each kind is screened by its quick model. The smallest that has a compiled program, and any
+    within 30% of it, are then confirmed by `estimate`. A winner gets every default noise model.
 
     Args:
         duration: Seconds, or text such as "1d".
@@ -79,19 +94,15 @@ def size(
         for done, (name, kind) in enumerate(kinds.items()):
             show(name, done / len(kinds))
             found[name] = _answer(name, partial(kind.smallest, job, options))
-    notes, asked = ["--quick skipped the confirming estimate."] * quick, set[str]()
-    while not quick:
+    notes = ["--quick skipped the confirming estimate."] * quick
+    for name in () if quick else _contenders(found, job):
         ranked = meeting(found, job)
-        compiled = [name for name in ranked if ranked[name].provisional or name in asked]
-        if not compiled or (name := compiled[0]) in asked:
-            break
-        asked.add(name)
         if not thorough and ranked[name].physical_qubits > MOST_CONFIRMED * ranked[name].copies:
             notes.append(
                 f"The design of {name} is not confirmed by `estimate`, which at over "
                 f"{MOST_CONFIRMED:,} qubits can take hours and several GB. --thorough does that."
             )
-            break
+            continue
         sure = (each.physical_qubits for each in ranked.values() if not each.provisional)
         confirm = partial(kinds[name].confirmed, job, options, min(sure, default=math.inf))
         found[name] = _answer(name, confirm)

@@ -5,6 +5,7 @@ import qcir
 from qcir import QcirError
 from qcir.backends.bound import draw
 from qcir.backends.figures import Curve, Mark, draw_curves, drawing
+from qcir.backends.simulate import scan_noise
 from qcir.backends.sweep.results import draw_runs
 
 
@@ -51,3 +52,16 @@ def test_an_incomplete_mark_is_no_step_and_has_no_bar():
     points = {line.get_label(): line.get_xydata().tolist() for line in drawn}
     assert points == {"ours": [[1e-9, 100]], "at least": [[1e-12, 50]]}
     assert len(axes.containers) == 1
+
+
+def test_a_plot_goes_on_the_callers_axes_and_gives_their_figure(tmp_path):
+    program = qcir.loads(
+        "qcir 2\nfield GF(2)\ngrid 1 x 1\nprepare Z [0,0]\nobserve readout Z [0,0]"
+    )
+    scan = scan_noise(program, qcir.Options(workers=1), 10, noise="uniform")
+    figure = Figure()
+    left, right = figure.subfigures(1, 2)[1].subplots(1, 2)
+    assert scan.plot(tmp_path / "both.svg", ax=right) is figure and right.lines and not left.lines
+    assert (tmp_path / "both.svg").exists() and scan.plot().axes[0].lines
+    with pytest.raises(QcirError, match="needs 1 of"):
+        scan.plot(ax=[left, right])

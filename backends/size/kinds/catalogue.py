@@ -31,7 +31,7 @@ class Modelled(NamedTuple):
 
 
 def exposure(job: Storage, block: Any, cycles: float, rounds: Any) -> Any:
-    """The qubit-cycles of the blocks in use. Their spare qubits count, since a block fails whole."""
+    """The qubit-cycles of the blocks in use, spare qubits too, since a block fails as a whole."""
     return 1.0 * -(-job.qubits // block) * block * np.maximum(cycles, rounds)
 
 
@@ -51,14 +51,16 @@ class Catalogue:
         logical, block: The logical qubits of one copy, and of one of its blocks.
         joining: The physical qubits between two copies.
         shorter: The logical qubits of a design that is smaller, and otherwise no worse.
+        margins: By the model alone, a design must be so many times under the budget.
     """
 
     def __init__(
         self, parameters: Mapping[str, Any], physical: Integers, logical: Integers, block: Integers,
         model: Callable[[Integers], Modelled], joining: Any = 0, shorter: Any = 0,
+        margins: Any = 1.0,
     ) -> None:  # fmt: skip
         self._parameters, self._physical, self._logical = parameters, physical, logical
-        self._block = block
+        self._block, self._margins = block, np.broadcast_to(margins, len(block))
         self._model, self._joining, self._shorter = model, joining, shorter
         self._known = np.full((len(Modelled._fields), len(physical)), np.nan)
 
@@ -81,7 +83,7 @@ class Catalogue:
             self._known[:, new] = np.where(np.isnan(found), np.inf, found)
         return Modelled(*self._known[:, designs])
 
-    def failures(self, job: Storage, cycles: float, designs: Any, factor: float = 1.0) -> Any:
+    def failures(self, job: Storage, cycles: float, designs: Any, factor: Any = 1.0) -> Any:
         """The mean number in the job, with a factor on the model's rates but not on its floors."""
         rates, rounds, floors = self.modelled(designs)
         worst = np.maximum(rates * factor, floors)
@@ -96,19 +98,19 @@ class Catalogue:
             order, size = order[size:], min(2 * size, _LARGEST_CHUNK)
 
     def smallest(
-        self, job: Storage, cycles: float, limit: float, factor: float = 1.0,
-        tried: Collection[int] = (),
-    ) -> int | None:  # fmt: skip
-        """The design of fewest qubits whose `failures` are within the limit, if it has any."""
+        self, job: Storage, cycles: float, factor: float | None = None, tried: Collection[int] = ()
+    ) -> int | None:
+        """The design of fewest qubits that meets the job, with this factor or else its margin."""
         for chunk in self._by_size(job):
-            for design in chunk[self.failures(job, cycles, chunk, factor) <= limit]:
+            factors = self._margins[chunk] if factor is None else factor
+            for design in chunk[self.failures(job, cycles, chunk, factors) <= job.allowed]:
                 if design not in tried:
                     return int(design)
         return None
 
-    def best(self, job: Storage, cycles: float, limit: float) -> int | None:
+    def best(self, job: Storage, cycles: float) -> int | None:
         """The `smallest`, or else the one that fails least. None if the model holds for none."""
-        if (found := self.smallest(job, cycles, limit)) is not None:
+        if (found := self.smallest(job, cycles)) is not None:
             return found
         designs = np.concatenate(list(self._by_size(job)))
         failures = self.failures(job, cycles, designs)

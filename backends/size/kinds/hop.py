@@ -14,6 +14,8 @@ from .screened import Screened
 
 _USUAL_DEGREE, _LEAST_DEGREE = 11, 4
 _LONGEST, _ROWS, _DISTANCES = 150, range(3, 25), range(3, 21)
+_COUNTED_HIGH = 8
+"""Up to this distance the count has been above `estimate`. Past it, it can be half as much."""
 _STRONGER = (0, 0), (0, 1), (1, 1)
 """What may be added to the example's V and R, which suit the published rates at p = 1e-3."""
 
@@ -22,11 +24,8 @@ class HopMemory(Screened):
     """The hop memory."""
 
     example, status = "hop_memory.qcir", "count"
-    rests_on = (
-        "A count of its main failure modes, which is usually within a factor of two of `estimate`. "
-        "So the design is chosen to meet half the budget."
-    )
-    margin, access, has_floors = 2.0, 0.5, True
+    rests_on = "A count of its main failure modes, usually within a factor of two of `estimate`."
+    access, has_floors = 0.5, True
 
     def catalogue(self, options: Options) -> Catalogue:
         """Those whose codes decode quickly."""
@@ -39,6 +38,7 @@ class HopMemory(Screened):
         checks = np.minimum(d - 1, usual.V + checks)
         designs = usual._replace(V=checks, M=checks, R=usual.R + rounds)
         count, step = Count(options, gadget_costs(options)), degree * (m - 2)
+        margins = np.where(d > _COUNTED_HIGH, 2.0, 1.0)
         physical, joining = grid_sizes(options.target, m, n)
         logical = step * (n - 2 * (d - 1))
 
@@ -51,7 +51,14 @@ class HopMemory(Screened):
             {} if degree == _USUAL_DEGREE else {"degree": 0 * n + degree}
         )
         return Catalogue(
-            parameters, physical, logical, logical // (m - 2), model, joining, logical - step
+            parameters,
+            physical,
+            logical,
+            logical // (m - 2),
+            model,
+            joining,
+            logical - step,
+            margins,
         )
 
 

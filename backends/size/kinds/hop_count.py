@@ -57,8 +57,7 @@ def _choose(total: Any, chosen: Any) -> Floats:
 
 
 def _poisson(means: Floats, counts: Integers) -> Floats:
-    logs = counts * np.log(np.maximum(means, 1e-300)) - means - _LOG_FACTORIALS[counts]
-    return np.exp(logs)  # type: ignore[no-any-return]
+    return means**counts * np.exp(-means - _LOG_FACTORIALS[counts])  # type: ignore[no-any-return]
 
 
 def _convolved(first: Floats, second: Floats) -> Floats:

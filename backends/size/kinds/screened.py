@@ -32,7 +32,6 @@ class Screened(MachineKind):
     """Its class says which example it is, and what its model is worth.
 
     Attributes:
-        margin: By the model alone, a design must be so many times under the budget.
         access: The longest wait for a qubit, in outer rounds.
         has_floors: Whether the model stands in for the noise models after the first.
     """
@@ -40,7 +39,6 @@ class Screened(MachineKind):
     example: ClassVar[str]
     status: ClassVar[str]
     rests_on: ClassVar[str]
-    margin: ClassVar[float] = 1.0
     access: ClassVar[float] = 1.0
     has_floors: ClassVar[bool] = False
 
@@ -56,7 +54,7 @@ class Screened(MachineKind):
     def smallest(self, job: Storage, options: Options) -> Machine:
         """By the model."""
         catalogue, cycles = _catalogue(self, options), job.cycles(options)
-        if (design := catalogue.best(job, cycles, job.allowed / self.margin)) is None:
+        if (design := catalogue.best(job, cycles)) is None:
             raise QcirError("at these rates its rounds hardly ever succeed, whatever the design")
         parameters, rounds = catalogue.parameters(design), catalogue.modelled(design).rounds
         return Machine(
@@ -104,7 +102,7 @@ class Screened(MachineKind):
                 least = min(least, machine.physical_qubits) if machine.meets(job) else least
                 if every_noise and machine.meets(job):
                     break
-            design = catalogue.smallest(job, cycles, job.allowed, factor, tried)
+            design = catalogue.smallest(job, cycles, factor, tried)
             if design is not None and catalogue.qubits(job)[design] > _WORTH_TRYING * least:
                 break
         if not found:
@@ -121,7 +119,7 @@ class Screened(MachineKind):
         catalogue, cycles = _catalogue(self, options), job.cycles(options)
         if not any(rate.rate for rate in options.rate_table.values()):
             return self.smallest(job, options)
-        design = catalogue.best(job, cycles, job.allowed)
+        design = catalogue.best(job, cycles)
         design, machine = self._search(job, options, design, every_noise=False)
         floor = catalogue.failures(job, cycles, design, factor=0.0)
         loses = machine.physical_qubits >= rival or not machine.meets(job)

@@ -33,7 +33,7 @@ def _catalogue(yokes: int, p: float) -> Catalogue:
 
 def _smallest(job: Storage, options: Options, yokes: int, p: float) -> Machine:
     catalogue, cycles = _catalogue(yokes, p), job.cycles(options)
-    design = catalogue.best(job, cycles, job.allowed) or 0
+    design = catalogue.best(job, cycles) or 0
     parameters, fitted = catalogue.parameters(design), p == SURFACE_CODE_NOISE
     waited = catalogue.modelled(design).rounds * bool(yokes) + parameters["d"]
     return Machine(

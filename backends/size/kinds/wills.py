@@ -29,17 +29,14 @@ class WillsMemory(Screened):
             raise QcirError(f"it needs modules of {_DEGREE} data qubits")
         rows = np.stack(np.meshgrid(*_RANGES.values(), indexing="ij")).reshape(len(_RANGES), -1)
         n, m, d, *_ = rows = rows[:, (rows[0] > 2 * (rows[2] - 1)) & (rows[3] <= rows[2] - 2)]
-        costs, step = gadget_costs(options), _DEGREE * (m - 2)
+        costs, block = gadget_costs(options), _DEGREE * (n - 2 * (d - 1))
         physical, joining = grid_sizes(options.target, m, n)
-        logical = step * (n - 2 * (d - 1))
 
         def model(some: Integers) -> Modelled:
             return Modelled(*bounds_of(rows[:, some].T, costs, options))
 
         parameters = dict(zip(_RANGES, rows, strict=True))
-        return Catalogue(
-            parameters, physical, logical, logical // (m - 2), model, joining, logical - step
-        )
+        return Catalogue(parameters, physical, (m - 2) * block, block, model, joining)
 
 
 WILLS = WillsMemory()
