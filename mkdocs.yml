@@ -25,6 +25,7 @@ nav:
   - tutorial.md
   - glossary.md
   - How-to guides:
+      - how-to/size-a-machine.md
       - how-to/write-a-protocol.md
       - how-to/add-a-code-or-hardware.md
       - how-to/stim-circuits.md
@@ -39,6 +40,7 @@ nav:
       - methods/simulate.md
       - methods/estimate.md
       - methods/bound.md
+      - methods/size.md
       - methods/physical.md
       - methods/decoders.md
       - methods/soft.md

@@ -41,7 +41,11 @@ def _smallest(job: Storage, options: Options, yokes: int, p: float) -> Machine:
         expected_failures=catalogue.failures(job, cycles, design),
         status="published fit" if fitted else "extrapolated",
         rests_on=f"Fits for uniform circuit noise of {SURFACE_CODE_NOISE:g}"
-        + (", from Gidney et al." if fitted else f", scaled to {p:g} by their leading power."),
+        + (
+            ", from Gidney (arXiv:2505.15917)."
+            if fitted
+            else f", scaled to {p:g} by their leading power."
+        ),
         parameters={"yokes": _NAMES[yokes], **parameters},
         copies=catalogue.copies(job)[design],
         access_seconds=float(waited * options.cycle_time),
