@@ -11,7 +11,7 @@ import attrs
 import click
 
 from qcir.cli.flags import json_flag, show
-from qcir.compiler.provenance import provenance
+from qcir.compiler.recipe import recipe
 from qcir.errors import QcirError
 from qcir.io.files import read_bytes
 from qcir.io.progress import log
@@ -56,12 +56,12 @@ class Pooled(Result):
         return {
             "jobs": list(map(entry, self.jobs)),
             "repeated": self.repeated,
-            "provenance": provenance(),
+            "recipe": recipe(),
         }
 
     def tables(self) -> Sequence[Table]:
         first, rows = self.jobs[0].metadata, []
-        names = {name for job in self.jobs for name in job.metadata} - {"provenance"}
+        names = {name for job in self.jobs for name in job.metadata} - {"recipe"}
         varied = {n for n in names if any(j.metadata.get(n) != first.get(n) for j in self.jobs)}
         for job in self.jobs:
             apart = (f"{name}={value}" for name, value in job.metadata.items() if name in varied)

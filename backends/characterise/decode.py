@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import attrs
 import stim
 
-from qcir.compiler.provenance import circuit_provenance
+from qcir.compiler.recipe import circuit_recipe
 from qcir.detectors.error_models import MAX_MODEL_BYTES
 from qcir.detectors.windows import rounds_of
 from qcir.errors import QcirError
@@ -55,7 +55,7 @@ def tally_json(tally: Tally) -> dict[str, Any]:
 
 
 def findings(job: DecodeJob, seed: int) -> dict[str, Any]:
-    """What was found out or assumed in reading a job's circuit, and its provenance, as JSON."""
+    """What was found out or assumed in reading a job's circuit, and its recipe, as JSON."""
     analysis, basis = analysis_of(job.circuit), job.decoding.basis
     problems = problems_of(job.circuit, basis)
     rounds = [int(rounds_of(p).max(initial=0)) + 1 for p in problems if job.decoding.window]
@@ -67,7 +67,7 @@ def findings(job: DecodeJob, seed: int) -> dict[str, Any]:
         "check_types": None if basis == "both" else types_of(job.circuit).source,
         "detectors": analysis.model.num_detectors,
         "detectors_read": len({row for p in problems for row in p.detectors.tolist()}),
-        "provenance": circuit_provenance(job.circuit, job.file, seed),
+        "recipe": circuit_recipe(job.circuit, job.file, seed),
     }
 
 
@@ -196,7 +196,7 @@ def decode_circuit(
         with _checking(file):
             outer = OuterJob(text, file)
             observables, _ = _observables(outer.analysis.model), outer.decoder
-        source = circuit_provenance(text, file, sampling.seed)
+        source = circuit_recipe(text, file, sampling.seed)
         return OuterResult(run(outer, sampling), sampling.seed, observables, source)
     job = circuit_job(text, file, decoding or Decoding(), gap)
     tally = run(job, sampling)

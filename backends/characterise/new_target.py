@@ -14,7 +14,7 @@ import stim
 
 from qcir import registry
 from qcir.compiler.check_plugins import check_target
-from qcir.compiler.provenance import provenance
+from qcir.compiler.recipe import recipe
 from qcir.errors import QcirError
 from qcir.execution.cached import cached_json
 from qcir.hardware.bicycle.code import BicycleCode
@@ -104,7 +104,7 @@ class NewTarget(Result):
 
     def to_json(self) -> dict[str, Any]:
         rates = self.rates and self.rates.to_json()
-        made = {"rates": rates, "files": self.files, "provenance": provenance()}
+        made = {"rates": rates, "files": self.files, "recipe": recipe()}
         return {"target": self.target.name, **self._figures(), **made}
 
     def tables(self) -> Sequence[Table]:

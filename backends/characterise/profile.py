@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from qcir.compiler.options import duration, own_target
-from qcir.compiler.provenance import provenance
+from qcir.compiler.recipe import recipe
 from qcir.errors import QcirError
 from qcir.execution.cached import cached_json
 from qcir.execution.fingerprint import outside_fingerprint
@@ -41,7 +41,7 @@ class Characterisation(Result):
     def to_json(self) -> dict[str, Any]:
         return {
             "p": self._first.p,
-            "provenance": provenance(shots=self.measurements[0].rate.provenance.get("seed"))
+            "recipe": recipe(shots=self.measurements[0].rate.provenance.get("seed"))
             | {"target": self._first.target.name},
             "instructions": [
                 {

@@ -13,7 +13,7 @@ from qcir.analysis.schedule.decisions import Side, decisions, named, sides_of
 from qcir.analysis.schedule.timing import DEPTH, Clock, Timing
 from qcir.compiler.options import ACCOUNTINGS, Options
 from qcir.compiler.pipeline import lower
-from qcir.compiler.provenance import Provenance, provenance
+from qcir.compiler.recipe import Recipe, recipe
 from qcir.hardware.rates import ABSENT, ENDS, Rate
 from qcir.io.durations import seconds_label
 from qcir.io.tables import Result, Share, Table
@@ -99,7 +99,7 @@ class Cost(Result):
     not_taken: tuple[ArmCost, ...] = ()
     random_decisions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    provenance: Provenance = attrs.field(factory=provenance, eq=False, repr=False)
+    recipe: Recipe = attrs.field(factory=recipe, eq=False, repr=False)
 
     @property
     def timesteps(self) -> int:
@@ -231,7 +231,7 @@ class Costing:
             not_taken=self._not_taken() if program.decides else (),
             random_decisions=tuple(dict.fromkeys(map(named, random))),
             notes=tuple(machine_remarks(options)),
-            provenance=provenance(options, program),
+            recipe=recipe(options, program),
         )
 
     def _charge(self, counts: Counter[str], waited: int) -> tuple[dict[str, int], float, float]:

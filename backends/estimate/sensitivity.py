@@ -59,7 +59,7 @@ class Sensitivity(NamedTuple):
             return None
         ratios, count = found.sum(axis=0) / found[:, 0].sum(), len(found)
         # The error of a ratio of two sums, to first order.
-        errors = (found - found[:, :1] * ratios).std(axis=0, ddof=1) / found.mean(axis=0)
+        errors = (found - found[:, :1] * ratios).std(axis=0, ddof=1)[:-2] / found.mean(axis=0)[:-2]
         errors *= stdtrit(count - 1, 0.975) / math.sqrt(count) / STEP
         used = [(k, kind) for k, kind in enumerate(ALL_KINDS, 1) if abs(ratios[k] - 1) > 1e-8]
         stated = any(rates[kind].interval for _, kind in used)

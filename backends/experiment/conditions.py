@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from qcir.compiler.options import Options
-from qcir.compiler.provenance import Provenance, provenance
+from qcir.compiler.recipe import Recipe, recipe
 from qcir.errors import QcirError
 from qcir.hardware.rates import Rate, RateProfile, reservations
 from qcir.io.durations import seconds_label
@@ -28,17 +28,15 @@ class Conditions:
     inner_latency: int
     outer_latency: int
     p: float | None
-    provenance: Provenance = attrs.field(eq=False, repr=False)
+    recipe: Recipe = attrs.field(eq=False, repr=False)
 
     @classmethod
-    def of(
-        cls, options: Options, program: Program | None = None, shots: int | None = None
-    ) -> Conditions:
-        """Those that the options set, for a program and the seed of its shots if there are any."""
+    def of(cls, options: Options, program: Program | None = None) -> Conditions:
+        """Those that the options set, for a program if there is one."""
         target = options.target
         times = options.cycle_time, target.inner_latency, target.outer_latency
         name, p = options.rates.name, options.rates.physical_error_rate
-        source = provenance(options, program, shots)
+        source = recipe(options, program)
         return cls(target.name, options.accounting, name, options.rate_table, *times, p, source)
 
     def __str__(self) -> str:

@@ -178,7 +178,7 @@ class WorstCase(Result):
     @property
     def seeds(self) -> str:
         """A sentence with the compiler's seed, and each other seed that differs from it."""
-        seeds = self.conditions.provenance["seeds"]
+        seeds = self.conditions.recipe["seeds"]
         own = seeds["compiler"]
         others = (f", and {seed} for the {name}" for name, seed in seeds.items() if seed != own)
         return f"Seed {own}{''.join(others)}."

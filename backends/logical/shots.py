@@ -11,7 +11,7 @@ from typing import Any
 
 import attrs
 
-from qcir.compiler.provenance import Provenance, circuit_provenance
+from qcir.compiler.recipe import Recipe, circuit_recipe
 from qcir.detectors.error_models import Analysis, analyse_text
 from qcir.execution.fingerprint import is_outside
 from qcir.io.tables import Result, Table
@@ -60,7 +60,7 @@ class OuterJob(Job):
         return {"decoder": NAME}
 
     def labels(self) -> Mapping[str, Any]:
-        return {"file": self.file, "provenance": circuit_provenance(self.circuit, self.file)}
+        return {"file": self.file, "recipe": circuit_recipe(self.circuit, self.file)}
 
     def identity(self) -> str:
         return f"{_VERSION}\n{self.circuit}"
@@ -96,7 +96,7 @@ class OuterResult(Result):
     tally: Tally
     seed: int
     observables: int
-    provenance: Provenance
+    recipe: Recipe
 
     @property
     def complete(self) -> bool:
@@ -124,7 +124,7 @@ class OuterResult(Result):
             "complete": self.complete,
             "seconds": tally.seconds,
             "decoder": NAME,
-            **{name: getattr(self, name) for name in ("seed", "observables", "provenance")},
+            **{name: getattr(self, name) for name in ("seed", "observables", "recipe")},
         }
 
     def tables(self) -> list[Table]:

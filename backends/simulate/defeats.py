@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from qcir.compiler.provenance import Provenance, provenance
+from qcir.compiler.recipe import Recipe, recipe
 from qcir.errors import Location, QcirError
 from qcir.io.integers import as_integer
 from qcir.io.tables import Result, Table
@@ -104,7 +104,7 @@ class Trial(Result):
     errors: Mapping[Module, tuple[int, int]] | None = None
     outcomes: tuple[int, ...] | None = None
     observed: tuple[int, ...] | None = None
-    provenance: Provenance = attrs.field(factory=dict, eq=False, repr=False)
+    recipe: Recipe = attrs.field(factory=dict, eq=False, repr=False)
 
     def to_json(self) -> dict[str, Any]:
         errors = self.errors
@@ -114,7 +114,7 @@ class Trial(Result):
             "timesteps": self.timesteps,
             "restarts": self.restarts,
             "errors": errors and {str(module): pair for module, pair in errors.items()},
-            "provenance": self.provenance,
+            "recipe": self.recipe,
         }
 
     def tables(self) -> list[Table]:
@@ -144,7 +144,7 @@ class FaultSearch(Result):
     locations: int
     seed: int
     tried: tuple[int, int]
-    provenance: Provenance = attrs.field(factory=provenance, eq=False, repr=False)
+    recipe: Recipe = attrs.field(factory=recipe, eq=False, repr=False)
     defeats: list[int] = attrs.field(factory=lambda: [0, 0])
     by_statement: Counter[tuple[str, ...]] = attrs.field(factory=Counter)
     examples: list[Trial] = attrs.field(factory=list)
@@ -169,7 +169,7 @@ class FaultSearch(Result):
                 for (failure, *statements), count in self.by_statement.most_common()
             ],
             "examples": [trial.to_json() for trial in self.examples],
-            "provenance": self.provenance,
+            "recipe": self.recipe,
         }
 
     def tables(self) -> list[Table]:

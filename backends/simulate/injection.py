@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from qcir.algebra.binary import ones
 from qcir.compiler.options import Options
-from qcir.compiler.provenance import provenance
+from qcir.compiler.recipe import recipe
 from qcir.errors import QcirError
 from qcir.hardware.rates import ALL_KINDS, ENDS, MEASUREMENTS
 from qcir.io.integers import as_integer
@@ -120,7 +120,7 @@ class FaultInjector:
         return injector
 
     def _compile(self, lowered: ir.Program, plan: Plan, options: Options) -> None:
-        self._options, self._provenance = options, provenance(options, lowered)
+        self._options, self._recipe = options, recipe(options, lowered)
         hazards: Hazards = {(None, kind): 1.0 for kind in ALL_KINDS}
         plan = with_restarts(lowered, plan, conditions_of(lowered))
         self._engine = Engine(
@@ -247,7 +247,7 @@ class FaultInjector:
                 f"the limit is {MAX_TRIALS:,} trials in all",
             )
         tried = (singles * self.locations, doubles * (self.locations > 1))
-        found = FaultSearch(self.locations, self._options.seed, tried, self._provenance)
+        found = FaultSearch(self.locations, self._options.seed, tried, self._recipe)
         chunks = track(self._chunks(tried), sum(-(-n // _CHUNK) for n in tried), "faults")
         for places, draws in chunks:
             run = self._run(places, draws)
@@ -297,7 +297,7 @@ class FaultInjector:
         struck = (self._struck(p, d) for p, d in zip(places, draws, strict=True) if d["op"] >= 0)
         timesteps = self._noiseless.duration if timesteps < 0 else timesteps
         cause = causes[0] if causes else None
-        return Trial(tuple(struck), cause, round(timesteps), provenance=self._provenance)
+        return Trial(tuple(struck), cause, round(timesteps), recipe=self._recipe)
 
     def _module(self, register: int) -> ir.Module:
         row, rest = divmod(int(register), self._engine.compiler.layout.stride)

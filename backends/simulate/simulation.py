@@ -10,7 +10,7 @@ import attrs
 
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
-from qcir.compiler.provenance import provenance
+from qcir.compiler.recipe import recipe
 from qcir.errors import QcirError, suggest
 from qcir.io.integers import as_integer
 from qcir.ir import program as ir
@@ -92,13 +92,13 @@ def _label(text: str) -> int | str:
 
 
 def _names(program: ir.Program, options: Options) -> dict[str, Any]:
-    """The program's file and its -D values, any latencies, and the rest of its provenance."""
+    """The program's file and its -D values, any latencies, and the rest of its recipe."""
     defines = {name: _label(text) for name, text in program.defines.items()}
     delays = {name: getattr(options.target, name) for name in ("inner_latency", "outer_latency")}
     delays = {name: cycles for name, cycles in delays.items() if cycles}
-    rest = provenance(options, program)
+    rest = recipe(options, program)
     del rest["defines"]
-    return {"file": rest.pop("file"), "defines": defines, **delays, "provenance": rest}
+    return {"file": rest.pop("file"), "defines": defines, **delays, "recipe": rest}
 
 
 class Setting(NamedTuple):
@@ -107,6 +107,7 @@ class Setting(NamedTuple):
     job: SimulationJob
     bound: Bound | None
     notes: tuple[str, ...]
+    unscaled: Options
 
     def described(self, sampling: Sampling) -> dict[str, Any]:
         """The fields of a `WorstCase` that no shot changes."""
@@ -116,7 +117,10 @@ class Setting(NamedTuple):
             "labels": {**job.settings, "noise": str(job.noise), **seeds},
             "blocks": len(job.plan.blocks),
             "logical_qubits": job.plan.logical_qubits(job.program),
-            "conditions": Conditions.of(options, job.program, sampling.seed),
+            "conditions": attrs.evolve(
+                Conditions.of(options),
+                recipe=recipe(self.unscaled, job.program, sampling.seed),
+            ),
             "cycle_timesteps": options.target.cycle_timesteps,
             "bound": self.bound,
         }
@@ -190,7 +194,7 @@ def setting_of(
         *caveats.observe_caveats(program, plan),
         *why_not,
     )
-    return Setting(job, beside, notes)
+    return Setting(job, beside, notes, options)
 
 
 def scan_noise(

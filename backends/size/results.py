@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -25,7 +26,13 @@ from .plot import Scaling
 
 _UNKNOWN = (
     *("physical_qubits", "failure", "interval", "over_budget", "expected_failures", "copies"),
-    *("access_seconds", "status", "rests_on", "complete", "provisional"),
+    *("access_seconds", "status", "rests_on", "complete", "provisional", "recipe"),
+)
+
+
+_SETTINGS = (
+    *("target", "rate_profile", "p", "inner_latency", "outer_latency", "cycle_time"),
+    *("strategy", "accounting", "seeds", "qcir_version"),
 )
 
 
@@ -85,10 +92,8 @@ class Sizing(Result):
             "machines": list(map(self._entry, self.machines)),
             "job": attrs.asdict(self.job),
             "quick": self.quick,
-            "notes": [*self.notes, *self._caveats()],
-            **Conditions.of(
-                self.options, shots=None if self.quick else self.options.seed
-            ).to_json(),
+            "notes": [*self.notes, *self._exceptions(), *self._caveats()],
+            **Conditions.of(self.options).to_json(),
         }
 
     def _caveats(self) -> list[str]:
@@ -99,7 +104,19 @@ class Sizing(Result):
         return [
             *[fitted] * (ERROR_BAR in idle.provenance),
             "Writing the qubits in and reading them out are not counted.",
+            "No memory pauses between its rounds. Where gadgets fail more often than idling does, "
+            "a pause could make it smaller, the paper's most of all.",
         ]
+
+    def _exceptions(self) -> Iterator[str]:
+        """A sentence for each machine that is not at the rates or the cycle that were asked for."""
+        rates, cycle = self.options.rates.origin.name, self.options.cycle_time
+        for name, machine in self.machines.items():
+            own = machine.recipe if isinstance(machine, Machine) else {}
+            if own.get("rate_profile", rates) != rates:
+                yield f"{name} is at the rates {own['rate_profile']}, since {rates} lacks it."
+            if own.get("cycle_time", cycle) != cycle:
+                yield f"{name} is at {duration_text(own['cycle_time'])} a cycle."
 
     def _row(self, name: str, machine: Machine) -> list[object]:
         failure, verdict = at_least(machine.failure, machine.complete), "yes"
@@ -107,7 +124,10 @@ class Sizing(Result):
             failure += f" ({ends[0]:.2g} to {ends[1]:.2g})"
         if not machine.meets(self.job):
             over = machine.most_failures / self.job.allowed
-            verdict = f"no: {over:.3g} times over" if over > 1 else "not shown"
+            # A bound or an interval that is over the budget leaves the truth open.
+            least = machine.interval[0] if machine.interval else machine.expected_failures
+            sure = least > self.job.allowed and machine.status != "bound"
+            verdict = ("no" if sure else "not shown") + f": {over:.3g} times over" * (over > 1)
         access = machine.access_seconds and duration_text(machine.access_seconds)
         return [name, machine.physical_qubits, failure, verdict, access, _design(machine)]
 
@@ -120,6 +140,7 @@ class Sizing(Result):
         for other, machine in others[:1]:
             ratio = machine.physical_qubits / best.physical_qubits
             more = f"{ratio - 1:.0%} more" if ratio < 2 else f"{ratio:,.1f} times as many"
+            more = more if ratio > 1.005 else "about as many"
             text += f" The next, {other}, needs {more}."
         unknown = [name for name, each in self.machines.items() if isinstance(each, str)]
         return text + f" There is no figure for {', '.join(unknown)}." * bool(unknown)
@@ -131,7 +152,7 @@ class Sizing(Result):
         for name in names:
             if isinstance(machine := self.machines[name], str):
                 rows.append([name, None, None, "unknown", None, None])
-                bases.append((name, "no figure", f"{machine[:1].upper()}{machine[1:]}."))
+                bases.append((name, "no figure", machine))
             else:
                 rows.append(self._row(name, machine))
                 bases.append((name, machine.status, machine.rests_on))
@@ -143,7 +164,12 @@ class Sizing(Result):
         header = "machine", "physical qubits", "failure", "within budget", "to reach a qubit"
         return [
             Table("What each figure rests on", ("", "", ""), bases, self._caveats()),
-            Table(title, (*header, "parameters"), rows, [*self.notes, self._verdict()]),
+            Table(
+                title,
+                (*header, "parameters"),
+                rows,
+                [*self.notes, *self._exceptions(), self._verdict()],
+            ),
         ]
 
     def save(self, path: str | os.PathLike[str]) -> str:
@@ -152,12 +178,14 @@ class Sizing(Result):
         if (name := next((name for name in ranked if ranked[name].protocol), None)) is None:
             raise QcirError(f"no machine with a protocol meets the job, so {path} is not written")
         machine, job = ranked[name], self.job
+        settings = {key: machine.recipe.get(key) for key in _SETTINGS}
         text = (
             f"# Chosen by `qcir size` to store {job.qubits:,} qubits for "
             f"{duration_text(job.seconds)}, with failure at most {job.failure:g}.\n"
             f"# The machine has {machine.physical_qubits:,} physical qubits"
             + f", in {machine.copies:,} copies of this" * (machine.copies > 1)
-            + f". Run it with the same rates, target and seed.\n{machine.protocol}"
+            + ". No estimate has confirmed it" * machine.provisional
+            + f".\n# Settings: {json.dumps(settings)}\n{machine.protocol}"
         )
         # What it imports must be found from its new place too.
         loads(text, seed=self.options.seed, file=os.fspath(path))

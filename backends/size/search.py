@@ -94,6 +94,9 @@ def size(
         for done, (name, kind) in enumerate(kinds.items()):
             show(name, done / len(kinds))
             found[name] = _answer(name, partial(kind.smallest, job, options))
+    if all(isinstance(each, str) for each in found.values()):
+        reasons = "; ".join(f"{name}: {reason}" for name, reason in found.items())
+        raise QcirError(f"no machine can be sized. {reasons}")
     notes = ["--quick skipped the confirming estimate."] * quick
     for name in () if quick else _contenders(found, job):
         ranked = meeting(found, job)

@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 
 from qcir.compiler.options import Options
-from qcir.compiler.provenance import Provenance, provenance
+from qcir.compiler.recipe import Recipe, recipe
 from qcir.errors import QcirError
 from qcir.hardware.rates import reservations
 from qcir.io.tables import Result, Table
@@ -176,7 +176,7 @@ class ProtocolSweep(Result):
     max_qubits: int
     soft: bool = False
     machine: tuple[str, ...] = ()
-    provenance: Provenance = attrs.field(factory=provenance, eq=False, repr=False)
+    recipe: Recipe = attrs.field(factory=recipe, eq=False, repr=False)
 
     @property
     def is_memory(self) -> bool:
@@ -208,7 +208,7 @@ class ProtocolSweep(Result):
             "soft": self.soft,
             "machine": list(self.machine),
             **Conditions.of(self.options).to_json(),
-            "provenance": self.provenance,
+            "recipe": self.recipe,
         }
 
     def to_csv(self) -> str:
@@ -220,7 +220,7 @@ class ProtocolSweep(Result):
         writer = csv.writer(stream, lineterminator="\n")
         more = ("logical_error_rate", "bound", "noise", "reason")
         names = map(_text, self.points[0].parameters)
-        last = ("low", "high", "seed", "soft", "complete", "provenance")
+        last = ("low", "high", "seed", "soft", "complete", "recipe")
         writer.writerow([*names, "frontier", *_COLUMNS, *more, *last])
         for point in self.points:
             data = point.to_json()
@@ -229,7 +229,7 @@ class ProtocolSweep(Result):
             low, high = point.interval or (None, None)
             row += [low, high if point.complete else None]
             row += [self.options.seed, int(self.soft), int(point.complete)]
-            row += [json.dumps(point.worst.get("provenance", self.provenance))]
+            row += [json.dumps(point.worst.get("recipe", self.recipe))]
             writer.writerow(map(_text, row))
         return stream.getvalue()
 

@@ -16,7 +16,7 @@ from qcir.algebra import matrix
 from qcir.algebra.field import is_galois
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import passes_of
-from qcir.compiler.provenance import Provenance, provenance
+from qcir.compiler.recipe import Recipe, recipe
 from qcir.errors import QcirError
 from qcir.execution import sources
 from qcir.execution.cached import cached_json
@@ -241,10 +241,9 @@ def sweep_protocol(
             "reused %d of %d estimates from the cache in %s",
             *(reused, estimator.tally["all"], cache_folder()),
         )
-    made: Provenance = next(
-        (design.worst["provenance"] for design in designs if design.estimates), {}
-    )
+    made: Recipe = next(filter(None, (d.worst.get("recipe") for d in designs)), {})
     source = {"file": protocol.file, "source_digest": made.get("source_digest")}
+    source["seeds"] = {"bases": options.seed, "compiler": options.seed, "shots": sampling.seed}
     source["defines"] = {name: made.get("defines", {}).get(name) for name in defines}
     return ProtocolSweep(
         file=protocol.file,
@@ -255,5 +254,5 @@ def sweep_protocol(
         max_qubits=max_qubits,
         soft=soft,
         machine=machine,
-        provenance=provenance(options, shots=sampling.seed) | source,
+        recipe=recipe(options) | source,
     )

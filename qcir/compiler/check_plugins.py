@@ -17,7 +17,7 @@ from qcir.compiler.check_program import check
 from qcir.compiler.interfaces import Backend
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import loads, passes_of
-from qcir.compiler.provenance import provenance
+from qcir.compiler.recipe import recipe
 from qcir.compiler.sizing import MachineKind
 from qcir.errors import QcirError, suggest
 from qcir.hardware.target import Target
@@ -171,7 +171,7 @@ class Plugins(Result):
 
     def to_json(self) -> dict[str, Any]:
         kinds = {kind: [entry._asdict() for entry in listed] for kind, listed in self.kinds.items()}
-        return {"ok": self.ok, "problems": self.problems, **kinds, "provenance": provenance()}
+        return {"ok": self.ok, "problems": self.problems, **kinds, "recipe": recipe()}
 
     def tables(self) -> list[Table]:
         tables = [

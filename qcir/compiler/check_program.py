@@ -12,7 +12,7 @@ from qcir.analysis.proof.noiseless_proof import prove
 from qcir.analysis.proof.restart_traces import unclean_restarts
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower
-from qcir.compiler.provenance import Provenance, provenance
+from qcir.compiler.recipe import Recipe, recipe
 from qcir.errors import QcirError
 from qcir.io.progress import log, track
 from qcir.io.tables import Result, Table
@@ -26,7 +26,7 @@ class Checked(Result):
 
     requires: int
     gadgets: int | None = None
-    provenance: Provenance = attrs.field(factory=provenance, eq=False, repr=False)
+    recipe: Recipe = attrs.field(factory=recipe, eq=False, repr=False)
 
     def to_json(self) -> dict[str, Any]:
         return {"ok": True, **attrs.asdict(self)}
@@ -65,7 +65,7 @@ def check(program: ir.Program, options: Options | None = None, *, lowered: bool 
             place,
         )
     if not lowered:
-        return Checked(requires, None, provenance(options, program))
+        return Checked(requires, None, recipe(options, program))
     # The verifier ties each gadget's operators to its measurement; the flows tie its body to them.
     uses = {op.gadget: op for op in program.operations() if op.gadget}
     for name, op in track(uses.items(), len(uses), "proofs"):
@@ -75,4 +75,4 @@ def check(program: ir.Program, options: Options | None = None, *, lowered: bool 
                 "a pass is wrong; `--emit bicycle` shows the gadget",
                 op.where,
             )
-    return Checked(requires, len(uses), provenance(options, program))
+    return Checked(requires, len(uses), recipe(options, program))

@@ -38,7 +38,7 @@ def _failure(given: float | str) -> float:
     with suppress(ValueError):
         if 1e-30 <= (chance := float(text.removesuffix("%")) / (100 if "%" in text else 1)) < 1:
             return chance
-    hint = "give a probability from 1e-30 up to 1, such as 0.01 or 1%"
+    hint = "give a probability under 1 and at least 1e-30, such as 0.01 or 1%"
     raise QcirError(f"the chance of failure cannot be {text[:40]!r}", hint)
 
 
@@ -74,6 +74,7 @@ class Machine:
         complete: False if failures may be missing from it. The machine then meets no budget.
         provisional: Whether its kind's `confirmed` would know better.
         protocol: The text of a protocol file for one copy.
+        recipe: That of its figure, which may be on other hardware than was asked for.
     """
 
     physical_qubits: int = attrs.field(converter=int)
@@ -87,6 +88,7 @@ class Machine:
     complete: bool = True
     provisional: bool = False
     protocol: str | None = attrs.field(default=None, repr=False)
+    recipe: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
 
     @property
     def failure(self) -> float:

@@ -68,7 +68,7 @@ class Sweep(Frontier, Result):
         }
 
     def to_csv(self) -> str:
-        """The frontier, one design a row, with its nine rejection rates, notes and provenance."""
+        """The frontier, one design a row, with its nine rejection rates, notes and recipe."""
         slots = [(f"C{i}", kind) for i in (1, 2, 3) for kind in MEASUREMENTS]
         stream = io.StringIO()
         writer = csv.writer(stream, lineterminator="\n")
@@ -77,7 +77,7 @@ class Sweep(Frontier, Result):
             rates = row.pop("postselection")
             row |= {f"reject_{c}_{kind}": rates[c][kind] if rates else 0.0 for c, kind in slots}
             row["notes"] = " ".join(row.pop("notes"))
-            row["provenance"] = json.dumps(self.conditions.provenance)
+            row["recipe"] = json.dumps(self.conditions.recipe)
             writer.writerows([row, row.values()] if index == 0 else [row.values()])
         return stream.getvalue()
 

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from qcir import registry
-from qcir.compiler.provenance import circuit_provenance
+from qcir.compiler.recipe import circuit_recipe
 from qcir.decoding import BASES, InnerDecoder, InseparableError, compile_all, in_basis
 from qcir.detectors.check_types import CheckTypes, check_types
 from qcir.detectors.error_models import Analysis, analyse_text
@@ -197,7 +197,7 @@ class DecodeJob(Job):
 
     def labels(self) -> Mapping[str, Any]:
         named = {"file": self.file} if self.file else {}
-        return {**named, "provenance": circuit_provenance(self.circuit, self.file)}
+        return {**named, "recipe": circuit_recipe(self.circuit, self.file)}
 
     def identity(self) -> str:
         head = f"{_VERSION} {self.batch_shots(0)} {self.keep_errors}"

@@ -7,6 +7,7 @@ import math
 import attrs
 
 from qcir.compiler.options import Options
+from qcir.compiler.recipe import recipe
 from qcir.compiler.sizing import Machine, MachineKind, Storage
 from qcir.hardware.rates import ERROR_BAR
 from qcir.hardware.target import Target
@@ -38,13 +39,15 @@ class BareModules(MachineKind):
         text = f"The idle rate {idle.rate:.2g} for a module and cycle, from {options.rates.name}."
         if idle.interval and exposure * idle.rate <= job.allowed < exposure * idle.interval[1]:
             text += " At the top of that rate's error bar it would miss the budget."
+        measuring = target.measure_timesteps / target.cycle_timesteps + target.inner_latency
         return Machine(
             physical_qubits=_in_a_square(target, modules),
             expected_failures=exposure * idle.rate,
             status=status,
             rests_on=text,
             parameters={"modules": modules},
-            access_seconds=target.measure_timesteps / target.cycle_timesteps * options.cycle_time,
+            access_seconds=measuring * options.cycle_time,
+            recipe=recipe(options),
         )
 
 

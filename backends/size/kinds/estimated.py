@@ -54,4 +54,5 @@ def estimated(
         copies=copies,
         access_seconds=access * rounds * options.cycle_time,
         protocol=protocol.with_defaults(program.defines),
+        recipe=worst["recipe"],
     )

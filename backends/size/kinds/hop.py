@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from qcir.compiler.options import Options
@@ -14,6 +16,7 @@ from .screened import Screened
 
 _USUAL_DEGREE, _LEAST_DEGREE = 11, 4
 _LONGEST, _ROWS, _DISTANCES = 150, range(3, 25), range(3, 21)
+_LARGEST_CHECKED = {"n": 110, "m": 13}
 _COUNTED_HIGH = 8
 """Up to this distance the count has been above `estimate`. Past it, it can be half as much."""
 _STRONGER = (0, 0), (0, 1), (1, 1)
@@ -24,8 +27,13 @@ class HopMemory(Screened):
     """The hop memory."""
 
     example, status = "hop_memory.qcir", "count"
-    rests_on = "A count of its main failure modes, usually within a factor of two of `estimate`."
     access, has_floors = 0.5, True
+
+    def rests_on(self, parameters: Mapping[str, int]) -> str:
+        """With how far the count has been checked."""
+        text = "A count of its main failure modes, usually within a factor of three of `estimate`."
+        larger = any(parameters[name] > most for name, most in _LARGEST_CHECKED.items())
+        return text + " It has not been checked on so large a design." * larger
 
     def catalogue(self, options: Options) -> Catalogue:
         """Those whose codes decode quickly."""

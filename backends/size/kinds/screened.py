@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import lru_cache
 from importlib import resources
 from typing import ClassVar
@@ -10,6 +11,7 @@ from typing import ClassVar
 import attrs
 
 from qcir.compiler.options import Options
+from qcir.compiler.recipe import recipe
 from qcir.compiler.sizing import Machine, MachineKind, Storage
 from qcir.errors import QcirError
 from qcir.io.progress import log
@@ -38,13 +40,16 @@ class Screened(MachineKind):
 
     example: ClassVar[str]
     status: ClassVar[str]
-    rests_on: ClassVar[str]
     access: ClassVar[float] = 1.0
     has_floors: ClassVar[bool] = False
 
     @abstractmethod
     def catalogue(self, options: Options) -> Catalogue:
         """Its designs, with their model."""
+
+    @abstractmethod
+    def rests_on(self, parameters: Mapping[str, int]) -> str:
+        """What the model's figure for one design rests on."""
 
     @property
     def _protocol(self) -> Protocol:
@@ -61,12 +66,13 @@ class Screened(MachineKind):
             physical_qubits=catalogue.qubits(job)[design],
             expected_failures=catalogue.failures(job, cycles, design),
             status=self.status,
-            rests_on=self.rests_on,
+            rests_on=self.rests_on(parameters),
             parameters=parameters,
             copies=catalogue.copies(job)[design],
             access_seconds=float(self.access * rounds * options.cycle_time),
             provisional=True,
             protocol=self._protocol.with_defaults(parameters),
+            recipe=recipe(options),
         )
 
     def _estimated(self, job: Storage, options: Options, design: int, every_noise: bool) -> Machine:

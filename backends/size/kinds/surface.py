@@ -36,6 +36,7 @@ def _smallest(job: Storage, options: Options, yokes: int, p: float) -> Machine:
     design = catalogue.best(job, cycles) or 0
     parameters, fitted = catalogue.parameters(design), p == SURFACE_CODE_NOISE
     waited = catalogue.modelled(design).rounds * bool(yokes) + parameters["d"]
+    waited += options.target.inner_latency
     return Machine(
         physical_qubits=catalogue.qubits(job)[design],
         expected_failures=catalogue.failures(job, cycles, design),

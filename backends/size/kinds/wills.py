@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from qcir.compiler.options import Options
@@ -21,7 +23,10 @@ class WillsMemory(Screened):
     """The paper's memory."""
 
     example, status = "memory.qcir", "bound"
-    rests_on = "The paper's upper bound, with the mean costs of compiled gadgets."
+
+    def rests_on(self, parameters: Mapping[str, int]) -> str:
+        """The same for every design."""
+        return "The paper's upper bound, with the mean costs of compiled gadgets."
 
     def catalogue(self, options: Options) -> Catalogue:
         """Every design in the paper's ranges."""

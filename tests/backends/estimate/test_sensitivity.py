@@ -97,3 +97,14 @@ def test_each_kind_has_the_power_of_its_share_of_single_faults():
         {"inter": share, "shift": 1 - share}, abs=0.03
     )
     assert both.sensitivity.factors is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_rate_whose_interval_starts_at_0_gives_no_warning():
+    rates = dict.fromkeys(KINDS, 0.0) | {"idle": qcir.Rate(1e-9, interval=(0.0, 2e-9))}
+    options = qcir.Options(workers=1, rates=qcir.RateProfile("own", {"*": rates}))
+    body = "prepare Z [0,0]\nidle [0,0] for 10\nobserve readout Z [0,0]"
+    found = estimate(
+        qcir.loads(f"qcir 2\nfield GF(2)\ngrid 1 x 1\n{body}"), options, noise="uniform"
+    )
+    assert found.sensitivity.exponents["idle"] == pytest.approx(1, abs=0.01)

@@ -114,7 +114,9 @@ def test_the_command_on_the_page_replays_the_failure(cli, tmp_path, monkeypatch,
     expected = cli("inject", *flags, *words[words.index("--fault") :], "--json")[1]
     own_registry()
     monkeypatch.chdir(folder)
-    assert words[0] == "qcir" and cli(*words[1:], "--json")[1] == expected
+    replayed = json.loads(cli(*words[1:], "--json")[1])
+    # Its recipe has other paths to the same files.
+    assert words[0] == "qcir" and replayed | {"recipe": 0} == json.loads(expected) | {"recipe": 0}
     assert json.loads(expected)["failure"] == "observe"
 
 

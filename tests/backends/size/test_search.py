@@ -141,7 +141,19 @@ def test_a_kind_without_rates_says_so_and_borrows_none_at_other_noise():
     assert "no physical error rate" in found.machines["two-gross"]
     assert "There is no figure for two-gross, surface" in str(found)
     named = attrs.evolve(OPTIONS, rates=qcir.RateProfile("mine", table, physical_error_rate=1e-4))
-    assert "5.3e-39" in size(100, 60, 0.01, named, quick=True).machines["two-gross"].rests_on
+    found = size(100, 60, 0.01, named, quick=True)
+    assert "5.3e-39" in found.machines["two-gross"].rests_on
+    assert "two-gross is at the rates wills-1e-3" in str(found.tables()[-1])
+
+
+def test_a_kind_at_another_cycle_than_the_title_says_so():
+    slow = attrs.evolve(OPTIONS, target=attrs.evolve(OPTIONS.target, cycle_timesteps=16))
+    found = str(size(10, 1, 0.01, slow, machines=["gross", "surface"], quick=True))
+    assert "2 us a cycle)" in found and "gross is at 1 us a cycle" in found
+
+
+def test_a_bound_over_the_budget_does_not_rule_a_machine_out():
+    assert "not shown: " in str(size(10, "1y", 0.01, OPTIONS, machines=["wills"], quick=True))
 
 
 @pytest.mark.parametrize(
@@ -169,6 +181,7 @@ def test_the_saved_design_is_the_chosen_one(cli, tmp_path, caplog):
     program, [hop, _] = qcir.load(path), json.loads(out)["machines"]
     assert not status and "design of hop" in caplog.text and qcir.check(program).requires
     assert OPTIONS.target.physical_qubits(program.rows, program.columns) == hop["physical_qubits"]
+    assert "No estimate has confirmed it" in path.read_text()
     assert "not written" in cli("size", *job[:-1], "gross", "-o", tmp_path / "none.qcir")[2]
 
 
@@ -280,8 +293,10 @@ def qcir_machines():
 """)
     found = json.loads(cli("size", *DAY, "--plugin", plugin, "--json")[1])
     reasons = {machine["name"]: machine["reason"] for machine in found["machines"]}
-    assert found["best"] == "perfect" and found["provenance"]["plugins"] == [str(plugin)]
+    assert found["best"] == "perfect" and found["recipe"]["plugins"] == [str(plugin)]
     assert "ZeroDivisionError" in reasons["broken"] and "no.qcir" in reasons["absent"]
+    status, _, err = cli("size", *DAY, "--plugin", plugin, "--machine", "absent")
+    assert status == 1 and "no machine can be sized" in err
 
 
 def test_something_that_is_no_kind_is_refused():

@@ -25,5 +25,5 @@ def test_a_sweep_takes_text_as_it_takes_a_file(tmp_path):
     given = {"options": qcir.Options(workers=1), "noise": "uniform", "defines": {"a": 2}}
     found, stored = (sweep_protocol(source, {"b": [1, 2]}, **given) for source in (text, path))
     assert [point.rate for point in found.points] == [point.rate for point in stored.points]
-    assert found.provenance == stored.provenance | {"file": "<text>"}
-    assert found.provenance["defines"] == {"a": "2"}
+    assert found.recipe == stored.recipe | {"file": "<text>"}
+    assert found.recipe["defines"] == {"a": "2"}

@@ -15,11 +15,11 @@ from qcir.execution.cached import json_digest
 from qcir.io.digests import file_digest, joint_digest, text_digest
 from qcir.ir.program import Program
 
-Provenance = dict[str, Any]
+Recipe = dict[str, Any]
 _version = cache(metadata.version)
 
 
-def _source(program: Program) -> Provenance:
+def _source(program: Program) -> Recipe:
     digests = [*map(text_digest, program.sources.values())]
     digests += (file_digest(Path(path)) for path in program.data_files)
     return {
@@ -29,7 +29,7 @@ def _source(program: Program) -> Provenance:
     }
 
 
-def _machine(options: Options) -> Provenance:
+def _machine(options: Options) -> Recipe:
     target, profile = options.target, options.rates
     # A check needs no rates, so the profile may have none for this target.
     table = profile.known(target.inner_code)
@@ -41,16 +41,16 @@ def _machine(options: Options) -> Provenance:
         "cycle_time": options.cycle_time,
         "strategy": options.passes or options.strategy,
         "accounting": options.accounting,
-        "rate_profile": profile.name,
+        "rate_profile": profile.origin.name,
         "p": profile.physical_error_rate,
         "rates": {kind: rate.rate for kind, rate in table.items()},
         "rates_digest": json_digest(stored, default=repr),
     }
 
 
-def provenance(
+def recipe(
     options: Options | None = None, program: Program | None = None, shots: int | None = None
-) -> Provenance:
+) -> Recipe:
     """Of a result that rests on whichever of these are given. `shots` is its samples' seed."""
     seeds = {
         "bases": program and program.seed,
@@ -66,6 +66,6 @@ def provenance(
     }
 
 
-def circuit_provenance(circuit: str, file: str | None, shots: int | None = None) -> Provenance:
+def circuit_recipe(circuit: str, file: str | None, shots: int | None = None) -> Recipe:
     """That of samples of a stim circuit's text, or of an error model's."""
-    return provenance(shots=shots) | {"file": file, "source_digest": text_digest(circuit)}
+    return recipe(shots=shots) | {"file": file, "source_digest": text_digest(circuit)}
