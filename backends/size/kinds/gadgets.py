@@ -34,9 +34,9 @@ def to_json(costs: Costs) -> dict[str, Any]:
 
 def _is_usual(options: Options) -> bool:
     usual = Options()
-    target = attrs.evolve(options.target, inner_latency=0, outer_latency=0, cycle_time=None)
+    target = options.target.fingerprint == usual.target.fingerprint
     same = (getattr(options, k) == getattr(usual, k) for k in ("strategy", "passes", "accounting"))
-    return target == usual.target and all(same) and not registry.installed().replacements()
+    return target and all(same) and not registry.installed().replacements()
 
 
 @lru_cache(maxsize=4)

@@ -78,9 +78,15 @@ def test_the_papers_memory_is_the_one_that_its_sweep_finds(day):
 
 def test_the_shipped_gadgets_are_those_of_the_compiler():
     shipped, now = gadgets.gadget_costs(OPTIONS), gadgets.compiled(OPTIONS)
-    assert shipped.plain == now.plain
+    assert shipped.plain == now.plain and shipped.description != now.description
     assert shipped.weighted.counts == pytest.approx(now.weighted.counts, rel=0.05)
     assert shipped.layer_time(80) == pytest.approx(now.layer_time(80), rel=0.05)
+
+
+def test_a_quick_sizing_compiles_nothing(monkeypatch):
+    monkeypatch.setattr(gadgets, "compiled", lambda _: 1 / 0)
+    target = attrs.evolve(OPTIONS.target, inner_latency=100, cycle_time=1e-3)
+    assert size(10, 1, 0.01, attrs.evolve(OPTIONS, target=target, p=5e-4, seed=1), quick=True).best
 
 
 def test_other_hardware_has_its_own_gadgets():
