@@ -98,19 +98,22 @@ class Catalogue:
             order, size = order[size:], min(2 * size, _LARGEST_CHUNK)
 
     def smallest(
-        self, job: Storage, cycles: float, factor: float | None = None, tried: Collection[int] = ()
+        self, job: Storage, cycles: float, factor: float, tried: Collection[int] = ()
     ) -> int | None:
-        """The design of fewest qubits that meets the job, with this factor or else its margin."""
+        """The design of fewest qubits that meets the job, with this factor on its rate.
+
+        Until some design has been `tried`, each has its margin too.
+        """
         for chunk in self._by_size(job):
-            factors = self._margins[chunk] if factor is None else factor
+            factors = factor * (1.0 if tried else self._margins[chunk])
             for design in chunk[self.failures(job, cycles, chunk, factors) <= job.allowed]:
                 if design not in tried:
                     return int(design)
         return None
 
-    def best(self, job: Storage, cycles: float) -> int | None:
+    def best(self, job: Storage, cycles: float, factor: float = 1.0) -> int | None:
         """The `smallest`, or else the one that fails least. None if the model holds for none."""
-        if (found := self.smallest(job, cycles)) is not None:
+        if (found := self.smallest(job, cycles, factor)) is not None:
             return found
         designs = np.concatenate(list(self._by_size(job)))
         failures = self.failures(job, cycles, designs)

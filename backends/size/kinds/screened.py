@@ -21,6 +21,8 @@ from .catalogue import Catalogue
 from .estimated import estimated
 
 _MOST_TRIES = 5
+_FIRST_FACTOR = 0.75
+"""With its margin, a model errs high. So the first design to estimate is a bolder one."""
 _WORTH_TRYING = 0.98
 """Once a design is confirmed, another is tried only if it has under this share of its qubits."""
 
@@ -125,7 +127,7 @@ class Screened(MachineKind):
         catalogue, cycles = _catalogue(self, options), job.cycles(options)
         if not any(rate.rate for rate in options.rate_table.values()):
             return self.smallest(job, options)
-        design = catalogue.best(job, cycles)
+        design = catalogue.best(job, cycles, _FIRST_FACTOR)
         design, machine = self._search(job, options, design, every_noise=False)
         floor = catalogue.failures(job, cycles, design, factor=0.0)
         loses = machine.physical_qubits >= rival or not machine.meets(job)
