@@ -72,7 +72,7 @@ class Shifted(Scope, SynthesisPass):
             module, z_type = image
             return list(mirrored(self.synthesise(z_type, options), module, target))
         natives = natives_under(Prices.of(options, self.objective))
-        steps, read = follow_trail(gadget, natives, self.effort, _generator(options))
+        steps, read = follow_trail(gadget, natives, self.effort)
         body = instructions(steps, target)
         if len(read) < len(factors := gadget.factors(target.mask_bits)):
             body += self.by_rotations(gadget.pauli, factors, options, read)

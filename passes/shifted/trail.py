@@ -1,192 +1,166 @@
-"""Gadgets for any Paulis: each module follows a trail of gauges out, and then retraces it.
-
-The trail grows greedily, by the *leg* of a few steps that reads the most for its price.
+"""Gadgets for any commuting Paulis: each module follows a trail of gauges out, then retraces it.
 
 Each gauge has a random outcome, so it reveals nothing. After the step from gauge g to gauge h, an
 operator n that commutes with h stands for what n + (n·g)h stood for before. Measuring g again
 undoes that up to a known Pauli, so a trail of k steps reads s operators in s + 2k + 1.
+
+The trail comes from a beam search, in which each *leg* of a few steps reads one more operator. Two
+modules can most often read one after two steps each, and now and then after fewer. So the best
+state is searched deeply, and the others only for that luck.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
+from functools import partial
 from itertools import zip_longest
-from typing import NamedTuple
 
 import numpy as np
 
-from qcir.algebra.binary import Span, combine, echelon
+from qcir.algebra.binary import combine
 from qcir.hardware.target import PIVOT
 from qcir.ir.gadget import Gadget, pack, unpack
 from qcir.ir.operations import MIXED
 
 from ..rotations.natives import Natives
-from .gauges import MOST_DATA_QUBITS, Gauge, Sightings, equal_pairs, operators_of
-from .kernels import Ints
+from . import trail_kernels as k
+from .gauges import MOST_DATA_QUBITS, Coordinates, Operators, operators_of
+from .kernels import Floats, Ints
 from .walk import Step
 
-_WIDTHS = (300, 2000)
-"""At effort 1, how many paths are taken on to a second step, and to a third."""
-_MOST_PATHS = 20_000
-_LEGS_PRICED = 24
-_SIGHTINGS_PAIRED = 24
-"""For each member and module. A small V is sighted so often that all pairs would be too many."""
-
-_Move = tuple[bool, tuple[int | None, ...]]
-"""Whether it is a reading, and the operator that each module measures."""
-
-
-class _Leg(NamedTuple):
-    moves: list[_Move]
-    gauges: list[Gauge]
-    members: list[int]
-    price: float
+_WIDTHS = {1: 200, 2: 16}
+"""By the number of modules, the states that are kept at effort 1."""
+_TURNS = 8
+_MOST_SIGHTINGS, _MOST_LEGS = 4096, 1 << 13
+_TIE = 1 / 16
+_WORD_BITS = 63
 
 
 def follow_trail(
-    gadget: Gadget, natives: Natives, effort: int, generator: np.random.Generator
+    gadget: Gadget, natives: Natives, effort: int
 ) -> tuple[list[Step], list[tuple[int, ...]]]:
-    """The steps of a trail for a mixed gadget, and a basis of what they read, as its factors."""
-    if not natives.pivots or natives.target.data_qubits > MOST_DATA_QUBITS:
+    """The steps of a trail, and a basis of what they read, as a mixed gadget's factors."""
+    target, size = natives.target, natives.target.mask_bits
+    parts = [[unpack(part, size, gadget.modules) for part in own] for own in gadget.parts(size)]
+    factors = [tuple(x | z << size for x, z in zip(*own, strict=True)) for own in parts]
+    fits = target.data_qubits <= MOST_DATA_QUBITS
+    if not (natives.pivots and fits and len(factors) + 2 * target.data_qubits <= _WORD_BITS):
         return [], []
-    size, operators = natives.target.mask_bits, operators_of(natives, gadget.modules)
-    factors = gadget.factors(size)
+    operators = operators_of(natives, gadget.modules)
+    modules = range(gadget.modules)
+    basis = Coordinates.of(
+        operators, [[natives.typed(MIXED, own[m]) for own in factors] for m in modules]
+    )
     roots = [operators.roots.get(letter, 0) for letter in gadget.pivots.ljust(gadget.modules)]
     # A factor of one type stays in sight while its gauges are each of one type. The other module
     # is left free, since the target may not measure X jointly with Z.
-    parts = zip(gadget.operators[0], gadget.z_operators[0], strict=True)
-    pure = next((module for module, masks in enumerate(parts) if not all(masks)), None)
-    gauges = [
-        Gauge.at_root(
-            operators, [natives.typed(MIXED, f[module]) for f in factors], root, module == pure
-        )
-        for module, root in enumerate(roots)
-    ]
-    search = _Search(gauges, natives.prices.objective == "time", effort, generator)
+    one_type = (m for m in modules if not all(any(own[p][m] for own in parts) for p in range(2)))
+    timed = natives.prices.objective == "time"
+    search = _Search(operators, basis, roots, next(one_type, None), timed, effort)
     while len(search.known) < len(factors) and search.extend():
         pass
+    legs = search.best()
+    rows = [pack(masks, 2 * size) for masks in factors]
+    members = (combine(basis.members, int(leg[k.MEMBER])) for leg in legs)
+    read = [unpack(combine(rows, member), 2 * size, gadget.modules) for member in members]
+    return list(_steps(operators, roots, legs)), read
+
+
+def _steps(operators: Operators, roots: list[int], legs: list[list[int]]) -> Iterator[Step]:
+    """From the roots along the legs, and back."""
+    modules, natives = range(len(roots)), operators.natives
+    trails, out = [[root] for root in roots], list[Step]()
+
+    def step(numbers: tuple[int, ...], joint: bool = False) -> Step:
+        return Step(tuple(natives[number] if number >= 0 else None for number in numbers), joint)
+
+    for leg in legs:
+        paths = [operators.path(leg[k.PATHS + m]) for m in modules]
+        trails = [trail + path for trail, path in zip(trails, paths, strict=True)]
+        out += map(step, zip_longest(*paths, fillvalue=-1))
+        sides = tuple(leg[k.SIDES + m] for m in modules)
+        out.append(step(sides, len(sides) == 2 and min(sides) >= 0))
 
     def uses_pivot(module: int) -> bool:
-        measured = (own[module] for _, own in search.moves)
-        paulis = (operators.natives[k].pauli for k in measured if k is not None)
+        paulis = (own.pauli for each in out if (own := each.natives[module]))
         return any((pauli.x | pauli.z) & PIVOT for pauli in paulis)
 
-    trails = [
-        [root, *(own[m] for reads, own in search.moves if not reads and own[m] is not None)]
-        for m, root in enumerate(roots)
-    ]
-    moves: list[_Move] = [
-        (False, tuple(root if uses_pivot(m) else None for m, root in enumerate(roots))),
-        *search.moves,
-        *((False, back) for back in zip_longest(*(trail[-2::-1] for trail in trails))),
-    ]
-    steps = [
-        Step(
-            tuple(None if k is None else operators.natives[k] for k in own), reads and len(own) > 1
-        )
-        for reads, own in moves
-    ]
-    rows = [pack(masks, 2 * size) for masks in factors]
-    return steps, [unpack(combine(rows, k), 2 * size, gadget.modules) for k in search.known]
+    yield step(tuple(roots[m] if uses_pivot(m) else -1 for m in modules))
+    yield from out
+    yield from map(step, zip_longest(*(trail[-2::-1] for trail in trails), fillvalue=-1))
 
 
 class _Search:
-    """The way out so far, and the members of V that it reads."""
+    """The cheapest states that have read so many members of V, and the legs that led to them."""
 
     def __init__(
-        self, gauges: list[Gauge], timed: bool, effort: int, generator: np.random.Generator
-    ) -> None:
-        self._gauges, self._operators = gauges, gauges[0].operators
-        self._timed, self._effort, self._generator = timed, effort, generator
-        self.moves: list[_Move] = []
-        self.known: tuple[int, ...] = ()
-        self._take(self._leg([0] * len(gauges)))
+        self, operators: Operators, basis: Coordinates, roots: list[int], pure: int | None,
+        timed: bool, effort: int,
+    ) -> None:  # fmt: skip
+        own, self._timed, self._effort = operators, timed, effort
+        self._width = _WIDTHS[len(roots)] * effort
+        gauges = np.arange(len(own.natives)) < own.gauges
+        choices = np.array([gauges & (own.pure | (m != pure)) for m in range(len(roots))])
+        self._tables = k.Tables(
+            *(own.flips, own.flipped, own.counts, own.is_side, own.allowed, own.prices),
+            *(choices, len(basis.members), basis.joint),
+        )
+        longest = max(_MOST_SIGHTINGS, len(own.natives))
+        self._scratch = k.Scratch(
+            np.zeros(k.SLOTS, np.int64),
+            np.empty(longest, np.int64),
+            np.empty(longest, np.int64),
+            np.empty((2, _MOST_SIGHTINGS, 3), np.int64),
+            np.empty((2, _MOST_SIGHTINGS)),
+            np.zeros(k.TOTALS, np.int64),
+            np.zeros((2, k.LONGEST_PATH), np.int64),
+            np.zeros(k.SLOTS, np.int64),
+            np.zeros(len(basis.members), np.int64),
+        )
+        known, clocks = np.zeros((1, 0), np.int64), np.zeros((1, k.CLOCK_FIELDS))
+        self._beam = k.Beam(np.array([roots]), basis.words[None], known, clocks)
+        self._legs = np.empty((_MOST_LEGS * effort, k.LEG_FIELDS), np.int64)
+        self._clocks = np.empty((len(self._legs), k.CLOCK_FIELDS))
+        self._taken: list[Ints] = []
 
-    def _take(self, leg: _Leg) -> None:
-        self.moves += leg.moves
-        self._gauges, self.known = leg.gauges, echelon([*self.known, *leg.members])
+    @property
+    def known(self) -> list[int]:
+        """A basis of what the best state has read."""
+        return self._beam.known[0].tolist()  # type: ignore[no-any-return]
+
+    def _costs(self, clocks: Floats) -> Floats:
+        out, back = clocks[:, k.OUT : k.OUT + 2].T, clocks[:, k.BACK : k.BACK + 2].T
+        time, work = np.maximum(*out) + np.maximum(*back), out[0] + out[1] + back[0] + back[1]
+        return time + _TIE * work if self._timed else work  # type: ignore[no-any-return]
 
     def extend(self) -> bool:
-        """Add the best leg of up to two steps, or failing that of three. Say if there was one."""
-        widths = [min(width * self._effort, _MOST_PATHS) for width in _WIDTHS]
-        seen = []
-        for gauge in self._gauges:
-            sides = gauge.readable()
-            seen.append([Sightings(np.zeros_like(sides), sides, gauge.words[sides])])
-        layers = zip(*(g.ahead(widths, self._generator) for g in self._gauges), strict=True)
-        for depth, layer in enumerate(layers, 1):
-            for own, sightings in zip(seen, layer, strict=True):
-                own.append(sightings)
-            if depth > 1 and (legs := list(map(self._leg, self._promising(seen)))):
-                self._take(min(legs, key=lambda leg: leg.price / len(leg.members)))
-                return True
-        return False
+        """Read one more member, and say if any state could."""
+        beam, room = self._beam, (self._legs, self._clocks)
+        search = partial(k.find_legs, self._tables, self._scratch, beam)
+        count = search(self._width, 0, 0, *room, 0)
+        # Two lists are likely to share a member once their length is the root of those unread.
+        rank, joint = self._tables.rank, self._tables.joint.bit_count()
+        wanted = round(math.sqrt(2**joint * (1 - 2.0 ** (len(self.known) - rank)))) or 1
+        for turn in range(_TURNS if count < self._width else 0):
+            count = search(self._effort, wanted + turn * wanted // 2, turn, *room, count)
+            if count:
+                break
+        if not count:
+            return False
+        order = self._costs(self._clocks[:count]).argsort(kind="stable")[: self._width]
+        legs = self._legs[order]
+        parents = legs[:, k.PARENT]
+        known = np.column_stack([beam.known[parents], legs[:, k.MEMBER]])
+        self._beam = k.Beam(beam.gauges[parents], beam.words[parents], known, self._clocks[order])
+        k.take_legs(self._tables.flips, legs, self._beam.gauges, self._beam.words)
+        self._taken.append(legs)
+        return True
 
-    def _residues(self, members: Ints) -> Ints:
-        for row in self.known:
-            members = np.minimum(members, members ^ row)
-        return members
-
-    def _unread(self, layers: Sequence[Sightings]) -> Sightings:
-        """The sightings of what is still to be read, the nearest first."""
-        columns = [np.concatenate(column) for column in zip(*layers, strict=True)]
-        kept = np.flatnonzero(self._residues(columns[2]))
-        if len(self._gauges) == 2:
-            kept = kept[columns[2][kept].argsort(kind="stable")]
-            members = columns[2][kept]
-            kept = kept[np.arange(len(kept)) - members.searchsorted(members) < _SIGHTINGS_PAIRED]
-        return Sightings(*(column[kept] for column in columns))
-
-    def _promising(self, seen: Sequence[Sequence[Sightings]]) -> Iterator[list[int]]:
-        """For each length of leg, the modules' paths that have the most new members in sight."""
-        first, *others = map(self._unread, seen)
-        ends, members, base = [first.paths], first.members, self._operators.gauges + 1
-        for second in others:
-            a, b = equal_pairs(first.members, second.members)
-            allowed = self._operators.allowed[first.sides[a], second.sides[b]]
-            a, b = a[allowed], b[allowed]
-            ends, members = [first.paths[a], second.paths[b]], members[a]
-        if not len(members):
-            return
-        table = np.stack([self._residues(members), *ends])
-        table = table[:, np.lexsort(table)]
-        changes = np.diff(table, prepend=-1) != 0
-        starts = np.flatnonzero(changes[1:].any(axis=0))
-        paths, counts = table[1:, starts], np.add.reduceat(changes.any(axis=0).astype(int), starts)
-        if not others:
-            # One module also reads whatever it sighted a step earlier.
-            later, earlier = equal_pairs(paths[0] // base, paths[0])
-            counts[later] += counts[earlier]
-        lengths = np.searchsorted(base ** np.arange(len(seen[0])), paths.max(axis=0), "right")
-        # Gauges are numbered cheapest first, so of equal counts the lower numbers go first.
-        order = np.lexsort([(paths % base + paths // base % base).sum(axis=0), -counts])
-        for length in range(len(seen[0])):
-            yield from paths.T[
-                order[lengths[order] == length][: _LEGS_PRICED * self._effort]
-            ].tolist()
-
-    def _leg(self, paths: Sequence[int]) -> _Leg:
-        """The modules follow these paths in step, and read all that they can on the way."""
-        prices, gauges = self._operators.prices, list(self._gauges)
-        span, moves, members, price = Span(self.known), list[_Move](), [], 0.0
-        still = [(None,) * len(gauges)]
-        for step in list(zip_longest(*map(self._operators.path, paths))) or still:
-            gauges = [g if k is None else g.then(k) for g, k in zip(gauges, step, strict=True)]
-            moves.append((False, step))
-            paid = [0.0 if k is None else prices[k] for k in step]
-            price += 2 * (max(paid) if self._timed else sum(paid))
-            for sides in self._readings(gauges):
-                if span.add(member := int(gauges[0].words[sides[0]])):
-                    moves.append((True, sides))
-                    members.append(member)
-                    price += max(prices[side] for side in sides)
-        return _Leg(moves, gauges, members, price)
-
-    def _readings(self, gauges: Sequence[Gauge]) -> list[tuple[int, ...]]:
-        """The sides, one for each module, that together measure a member of V."""
-        sides = [gauge.readable() for gauge in gauges]
-        if len(gauges) == 2:
-            a, b = equal_pairs(gauges[0].words[sides[0]], gauges[1].words[sides[1]])
-            allowed = self._operators.allowed[sides[0][a], sides[1][b]]
-            sides = [sides[0][a[allowed]], sides[1][b[allowed]]]
-        return list(zip(*(own.tolist() for own in sides), strict=True))
+    def best(self) -> list[list[int]]:
+        """The legs of the cheapest state, in order."""
+        legs, state = [], 0
+        for taken in reversed(self._taken):
+            legs.append(taken[state].tolist())
+            state = legs[-1][k.PARENT]
+        return legs[::-1]

@@ -101,7 +101,7 @@ def test_every_target_lowers_and_proves_them(target, strategy):
     assert qcir.check(qcir.loads(text), options, lowered=True).gadgets == 3
 
 
-@pytest.mark.parametrize(("shape", "most"), [("XZ", 40), ("X:Z", 21), ("Z:X", 21), ("XZ:XZ", 70)])
+@pytest.mark.parametrize(("shape", "most"), [("XZ", 34), ("X:Z", 21), ("Z:X", 21), ("XZ:XZ", 58)])
 def test_full_sized_gadgets_are_short_and_survive_the_later_passes(shape, most):
     gadget = lowered(Gadget.measuring_paulis(*drawn(shape, 11, 0)), "shifted")
     assert measurements(gadget) <= most
