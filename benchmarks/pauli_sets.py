@@ -13,12 +13,14 @@ import time
 
 import qcir
 from qcir.analysis.proof.gadget_flows import broken_flow
+from qcir.analysis.schedule.timing import Clock, pause_gadget
 from qcir.ir.frames import complete
-from qcir.ir.gadget import Gadget, ports_of
+from qcir.ir.gadget import Gadget
 from qcir.passes.shifted.synthesis import Shifted
 
 OPTIONS = qcir.Options()
 DATA = OPTIONS.target.data_qubits
+STEPS = Clock(1, shift=0, cycle=1)
 
 
 def commuting(count: int, rng: random.Random) -> Gadget:
@@ -33,14 +35,6 @@ def commuting(count: int, rng: random.Random) -> Gadget:
         for part in range(2)
     )
     return Gadget("XZ", xs, z_operators=zs, signs=rng.getrandbits(count))
-
-
-def steps(gadget: Gadget) -> int:
-    clocks = [0, 0]
-    for modules in filter(None, map(ports_of, gadget.body)):
-        end = max(clocks[module] for module in modules) + 1
-        clocks = [end if module in modules else clocks[module] for module in range(2)]
-    return max(clocks)
 
 
 def main() -> None:
@@ -58,7 +52,7 @@ def main() -> None:
             source, began = commuting(count, rng), time.process_time()
             gadget = complete(source, shifted.synthesise_mixed(source, OPTIONS), OPTIONS.target)
             times.append(1e3 * (time.process_time() - began))
-            lengths.append(steps(gadget))
+            lengths.append(pause_gadget(gadget.body, 2, OPTIONS.target, STEPS)[1])
             if flow := broken_flow(gadget, OPTIONS.target):
                 raise SystemExit(f"a gadget of {count} Paulis lacks the flow {flow}")
         row = count, statistics.fmean(lengths), max(lengths), statistics.fmean(times), max(times)
