@@ -17,8 +17,8 @@ from .screened import Screened
 _USUAL_DEGREE, _LEAST_DEGREE = 11, 4
 _LONGEST, _ROWS, _DISTANCES = 150, range(3, 25), range(3, 21)
 _LARGEST_CHECKED = {"n": 110, "m": 13}
-_COUNTED_HIGH = 8
-"""Up to this distance the count has been above `estimate`. Past it, it can be half as much."""
+_HIGH_TO_DISTANCE, _HIGH_TO_LENGTH = 8, 40
+"""Up to these the count has been above `estimate`. Past them, it can be half as much."""
 _STRONGER = (0, 0), (0, 1), (1, 1)
 """What may be added to the example's V and R, which suit the published rates at p = 1e-3."""
 
@@ -46,7 +46,7 @@ class HopMemory(Screened):
         checks = np.minimum(d - 1, usual.V + checks)
         designs = usual._replace(V=checks, M=checks, R=usual.R + rounds)
         count, step = Count(options, gadget_costs(options)), degree * (m - 2)
-        margins = np.where(d > _COUNTED_HIGH, 2.0, 1.0)
+        margins = np.where((d > _HIGH_TO_DISTANCE) | (n > _HIGH_TO_LENGTH), 2.0, 1.0)
         physical, joining = grid_sizes(options.target, m, n)
         logical = step * (n - 2 * (d - 1))
 
