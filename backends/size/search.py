@@ -15,8 +15,8 @@ from qcir.io.progress import bar
 
 from .results import Sizing, meeting
 
-MOST_CONFIRMED = 170_000
-"""The physical qubits of one copy. That is 400 gross modules, and some ten CPU-minutes."""
+MOST_CONFIRMED = 350_000
+"""The qubits of one copy. Near that, confirming takes ten CPU-minutes or more, and 2 GB."""
 _CLOSE = 1.3
 
 Kinds = Iterable[str] | Mapping[str, MachineKind] | None
@@ -81,7 +81,7 @@ def size(
         failure: The chance that the job may fail.
         machines: Names of registered kinds, or kinds by name. By default all that are registered.
         quick: Confirm nothing.
-        thorough: Also confirm a design of over 170,000 qubits, which can take hours.
+        thorough: Also confirm a design of over 350,000 qubits, which can take hours.
     """
     job, options, kinds = Storage(qubits, duration, failure), options or Options(), _kinds(machines)
     if quick and thorough:
