@@ -76,12 +76,12 @@ class Task(NamedTuple):
         """The shots that the file holds of today's error model, decoded in this way."""
         job = self.experiment().job(self.weight, self.gap)
         wanted = {**job.metadata(), "seed": self.seed, "qcir_results": FORMAT_VERSION}
+        labels = JOB_LABEL, FILE_LABEL, *job.labels()
         found = [
             Tally(stats.shots, stats.errors, stats.seconds, stats.custom_counts)
             for stats in (sinter.read_stats_from_csv_files(self.file) if self.file.exists() else ())
             # A direct task's keys are all among those of a spectrum at the same noise.
-            if {k: v for k, v in stats.json_metadata.items() if k not in (JOB_LABEL, FILE_LABEL)}
-            == wanted
+            if {k: v for k, v in stats.json_metadata.items() if k not in labels} == wanted
         ]
         return max(found, key=lambda tally: tally.shots, default=Tally())
 

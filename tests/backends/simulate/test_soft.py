@@ -1,5 +1,6 @@
 """Soft information, against a model that draws a confidence for every window of instructions."""
 
+import csv
 from functools import cache
 from itertools import combinations, product
 
@@ -174,7 +175,8 @@ def test_a_sweep_keeps_soft_estimates_apart_from_others(tmp_path):
         sweep_protocol(file, {"t": [10]}, options("idle", 1e-4, levels), soft=soft, precision=0.3)
         for levels, soft in ((LEVELS, False), (LEVELS, True), (other, True))
     )
-    assert [each.to_csv()[-4] for each in (hard, soft)] == ["0", "1"]
+    rows = (next(csv.DictReader(each.to_csv().splitlines())) for each in (hard, soft))
+    assert [row["soft"] for row in rows] == ["0", "1"]
     assert ["soft information" in each.curves()[0][0] for each in (hard, soft)] == [False, True]
     hard, soft, useless = (
         each.to_json()["points"][0]["failure_rate"] for each in (hard, soft, useless)
