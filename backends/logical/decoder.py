@@ -57,7 +57,7 @@ class ProtocolDecoder:
         self._tagged, self._answered = defaultdict[str, int](int), 0
         effects, tag = defaultdict[str, dict[int, int]](dict), ""
         for line in model:
-            if not isinstance(line, stim.DemInstruction) or not line.tag:
+            if not isinstance(line, stim.DemInstruction) or not line.tag.strip():
                 continue
             kind, *words = line.tag.split(maxsplit=2)
             if kind == tags.DECODES:

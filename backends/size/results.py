@@ -24,12 +24,10 @@ from ..experiment.results import at_least
 from ..figures import Destination, Figure
 from .plot import Scaling
 
-_UNKNOWN = (
+_FIGURES = (
     *("physical_qubits", "failure", "interval", "over_budget", "expected_failures", "copies"),
     *("access_seconds", "status", "rests_on", "complete", "provisional", "recipe"),
 )
-
-
 _SETTINGS = (
     *("target", "rate_profile", "p", "inner_latency", "outer_latency", "cycle_time"),
     *("strategy", "accounting", "seeds", "qcir_version"),
@@ -76,9 +74,9 @@ class Sizing(Result):
         machine, job = self.machines[name], self.job
         entry = {"name": name, "feasible": False, "seconds": job.seconds, "parameters": {}}
         if isinstance(machine, str):
-            return entry | dict.fromkeys(_UNKNOWN) | {"reason": machine}
+            return entry | dict.fromkeys(_FIGURES) | {"reason": machine}
         return entry | {
-            **{key: getattr(machine, key, None) for key in _UNKNOWN},
+            **{key: getattr(machine, key, None) for key in _FIGURES},
             "feasible": machine.meets(job),
             "parameters": dict(machine.parameters),
             "interval": _chances(machine),
