@@ -13,6 +13,7 @@ from qcir.analysis.form.program import verify
 from qcir.analysis.schedule.timing import Clock
 from qcir.compiler.options import Options
 from qcir.compiler.pipeline import lower, passes_of
+from qcir.compiler.recipe import recipe
 from qcir.errors import QcirError, suggest
 from qcir.hardware.rates import gaining_points
 from qcir.ir.program import Program
@@ -150,7 +151,7 @@ def _union_bound(program: Program, options: Options, reason: str) -> UnionBound:
             "measure it with `qcir simulate`, which credits the outer code",
         )
     return UnionBound(
-        conditions=Conditions.of(options, program),
+        conditions=Conditions.of(options, recipe(options, program)),
         terms=counted.failure_by_kind,
         physical_qubits=counted.physical_qubits,
         duration_seconds=counted.duration_seconds,
@@ -188,7 +189,7 @@ def _memory_bound(
     if (program.rows, program.columns) != (design.m, design.n):
         notes.append("The grid is larger than the memory, and all of it counts as overhead.")
     return MemoryBound(
-        conditions=Conditions.of(options, program),
+        conditions=Conditions.of(options, recipe(options, program)),
         terms={name: float(term[0]) for name, term in found.terms.items()},
         physical_qubits=options.target.physical_qubits(program.rows, program.columns),
         duration_seconds=float(found.outer_round_cycles[0]) * options.cycle_time,

@@ -13,7 +13,6 @@ from qcir.compiler.recipe import Recipe, recipe
 from qcir.errors import QcirError
 from qcir.hardware.rates import Rate, RateProfile, reservations
 from qcir.io.durations import seconds_label
-from qcir.ir.program import Program
 
 
 @attrs.frozen
@@ -31,12 +30,12 @@ class Conditions:
     recipe: Recipe = attrs.field(eq=False, repr=False)
 
     @classmethod
-    def of(cls, options: Options, program: Program | None = None) -> Conditions:
-        """Those that the options set, for a program if there is one."""
+    def of(cls, options: Options, source: Recipe | None = None) -> Conditions:
+        """Those that the options set. `source` is the recipe, if it has more than the options."""
         target = options.target
         times = options.cycle_time, target.inner_latency, target.outer_latency
         name, p = options.rates.name, options.rates.physical_error_rate
-        source = recipe(options, program)
+        source = source or recipe(options)
         return cls(target.name, options.accounting, name, options.rate_table, *times, p, source)
 
     def __str__(self) -> str:

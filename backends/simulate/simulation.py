@@ -117,10 +117,7 @@ class Setting(NamedTuple):
             "labels": {**job.settings, "noise": str(job.noise), **seeds},
             "blocks": len(job.plan.blocks),
             "logical_qubits": job.plan.logical_qubits(job.program),
-            "conditions": attrs.evolve(
-                Conditions.of(options),
-                recipe=recipe(self.unscaled, job.program, sampling.seed),
-            ),
+            "conditions": Conditions.of(options, recipe(self.unscaled, job.program, sampling.seed)),
             "cycle_timesteps": options.target.cycle_timesteps,
             "bound": self.bound,
         }

@@ -207,8 +207,7 @@ class ProtocolSweep(Result):
             "seed": self.options.seed,
             "soft": self.soft,
             "machine": list(self.machine),
-            **Conditions.of(self.options).to_json(),
-            "recipe": self.recipe,
+            **Conditions.of(self.options, self.recipe).to_json(),
         }
 
     def to_csv(self) -> str:

@@ -35,12 +35,17 @@ def exposure(job: Storage, block: Any, cycles: float, rounds: Any) -> Any:
     return 1.0 * -(-job.qubits // block) * block * np.maximum(cycles, rounds)
 
 
+def between_copies(target: Target, columns: int) -> int:
+    """The physical qubits of the links that join one grid to the next."""
+    return target.physical_qubits(2, columns) - 2 * target.physical_qubits(1, columns)
+
+
 def grid_sizes(target: Target, rows: Integers, columns: Integers) -> tuple[Integers, Integers]:
-    """The physical qubits of some grids, and those of the links that join one to the next."""
+    """The physical qubits of some grids, and those `between_copies` of each."""
     shapes, which = np.unique(rows << 32 | columns, return_inverse=True)
-    size, found = target.physical_qubits, []
+    found = []
     for m, n in (divmod(shape, 1 << 32) for shape in shapes.tolist()):
-        found.append((size(m, n), size(2, n) - 2 * size(1, n)))
+        found.append((target.physical_qubits(m, n), between_copies(target, n)))
     return np.array(found)[which, 0], np.array(found)[which, 1]
 
 

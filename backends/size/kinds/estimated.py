@@ -12,7 +12,7 @@ from qcir.noise import noise_models
 
 from ...estimate import MOST_BATCHES, as_sampling
 from ...sweep import Designs, Protocol
-from .catalogue import exposure
+from .catalogue import between_copies, exposure
 
 PRECISION = 0.3
 """A rate 30% higher takes only about 1% more qubits."""
@@ -38,11 +38,10 @@ def estimated(
     copies, rounds = -(-job.qubits // worst["logical_qubits"]), worst["outer_round_cycles"]
     block = worst["logical_qubits"] // (worst["blocks"] if alike else 1)
     scale = exposure(job, block, job.cycles(options), rounds)
-    size, columns = options.target.physical_qubits, program.columns
+    joining = between_copies(options.target, program.columns)
     noise = f"{design.noise} noise" + (f", the worst of {len(models)}" if every_noise else "")
     return Machine(
-        physical_qubits=copies * worst["physical_qubits"]
-        + (copies - 1) * (size(2, columns) - 2 * size(1, columns)),
+        physical_qubits=copies * worst["physical_qubits"] + (copies - 1) * joining,
         expected_failures=design.rate * scale,
         interval=(float(design.interval[0] * scale), float(design.interval[1] * scale)),
         complete=design.complete,

@@ -59,8 +59,9 @@ class ProtocolMachine(MachineKind):
             raise refusal
         return [choice for _, choice in sorted(sized, key=lambda pair: pair[0])]
 
-    def _machines(self, job: Storage, options: Options) -> Iterator[Machine | QcirError]:
-        protocol = Protocol.of(self.protocol)
+    def _machines(
+        self, protocol: Protocol, job: Storage, options: Options
+    ) -> Iterator[Machine | QcirError]:
         choices = self._by_size(protocol, job, options)
         with bar(os.path.basename(protocol.file), wanted=False) as show:
             for done, choice in enumerate(choices):
@@ -77,13 +78,12 @@ class ProtocolMachine(MachineKind):
     def smallest(self, job: Storage, options: Options) -> Machine:
         """The first that meets the job under every default noise model."""
         options, tried = on_target(options, self.target), list[Machine | QcirError]()
-        for found in self._machines(job, options):
+        protocol = Protocol.of(self.protocol)
+        for found in self._machines(protocol, job, options):
             if isinstance(found, Machine) and found.meets(job):
                 return found
             tried.append(found)
         if not (machines := [found for found in tried if isinstance(found, Machine)]):
             raise next(found for found in tried if isinstance(found, QcirError))
         best = min(machines, key=lambda machine: machine.most_failures)
-        return estimated(
-            Protocol.of(self.protocol), best.parameters, job, options, every_noise=True
-        )
+        return estimated(protocol, best.parameters, job, options, every_noise=True)
